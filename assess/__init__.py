@@ -1,0 +1,1 @@
+"""Stock assessments that read abundance indices."""

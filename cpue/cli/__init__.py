@@ -1,0 +1,1 @@
+"""The `cpue` command: arguments and printing. Numerical code is imported inside commands."""

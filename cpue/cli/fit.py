@@ -1,0 +1,56 @@
+"""`cpue init` and `cpue fit`: starting from a logbook, with no study file."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cpue.cli.options import Assignments, Jobs, Out
+from cpue.cli.printing import finish
+
+Data = Annotated[list[Path], typer.Argument(help="The logbook; several files are read as one.")]
+
+
+def init(
+    data: Data,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The study to write.")] = Path(
+        "study.toml"
+    ),
+) -> None:
+    """Profile a logbook and write a commented starter study for it."""
+    from cpue.study.starter import write_starter
+
+    print(write_starter(data, out))
+
+
+def fit(
+    data: Data,
+    formula: Annotated[str, typer.Option(help='As in R: "cpue ~ year + area + s(depth)".')],
+    family: Annotated[
+        str,
+        typer.Option(
+            help="gaussian, lognormal, gamma, poisson, negative-binomial, binomial, tweedie, "
+            "delta-lognormal or delta-gamma."
+        ),
+    ],
+    out: Out,
+    year: Annotated[str, typer.Option(metavar="COLUMN", help="The year column.")] = "year",
+    filters: Annotated[
+        list[str] | None,
+        typer.Option("--filter", metavar="EXPR", help='Keep the rows where, say, "depth < 340".'),
+    ] = None,
+    assignments: Assignments = None,
+    jobs: Jobs = 1,
+) -> None:
+    """Fit one model, and write its index, its report and the study that repeats it."""
+    from cpue.study import runner
+    from cpue_common.progress import show_progress
+    from cpue_common.study_file import parse_assignments
+
+    study = {
+        "logbook": {"file": data, "year": year, "filters": filters or []},
+        "model": {"formula": formula, "family": family},
+    }
+    with show_progress():
+        done = runner.run(study, out=out, overrides=parse_assignments(assignments or []), jobs=jobs)
+    finish(done, out)

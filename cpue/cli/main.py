@@ -1,0 +1,58 @@
+"""The commands, and how errors become exit statuses."""
+
+import io
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from cpue.cli import examples, fit, run
+from cpue.cli.printing import BAD_INPUT, show_warning
+from cpue_common.errors import CpueError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None)
+app.command()(examples.demo)
+app.command()(examples.example)
+app.command()(fit.init)
+app.command()(fit.fit)
+app.command()(run.run)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"cpue-toolkit {version('cpue-toolkit')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """From fishing logbooks to standardised abundance indices and stock assessments."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # A CP932 console lacks some characters, and that must not end a finished run.
+            stream.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.showwarning = show_warning
+        try:
+            typer.main.get_command(app).main(arguments, prog_name="cpue")
+        except CpueError as error:
+            _fail(str(error))
+        except OSError as error:
+            _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+        except MemoryError:
+            _fail("out of memory. Use fewer rows, levels or replicates.")
+
+
+def _fail(message: str) -> None:
+    print(f"error: {message}", file=sys.stderr)
+    sys.exit(BAD_INPUT)

@@ -1,0 +1,96 @@
+"""The files of a run's folder."""
+
+from pathlib import Path
+
+import pandas as pd
+import tomli_w
+
+from cpue.study.result import Run
+from cpue.study.schema import Plan
+from cpue.study.variants import variant_sections
+from cpue_common.files import csv_bytes, json_bytes
+from cpue_common.language import say, use_language
+from cpue_common.output_folder import MANIFEST, check_writable, manifest_bytes, write_folder
+from cpue_common.parallel import parallel_map
+from cpue_common.progress import step
+from cpue_common.report import Report, render
+
+
+def check_folder(plan: Plan, folder: Path) -> None:
+    """Refuse an unusable folder before the fitting starts."""
+    names = ["report.html", "results.json", _study_name(plan.file, folder)]
+    check_writable(folder, names, plan.study.paths())
+
+
+def write_run(run: Run, folder: Path) -> None:
+    inputs = dict(run.inputs)
+    with use_language(run.study.language), step(say("Writing the report", "報告書を作成中")):
+        files = _files(run, folder)
+        places = [(variant, folder / "variants" / name) for name, variant in run.variants.items()]
+        rendered = parallel_map(_variant_files, places, say("Variants", "別設定"))
+    for (name, variant), own in zip(run.variants.items(), rendered, strict=True):
+        files |= {f"variants/{name}/{file}": content for file, content in own.items()}
+        inputs |= variant.inputs
+    write_folder(folder, files, inputs)
+
+
+def _variant_files(place: tuple[Run, Path]) -> dict[str, bytes]:
+    run, folder = place
+    with use_language(run.study.language):
+        files = _files(run, folder)
+    return files | {MANIFEST: manifest_bytes(folder, files, run.inputs)}
+
+
+def _files(run: Run, folder: Path) -> dict[str, bytes]:
+    files = render(_report(run))
+    for stage, outcome in run.outcomes.items():
+        for name, content in outcome.files.items():
+            # A study with two assessments has two time series.
+            free = f"{stage}_{name}" if name in files else name
+            files[free] = csv_bytes(content) if isinstance(content, pd.DataFrame) else content
+    files["results.json"] = json_bytes(run.results)
+    files[_study_name(run.file, folder)] = _study_text(run, folder).encode("utf-8")
+    return files
+
+
+def _study_text(run: Run, folder: Path) -> str:
+    """The study with its defaults filled in, which repeats the run from `folder`."""
+    keys = run.study.to_dict(folder)
+    for name, variant in run.variants.items():
+        keys["variants"][name] = _as_overridden(
+            keys["variants"][name], variant.study.to_dict(folder)
+        )
+    return tomli_w.dumps({key: value for key, value in keys.items() if value not in ({}, [])})
+
+
+def _as_overridden(changes: object, result: object) -> object:
+    """A variant's overrides with the values that they led to, whose paths suit the new folder."""
+    if not (isinstance(changes, dict) and isinstance(result, dict)):
+        return result
+    nested = {key.split(".")[0]: None if "." in key else value for key, value in changes.items()}
+    return {
+        key: _as_overridden(value, result[key]) for key, value in nested.items() if key in result
+    }
+
+
+def _study_name(source: Path | None, folder: Path) -> str:
+    """A run never replaces its own input, which a study in the output folder is."""
+    same = source is not None and source.resolve() == (folder / "study.toml").resolve()
+    return "study-as-run.toml" if same else "study.toml"
+
+
+def _report(run: Run) -> Report:
+    outcomes = list(run.outcomes.values())
+    titles = [outcome.title for outcome in outcomes if outcome.title]
+    unconverged = say(
+        "The fit did not converge: do not use these numbers.",
+        "推定が収束していない。この数値は使用しないこと。",
+    )
+    return Report(
+        title=run.study.title or " / ".join(titles),
+        summary=[block for outcome in outcomes for block in outcome.summary],
+        sections=[*(s for outcome in outcomes for s in outcome.sections), *variant_sections(run)],
+        checks=run.checks,
+        warnings=run.warnings,
+        alert="" if run.converged else unconverged,
+    )

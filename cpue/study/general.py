@@ -1,0 +1,31 @@
+"""The keys at the top of a study file, which every stage can read."""
+
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, Field
+
+from cpue_common.language import Language
+from cpue_common.settings import Settings, StudyPath
+
+FORMAT = 1
+
+
+def _known_format(number: int) -> int:
+    if number != FORMAT:
+        raise ValueError(f"this release reads format {FORMAT}, not {number}. Upgrade cpue-toolkit.")
+    return number
+
+
+class GeneralSettings(Settings):
+    format: Annotated[int, AfterValidator(_known_format)] = FORMAT
+    """Version of the study-file format."""
+    title: str | None = None
+    """Title of the report."""
+    language: Language = "en"
+    """Language of the report, its figures and its notes."""
+    seed: int = Field(1, ge=0)
+    """Seed of every random draw."""
+    store: StudyPath | None = None
+    """Folder of the index store, for references such as `trawl@3`."""
+    variants: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    """Named sets of overrides, each run as well and written to `variants/<name>/`."""

@@ -1,0 +1,1 @@
+"""The operating-model stage of a study."""

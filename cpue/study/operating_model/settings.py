@@ -1,0 +1,7 @@
+"""The study file's sections for this stage."""
+
+from cpue.study.stock import StockSections
+
+
+class OperatingModelSections(StockSections):
+    pass

@@ -1,0 +1,34 @@
+"""What one stage of a study hands back."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cpue_common.checks import Check
+from cpue_common.report import Block, Section
+from indices.index import Index
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    #: The report's title, unless the study gives one.
+    title: str
+    #: The stage's own result, for Python users and for later stages.
+    result: Any = None
+    #: Scalars for `results.json`, by section.
+    results: Mapping[str, Any] = field(default_factory=dict)
+    #: Files of the run's folder by name, such as `index.csv` and `timeseries.csv`.
+    files: Mapping[str, pd.DataFrame | bytes] = field(default_factory=dict)
+    #: What the command prints on standard output.
+    headline: str = ""
+    summary: Sequence[Block] = ()
+    sections: Sequence[Section] = ()
+    checks: Sequence[Check] = ()
+    converged: bool = True
+    #: The index that the stage made, if any.
+    index: Index | None = None
+    #: Files read besides those that the study names, for the manifest.
+    inputs: Sequence[Path] = ()

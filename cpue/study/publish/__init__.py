@@ -1,0 +1,1 @@
+"""The publish stage of a study."""

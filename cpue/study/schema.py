@@ -1,0 +1,86 @@
+"""A whole study: the sections of every stage, and the order in which the stages run."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from cpue.study.age_structured.settings import AgeStructuredSections
+from cpue.study.general import GeneralSettings
+from cpue.study.operating_model.settings import OperatingModelSections
+from cpue.study.production.settings import ProductionSections
+from cpue.study.publish.settings import PublishSections
+from cpue.study.standardise.settings import StandardiseSections
+from cpue_common.errors import InputError
+from cpue_common.study_file import apply_overrides, read_toml
+
+#: Each stage is a package here, whose `stage.run(study, earlier)` returns an `Outcome`.
+STAGES: dict[str, type[GeneralSettings]] = {
+    "standardise": StandardiseSections,
+    "publish": PublishSections,
+    "age_structured": AgeStructuredSections,
+    "production": ProductionSections,
+    "operating_model": OperatingModelSections,
+}
+
+
+class Study(
+    OperatingModelSections,
+    ProductionSections,
+    AgeStructuredSections,
+    PublishSections,
+    StandardiseSections,
+):
+    def stages(self) -> list[str]:
+        """The stages for which the study has a section."""
+        return [
+            name
+            for name, sections in STAGES.items()
+            if any(getattr(self, key) for key in sections.__annotations__)
+        ]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A validated study with its variants, and the file that it came from."""
+
+    study: Study
+    variants: Mapping[str, Study]
+    file: Path | None
+
+
+def load_study(
+    source: str | Path | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
+) -> Plan:
+    """Read and validate a study and all its variants, so that no typo waits for a fit to end."""
+    if isinstance(source, Mapping):
+        file, data = None, dict(source)
+    else:
+        file = Path(source) / "study.toml" if Path(source).is_dir() else Path(source)
+        data = read_toml(file)
+    data = apply_overrides(data, overrides or {})
+    study = Study.parse(data, file=file)
+    if not study.stages():
+        remedy = "Add [logbook] and [model], or an assessment. `cpue example` writes a study."
+        raise InputError("the study has nothing to run", file=file, remedy=remedy)
+    _check_variant_names(list(study.variants), file)
+    variants = {}
+    for name, changes in study.variants.items():
+        try:
+            changed: dict[str, Any] = apply_overrides(data, changes) | {"variants": {}}
+            variants[name] = Study.parse(changed, file=file)
+        except InputError as error:
+            cause = f"variant '{name}': {error.cause}"
+            raise InputError(cause, file=file, remedy=error.remedy) from None
+    return Plan(study, variants, file)
+
+
+def _check_variant_names(names: list[str], file: Path | None) -> None:
+    folded = [name.casefold() for name in names]
+    for name in names:
+        plain = name[:1].isalnum() and all(c.isalnum() or c in "-_. " for c in name)
+        if not plain or name[-1] in ". " or folded.count(name.casefold()) > 1:
+            remedy = (
+                "It names a folder: use letters, digits, - and _, and differ by more than case."
+            )
+            raise InputError(f"a variant cannot be named '{name}'", file=file, remedy=remedy)

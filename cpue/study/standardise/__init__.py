@@ -1,0 +1,1 @@
+"""The standardise stage of a study."""

@@ -1,0 +1,7 @@
+"""The study file's sections for this stage."""
+
+from cpue.study.general import GeneralSettings
+
+
+class StandardiseSections(GeneralSettings):
+    pass

@@ -1,0 +1,1 @@
+"""What every package shares: errors, tables, settings, reports, progress and the parallel map."""

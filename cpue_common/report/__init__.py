@@ -1,0 +1,16 @@
+"""The one report page, and the blocks that it is made of."""
+
+from cpue_common.report.blocks import Block, Facts, Figure, Notice, Paragraph, Section, Table
+from cpue_common.report.page import Report, render
+
+__all__ = [
+    "Block",
+    "Facts",
+    "Figure",
+    "Notice",
+    "Paragraph",
+    "Report",
+    "Section",
+    "Table",
+    "render",
+]

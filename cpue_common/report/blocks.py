@@ -1,0 +1,66 @@
+"""What a report holds. All text is plain: the page escapes it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+if TYPE_CHECKING:
+    import matplotlib.figure
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    text: str
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A paragraph that a reader must not miss."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Facts:
+    """A few labelled values."""
+
+    values: Mapping[str, object]
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A numbered table, also written whole to `tables/<name>.csv` under its own column names."""
+
+    name: str
+    caption: str
+    frame: pd.DataFrame
+    #: Headings on the page, by column.
+    labels: Mapping[str, str] = field(default_factory=dict)
+    #: Format specifications such as ".1%", by column; four significant digits otherwise.
+    formats: Mapping[str, str] = field(default_factory=dict)
+    #: The page shows this many rows, and points to the file for the rest.
+    most_rows: int = 100
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A numbered figure, drawn when the page is made and written to `figures/<name>.png`."""
+
+    name: str
+    caption: str
+    draw: Callable[[], matplotlib.figure.Figure]
+
+
+@dataclass(frozen=True)
+class Section:
+    """A heading and its blocks. A section among the blocks is a subsection."""
+
+    title: str
+    blocks: Sequence[Block]
+
+
+Block = Paragraph | Notice | Facts | Table | Figure | Section

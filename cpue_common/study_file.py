@@ -1,0 +1,86 @@
+"""Reading a TOML study file, and overriding its keys."""
+
+import copy
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from cpue_common.errors import InputError
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """The file's keys, in whichever encoding Notepad or another editor saved it."""
+    if not path.is_file():
+        raise InputError("no such study file", file=path, remedy="Check the path.")
+    raw = path.read_bytes()
+    marked_utf16 = raw[:2] in (b"\xff\xfe", b"\xfe\xff")
+    for encoding in ("utf-16",) if marked_utf16 else ("utf-8-sig", "cp932"):
+        try:
+            return tomllib.loads(raw.decode(encoding))
+        except UnicodeDecodeError:
+            continue
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            remedy = "Text goes in straight quotes, and a path takes / in place of \\."
+            raise InputError(f"not valid TOML: {error}", file=path, remedy=remedy) from None
+    raise InputError("not a text file", file=path, remedy="Save the study as UTF-8.")
+
+
+def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
+    """`KEY=VALUE` texts as dotted keys with TOML values. A bare word is a string."""
+    parsed: dict[str, Any] = {}
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        if not equals or not key.strip():
+            remedy = "Write KEY=VALUE, such as index.average=link."
+            raise InputError(f"--set {assignment!r} is not an assignment", remedy=remedy)
+        parsed[key.strip()] = _parse_value(text.strip())
+    return parsed
+
+
+def _parse_value(text: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError):
+        # Windows shells eat the quotes of ["a", "b"].
+        if re.fullmatch(r"\[[^\[\]{}()\"']*\]", text):
+            return [_parse_value(item.strip()) for item in text[1:-1].split(",") if item.strip()]
+        return text
+
+
+def apply_overrides(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of `data` with dotted keys set. Tables merge; any other value replaces.
+
+    An entry of a list of tables goes by its `name` or its place from 1: `indices.trawl.weight`.
+    """
+    merged = copy.deepcopy(dict(data))
+    for key, value in overrides.items():
+        for step in reversed(key.split(".")):
+            value = {step: value}
+        merged = _merge(merged, value)
+    return merged
+
+
+def _merge(old: Any, new: Any) -> Any:
+    if not isinstance(new, Mapping):
+        return new
+    if isinstance(old, list) and old and all(isinstance(entry, dict) for entry in old):
+        for label, changes in new.items():
+            place = _find_entry(old, label)
+            old[place] = _merge(old[place], changes)
+        return old
+    table = old if isinstance(old, dict) else {}
+    for key, value in new.items():
+        table[key] = _merge(table.get(key), value)
+    return table
+
+
+def _find_entry(entries: list[dict[str, Any]], label: str) -> int:
+    names = [entry.get("name") for entry in entries]
+    if label in names:
+        return names.index(label)
+    if label.isdecimal() and 1 <= int(label) <= len(entries):
+        return int(label) - 1
+    remedy = f"Use an entry's name, or a place from 1 to {len(entries)}."
+    raise InputError(f"no entry '{label}' to override", remedy=remedy)

@@ -1,0 +1,1 @@
+"""Example studies, a folder each."""
