@@ -1,0 +1,1 @@
+"""From a logbook as it was saved to the rows that a model is fitted to."""
