@@ -1,0 +1,25 @@
+"""Kinds of value that several sections of an assessment take."""
+
+from typing import Annotated
+
+import pandas as pd
+from pydantic import AfterValidator, Field, InstanceOf
+
+from cpue_common.settings import StudyPath
+
+
+def _in_order(span: tuple[int, int]) -> tuple[int, int]:
+    if span[0] > span[1]:
+        raise ValueError(f"{list(span)} runs backwards. Give the first, then the last.")
+    return span
+
+
+#: The first and the last of a range of years or ages.
+Span = Annotated[tuple[int, int], AfterValidator(_in_order)]
+Positive = Annotated[float, Field(gt=0)]
+NotNegative = Annotated[float, Field(ge=0)]
+Fraction = Annotated[float, Field(ge=0, le=1)]
+#: A file, or from Python a DataFrame.
+TableInput = StudyPath | InstanceOf[pd.DataFrame]
+#: One number for all ages, a list from the youngest age, or a table of ages by years.
+ByAge = NotNegative | tuple[NotNegative, ...] | TableInput

@@ -1,0 +1,176 @@
+"""An index made ready for an assessment: positive values by year, with their own settings."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from assess.index_settings import IndexSettings
+from cpue_common.errors import InputError, listing, warn
+from cpue_common.language import say
+from indices.index import Index
+
+#: The last age of a class such as "8+".
+OPEN_AGE = 999
+
+
+@dataclass(frozen=True, eq=False)
+class IndexSeries:
+    """One series. Its settings always have a `name`, `timing` and `tracks`."""
+
+    settings: IndexSettings
+    years: NDArray[np.int64]
+    values: NDArray[np.float64]
+    #: The index that the values came from, and their rows in it.
+    index: Index
+    rows: NDArray[np.intp]
+    #: Where the index came from, for `results.json`.
+    origin: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        return self.settings.name or ""
+
+    @property
+    def timing(self) -> float:
+        return self.settings.timing or 0.0
+
+    @property
+    def covariance(self) -> NDArray[np.float64]:
+        """Of the log values; NaN where the index has no SEs."""
+        return self.index.covariance[np.ix_(self.rows, self.rows)]
+
+    @property
+    def sd_factors(self) -> NDArray[np.float64]:
+        """Each year's SE of the log over the mean SE if `yearly_errors` is set, or else ones."""
+        if not self.settings.yearly_errors:
+            return np.ones(len(self.years))
+        covariance = self.covariance
+        if np.any(covariance != np.diag(np.diag(covariance))):
+            # An error that all years share goes into q, and says nothing of any one year.
+            centring = np.eye(len(covariance)) - 1 / len(covariance)
+            covariance = centring @ covariance @ centring
+        errors = np.sqrt(np.diag(covariance))
+        return errors / errors.mean()
+
+    def select(self, keep: NDArray[np.bool_]) -> "IndexSeries":
+        return replace(self, years=self.years[keep], values=self.values[keep], rows=self.rows[keep])
+
+    def until(self, last_year: int) -> "IndexSeries":
+        return self.select(self.years <= last_year)
+
+
+def use_index(index: Index, **settings: Any) -> list[IndexSeries]:
+    """The series of an index, with the keys of an `[[indices]]` entry as keyword arguments."""
+    return split_index(index, IndexSettings.parse(settings))
+
+
+def gather_series(indices: Iterable[Any]) -> list[IndexSeries]:
+    """The series of plain indices and of `use_index` results, with distinct names."""
+    gathered: list[IndexSeries] = []
+    for item in [indices] if isinstance(indices, Index) else indices:
+        if isinstance(item, Index):
+            name = item.description.name or f"index{len(gathered) + 1}"
+            gathered += split_index(item, IndexSettings(name=name))
+        elif isinstance(item, IndexSeries):
+            gathered.append(item)
+        elif isinstance(item, list | tuple):
+            gathered += gather_series(item)
+        else:
+            remedy = "Give a list of `indices.Index` values or of `assess.use_index` results."
+            raise InputError(f"a {type(item).__name__} is not an index", remedy=remedy)
+    names = [series.name for series in gathered]
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(f"two indices are named '{name}'", remedy="Give each its own name.")
+    return gathered
+
+
+def split_index(index: Index, settings: IndexSettings) -> list[IndexSeries]:
+    """One series for the index, or for each of its groups."""
+    described, by_age = index.description, "age" in index.by
+    name = settings.name or described.name or "index"
+    if not index.converged:
+        warn(
+            say(
+                f"Index {name} comes from a fit that did not converge.",
+                f"指標値 {name} は収束していない推定に基づく。",
+            )
+        )
+    filled = {
+        "timing": (described.timing or 0.0) if settings.timing is None else settings.timing,
+        "tracks": settings.tracks or described.tracks or ("numbers" if by_age else "biomass"),
+    }
+    series = []
+    for rows in index.group_rows():
+        group = {column: index.table[column].iloc[rows[0]] for column in index.by}
+        ages = _age_class(group["age"], name) if by_age else settings.ages or described.ages
+        if (
+            by_age
+            and ages
+            and settings.ages
+            and not settings.ages[0] <= ages[0] <= settings.ages[1]
+        ):
+            continue
+        label = "_".join([name, *(f"{column}{level}" for column, level in group.items())])
+        own = settings.model_copy(update={**filled, "name": label, "ages": ages})
+        series.append(_usable_years(index, rows, own))
+    if not series:
+        raise InputError(f"index '{name}' has none of the ages asked for", remedy="Check `ages`.")
+    return series
+
+
+def _age_class(label: object, name: str) -> tuple[int, int]:
+    found = re.fullmatch(r"(\d+)(?:\.0)?(?:-(\d+)|(\+))?", str(label).strip())
+    if not found:
+        remedy = "Label ages as 3, 0-2 or 8+."
+        raise InputError(f"index '{name}' has an age '{label}'", remedy=remedy)
+    return int(found[1]), OPEN_AGE if found[3] else int(found[2] or found[1])
+
+
+def _usable_years(index: Index, rows: NDArray[np.intp], settings: IndexSettings) -> IndexSeries:
+    years = index.table["year"].to_numpy(np.int64)[rows]
+    rows, years = rows[np.argsort(years)], np.sort(years)
+    values = index.table["value"].to_numpy(float)[rows]
+    first, last = settings.years or (years[0], years[-1])
+    series = IndexSeries(settings, years, values, index, rows)
+    series = series.select((years >= first) & (years <= last) & ~np.isnan(values))
+    name, zeros = series.name, listing(series.years[series.values <= 0])
+    if zeros and settings.zeros == "error":
+        remedy = 'Its logarithm is needed. Correct it, or set zeros = "drop" for this index.'
+        raise InputError(f"index '{name}' is zero or less in {zeros}", remedy=remedy)
+    if zeros:
+        warn(
+            say(
+                f"Index {name} is zero in {zeros}: left out.",
+                f"指標値 {name} は {zeros} 年にゼロのため除外した。",
+            )
+        )
+    series = series.select(series.values > 0)
+    if not len(series.years):
+        raise InputError(f"index '{name}' has no values to use", remedy="Check `years`.")
+    lacking = listing(series.years[~(np.diag(series.covariance) > 0)])
+    if settings.yearly_errors and lacking:
+        remedy = "Add se_log to the index, or set yearly_errors = false."
+        raise InputError(f"index '{name}' has no SE for {lacking}", remedy=remedy)
+    if settings.rescale:
+        series = replace(series, values=series.values / series.values.mean())
+    return series
+
+
+def series_table(series: Iterable[IndexSeries]) -> pd.DataFrame:
+    """The name, source and years of each series."""
+    return pd.DataFrame(
+        {
+            "index": one.name,
+            "source": one.origin.get("source", ""),
+            "first_year": one.years[0],
+            "last_year": one.years[-1],
+            "n": len(one.years),
+        }
+        for one in series
+    )

@@ -1,0 +1,1 @@
+"""The stock: catch and biology by age and year."""
