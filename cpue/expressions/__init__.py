@@ -1,0 +1,6 @@
+"""The one expression language, for formulas, filters and derived columns. It runs no code."""
+
+from cpue.expressions.evaluator import columns, evaluate, freeze
+from cpue.expressions.parser import parse
+
+__all__ = ["columns", "evaluate", "freeze", "parse"]

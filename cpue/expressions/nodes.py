@@ -1,0 +1,109 @@
+"""The tree of an expression. `str` of a node spells it as R would."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+NAME_PATTERN = r"(?:[A-Za-z_.]|[^\x00-\x7f\s])(?:[\w.]|[^\x00-\x7f\s])*"
+CONSTANTS = {"TRUE": True, "True": True, "true": True, "NA": None}
+CONSTANTS |= {"FALSE": False, "False": False, "false": False}
+WORDS = {"and": "&", "or": "|", "not": "!", "in": "%in%"}
+
+
+@dataclass(frozen=True)
+class Constant:
+    value: float | str | bool | None
+
+    def __str__(self) -> str:
+        match self.value:
+            case None:
+                return "NA"
+            case bool():
+                return "TRUE" if self.value else "FALSE"
+            case str():
+                return '"' + self.value.replace("\\", "\\\\").replace('"', '\\"') + '"'
+        return repr(float(self.value)).removesuffix(".0").replace("inf", "Inf")
+
+
+@dataclass(frozen=True)
+class Name:
+    name: str
+
+    def __str__(self) -> str:
+        reserved = self.name in CONSTANTS or self.name in WORDS or self.name == "Inf"
+        plain = re.fullmatch(NAME_PATTERN, self.name) and not re.match(r"\.\d", self.name)
+        return self.name if plain and not reserved else f"`{self.name}`"
+
+
+@dataclass(frozen=True)
+class Call:
+    function: str
+    arguments: tuple[Node, ...] = ()
+    keywords: tuple[tuple[str, Node], ...] = ()
+
+    def __str__(self) -> str:
+        parts = [*map(str, self.arguments), *(f"{key} = {value}" for key, value in self.keywords)]
+        return f"{self.function}({', '.join(parts)})"
+
+
+@dataclass(frozen=True)
+class Unary:
+    operator: str
+    operand: Node
+
+    def __str__(self) -> str:
+        return f"{self.operator}{self.operand}"
+
+
+@dataclass(frozen=True)
+class Binary:
+    operator: str
+    left: Node
+    right: Node
+
+    def __str__(self) -> str:
+        gap = "" if self.operator in ":^" else " "
+        return f"{self.left}{gap}{self.operator}{gap}{self.right}"
+
+
+@dataclass(frozen=True)
+class Group:
+    """An expression in parentheses."""
+
+    inner: Node
+
+    def __str__(self) -> str:
+        return f"({self.inner})"
+
+
+Node = Constant | Name | Call | Unary | Binary | Group
+
+
+def children(node: Node) -> tuple[Node, ...]:
+    match node:
+        case Call():
+            return (*node.arguments, *(value for _, value in node.keywords))
+        case Unary():
+            return (node.operand,)
+        case Binary():
+            return (node.left, node.right)
+        case Group():
+            return (node.inner,)
+    return ()
+
+
+def walk(node: Node) -> Iterator[Node]:
+    """The node and all below it, from left to right."""
+    waiting = [node]
+    while waiting:
+        current = waiting.pop()
+        yield current
+        waiting.extend(reversed(children(current)))
+
+
+def ungrouped(node: Node) -> Node:
+    while isinstance(node, Group):
+        node = node.inner
+    return node

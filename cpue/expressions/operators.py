@@ -1,0 +1,91 @@
+"""Arithmetic, comparison and logic. A blank gives a blank, as in R."""
+
+import operator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpue.expressions import values
+from cpue.expressions.values import Value
+from cpue_common.errors import InputError
+
+_MOST_IN_A_RANGE = 100_000
+_ARITHMETIC = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
+_ARITHMETIC_OF_WHOLES = {"%/%": np.floor_divide, "%%": np.mod}
+_ORDER = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+_EQUALITY = {"==": operator.eq, "!=": operator.ne}
+
+
+def unary(sign: str, operand: Value, rows: pd.Index) -> Value:
+    if sign == "~":
+        raise InputError("'~' belongs in a model's formula, once")
+    if sign == "!":
+        return ~values.truth(operand, rows)
+    return -values.numbers(operand) if sign == "-" else values.numbers(operand)
+
+
+def binary(sign: str, left: Value, right: Value, rows: pd.Index) -> Value:
+    arithmetic: dict[str, Any] = _ARITHMETIC | _ARITHMETIC_OF_WHOLES
+    if sign in arithmetic:
+        return arithmetic[sign](values.numbers(left), values.numbers(right))
+    if sign in "&|":
+        join = operator.and_ if sign == "&" else operator.or_
+        return join(values.truth(left, rows), values.truth(right, rows))
+    if sign == ":":
+        return _range(values.number(left), values.number(right))
+    if sign == "%in%":
+        return _membership(values.column(left, rows), values.listed(right))
+    if sign == "~":
+        return unary(sign, right, rows)
+    if isinstance(left, tuple) or isinstance(right, tuple):
+        raise InputError(f"'{sign}' cannot compare with a list", remedy="Use %in% c(...).")
+    if left is None or right is None:
+        raise InputError("nothing compares with NA", remedy="Use is.na(...).")
+    left, right = (values.column(side, rows) for side in _alike(left, right, sign in _ORDER))
+    if values.is_text(left):
+        verdict = (_ORDER | _EQUALITY)[sign](left.fillna(""), right.fillna(""))
+    else:
+        verdict = (_ORDER | _EQUALITY)[sign](left, right)
+    return values.known(verdict, left, right)
+
+
+def _alike(left: Value, right: Value, ordered: bool) -> tuple[Value, Value]:
+    """Both sides as dates, as text or as numbers."""
+    if values.is_date(left) or values.is_date(right):
+        return _dates(left), _dates(right)
+    if values.is_text(left) and values.is_text(right):
+        return values.folded_text(left), values.folded_text(right)
+    try:
+        return values.numbers(left), values.numbers(right)
+    except InputError:
+        # Codes such as 1, 2 and 3a can be matched with a number, but not ranked against one.
+        if ordered or isinstance(left, str) or isinstance(right, str):
+            raise
+        return values.folded_text(left), values.folded_text(right)
+
+
+def _dates(value: Value) -> Value:
+    try:
+        if values.is_date(value) or values.is_text(value):
+            return pd.to_datetime(value, format="ISO8601")
+    except ValueError:
+        pass
+    raise InputError("dates compare only with dates", remedy='Write them as "2010-04-30".')
+
+
+def _membership(candidates: pd.Series, members: tuple[Value, ...]) -> pd.Series:
+    if values.is_date(candidates):
+        found = candidates.isin([_dates(member) for member in members])
+    elif values.is_text(candidates):
+        found = values.folded_text(candidates).isin(values.folded_text(members))
+    else:
+        found = values.numbers(candidates).isin([values.number(member) for member in members])
+    return found.astype("boolean")
+
+
+def _range(first: float, last: float) -> tuple[float, ...]:
+    if not abs(last - first) <= _MOST_IN_A_RANGE:
+        raise InputError(f"a range holds at most {_MOST_IN_A_RANGE:,} numbers")
+    step = 1 if last >= first else -1
+    return tuple(first + step * place for place in range(int(abs(last - first)) + 1))

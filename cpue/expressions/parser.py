@@ -1,0 +1,184 @@
+"""Reads R's syntax for expressions and formulas, and Python's words for logic.
+
+formulaic's parser rejects `(1|vessel)` and hands calls back as Python source, to be run.
+"""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from typing import NoReturn
+
+from cpue.expressions.nodes import (
+    CONSTANTS,
+    NAME_PATTERN,
+    WORDS,
+    Binary,
+    Call,
+    Constant,
+    Group,
+    Name,
+    Node,
+    Unary,
+)
+from cpue_common.errors import InputError
+
+MOST_NESTING = 40
+MOST_OPERATORS_IN_A_ROW = 150
+
+_QUOTED = r""" "(?:[^"\\]|\\.)*" | '(?:[^'\\]|\\.)*' """
+_TOKEN = re.compile(
+    rf"""\s*(?: (?P<number> (?:[0-9]+\.?[0-9]*|\.[0-9]+) (?:[eE][+-]?[0-9]+)? L? )
+    | (?P<text> {_QUOTED} ) | (?P<backquoted> `[^`]+` ) | (?P<name> {NAME_PATTERN} )
+    | (?P<operator> %in% | %/% | %% | \*\* | // | [<>=!]= | && | \|\| | [-+*/^:<>&|!~=(),\[\]%] )
+    | (?P<end> \Z ) | (?P<stray> . ) )""",
+    re.VERBOSE | re.DOTALL,
+)
+# What word processors and Japanese keyboards put in place of the plain signs.
+_TYPOGRAPHY = str.maketrans(
+    {"“": '"', "”": '"', "‘": "'", "’": "'", "−": "-", "–": "-", "〜": "~", "×": "*", "、": ","}
+    | {"≤": "<=", "≦": "<=", "≥": ">=", "≧": ">=", "≠": "!="}
+)
+_SYNONYMS = {"**": "^", "//": "%/%", "%": "%%", "&&": "&", "||": "|"}
+COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+_BINDING = {"~": 1, "|": 2, "&": 3, "+": 6, "-": 6, "*": 7, "/": 7, ":": 9, "^": 11}
+_BINDING |= dict.fromkeys(COMPARISONS, 5) | dict.fromkeys(("%in%", "%/%", "%%"), 8)
+_PREFIX_BINDING = {"~": 1, "!": 4, "-": 10, "+": 10}
+
+
+@dataclass(frozen=True)
+class _Token:
+    kind: str
+    text: str
+
+
+def parse(text: str) -> Node:
+    """The tree of an expression or a formula."""
+    parser = _Parser(text)
+    node = parser.expression(0)
+    if parser.ahead.kind != "end":
+        parser.refuse()
+    return node
+
+
+def _tokens(text: str) -> list[_Token]:
+    pieces = re.split(rf"({_QUOTED} | `[^`]+`)", text, flags=re.VERBOSE)
+    pieces[::2] = [unicodedata.normalize("NFKC", p).translate(_TYPOGRAPHY) for p in pieces[::2]]
+    tokens = []
+    for match in _TOKEN.finditer("".join(pieces)):
+        kind = str(match.lastgroup)
+        word = match[kind]
+        if kind == "name" and word in WORDS:
+            kind = "operator"
+        tokens.append(_Token(kind, _SYNONYMS.get(word, word)))
+    return tokens
+
+
+class _Parser:
+    def __init__(self, text: str) -> None:
+        self.text, self.tokens = text, _tokens(text)
+        self.place = self.nesting = self.depth = 0
+
+    @property
+    def ahead(self) -> _Token:
+        return self.tokens[self.place]
+
+    def take(self, *words: str) -> bool:
+        """Move past these operators, if they come next."""
+        coming = self.tokens[self.place : self.place + len(words)]
+        found = coming == [_Token("operator", word) for word in words]
+        self.place += found * len(words)
+        return found
+
+    def fail(self, cause: str, remedy: str) -> NoReturn:
+        shown = self.text if len(self.text) < 200 else f"{self.text[:200]}..."
+        raise InputError(f"cannot read '{shown}': {cause}", remedy=remedy)
+
+    def refuse(self) -> NoReturn:
+        if self.ahead.kind == "end":
+            self.fail("it ends too early", "Look for a missing term, bracket or quotation mark.")
+        remedy = "Put text in quotes, and a column name with spaces or signs in `backquotes`."
+        if self.ahead.text == "=":
+            remedy = "Write == to compare."
+        after = f" after '{self.tokens[self.place - 1].text}'" if self.place else ""
+        self.fail(f"unexpected '{self.ahead.text}'{after}", remedy)
+
+    def expression(self, floor: int) -> Node:
+        """Reads on while operators bind more tightly than `floor`. Sets `depth` to the tree's."""
+        self.nesting += 1
+        if self.nesting > MOST_NESTING:
+            self.fail(f"it is nested more than {MOST_NESTING} deep", "Split it with `derive`.")
+        self.depth = 0
+        node = self.operand()
+        depth, compared = self.depth + 1, None
+        while self.ahead.kind == "operator":
+            negated = self.ahead.text == "not" and self.tokens[self.place + 1].text == "in"
+            word = "in" if negated else self.ahead.text
+            operator = WORDS.get(word, word)
+            binding = _BINDING["==" if word == "in" else operator] if operator in _BINDING else 0
+            if binding <= floor:
+                break
+            self.place += 1 + negated
+            right = self.expression(binding - (operator == "^"))
+            if compared is not None and operator in COMPARISONS:  # 0 < x < 5
+                node = Binary("&", node, Binary(operator, compared, right))
+            else:
+                node = Binary(operator, _grouped(node) if word == "in" else node, right)
+            node = Unary("!", node) if negated else node
+            compared = right if operator in COMPARISONS else None
+            depth = max(depth, self.depth) + 1
+            if depth > MOST_OPERATORS_IN_A_ROW:
+                cause = f"it has more than {MOST_OPERATORS_IN_A_ROW} operators in a row"
+                self.fail(cause, "Split it with `derive`, or use %in% c(...).")
+        self.nesting, self.depth = self.nesting - 1, depth
+        return node
+
+    def operand(self) -> Node:
+        token = self.ahead
+        operator = WORDS.get(token.text, token.text) if token.kind == "operator" else ""
+        if token.kind in ("end", "stray") or operator not in ("", "(", "[", *_PREFIX_BINDING):
+            self.refuse()
+        self.place += 1
+        match token.kind:
+            case "number":
+                return Constant(float(token.text.removesuffix("L")))
+            case "text":
+                return Constant(re.sub(r"\\(.)", r"\1", token.text[1:-1]))
+            case "backquoted":
+                return Name(token.text[1:-1])
+            case "name" if self.take("("):
+                return self.call(token.text, ")")
+            case "name" if token.text in CONSTANTS:
+                return Constant(CONSTANTS[token.text])
+            case "name":
+                return Constant(float("inf")) if token.text == "Inf" else Name(token.text)
+        if operator in _PREFIX_BINDING:
+            return Unary(operator, self.expression(_PREFIX_BINDING[operator]))
+        listed = self.call("c", ")" if operator == "(" else "]")
+        if listed.keywords:
+            self.fail("unexpected '='", "Write == to compare.")
+        alone = operator == "(" and len(listed.arguments) == 1
+        return Group(listed.arguments[0]) if alone else listed
+
+    def call(self, function: str, closing: str) -> Call:
+        arguments: list[Node] = []
+        keywords: dict[str, Node] = {}
+        depth = 0
+        while not self.take(closing):
+            key = self.ahead.text
+            if self.ahead.kind == "name" and self.tokens[self.place + 1].text == "=":
+                if key in keywords:
+                    self.fail(f"'{key}' is given twice", "Give it once.")
+                self.place += 2
+                keywords[key] = self.expression(0)
+            else:
+                arguments.append(self.expression(0))
+            depth = max(depth, self.depth)
+            if not self.take(",") and self.ahead != _Token("operator", closing):
+                self.refuse()
+        self.depth = depth
+        return Call(function, tuple(arguments), tuple(keywords.items()))
+
+
+def _grouped(node: Node) -> Node:
+    """Python's `in` binds more loosely than R's, so its left side may need parentheses."""
+    return Group(node) if isinstance(node, Binary | Unary) else node
