@@ -140,7 +140,8 @@ class LogbookSettings(ReadSettings):
     """The unit of the effort, such as `hour`. It is recorded with the index."""
 
     invalid_effort: Literal["stop", "drop"] = "stop"
-    """What a row with zero, negative or blank effort does: stop the run, or go into the ledger."""
+    """What a row with zero, negative or blank effort does: stop the run, or go into the ledger.
+    It holds for `effort`, and for the effort in a formula's offset."""
 
     factors: Names = ()
     """Columns of numbers that are categories."""
@@ -174,8 +175,6 @@ class LogbookSettings(ReadSettings):
     def _consistent(self) -> Self:
         if self.first_month != 1 and self.date is None:
             raise ValueError("'first_month' needs 'date'")
-        if self.invalid_effort == "drop" and self.effort is None:
-            raise ValueError("'invalid_effort' needs 'effort'")
         if self.ages and self.catch is None:
             raise ValueError("'ages' needs 'catch', the column to split")
         if self.target_share and not (self.target_share.species or self.catch):
@@ -200,6 +199,9 @@ class TargetingSettings(Settings):
 
     clusters: Annotated[int, Field(ge=2, le=100)] | None = None
     """Also sorts the records into this many k-means clusters, as the factor `cluster`."""
+
+    empty: Literal["drop", "keep"] = "drop"
+    """Records with none of the species go into the ledger, or stay with all shares at zero."""
 
     loadings: StudyPath | None = None
     """An earlier run's `tables/targeting_loadings.csv`, used in place of a new PCA."""

@@ -1,8 +1,9 @@
 """A table that remembers the file and line of each row."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -13,38 +14,94 @@ from cpue_common.tables.names import find_column
 
 @dataclass(frozen=True, eq=False)
 class Table:
+    """A frame with unique row labels, and where each row came from.
+
+    `replace(table, frame=subset)` still traces rows, as long as their labels are kept.
+    """
+
     frame: pd.DataFrame
     files: tuple[Path, ...] = ()
+    #: By row label: `line` in the file (or the label in the user's frame) and `file` number.
+    origin: pd.DataFrame | None = None
+    #: Columns that could be read in two ways and were left as text, with the error for their use.
+    doubts: Mapping[Hashable, InputError] = field(default_factory=dict)
 
     def error(
         self, cause: str, *, row: object = None, column: object = None, remedy: str | None = None
     ) -> InputError:
-        if self.files and isinstance(row, int | np.integer):
-            row = row + 2
-        file = self.files[0] if self.files else None
+        """An error at the row with this label, named as the user knows it."""
+        file: Path | str | None = self.files[0] if self.files else None
+        if row is not None and self.origin is not None and row in self.origin.index:
+            if self.files:
+                file = self.files[self.origin.at[row, "file"]]
+            row = self.origin.at[row, "line"]
+        elif len(self.files) > 1:
+            file = f"{file} (and {len(self.files) - 1} more)"
         return InputError(cause, file=file, row=row, column=column, remedy=remedy)
 
     def column(self, name: object) -> Hashable:
+        """The column that `name` means, as the table spells it."""
         found = find_column(self.frame.columns, name)
         if found is None:
             raise self.error(f"no column '{name}'", remedy=suggest(name, self.frame, "Columns"))
         return found
 
     def numbers(self, column: object) -> np.ndarray:
+        """The column as floats, NaN where it is blank. Anything else is an error."""
         cells = self.frame[self.column(column)]
-        values = pd.to_numeric(cells, errors="coerce")
-        stray = values.isna() & cells.notna()
+        if pd.api.types.is_numeric_dtype(cells.dtype):
+            return cells.to_numpy(dtype=float, na_value=np.nan)
+        values = numbers_or_nan(cells)
+        stray = np.isnan(values) & cells.notna().to_numpy()
         if stray.any():
-            row = stray.idxmax()
-            raise self.error(f"{cells[row]!r} is not a number", row=row, column=column)
-        return values.to_numpy(dtype=float, na_value=np.nan)
+            raise self._not_numbers(cells, stray)
+        return values
 
     def stray_text(self, column: object) -> InputError | None:
+        """The error for a column that cannot be used as it is: numbers mixed with a little text."""
         cells = self.frame[self.column(column)]
         if cells.dtype.kind != "O" or isinstance(cells.dtype, pd.CategoricalDtype):
             return None
-        stray = pd.to_numeric(cells, errors="coerce").isna() & cells.notna()
-        if not 0 < stray.mean() < 0.5:
+        if cells.name in self.doubts:
+            return self.doubts[cells.name]
+        sample = cells.iloc[:: max(1, len(cells) // 1000)].dropna()
+        if len(sample) and np.isnan(numbers_or_nan(sample)).mean() > 0.75:
             return None
-        row = stray.idxmax()
-        return self.error(f"{cells[row]!r} is not a number", row=row, column=column)
+        filled = cells.notna().to_numpy()
+        stray = np.isnan(numbers_or_nan(cells)) & filled
+        return self._not_numbers(cells, stray) if 0 < 2 * stray.sum() <= filled.sum() else None
+
+    def take(self, positions: np.ndarray) -> Self:
+        """The rows at these positions, which may repeat, under new labels."""
+        labels = self.frame.index[positions]
+        if self.origin is None:
+            origin = pd.DataFrame({"line": labels.to_flat_index()})
+        else:
+            origin = self.origin.loc[labels].reset_index(drop=True)
+        return replace(self, frame=self.frame.take(positions).reset_index(drop=True), origin=origin)
+
+    def _not_numbers(self, cells: pd.Series, stray: np.ndarray) -> InputError:
+        first, others = int(stray.argmax()), int(stray.sum()) - 1
+        cause = f"'{str(cells.iloc[first])[:60]}' is not a number"
+        return self.error(
+            f"{cause} (nor are {others:,} more cells)" if others else cause,
+            row=cells.index[first],
+            column=cells.name,
+            remedy="Correct it or, if it means no value, list it under 'missing'.",
+        )
+
+
+def numbers_or_nan(cells: pd.Series) -> np.ndarray:
+    """The cells as floats, NaN where a cell is not a number."""
+    if pd.api.types.is_numeric_dtype(cells.dtype):
+        return cells.to_numpy(dtype=float, na_value=np.nan)
+    codes, distinct = pd.factorize(cells)
+    return np.array([*map(_number, distinct), np.nan])[codes]
+
+
+def _number(cell: object) -> float:
+    try:
+        # Python reads 1_000 as a thousand, but in a table it is a code.
+        return np.nan if "_" in str(cell) else float(cell)  # type: ignore[arg-type]
+    except (TypeError, ValueError, OverflowError):
+        return np.nan

@@ -1,0 +1,51 @@
+"""Fishing years and quarters."""
+
+from collections.abc import Hashable
+
+import numpy as np
+import pandas as pd
+
+from cpue.prepare.ledger import Logbook
+from cpue_common.tables import find_column
+from cpue_common.tables.dates import month_number, to_dates
+
+
+def add_calendar(logbook: Logbook) -> Logbook:
+    """Add `fishing_year` and `fishing_quarter`, and `year` and `month` where they are lacking."""
+    settings = logbook.settings
+    if settings.date is None:
+        return logbook
+    if isinstance(settings.date, str):
+        dates = to_dates(logbook.table, settings.date, settings.date_order)
+        year = dates.dt.year.to_numpy(dtype=float, na_value=np.nan)
+        month = dates.dt.month.to_numpy(dtype=float, na_value=np.nan)
+    else:
+        year, month = logbook.numbers(settings.date[0]), _months(logbook, settings.date[1])
+    since_start = month - settings.first_month
+    added: dict[Hashable, np.ndarray] = {
+        "fishing_year": year + since_start // 12,
+        "fishing_quarter": since_start % 12 // 3 + 1,
+    }
+    for name, values in (("year", year), ("month", month)):
+        if find_column(logbook.frame.columns, name) is None:
+            added[name] = values
+    return logbook.with_columns({name: _whole(values) for name, values in added.items()})
+
+
+def _whole(values: np.ndarray) -> np.ndarray:
+    return values.astype(np.int64) if (values % 1 == 0).all() else values
+
+
+def _months(logbook: Logbook, column: str) -> np.ndarray:
+    cells = logbook.frame[logbook.column(column)]
+    codes, spellings = pd.factorize(cells)
+    months = [month_number(spelling) for spelling in spellings]
+    if None in months:
+        wrong = months.index(None)
+        raise logbook.error(
+            f"'{spellings[wrong]}' is not a month",
+            row=cells.index[(codes == wrong).argmax()],
+            column=column,
+            remedy="Write months as 1 to 12, Jan to Dec, or 1月 to 12月.",
+        )
+    return np.array([*months, np.nan], dtype=float)[codes]

@@ -1,0 +1,173 @@
+"""The rows that are left, and the account of those that were removed."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from cpue.prepare.settings import LogbookSettings
+from cpue_common.errors import InputError
+from cpue_common.language import say
+from cpue_common.tables.names import find_column
+from cpue_common.tables.table import Table, numbers_or_nan
+
+if TYPE_CHECKING:
+    from cpue.prepare.targeting import Targeting
+
+
+class Entry(NamedTuple):
+    """One line of the ledger. Catch and effort are NaN where the study names no such column."""
+
+    step: str
+    rows_removed: int
+    catch_removed: float
+    effort_removed: float
+    rows_left: int
+    catch_left: float
+    effort_left: float
+
+
+@dataclass(frozen=True, eq=False)
+class Logbook:
+    """A prepared logbook. Rows leave it only through `keep`, so the ledger always adds up."""
+
+    table: Table
+    settings: LogbookSettings
+    entries: tuple[Entry, ...] = ()
+    targeting: "Targeting | None" = None
+    #: For each derived column, the columns that it was worked out from, directly or not.
+    sources: Mapping[Hashable, frozenset[Hashable]] = field(default_factory=dict)
+    #: After a split into ages, a record's effort stands in this many rows.
+    rows_per_record: int = 1
+
+    @property
+    def frame(self) -> pd.DataFrame:
+        return self.table.frame
+
+    @property
+    def ledger(self) -> pd.DataFrame:
+        """The rows, catch and effort that each step removed and left."""
+        return pd.DataFrame(self.entries, columns=Entry._fields)
+
+    def summary(self) -> pd.DataFrame:
+        """The ledger."""
+        return self.ledger.dropna(axis="columns", how="all")
+
+    def __repr__(self) -> str:
+        return self.summary().to_string(index=False)
+
+    def _repr_html_(self) -> str:
+        return self.summary().to_html(index=False)
+
+    def error(
+        self, cause: str, *, row: object = None, column: object = None, remedy: str | None = None
+    ) -> InputError:
+        """An error that names the file and line of the row with this label."""
+        return self.table.error(cause, row=row, column=column, remedy=remedy)
+
+    def column(self, name: object) -> Hashable:
+        return self.table.column(name)
+
+    def numbers(self, column: object) -> np.ndarray:
+        return self.table.numbers(column)
+
+    def stray_text(self, column: object) -> InputError | None:
+        """The error for a mostly numeric column that holds text, unless it is a stated factor."""
+        column = self.column(column)
+        if find_column(self.settings.factors, column) is not None:
+            return None
+        return self.table.stray_text(column)
+
+    def with_columns(self, columns: Mapping[Hashable, object]) -> Self:
+        frame = self.frame.copy(deep=False)
+        for name, values in columns.items():
+            frame[name] = values
+        doubts = {name: error for name, error in self.table.doubts.items() if name not in columns}
+        return replace(self, table=replace(self.table, frame=frame, doubts=doubts))
+
+    def note(self, step: str) -> Self:
+        """Enter a step that removed nothing."""
+        return self.keep(np.ones(len(self.frame), dtype=bool), step)
+
+    def keep(self, mask: np.ndarray | pd.Series, step: str) -> Self:
+        """The rows where `mask` is true; the others go into the ledger under `step`."""
+        mask = np.asarray(mask, dtype=bool)
+        left = int(mask.sum())
+        if not left:
+            cause = f"no rows are left: '{step}' removes the last {len(mask):,}"
+            raise self.error(cause, remedy="Check that step and those before it.")
+        catch = self._totals(self.settings.catch, mask)
+        effort = self._totals(self.settings.effort, mask) / self.rows_per_record
+        entry = Entry(step, len(mask) - left, catch[0], effort[0], left, catch[1], effort[1])
+        table = self.table if left == len(mask) else replace(self.table, frame=self.frame[mask])
+        return replace(self, table=table, entries=(*self.entries, entry))
+
+    def drop_blanks(self, columns: Iterable[object]) -> Self:
+        """Move rows with a blank in any of the columns into the ledger, and refuse infinities."""
+        logbook, names = self, list(dict.fromkeys(map(self.column, columns)))
+        for name in names:
+            cells = logbook.frame[name]
+            if cells.hasnans:
+                step = say(f"Blank {name}", f"{name} が空欄")
+                logbook = logbook.keep(cells.notna(), step)
+        for name in names:
+            cells = logbook.frame[name]
+            if cells.dtype.kind == "f" and (infinite := np.isinf(logbook.numbers(name))).any():
+                raise logbook.error(
+                    f"the value is infinite ({_rows(infinite)})",
+                    row=cells.index[infinite.argmax()],
+                    column=name,
+                    remedy="If it comes of zero effort, name the 'effort' column and set "
+                    'invalid_effort = "drop", or add a filter.',
+                )
+        return logbook
+
+    def require_effort(self, columns: Iterable[object]) -> Self:
+        """Stop at effort that is zero, negative or blank; or drop it, if the study says so."""
+        logbook = self
+        for name in dict.fromkeys(map(self.column, columns)):
+            effort = logbook.numbers(name)
+            invalid = ~(np.isfinite(effort) & (effort > 0))
+            if not invalid.any():
+                continue
+            if self.settings.invalid_effort == "stop":
+                value = effort[invalid.argmax()]
+                shown = "blank" if np.isnan(value) else f"{value:g}"
+                raise logbook.error(
+                    f"effort must be above zero, but is {shown} ({_rows(invalid)})",
+                    row=logbook.frame.index[invalid.argmax()],
+                    column=name,
+                    remedy='Correct it, or set logbook.invalid_effort = "drop" to leave out and '
+                    "count such rows.",
+                )
+            step = say(f"Zero, negative or blank {name}", f"{name} が 0・負・空欄")
+            logbook = logbook.keep(~invalid, step)
+        return logbook
+
+    def amounts(self, column: object) -> np.ndarray:
+        """A column of catches: numbers that are blank, or finite and not negative."""
+        values = self.numbers(column)
+        wrong = (values < 0) | np.isinf(values)
+        if wrong.any():
+            raise self.error(
+                f"a catch cannot be {values[wrong.argmax()]:g} ({_rows(wrong)})",
+                row=self.frame.index[wrong.argmax()],
+                column=column,
+                remedy="Correct it or, if it means no value, list it under 'missing'.",
+            )
+        return values
+
+    def _totals(self, column: str | None, mask: np.ndarray) -> np.ndarray:
+        """The column's sums over the rows removed and the rows kept."""
+        if column is None:
+            return np.full(2, np.nan)
+        values = numbers_or_nan(self.frame[self.column(column)])
+        known = np.isfinite(values)
+        return np.array([values.sum(where=known & ~mask), values.sum(where=known & mask)])
+
+
+def _rows(mask: np.ndarray) -> str:
+    count = int(mask.sum())
+    return "the only such row" if count == 1 else f"the first of {count:,} such rows"

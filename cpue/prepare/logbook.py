@@ -1,0 +1,112 @@
+"""The steps of preparation, in their order."""
+
+from dataclasses import replace
+
+from cpue.prepare import derive
+from cpue.prepare.ages import split_into_ages
+from cpue.prepare.calendar import add_calendar
+from cpue.prepare.join import join
+from cpue.prepare.ledger import Logbook
+from cpue.prepare.settings import LogbookSettings, TargetingSettings
+from cpue.prepare.target_share import keep_target_share
+from cpue.prepare.targeting import add_targeting, warn_if_modelled
+from cpue_common.errors import InputError, listing
+from cpue_common.language import say
+from cpue_common.tables import Table, TableSource, find_column, fold_name, load_table
+
+__all__ = ["Logbook", "prepare_logbook", "warn_if_modelled"]
+
+
+def prepare_logbook(
+    settings: LogbookSettings,
+    targeting: TargetingSettings | None = None,
+    *,
+    table: TableSource | None = None,
+    seed: int = 1,
+) -> Logbook:
+    """Read `table`, or else `settings.file`; then join, derive, filter, target and split by age."""
+    source = settings.file if table is None else table
+    if source is None:
+        raise InputError("'logbook.file' is missing", remedy="Name the logbook's file.")
+    logbook = add_calendar(Logbook(_renamed(load_table(source, settings), settings), settings))
+    required = []
+    for covariates in settings.join:
+        logbook, matched = join(logbook, covariates)
+        if covariates.unmatched == "drop":
+            required.append((covariates.file[0].name, matched))
+
+    # What reads the age waits for the split into ages, and so does what reads that.
+    waiting = [settings.ages.age] if settings.ages else []
+    if waiting and find_column(logbook.frame.columns, waiting[0]) is not None:
+        remedy = "Choose another name in logbook.ages.age, or rename the column."
+        raise logbook.error("the logbook has ages already", column=waiting[0], remedy=remedy)
+    for name, recipe in derive.recipes(settings):
+        if _reads(recipe, waiting, logbook):
+            waiting.append(name)
+        else:
+            logbook = derive.add_column(logbook, name, recipe)
+
+    # The ledger opens only now, as catch and effort may be derived columns.
+    logbook = logbook.note(say("Read", "読み込み"))
+    labels = logbook.frame.index
+    for file, matched in required:
+        step = say(f"No match in {file}", f"{file} に対応する行がない")
+        logbook = logbook.keep(matched[labels.get_indexer(logbook.frame.index)], step)
+    by_age = [text for text in settings.filters if _reads(text, waiting, logbook)]
+    for condition in settings.filters:
+        if condition not in by_age:
+            logbook = derive.apply_filter(logbook, condition)
+    logbook = _check_catch_and_effort(logbook)
+    if settings.target_share:
+        logbook = keep_target_share(logbook, settings.target_share)
+    if targeting:
+        logbook = add_targeting(logbook, targeting, seed)
+    if settings.ages:
+        logbook = _derive_by_age(split_into_ages(logbook, settings.ages), waiting)
+        for condition in by_age:
+            logbook = derive.apply_filter(logbook, condition)
+    for name in settings.factors:
+        logbook.column(name)
+    return logbook
+
+
+def _renamed(table: Table, settings: LogbookSettings) -> Table:
+    if not settings.rename:
+        return table
+    names = {table.column(old): new for old, new in settings.rename.items()}
+    frame = table.frame.rename(columns=names)
+    repeated = frame.columns[frame.columns.map(fold_name).duplicated()]
+    if len(repeated):
+        cause = f"after 'rename', two columns are called {listing(repeated)}"
+        raise table.error(cause, remedy="Rename the other one too.")
+    doubts = {names.get(name, name): error for name, error in table.doubts.items()}
+    return replace(table, frame=frame, doubts=doubts)
+
+
+def _reads(recipe: derive.Recipe, names: list[str], logbook: Logbook) -> bool:
+    """Whether the recipe reads any of these columns, which need not exist yet."""
+    if not names:
+        return False
+    frame = logbook.frame.iloc[:0].assign(**dict.fromkeys(names, 0))
+    return any(column in names for column in derive.inputs(recipe, frame))
+
+
+def _check_catch_and_effort(logbook: Logbook) -> Logbook:
+    catch, effort = logbook.settings.catch, logbook.settings.effort
+    if effort:
+        logbook = logbook.require_effort([effort])
+    if catch:
+        logbook = logbook.drop_blanks([catch])
+        logbook.amounts(catch)
+    return logbook
+
+
+def _derive_by_age(logbook: Logbook, waiting: list[str]) -> Logbook:
+    """Make the columns that waited for the age, and remake those that follow from the catch."""
+    catch = logbook.column(logbook.settings.catch)
+    changed = [str(catch), *waiting]
+    for name, recipe in derive.recipes(logbook.settings):
+        if find_column([catch], name) is None and _reads(recipe, changed, logbook):
+            logbook = derive.add_column(logbook, name, recipe)
+            changed.append(str(logbook.column(name)))
+    return logbook
