@@ -64,6 +64,9 @@ class StockSettings(Settings):
     """Share of the year's M that acts before spawning; none by default."""
     plus_group: bool = True
     """The oldest age holds all older fish. Otherwise fish die at the end of it."""
+    oldest_age_varies: bool = False
+    """Confirms that blank catches at the oldest ages move the plus group. Without it, a move is
+    warned of, and one that later returns is taken for a missing catch."""
     lowestoft: StudyPath | None = None
     """The list file or folder of a Lowestoft suite, for the tables that are not given here."""
     samples: SampleSettings | None = None

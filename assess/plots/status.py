@@ -1,0 +1,64 @@
+"""The Kobe plot."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from cpue_common.language import say
+from cpue_common.report.style import BLACK, BLUE, GREY, VERMILION, new_figure, styled
+
+_SAFE, _CAUTION, _DANGER = "#cfe9dc", "#fbf0c4", "#f3cdbd"
+
+
+@styled
+def plot_kobe(
+    years: ArrayLike,
+    stock_ratio: ArrayLike,
+    fishing_ratio: ArrayLike,
+    *,
+    stock_label: str,
+    fishing_label: str,
+    limit: float | None = None,
+    ban: float | None = None,
+    cloud: tuple[ArrayLike, ArrayLike] | None = None,
+) -> Figure:
+    """Fishing against stock size, both over their MSY levels.
+
+    `limit` and `ban` are on the scale of `stock_ratio`; `cloud` holds draws of the last point.
+    """
+    stock, fishing = np.asarray(stock_ratio, float), np.asarray(fishing_ratio, float)
+    known = np.isfinite(stock) & np.isfinite(fishing)
+    year, stock, fishing = np.asarray(years)[known], stock[known], fishing[known]
+    figure, (axes,) = new_figure(height=4.2)
+    right, top = (1.1 * values.max(initial=1.4) for values in (stock, fishing))
+    axes.fill_between([0, right], 0, top, color=_CAUTION, linewidth=0)
+    axes.fill_between([1, right], 0, 1, color=_SAFE, linewidth=0)
+    axes.fill_between([0, 1], 1, top, color=_DANGER, linewidth=0)
+    axes.axhline(1, color=GREY, linewidth=0.8)
+    axes.axvline(1, color=GREY, linewidth=0.8)
+    for level, label, dashes in (
+        (limit, say("Limit", "限界管理基準値"), "--"),
+        (ban, say("Ban", "禁漁水準"), ":"),
+    ):
+        if level is not None:
+            axes.axvline(level, color=VERMILION, linestyle=dashes, linewidth=1, label=label)
+    if cloud is not None:
+        label = say("Uncertainty of the last year", "最終年の不確実性")
+        axes.plot(*cloud, ".", color=GREY, alpha=0.3, markersize=2, label=label)
+    axes.plot(stock, fishing, "-o", color=BLACK, linewidth=0.8, markerfacecolor="white")
+    labelled: list[int] = []
+    for place in [len(year) - 1, 0, *np.flatnonzero(year % 5 == 0)] if len(year) else []:
+        across = np.abs(stock[labelled] - stock[place]) / right
+        if not np.any((across < 0.06) & (np.abs(fishing[labelled] - fishing[place]) < 0.04 * top)):
+            labelled.append(place)
+            point, last = (stock[place], fishing[place]), place == len(year) - 1
+            weight = "bold" if last else "normal"
+            axes.annotate(
+                str(year[place]), point, (4, 4), textcoords="offset points", weight=weight
+            )
+    axes.plot(stock[-1:], fishing[-1:], "o", color=BLUE, markersize=8)
+    axes.set(xlim=(0, right), ylim=(0, top), xlabel=stock_label, ylabel=fishing_label)
+    axes.grid(False)
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(loc="upper right")
+    return figure

@@ -1,0 +1,54 @@
+"""The index series of an assessment: from files, runs, the store, or an earlier stage."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from assess.eggs import index_from_eggs
+from assess.index_series import IndexSeries, gather_series, split_index
+from cpue.study.outcome import Outcome
+from cpue.study.stock import IndexEntry, StockSections
+from cpue_common.errors import InputError
+from indices.sources import Loaded, read_index, read_indices
+
+
+@dataclass(frozen=True, eq=False)
+class StudyIndices:
+    series: list[IndexSeries]
+    #: The files that were read, for `Outcome.inputs`.
+    files: list[Path]
+
+    @property
+    def versions(self) -> dict[str, Mapping[str, Any]]:
+        """The source and hash of each series, for `results.json`."""
+        return {series.name: series.origin for series in self.series}
+
+
+def study_indices(study: StockSections, earlier: Mapping[str, Outcome]) -> StudyIndices:
+    """The series of every `[[indices]]` entry; without entries, those of the index just made."""
+    makers = [outcome for outcome in earlier.values() if outcome.index is not None]
+    made = None
+    if makers and (index := makers[-1].index) is not None:
+        made = Loaded(index, {"source": "this study"})
+    series, files = [], []
+    for entry in study.indices or ((IndexEntry(),) if made else ()):
+        for loaded in _load(entry, study.store, made):
+            files += loaded.files
+            series += [replace(s, origin=loaded.origin) for s in split_index(loaded.index, entry)]
+    return StudyIndices(gather_series(series), list(dict.fromkeys(files)))
+
+
+def _load(entry: IndexEntry, store: Path | None, made: Loaded | None) -> list[Loaded]:
+    if entry.eggs is not None:
+        return [Loaded(index_from_eggs(entry.eggs), {"source": "egg production method"})]
+    if entry.source is None:
+        if made is None:
+            cause = f"index '{entry.name or 'index'}' has no source, and the study makes none"
+            raise InputError(cause, remedy="Give `source`: a file, a run's folder or NAME@N.")
+        return [made]
+    if entry.series is None:
+        found = read_indices(entry.source, store)
+        if len(found) == 1 or entry.name is None:
+            return found
+    return [read_index(entry.source, store, series=entry.series or entry.name)]
