@@ -115,9 +115,14 @@ def _replace(pattern: Value, replacement: Value, x: Value, fixed: bool = False) 
     old, new = _literal(pattern), _literal(replacement)
     if not old or (not fixed and set(old) & set(r".^$*+?()[]{}|\\")):
         raise InputError("gsub() takes plain text, not patterns", remedy="Add fixed = TRUE.")
-    if len(new) > len(old) + 10:  # nested calls would otherwise grow a cell without bound
-        raise InputError("gsub() cannot lengthen text so much", remedy="Use ifelse().")
-    return values.each_distinct(x, lambda item: level_name(item)[:1000].replace(old, new))
+
+    def replaced(item: object) -> str:
+        text = level_name(item)
+        if text.count(old) * len(new) > 1000:  # nested calls could grow a cell without bound
+            raise InputError("gsub() cannot lengthen text so much", remedy="Use ifelse().")
+        return text.replace(old, new)
+
+    return values.each_distinct(x, replaced)
 
 
 def _of_dates(part: str) -> Callable[[Value], Value]:

@@ -16,7 +16,7 @@ Value = Any
 def level_name(level: object) -> str:
     """A value as text, a whole number without its decimal point."""
     if isinstance(level, float | np.floating):
-        return f"{level + 0.0:.15g}"
+        return f"{level + 0.0:.15g}".replace("inf", "Inf")
     if isinstance(level, bool | np.bool_):
         return "TRUE" if level else "FALSE"
     return str(level).removesuffix(" 00:00:00")
