@@ -1,15 +1,21 @@
 """An abundance index: a value for each year, with the covariance of their logs."""
 
-from dataclasses import dataclass, field
-from typing import Literal
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from pydantic import Field
 
 from cpue_common.settings import Settings
 
 NORMAL_95 = 1.959963984540054
+#: An optional column of `Index.table`: the yearly errors as a file stated them.
+STATED_ERRORS = "relative_se_log"
+#: Numbers by year: a dict, or a Series whose labels are years.
+ByYear = Mapping[int, float] | pd.Series
 
 
 class Description(Settings):
@@ -25,7 +31,7 @@ class Description(Settings):
     """First and last age."""
     tracks: Literal["numbers", "biomass", "ssb"] | None = None
     """The quantity that the index is proportional to."""
-    timing: float | None = None
+    timing: float | None = Field(None, ge=0, le=1)
     """When in the year it is observed, as a fraction."""
     units: str | None = None
     """Units of the values, such as "kg per haul"."""
@@ -37,7 +43,10 @@ class Index:
 
     `table` has `year`, the `by` columns, `value`, `nominal`, `n` and `note`. A year with no
     estimate keeps its row, with no value and the reason in `note`. `covariance` is that of
-    log(value), in the order of the rows, and is NaN where there is no value.
+    log(value), in the order of the rows, and is NaN where there is no value or no SE.
+
+    An index made elsewhere has SEs but no covariance. Its years are taken as independent, and its
+    table keeps the SEs in a column `relative_se_log`, so that exports repeat them unchanged.
     """
 
     table: pd.DataFrame
@@ -48,6 +57,57 @@ class Index:
     #: How the index was made and what was done to it since, a sentence each.
     steps: tuple[str, ...] = ()
 
+    @classmethod
+    def from_frame(cls, frame: pd.DataFrame, **description: Any) -> "Index":
+        """An index from `year`, `value`, and optionally `age` and `se_log` or `cv`.
+
+        The keyword arguments are the fields of its description, such as `name` and `timing`.
+        """
+        from indices.sources import read_index
+
+        return read_index(frame).index.describe(**description)
+
+    def describe(self, **description: Any) -> "Index":
+        """The index with `name`, `stock`, `fleet`, `ages`, `tracks`, `timing` or `units` set."""
+        known = self.description.model_dump(include=set(Description.model_fields))
+        return replace(self, description=Description.parse(known | description))
+
+    def cut(self, first: int | None = None, last: int | None = None) -> "Index":
+        """Only the years from `first` to `last`."""
+        from indices import arithmetic
+
+        return arithmetic.cut(self, first, last)
+
+    def rescale(
+        self, years: int | tuple[int, int] | None = None, *, factor: float | None = None
+    ) -> "Index":
+        """Each group over its mean in `years` (one, first and last, or all), or times `factor`."""
+        from indices import arithmetic
+
+        return arithmetic.rescale(self, years, factor)
+
+    def splice(self, other: "Index", *, overlap: tuple[int, int] | None = None) -> "Index":
+        """Extended by the earlier and later years of `other`, scaled to agree where they meet."""
+        from indices import arithmetic
+
+        return arithmetic.splice(self, other, overlap)
+
+    def correct(
+        self, factors: ByYear, *, se_log: ByYear | float = 0.0, elsewhere: float | None = None
+    ) -> "Index":
+        """Times a factor for each year, with independent errors; `elsewhere` in other years."""
+        from indices import arithmetic
+
+        return arithmetic.correct(self, factors, se_log, elsewhere)
+
+    def remove_creep(
+        self, rate: float, *, years: tuple[int, int] | None = None, rate_se: float = 0.0
+    ) -> "Index":
+        """Divided by a catchability that grows by `rate` (0.02 is 2%) a year during `years`."""
+        from indices import arithmetic
+
+        return arithmetic.remove_creep(self, rate, years, rate_se)
+
     def to_frame(self) -> pd.DataFrame:
         """The columns of `index.csv`."""
         value = self.table["value"].to_numpy(float)
@@ -55,11 +115,15 @@ class Index:
         relative, relative_se_log = np.full((2, len(value)), np.nan)
         for rows in self.group_rows():
             rows = rows[np.isfinite(value[rows])]
+            if len(rows) and value[rows].mean() > 0:
+                relative[rows] = value[rows] / value[rows].mean()
+            rows = rows[np.isfinite(se_log[rows])]
             if len(rows):
                 centring = np.eye(len(rows)) - 1 / len(rows)
                 centred = centring @ self.covariance[np.ix_(rows, rows)] @ centring
-                relative[rows] = value[rows] / value[rows].mean()
                 relative_se_log[rows] = np.sqrt(np.maximum(np.diag(centred), 0))
+        if STATED_ERRORS in self.table:
+            relative_se_log = self.table[STATED_ERRORS].to_numpy(float)
         with np.errstate(over="ignore"):
             spread = np.exp(NORMAL_95 * se_log)
         return self.table[["year", *self.by]].assign(
@@ -80,6 +144,13 @@ class Index:
             return [np.arange(len(self.table))]
         return list(self.table.groupby(list(self.by), sort=False, observed=True).indices.values())
 
+    def group_labels(self) -> list[str]:
+        """Each row's group as text, such as "age 3", by which groups match between indices."""
+        columns = [
+            [f"{name} {_level_text(level)}" for level in self.table[name]] for name in self.by
+        ]
+        return [", ".join(parts) for parts in zip(*columns, strict=True)] or [""] * len(self.table)
+
     def summary(self) -> pd.DataFrame:
         return self.to_frame()
 
@@ -88,3 +159,7 @@ class Index:
 
     def _repr_html_(self) -> str:
         return self.to_frame().to_html(index=False, na_rep="")
+
+
+def _level_text(level: object) -> str:
+    return str(int(level)) if isinstance(level, float) and level.is_integer() else str(level)

@@ -1,0 +1,204 @@
+"""Arithmetic on indices. Each step carries the covariance of the logs along, and is recorded."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from cpue_common.errors import InputError, listing
+from cpue_common.language import say
+from indices.index import STATED_ERRORS, ByYear, Index
+
+Array = NDArray[np.float64]
+Span = tuple[int, int]
+
+
+def cut(index: Index, first: int | None, last: int | None) -> Index:
+    years = _years(index)
+    first, last = years.min() if first is None else first, years.max() if last is None else last
+    keep = (years >= first) & (years <= last)
+    if np.isnan(_values(index)[keep]).all():
+        remedy = f"It runs from {years.min()} to {years.max()}."
+        raise InputError(f"the index has no value from {first} to {last}", remedy=remedy)
+    return replace(
+        index,
+        table=index.table[keep].reset_index(drop=True),
+        covariance=index.covariance[np.ix_(keep, keep)],
+        steps=(*index.steps, say(f"Cut to {first}-{last}.", f"{first}～{last} 年に限定した。")),
+    )
+
+
+def rescale(index: Index, years: int | Span | None, factor: float | None) -> Index:
+    """I / mean(I over the base years). The mean is uncertain too: to first order,
+    d log I'[t] = d log I[t] - sum(w[s] d log I[s]), with w the base years' shares of their sum.
+    A constant factor leaves the covariance alone.
+    """
+    if factor is not None:
+        if years is not None or not 0 < factor < math.inf:
+            remedy = "Give either base years or a positive factor."
+            raise InputError(f"cannot rescale by {factor}", remedy=remedy)
+        step = say(f"Multiplied by {factor:g}.", f"{factor:g} 倍した。")
+        return _multiplied(index, np.full(len(index.table), factor), index.covariance, step)
+    all_years, values = _years(index), _values(index)
+    span = (all_years.min(), all_years.max()) if years is None else years
+    first, last = (span, span) if isinstance(span, int | np.integer) else span
+    factors, jacobian = np.ones(len(values)), np.eye(len(values))
+    for rows in index.group_rows():
+        base = rows[(all_years[rows] >= first) & (all_years[rows] <= last) & (values[rows] >= 0)]
+        if np.isnan(values[rows]).all():
+            continue
+        if not values[base].sum() > 0:
+            cause = f"{_title(index, rows[0])} has no positive value from {first} to {last}"
+            raise InputError(cause, remedy="Choose other base years.")
+        factors[rows] = 1 / values[base].mean()
+        jacobian[np.ix_(rows, base)] -= values[base] / values[base].sum()
+    step = say(f"Divided by its mean over {first}-{last}.", f"{first}～{last} 年の平均で割った。")
+    scaled = _multiplied(index, factors, _propagate(jacobian, index.covariance), step)
+    return scaled.describe(units=None)
+
+
+def correct(
+    index: Index, factors: ByYear, se_log: ByYear | float, elsewhere: float | None
+) -> Index:
+    """I[t] f[t]. The error of log f[t] is shared by a year's groups, independent between years."""
+    years, valued = _years(index), ~np.isnan(_values(index))
+    given = _by_year(factors, years)
+    if not np.isfinite(given[valued]).any():
+        raise InputError("no correction is for a year of the index", remedy="Check the years.")
+    if isinstance(se_log, int | float):
+        errors = np.where(np.isnan(given), 0.0, se_log)
+    else:
+        errors = np.where(np.isnan(given), 0.0, _by_year(se_log, years))
+    each = np.where(np.isnan(given), np.nan if elsewhere is None else elsewhere, given)
+    if lacking := listing(np.unique(years[valued & ~((each > 0) & np.isfinite(each))])):
+        remedy = "Give each year a positive factor, or set elsewhere = 1 for the years not listed."
+        raise InputError(f"no usable correction for {lacking}", remedy=remedy)
+    if lacking := listing(np.unique(years[valued & ~((errors >= 0) & np.isfinite(errors))])):
+        raise InputError(f"the correction has no usable SE for {lacking}", remedy="Give 0 or more.")
+    added = np.outer(errors, errors) * (years[:, None] == years)
+    low, high = each[valued].min(), each[valued].max()
+    step = say(
+        f"Multiplied by yearly corrections between {low:.4g} and {high:.4g}.",
+        f"年別の補正係数（{low:.4g}～{high:.4g}）を掛けた。",
+    )
+    return _multiplied(index, each, index.covariance + added, step, errors)
+
+
+def remove_creep(index: Index, rate: float, years: Span | None, rate_se: float) -> Index:
+    """I[t] / (1 + rate)^e, where e is the number of years of creep that have passed by t.
+
+    An error in the rate tilts the whole series: it adds rate_se^2 e e' / (1 + rate)^2.
+    """
+    if not (-0.5 < rate < 0.5 and 0 <= rate_se < 0.5):
+        remedy = "Give the rate and its SE as fractions: 0.02 is 2% a year."
+        raise InputError(f"a creep of {rate:g} (SE {rate_se:g}) is not credible", remedy=remedy)
+    all_years, values = _years(index), _values(index)
+    first, last = years or (all_years.min(), all_years.max())
+    if first > last:
+        raise InputError(f"the years {first}-{last} run backwards", remedy="Give the first first.")
+    elapsed = (np.clip(all_years, first, last) - first).astype(float)
+    tilt = rate_se * elapsed / (1 + rate)
+    centred = pd.Series(tilt).mask(np.isnan(values))
+    centred -= centred.groupby(np.array(index.group_labels())).transform("mean")
+    step = say(
+        f"Effort creep of {rate:.2%} a year (SE {rate_se:.2%}) from {first} to {last} removed.",
+        f"{first}～{last} 年の漁獲効率の上昇（年 {rate:.2%}、標準誤差 {rate_se:.2%}）を除いた。",
+    )
+    covariance = index.covariance + np.outer(tilt, tilt)
+    return _multiplied(index, (1 + rate) ** -elapsed, covariance, step, centred.to_numpy())
+
+
+def splice(index: Index, other: Index, overlap: Span | None) -> Index:
+    """`other` times exp(mean(log index - log other)) over the shared years, outside `index`'s span.
+
+    The two are taken as independent. The link's error is common to all the borrowed years.
+    """
+    if index.by != other.by:
+        cause = f"an index by {listing(index.by) or 'year'} cannot be spliced to one by "
+        raise InputError(cause + (listing(other.by) or "year"), remedy="Group both alike.")
+    both = pd.concat([index.table, other.table], ignore_index=True)
+    both = both.drop(columns=STATED_ERRORS, errors="ignore")
+    years, values = both["year"].to_numpy(np.int64), both["value"].to_numpy(float)
+    groups = np.array([*index.group_labels(), *other.group_labels()])
+    own = np.arange(len(both)) < len(index.table)
+    first, last = overlap or (years.min(), years.max())
+    usable = (values > 0) & (years >= first) & (years <= last)
+    jacobian, factors, kept = np.eye(len(both)), np.ones(len(both)), []
+    for rows in index.group_rows():
+        theirs = np.flatnonzero(~own & (groups == groups[rows[0]]))
+        here, there = rows[usable[rows]], theirs[usable[theirs]]
+        shared, ours, its = np.intersect1d(years[here], years[there], return_indices=True)
+        if not len(shared):
+            cause = f"{_title(index, rows[0])} shares no year with the index to splice"
+            raise InputError(cause, remedy="Both need a positive value in at least one year.")
+        span = years[rows[~np.isnan(values[rows])]]
+        borrowed = theirs[(years[theirs] < span.min()) | (years[theirs] > span.max())]
+        factors[borrowed] = np.exp(np.log(values[here[ours]] / values[there[its]]).mean())
+        jacobian[np.ix_(borrowed, here[ours])] += 1 / len(shared)
+        jacobian[np.ix_(borrowed, there[its])] -= 1 / len(shared)
+        together = np.concatenate([rows[~np.isin(years[rows], years[borrowed])], borrowed])
+        kept += list(together[np.argsort(years[together])])
+    joint = np.zeros((len(both), len(both)))
+    joint[np.ix_(own, own)], joint[np.ix_(~own, ~own)] = index.covariance, other.covariance
+    name = other.description.name or say("another index", "別の指標値")
+    spliced = say(f"spliced from {name}", f"{name} から接続")
+    both = both.assign(
+        value=values * factors,
+        nominal=both["nominal"].where(own),
+        note=both["note"].where(own | np.isnan(values), spliced),
+    )
+    added = listing(np.unique(years[kept][~own[kept]]), 4) or "-"
+    step = say(
+        f"Years {added} spliced from {name}, scaled by the mean log ratio of the shared years.",
+        f"{added} 年を {name} から接続した（重複年の対数比の平均で尺度を合わせた）。",
+    )
+    return replace(
+        index,
+        table=both.iloc[kept].reset_index(drop=True),
+        covariance=_propagate(jacobian[kept], joint),
+        converged=index.converged and other.converged,
+        steps=(*index.steps, step),
+    )
+
+
+def _multiplied(
+    index: Index, factors: Array, covariance: Array, step: str, yearly_errors: Array | None = None
+) -> Index:
+    """`yearly_errors` are those of a correction; with none, the nominal index changes scale too."""
+    table = index.table.assign(value=_values(index) * factors)
+    if yearly_errors is None:
+        table["nominal"] = table["nominal"] * factors
+    elif STATED_ERRORS in table:
+        table[STATED_ERRORS] = np.hypot(table[STATED_ERRORS], yearly_errors)
+    return replace(index, table=table, covariance=covariance, steps=(*index.steps, step))
+
+
+def _propagate(jacobian: Array, covariance: Array) -> Array:
+    """J C J', unknown only for the rows that depend on a value with no SE."""
+    unknown = np.isnan(np.diag(covariance))
+    result = jacobian @ np.nan_to_num(covariance) @ jacobian.T
+    tainted = (jacobian[:, unknown] != 0).any(axis=1)
+    result[tainted, :] = result[:, tainted] = np.nan
+    return result
+
+
+def _by_year(numbers: ByYear, years: NDArray[np.int64]) -> Array:
+    series = pd.Series(numbers, dtype=float)
+    series.index = series.index.astype(np.int64)
+    if twice := listing(series.index[series.index.duplicated()]):
+        raise InputError(f"two corrections for {twice}", remedy="Keep one a year.")
+    return series.reindex(years).to_numpy()
+
+
+def _years(index: Index) -> NDArray[np.int64]:
+    return index.table["year"].to_numpy(np.int64)
+
+
+def _values(index: Index) -> Array:
+    return index.table["value"].to_numpy(float)
+
+
+def _title(index: Index, row: int) -> str:
+    return f"the index ({index.group_labels()[row]})" if index.by else "the index"

@@ -1,0 +1,76 @@
+"""An index from yearly values and SEs that were made elsewhere."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from cpue_common.errors import InputError
+from cpue_common.language import say
+from indices.index import STATED_ERRORS, Description, Index
+
+#: Years times groups. The covariance of as many rows takes 72 MB.
+MOST_ROWS = 3000
+LAST_YEAR = 9999
+
+
+def se_log_from_cv(cv: ArrayLike) -> NDArray[np.float64]:
+    """sqrt(ln(1 + cv^2)), which is exact for a lognormal."""
+    with np.errstate(over="ignore"):
+        return np.sqrt(np.log1p(np.square(np.asarray(cv, float))))
+
+
+def cv_from_se_log(se_log: ArrayLike) -> NDArray[np.float64]:
+    with np.errstate(over="ignore"):
+        return np.sqrt(np.expm1(np.square(np.asarray(se_log, float))))
+
+
+def build_index(
+    frame: pd.DataFrame, by: Sequence[str] = (), steps: Sequence[str] = (), **description: Any
+) -> Index:
+    """From `year`, the `by` columns, `value`, and any of `se_log`, `relative_se_log`, `nominal`,
+    `n` and `note`. Empty years at either end go, and a year missing between them gets a row.
+    """
+    name, keys = description.get("name") or "the index", ["year", *by]
+    frame = frame.reindex(columns=[*keys, "value", "se_log", STATED_ERRORS, "nominal", "n", "note"])
+    _check(frame, keys, name)
+    said = frame["value"].notna() | frame["note"].fillna("").astype(bool)
+    years = np.arange(int(frame["year"][said].min()), int(frame["year"][said].max()) + 1)
+    groups = frame[list(by)].drop_duplicates() if by else pd.DataFrame(index=[0])
+    if len(years) * len(groups) > MOST_ROWS:
+        cause = f"{name} has {len(groups):,} series from {years[0]} to {years[-1]}"
+        remedy = f"An index holds up to {MOST_ROWS:,} values. Check the years, or split it."
+        raise InputError(cause, remedy=remedy)
+    table = groups.merge(pd.DataFrame({"year": years}), how="cross")[keys]
+    table = table.merge(frame.astype({"year": np.int64}), on=keys, how="left")
+    table = table.astype(dict.fromkeys(["value", "se_log", STATED_ERRORS, "nominal"], float))
+    absent = table["value"].isna()
+    notes = table["note"].astype(object).where(table["note"].notna(), "").astype(str)
+    table["note"] = notes.mask(absent & (notes == ""), say("no value", "値なし"))
+    table["n"] = pd.to_numeric(table["n"]).round().astype("Int64")
+    se_log = table.pop("se_log").mask(absent)
+    table[STATED_ERRORS] = table[STATED_ERRORS].fillna(se_log).mask(absent)
+    se_log = se_log.fillna(table[STATED_ERRORS]).to_numpy()
+    covariance = np.diag(se_log**2)
+    covariance[np.isnan(se_log), :] = covariance[:, np.isnan(se_log)] = np.nan
+    return Index(table, covariance, tuple(by), Description.parse(description), steps=tuple(steps))
+
+
+def _check(frame: pd.DataFrame, keys: list[str], name: str) -> None:
+    years = frame["year"].to_numpy(float)
+    odd = ~((years >= 0) & (years <= LAST_YEAR) & (years == np.round(years)))
+    if odd.any():
+        raise InputError(f"{name} has a year {years[odd][0]:g}", remedy="Give whole years.")
+    if frame["value"].isna().all():
+        raise InputError(f"{name} has no values", remedy="Check the file.")
+    if (twice := frame.duplicated(keys)).any():
+        cause = f"{name} has two values for {years[twice][0]:g}"
+        raise InputError(cause, remedy="Keep one value a year for each series.")
+    limits = {"value": 1e300, "se_log": 1e100, STATED_ERRORS: 1e100, "n": 1e15}
+    for column, limit in limits.items():
+        numbers = frame[column].to_numpy(float, na_value=np.nan)
+        if (bad := (numbers < 0) | (numbers > limit)).any():
+            cause = f"{name} has a {column} of {numbers[bad][0]:g} in {years[bad][0]:g}"
+            raise InputError(cause, remedy="Correct it, or leave the cell empty if it is missing.")

@@ -1,0 +1,117 @@
+"""An index as files, the same in a run's folder and in a stored version."""
+
+import hashlib
+import io
+import json
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpue_common.errors import InputError
+from cpue_common.files import csv_bytes, json_bytes
+from indices.index import STATED_ERRORS, Description, Index
+from indices.tabular import tidy_levels
+
+FORMAT = 1
+VALUES, COVARIANCE, ABOUT = "index.csv", "index_covariance.csv", "index.json"
+
+
+def text_hash(content: bytes) -> str:
+    """SHA-256 with line ends as LF, so that it survives git's conversion on Windows."""
+    return hashlib.sha256(content.replace(b"\r\n", b"\n")).hexdigest()
+
+
+def index_files(index: Index) -> dict[str, bytes]:
+    """The values, the covariance of their logs, and the description."""
+    frame = index.to_frame()
+    years, groups = frame["year"], index.group_labels()
+    labels = [f"{year} {group}".strip() for year, group in zip(years, groups, strict=True)]
+    covariance = pd.DataFrame(index.covariance, columns=labels)
+    covariance.insert(0, "row", labels)
+    files = {VALUES: csv_bytes(frame), COVARIANCE: csv_bytes(covariance)}
+    about = {
+        "format": FORMAT,
+        "description": index.describe().description.to_dict(),
+        "by": index.by,
+        "converged": index.converged,
+        "errors": "stated" if STATED_ERRORS in index.table else "covariance",
+        "steps": index.steps,
+        "files": {name: text_hash(content) for name, content in files.items()},
+    }
+    return files | {ABOUT: json_bytes(about)}
+
+
+def read_record(path: Path) -> dict[str, Any]:
+    """One of our JSON files, unless it is of a format newer than this release."""
+    try:
+        record = json.loads(path.read_bytes())
+        newer = record["format"] > FORMAT
+    except FileNotFoundError:
+        raise InputError("the file is missing", file=path, remedy="Restore it.") from None
+    except (ValueError, KeyError, TypeError, RecursionError):
+        remedy = "Restore it from git or a backup."
+        raise InputError("the file is damaged", file=path, remedy=remedy) from None
+    if newer:
+        raise NewerFormatError(
+            f"this is format {record['format']}, and this release reads up to format {FORMAT}",
+            file=path,
+            remedy="Upgrade cpue-toolkit.",
+        )
+    return record
+
+
+class NewerFormatError(InputError):
+    """The file was written by a later release."""
+
+
+def is_intact(folder: Path) -> bool:
+    """Whether the values and the covariance are still the pair that was written."""
+    hashes = read_record(folder / ABOUT).get("files")
+    return isinstance(hashes, dict) and all(
+        (folder / name).is_file() and text_hash((folder / name).read_bytes()) == hashes.get(name)
+        for name in (VALUES, COVARIANCE)
+    )
+
+
+def described_as_in(folder: Path, index: Index) -> Index:
+    about = read_record(folder / ABOUT)
+    try:
+        return replace(
+            index,
+            description=Description.parse(about["description"]),
+            converged=about["converged"] is True,
+            steps=tuple(about["steps"]),
+        )
+    except (KeyError, TypeError):
+        raise InputError("the file is damaged", file=folder / ABOUT, remedy="Restore it.") from None
+
+
+def read_index_files(folder: Path) -> Index:
+    """The index exactly as it was written. Check `is_intact` first."""
+    about = read_record(folder / ABOUT)
+    by = tuple(about.get("by", ()))
+    cells = _cells(folder / VALUES)
+    table = pd.DataFrame({"year": cells["year"].astype(np.int64)})
+    for place, name in enumerate(by, 1):
+        table[name] = tidy_levels(cells.iloc[:, place])
+    for name in ["value", "nominal", "n", *[STATED_ERRORS] * (about.get("errors") == "stated")]:
+        table[name] = _numbers(cells[name])
+    if (table["n"].dropna() % 1 == 0).all():
+        table["n"] = table["n"].astype("Int64")
+    table["note"] = [str(note) for note in tidy_levels(cells["note"])]
+    covariance = _numbers(_cells(folder / COVARIANCE).iloc[:, 1:])
+    return described_as_in(folder, Index(table, covariance, by))
+
+
+def _cells(path: Path) -> pd.DataFrame:
+    # Our own files need no sniffing, and an area named "NA" or "01" must stay as it is.
+    content = io.BytesIO(path.read_bytes().replace(b"\r\n", b"\n"))
+    return pd.read_csv(content, dtype=object, na_filter=False, encoding="utf-8-sig")
+
+
+def _numbers(cells: pd.DataFrame | pd.Series) -> np.ndarray:
+    texts = cells.to_numpy(object)
+    return np.where(texts == "", "nan", texts).astype(float)

@@ -1,0 +1,66 @@
+"""How a study or a command names an index: a path, or NAME@N or NAME@label in a store."""
+
+import re
+import unicodedata
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import (
+    SerializationInfo,
+    SerializerFunctionWrapHandler,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WrapSerializer,
+    WrapValidator,
+)
+
+from cpue_common.errors import InputError
+from cpue_common.settings import StudyPath
+
+LATEST = "latest"
+_NAME = re.compile(r"[^\W_](?:[\w.-]{0,62}\w)?")
+_LABEL = re.compile(r"[\w-]{1,64}")
+_REFERENCE = re.compile(r"([^@/\\]+)@([\w-]+)")
+_WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
+
+
+def split_reference(source: object) -> tuple[str, str] | None:
+    """The name and the number or label of `trawl@3`; None for anything else, such as a path."""
+    found = _REFERENCE.fullmatch(source) if isinstance(source, str) else None
+    return (found[1], found[2]) if found else None
+
+
+def checked_name(name: str) -> str:
+    """An index's name, which must make the same folder on every system."""
+    name = unicodedata.normalize("NFC", name)
+    if not _NAME.fullmatch(name) or _WINDOWS_DEVICE.fullmatch(name) or len(name.encode()) > 200:
+        remedy = (
+            "Use up to 64 letters, digits, '-', '_' and '.', starting with a letter or a digit, "
+            "and no name that Windows keeps for a device."
+        )
+        raise InputError(f"an index cannot be named {name!r}", remedy=remedy)
+    return name
+
+
+def checked_label(label: str) -> str:
+    label = unicodedata.normalize("NFC", label)
+    numeric = label.lstrip("-").isdigit()
+    if not _LABEL.fullmatch(label) or label[0] == "-" or numeric or label.casefold() == LATEST:
+        remedy = f"Use letters, digits, '-' and '_'; not digits alone, and not '{LATEST}'."
+        raise InputError(f"a label cannot be {label!r}", remedy=remedy)
+    return label
+
+
+def _validate(value: Any, as_path: ValidatorFunctionWrapHandler, _: ValidationInfo) -> Any:
+    return value if split_reference(value) else as_path(value)
+
+
+def _serialise(value: Any, as_path: SerializerFunctionWrapHandler, _: SerializationInfo) -> Any:
+    if not isinstance(value, Path):
+        return value
+    text = as_path(value)
+    return f"./{text}" if split_reference(text) else text
+
+
+#: A settings field for an index. Once read, a reference is a `str` and all else an absolute `Path`.
+IndexSource = Annotated[StudyPath, WrapValidator(_validate), WrapSerializer(_serialise)]

@@ -1,0 +1,108 @@
+"""Reading an index from wherever it is: a table, a run's folder, or the store."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cpue_common.errors import InputError, listing, suggest, warn
+from cpue_common.files import file_hash
+from cpue_common.language import say
+from cpue_common.tables import fold_name, load_table
+from indices import index_files
+from indices.index import Index
+from indices.index_files import ABOUT, COVARIANCE, VALUES
+from indices.reference import split_reference
+from indices.tabular import indices_in
+
+Source = str | os.PathLike[str] | pd.DataFrame | Index
+StoreFolder = str | os.PathLike[str] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Loaded:
+    """An index, and where it came from."""
+
+    index: Index
+    #: For a run's record. `source` is a file's name, or NAME@N even where a label was given.
+    origin: Mapping[str, Any] = field(default_factory=dict)
+    #: The files that were read.
+    files: tuple[Path, ...] = ()
+
+
+def read_index(
+    source: Source, store: StoreFolder = None, *, series: str | None = None, **options: Any
+) -> Loaded:
+    """The one index of a source, or the one named `series` among several.
+
+    `options` are those of the table reader, such as `sheet`.
+    """
+    found = read_indices(source, store, **options)
+    file = found[0].files[0] if found[0].files else None
+    names = [loaded.index.description.name or "" for loaded in found]
+    if series is None:
+        if len(found) > 1:
+            cause = f"it holds {len(found)} indices: {listing(names, 20)}"
+            raise InputError(cause, file=file, remedy="Choose one with `series`.")
+        return found[0]
+    for fold in (str, lambda name: fold_name(name).casefold()):
+        if fold(series) in map(fold, names):
+            return found[list(map(fold, names)).index(fold(series))]
+    raise InputError(f"no index '{series}'", file=file, remedy=suggest(series, names, "Indices"))
+
+
+def read_indices(source: Source, store: StoreFolder = None, **options: Any) -> list[Loaded]:
+    """Every index of a source. Each has a name, if only its file's."""
+    if isinstance(source, Index):
+        return [Loaded(source)]
+    if isinstance(source, pd.DataFrame):
+        return [Loaded(index) for index in indices_in(load_table(source.reset_index(drop=True)))]
+    if split_reference(source):
+        return [_stored(str(source), store)]
+    path = Path(source)
+    if path.is_dir():
+        if not (path / VALUES).is_file():
+            remedy = "Give the folder of a run that made an index."
+            raise InputError(f"the folder has no {VALUES}", file=path, remedy=remedy)
+        path = path / VALUES
+    if path.name == VALUES and (path.parent / ABOUT).is_file():
+        return [_of_run(path.parent)]
+    found = indices_in(load_table(path, **options))
+    origin = {"source": path.name} | ({"sha256": file_hash(path)} if path.is_file() else {})
+    return [Loaded(index, origin, (path,)) for index in found]
+
+
+def _stored(reference: str, store: StoreFolder) -> Loaded:
+    from indices.store import Store
+
+    if store is None:
+        remedy = 'Give --store DIR, or store = "DIR" at the top of the study.'
+        raise InputError(f"'{reference}' is in a store, but none is named", remedy=remedy)
+    version = Store(store).version(reference)
+    origin = {"source": str(version), "requested": reference, "sha256": version.id}
+    return Loaded(version.index, origin, tuple(version.folder / n for n in (VALUES, COVARIANCE)))
+
+
+def _of_run(folder: Path) -> Loaded:
+    manifest = folder / "manifest.json"
+    if manifest.is_file() and b'"unfinished": true' in manifest.read_bytes():
+        raise InputError("this run was stopped while writing", file=folder, remedy="Run it again.")
+    if index_files.is_intact(folder):
+        index = index_files.read_index_files(folder)
+    else:
+        warn(
+            say(
+                f"The index files in {folder} were edited, so the covariance is not used.",
+                f"{folder} の指標値ファイルは編集されているため、共分散は使用しない。",
+            )
+        )
+        index = index_files.described_as_in(folder, indices_in(load_table(folder / VALUES))[0])
+    name = folder.resolve().name
+    index = index.describe(name=index.description.name or name)
+    files = tuple(folder / file for file in (VALUES, COVARIANCE, ABOUT))
+    return Loaded(index, {"source": f"{name}/{VALUES}", "sha256": file_hash(files[0])}, files)
