@@ -49,7 +49,7 @@ def inputs(recipe: Recipe, frame: pd.DataFrame) -> list[Hashable]:
 
 def add_column(logbook: Logbook, name: str, recipe: Recipe) -> Logbook:
     values = evaluate(logbook, recipe) if isinstance(recipe, str) else _classes(logbook, recipe)
-    column = find_column(logbook.frame.columns, name) or name
+    column = find_column(logbook.frame.columns, name, any_case=False) or name
     used = inputs(recipe, logbook.frame)
     origins = frozenset(used).union(*(logbook.sources.get(source, ()) for source in used))
     logbook = logbook.with_columns({column: getattr(values, "array", values)})
@@ -60,8 +60,7 @@ def evaluate(logbook: Logbook, expression: str) -> Any:
     """The expression's values. Where it fails on a stray word in a column, the word is named."""
     used = _located(logbook, lambda: inputs(expression, logbook.frame))
     for column in used:
-        if column in logbook.table.doubts:
-            raise logbook.table.doubts[column]
+        logbook.column(column)  # refuses a column that could be read in two ways
     try:
         return _located(logbook, lambda: expressions.evaluate(expression, logbook.frame))
     except InputError as error:

@@ -56,7 +56,7 @@ def join(logbook: Logbook, settings: JoinSettings) -> tuple[Logbook, np.ndarray]
     others = [name for name in table.frame if name not in keys]
     added = {}
     for name in others if settings.columns is None else map(table.column, settings.columns):
-        if find_column(logbook.frame.columns, name) is not None:
+        if find_column(logbook.frame.columns, name, any_case=False) is not None:
             remedy = "Rename one of them, or list the wanted 'columns'."
             raise table.error("the logbook has this column too", column=name, remedy=remedy)
         if error := table.stray_text(name):

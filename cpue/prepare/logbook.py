@@ -80,7 +80,8 @@ def _renamed(table: Table, settings: LogbookSettings) -> Table:
         cause = f"after 'rename', two columns are called {listing(repeated)}"
         raise table.error(cause, remedy="Rename the other one too.")
     doubts = {names.get(name, name): error for name, error in table.doubts.items()}
-    return replace(table, frame=frame, doubts=doubts)
+    remarks = {names.get(name, name): remark for name, remark in table.remarks.items()}
+    return replace(table, frame=frame, doubts=doubts, remarks=remarks)
 
 
 def _reads(recipe: derive.Recipe, names: list[str], logbook: Logbook) -> bool:

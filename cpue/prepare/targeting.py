@@ -82,7 +82,7 @@ def add_targeting(logbook: Logbook, settings: TargetingSettings, seed: int) -> L
         centres = loadings[_numbered(loadings, "cluster")].to_numpy()
         nearest = ((centres**2).sum(axis=0) - 2 * roots @ centres).argmin(axis=1)
         added["cluster"] = pd.Categorical.from_codes(nearest, range(1, settings.clusters + 1))
-    if taken := [name for name in added if find_column(logbook.frame.columns, name) is not None]:
+    if taken := [name for name in added if name in logbook.frame]:
         cause = f"[targeting] would replace the logbook's own {listing(taken)}"
         raise logbook.error(cause, remedy="Give them other names under logbook.rename.")
 

@@ -40,6 +40,7 @@ class TwoReadings(Exception):
     """Every date of a column makes sense in more than one order of day, month and year."""
 
     def __init__(self, example: str, orders: Sequence[str]) -> None:
+        self.example = example
         self.cause = f"'{example}' can be read as {' or '.join(orders)}"
         self.remedy = f"Set date_order to {' or '.join(map(repr, orders))}."
 

@@ -9,10 +9,17 @@ def fold_name(name: object) -> str:
     return " ".join(unicodedata.normalize("NFKC", str(name)).split())
 
 
-def find_column(columns: Iterable[Hashable], name: object) -> Hashable | None:
-    """The column that `name` means, as the table spells it; None if there is none."""
+def find_column(
+    columns: Iterable[Hashable], name: object, *, any_case: bool = True
+) -> Hashable | None:
+    """The column that `name` means, as the table spells it; None if there is none.
+
+    Another letter case counts only where no column has the case given, and just one has another.
+    """
     names = list(columns)
     if name in names:
         return names[names.index(name)]
     folded = fold_name(name)
-    return next((column for column in names if fold_name(column) == folded), None)
+    alike = [column for column in names if fold_name(column).casefold() == folded.casefold()]
+    same = [column for column in alike if fold_name(column) == folded]
+    return same[0] if same else alike[0] if any_case and len(alike) == 1 else None

@@ -1,13 +1,28 @@
 """From a source to a table."""
 
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Hashable, Iterable
+from dataclasses import replace
+from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 
+from cpue_common.errors import InputError, listing, warn
+from cpue_common.language import say
+from cpue_common.tables import limits
+from cpue_common.tables.columns import read_columns
+from cpue_common.tables.dates import year_number
+from cpue_common.tables.delimited import read_delimited
+from cpue_common.tables.grid import Grid
+from cpue_common.tables.levels import unify_spellings
+from cpue_common.tables.names import find_column, fold_name
 from cpue_common.tables.settings import ReadSettings
-from cpue_common.tables.sources import PathLike, expand_paths
+from cpue_common.tables.sources import PathLike, expand_paths, read_bytes
 from cpue_common.tables.table import Table
+from cpue_common.tables.workbook import read_workbook
 
 TableSource: TypeAlias = PathLike | Iterable[PathLike] | pd.DataFrame
 
@@ -15,18 +30,172 @@ TableSource: TypeAlias = PathLike | Iterable[PathLike] | pd.DataFrame
 def read_table(
     source: TableSource, settings: ReadSettings | None = None, **options: Any
 ) -> pd.DataFrame:
-    return load_table(source, settings, **options).frame
+    """A CSV, Excel or Parquet file, or several as one, read as a study reads it.
+
+    The options are `sheet`, `encoding`, `separator`, `decimal`, `date_order`, `missing` and
+    `header_row`. A column that can be read in two ways stays text, with a warning.
+    """
+    table = load_table(source, settings, **options)
+    for message in (*table.doubts.values(), *table.remarks.values()):
+        warn(str(message))
+    return table.frame
 
 
 def load_table(source: TableSource, settings: ReadSettings | None = None, **options: Any) -> Table:
+    """As `read_table`, with the origin of each row. Doubts wait until their column is used."""
+    if settings is None or options:
+        stated = {key: getattr(settings, key) for key in ReadSettings.model_fields if settings}
+        settings = ReadSettings.parse(stated | options)
     if isinstance(source, pd.DataFrame):
-        return Table(source)
-    paths = expand_paths(source)
-    frames = []
-    for path in paths:
-        try:
-            frame = pd.read_csv(path, thousands=",", float_precision="round_trip")
-        except UnicodeDecodeError:
-            frame = pd.read_csv(path, thousands=",", encoding="cp932")
-        frames.append(frame.rename(columns={"Unnamed: 0": "column1"}))
-    return Table(pd.concat(frames, ignore_index=True), tuple(paths))
+        return _from_frame(source, settings)
+    table = _stacked([_from_file(path, settings) for path in expand_paths(source)])
+    frame, remarks = table.frame.copy(deep=False), dict(table.remarks)
+    for name in frame:
+        if frame[name].dtype.kind == "O" and pd.api.types.infer_dtype(frame[name]) == "string":
+            frame[name], remark = unify_spellings(frame[name])
+            if remark:
+                remarks.setdefault(name, remark)
+    return replace(table, frame=frame, remarks=remarks)
+
+
+def _from_file(path: Path, settings: ReadSettings) -> Table:
+    content = read_bytes(path)
+    if content.startswith(b"PAR1"):
+        table = _from_frame(_read_parquet(content, path), settings, path)
+        rows = np.arange(len(table.frame)) + 1
+        return replace(table, files=(path,), origin=_origin(rows))
+    is_workbook = content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+    grid = (read_workbook if is_workbook else read_delimited)(content, settings, path)
+    del content
+    return _from_grid(grid, settings, path)
+
+
+def _origin(lines: np.ndarray) -> pd.DataFrame:
+    return pd.DataFrame({"line": lines, "file": np.zeros(len(lines), dtype=np.int32)})
+
+
+def _from_grid(grid: Grid, settings: ReadSettings, path: Path) -> Table:
+    names, doubts = _distinct([_heading(name) for name in grid.names], path)
+    values, remarks = {}, {}
+    readings = read_columns(names, grid.columns, grid.usual_marks, settings)
+    for name, reading in zip(names, readings, strict=True):
+        values[name] = reading.values
+        if reading.doubt:
+            place, cause, remedy = reading.doubt
+            row = grid.lines[place]
+            doubts[name] = InputError(cause, file=path, row=row, column=name, remedy=remedy)
+        if reading.remark:
+            remarks[name] = f"{path.name}: {reading.remark}"
+    return Table(pd.DataFrame(values), (path,), _origin(grid.lines), doubts, remarks)
+
+
+def _heading(name: str) -> str:
+    name = " ".join(name.lstrip("\ufeff").split())
+    if name.startswith(("'=", "'+", "'-", "'@")):
+        return name[1:]
+    return str(year_number(name, letters=False) or name)
+
+
+def _distinct(names: list[Any], path: Path | None) -> tuple[list[Any], dict[Hashable, InputError]]:
+    """Repeated names, numbered. None of them can be used, as either might be the one meant."""
+    counts, doubts = Counter(map(fold_name, names)), {}
+    distinct: list[Any] = []
+    for place, name in enumerate(names):
+        if counts[fold_name(name)] > 1:
+            cause, remedy = f"several columns are called '{name}'", "Give each its own name."
+            name = f"{name} (column {place + 1})" if name in doubts else name
+            doubts[name] = InputError(cause, file=path, remedy=remedy)
+        distinct.append(name)
+    return distinct, doubts
+
+
+def _from_frame(frame: pd.DataFrame, settings: ReadSettings, path: Path | None = None) -> Table:
+    """A frame's types are its maker's choice, and stand. The frame itself is never changed."""
+    if frame.empty:
+        raise InputError("the table has no rows of data", file=path, remedy="Check its making.")
+    if isinstance(frame.columns, pd.MultiIndex):
+        raise InputError("the table has two rows of column names", file=path, remedy="Keep one.")
+    names, doubts = _distinct(list(frame.columns), path)
+    frame, origin = frame.copy(deep=False), None
+    frame.columns = names
+    if isinstance(frame.index, pd.MultiIndex) or not frame.index.is_unique:
+        origin = pd.DataFrame({"line": frame.index.to_flat_index()})
+        named = all(name is not None and name not in frame for name in frame.index.names)
+        frame = frame.reset_index(drop=not named)
+    for name in names if settings.missing else ():
+        frame[name] = frame[name].mask(frame[name].isin(settings.missing))
+    return Table(frame, origin=origin, doubts=doubts)
+
+
+def _read_parquet(content: bytes, path: Path) -> pd.DataFrame:
+    from pyarrow import parquet
+
+    try:
+        file = parquet.ParquetFile(pa.BufferReader(content))
+        about = file.metadata
+        limits.check_shape(about.num_rows, about.num_columns, path)
+        groups = map(about.row_group, range(about.num_row_groups))
+        limits.check_bytes(sum(group.total_byte_size for group in groups), path)
+        table = file.read()
+        # Only plain values are taken: the types that a writer asks for are not looked up.
+        columns = [
+            column.cast(pa.float64()) if pa.types.is_decimal(column.type) else column
+            for column in table.columns
+        ]
+        frame = pa.table(columns, names=table.column_names).to_pandas(date_as_object=False)
+    except (pa.ArrowException, OSError) as error:
+        cause = f"the Parquet file cannot be read ({str(error)[:100]})"
+        raise InputError(cause, file=path, remedy="It may be cut short: copy it again.") from None
+    return frame.drop(columns="__index_level_0__", errors="ignore")
+
+
+def _stacked(tables: list[Table]) -> Table:
+    """Several files as one, their columns matched by name."""
+    if len(tables) == 1:
+        return tables[0]
+    names: list[Hashable] = []
+    frames, doubts, remarks = [], {}, {}
+    for table in tables:
+        known = [name for name in names if name not in table.frame]
+        match = {
+            own: own if own in names else find_column(known, own) or own for own in table.frame
+        }
+        match = {own: n if list(match.values()).count(n) == 1 else own for own, n in match.items()}
+        if names and not set(match.values()) & set(names):
+            cause = f"the file shares no column with {tables[0].files[0].name}"
+            raise table.error(cause, remedy="Read it on its own.")
+        names += [name for name in match.values() if name not in names]
+        frames.append(table.frame.rename(columns=match))
+        doubts |= {match[name]: doubt for name, doubt in table.doubts.items()}
+        remarks |= {match[name]: remark for name, remark in table.remarks.items()}
+    files = tuple(table.files[0] for table in tables)
+    for name in names:
+        if lacking := [p.name for p, frame in zip(files, frames, strict=True) if name not in frame]:
+            remarks[name] = say(
+                f"{listing(lacking)}: no column {name}, so it is blank in those rows.",
+                f"{listing(lacking)}: 列 {name} がないため、その行では空欄になります。",
+            )
+    columns = {name: _joined([_column(frame, name) for frame in frames]) for name in names}
+    origins = [t.origin.assign(file=n) for n, t in enumerate(tables) if t.origin is not None]
+    origin = pd.concat(origins, ignore_index=True)
+    return Table(pd.DataFrame(columns), files, origin, doubts, remarks)
+
+
+def _column(frame: pd.DataFrame, name: Hashable) -> pd.Series:
+    return frame[name] if name in frame else pd.Series(np.nan, frame.index)
+
+
+def _joined(parts: list[pd.Series]) -> pd.Series:
+    """Where one file has words and another only numbers, vessel 7 is "7" in all of them."""
+    filled = [part for part in parts if part.notna().any()] or parts
+    kinds = {part.dtype.kind for part in filled}
+    if kinds == {"M"}:
+        parts = [part if part.notna().any() else pd.to_datetime(part) for part in parts]
+    elif not kinds <= set("iufb"):
+        parts = [part.astype(object).map(_as_text, na_action="ignore") for part in parts]
+        return pd.concat([part.astype(object) for part in parts], ignore_index=True).infer_objects()
+    return pd.concat(parts, ignore_index=True)
+
+
+def _as_text(value: object) -> str:
+    return str(value).removesuffix(".0" if isinstance(value, float) else " 00:00:00")

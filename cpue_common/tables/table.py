@@ -1,5 +1,6 @@
 """A table that remembers the file and line of each row."""
 
+import re
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -8,8 +9,12 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from cpue_common.errors import InputError, suggest
+from cpue_common.errors import InputError, suggest, warn
 from cpue_common.tables.names import find_column
+from cpue_common.tables.spellings import RECTANGLE
+
+# Python would read 1_000 as a number.
+_CODE = re.compile(f"_|{RECTANGLE}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +30,8 @@ class Table:
     origin: pd.DataFrame | None = None
     #: Columns that could be read in two ways and were left as text, with the error for their use.
     doubts: Mapping[Hashable, InputError] = field(default_factory=dict)
+    #: Warnings that are given when their column is used.
+    remarks: Mapping[Hashable, str] = field(default_factory=dict)
 
     def error(
         self, cause: str, *, row: object = None, column: object = None, remedy: str | None = None
@@ -44,6 +51,10 @@ class Table:
         found = find_column(self.frame.columns, name)
         if found is None:
             raise self.error(f"no column '{name}'", remedy=suggest(name, self.frame, "Columns"))
+        if found in self.doubts:
+            raise self.doubts[found]
+        if found in self.remarks:
+            warn(self.remarks[found])
         return found
 
     def numbers(self, column: object) -> np.ndarray:
@@ -62,8 +73,6 @@ class Table:
         cells = self.frame[self.column(column)]
         if cells.dtype.kind != "O" or isinstance(cells.dtype, pd.CategoricalDtype):
             return None
-        if cells.name in self.doubts:
-            return self.doubts[cells.name]
         sample = cells.iloc[:: max(1, len(cells) // 1000)].dropna()
         if len(sample) and np.isnan(numbers_or_nan(sample)).mean() > 0.75:
             return None
@@ -101,7 +110,6 @@ def numbers_or_nan(cells: pd.Series) -> np.ndarray:
 
 def _number(cell: object) -> float:
     try:
-        # Python reads 1_000 as a thousand, but in a table it is a code.
-        return np.nan if "_" in str(cell) else float(cell)  # type: ignore[arg-type]
+        return np.nan if _CODE.search(str(cell)) else float(cell)  # type: ignore[arg-type]
     except (TypeError, ValueError, OverflowError):
         return np.nan
