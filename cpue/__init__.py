@@ -5,16 +5,20 @@ from typing import TYPE_CHECKING
 from cpue_common.exports import lazy_exports
 
 if TYPE_CHECKING:
+    from cpue.simulation.logbook import simulate_logbook
     from cpue.study.runner import run
     from cpue_common.errors import CpueError, CpueWarning, InputError
+    from cpue_common.tables import read_table
 
-__all__ = ["CpueError", "CpueWarning", "InputError", "run"]
+__all__ = ["CpueError", "CpueWarning", "InputError", "read_table", "run", "simulate_logbook"]
 __getattr__ = lazy_exports(
     __name__,
     {
         "CpueError": "cpue_common.errors",
         "CpueWarning": "cpue_common.errors",
         "InputError": "cpue_common.errors",
+        "read_table": "cpue_common.tables",
         "run": "cpue.study.runner",
+        "simulate_logbook": "cpue.simulation.logbook",
     },
 )
