@@ -2,14 +2,15 @@
 
 import math
 from dataclasses import replace
+from typing import get_args
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from cpue_common.errors import InputError, listing
+from cpue_common.errors import InputError, listing, suggest
 from cpue_common.language import say
-from indices.index import STATED_ERRORS, ByYear, Index
+from indices.index import STATED_ERRORS, ByYear, Index, Link
 
 Array = NDArray[np.float64]
 Span = tuple[int, int]
@@ -110,11 +111,13 @@ def remove_creep(index: Index, rate: float, years: Span | None, rate_se: float) 
     return _multiplied(index, (1 + rate) ** -elapsed, covariance, step, centred.to_numpy())
 
 
-def splice(index: Index, other: Index, overlap: Span | None) -> Index:
-    """`other` times exp(mean(log index - log other)) over the shared years, outside `index`'s span.
+def splice(index: Index, other: Index, overlap: Span | None, link: Link) -> Index:
+    """`other` times mean(index) / mean(other) over the shared years, outside `index`'s span.
 
     The two are taken as independent. The link's error is common to all the borrowed years.
     """
+    if link not in get_args(Link):
+        raise InputError(f"link cannot be {link!r}", remedy=suggest(link, get_args(Link)))
     if index.by != other.by:
         cause = f"an index by {listing(index.by) or 'year'} cannot be spliced to one by "
         raise InputError(cause + (listing(other.by) or "year"), remedy="Group both alike.")
@@ -135,9 +138,11 @@ def splice(index: Index, other: Index, overlap: Span | None) -> Index:
             raise InputError(cause, remedy="Both need a positive value in at least one year.")
         span = years[rows[~np.isnan(values[rows])]]
         borrowed = theirs[(years[theirs] < span.min()) | (years[theirs] > span.max())]
-        factors[borrowed] = np.exp(np.log(values[here[ours]] / values[there[its]]).mean())
-        jacobian[np.ix_(borrowed, here[ours])] += 1 / len(shared)
-        jacobian[np.ix_(borrowed, there[its])] -= 1 / len(shared)
+        for sign, base in ((1, here[ours]), (-1, there[its])):
+            weights = values[base] if link == "arithmetic" else np.ones(len(base))
+            mean = weights.mean() if link == "arithmetic" else np.exp(np.log(values[base]).mean())
+            factors[borrowed] *= mean**sign
+            jacobian[np.ix_(borrowed, base)] += sign * weights / weights.sum()
         together = np.concatenate([rows[~np.isin(years[rows], years[borrowed])], borrowed])
         kept += list(together[np.argsort(years[together])])
     joint = np.zeros((len(both), len(both)))
@@ -149,10 +154,11 @@ def splice(index: Index, other: Index, overlap: Span | None) -> Index:
         nominal=both["nominal"].where(own),
         note=both["note"].where(own | np.isnan(values), spliced),
     )
+    mean_name = "算術平均" if link == "arithmetic" else "幾何平均"
     added = listing(np.unique(years[kept][~own[kept]]), 4) or "-"
     step = say(
-        f"Years {added} spliced from {name}, scaled by the mean log ratio of the shared years.",
-        f"{added} 年を {name} から接続した（重複年の対数比の平均で尺度を合わせた）。",
+        f"Years {added} spliced from {name}, scaled to the same {link} mean in the shared years.",
+        f"{added} 年を {name} から接続した（重複年の{mean_name}で尺度を合わせた）。",
     )
     return replace(
         index,

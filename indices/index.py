@@ -16,6 +16,7 @@ NORMAL_95 = 1.959963984540054
 STATED_ERRORS = "relative_se_log"
 #: Numbers by year: a dict, or a Series whose labels are years.
 ByYear = Mapping[int, float] | pd.Series
+Link = Literal["geometric", "arithmetic"]
 
 
 class Description(Settings):
@@ -86,11 +87,15 @@ class Index:
 
         return arithmetic.rescale(self, years, factor)
 
-    def splice(self, other: "Index", *, overlap: tuple[int, int] | None = None) -> "Index":
-        """Extended by the earlier and later years of `other`, scaled to agree where they meet."""
+    def splice(
+        self, other: "Index", *, overlap: tuple[int, int] | None = None, link: Link = "geometric"
+    ) -> "Index":
+        """Extended by the earlier and later years of `other`, scaled so that the two have the same
+        geometric or arithmetic mean over the years that they share (within `overlap`, if given).
+        """
         from indices import arithmetic
 
-        return arithmetic.splice(self, other, overlap)
+        return arithmetic.splice(self, other, overlap, link)
 
     def correct(
         self, factors: ByYear, *, se_log: ByYear | float = 0.0, elsewhere: float | None = None

@@ -15,8 +15,10 @@ from cpue_common.files import file_hash
 from cpue_common.language import say
 from cpue_common.tables import fold_name, load_table
 from indices import index_files
+from indices.formats.exchange import import_indices
 from indices.index import Index
 from indices.index_files import ABOUT, COVARIANCE, VALUES
+from indices.provenance import PROVENANCE, Provenance
 from indices.reference import split_reference
 from indices.tabular import indices_in
 
@@ -33,15 +35,23 @@ class Loaded:
     origin: Mapping[str, Any] = field(default_factory=dict)
     #: The files that were read.
     files: tuple[Path, ...] = ()
+    provenance: Provenance = field(default_factory=Provenance)
+
+
+def read(
+    source: Source, store: StoreFolder = None, *, series: str | None = None, **options: Any
+) -> Index:
+    """The index in a file, a run's folder, or `store` (as NAME@N or NAME@label).
+
+    `series` picks one of a file's several; `options` go to the table reader, such as `sheet`.
+    """
+    return read_index(source, store, series=series, **options).index
 
 
 def read_index(
     source: Source, store: StoreFolder = None, *, series: str | None = None, **options: Any
 ) -> Loaded:
-    """The one index of a source, or the one named `series` among several.
-
-    `options` are those of the table reader, such as `sheet`.
-    """
+    """As `read`, with the record of where the index came from."""
     found = read_indices(source, store, **options)
     file = found[0].files[0] if found[0].files else None
     names = [loaded.index.description.name or "" for loaded in found]
@@ -72,9 +82,14 @@ def read_indices(source: Source, store: StoreFolder = None, **options: Any) -> l
         path = path / VALUES
     if path.name == VALUES and (path.parent / ABOUT).is_file():
         return [_of_run(path.parent)]
-    found = indices_in(load_table(path, **options))
-    origin = {"source": path.name} | ({"sha256": file_hash(path)} if path.is_file() else {})
-    return [Loaded(index, origin, (path,)) for index in found]
+    return loaded_from(import_indices(path, **options), [path])
+
+
+def loaded_from(found: list[Index], paths: list[Path]) -> list[Loaded]:
+    """Indices with the files that they were imported from."""
+    hashes = {path.name: file_hash(path) for path in paths if path.is_file()}
+    origin = {"source": paths[0].name, "sha256": hashes.get(paths[0].name)}
+    return [Loaded(index, origin, tuple(paths), Provenance(inputs=hashes)) for index in found]
 
 
 def _stored(reference: str, store: StoreFolder) -> Loaded:
@@ -85,14 +100,17 @@ def _stored(reference: str, store: StoreFolder) -> Loaded:
         raise InputError(f"'{reference}' is in a store, but none is named", remedy=remedy)
     version = Store(store).version(reference)
     origin = {"source": str(version), "requested": reference, "sha256": version.id}
-    return Loaded(version.index, origin, tuple(version.folder / n for n in (VALUES, COVARIANCE)))
+    files = tuple(version.folder / name for name in (VALUES, COVARIANCE))
+    return Loaded(version.index, origin, files, version.provenance)
 
 
 def _of_run(folder: Path) -> Loaded:
     manifest = folder / "manifest.json"
     if manifest.is_file() and b'"unfinished": true' in manifest.read_bytes():
         raise InputError("this run was stopped while writing", file=folder, remedy="Run it again.")
+    provenance = Provenance()
     if index_files.is_intact(folder):
+        provenance = Provenance.read(folder) if (folder / PROVENANCE).is_file() else provenance
         index = index_files.read_index_files(folder)
     else:
         warn(
@@ -105,4 +123,5 @@ def _of_run(folder: Path) -> Loaded:
     name = folder.resolve().name
     index = index.describe(name=index.description.name or name)
     files = tuple(folder / file for file in (VALUES, COVARIANCE, ABOUT))
-    return Loaded(index, {"source": f"{name}/{VALUES}", "sha256": file_hash(files[0])}, files)
+    origin = {"source": f"{name}/{VALUES}", "sha256": file_hash(files[0])}
+    return Loaded(index, origin, files, provenance)

@@ -26,6 +26,7 @@ _SPELLINGS = {
     "lower": "lower lwr 下限",
     "upper": "upper upr 上限",
     STATED_ERRORS: STATED_ERRORS,
+    "factor": "factor correction 係数 補正係数",
     "nominal": "nominal ノミナル",
     "n": "n",
     "note": "note notes 備考 注記",
@@ -209,12 +210,17 @@ def _side_by_side(table: Table, year: Hashable) -> list[Index]:
     return _one_each_or_by_age(parts, table, ages=True)
 
 
-def _years_across(table: Table) -> list[Index]:
-    years = {
+def year_headings(table: Table) -> dict[Hashable, int]:
+    """The columns that are headed by a year, with that year."""
+    return {
         column: int(found[1])
         for column in table.frame.columns
         if (found := _YEAR_HEADING.fullmatch(fold_name(column).casefold()))
     }
+
+
+def _years_across(table: Table) -> list[Index]:
+    years = year_headings(table)
     if not years:
         remedy = f"An index needs 'year' and 'value'. Columns: {listing(table.frame.columns, 20)}."
         raise table.error("no column of years", remedy=remedy)

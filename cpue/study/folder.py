@@ -14,11 +14,13 @@ from cpue_common.output_folder import MANIFEST, check_writable, manifest_bytes, 
 from cpue_common.parallel import parallel_map
 from cpue_common.progress import step
 from cpue_common.report import Report, render
+from indices.index_files import VALUES, index_files
+from indices.provenance import PROVENANCE
 
 
 def check_folder(plan: Plan, folder: Path) -> None:
     """Refuse an unusable folder before the fitting starts."""
-    names = ["report.html", "results.json", _study_name(plan.file, folder)]
+    names = ["report.html", "results.json", study_name(plan.file, folder)]
     check_writable(folder, names, plan.study.paths())
 
 
@@ -43,24 +45,30 @@ def _variant_files(place: tuple[Run, Path]) -> dict[str, bytes]:
 
 def _files(run: Run, folder: Path) -> dict[str, bytes]:
     files = render(_report(run))
+    if (index := run.index) is not None:
+        files |= index_files(index) | {PROVENANCE: run.provenance.to_bytes(folder)}
+        first = next(o.index for o in run.outcomes.values() if o.index is not None)
+        if run.study.adjustments and first is not index:
+            files["index_unadjusted.csv"] = csv_bytes(first.to_frame())
     for stage, outcome in run.outcomes.items():
         for name, content in outcome.files.items():
+            if name == VALUES and outcome.index is not None:
+                continue
             # A study with two assessments has two time series.
             free = f"{stage}_{name}" if name in files else name
             files[free] = csv_bytes(content) if isinstance(content, pd.DataFrame) else content
     files["results.json"] = json_bytes(run.results)
-    files[_study_name(run.file, folder)] = _study_text(run, folder).encode("utf-8")
+    files[study_name(run.file, folder)] = study_bytes(run.plan, folder)
     return files
 
 
-def _study_text(run: Run, folder: Path) -> str:
+def study_bytes(plan: Plan, folder: Path) -> bytes:
     """The study with its defaults filled in, which repeats the run from `folder`."""
-    keys = run.study.to_dict(folder)
-    for name, variant in run.variants.items():
-        keys["variants"][name] = _as_overridden(
-            keys["variants"][name], variant.study.to_dict(folder)
-        )
-    return tomli_w.dumps({key: value for key, value in keys.items() if value not in ({}, [])})
+    keys = plan.study.to_dict(folder)
+    for name, variant in plan.variants.items():
+        keys["variants"][name] = _as_overridden(keys["variants"][name], variant.to_dict(folder))
+    filled = {key: value for key, value in keys.items() if value not in ({}, [])}
+    return tomli_w.dumps(filled).encode("utf-8")
 
 
 def _as_overridden(changes: object, result: object) -> object:
@@ -73,7 +81,7 @@ def _as_overridden(changes: object, result: object) -> object:
     }
 
 
-def _study_name(source: Path | None, folder: Path) -> str:
+def study_name(source: Path | None, folder: Path) -> str:
     """A run never replaces its own input, which a study in the output folder is."""
     same = source is not None and source.resolve() == (folder / "study.toml").resolve()
     return "study-as-run.toml" if same else "study.toml"

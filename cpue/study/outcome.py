@@ -32,3 +32,8 @@ class Outcome:
     index: Index | None = None
     #: Files read besides those that the study names, for the manifest.
     inputs: Sequence[Path] = ()
+
+
+def last_index(outcomes: Mapping[str, Outcome]) -> Index | None:
+    """The index as the last stage to make or adjust one left it."""
+    return next((o.index for o in reversed(list(outcomes.values())) if o.index is not None), None)

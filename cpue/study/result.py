@@ -5,12 +5,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from cpue.study.outcome import Outcome
-from cpue.study.schema import Study
+import pandas as pd
+
+from cpue.study.outcome import Outcome, last_index
+from cpue.study.provenance import provenance_of
+from cpue.study.schema import Plan, Study
 from cpue_common.checks import Check
 from cpue_common.files import plain
 from cpue_common.software import software_versions
 from indices.index import Index
+from indices.provenance import Provenance
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,6 +29,12 @@ class Run:
     warnings: tuple[str, ...]
     variants: Mapping[str, "Run"] = field(default_factory=dict)
     failed_variants: Mapping[str, str] = field(default_factory=dict)
+    #: The study of every variant, whether or not it ran.
+    variant_studies: Mapping[str, Study] = field(default_factory=dict)
+
+    @property
+    def plan(self) -> Plan:
+        return Plan(self.study, self.variant_studies, self.file)
 
     @property
     def converged(self) -> bool:
@@ -37,8 +47,12 @@ class Run:
     @property
     def index(self) -> Index | None:
         """The index that the study made, if it made one."""
-        made = [outcome.index for outcome in self.outcomes.values() if outcome.index is not None]
-        return made[-1] if made else None
+        return last_index(self.outcomes)
+
+    @property
+    def provenance(self) -> Provenance:
+        """How the index was made: what a stored version records."""
+        return provenance_of(self.study, self.outcomes, self.inputs)
 
     @property
     def results(self) -> dict[str, Any]:
@@ -52,6 +66,21 @@ class Run:
             } | {name: {"error": cause} for name, cause in self.failed_variants.items()}
         closing = {"checklist": self.checks, "warnings": self.warnings}
         return plain(results | closing | {"software": software_versions()})
+
+    def summary(self) -> pd.DataFrame:
+        """The assessment's time series if the study has one, and otherwise its index."""
+        if (series := self.timeseries) is not None:
+            return series
+        return pd.DataFrame() if self.index is None else self.index.to_frame()
+
+    @property
+    def timeseries(self) -> pd.DataFrame | None:
+        """The content of `timeseries.csv`, if the study has an assessment."""
+        found = (outcome.files.get("timeseries.csv") for outcome in self.outcomes.values())
+        return next((series for series in found if isinstance(series, pd.DataFrame)), None)
+
+    def _repr_html_(self) -> str:
+        return self.summary().to_html(index=False, na_rep="")
 
     def __repr__(self) -> str:
         return "\n\n".join(o.headline for o in self.outcomes.values() if o.headline)

@@ -1,6 +1,6 @@
 """Running a study's stages and variants."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -9,7 +9,8 @@ from typing import Any
 from cpue.study.folder import check_folder, write_run
 from cpue.study.outcome import Outcome
 from cpue.study.result import Run
-from cpue.study.schema import Plan, Study, load_study
+from cpue.study.schema import STAGES, Plan, Study, load_study
+from cpue_common.checkpoints import use_checkpoints
 from cpue_common.errors import CpueError, collect_warnings, warn
 from cpue_common.language import say, use_language
 from cpue_common.output_folder import hash_inputs
@@ -22,6 +23,7 @@ def run(
     out: str | Path | None = None,
     overrides: Mapping[str, Any] | None = None,
     jobs: int = 1,
+    cluster: str | None = None,
 ) -> Run:
     """Run every section of a study, as `cpue run` does.
 
@@ -31,11 +33,12 @@ def run(
     out : the folder to write; nothing is written without one.
     overrides : values by dotted key, as `--set` gives them.
     jobs : the number of processes for the work that can be shared.
+    cluster : the address of a Dask scheduler to share it with instead.
     """
     plan = load_study(study, overrides)
     if out is not None:
         check_folder(plan, Path(out))
-    with use_workers(jobs):
+    with use_workers(jobs, cluster), use_checkpoints(out):
         finished = run_plan(plan)
         if out is not None:
             write_run(finished, Path(out))
@@ -61,16 +64,20 @@ def run_plan(plan: Plan) -> Run:
             if not done.converged
         ]
     return replace(
-        main, variants=variants, failed_variants=failures, warnings=(*main.warnings, *messages)
+        main,
+        variants=variants,
+        failed_variants=failures,
+        variant_studies=plan.variants,
+        warnings=(*main.warnings, *messages),
     )
 
 
-def run_stages(study: Study, file: Path | None = None) -> Run:
-    """Run one study without its variants. Warnings are kept in the result, not shown."""
+def run_stages(study: Study, file: Path | None = None, stages: Collection[str] = STAGES) -> Run:
+    """Run a study's `stages`, without its variants. Warnings are kept in the result, not shown."""
     inputs = hash_inputs([*study.paths(), *([file] if file else [])])
     outcomes: dict[str, Outcome] = {}
     with use_language(study.language), collect_warnings() as messages:
-        for name in study.stages():
+        for name in (name for name in study.stages() if name in stages):
             stage = import_module(f"cpue.study.{name}.stage")
             outcomes[name] = stage.run(study, outcomes)
             inputs |= hash_inputs(outcomes[name].inputs)

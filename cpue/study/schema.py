@@ -67,7 +67,9 @@ def load_study(
     variants = {}
     for name, changes in study.variants.items():
         try:
-            changed: dict[str, Any] = apply_overrides(data, changes) | {"variants": {}}
+            # A variant is published only under a [publish] of its own.
+            inherited = {key: value for key, value in data.items() if key != "publish"}
+            changed: dict[str, Any] = apply_overrides(inherited, changes) | {"variants": {}}
             variants[name] = Study.parse(changed, file=file)
         except InputError as error:
             cause = f"variant '{name}': {error.cause}"

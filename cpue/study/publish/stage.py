@@ -1,0 +1,135 @@
+"""Adjusts the index that a study made, and publishes it."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from cpue.study.outcome import Outcome, last_index
+from cpue.study.provenance import Made, provenance_of
+from cpue.study.publish.settings import Adjustment
+from cpue.study.schema import Study
+from cpue_common.errors import InputError, warn
+from cpue_common.language import say
+from cpue_common.report import Block, Facts, Figure, Paragraph, Section, Table
+from cpue_common.tables import load_table
+from indices.comparison.comparison import compare
+from indices.comparison.plots import plot_overlay
+from indices.comparison.report import column_labels
+from indices.index import Description, Index
+from indices.sources import read_index
+from indices.store import Store
+from indices.tabular import column_for
+
+
+def run(study: Study, earlier: Mapping[str, Outcome]) -> Outcome:
+    before, read = last_index(earlier), []
+    first = study.adjustments[0] if study.adjustments else None
+    if (before is None) != (first is not None and first.source is not None):
+        remedy = "Fit one with [logbook] and [model], or start [[adjustments]] with a `source`."
+        raise InputError("the study needs exactly one index to adjust or publish", remedy=remedy)
+    if first is not None and first.source is not None:
+        loaded = read_index(first.source, study.store, series=first.series)
+        before, read = loaded.index, list(loaded.files)
+    assert before is not None
+    index = before
+    for step in study.adjustments:
+        index = _adjust(index, step, study.store, read)
+    if study.publish:
+        index = index.describe(
+            **study.publish.model_dump(include=set(Description.model_fields), exclude_none=True)
+        )
+    adjusted = index.steps[len(before.steps) :]
+    outcome = Outcome(
+        title="" if earlier else index.description.name or say("Index", "指標値"),
+        result=index,
+        results={"adjustments": adjusted} if adjusted else {},
+        headline="\n".join([*adjusted, repr(index)]) if study.adjustments else "",
+        summary=[Paragraph(_adjusted_notice(adjusted))] if adjusted and earlier else [],
+        sections=[_adjustment_section(before, index, adjusted)] if study.adjustments else [],
+        converged=index.converged,
+        index=index,
+        inputs=read,
+    )
+    return _publish(study, earlier, outcome) if study.publish else outcome
+
+
+def _adjust(index: Index, step: Adjustment, store: Path | None, read: list[Path]) -> Index:
+    if step.cut is not None:
+        return index.cut(*step.cut)
+    if step.rescale is not None or step.factor is not None:
+        return index.rescale(None if step.rescale is True else step.rescale, factor=step.factor)
+    if step.splice is not None:
+        other = read_index(step.splice, store, series=step.series)
+        read += other.files
+        return index.splice(other.index, overlap=step.overlap, link=step.link or "geometric")
+    if step.remove_creep is not None:
+        return index.remove_creep(step.remove_creep, years=step.years, rate_se=step.rate_se or 0)
+    if step.correct is not None:
+        factors, errors = step.correct, step.se_log or 0.0
+        if isinstance(factors, Path):
+            factors, errors = _read_factors(factors, errors)
+        return index.correct(factors, se_log=errors, elsewhere=step.elsewhere)
+    return index
+
+
+def _read_factors(path: Path, se_log: float) -> tuple[pd.Series, pd.Series]:
+    table = load_table(path)
+    year = column_for(table, "year") or "year"
+    years, errors = table.numbers(year), column_for(table, "se_log")
+    if (odd := years % 1 != 0).any():
+        row = table.frame.index[odd.argmax()]
+        raise table.error("not a whole year", row=row, column=year, remedy="Correct it.")
+    factors = pd.Series(table.numbers(column_for(table, "factor") or "factor"), years)
+    return factors, pd.Series(table.numbers(errors) if errors else se_log, years).fillna(se_log)
+
+
+def _publish(study: Study, earlier: Mapping[str, Outcome], outcome: Outcome) -> Outcome:
+    settings = study.publish
+    assert settings is not None and study.store is not None
+    if not outcome.converged and not settings.allow_unconverged:
+        warn(
+            say(
+                "Not published, as the fit did not converge. publish.allow_unconverged permits it.",
+                "収束していないため登録しなかった。登録するには publish.allow_unconverged を設定する。",
+            )
+        )
+        return outcome
+    version = Store(study.store).publish(
+        Made(outcome.index, provenance_of(study, {**earlier, "publish": outcome})),
+        settings.name,
+        message=settings.message,
+        labels=settings.labels,
+        allow_unconverged=True,
+    )
+    published = say("Published as", "登録した版")
+    return replace(
+        outcome,
+        results={**outcome.results, "publish": {"version": str(version), "sha256": version.id}},
+        headline=f"{outcome.headline}\n\n{published} {version}".lstrip(),
+        summary=[*outcome.summary, Facts({published: str(version)})],
+    )
+
+
+def _adjusted_notice(steps: tuple[str, ...]) -> str:
+    lead = say("index.csv holds the index after these steps:", "index.csv は次の補正後の値である:")
+    return " ".join([lead, *steps])
+
+
+def _adjustment_section(before: Index, after: Index, steps: tuple[str, ...]) -> Section:
+    both = compare({say("adjusted", "補正後"): after, say("before", "補正前"): before})
+    caption = say(
+        "The index after and before its adjustments, each over its mean in the shared years.",
+        "補正後と補正前の指標値。それぞれ共通する年の平均で割った。",
+    )
+    columns = ["year", *after.by, "value", "se_log", "lower", "upper", "note"]
+    labels = column_labels() | {"note": say("Note", "備考"), "age": say("Age", "年齢")}
+    adjusted = say("The adjusted index, with 95% limits.", "補正後の指標値と 95% 区間。")
+    blocks: list[Block] = [
+        *map(Paragraph, steps),
+        Figure("adjustments", caption, partial(plot_overlay, both)),
+        Table("adjusted_index", adjusted, after.to_frame()[columns], labels),
+    ]
+    return Section(say("Adjustments", "補正"), blocks)

@@ -1,0 +1,1 @@
+"""Indices side by side, and what changed between two versions."""

@@ -1,0 +1,98 @@
+"""Figures of a comparison."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from cpue_common.language import say
+from cpue_common.report.style import GREY, new_figure, series_style, styled, whole_years
+from indices.comparison.comparison import Comparison
+
+MOST_PANELS = 24
+_MOST_BANDS = 4
+
+
+def group_panels(table: pd.DataFrame) -> tuple[Figure, list[tuple[Axes, pd.DataFrame]]]:
+    """A panel for each value of the table's `group`, with its rows."""
+    parts = list(table.groupby("group", sort=False)) if "group" in table else [("", table)]
+    parts = parts[:MOST_PANELS]
+    figure, axes = new_figure(len(parts), height=3.4 if len(parts) == 1 else 2.3)
+    for panel, (group, _) in zip(axes, parts, strict=True):
+        panel.set_title(say(group, group.replace("age ", "年齢 ")))
+        whole_years(panel)
+    figure.supxlabel(say("Year", "年"))
+    return figure, [(panel, rows) for panel, (_, rows) in zip(axes, parts, strict=True)]
+
+
+def shared_legend(figure: Figure) -> None:
+    """One legend above the panels, with each label once."""
+    entries = {}
+    for panel in figure.axes:
+        for artist in [*panel.get_lines(), *panel.containers]:
+            label = str(artist.get_label())
+            if not label.startswith(("_child", "_nolegend", "_container")):
+                entries[label] = artist
+    widest = max((len(label.encode()) for label in entries), default=0)
+    columns = max(1, min(4, 100 // (widest + 9)))
+    # A label that starts with an underscore would be taken as hidden.
+    labels = [f" {label}" if label.startswith("_") else label for label in entries]
+    figure.legend(list(entries.values()), labels, loc="outside upper center", ncols=columns)
+
+
+def _series(rows: pd.DataFrame, names: Sequence[str]) -> Iterator[tuple[str, pd.DataFrame, dict]]:
+    for name, own in rows.groupby("index", sort=False):
+        # A year with no row must break the line.
+        years = range(own["year"].min(), own["year"].max() + 1)
+        yield name, own.set_index("year").reindex(years), series_style(names.index(name))
+
+
+@styled
+def plot_overlay(comparison: Comparison) -> Figure:
+    names = list(comparison.indices)
+    figure, panels = group_panels(comparison.overlay())
+    for panel, rows in panels:
+        for name, own, style in _series(rows, names):
+            panel.plot(own.index, own["scaled"], label=name, **style)
+            if len(names) <= _MOST_BANDS:
+                limits = own["lower"], own["upper"]
+                panel.fill_between(own.index, *limits, color=style["color"], alpha=0.12, lw=0)
+        highest = rows["scaled"].max()
+        top = min(panel.get_ylim()[1], 2 * highest) if highest > 0 else 1
+        panel.set_ylim(0, top)
+    figure.supylabel(say("Index on the common scale", "共通尺度の指標値"))
+    shared_legend(figure)
+    return figure
+
+
+@styled
+def plot_ratios(comparison: Comparison) -> Figure:
+    figure, panels = group_panels(comparison.ratios())
+    for panel, rows in panels:
+        panel.axhline(1, color=GREY, linewidth=0.8)
+        for name, own, style in _series(rows, list(comparison.indices)):
+            panel.plot(own.index, own["ratio"], label=f"{name} / {rows['base'].iloc[0]}", **style)
+        low, high = panel.get_ylim()
+        panel.set_ylim(min(low, 0.98), max(high, 1.02))
+    figure.supylabel(say("Ratio", "比"))
+    shared_legend(figure)
+    return figure
+
+
+@styled
+def plot_cohorts(comparison: Comparison) -> Figure:
+    pairs, names = comparison.cohort_pairs(), list(comparison.indices)
+    parts = list(pairs.groupby(["group", "age"]))[:MOST_PANELS]
+    figure, axes = new_figure(len(parts), columns=3, height=2.4)
+    for panel, ((group, age), rows) in zip(axes, parts, strict=True):
+        for name, own in rows.groupby("index", sort=False):
+            logs = own[["log_value", "log_value_next"]].to_numpy()
+            style = series_style(names.index(name)) | {"linestyle": "none"}
+            panel.plot(*np.transpose(logs - logs.mean(axis=0)), label=name, **style)
+        panel.set_title(say(f"Age {age} to {age + 1}", f"{age} 歳→{age + 1} 歳") + f" {group}")
+    figure.supxlabel(say("Log index, centred", "指標値の対数（中心化）"))
+    figure.supylabel(say("The same cohort a year later", "同じ年級群の翌年の値"))
+    shared_legend(figure)
+    return figure

@@ -1,0 +1,131 @@
+"""What the exports share: indices as plain series, with every gap and zero dealt with."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from cpue_common.errors import InputError, listing, warn
+from cpue_common.language import say
+from indices.formats.options import ExportSettings
+from indices.index import Index
+
+MID_YEAR = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Export:
+    """The indices to write, and the assessment's catch if it was given."""
+
+    indices: Sequence[Index]
+    settings: ExportSettings
+    #: Where the indices came from, such as "trawl@3".
+    title: str
+    #: Total catch by year; NaN throughout where the catch table is by age.
+    catch: pd.Series | None = None
+    catch_ages: tuple[int, int] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    name: str
+    index: Index
+    #: `value` and `se_log` (the index's `relative_se_log`) by year, with a row for every year.
+    table: pd.DataFrame
+    timing: float
+    #: First and last age; the last is None for a plus group.
+    ages: tuple[int, int | None] | None
+
+    @property
+    def observed(self) -> pd.DataFrame:
+        return self.table[self.table["value"].notna()]
+
+
+def series_of(index: Index, settings: ExportSettings) -> list[Series]:
+    """One series for the index, or for each of its groups."""
+    frame, described, groups = index.to_frame(), index.description, index.group_labels()
+    timing = next(t for t in (settings.timing, described.timing, MID_YEAR) if t is not None)
+    found = []
+    for rows in index.group_rows():
+        part = frame.iloc[rows].set_index("year")
+        group = groups[rows[0]].replace(", ", "_").replace(" ", "")
+        name = "_".join(filter(None, [described.name or "index", group]))
+        first, last = settings.years or (frame["year"].min(), frame["year"].max())
+        table = pd.DataFrame({"value": part["value"], "se_log": part["relative_se_log"]})
+        if outside := listing(y for y in table["value"].dropna().index if not first <= y <= last):
+            warn(
+                say(
+                    f"{name}: {outside} left out, as outside {first}-{last}.",
+                    f"{name}: {outside} 年は {first}～{last} 年の範囲外のため除外した。",
+                )
+            )
+        table = _without_zeros(table.reindex(range(first, last + 1)), name, settings)
+        table["se_log"] = table["se_log"].where(table["se_log"] > 0, settings.se_log or np.nan)
+        table["se_log"] = table["se_log"].where(table["value"].notna())
+        ages = _ages(part["age"].iloc[0]) if "age" in index.by else described.ages
+        found.append(Series(name, index, table, timing, ages))
+    if all(series.observed.empty for series in found):
+        cause = f"{described.name or 'the index'} has no value to export"
+        raise InputError(cause, remedy="Check the years.")
+    return found
+
+
+def all_series(export: Export, *, need_errors: bool = False) -> list[Series]:
+    """The series that have values, under names that R and the other readers keep apart."""
+    found = [s for i in export.indices for s in series_of(i, export.settings) if len(s.observed)]
+    for series in found if need_errors else ():
+        if lacking := listing(series.observed.index[series.observed["se_log"].isna()]):
+            cause = f"{series.name} has no SE for {lacking}, and {export.settings.format} needs one"
+            raise InputError(cause, remedy="Give one for such years with --se-log.")
+    names = distinct([series.name for series in found])
+    return [replace(series, name=name) for series, name in zip(found, names, strict=True)]
+
+
+def distinct(names: Sequence[str]) -> list[str]:
+    taken: dict[str, str] = {}
+    for name in names:
+        choices = (name if n == 1 else f"{name}_{n}" for n in range(1, len(names) + 2))
+        free = next(choice for choice in choices if choice.casefold() not in taken)
+        taken[free.casefold()] = free
+    return list(taken.values())
+
+
+def ascii_name(name: str) -> str:
+    """ASCII letters, digits and underscores, starting with a letter."""
+    folded = unicodedata.normalize("NFKC", name).replace("+", "plus")
+    plain = re.sub(r"[^A-Za-z0-9]+", "_", folded).strip("_")
+    return plain if plain[:1].isalpha() else f"index_{plain}".rstrip("_")
+
+
+def number(value: float) -> str:
+    """Every significant digit, so that a small value never becomes 0."""
+    return "NA" if np.isnan(value) else repr(float(value)).removesuffix(".0")
+
+
+def _without_zeros(table: pd.DataFrame, name: str, settings: ExportSettings) -> pd.DataFrame:
+    zeros = listing(table.index[table["value"] <= 0])
+    if settings.zeros == "keep" and settings.format == "lowestoft":
+        return table
+    if zeros and settings.zeros != "drop":
+        remedy = "Correct it, or write those years as missing with --zeros drop."
+        remedy += " --zeros keep writes the zeros." * (settings.format == "lowestoft")
+        cause = f"{name} is zero in {zeros}, and the assessment takes its logarithm"
+        raise InputError(cause, remedy=remedy)
+    if zeros:
+        warn(
+            say(
+                f"{name}: zero in {zeros}, written as missing.",
+                f"{name}: {zeros} 年はゼロのため欠測とした。",
+            )
+        )
+    return table.assign(value=table["value"].where(table["value"] > 0))
+
+
+def _ages(label: object) -> tuple[int, int | None] | None:
+    found = re.fullmatch(r"(\d+)(?:\.0)?(?:-(\d+)|(\+))?", str(label).strip())
+    if not found:
+        return None
+    return int(found[1]), None if found[3] else int(found[2] or found[1])

@@ -1,0 +1,71 @@
+"""Our own long table, as CSV or as an Excel workbook: `index.csv` with names and descriptions."""
+
+import io
+from collections.abc import Sequence
+from datetime import datetime
+from pathlib import Path
+
+import pandas as pd
+
+from cpue_common.files import csv_bytes
+from cpue_common.tables import load_table
+from indices.formats.series import Export, distinct
+from indices.index import Index
+from indices.tabular import DESCRIPTION_COLUMNS, indices_in
+
+
+def long_table(export: Export) -> pd.DataFrame:
+    names = distinct([index.description.name or "index" for index in export.indices])
+    frames = []
+    for name, index in zip(names, export.indices, strict=True):
+        index = index.cut(*export.settings.years) if export.settings.years else index
+        frame, described = index.to_frame(), index.description.model_dump()
+        described["first_age"], described["last_age"] = described["ages"] or (None, None)
+        if export.settings.timing is not None:
+            described["timing"] = export.settings.timing
+        if export.settings.se_log is not None:
+            for column in ("se_log", "relative_se_log"):
+                lacking = frame[column].isna() & frame["value"].notna()
+                frame[column] = frame[column].mask(lacking, export.settings.se_log)
+        if export.settings.zeros == "drop":
+            zero = frame["value"] <= 0
+            frame.loc[zero, "value":"relative_se_log"] = float("nan")
+            frame.loc[zero, "note"] = "zero left out"
+        if not index.converged:
+            frame["note"] = ("not converged. " + frame["note"].fillna("")).str.strip()
+        known = {k: described[k] for k in DESCRIPTION_COLUMNS if described[k] is not None}
+        frame = frame.assign(**{key: value for key, value in known.items() if key not in index.by})
+        frames.append(frame.astype(dict.fromkeys(index.by, object)).assign(index=name))
+    groups = dict.fromkeys(column for index in export.indices for column in index.by)
+    table, first = pd.concat(frames, ignore_index=True), ["index", "year", *groups]
+    return table[[*first, *(column for column in table.columns if column not in first)]]
+
+
+def write_csv(export: Export) -> dict[str, bytes]:
+    return {"": csv_bytes(long_table(export))}
+
+
+def write_xlsx(export: Export) -> dict[str, bytes]:
+    import xlsxwriter
+
+    table, stream = long_table(export), io.BytesIO()
+    as_text = {"strings_to_formulas": False, "strings_to_urls": False, "in_memory": True}
+    with xlsxwriter.Workbook(stream, as_text) as book:
+        # A fixed date, so that the same index gives the same bytes.
+        book.set_properties({"title": export.title, "created": datetime(2000, 1, 1)})
+        sheet = book.add_worksheet("indices")
+        bold = book.add_format({"bold": True})
+        for place, (name, column) in enumerate(table.items()):
+            sheet.write_string(0, place, str(name), bold)
+            for row, cell in enumerate(column, 1):
+                if isinstance(cell, str) and cell:
+                    sheet.write_string(row, place, cell)
+                elif not isinstance(cell, str) and pd.notna(cell) and abs(cell) != float("inf"):
+                    sheet.write_number(row, place, cell)
+        sheet.freeze_panes(1, 0)
+        sheet.autofit()
+    return {"": stream.getvalue()}
+
+
+def read(paths: Sequence[Path]) -> list[Index]:
+    return [index for path in paths for index in indices_in(load_table(path))]

@@ -1,0 +1,92 @@
+"""How an index was made: all that a stored version records besides the numbers."""
+
+import hashlib
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import asdict, dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+from cpue_common.errors import InputError, listing
+from cpue_common.files import file_hash, json_bytes
+from cpue_common.settings import relative_path
+from indices.index_files import FORMAT, read_record
+
+PROVENANCE = "provenance.json"
+_MOST_FILES_SEARCHED = 5000
+
+
+@dataclass(frozen=True)
+class Provenance:
+    #: The sections of the study that made the index. Empty for an index made elsewhere.
+    study: Mapping[str, Any] = field(default_factory=dict)
+    #: SHA-256 of each input, by its path within the folder that holds them all.
+    inputs: Mapping[str, str] = field(default_factory=dict)
+    #: That folder, where it last was.
+    data_folder: Path | None = None
+    seed: int | None = None
+    software: Mapping[str, str] = field(default_factory=dict)
+    checklist: list[dict[str, str]] = field(default_factory=list)
+    #: The fit's criteria and scores, for comparisons.
+    results: Mapping[str, Any] = field(default_factory=dict)
+
+    def to_bytes(self, folder: Path) -> bytes:
+        """The content of `provenance.json`, for a file in `folder`."""
+        data = relative_path(self.data_folder, folder) if self.data_folder else None
+        return json_bytes({"format": FORMAT} | asdict(self) | {"data_folder": data})
+
+    @classmethod
+    def read(cls, folder: Path) -> "Provenance":
+        record = read_record(folder / PROVENANCE)
+        known = {f.name: record[f.name] for f in fields(cls) if record.get(f.name) is not None}
+        if "data_folder" in known:
+            known["data_folder"] = (folder / known["data_folder"]).resolve()
+        return cls(**known)
+
+    def locate_inputs(self, places: Iterable[Path] = ()) -> dict[str, Path]:
+        """Each input, known by its hash under any name: in `places`, or else where it last was."""
+        found: dict[str, Path] = {}
+        hashes: dict[Path, set[str]] = {}
+        places = list(places)
+        for place in places:
+            if not place.exists():
+                raise InputError("no such file or folder", file=place, remedy="Check the path.")
+        for name, digest in self.inputs.items():
+            for path in self._candidates(name, places):
+                if path not in hashes:
+                    hashes[path] = _hashes_by_line_end(path)
+                if digest in hashes[path]:
+                    found[name] = path
+                    break
+        if lacking := listing(name for name in self.inputs if name not in found):
+            raise DataNotFoundError(
+                f"found no file with the content that {lacking} had when the index was made",
+                remedy="Give those files, or their folder, with --data.",
+            )
+        return found
+
+    def _candidates(self, name: str, places: list[Path]) -> Iterator[Path]:
+        folders = [place for place in places if place.is_dir()]
+        yield from (place for place in places if place.is_file())
+        yield from (folder / name for folder in folders if (folder / name).is_file())
+        for folder in folders:
+            alike = folder.rglob(f"*{Path(name).suffix}")
+            for _, path in zip(range(_MOST_FILES_SEARCHED), alike, strict=False):
+                if path.is_file():
+                    yield path
+        if self.data_folder and (self.data_folder / name).is_file():
+            yield self.data_folder / name
+
+
+class DataNotFoundError(InputError):
+    """An input of a stored version is absent, or has changed."""
+
+
+def _hashes_by_line_end(path: Path) -> set[str]:
+    """The file's hash as it is, with LF and with CRLF: git may have converted the data too."""
+    unix, windows = hashlib.sha256(), hashlib.sha256()
+    with path.open("rb") as stream:
+        while block := stream.read(1 << 22) + stream.readline(1 << 22):
+            block = block.replace(b"\r\n", b"\n")
+            unix.update(block)
+            windows.update(block.replace(b"\n", b"\r\n"))
+    return {file_hash(path), unix.hexdigest(), windows.hexdigest()}
