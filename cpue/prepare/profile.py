@@ -182,12 +182,12 @@ def _usable_factors(
         cells = frame[name]
         others = [frame[other] for other in chosen] + ([] if years is None else [years])
         few = 1 < cells.nunique() <= min(_MOST_LEVELS, len(frame) / 10)
-        if few and len(chosen) < _MOST_FACTORS and all(_linked(cells, other) for other in others):
+        if few and len(chosen) < _MOST_FACTORS and all(linked(cells, other) for other in others):
             chosen.append(name)
     return chosen
 
 
-def _linked(one: pd.Series, other: pd.Series) -> bool:
+def linked(one: pd.Series, other: pd.Series) -> bool:
     """Whether shared records link all levels of two factors, so that both can be estimated."""
     both = (one.notna() & other.notna()).to_numpy()
     if not both.any():
@@ -195,4 +195,4 @@ def _linked(one: pd.Series, other: pd.Series) -> bool:
     first, second = pd.factorize(one[both])[0], pd.factorize(other[both])[0]
     size = first.max() + second.max() + 2
     links = coo_array((np.ones(len(first)), (first, second + first.max() + 1)), (size, size))
-    return connected_components(links, directed=False)[0] == 1
+    return bool(second.max() > 0 and connected_components(links, directed=False)[0] == 1)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cpue.expressions.nodes import Name
-from cpue.prepare.profile import Roles, describe_column, guess_roles
+from cpue.prepare.profile import Roles, describe_column, guess_roles, linked
 from cpue_common.errors import InputError
 from cpue_common.files import write_atomically
 from cpue_common.settings import relative_path
@@ -95,6 +95,9 @@ def _model(table: Table, roles: Roles) -> tuple[str, str, str]:
     year = "fishing_year" if roles.year is None else _name(roles.year)
     terms = [year if roles.age is None else f"{year} * {_name(roles.age)}"]
     terms += map(_name, roles.factors)
+    if roles.year is None and find_column(table.frame.columns, "month") is None:
+        dates = to_dates(table, roles.date)
+        terms += ["factor(month)"] if linked(dates.dt.year, dates.dt.month) else []
     terms += [] if roles.depth is None else [f"s({_name(roles.depth)})"]
     terms += [] if roles.fleet is None else [f"(1 | {_name(roles.fleet)})"]
     values = table.numbers(_measured(roles))

@@ -74,9 +74,6 @@ def _is_western(sample: bytes, could_be_japanese: bool) -> bool:
     if not could_be_japanese:
         runs = re.findall(rb"[\x80-\xff]+", sample)
         return sum(map(len, runs)) < 1.5 * len(runs)
-    text = sample.decode("cp932", "ignore")
-    accents = re.findall(
-        r"(?<=[a-z])[^\x00-\x7f](?![^\x00-\x7f])|(?<![^\x00-\x7f])[^\x00-\x7f](?=[a-z])|ｰ(?<![ｦ-ﾟ]ｰ)",
-        text,
-    )
-    return 2 * len(accents) > len(re.findall(r"[^\x00-\x7f]+", text))
+    accent = rb"(?<![\x80-\xff])[\xb0-\xff]{1,2}(?![\x80-\xff])"
+    in_words = re.findall(rb"(?<=[A-Za-z])%s|%s(?=[A-Za-z])" % (accent, accent), sample)
+    return 2 * sum(map(len, in_words)) > len(re.findall(rb"[\x80-\xff]", sample))

@@ -119,7 +119,8 @@ def _is_comment(row: Row) -> bool:
 
 
 def _is_value(cell: str) -> bool:
-    return is_number(cell) or looks_like_date(cell) or bool(year_number(cell, letters=False))
+    number = cell.removesuffix("+")  # a plus group
+    return is_number(number) or looks_like_date(cell) or bool(year_number(cell, letters=False))
 
 
 def _numeric_columns(rows: Sequence[Row]) -> list[int]:
@@ -156,8 +157,8 @@ def tidy(grid: Grid, path: Path) -> Grid:
         if name or pc.any(pc.not_equal(pc.utf8_trim_whitespace(column), "")).as_py()
     ]
     grid = replace(grid, names=[name for name, _ in used], columns=[column for _, column in used])
-    if len(grid.lines) > 1 and len(grid.columns) > 1:
-        for find, what in ((_notes, say("notes", "注記")), (_totals, say("totals", "合計"))):
+    for find, what in ((_notes, say("notes", "注記")), (_totals, say("totals", "合計"))):
+        if len(grid.lines) > 1 and len(grid.columns) > 1:
             rows = find(grid)
             _tell_left_out(path, grid.lines[rows], what)
             grid = grid.without(rows)
