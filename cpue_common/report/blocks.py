@@ -44,6 +44,8 @@ class Table:
     formats: Mapping[str, str] = field(default_factory=dict)
     #: The page shows this many rows, and points to the file for the rest.
     most_rows: int = 100
+    #: For a column, the relative path that each of its cells links to; empty for no link.
+    links: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
+from urllib.parse import quote
 
 import jinja2
 import pandas as pd
@@ -89,6 +90,7 @@ class _Layout:
             "headings": [table.labels.get(name, name) for name in shown.columns],
             "numeric": [pd.api.types.is_numeric_dtype(dtype) for dtype in shown.dtypes],
             "rows": list(zip(*columns, strict=True)),
+            "links": [[quote(path) for path in table.links.get(name, ())] for name in shown],
             "total_rows": len(table.frame),
         }
 
