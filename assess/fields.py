@@ -1,9 +1,10 @@
 """Kinds of value that several sections of an assessment take."""
 
+from numbers import Real
 from typing import Annotated
 
 import pandas as pd
-from pydantic import AfterValidator, Field, InstanceOf
+from pydantic import AfterValidator, BeforeValidator, Field, InstanceOf
 
 from cpue_common.settings import StudyPath
 
@@ -14,6 +15,12 @@ def _in_order(span: tuple[int, int]) -> tuple[int, int]:
     return span
 
 
+def _as_list(value: object) -> object:
+    return (value,) if isinstance(value, Real | str) else value
+
+
+#: For `Annotated[tuple[float, ...], Listed]`: a lone number or word counts as a list of one.
+Listed = BeforeValidator(_as_list)
 #: The first and the last of a range of years or ages.
 Span = Annotated[tuple[int, int], AfterValidator(_in_order)]
 Positive = Annotated[float, Field(gt=0)]

@@ -11,6 +11,7 @@ import pandas as pd
 from cpue_common.errors import CpueError, listing, warn
 from cpue_common.language import say
 from cpue_common.parallel import parallel_map
+from cpue_common.summarised import Summarised
 
 Item = TypeVar("Item")
 Fit = TypeVar("Fit")
@@ -57,8 +58,8 @@ def last_year_kept(series_end: int, final_year: int, peel: int) -> int:
     return min(series_end, max(series_end, final_year) - peel)
 
 
-@dataclass(frozen=True, eq=False)
-class Retrospective:
+@dataclass(frozen=True, eq=False, repr=False)
+class Retrospective(Summarised):
     """Estimates of the full fit (peel 0) and of each peel that worked."""
 
     #: `peel`, `year`, the `by` columns, and a column for each quantity.
@@ -67,6 +68,18 @@ class Retrospective:
     by: tuple[str, ...] = ()
     #: Why each failed peel failed.
     failures: Mapping[int, str] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls,
+        frames: Mapping[int, pd.DataFrame],
+        final_year: int,
+        by: Sequence[str] = (),
+        failures: Mapping[int, str] | None = None,
+    ) -> "Retrospective":
+        """From a frame for each peel, the full fit as peel 0."""
+        series = pd.concat(frames, names=["peel"]).reset_index(level=0).reset_index(drop=True)
+        return cls(series, final_year, tuple(by), failures or {})
 
     def relative_errors(self) -> pd.DataFrame:
         """Peel / full fit - 1, in the last data year of each peel."""
@@ -105,12 +118,17 @@ def retrospective(
     `full` and `refit(peel)` hold `year`, the `by` columns and the quantities to compare.
     `final_year` is the full fit's last data year, so forecast years never enter Mohn's rho.
     """
+    frames, failures = refit_peels(refit, peels, final_year)
+    return Retrospective.of({0: full} | frames, final_year, by, failures)
+
+
+def refit_peels(
+    refit: Callable[[int], Fit], peels: int, final_year: int
+) -> tuple[dict[int, Fit], dict[int, str]]:
+    """The peels that worked and the causes of those that failed, by years removed."""
     items = {str(final_year - peel): peel for peel in range(1, peels + 1)}
     fits, failed = refit_each(refit, items, say("Retrospective", "レトロスペクティブ解析"))
-    frames = {0: full} | {items[label]: frame for label, frame in fits.items()}
-    series = pd.concat(frames, names=["peel"]).reset_index(level=0).reset_index(drop=True)
-    failures = {items[label]: cause for label, cause in failed.items()}
-    return Retrospective(series, final_year, tuple(by), failures)
+    return {items[n]: fit for n, fit in fits.items()}, {items[n]: why for n, why in failed.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,8 +143,8 @@ class Solution(Generic[Fit]):
     failure: str = ""
 
 
-@dataclass(frozen=True, eq=False)
-class Starts(Generic[Fit]):
+@dataclass(frozen=True, eq=False, repr=False)
+class Starts(Summarised, Generic[Fit]):
     """The solutions from several starts, in the order of the starts."""
 
     solutions: Sequence[Solution[Fit]]

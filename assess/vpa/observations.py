@@ -1,0 +1,100 @@
+"""Which cells of the stock each index value follows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from assess.index_series import OPEN_AGE, IndexSeries
+from assess.stock.age_table import by_age
+from assess.stock.stock import Array, Stock
+from cpue_common.errors import InputError, listing, warn
+from cpue_common.language import say
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    """A series in the years that a stock can predict."""
+
+    series: IndexSeries
+    #: Years by ages: what one fish adds to the quantity that the series follows.
+    worth: Array
+
+    @property
+    def own_parameters(self) -> int:
+        """How many of q and b are estimated."""
+        settings = self.series.settings
+        return (settings.catchability is None) + (settings.exponent == "estimate")
+
+    def select(self, keep: np.ndarray) -> "Observed":
+        return Observed(self.series.select(keep), self.worth[keep])
+
+    def with_settings(self, **changes: object) -> "Observed":
+        settings = self.series.settings.model_copy(update=changes)
+        return replace(self, series=replace(self.series, settings=settings))
+
+    def with_values(self, values: Array) -> "Observed":
+        return replace(self, series=replace(self.series, values=values))
+
+    def predictable(self, stock: Stock) -> np.ndarray:
+        """The years of catch, and the one after unless its unknown recruits are counted."""
+        years, final = self.series.years, stock.years[-1]
+        rows = stock.oldest[np.clip(years, stock.years[0], final) - stock.years[0]]
+        counted = (self.worth * (np.arange(len(stock.ages)) <= rows[:, None])).any(axis=1)
+        ahead = (years == final + 1) & (self.worth[:, 0] == 0)
+        return counted & (years >= stock.years[0]) & ((years <= final) | ahead)
+
+
+def observe(stock: Stock, all_series: Sequence[IndexSeries]) -> list[Observed]:
+    """Match each series to the stock by its years and ages, and say what is left out."""
+    matched = []
+    for series in all_series:
+        _check_settings(series)
+        whole = Observed(series, _worth(stock, series))
+        keep = whole.predictable(stock)
+        if keep.sum() <= whole.own_parameters:
+            span = f"{stock.years[0]}-{stock.years[-1]}"
+            cause = f"index '{series.name}' has {keep.sum()} usable years within the catch's {span}"
+            remedy = f"It needs {whole.own_parameters + 1} or more. Check its years and ages."
+            raise InputError(cause, remedy=remedy)
+        if lost := listing(series.years[~keep]):
+            warn(
+                say(
+                    f"Index {series.name}: the VPA has no numbers for its ages in {lost}, "
+                    "which are left out.",
+                    f"指標値 {series.name}: {lost} 年は対応する資源尾数がないため除外した。",
+                )
+            )
+        matched.append(whole.select(keep))
+    return matched
+
+
+def _check_settings(series: IndexSeries) -> None:
+    settings = series.settings
+    if settings.bias_correction and (
+        settings.catchability is None or settings.exponent == "estimate"
+    ):
+        cause = f"index '{series.name}': bias_correction needs a known q and b"
+        raise InputError(cause, remedy="Give `catchability`, and a number for `exponent`.")
+    if settings.maturity is not None and settings.tracks != "ssb":
+        raise InputError(f"index '{series.name}': `maturity` needs tracks = \"ssb\"")
+
+
+def _worth(stock: Stock, series: IndexSeries) -> Array:
+    settings, ages = series.settings, stock.ages
+    first, last = settings.ages or (ages[0], ages[-1])
+    beyond = last > ages[-1] and last != OPEN_AGE and not stock.plus_group
+    if first < ages[0] or first > ages[-1] or beyond:
+        cause = f"index '{series.name}' follows ages that the stock ({ages[0]}-{ages[-1]}) lacks"
+        raise InputError(cause, remedy="Set its `ages`, as true ages and not as row numbers.")
+    worth = stock.exists * 1.0 if settings.tracks == "numbers" else stock.weight
+    if settings.maturity is not None:
+        table = by_age(settings.maturity, "maturity", ages)
+        maturity = table.matched(ages, stock.years, stock.exists)
+        if maturity.max() > 1:
+            raise table.error(f"of index '{series.name}' is above 1", "Give fractions.")
+        worth = worth * maturity
+    elif settings.tracks == "ssb":
+        worth = worth * stock.maturity
+    columns = np.clip(series.years - stock.years[0], 0, len(stock.years) - 1)
+    return worth[:, columns].T * ((ages >= first) & (ages <= last))

@@ -1,0 +1,91 @@
+"""From a stock, its indices and the settings to the problem that is fitted."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from assess.index_series import IndexSeries
+from assess.stock.age_table import age_vector
+from assess.stock.stock import Array, Stock
+from assess.stock.yearly import read_yearly
+from assess.vpa.estimate import Estimate
+from assess.vpa.observations import observe
+from assess.vpa.problem import Problem
+from assess.vpa.search import search, start_points
+from assess.vpa.settings import PredationSettings, RidgeSettings, VpaSettings
+from cpue_common.errors import InputError, listing
+
+PREDATOR_NAMES = ("biomass", "predator", "predator_biomass", "predator_biomass_t")
+
+
+def pose(stock: Stock, series: Sequence[IndexSeries], settings: VpaSettings, seed: int) -> Problem:
+    """Fill in the defaults that depend on the data, and check that the parts fit together."""
+    final = int(stock.years[-1])
+    reference = settings.reference_years or (max(final - 3, int(stock.years[0])), final - 1)
+    stock.columns(reference, "vpa.reference_years")
+    if reference[0] == final:
+        raise InputError("vpa.reference_years holds only the last year", remedy="Start earlier.")
+    method = settings.terminal_f or ("all" if series else "mean")
+    problem = Problem(stock, tuple(observe(stock, series)), settings, seed)
+    problem = problem.with_settings(terminal_f=method, reference_years=reference)
+    if settings.predation is not None:
+        problem = replace(problem, predation=_predation(stock, settings.predation))
+    if (problem.tuned or problem.extra_parameters) and not any(s.settings.weight for s in series):
+        remedy = 'Add [[indices]], or set terminal_f = "mean" and estimate nothing else.'
+        raise InputError("a tuned VPA needs an index with a weight above zero", remedy=remedy)
+    if not problem.tuned and (settings.ridge.strength or settings.estimated_ages):
+        remedy = "Tune it to an index, or remove the key."
+        raise InputError(
+            "vpa.ridge and estimated_ages mean nothing to an untuned VPA", remedy=remedy
+        )
+    return with_selectivity(problem)
+
+
+def with_selectivity(problem: Problem) -> Problem:
+    """The two-step method's first step: the untuned model's mean F over the reference years.
+
+    The untuned model itself averages as many years, but ending before the last.
+    """
+    stock, settings = problem.stock, problem.settings
+    if settings.terminal_f != "selectivity":
+        return problem
+    ages = stock.ages[: stock.oldest[-1] + 1]
+    if settings.selectivity is not None:
+        pattern = age_vector(settings.selectivity, "vpa.selectivity", ages)
+    else:
+        assert settings.reference_years is not None
+        first, last = settings.reference_years
+        back = int(last == stock.years[-1])
+        untuned = Problem(stock, (), settings).with_settings(
+            terminal_f="mean",
+            reference_years=(max(first - back, stock.years[0]), last - back),
+            oldest_f_ratio=1.0
+            if settings.oldest_f_ratio == "estimate"
+            else settings.oldest_f_ratio,
+            ridge=RidgeSettings(),
+            replace_recruitment=None,
+        )
+        estimate = Estimate.of(untuned, search(untuned, start_points(untuned, (1,), 1)))
+        if estimate.failure:
+            cause = f"the untuned model gives no selectivity: {estimate.failure}"
+            raise InputError(cause, remedy="Give vpa.selectivity, or other reference_years.")
+        pattern = estimate.fishing[: len(ages), stock.columns((first, last), "")].mean(axis=1)
+    if not pattern.all():
+        cause = f"the selectivity is zero at age {listing(ages[pattern == 0])}"
+        raise InputError(cause, remedy="Numbers follow from catch over F, so F cannot be zero.")
+    pattern = pattern / pattern.max()
+    if settings.oldest_f_ratio == "estimate":
+        pattern[-1] = np.nan
+    return replace(problem, selectivity=pattern)
+
+
+def _predation(stock: Stock, settings: PredationSettings) -> Array:
+    predator = read_yearly(settings.predator, PREDATOR_NAMES, settings.column).reindex(stock.years)
+    if predator.isna().any():
+        cause = f"the predator's biomass is missing for {listing(predator.index[predator.isna()])}"
+        raise InputError(cause, remedy="It is needed for every year of catch.")
+    pressure = np.outer(age_vector(settings.shape, "vpa.predation.shape", stock.ages), predator)
+    if np.ptp(pressure[stock.exists]) == 0:
+        raise InputError("predation is the same at every age and year, so it cannot be told from M")
+    return pressure

@@ -1,0 +1,112 @@
+"""Choosing the ridge penalty on a grid, by Mohn's rho."""
+
+import itertools
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from assess.vpa.estimate import Estimate
+from assess.vpa.problem import Problem
+from assess.vpa.refits import peel_all
+from assess.vpa.search import search, start_points
+from assess.vpa.settings import RidgeSettings
+from cpue_common.errors import InputError, collect_warnings, listing, warn
+from cpue_common.language import say
+from cpue_common.parallel import parallel_map
+
+_MOST_CANDIDATES = 20_000
+Pair = tuple[float, float | None]
+
+
+def fit_from_starts(problem: Problem) -> Estimate:
+    settings = problem.settings
+    return Estimate.of(
+        problem, search(problem, start_points(problem, settings.start_f, settings.starts))
+    )
+
+
+def choose_ridge(problem: Problem) -> tuple[Problem, pd.DataFrame | None]:
+    """The problem with one strength and eta, and the table that they were chosen from.
+
+    Values at which every peel works come first, then those within `largest_rho`, and among them
+    the smallest mean absolute rho wins.
+    """
+    ridge = problem.settings.ridge
+    if not isinstance(ridge.strength, tuple) and not isinstance(ridge.eta, tuple):
+        return problem, None
+    if not problem.settings.retrospective.peels:
+        raise InputError("a choice of ridge needs peels", remedy="Set vpa.retrospective.peels.")
+    known = [f"f{age}" for age in problem.stock.ages]
+    if strange := [name for name in ridge.quantities if name[1:].isdigit() and name not in known]:
+        raise InputError(f"vpa.ridge.quantities: the stock has no age for {listing(strange)}")
+    strengths, etas = (
+        sorted(set(v)) if isinstance(v, tuple) else [v] for v in (ridge.strength, ridge.eta)
+    )
+    rows = _try_all(problem, list(itertools.product(strengths, etas)))
+    if ridge.refine is not None:
+        ranked = sorted(rows, key=lambda pair: _rank(rows[pair], ridge))
+        passing = [pair for pair in ranked if _rank(rows[pair], ridge)[:2] == (0, False)]
+        finer = {
+            pair
+            for strength, eta in (passing if ridge.largest_rho and passing else ranked[:1])
+            for pair in itertools.product(
+                _around(strength, strengths, ridge.refine), _around(eta, etas, ridge.refine)
+            )
+        }
+        rows |= _try_all(problem, sorted(finer - set(rows)))
+    best = min(rows, key=lambda pair: _rank(rows[pair], ridge))
+    if np.isnan(rows[best]["mean_absolute_rho"]):
+        remedy = "Set vpa.sigma_floor, take fewer peels, or give one strength to see the cause."
+        raise InputError("no ridge on the grid gives a fit with a retrospective", remedy=remedy)
+    if failed := sum(row["failed_peels"] > 0 for row in rows.values()):
+        warn(
+            say(
+                f"Ridge grid: at {failed} of {len(rows)} values the fit or a peel failed.",
+                f"リッジの探索: {len(rows)} 点中 {failed} 点で推定または遡及計算が失敗した。",
+            )
+        )
+    table = pd.DataFrame(
+        {"strength": p[0], "eta": p[1], **rows[p], "chosen": p == best} for p in sorted(rows)
+    )
+    return _with_ridge(problem, best), table.drop(columns=["eta"] * (ridge.eta is None))
+
+
+def _with_ridge(problem: Problem, pair: Pair) -> Problem:
+    ridge = problem.settings.ridge.model_copy(update={"strength": pair[0], "eta": pair[1]})
+    return problem.with_settings(ridge=ridge)
+
+
+def _try_all(problem: Problem, pairs: list[Pair]) -> dict[Pair, dict[str, float]]:
+    if len(pairs) > _MOST_CANDIDATES:
+        cause = f"the ridge grid has {len(pairs):,} points, and the limit is {_MOST_CANDIDATES:,}"
+        raise InputError(cause, remedy="Use a coarser grid with `refine`.")
+    rows = parallel_map(partial(_try, problem), pairs, say("Ridge grid", "リッジの探索"))
+    return dict(zip(pairs, rows, strict=True))
+
+
+def _try(problem: Problem, pair: Pair) -> dict[str, float]:
+    names, failed = problem.settings.ridge.quantities, problem.settings.retrospective.peels
+    estimate, rho = fit_from_starts(_with_ridge(problem, pair)), {}
+    if not estimate.failure:
+        with collect_warnings():
+            peels, _ = peel_all(estimate)
+        rho, failed = peels.rho, len(peels.failures)
+    row = {f"rho_{name}": rho.get(name, np.nan) for name in names}
+    return row | {"mean_absolute_rho": np.abs(list(row.values())).mean(), "failed_peels": failed}
+
+
+def _rank(row: dict[str, float], ridge: RidgeSettings) -> tuple[float, bool, float]:
+    largest = np.abs([row[f"rho_{name}"] for name in ridge.quantities]).max()
+    too_large = not largest < (ridge.largest_rho or np.inf)
+    return row["failed_peels"], too_large, np.nan_to_num(row["mean_absolute_rho"], nan=np.inf)
+
+
+def _around(value: float | None, grid: list, step: float) -> list:
+    """Multiples of `step` from `value`, up to half-way to its neighbours on the grid."""
+    if value is None:
+        return [None]
+    place = grid.index(value)
+    below, above = value - grid[max(place - 1, 0)], grid[min(place + 1, len(grid) - 1)] - value
+    steps = range(-int(below / 2 / step + 1e-9), int(above / 2 / step + 1e-9) + 1)
+    return [round(value + n * step, 10) for n in steps]
