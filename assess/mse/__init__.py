@@ -1,0 +1,1 @@
+"""Management strategy evaluation: the closed loop around a production model."""

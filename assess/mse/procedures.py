@@ -1,0 +1,97 @@
+"""Management procedures without our assessment: the index rule, and a user's own function."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from assess.mse.loop import Adviser, Evidence
+from assess.mse.settings import IndexRuleSettings
+from assess.mse.world import World
+from assess.production.kernel.layout import Floats
+from cpue_common.errors import CpueError, InputError, suggest
+
+
+@dataclass(frozen=True)
+class IndexRule:
+    settings: IndexRuleSettings
+    series: int
+
+    @classmethod
+    def of(cls, settings: IndexRuleSettings, world: World) -> "IndexRule":
+        data, name = world.model.data, settings.index or next(iter(world.continuing), "")
+        if name not in world.continuing:
+            cause = f"the index rule needs an index that continues, and '{name}' does not"
+            raise InputError(cause, remedy=suggest(name, world.continuing, "These do"))
+        place, needed = data.names.index(name), settings.recent + settings.earlier
+        if len(data.series[place].years) < needed:
+            cause = f"the index rule needs {needed} values of '{name}'"
+            raise InputError(cause, remedy="Lower `recent` or `earlier`.")
+        return cls(settings, place)
+
+    def __call__(self, world: World, replicates: int) -> Adviser:
+        return partial(self._advise, world)
+
+    def _advise(self, world: World, evidence: Evidence) -> Floats:
+        rule, known = self.settings, world.usable_from <= evidence.year
+        values = np.exp(evidence.log_index[:, known & (world.series == self.series)])
+        recent = values[:, -rule.recent :].mean(axis=1)
+        earlier = values[:, -rule.recent - rule.earlier : -rule.recent].mean(axis=1)
+        change = rule.multiplier * recent / earlier
+        bounded = np.clip(change, 1 - rule.largest_change, 1 + rule.largest_change)
+        return evidence.previous_advice * bounded
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    """What a user's procedure is told in one year of one replicate."""
+
+    #: The year for which a catch is wanted.
+    year: int
+    #: By year, as far as they are known after the data lag.
+    catch: pd.Series
+    indices: Mapping[str, pd.Series]
+    #: Before the first advice, the previous year's catch.
+    previous_advice: float
+
+
+@dataclass(frozen=True)
+class OwnProcedure:
+    """A function from `Observed` to a catch. It fails by giving None or NaN, or by a `CpueError`."""
+
+    name: str
+    function: Callable[[Observed], float | None]
+
+    def __call__(self, world: World, replicates: int) -> Adviser:
+        return partial(self._advise, world)
+
+    def _advise(self, world: World, evidence: Evidence) -> Floats:
+        data, known = world.model.data, world.usable_from <= evidence.year
+        reported = np.flatnonzero(np.isfinite(evidence.log_catch[0]))
+        years = pd.Index(data.first_year + reported, name="year")
+        catches, indices = np.exp(evidence.log_catch[:, reported]), {}
+        for place, name in enumerate(data.names):
+            own = known & (world.series == place)
+            own_years = pd.Index(world.years[own], name="year")
+            indices[name] = np.exp(evidence.log_index[:, own]), own_years
+        advice = np.empty(len(catches))
+        for row, previous in enumerate(evidence.previous_advice.tolist()):
+            series = {name: pd.Series(values[row], at) for name, (values, at) in indices.items()}
+            catch = pd.Series(catches[row], years)
+            advice[row] = self._ask(Observed(evidence.year, catch, series, previous))
+        return advice
+
+    def _ask(self, observed: Observed) -> float:
+        try:
+            catch = self.function(observed)
+        except CpueError:
+            return np.nan
+        if catch is None:
+            return np.nan
+        if not isinstance(catch, Real) or catch < 0:
+            cause = f"procedure '{self.name}' gave {catch!r} for {observed.year}"
+            raise InputError(cause, remedy="Return a catch of zero or more, or None if it fails.")
+        return float(catch)

@@ -1,0 +1,1 @@
+"""The state-space Pella-Tomlinson model: fits, checks, ensembles and catch advice."""

@@ -1,0 +1,146 @@
+"""The report's section on the MSE."""
+
+from functools import partial
+
+import pandas as pd
+
+from assess.mse.plots import plot_scenarios
+from assess.mse.result import MseResult, catch_periods, risk_years
+from assess.mse.run import CURRENT_F, INDEX_RULE
+from assess.plots.fans import plot_fans
+from assess.production.labels import label
+from cpue.study.production.wording import interval_text, table
+from cpue_common.language import say
+from cpue_common.report import Block, Figure, Paragraph, Section
+
+_CRITERIA = ["above_target", "above_limit", "risk_limit"]
+
+
+def choice_text(mse: MseResult) -> str:
+    beta, scores = mse.chosen_beta, mse.summary()
+    text = say("No beta tried meets the MSE's criteria.", "MSE の基準を満たす beta はなかった。")
+    if beta is not None:
+        text = say(
+            f"The largest beta that meets the MSE's criteria is {beta:g}.",
+            f"MSE の基準を満たす最大の beta は {beta:g} である。",
+        )
+    close = scores.loc[scores["borderline"] & (scores["beta"] >= (beta or 0)), "beta"]
+    if len(close):
+        betas = ", ".join(f"{value:g}" for value in close)
+        text += say(
+            f" The verdict on {betas} is within Monte Carlo error, and another seed may turn it.",
+            f"ただし {betas} の判定は乱数誤差の範囲内であり、シードによって変わりうる。",
+        )
+    return text
+
+
+def mse_section(mse: MseResult, beta: float | None) -> Section:
+    scores, yearly, last = _named(mse.summary()), _named(mse.yearly()), mse.years[-1]
+    interval, span = interval_text(mse.stock), "-".join(map(str, risk_years(mse.world)))
+    performance = say(
+        f"Performance: the stock in {last}, as the median with its {interval}, and the risk of "
+        f"ever falling below the limit in {span}.",
+        f"管理方策の性能。{last}年の資源状態（中央値と{interval}）と、{span}年に一度でも"
+        "限界管理基準値を下回るリスク。",
+    )
+    catches = say(
+        "Median catches and F. Variation is the mean yearly change of catch; capped is the share "
+        "of advice that the cap on F cut; failed counts advice repeated after a failure.",
+        "漁獲量と F の中央値。変動は漁獲量の平均年変化率、上限は F の上限で漁獲が抑えられた割合、"
+        "失敗は算定に失敗し前年値を用いた回数。",
+    )
+    risks = say(
+        f"The risk in {span} of ever falling below the biomass whose yield is a share of MSY.",
+        f"{span}年に、平衡漁獲量が MSY の一定割合となる資源量を一度でも下回るリスク。",
+    )
+    paths = say("Medians and chances by year.", "年別の中央値と確率。")
+    headings = _headings(mse)
+    levels = [name for name in scores if name.endswith("pct_msy")]
+    stock = ["scenario", *_CRITERIA, "biomass", "biomass_lower", "biomass_upper", "passes"]
+    fishery = [name for name in scores if name.startswith(("first_", "catch_", "capped", "failed"))]
+    formats = {"catch_variation": ".0%", "first_f": ".2f", "first_f_ratio": ".2f"}
+    blocks: list[Block] = [
+        Paragraph(_method(mse)),
+        Paragraph(_criteria(mse) + " " + choice_text(mse)),
+        table("mse_performance", performance, scores[[*stock, "borderline"]], headings),
+        table("mse_catches", catches, scores[["scenario", *fishery]], headings, formats=formats),
+        *([table("mse_risks", risks, scores[["scenario", *levels]], headings)] if levels else []),
+        Figure("production_mse", paths, partial(plot_scenarios, yearly)),
+        table("mse_yearly", paths, yearly.loc[:, :"catch_upper"], most_rows=len(mse.years)),
+        _fans(mse, beta),
+    ]
+    if mse.stock.is_ensemble:
+        caption = say("Performance by operating model.", "オペレーティングモデル別の性能。")
+        by_model = _named(mse.summary(by_model=True))[["model", *stock]]
+        blocks.append(table("mse_by_model", caption, by_model, headings))
+    return Section(say("Management strategy evaluation", "管理方策評価（MSE）"), blocks)
+
+
+def _named(frame: pd.DataFrame) -> pd.DataFrame:
+    names = {CURRENT_F: say(CURRENT_F, "現状の漁獲圧"), INDEX_RULE: say(INDEX_RULE, "指標値ルール")}
+    return frame.assign(scenario=frame["scenario"].replace(names))
+
+
+def _fans(mse: MseResult, beta: float | None) -> Figure:
+    scenario = next((name for name, own in mse.betas.items() if own == beta), next(iter(mse.paths)))
+    rows = _named(mse.yearly(by_model=True).query("scenario == @scenario"))
+    name, interval = rows["scenario"].iloc[0], interval_text(mse.stock)
+    labels = {quantity: label(quantity) for quantity in ("biomass", "catch", "b_bmsy", "f_fmsy")}
+    frame = pd.concat(
+        rows[["model", "year", quantity, f"{quantity}_lower", f"{quantity}_upper"]]
+        .set_axis(["scenario", "year", "mean", "lower", "upper"], axis=1)
+        .assign(quantity=quantity)
+        for quantity in labels
+    )
+    caption = say(
+        f"The true stock under {name}, by operating model: medians with the {interval}.",
+        f"{name} のもとでの真の資源状態（オペレーティングモデル別の中央値と{interval}）。",
+    )
+    draw = partial(plot_fans, frame, labels, history=mse.stock.timeseries())
+    return Figure("production_mse_by_model", caption, draw)
+
+
+def _method(mse: MseResult) -> str:
+    world, replicates = mse.world, len(mse.truth)
+    going_on, cap = ", ".join(world.continuing) or say("none", "なし"), world.settings.f_cap
+    return say(
+        f"Each of {replicates:,} replicates takes one draw as the true stock. From "
+        f"{world.first_advice}, every model is refitted each year to simulated data that lag by "
+        f"{world.lag} years ({mse.refits:,} fits), and the advice is the mean of their catches. "
+        f"Indices that continue: {going_on}. The true F is capped at {cap:g} Fmsy. Performance "
+        "is measured against each replicate's own reference points.",
+        f"{replicates:,} 回の試行それぞれで、乱数標本 1 個を真の資源とした。{world.first_advice}年"
+        f"以降、{world.lag} 年前までの模擬データで毎年すべてのモデルを再推定し"
+        f"（計 {mse.refits:,} 回）、算定漁獲量の平均を ABC とした。継続する指標値: {going_on}。"
+        f"真の F の上限は Fmsy の {cap:g} 倍である。性能は各試行の真の管理基準値に対して評価した。",
+    )
+
+
+def _criteria(mse: MseResult) -> str:
+    rule, last = mse.world.settings, mse.years[-1]
+    target, limit, risk = rule.target_probability, rule.limit_probability, rule.largest_risk
+    return say(
+        f"A scenario passes if in {last} the biomass exceeds Bmsy with a chance of at least "
+        f"{target:.0%} and the limit with at least {limit:.0%}, and the risk is under {risk:.0%}.",
+        f"{last}年の資源量が Bmsy を {target:.0%} 以上、限界管理基準値を {limit:.0%} 以上の確率で"
+        f"上回り、リスクが {risk:.0%} 未満であることを基準とした。",
+    )
+
+
+def _headings(mse: MseResult) -> dict[str, str]:
+    first, catch = mse.world.first_advice, label("catch")
+    periods = {f"catch_{a}_{b}": f"{catch} {a}-{b}" for a, b in catch_periods(mse.world)}
+    shares = [f"{100 * share:g}" for share in mse.world.settings.yield_levels]
+    return {
+        **periods,
+        **{f"risk_{share}pct_msy": f"{share}% MSY" for share in shares},
+        "risk_limit": say("Risk", "リスク"),
+        "passes": say("Passes", "基準達成"),
+        "borderline": say("Borderline", "僅差"),
+        "first_catch": f"{catch} {first}",
+        "first_f": f"F {first}",
+        "first_f_ratio": say("Over current F", "現状の F との比"),
+        "catch_variation": say("Variation", "変動"),
+        "capped": say("Capped", "上限"),
+        "failed": say("Failed", "失敗"),
+    }

@@ -1,0 +1,61 @@
+"""Headings and phrases that the report's parts share."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from assess.production.labels import label
+from assess.production.result import ProductionResult
+from cpue_common.language import say
+from cpue_common.report import Table
+
+
+def interval_text(stock: ProductionResult) -> str:
+    percent = f"{100 * stock.settings.interval:g}%"
+    return say(f"{percent} interval", f"{percent}区間")
+
+
+def status_time(stock: ProductionResult) -> str:
+    year = stock.data.final_year
+    annual = next(iter(stock.fits.values())).model.steps == 1
+    return say(f"{year}", f"{year}年") if annual else say(f"late {year}", f"{year}年末")
+
+
+def table(
+    name: str,
+    caption: str,
+    frame: pd.DataFrame,
+    labels: Mapping[str, str] | None = None,
+    **options: Any,
+) -> Table:
+    """A table under the usual headings, with chances as percentages."""
+    if "model" in frame and frame["model"].nunique() == 1:
+        frame = frame.drop(columns="model")
+    if "quantity" in frame:
+        frame = frame.assign(quantity=frame["quantity"].map(label))
+    headings = {
+        "model": say("Model", "モデル"),
+        "quantity": say("Quantity", "項目"),
+        "estimate": say("Estimate", "推定値"),
+        "se_log": say("SE of the log", "対数の標準誤差"),
+        "lower": say("Lower", "下限"),
+        "upper": say("Upper", "上限"),
+        "year": say("Year", "年"),
+        "index": say("Series", "系列"),
+        "scenario": say("Scenario", "シナリオ"),
+        "converged": say("Converged", "収束"),
+        "objective": say("Objective", "目的関数"),
+        "prior_median": say("Prior median", "事前分布の中央値"),
+        "prior_sd": say("Prior SD", "事前分布の SD"),
+        "above_target": "P(B > Bmsy)",
+        "above_limit": say("P(B > limit)", "P(B > 限界)"),
+    } | dict(labels or {})
+    for column in frame:
+        bound = column.rpartition("_")[2]
+        headings.setdefault(
+            column, headings[bound] if bound in ("lower", "upper") else label(column)
+        )
+    chances = {c: ".0%" for c in frame if c.startswith(("above_", "risk_", "capped"))}
+    formats = chances | options.pop("formats", {})
+    return Table(f"production_{name}", caption, frame, headings, formats, **options)
