@@ -47,10 +47,13 @@ def whole_numbers(table: Table, column: Hashable) -> NDArray[np.int64]:
     return values.astype(np.int64)
 
 
-def read_yearly(source: TableSource, names: Sequence[str], chosen: str | None = None) -> pd.Series:
+def read_yearly(
+    source: TableSource, names: Sequence[str], chosen: str | None = None, *, alone: bool = True
+) -> pd.Series:
     """Values by year, without the blank ones.
 
-    They come from the column `chosen`, or the first of `names`, or the only one beside the year.
+    They come from the column `chosen`, or the first of `names`, or, if it may stand `alone`, the
+    only one beside the year.
     """
     table = load_table(source)
     year = required_column(table, YEAR_NAMES)
@@ -58,7 +61,7 @@ def read_yearly(source: TableSource, names: Sequence[str], chosen: str | None = 
     if chosen is not None:
         column = table.column(chosen)
     else:
-        column = others[0] if len(others) == 1 else required_column(table, names)
+        column = others[0] if alone and len(others) == 1 else required_column(table, names)
     series = pd.Series(amounts(table, column, blanks=True), whole_numbers(table, year))
     if series.index.has_duplicates:
         place = series.index.duplicated().argmax()

@@ -222,6 +222,12 @@ class VpaFit(Summarised):
     def bootstrap(self) -> Bootstrap:
         return bootstrap(self._estimate)
 
+    def usable_estimate(self) -> Estimate:
+        """The arrays that later steps build on, which a failed fit does not give."""
+        if self.failure:
+            raise InputError(f"nothing can be built on a VPA that failed: {self.failure}")
+        return self._estimate
+
     def refit(self, series: Sequence[IndexSeries]) -> "VpaFit":
         """The same model, at the same ridge, fitted to other indices."""
         posed = pose(self.stock, series, self.settings, self._estimate.problem.seed)

@@ -1,0 +1,1 @@
+"""Stochastic projections of an age-structured stock."""

@@ -1,0 +1,1 @@
+"""Recruitment as a function of spawning biomass."""

@@ -1,0 +1,1 @@
+"""Reference points: per recruit, and at the maximum sustainable yield."""

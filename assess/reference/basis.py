@@ -1,0 +1,95 @@
+"""The biology and selectivity on which reference points and projections rest."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from assess.biology import Array, Biology
+from assess.reference.settings import ReferenceSettings
+from assess.stock.age_table import age_vector
+from assess.vpa.estimate import Estimate
+from cpue_common.errors import InputError
+
+_AVERAGED = (
+    "weight",
+    "catch_weight",
+    "maturity",
+    "natural_mortality",
+    "f_before_spawning",
+    "m_before_spawning",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    biology: Biology
+    #: A column by age, with 1 at the most selected age. Every F below is a multiple of it.
+    selectivity: Array
+    #: The %SPR of the current years' mean F, with their own mean biology.
+    current_spr: float
+    #: The F that gives that %SPR here.
+    current_f: float
+
+    def f_for_spr(self, percent: float) -> float:
+        return float(self.biology.multiplier_for_spr(self.selectivity, percent)[0])
+
+
+def find_basis(estimate: Estimate, settings: ReferenceSettings) -> Basis:
+    stock, own = estimate.stock, int(estimate.stock.oldest[-1])
+    oldest = own if settings.plus_age is None else settings.plus_age - int(stock.ages[0])
+    if not 1 <= oldest <= own or (oldest < own and not stock.plus_group):
+        remedy = f"It needs a plus group, and an age from {stock.ages[1]} to {stock.ages[own]}."
+        raise InputError(f"reference_points.plus_age cannot be {settings.plus_age}", remedy=remedy)
+    current = stock.columns(settings.current_years, "reference_points.current_years")
+    years = settings.biology_years or settings.current_years
+    biology, _ = _average(estimate, stock.columns(years, "reference_points.biology_years"), oldest)
+    biology = _adopt(biology, settings, stock.biomass_scale)
+    pattern = _average(estimate, current, oldest)[1]
+    key = "fmsy" if isinstance(settings.fmsy, tuple) else "selectivity"
+    if (given := getattr(settings, key)) is not None:
+        pattern = age_vector(given, f"reference_points.{key}", biology.ages)[:, None]
+    if not pattern.any() or not (biology.weight * biology.maturity).any():
+        raise InputError("reference_points: selectivity, weight or maturity is zero at every age")
+    recent, fishing = _average(estimate, current, own)
+    basis = Basis(biology, pattern / pattern.max(), float(recent.spr_percent(fishing)[0]), np.nan)
+    return replace(basis, current_f=basis.f_for_spr(basis.current_spr))
+
+
+def _average(estimate: Estimate, columns: slice, oldest: int) -> tuple[Biology, Array]:
+    """Mean biology and F of some years. Ages from the row `oldest` on are pooled by numbers."""
+    yearly, rows = estimate.biology(columns), estimate.stock.oldest[columns]
+    numbers = estimate.numbers[:, columns]
+    # In a year with a younger plus group, that group stands for each of the older ages.
+    source = np.minimum(np.arange(oldest + 1)[:, None], rows)
+
+    def mean(values: Array) -> Array:
+        cells = np.take_along_axis(values, source, axis=0)
+        pooled = rows > oldest
+        weights = numbers[oldest:, pooled]
+        cells[-1, pooled] = (values[oldest:, pooled] * weights).sum(axis=0) / weights.sum(axis=0)
+        return cells.mean(axis=1, keepdims=True)
+
+    means: dict[str, Any] = {name: mean(getattr(yearly, name)) for name in _AVERAGED}
+    biology = replace(yearly, ages=yearly.ages[: oldest + 1], **means)
+    return biology, mean(estimate.fishing[:, columns])
+
+
+def _adopt(biology: Biology, settings: ReferenceSettings, biomass_scale: float) -> Biology:
+    catch_key = "weight_at_age" if settings.catch_weight_at_age is None else "catch_weight_at_age"
+    adopted: dict[str, Any] = {}
+    for name, key, scale in (
+        ("weight", "weight_at_age", biomass_scale),
+        ("catch_weight", catch_key, biomass_scale),
+        ("maturity", "maturity", 1),
+        ("natural_mortality", "natural_mortality", 1),
+    ):
+        if (given := getattr(settings, key)) is not None:
+            values = age_vector(given, f"reference_points.{key}", biology.ages)
+            adopted[name] = values[:, None] * scale
+    if "maturity" in adopted and adopted["maturity"].max() > 1:
+        raise InputError("reference_points.maturity is above 1", remedy="Give fractions.")
+    if "weight" in adopted and not 0.1 < adopted["weight"].sum() / biology.weight.sum() < 10:
+        cause = "reference_points.weight_at_age is more than tenfold from the stock's weights"
+        raise InputError(cause, remedy="Give both in the same unit.")
+    return replace(biology, **adopted)

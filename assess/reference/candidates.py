@@ -1,0 +1,57 @@
+"""Every recruitment model side by side, with the reference points that it would give."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from assess.recruitment.fit import RecruitmentFit
+from assess.recruitment.model import Model
+from assess.recruitment.search import Fitted, fit_model
+from assess.reference.msy import LongRun
+from cpue_common.language import say
+from cpue_common.parallel import parallel_map
+
+#: Enough to tell candidates apart: the means are good to about 2%.
+RUNS = 1000
+
+
+def candidate_table(recruitment: RecruitmentFit, long_run: LongRun) -> pd.DataFrame:
+    """By AICc. With regimes, the parameters and points are those of the future's regime."""
+    settings = long_run.settings.model_copy(update={"runs": min(long_run.settings.runs, RUNS)})
+    models = recruitment.alternatives()
+    rows = parallel_map(
+        partial(_rows, recruitment, replace(long_run, settings=settings, _known={})),
+        models,
+        say("Recruitment models", "再生産関係の候補"),
+    )
+    table = pd.DataFrame([row for own in rows for row in own]).sort_values("aicc", kind="stable")
+    table.insert(6, "delta_aicc", table["aicc"] - table["aicc"].min())
+    return table.reset_index(drop=True)
+
+
+def _rows(recruitment: RecruitmentFit, long_run: LongRun, model: Model) -> list[dict[str, Any]]:
+    fits = [fit_model(model, min(recruitment.settings.starts, 3), tolerance=1e-5)]
+    if model.autocorrelation == "none" and not model.regime.any():
+        fits.append(Fitted(replace(model, autocorrelation="two-step"), fits[0].starts))
+    return [_row(recruitment, long_run, fitted) for fitted in fits]
+
+
+def _row(recruitment: RecruitmentFit, long_run: LongRun, fitted: Fitted) -> dict[str, Any]:
+    model, settings = fitted.model, recruitment.settings
+    regimes = int(model.regime.max()) + 1
+    curve = fitted.curves[recruitment.regimes.index(recruitment.regime) if regimes > 1 else 0]
+    points = replace(long_run, curve=curve, _known={}).points
+    form = (model.curve, model.loss, model.autocorrelation, regimes)
+    chosen = (settings.curve, settings.loss, settings.autocorrelation, len(recruitment.regimes))
+    return {
+        **dict(zip(("curve", "loss", "autocorrelation", "regimes"), form, strict=True)),
+        "k": model.parameter_count,
+        "aicc": fitted.aicc,
+        **dict.fromkeys(("a", "b", "gamma"), float("nan")) | curve.parameters,
+        **{name: points[name] for name in ("fmsy", "msy", "target", "limit", "ban")},
+        "on_bound": " ".join(fitted.bound_names),
+        "converged": not fitted.starts.best.failure,
+        "chosen": form == chosen,
+    }

@@ -1,0 +1,174 @@
+"""A stock's reference points, estimated or adopted, and its status against them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from assess.recruitment.fit import RecruitmentFit
+from assess.recruitment.pairs import chosen_years, vpa_pairs
+from assess.reference.basis import Basis, find_basis
+from assess.reference.candidates import candidate_table
+from assess.reference.msy import LongRun
+from assess.reference.per_recruit import per_recruit_points, per_recruit_table
+from assess.reference.settings import ReferenceSettings
+from assess.vpa.fit import VpaFit
+from cpue_common.errors import InputError, warn
+from cpue_common.language import say
+from cpue_common.summarised import Summarised
+
+_ADOPTABLE = ("fmsy", "spr_msy", "target", "limit", "ban", "msy", "bmsy", "umsy")
+_NAMES = (*_ADOPTABLE, "ssb0", "catch_cv")
+
+
+def find_reference_points(
+    vpa: VpaFit, recruitment: RecruitmentFit | None = None, *, seed: int = 1, **settings: Any
+) -> "ReferencePoints":
+    """Reference points, with the keys of `[reference_points]` as keyword arguments.
+
+    Without `recruitment` there are the points per recruit, and any MSY levels that are adopted.
+    """
+    return run_reference_points(vpa, recruitment, ReferenceSettings.parse(settings), seed)
+
+
+def run_reference_points(
+    vpa: VpaFit, recruitment: RecruitmentFit | None, settings: ReferenceSettings, seed: int
+) -> "ReferencePoints":
+    basis = find_basis(vpa.usable_estimate(), settings)
+    long_run = None if recruitment is None else LongRun(basis, recruitment.curve, settings, seed)
+    points = ReferencePoints(vpa, recruitment, settings, basis, long_run)
+    if long_run is not None and np.isnan(points.values["fmsy"]):
+        warn(
+            say(
+                "The mean catch has no maximum under this recruitment curve, so there is no MSY. "
+                "Choose another curve, or adopt reference points.",
+                "この再生産関係では平均漁獲量に最大値がなく、MSY は求まらない。"
+                "別の再生産関係を選ぶか、管理基準値を与えること。",
+            )
+        )
+    return points
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ReferencePoints(Summarised):
+    """Every F is that of the most selected age. `target` is SBmsy."""
+
+    vpa: VpaFit
+    recruitment: RecruitmentFit | None
+    settings: ReferenceSettings
+    _basis: Basis
+    _long_run: LongRun | None
+
+    @cached_property
+    def estimated(self) -> dict[str, float]:
+        """The MSY levels of the simulation; NaN where there are none."""
+        found = self._long_run.points if self._long_run else {}
+        found = {name: float(found.get(name, np.nan)) for name in _NAMES}
+        return found | {"spr_msy": self._spr(found["fmsy"])}
+
+    @property
+    def adopted(self) -> dict[str, float]:
+        given = {name: getattr(self.settings, name) for name in _ADOPTABLE}
+        return {name: float(np.max(value)) for name, value in given.items() if value is not None}
+
+    @cached_property
+    def values(self) -> dict[str, float]:
+        """The levels in use: adopted, or else simulated at the Fmsy in use."""
+        values, adopted = dict(self.estimated), self.adopted
+        if "fmsy" in adopted or "spr_msy" in adopted:
+            fmsy = adopted.get("fmsy") or self._basis.f_for_spr(adopted["spr_msy"])
+            values |= {"fmsy": fmsy, "spr_msy": self._spr(fmsy)}
+            values |= self._long_run.at_fmsy(fmsy) if self._long_run else {}
+        return values | adopted
+
+    def _spr(self, level: float) -> float:
+        return float(self._basis.biology.spr_percent(self._basis.selectivity * level)[0])
+
+    @property
+    def current_spr(self) -> float:
+        return self._basis.current_spr
+
+    @cached_property
+    def per_recruit(self) -> dict[str, float]:
+        """`fcurrent`, `fmax`, `f01`, `f30spr` and its like, `fmed`, `f_rps90`, `f_rps10`, `fmean`."""
+        pairs, years = vpa_pairs(self.vpa.usable_estimate()), self.settings.recruitment_years
+        if years is None:
+            pairs = pairs[~pairs["replaced"] & (pairs["ssb"] > 0)]
+        else:
+            pairs = chosen_years(pairs, years, "reference_points.recruitment_years")
+        rates = (pairs["recruitment"] / pairs["ssb"]).to_numpy()
+        return per_recruit_points(self._basis, self.settings.spr_percents, rates)
+
+    def per_recruit_curve(self, levels: Any = None) -> pd.DataFrame:
+        """Yield, spawners and %SPR per recruit at each F; by default over a useful range."""
+        if levels is None:
+            marks = [self.per_recruit[name] for name in ("fcurrent", "fmax", "f01")]
+            top = np.nanmax([*marks, self.values["fmsy"], 0.5])
+            levels = np.linspace(0, 1.5 * min(top, 4), 101)
+        return per_recruit_table(self._basis, np.asarray(levels, float))
+
+    def biology(self) -> pd.DataFrame:
+        """By age: what the reference points and projections assume."""
+        biology, selectivity = self._basis.biology, self._basis.selectivity[:, 0]
+        scale = self.vpa.stock.biomass_scale
+        return pd.DataFrame(
+            {
+                "age": biology.ages,
+                "weight": biology.weight[:, 0] / scale,
+                "catch_weight": biology.catch_weight[:, 0] / scale,
+                "maturity": biology.maturity[:, 0],
+                "natural_mortality": biology.natural_mortality[:, 0],
+                "selectivity": selectivity,
+                "fcurrent": selectivity * self._basis.current_f,
+                "fmsy": selectivity * self.values["fmsy"],
+            }
+        )
+
+    def status(self) -> pd.DataFrame:
+        """By year: SSB, F and exploitation rate over their MSY levels.
+
+        F/Fmsy is 1 / k, where k times the year's F gives the %SPR of Fmsy in the year's biology.
+        """
+        estimate, values = self.vpa.usable_estimate(), self.values
+        multiplier = np.empty(len(estimate.stock.years))
+        for columns, biology, fishing in estimate.eras():
+            multiplier[columns] = biology.multiplier_for_spr(fishing, values["spr_msy"])
+        return pd.DataFrame(
+            {
+                "year": estimate.stock.years,
+                "b_bmsy": estimate.totals["ssb"] / values["target"],
+                "f_fmsy": 1 / multiplier,
+                "u_umsy": estimate.totals["exploitation_rate"] / values["umsy"],
+            }
+        )
+
+    def _simulation(self) -> tuple[RecruitmentFit, LongRun]:
+        if self.recruitment is None or self._long_run is None:
+            raise InputError("this needs a recruitment curve", remedy="Give `recruitment`.")
+        return self.recruitment, self._long_run
+
+    @cached_property
+    def yield_curve(self) -> pd.DataFrame:
+        """Mean SSB and catch, in total and by age, in the long run at each F."""
+        return self._simulation()[1].yield_curve()
+
+    @cached_property
+    def candidates(self) -> pd.DataFrame:
+        """Every recruitment model by AICc, each with its own reference points."""
+        return candidate_table(*self._simulation())
+
+    def summary(self) -> pd.DataFrame:
+        """Each point as it is used, and as estimated here."""
+        estimated, used = self.estimated | self.per_recruit, self.values | self.per_recruit
+        return pd.DataFrame(
+            {
+                "point": name,
+                "value": value,
+                "adopted": name in self.adopted,
+                "estimated": estimated[name],
+            }
+            for name, value in used.items()
+            if name in self.per_recruit or np.isfinite(value)
+        )
