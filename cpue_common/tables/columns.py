@@ -68,7 +68,7 @@ def _plain_numbers(column: pa.ChunkedArray, settings: ReadSettings) -> np.ndarra
     for kind in (pa.int64(), pa.float64()):
         try:
             head.cast(kind)
-            values = column.cast(kind).to_numpy()
+            values = np.concatenate([chunk.cast(kind).to_numpy(False) for chunk in column.chunks])
         except pa.ArrowInvalid:
             continue
         return None if _too_long(values) else _whole(values)

@@ -55,6 +55,7 @@ def load_table(source: TableSource, settings: ReadSettings | None = None, **opti
             frame[name], remark = unify_spellings(frame[name])
             if remark:
                 remarks.setdefault(name, remark)
+    pa.default_memory_pool().release_unused()  # or the fit would stand on top of the file's text
     return replace(table, frame=frame, remarks=remarks)
 
 
@@ -86,7 +87,7 @@ def _from_grid(grid: Grid, settings: ReadSettings, path: Path) -> Table:
             doubts[name] = InputError(cause, file=path, row=row, column=name, remedy=remedy)
         if reading.remark:
             remarks[name] = f"{path.name}: {reading.remark}"
-    return Table(pd.DataFrame(values), (path,), _origin(grid.lines), doubts, remarks)
+    return Table(pd.DataFrame(values, copy=False), (path,), _origin(grid.lines), doubts, remarks)
 
 
 def _heading(name: str) -> str:
@@ -178,7 +179,7 @@ def _stacked(tables: list[Table]) -> Table:
     columns = {name: _joined([_column(frame, name) for frame in frames]) for name in names}
     origins = [t.origin.assign(file=n) for n, t in enumerate(tables) if t.origin is not None]
     origin = pd.concat(origins, ignore_index=True)
-    return Table(pd.DataFrame(columns), files, origin, doubts, remarks)
+    return Table(pd.DataFrame(columns, copy=False), files, origin, doubts, remarks)
 
 
 def _column(frame: pd.DataFrame, name: Hashable) -> pd.Series:
