@@ -121,7 +121,7 @@ def _groups(logbook: Logbook, column: str, groups: dict[str, tuple[Any, ...]]) -
         warn(
             say(
                 f"These values of {column} are in no group, and give a blank: {listing(outside)}.",
-                f"{column} の次の値はどのグループにも属さず、空欄になります: {listing(outside)}。",
+                f"{column} の次の値はどのグループにも属さず、空欄になる: {listing(outside)}。",
             )
         )
     return pd.Categorical.from_codes(np.array([*places, -1])[codes], list(groups))

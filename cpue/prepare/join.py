@@ -50,7 +50,7 @@ def join(logbook: Logbook, settings: JoinSettings) -> tuple[Logbook, np.ndarray]
             warn(
                 say(
                     f"{file} has no match for {count:,} logbook rows, such as {key}.",
-                    f"{file} に対応する行のない記録が {count:,} 行あります (例: {key})。",
+                    f"{file} に対応する行のない記録が {count:,} 行ある (例: {key})。",
                 )
             )
     others = [name for name in table.frame if name not in keys]

@@ -44,11 +44,11 @@ def targeting_blocks(logbook: Logbook) -> list[Block]:
         f"Targeting is described by principal components of the fourth-root catch shares of "
         f"{species} species. The scores in use ({', '.join(targeting.scores)}) hold {share:.0%} "
         "of the variance.",
-        f"{species} 魚種の漁獲割合の 4 乗根を主成分分析し、狙い操業の指標としました。"
-        f"用いた主成分 ({', '.join(targeting.scores)}) の累積寄与率は {share:.0%} です。",
+        f"{species} 魚種の漁獲割合の 4 乗根を主成分分析し、狙い操業の指標とした。"
+        f"用いた主成分 ({', '.join(targeting.scores)}) の累積寄与率は {share:.0%} である。",
     )
     if targeting.reused:
-        text += say(" The loadings are those of an earlier run.", "負荷量は以前の解析のものです。")
+        text += say(" The loadings are those of an earlier run.", "負荷量は以前の解析のものである。")
     by_year = scores_by_year(logbook)
     blocks: list[Block] = [
         Paragraph(text),
@@ -58,7 +58,7 @@ def targeting_blocks(logbook: Logbook) -> list[Block]:
                 "Loadings of the species (left), and the yearly mean and quartiles of the scores "
                 "(right). A drift in the scores may be a change of target, or of abundance.",
                 "魚種ごとの負荷量 (左) と、主成分得点の年平均および四分位範囲 (右)。"
-                "得点の経年変化は、狙いの変化のほか資源量の変化によっても生じます。",
+                "得点の経年変化は、狙いの変化のほか資源量の変化によっても生じる。",
             ),
             partial(_draw, targeting.loadings, by_year),
         ),
@@ -66,7 +66,7 @@ def targeting_blocks(logbook: Logbook) -> list[Block]:
             "targeting_loadings",
             say(
                 "Loadings. Name this table's file in targeting.loadings to use them again.",
-                "主成分負荷量。この表のファイルを targeting.loadings に指定すると再利用できます。",
+                "主成分負荷量。この表のファイルを targeting.loadings に指定すると再利用できる。",
             ),
             targeting.loadings,
             {

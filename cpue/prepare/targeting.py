@@ -137,9 +137,9 @@ def warn_if_modelled(logbook: Logbook, response: Iterable[object]) -> None:
                 f"The modelled species ({listing(inside)}) is itself in the targeting composition. "
                 "The scores then absorb changes in its abundance, which can flatten the index. "
                 "Compare with a variant that leaves it out of targeting.species.",
-                f"対象種 ({listing(inside)}) が狙い操業の組成に含まれています。主成分得点が"
-                "資源量の変化を吸収し、指標値の変動が小さくなることがあります。"
-                "targeting.species から除いた場合と比較してください。",
+                f"対象種 ({listing(inside)}) が狙い操業の組成に含まれている。主成分得点が"
+                "資源量の変化を吸収し、指標値の変動が小さくなることがある。"
+                "targeting.species から除いた場合と比較すること。",
             )
         )
 

@@ -159,8 +159,8 @@ class _Spelt:
             remark = say(
                 f"A dash in {name} is read as blank, not as zero ({dashes:,} cells). "
                 "If it means zero, write 0; if no value, list it under 'missing'.",
-                f"{name} の「-」({dashes:,} 件) は 0 ではなく空欄として読みました。"
-                "0 の意味なら 0 と書き、欠測の意味なら missing に指定してください。",
+                f"{name} の「-」({dashes:,} 件) は 0 ではなく空欄として読んだ。"
+                "0 の意味なら 0 と書き、欠測の意味なら missing に指定すること。",
             )
         if (_flags(self.narrow, r"^\d{16,}$") & fits).any() and _too_long(values):
             return Reading(self._text(self.narrow, gone))
@@ -217,7 +217,7 @@ class _Spelt:
         if _among(self.narrow, ["NA"]).any() and _flags(self.narrow, "^([A-Z]{2})?$").all():
             remark = say(
                 f"NA in {name} is read as blank. If it is a code, spell it another way.",
-                f"{name} の NA は空欄として読みました。コードであれば別の表記にしてください。",
+                f"{name} の NA は空欄として読んだ。コードであれば別の表記にすること。",
             )
         # Our own CSV files guard text that begins like a formula with an apostrophe.
         texts = pc.replace_substring_regex(self.texts, r"^'([=+@＝＋－＠-])", r"\1")

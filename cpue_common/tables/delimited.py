@@ -208,6 +208,6 @@ def _check_widths(
                 f"{path.name}: rows {listing(short)} have fewer cells than the header. "
                 "Their last columns are read as blank.",
                 f"{path.name}: {listing(short)} 行目は見出しより列が少ないため、"
-                "末尾を空欄としました。",
+                "末尾を空欄とした。",
             )
         )

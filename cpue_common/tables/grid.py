@@ -235,6 +235,6 @@ def _tell_left_out(path: Path, lines: Sequence[int] | np.ndarray, what: str) -> 
         warn(
             say(
                 f"{path.name}: {rows} left out, as {what}.",
-                f"{path.name}: {listing(lines)} 行目は{what}とみなして除きました。",
+                f"{path.name}: {listing(lines)} 行目は{what}とみなして除いた。",
             )
         )

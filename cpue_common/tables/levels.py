@@ -39,13 +39,13 @@ def unify_spellings(cells: pd.Series) -> tuple[pd.Series, str | None]:
         return cells, say(
             f"{cells.name} has values that differ only in letter case or a full stop, and they "
             f"are kept apart: {listing(twins, 4)}. Correct them if they mean the same.",
-            f"{cells.name} には大文字・小文字や句点だけが異なる値があり、別の水準として扱います: "
-            f"{listing(twins, 4)}。同じ意味であれば表記を揃えてください。",
+            f"{cells.name} には大文字・小文字や句点だけが異なる値があり、別の水準として扱う: "
+            f"{listing(twins, 4)}。同じ意味であれば表記を揃えること。",
         )
     if totals := [word for word in usual.values() if re.match(TOTAL, word)]:
         return cells, say(
             f"{cells.name} has the value {listing(totals)}. If those rows sum up others, "
             "filter them out.",
-            f"{cells.name} に「{listing(totals)}」の行があります。集計行であれば除いてください。",
+            f"{cells.name} に「{listing(totals)}」の行がある。集計行であれば除くこと。",
         )
     return cells, None

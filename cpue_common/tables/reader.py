@@ -155,7 +155,9 @@ def _stacked(tables: list[Table]) -> Table:
     if len(tables) == 1:
         return tables[0]
     names: list[Hashable] = []
-    frames, doubts, remarks = [], {}, {}
+    frames = []
+    doubts: dict[Hashable, InputError] = {}
+    remarks: dict[Hashable, str] = {}
     for table in tables:
         known = [name for name in names if name not in table.frame]
         match = {
@@ -174,7 +176,7 @@ def _stacked(tables: list[Table]) -> Table:
         if lacking := [p.name for p, frame in zip(files, frames, strict=True) if name not in frame]:
             remarks[name] = say(
                 f"{listing(lacking)}: no column {name}, so it is blank in those rows.",
-                f"{listing(lacking)}: 列 {name} がないため、その行では空欄になります。",
+                f"{listing(lacking)}: 列 {name} がないため、その行では空欄になる。",
             )
     columns = {name: _joined([_column(frame, name) for frame in frames]) for name in names}
     origins = [t.origin.assign(file=n) for n, t in enumerate(tables) if t.origin is not None]

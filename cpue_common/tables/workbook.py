@@ -51,7 +51,7 @@ def read_workbook(content: bytes, settings: ReadSettings, path: Path) -> Grid:
                 f"{path.name}: cells are merged downwards from rows {listing(merged)}. Only the "
                 "first row of each has the value; unmerge and fill them to use the others.",
                 f"{path.name}: {listing(merged)} 行目から縦に結合されたセルは、先頭の行だけが値を"
-                "持ちます。他の行も使うには、結合を解除して値を埋めてください。",
+                "持つ。他の行も使うには、結合を解除して値を埋めること。",
             )
         )
     return grid
