@@ -29,6 +29,7 @@ def prepare_logbook(
     if source is None:
         raise InputError("'logbook.file' is missing", remedy="Name the logbook's file.")
     logbook = add_calendar(Logbook(_renamed(load_table(source, settings), settings), settings))
+    logbook, read = _until(logbook) if settings.until is not None else (logbook, "")
     required = []
     for covariates in settings.join:
         logbook, matched = join(logbook, covariates)
@@ -47,7 +48,7 @@ def prepare_logbook(
             logbook = derive.add_column(logbook, name, recipe)
 
     # The ledger opens only now, as catch and effort may be derived columns.
-    logbook = logbook.note(say("Read", "読み込み"))
+    logbook = logbook.note(read or say("Read", "読み込み"))
     labels = logbook.frame.index
     for file, matched in required:
         step = say(f"No match in {file}", f"{file} に対応する行がない")
@@ -68,6 +69,29 @@ def prepare_logbook(
     for name in settings.factors:
         logbook.column(name)
     return logbook
+
+
+def _until(logbook: Logbook) -> tuple[Logbook, str]:
+    """The logbook without the years after `until`, and its first line in the ledger."""
+    settings, dated = logbook.settings, logbook
+    recipes = dict(derive.recipes(settings))
+    derived = find_column(recipes, settings.year)
+    if derived is not None or find_column(logbook.frame.columns, settings.year) is None:
+        for covariates in settings.join:
+            dated, _ = join(dated, covariates)
+        for name, recipe in recipes.items() if derived is not None else ():
+            dated = derive.add_column(dated, name, recipe)
+            if name == derived:
+                break
+    later = dated.numbers(settings.year) > (settings.until or 0)
+    if later.all():
+        cause = f"no record is from {settings.until} or before"
+        raise logbook.error(cause, remedy="Check logbook.until.")
+    read = say(
+        f"Read to {settings.until} ({later.sum():,} later rows left out)",
+        f"{settings.until} 年まで読み込み（以降の {later.sum():,} 行を除く）",
+    )
+    return replace(logbook, table=replace(logbook.table, frame=logbook.frame[~later])), read
 
 
 def _renamed(table: Table, settings: LogbookSettings) -> Table:

@@ -127,6 +127,10 @@ class LogbookSettings(ReadSettings):
     year: str = "year"
     """The column of years. It is a factor in formulas, unless wrapped: `I(year)`, `s(year)`."""
 
+    until: int | None = None
+    """Reads the logbook as it stood at the end of this year. Unlike a filter, it comes first, so
+    that later records have no part in a derived column's mean."""
+
     catch: str | None = None
     """The column of catches. With `effort`, the nominal index is their ratio of sums."""
 
