@@ -42,6 +42,12 @@ def checked_name(name: str) -> str:
     return name
 
 
+def name_from(text: str) -> str:
+    """The nearest name that the store takes to a label from another tool's file."""
+    name = re.sub(r"[^\w.-]+", "-", unicodedata.normalize("NFKC", text))[:60].strip("_.-")
+    return name if name and not _WINDOWS_DEVICE.fullmatch(name) else f"index-{name}".rstrip("-")
+
+
 def checked_label(label: str) -> str:
     label = unicodedata.normalize("NFC", label)
     numeric = label.lstrip("-").isdigit()

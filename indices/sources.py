@@ -52,7 +52,10 @@ def read_index(
     source: Source, store: StoreFolder = None, *, series: str | None = None, **options: Any
 ) -> Loaded:
     """As `read`, with the record of where the index came from."""
-    found = read_indices(source, store, **options)
+    return choose(read_indices(source, store, **options), series)
+
+
+def choose(found: list[Loaded], series: str | None) -> Loaded:
     file = found[0].files[0] if found[0].files else None
     names = [loaded.index.description.name or "" for loaded in found]
     if series is None:

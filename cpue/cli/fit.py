@@ -16,11 +16,12 @@ def init(
     out: Annotated[Path, typer.Option(metavar="FILE", help="The study to write.")] = Path(
         "study.toml"
     ),
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The Excel sheet.")] = None,
 ) -> None:
     """Profile a logbook and write a commented starter study for it."""
     from cpue.study.starter import write_starter
 
-    print(write_starter(data, out))
+    print(write_starter(data, out, sheet=sheet))
 
 
 def fit(

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from cpue.cli import examples, fit, run
+from cpue.cli import compare, examples, fit, index, run
 from cpue.cli.printing import BAD_INPUT, show_warning
 from cpue_common.errors import CpueError
 
@@ -17,6 +17,9 @@ app.command()(examples.example)
 app.command()(fit.init)
 app.command()(fit.fit)
 app.command()(run.run)
+app.command()(compare.compare)
+app.command()(compare.update)
+app.add_typer(index.app, name="index")
 
 
 def _show_version(wanted: bool) -> None:

@@ -11,3 +11,20 @@ Assignments = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Set a study key, such as index.average=link."),
 ]
+StoreFolder = Annotated[Path, typer.Option("--store", metavar="DIR", help="The index store.")]
+OptionalStore = Annotated[
+    Path | None, typer.Option("--store", metavar="DIR", help="The index store, for NAME@N.")
+]
+Data = Annotated[
+    list[Path] | None,
+    typer.Option(
+        metavar="PATH", help="The data that the stored version was made from: files or a folder."
+    ),
+]
+Message = Annotated[str, typer.Option("--message", "-m", help="What is new in this version.")]
+Labels = Annotated[
+    list[str] | None, typer.Option("--label", help="Point this label at the version.")
+]
+AllowUnconverged = Annotated[
+    bool, typer.Option("--allow-unconverged", help="Take an index whose fit did not converge.")
+]

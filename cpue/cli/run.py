@@ -1,25 +1,64 @@
 """`cpue run`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from cpue.cli.options import Assignments, Jobs, Out
-from cpue.cli.printing import finish
+from cpue.cli.printing import MEMBER_FAILED, NOT_CONVERGED, finish
 
 
 def run(
-    study: Annotated[Path, typer.Argument(help="A study file.")],
+    studies: Annotated[
+        list[Path],
+        typer.Argument(metavar="STUDY...", help="A study file; or several, or a folder of them."),
+    ],
     out: Out,
     assignments: Assignments = None,
     jobs: Jobs = 1,
+    cluster: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to share the work with.")
+    ] = None,
+    refit: Annotated[
+        bool, typer.Option("--refit", help="Of several studies, fit the unchanged ones too.")
+    ] = False,
 ) -> None:
-    """Run every section of a study."""
+    """Run every section of a study, or of many."""
     from cpue.study import runner
     from cpue_common.progress import show_progress
     from cpue_common.study_file import parse_assignments
 
+    overrides = parse_assignments(assignments or [])
+    # `cpue demo` calls this with one path.
+    studies = [studies] if isinstance(studies, Path) else studies
+    if _is_one_study(studies, out):
+        with show_progress():
+            done = runner.run(studies[0], out=out, overrides=overrides, jobs=jobs, cluster=cluster)
+        finish(done, out)
+        return
+
+    from cpue.study.batch import run_batch
+
     with show_progress():
-        done = runner.run(study, out=out, overrides=parse_assignments(assignments or []), jobs=jobs)
-    finish(done, out)
+        batch = run_batch(
+            studies, out=out, overrides=overrides, jobs=jobs, cluster=cluster, refit=refit
+        )
+    print(f"{batch}\n\n{out / 'report.html'}")
+    for entry in batch.entries:
+        if not entry.converged:
+            cause = entry.error or "the fit did not converge; its outputs are marked."
+            print(f"error: {entry.name}: {cause}", file=sys.stderr)
+    if batch.failed or not batch.converged:
+        raise typer.Exit(MEMBER_FAILED if batch.failed else NOT_CONVERGED)
+
+
+def _is_one_study(studies: list[Path], out: Path) -> bool:
+    if len(studies) > 1 or "*" in str(studies[0]):
+        return False
+    if not studies[0].is_dir():
+        return True
+    from cpue.study.batch import find_studies
+
+    return list(find_studies([studies[0]], out)) == [(studies[0] / "study.toml").resolve()]

@@ -87,7 +87,7 @@ def _pinned(text: str, store: Path | None) -> str:
 
 @contextmanager
 def restored_study(made: Provenance, data: Iterable[Path], store: Path) -> Iterator[Study]:
-    """The recorded study, reading the files that have the recorded hashes, wherever they now are."""
+    """The recorded study, reading the files with the recorded hashes, wherever they now are."""
     located = made.locate_inputs(data)
     with tempfile.TemporaryDirectory(prefix="cpue-") as scratch:
         # Copies under the old names, so that a pattern finds the old files and no newer one.

@@ -72,10 +72,15 @@ def run_plan(plan: Plan) -> Run:
     )
 
 
-def run_stages(study: Study, file: Path | None = None, stages: Collection[str] = STAGES) -> Run:
+def run_stages(
+    study: Study,
+    file: Path | None = None,
+    stages: Collection[str] = STAGES,
+    earlier: Mapping[str, Outcome] | None = None,
+) -> Run:
     """Run a study's `stages`, without its variants. Warnings are kept in the result, not shown."""
     inputs = hash_inputs([*study.paths(), *([file] if file else [])])
-    outcomes: dict[str, Outcome] = {}
+    outcomes = dict(earlier or {})
     with use_language(study.language), collect_warnings() as messages:
         for name in (name for name in study.stages() if name in stages):
             stage = import_module(f"cpue.study.{name}.stage")

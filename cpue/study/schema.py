@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from cpue.study.age_structured.settings import AgeStructuredSections
 from cpue.study.general import GeneralSettings
+from cpue.study.index_retrospective.settings import IndexRetrospectiveSections
 from cpue.study.operating_model.settings import OperatingModelSections
 from cpue.study.production.settings import ProductionSections
 from cpue.study.publish.settings import PublishSections
@@ -18,16 +19,20 @@ from cpue_common.study_file import apply_overrides, read_toml
 STAGES: dict[str, type[GeneralSettings]] = {
     "standardise": StandardiseSections,
     "publish": PublishSections,
+    "index_retrospective": IndexRetrospectiveSections,
     "age_structured": AgeStructuredSections,
     "production": ProductionSections,
     "operating_model": OperatingModelSections,
 }
+_CHECKS = ("validation", "index_retrospective")
+_MAKE_AN_INDEX = {"longline"}
 
 
 class Study(
     OperatingModelSections,
     ProductionSections,
     AgeStructuredSections,
+    IndexRetrospectiveSections,
     PublishSections,
     StandardiseSections,
 ):
@@ -39,6 +44,17 @@ class Study(
             if any(getattr(self, key) for key in sections.__annotations__)
         ]
 
+    def for_index_only(self, *, checks: bool = True) -> Self:
+        """Without assessments, variants or publishing; and without `checks`, only what the numbers
+        depend on.
+        """
+        unwanted = {"publish", "variants", *(() if checks else _CHECKS)}
+        for name in ("age_structured", "production", "operating_model"):
+            unwanted |= STAGES[name].__annotations__.keys() - _MAKE_AN_INDEX
+        fields = type(self).model_fields
+        blank = {k: fields[k].get_default(call_default_factory=True) for k in unwanted & {*fields}}
+        return self.model_copy(update=blank)
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -47,6 +63,18 @@ class Plan:
     study: Study
     variants: Mapping[str, Study]
     file: Path | None
+
+    def without_publishing(self, index_only: bool = False) -> "Plan":
+        """The plan as a comparison runs it, leaving the store as it is."""
+
+        def quiet(study: Study) -> Study:
+            # What [publish] says of the index still holds.
+            described = study.publish and study.publish.model_copy(update={"enabled": False})
+            lean = study.for_index_only() if index_only else study
+            return lean.model_copy(update={"publish": described})
+
+        variants = {name: quiet(variant) for name, variant in self.variants.items()}
+        return Plan(quiet(self.study), variants, self.file)
 
 
 def load_study(

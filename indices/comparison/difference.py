@@ -13,6 +13,8 @@ from indices.index import Index
 from indices.provenance import Provenance
 from indices.sources import Source, StoreFolder, read_index
 
+_COLUMNS = "old_value new_value old_scaled new_scaled change old_se_log new_se_log"
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Difference:
@@ -66,19 +68,9 @@ def revised_values(old: Index, new: Index) -> pd.DataFrame:
         mean = values.where(common).groupby(table["group"]).transform("mean")
         table[f"{side}_scaled"] = values / mean.where(mean > 0)
     table["change"] = table["new_scaled"] / table["old_scaled"].where(table["old_scaled"] > 0) - 1
-    columns = [
-        "old_value",
-        "new_value",
-        "old_scaled",
-        "new_scaled",
-        "change",
-        "old_se_log",
-        "new_se_log",
-    ]
-    table = table[[*keys, *columns]]
-    return without_empty_group(
-        table.rename(columns=lambda c: c.replace("se_log", "relative_se_log"))
-    )
+    table = table[[*keys, *_COLUMNS.split()]]
+    table.columns = table.columns.str.replace("se_log", "relative_se_log")
+    return without_empty_group(table)
 
 
 def changes(old: Index, old_made: Provenance, new: Index, new_made: Provenance) -> pd.DataFrame:

@@ -1,18 +1,22 @@
 """Figures of a comparison."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from cpue_common.language import say
-from cpue_common.report.style import GREY, new_figure, series_style, styled, whole_years
+from cpue_common.report.style import BLACK, GREY, new_figure, series_style, styled, whole_years
 from indices.comparison.comparison import Comparison
+from indices.comparison.scale import common_scale
+from indices.index import Index
 
 MOST_PANELS = 24
 _MOST_BANDS = 4
+_MOST_GROUPS_NAMED = 8
 
 
 def group_panels(table: pd.DataFrame) -> tuple[Figure, list[tuple[Axes, pd.DataFrame]]]:
@@ -94,5 +98,40 @@ def plot_cohorts(comparison: Comparison) -> Figure:
         panel.set_title(say(f"Age {age} to {age + 1}", f"{age} 歳→{age + 1} 歳") + f" {group}")
     figure.supxlabel(say("Log index, centred", "指標値の対数（中心化）"))
     figure.supylabel(say("The same cohort a year later", "同じ年級群の翌年の値"))
+    shared_legend(figure)
+    return figure
+
+
+@styled
+def plot_each(indices: Mapping[str, Index]) -> Figure:
+    """A small panel for each index, over its own mean."""
+    figure, axes = new_figure(len(indices), columns=3, height=2.0)
+    for panel, (name, index) in zip(axes, indices.items(), strict=True):
+        table = common_scale({name: index})
+        for group, rows in table.groupby("group", sort=False):
+            (line,) = panel.plot(rows["year"], rows["scaled"], marker=".", label=group)
+            limits = rows["lower"], rows["upper"]
+            panel.fill_between(rows["year"], *limits, color=line.get_color(), alpha=0.15, lw=0)
+        if 1 < table["group"].nunique() <= _MOST_GROUPS_NAMED:
+            panel.legend(fontsize=6, ncols=2, handlelength=1, columnspacing=0.8)
+        panel.set_title(name)
+        panel.set_ylim(0, min(panel.get_ylim()[1], 2 * np.nanmax([*table["scaled"], 0.5])))
+        panel.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+    return figure
+
+
+@styled
+def plot_peels(series: pd.DataFrame) -> Figure:
+    """`series` has `peel`, `group`, `year` and `value`; peel 0 is the full index."""
+    figure, panels = group_panels(series)
+    for panel, rows in panels:
+        for peel, own in rows.groupby("peel"):
+            last = own["year"].max()
+            label = say(f"to {last}", f"{last} 年まで")
+            look = {"color": BLACK, "linewidth": 1.8, "linestyle": "-", "marker": "o"}
+            look = series_style(peel - 1) if peel else look
+            panel.plot(own["year"], own["value"], label=label, markevery=[-1], ms=5, **look)
+        panel.set_ylim(0)
+    figure.supylabel(say("Index over its mean", "指標値（平均で割った値）"))
     shared_legend(figure)
     return figure

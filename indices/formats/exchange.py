@@ -37,12 +37,14 @@ def export_indices(
     out: PathLike | None = None,
     *,
     title: str = "",
+    spare: Iterable[Path] = (),
     **options: Any,
 ) -> dict[str, bytes]:
     """Indices in another tool's layout: the files by name, the main one first.
 
     With `out` they are also written: to that file with its companions beside it, or, if it has no
-    extension, into that folder. `options` are the fields of `ExportSettings`.
+    extension, into that folder, but never over a file in `spare`. `options` are the fields of
+    `ExportSettings`.
     """
     settings = ExportSettings.parse({"format": format} | options)
     chosen = [indices] if isinstance(indices, Index) else list(indices)
@@ -61,9 +63,11 @@ def export_indices(
         main = main / default_name
     files = {main.with_stem(main.stem + ending): content for ending, content in parts.items()}
     if out is not None:
-        if settings.catch in [path.resolve() for path in files]:
-            remedy = "Choose another name with --out."
-            raise InputError("the export would replace it", file=settings.catch, remedy=remedy)
+        inputs = {settings.catch, *(path.resolve() for path in spare)}
+        for path in files:
+            if path.resolve() in inputs:
+                remedy = "Choose another name with --out."
+                raise InputError("the export would replace its input", file=path, remedy=remedy)
         for path, content in files.items():
             _write(path, content)
     return {str(path): content for path, content in files.items()}

@@ -41,6 +41,10 @@ class Version:
     number: int
     folder: Path
 
+    @property
+    def store_folder(self) -> Path:
+        return self.folder.parents[2]
+
     @cached_property
     def id(self) -> str:
         """SHA-256 of `version.json`, which holds the hashes of the other files."""

@@ -75,6 +75,8 @@ class PublishSettings(Description):
     """What is new in this version."""
     labels: Annotated[tuple[Annotated[str, AfterValidator(checked_label)], ...], OneOrMore] = ()
     """Labels to point at this version, such as `draft`."""
+    enabled: bool = True
+    """`--set publish.enabled=false` tries a study out and leaves the store alone."""
     allow_unconverged: bool = False
     """Publish even if the fit did not converge."""
 

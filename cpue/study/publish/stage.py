@@ -53,7 +53,7 @@ def run(study: Study, earlier: Mapping[str, Outcome]) -> Outcome:
         index=index,
         inputs=read,
     )
-    return _publish(study, earlier, outcome) if study.publish else outcome
+    return _publish(study, earlier, outcome) if study.publish and study.publish.enabled else outcome
 
 
 def _adjust(index: Index, step: Adjustment, store: Path | None, read: list[Path]) -> Index:
@@ -93,7 +93,7 @@ def _publish(study: Study, earlier: Mapping[str, Outcome], outcome: Outcome) -> 
         warn(
             say(
                 "Not published, as the fit did not converge. publish.allow_unconverged permits it.",
-                "収束していないため登録しなかった。登録するには publish.allow_unconverged を設定する。",
+                "収束していないため登録しなかった。publish.allow_unconverged で登録できる。",
             )
         )
         return outcome

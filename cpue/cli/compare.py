@@ -1,0 +1,124 @@
+"""`cpue compare` and `cpue update`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from cpue.cli.options import Assignments, Data, Jobs, OptionalStore, Out
+from cpue.cli.printing import MEMBER_FAILED, NOT_CONVERGED
+
+Assess = Annotated[
+    Path | None,
+    typer.Option(metavar="STUDY", help="Put each index through this study's assessment."),
+]
+Replaces = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME", help="The assessment's index whose place each one takes."),
+]
+Resample = Annotated[
+    int,
+    typer.Option(min=0, metavar="N", help="Carry each index's uncertainty in, with N draws."),
+]
+
+
+def compare(
+    sources: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="A B...",
+            help="Runs' folders, studies, NAME@N, index files, or tables of assessment results.",
+        ),
+    ],
+    out: Out,
+    store: OptionalStore = None,
+    names: Annotated[
+        list[str] | None, typer.Option("--name", help="A name for each member, in order.")
+    ] = None,
+    assess: Assess = None,
+    replaces: Replaces = None,
+    resample: Resample = 0,
+    assignments: Assignments = None,
+    recent_years: Annotated[int, typer.Option(metavar="N", help="Years of the recent trend.")] = 5,
+    lags: Annotated[int, typer.Option(metavar="N", help="Longest lag of the correlations.")] = 2,
+    language: Annotated[str | None, typer.Option(metavar="en|ja", help="Of the page.")] = None,
+    jobs: Jobs = 1,
+) -> None:
+    """Set runs, studies, stored versions or files side by side."""
+    from cpue.study.compare import command
+    from cpue_common.progress import show_progress
+    from cpue_common.study_file import parse_assignments
+
+    wording: Any = language
+    with show_progress():
+        compared = command.compare(
+            sources,
+            out=out,
+            store=store,
+            names=names or (),
+            assess=assess,
+            replaces=replaces or (),
+            resample=resample,
+            overrides=parse_assignments(assignments or []),
+            recent_years=recent_years,
+            lags=lags,
+            language=wording,
+            jobs=jobs,
+        )
+    print(f"{compared}\n\n{out / 'report.html'}")
+    for member in compared.members:
+        if not member.converged:
+            print(f"warning: {member.name} did not converge.", file=sys.stderr)
+    if compared.failures:
+        raise typer.Exit(MEMBER_FAILED)
+
+
+def update(
+    version: Annotated[str, typer.Argument(metavar="NAME@N", help="The stored version.")],
+    study: Annotated[Path, typer.Argument(help="This year's study, naming this year's data.")],
+    out: Out,
+    store: OptionalStore = None,
+    data: Data = None,
+    freeze: Annotated[
+        list[str] | None,
+        typer.Option(metavar="loadings|grid", help="Keep this as it was in the stored version."),
+    ] = None,
+    peels: Annotated[
+        int | None,
+        typer.Option(min=0, metavar="N", help="Years to drop in the retrospective; 5 by default."),
+    ] = None,
+    assess: Assess = None,
+    replaces: Replaces = None,
+    resample: Resample = 0,
+    assignments: Assignments = None,
+    jobs: Jobs = 1,
+) -> None:
+    """Run this year's study, and split its change from a stored version by cause."""
+    from cpue.study.update import command
+    from cpue_common.progress import show_progress
+    from cpue_common.study_file import parse_assignments
+
+    with show_progress():
+        done = command.update(
+            version,
+            study,
+            out=out,
+            store=store,
+            data=data or (),
+            freeze=freeze or (),
+            peels=peels,
+            assess=assess,
+            replaces=replaces or (),
+            resample=resample,
+            overrides=parse_assignments(assignments or []),
+            jobs=jobs,
+        )
+    if not done.run.converged:
+        print("NOT CONVERGED: do not use these numbers.\n")
+    print(f"{done}\n\n{out / 'report.html'}")
+    if not done.run.converged:
+        print("error: the fit did not converge; its outputs are marked.", file=sys.stderr)
+        raise typer.Exit(NOT_CONVERGED)
+    if done.assessed is not None and done.assessed.failures:
+        raise typer.Exit(MEMBER_FAILED)

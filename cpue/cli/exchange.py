@@ -1,0 +1,170 @@
+"""`cpue index export` and `cpue index import`."""
+
+from __future__ import annotations
+
+import re
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from cpue.cli.options import AllowUnconverged, Labels, Message, OptionalStore, StoreFolder
+from cpue_common.errors import InputError, listing, warn
+
+if TYPE_CHECKING:
+    from indices.sources import Loaded
+
+_FORMATS = "csv, xlsx, ss3, lowestoft, frasyr, spict or jabba"
+Series = Annotated[str | None, typer.Option(help="Which index of a file that holds several.")]
+Describe = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Describe the index: stock, fleet, ages, tracks, timing or units.",
+    ),
+]
+
+
+def described(loaded: Loaded, assignments: list[str] | None) -> Loaded:
+    from dataclasses import replace
+
+    from cpue_common.study_file import parse_assignments
+
+    keys = parse_assignments(assignments or [])
+    texts = {key: str(keys[key]) for key in ("stock", "fleet", "units") if key in keys}
+    return replace(loaded, index=loaded.index.describe(**keys | texts))
+
+
+def refuse_input_as_output(out: Path, sources: list[str]) -> None:
+    if out.is_file() and out.resolve() in [Path(source).resolve() for source in sources]:
+        raise InputError("this is an input", file=out, remedy="Choose another name with --out.")
+
+
+def export(
+    sources: Annotated[
+        list[str], typer.Argument(metavar="NAME@N...", help="Versions, runs' folders or files.")
+    ],
+    format: Annotated[str, typer.Option(help=f"{_FORMATS}.")],
+    store: OptionalStore = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="PATH", help="A file, or a folder; standard output by default."),
+    ] = None,
+    years: Annotated[
+        str | None,
+        typer.Option(metavar="FIRST-LAST", help="For frasyr and jabba: the catch table's years."),
+    ] = None,
+    catch: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The assessment's catch table.")
+    ] = None,
+    fleets: Annotated[
+        list[int] | None, typer.Option("--fleet", help="ss3: each series' fleet; 1, 2, ...")
+    ] = None,
+    total_fleets: Annotated[
+        int | None, typer.Option(help="ss3: fleets in the model; writes the whole block.")
+    ] = None,
+    first_age: Annotated[
+        int | None, typer.Option(help="frasyr: the age in the catch table's first row.")
+    ] = None,
+    timing: Annotated[
+        float | None, typer.Option(help="Fraction of the year; the index's own, or else 0.5.")
+    ] = None,
+    se_log: Annotated[float | None, typer.Option(help="For values that have no SE.")] = None,
+    zeros: Annotated[
+        str, typer.Option(metavar="error|drop|keep", help="What to do with a value of zero.")
+    ] = "error",
+    allow_unconverged: AllowUnconverged = False,
+) -> None:
+    """Write indices in the layout of another tool."""
+    from indices.formats.exchange import export_indices
+    from indices.sources import read_indices
+
+    span = re.fullmatch(r"(\d{1,4})\s*[-:,]\s*(\d{1,4})", years or "")
+    if years is not None and span is None:
+        raise InputError(f"--years cannot be '{years}'", remedy="Write them as 1991-2020.")
+    if format == "xlsx" and out is None and sys.stdout.isatty():
+        raise InputError("a workbook cannot be shown here", remedy="Give --out FILE.xlsx.")
+    named = [
+        f"{s}@latest" if store and "@" not in s and not Path(s).exists() else s for s in sources
+    ]
+    loaded = [one for source in named for one in read_indices(source, store)]
+    options = {
+        "years": span and span.groups(),
+        "catch": catch,
+        "fleets": fleets,
+        "total_fleets": total_fleets,
+        "first_age": first_age,
+        "timing": timing,
+        "se_log": se_log,
+        "zeros": zeros,
+        "allow_unconverged": allow_unconverged,
+    }
+    origins = (f"{one.origin['source']} ({str(one.origin['sha256'])[:12]})" for one in loaded)
+    files = export_indices(
+        [one.index for one in loaded],
+        format,
+        out,
+        title=", ".join(dict.fromkeys(origins)),
+        spare=[path for one in loaded for path in one.files],
+        **{key: value for key, value in options.items() if value is not None},
+    )
+    main, *companions = files
+    if out is not None:
+        print(*files, sep="\n")
+        return
+    sys.stdout.flush()
+    # The same bytes as in a file, whatever the console's encoding.
+    if sys.stdout.isatty() or not hasattr(sys.stdout, "buffer"):
+        sys.stdout.write(files[main].decode("utf-8-sig"))
+    else:
+        sys.stdout.buffer.write(files[main])
+    if companions:
+        warn(f"This is {main} alone. Give --out to write {listing(companions)} too.")
+
+
+def import_(
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="A file, then any companion file.")
+    ],
+    store: StoreFolder,
+    format: Annotated[
+        str | None, typer.Option(help=f"{_FORMATS}; by default known from the content.")
+    ] = None,
+    name: Annotated[
+        str | None, typer.Option(help="Its name in the store; for several indices, a prefix.")
+    ] = None,
+    series: Series = None,
+    sheet: Annotated[str | None, typer.Option(help="The Excel sheet.")] = None,
+    description: Describe = None,
+    message: Message = "",
+    labels: Labels = None,
+    allow_unconverged: AllowUnconverged = False,
+) -> None:
+    """Store the indices of a file that was made elsewhere, and print each NAME@N."""
+    from indices.formats.exchange import import_indices
+    from indices.formats.series import distinct
+    from indices.reference import checked_name, name_from
+    from indices.sources import choose, loaded_from, read_indices
+    from indices.store import Store
+
+    options = {"sheet": sheet} if sheet else {}
+    if format in (None, "csv") and len(files) == 1:
+        found = read_indices(files[0], **options)
+    else:
+        found = loaded_from(import_indices(files, format, **options), files)
+    found = [described(one, description) for one in ([choose(found, series)] if series else found)]
+    prefix = "" if name is None else f"{checked_name(name)}-"
+    own = [name_from(prefix + (one.index.description.name or "index")) for one in found]
+    names = [name] if name is not None and len(found) == 1 else distinct(own)
+    for one, stored_name in zip(found, names, strict=True):
+        print(
+            Store(store).publish(
+                one,
+                stored_name,
+                message=message or f"Imported from {files[0].name}",
+                labels=labels or (),
+                allow_unconverged=allow_unconverged,
+            )
+        )

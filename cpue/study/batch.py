@@ -1,0 +1,186 @@
+"""Running many studies: side by side, each at most once, and none stopping another."""
+
+import json
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from cpue.study.batch_report import Batch, Entry, batch_report
+from cpue.study.folder import check_folder, study_bytes, study_name, write_run
+from cpue.study.page import check_page_folder, write_page
+from cpue.study.provenance import map_texts
+from cpue.study.runner import run_plan
+from cpue.study.schema import Plan, load_study
+from cpue_common.checkpoints import use_checkpoints
+from cpue_common.errors import CpueError, InputError, listing
+from cpue_common.files import file_hash
+from cpue_common.language import say, use_language
+from cpue_common.output_folder import MANIFEST
+from cpue_common.parallel import parallel_map, use_workers
+from cpue_common.software import software_versions
+from cpue_common.tables import expand_paths
+from indices.formats.series import distinct
+from indices.index_files import VALUES
+from indices.reference import split_reference
+from indices.store import Store
+
+_PAGE_FILES = ("tables", "figures", "report.html", "results.json", MANIFEST)
+
+
+@dataclass(frozen=True)
+class _Job:
+    name: str
+    plan: Plan
+    folder: Path
+    refit: bool
+    references: list[str] = field(default_factory=list)
+
+
+def run_batch(
+    studies: str | Path | Iterable[str | Path],
+    *,
+    out: str | Path,
+    overrides: Mapping[str, Any] | None = None,
+    jobs: int = 1,
+    cluster: str | None = None,
+    refit: bool = False,
+) -> Batch:
+    """Run study files, and the studies in folders, each into its own folder under `out`.
+
+    A study whose settings, inputs and software are those of its last run is not fitted again,
+    unless `refit` is set. One that reads what another publishes or writes waits for it.
+    """
+    out = Path(out)
+    files = find_studies([studies] if isinstance(studies, str | Path) else list(studies), out)
+    check_page_folder(out)
+    names = distinct([*_PAGE_FILES, *files.values()])[len(_PAGE_FILES) :]
+    entries: dict[str, Entry] = {}
+    waiting = []
+    for file, name in zip(files, names, strict=True):
+        try:
+            plan = load_study(file, overrides)
+            waiting.append(_Job(name, plan, out / name, refit, _references(plan)))
+        except (CpueError, OSError) as error:
+            entries[name] = Entry(name, out / name, "failed", str(error))
+    languages = {job.plan.study.language for job in waiting}
+    everyone = list(waiting)
+    with use_workers(jobs, cluster), use_language("ja" if languages == {"ja"} else "en"):
+        while waiting:
+            ready = [job for job in waiting if not _needed_by(job, waiting)] or waiting
+            waiting = [job for job in waiting if job not in ready]
+            for job in ready:
+                needs = [entries.get(name) for name in _needed_by(job, everyone)]
+                if failed := listing(e.name for e in needs if e is None or not e.converged):
+                    cause = f"it reads the index of {failed}, which gave no usable one"
+                    entries[job.name] = Entry(job.name, job.folder, "failed", cause)
+            ready = [job for job in ready if job.name not in entries]
+            entries |= {e.name: e for e in parallel_map(_run_one, ready, say("Studies", "解析"))}
+        batch = Batch([entries[name] for name in names])
+        write_page(out, batch_report(batch), batch.results, list(files))
+    return batch
+
+
+def find_studies(sources: list[str | Path], out: Path) -> dict[Path, str]:
+    """Each study file, with a name for its folder. The copies in runs' folders are passed over."""
+    found: dict[Path, str] = {}
+    for source in map(Path, sources):
+        if source.is_dir():
+            inside = [path for path in sorted(source.rglob("*.toml")) if _is_own(path, source, out)]
+            if not inside and not (source / "study.toml").is_file():
+                raise InputError("no study files in the folder", file=source, remedy="Check it.")
+            paths = {path: path.relative_to(source) for path in inside or [source / "study.toml"]}
+        else:
+            # Windows shells leave *.toml for the program to expand.
+            matches = expand_paths(source) if "*" in str(source) else [source]
+            paths = {path: Path(path.name) for path in matches}
+        for path, short in paths.items():
+            parts = short.parent.parts if path.stem == "study" else short.with_suffix("").parts
+            found.setdefault(path.resolve(), "-".join(parts) or path.resolve().parent.name)
+    return found
+
+
+def _is_own(path: Path, source: Path, out: Path) -> bool:
+    parts = path.relative_to(source).parts
+    hidden = any(part.startswith(".") or part == "site-packages" for part in parts)
+    below_out = out.resolve() in path.resolve().parents[1:] and out.resolve() != source.resolve()
+    written = path.name in _manifest(path.parent).get("files", ())
+    return not (hidden or below_out or written or path.name in ("pyproject.toml", "pixi.toml"))
+
+
+def _manifest(folder: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads((folder / MANIFEST).read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return {}
+
+
+def _references(plan: Plan) -> list[str]:
+    texts: list[str] = []
+    for study in (plan.study, *plan.variants.values()):
+        keys = study.to_dict()
+        map_texts([keys.get(key) for key in keys.keys() - {"title", "publish"}], texts.append)
+    return [text for text in texts if split_reference(text)]
+
+
+def _needed_by(job: _Job, others: list[_Job]) -> list[str]:
+    """The studies whose published index or folder this one reads."""
+    study = job.plan.study
+    stored = {reference.partition("@")[0] for reference in job.references}
+    return [
+        other.name
+        for other in others
+        if other is not job
+        and (
+            any(path.is_relative_to(other.folder.resolve()) for path in study.paths())
+            or (
+                (publish := other.plan.study.publish) is not None
+                and publish.name in stored
+                and other.plan.study.store == study.store
+            )
+        )
+    ]
+
+
+def _run_one(job: _Job) -> Entry:
+    try:
+        if not job.refit and _is_unchanged(job):
+            return Entry.read(job.name, job.folder, "unchanged")
+        check_folder(job.plan, job.folder)
+        with use_checkpoints(job.folder):
+            write_run(run_plan(job.plan), job.folder)
+        return Entry.read(job.name, job.folder, "fitted")
+    except (CpueError, OSError) as error:
+        return Entry(job.name, job.folder, "failed", str(error))
+    except Exception as error:  # not even a fault of ours may cost a team its other studies
+        return Entry(job.name, job.folder, "failed", f"{type(error).__name__}: {error}")
+
+
+def _is_unchanged(job: _Job) -> bool:
+    folder, study, manifest = job.folder, job.plan.study, _manifest(job.folder)
+    if manifest.get("software") != software_versions():
+        return False
+    with suppress(CpueError, OSError, KeyError, ValueError):
+        as_run = (folder / study_name(job.plan.file, folder)).read_bytes().replace(b"\r\n", b"\n")
+        read = {(folder / name).resolve(): digest for name, digest in manifest["inputs"].items()}
+        # A pattern may match a new file, and a label may have moved to another version.
+        named = [path for own in (study, *job.plan.variants.values()) for path in own.paths()]
+        due = [
+            file
+            for path in named
+            if not path.exists() and path != study.store
+            for file in expand_paths(path)
+        ]
+        if study.store is not None:
+            store = Store(study.store)
+            due += [store.version(reference).folder / VALUES for reference in job.references]
+            if published := json.loads((folder / "results.json").read_bytes()).get("publish"):
+                store.version(published["version"])
+        return (
+            as_run == study_bytes(job.plan, folder)
+            and all((folder / name).is_file() for name in manifest["files"])
+            and all(path.resolve() in read for path in due)
+            and all(file_hash(path) == digest for path, digest in read.items())
+        )
+    return False

@@ -1,0 +1,1 @@
+"""`cpue compare`: runs, studies, versions and files on one page."""

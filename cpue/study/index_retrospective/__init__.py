@@ -1,0 +1,1 @@
+"""The stage that refits an index with its last years removed."""

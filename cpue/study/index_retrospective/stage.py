@@ -1,0 +1,120 @@
+"""The index's own retrospective: drop the last years, make it again, and find Mohn's rho."""
+
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from cpue.study.outcome import Outcome
+from cpue.study.refit import refit_index
+from cpue.study.schema import Study
+from cpue_common.checks import Check
+from cpue_common.errors import InputError
+from cpue_common.language import say
+from cpue_common.report import Block, Figure, Notice, Section, Table
+from cpue_common.retrospective import RefitError, Retrospective, retrospective
+from indices.comparison.plots import plot_peels
+from indices.comparison.report import column_labels
+from indices.comparison.scale import long_table, without_empty_group
+from indices.index import Index
+
+#: An index is revised far less than an assessment, for which the usual limit is about 0.2.
+_NOTABLE_RHO = 0.1
+_FEWEST_YEARS = 2
+
+
+def run(study: Study, earlier: Mapping[str, Outcome]) -> Outcome:
+    index = earlier["standardise"].index if "standardise" in earlier else None
+    if index is None:
+        remedy = "Add [logbook] and [model], or remove the section."
+        raise InputError("[index_retrospective] needs an index to refit", remedy=remedy)
+    assert study.index_retrospective is not None
+    full = _values(index)
+    full["value"] /= full.groupby("group")["value"].transform("mean")
+    years = full["year"][full["value"].notna()]
+    final = int(years.max())
+    peels = min(study.index_retrospective.peels, final - int(years.min()) + 1 - _FEWEST_YEARS)
+    refit = partial(_peel, study, full, final)
+    found = retrospective(full, refit, peels=peels, final_year=final, by=["group"])
+    summary = found.summary().drop(columns="quantity")
+    rho = found.rho["value"]
+    results = {"mohn_rho": rho, "peels": found.series["peel"].nunique() - 1}
+    results |= {"failed": len(found.failures)}
+    if index.by:
+        results["by_group"] = dict(zip(summary["group"], summary["rho"], strict=True))
+    return Outcome(
+        title="",
+        result=found,
+        results={"index_retrospective": results},
+        sections=[_section(found, summary)],
+        checks=[_check(summary, len(found.failures))],
+    )
+
+
+def _values(index: Index) -> pd.DataFrame:
+    return long_table({"": index})[["year", "group", "value"]].copy()
+
+
+def _peel(study: Study, full: pd.DataFrame, final: int, peel: int) -> pd.DataFrame:
+    """The peeled index, scaled to the full one over the years that both have."""
+    done = refit_index(study, until=final - peel, adjusted=False)
+    if not done.converged or done.index is None:
+        raise RefitError("the fit did not converge")
+    both = _values(done.index).merge(full, on=["year", "group"], suffixes=("", "_full"))
+    sums = both.dropna().groupby("group")[["value", "value_full"]].sum()
+    both["value"] *= both["group"].map(sums["value_full"] / sums["value"])
+    return both.drop(columns="value_full")
+
+
+def _check(summary: pd.DataFrame, failed: int) -> Check:
+    title = say("Retrospective of the index", "指標値のレトロスペクティブ解析")
+    usable = summary.dropna(subset="rho")
+    if usable.empty:
+        reason = say("No peel gave a value.", "値が得られた再推定がない。")
+        remedy = say("Use a longer series.", "より長い時系列を用いること。")
+        return Check("index_retrospective", "warn", title, reason, remedy)
+    worst = usable.loc[np.abs(usable["rho"]).idxmax()]
+    where = f" ({worst['group']})" if worst["group"] else ""
+    reason = say(
+        f"Mohn's rho is {worst['rho']:+.3f}{where} over {worst['peels']} peels; {failed} failed.",
+        f"Mohn の ρ は {worst['rho']:+.3f}{where}（再推定 {worst['peels']} 回、失敗 {failed} 回）。",
+    )
+    remedy = say(
+        "Look for recent changes in the fleet, the grounds or the species composition.",
+        "近年の船団・漁場・魚種組成の変化を確認すること。",
+    )
+    passed = abs(worst["rho"]) <= _NOTABLE_RHO and not failed
+    return Check("index_retrospective", "pass" if passed else "warn", title, reason, remedy)
+
+
+def _section(found: Retrospective, summary: pd.DataFrame) -> Section:
+    labels = column_labels() | {
+        "peel": say("Years dropped", "除いた年数"),
+        "rho": say("Mohn's rho", "Mohn の ρ"),
+        "peels": say("Peels", "再推定の回数"),
+        "difference": say("Against the full index", "全期間の値との差"),
+    }
+    errors = found.relative_errors().rename(columns={"value": "difference"})
+    lines = say(
+        "The index as it would have been made in earlier years, each scaled to the full index "
+        "over its own years. A dot marks each one's last year.",
+        "過去の各時点で得られたはずの指標値（それぞれの期間で全期間の指標値に尺度を合わせた）。"
+        "点は各々の最終年。",
+    )
+    rho = say(
+        "Mohn's rho: the mean relative difference in the last year of each peel. Above zero, a "
+        "last value tends to be revised down.",
+        "Mohn の ρ（各再推定の最終年での相対差の平均）。正なら最終年の値は下方修正されやすい。",
+    )
+    each = say("The difference in each peel's last year.", "各再推定の最終年での相対差。")
+    blocks: list[Block] = [
+        Notice(say(f"Peel {peel} failed: {cause}", f"{peel} 年を除いた再推定は失敗した: {cause}"))
+        for peel, cause in found.failures.items()
+    ]
+    blocks += [
+        Figure("index_retrospective", lines, partial(plot_peels, found.series)),
+        Table("index_mohn_rho", rho, without_empty_group(summary), labels, {"rho": "+.3f"}),
+        Table("index_peels", each, without_empty_group(errors), labels, {"difference": "+.1%"}, 12),
+    ]
+    return Section(say("Retrospective of the index", "指標値のレトロスペクティブ解析"), blocks)

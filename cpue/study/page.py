@@ -1,0 +1,32 @@
+"""A folder of results that spans several runs: a comparison, an update or a batch."""
+
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+from cpue_common.errors import InputError
+from cpue_common.files import json_bytes
+from cpue_common.language import say
+from cpue_common.output_folder import check_writable, hash_inputs, write_folder
+from cpue_common.progress import step
+from cpue_common.report import Report, render
+from cpue_common.software import software_versions
+
+
+def check_page_folder(folder: Path) -> None:
+    """Refuse an unusable folder before any fitting, and one that holds a run of a study."""
+    check_writable(folder, ["report.html", "results.json"], ())
+    if (folder / "manifest.json").is_file() and any(
+        (folder / name).is_file() for name in ("index.json", "timeseries.csv")
+    ):
+        remedy = "Choose another folder with --out."
+        raise InputError("the results would replace a study's run", file=folder, remedy=remedy)
+
+
+def write_page(
+    folder: Path, report: Report, results: Mapping[str, Any], inputs: Collection[Path]
+) -> None:
+    with step(say("Writing the report", "報告書を作成中")):
+        closing = {"warnings": report.warnings, "software": software_versions()}
+        files = render(report) | {"results.json": json_bytes({**results, **closing})}
+    write_folder(folder, files, hash_inputs(inputs))

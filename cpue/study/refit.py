@@ -1,0 +1,22 @@
+"""A study's index alone, for reruns: no diagnostics, no assessment, and nothing published."""
+
+from cpue.study.result import Run
+from cpue.study.runner import run_stages
+from cpue.study.schema import Study
+from cpue_common.errors import InputError
+
+
+def refit_index(study: Study, *, until: int | None = None, adjusted: bool = True) -> Run:
+    """`until` reads the logbook as it stood at the end of that year."""
+    lean = study.for_index_only(checks=False)
+    if not adjusted:
+        lean = lean.model_copy(update={"adjustments": ()})
+    if until is not None:
+        if lean.logbook is None:
+            raise InputError("only a study with a [logbook] can be refitted to earlier years")
+        last = min(until, lean.logbook.until or until)
+        lean = lean.model_copy(update={"logbook": lean.logbook.model_copy(update={"until": last})})
+    run = run_stages(lean)
+    if run.index is None:
+        raise InputError("the study makes no index", remedy="It needs [logbook] and [model].")
+    return run
