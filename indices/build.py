@@ -36,7 +36,7 @@ def build_index(
     name, keys = description.get("name") or "the index", ["year", *by]
     frame = frame.reindex(columns=[*keys, "value", "se_log", STATED_ERRORS, "nominal", "n", "note"])
     _check(frame, keys, name)
-    said = frame["value"].notna() | frame["note"].fillna("").astype(bool)
+    said = frame["value"].notna() | (frame["note"].notna() & (frame["note"].astype(str) != ""))
     years = np.arange(int(frame["year"][said].min()), int(frame["year"][said].max()) + 1)
     groups = frame[list(by)].drop_duplicates() if by else pd.DataFrame(index=[0])
     if len(years) * len(groups) > MOST_ROWS:

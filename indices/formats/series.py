@@ -93,11 +93,17 @@ def distinct(names: Sequence[str]) -> list[str]:
     return list(taken.values())
 
 
+def readable(name: str) -> str:
+    """A name that no reader of tables takes for a missing value."""
+    missing = name.strip().casefold() in ("na", "n/a", "nan", "null", "none", "-", ".", "")
+    return f"index_{name}" if missing else name
+
+
 def ascii_name(name: str) -> str:
     """ASCII letters, digits and underscores, starting with a letter."""
     folded = unicodedata.normalize("NFKC", name).replace("+", "plus")
     plain = re.sub(r"[^A-Za-z0-9]+", "_", folded).strip("_")
-    return plain if plain[:1].isalpha() else f"index_{plain}".rstrip("_")
+    return readable(plain) if plain[:1].isalpha() else f"index_{plain}".rstrip("_")
 
 
 def number(value: float) -> str:

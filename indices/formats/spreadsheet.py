@@ -9,13 +9,13 @@ import pandas as pd
 
 from cpue_common.files import csv_bytes
 from cpue_common.tables import load_table
-from indices.formats.series import Export, distinct
+from indices.formats.series import Export, distinct, readable
 from indices.index import Index
 from indices.tabular import DESCRIPTION_COLUMNS, indices_in
 
 
 def long_table(export: Export) -> pd.DataFrame:
-    names = distinct([index.description.name or "index" for index in export.indices])
+    names = distinct([readable(index.description.name or "index") for index in export.indices])
     frames = []
     for name, index in zip(names, export.indices, strict=True):
         index = index.cut(*export.settings.years) if export.settings.years else index
