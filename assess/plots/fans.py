@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import pandas as pd
 from matplotlib.figure import Figure
 
-from assess.plots.layout import legend_below, yearly_panel
-from cpue_common.report.style import BLACK, GREY, new_figure, series_style, styled
+from assess.plots.layout import legend_below, reference_lines, yearly_panel
+from cpue_common.report.style import BLACK, new_figure, series_style, styled
 
 
 @styled
@@ -32,9 +32,7 @@ def plot_fans(
             band = rows["year"], rows["lower"], rows["upper"]
             axes.fill_between(*band, color=style["color"], alpha=0.18, linewidth=0)
             axes.plot(rows["year"], rows["mean"], label=scenario, **style)
-        for place, (name, level) in enumerate((levels or {}).get(quantity, {}).items()):
-            dashes = ("--", "-.", ":")[place % 3]
-            axes.axhline(level, color=GREY, linestyle=dashes, linewidth=1, label=name)
+        reference_lines(axes, (levels or {}).get(quantity, {}))
         yearly_panel(axes, label)
     legend_below(figure, 3)
     return figure

@@ -10,10 +10,20 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from scipy.special import ndtri
 
 from assess.plots.layout import amount_axis, legend_below, yearly_panel
 from cpue_common.language import say
-from cpue_common.report.style import BLACK, BLUE, GREY, VERMILION, new_figure, styled, whole_years
+from cpue_common.report.style import (
+    BLACK,
+    BLUE,
+    GREY,
+    VERMILION,
+    new_figure,
+    series_style,
+    styled,
+    whole_years,
+)
 
 
 def _panels(frame: pd.DataFrame) -> tuple[Figure, Iterator[tuple[Axes, tuple[str, pd.DataFrame]]]]:
@@ -69,5 +79,21 @@ def plot_index_against_abundance(frame: pd.DataFrame) -> Figure:
         axes.xaxis.set_major_formatter("{x:,.10g}")
         axes.set_xlabel(say("Abundance in the model", "モデルの資源量"))
     figure.supylabel(say("Index", "指標値"))
+    legend_below(figure)
+    return figure
+
+
+@styled
+def plot_residual_quantiles(frame: pd.DataFrame) -> Figure:
+    """Each index's residuals over their SD, against the quantiles of a normal distribution."""
+    figure, (axes,) = new_figure(height=3.4)
+    for place, (name, rows) in enumerate(frame.groupby("index", sort=False)):
+        ordered = np.sort(rows["residual"] - rows["residual"].mean())
+        expected = ndtri((np.arange(len(rows)) + 0.625) / (len(rows) + 0.25))
+        style = series_style(place) | {"linestyle": ""}
+        axes.plot(expected, ordered / (rows["residual"].std() or 1), label=name, **style)
+    axes.axline((0, 0), slope=1, color=GREY, linewidth=0.8)
+    axes.set_xlabel(say("Normal quantile", "正規分布の分位点"))
+    axes.set_ylabel(say("Standardised residual", "標準化残差"))
     legend_below(figure)
     return figure

@@ -1,16 +1,36 @@
 """Touches that the figures of assessments share."""
 
+import itertools
+import math
+from collections.abc import Mapping
+
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from cpue_common.report.style import whole_years
+from cpue_common.report.style import GREEN, GREY, ORANGE, PURPLE, VERMILION, whole_years
 
 
 def amount_axis(axes: Axes) -> None:
     """A vertical axis from zero, with numbers written out."""
     axes.set_ylim(bottom=0)
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+
+
+def amount_axes(axes: Axes) -> None:
+    """Both axes from zero."""
+    amount_axis(axes)
+    axes.set_xlim(left=0)
+    axes.xaxis.set_major_formatter("{x:,.10g}")
+
+
+def reference_lines(axes: Axes, levels: Mapping[str, float], upright: bool = False) -> None:
+    """A line at each named level that exists, such as the target, the limit and the ban."""
+    looks = ((GREEN, "--"), (ORANGE, "-."), (VERMILION, ":"), (PURPLE, "--"), (GREY, "-."))
+    draw = axes.axvline if upright else axes.axhline
+    for (name, level), (colour, dashes) in zip(levels.items(), itertools.cycle(looks)):
+        if math.isfinite(level):
+            draw(level, color=colour, linestyle=dashes, linewidth=1.1, label=name)
 
 
 def yearly_panel(axes: Axes, title: str) -> None:

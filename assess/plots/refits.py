@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from assess.plots.layout import legend_below, yearly_panel
+from cpue_common.language import say
 from cpue_common.report.style import BLACK, new_figure, series_style, styled
 from cpue_common.retrospective import Retrospective
 
@@ -31,3 +33,25 @@ def plot_retrospective(retrospective: Retrospective, labels: Mapping[str, str]) 
         for peel, frame in retrospective.series.groupby("peel")
     }
     return plot_refits(fits, {name: f"{labels[name]}, ρ = {rho[name]:.2f}" for name in labels})
+
+
+@styled
+def plot_ridge_grid(grid: pd.DataFrame) -> Figure:
+    """Mohn's rho along the ridge's `strength`, or its mean size over `strength` and `eta`."""
+    figure, (axes,) = new_figure(height=3.6)
+    chosen, mean = grid[grid["chosen"]], say("Mean |ρ|", "|ρ| の平均")
+    if "eta" in grid and grid["eta"].nunique() > 1:
+        dots = axes.scatter(grid["strength"], grid["eta"], c=grid["mean_absolute_rho"], marker="s")
+        figure.colorbar(dots, label=mean)
+        height, axis = "eta", "η"
+    else:
+        for place, (name, rho) in enumerate(grid.filter(regex="^rho_").items()):
+            axes.plot(grid["strength"], rho, label=name[4:], lw=0.8, ms=2.5, **series_style(place))
+        axes.plot(grid["strength"], grid["mean_absolute_rho"], color=BLACK, label=mean)
+        axes.set_ylim(*np.clip(axes.get_ylim(), -1, 1.5))
+        height, axis = "mean_absolute_rho", say("Mohn's ρ", "Mohn の ρ")
+    label = say("Chosen", "採用")
+    axes.plot(chosen["strength"], chosen[height], "o", color="red", mfc="none", ms=11, label=label)
+    axes.set(xlabel="λ", ylabel=axis)
+    legend_below(figure, 7)
+    return figure

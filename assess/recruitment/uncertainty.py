@@ -57,7 +57,8 @@ def profile_b(fitted: Fitted, regime: int) -> pd.DataFrame:
     free, rows = np.arange(len(best)) != place, [(best[place], -fitted.loglik)]
     for end in (max(best[place] - reach, 0), min(best[place] + reach, 1)):
         point = best.copy()
-        for point[place] in best[place] + (end - best[place]) * np.linspace(0, 1, 21)[1:] ** 1.5:
+        for share in np.linspace(0, 1, 21)[1:] ** 1.5:
+            point[place] = best[place] + (end - best[place]) * share
             if free.any():
                 others = partial(_with_others, model, point.copy(), free)
                 point[free] = descend(others, point[free], 1e-4, model.loss == "L1")[0]

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from assess.dynamics import Year
+from assess.harvest_rule import harvest_rule
 from assess.recruitment.fit import RecruitmentFit
 from assess.recruitment.pairs import chosen_years, vpa_pairs
 from assess.reference.basis import Basis, find_basis
@@ -92,7 +94,7 @@ class ReferencePoints(Summarised):
 
     @cached_property
     def per_recruit(self) -> dict[str, float]:
-        """`fcurrent`, `fmax`, `f01`, `f30spr` and its like, `fmed`, `f_rps90`, `f_rps10`, `fmean`."""
+        """`fcurrent`, `fmax`, `f01`, each `f30spr`, `fmed`, `f_rps90`, `f_rps10` and `fmean`."""
         pairs, years = vpa_pairs(self.vpa.usable_estimate()), self.settings.recruitment_years
         if years is None:
             pairs = pairs[~pairs["replaced"] & (pairs["ssb"] > 0)]
@@ -153,6 +155,20 @@ class ReferencePoints(Summarised):
     def yield_curve(self) -> pd.DataFrame:
         """Mean SSB and catch, in total and by age, in the long run at each F."""
         return self._simulation()[1].yield_curve()
+
+    def harvest_rule_curve(self, beta: float) -> pd.DataFrame:
+        """F/Fmsy and catch under the rule, with the age composition that each SSB has in the
+        long run.
+        """
+        values, biology, selectivity = self.values, self._basis.biology, self._basis.selectivity
+        top = 2 * np.nanmax([values["target"], values["limit"]])
+        ssb = np.sort([*np.linspace(0, top, 120), values["ban"], values["limit"]])
+        share = harvest_rule(ssb, 1.0, beta, values["limit"], values["ban"])
+        f, levels = selectivity * share * values["fmsy"], np.full(len(ssb), values["fmsy"])
+        if len(curve := self.yield_curve[::-1]):
+            levels = np.interp(ssb, curve["ssb"], curve["f"])
+        year = Year(biology, biology.per_recruit(selectivity * levels), f)
+        return pd.DataFrame({"ssb": ssb, "f_fmsy": share, "catch": year.catch * ssb / year.ssb})
 
     @cached_property
     def candidates(self) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from typing import Any
 
 from assess.eggs import index_from_eggs
 from assess.index_series import IndexSeries, gather_series, split_index
-from cpue.study.outcome import Outcome
+from cpue.study.outcome import Outcome, last_index
 from cpue.study.stock import IndexEntry, StockSections
 from cpue_common.errors import InputError
 from indices.sources import Loaded, read_index, read_indices
@@ -27,10 +27,11 @@ class StudyIndices:
 
 def study_indices(study: StockSections, earlier: Mapping[str, Outcome]) -> StudyIndices:
     """The series of every `[[indices]]` entry; without entries, those of the index just made."""
-    makers = [outcome for outcome in earlier.values() if outcome.index is not None]
     made = None
-    if makers and (index := makers[-1].index) is not None:
-        made = Loaded(index, {"source": "this study"})
+    if (index := last_index(earlier)) is not None:
+        stored = earlier["publish"].results.get("publish") if "publish" in earlier else None
+        origin = {"source": stored["version"], "sha256": stored["sha256"]} if stored else None
+        made = Loaded(index, origin or {"source": "this study"})
     series, files = [], []
     for entry in study.indices or ((IndexEntry(),) if made else ()):
         for loaded in _load(entry, study.store, made):

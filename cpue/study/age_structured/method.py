@@ -1,0 +1,105 @@
+"""The method of a VPA, in words."""
+
+from assess.vpa.fit import VpaFit
+from cpue_common.errors import listing
+from cpue_common.language import say
+
+
+def method_text(vpa: VpaFit) -> str:
+    settings, stock, parameters = vpa.settings, vpa.stock, vpa.parameters
+    equation = say("Pope's approximation", "Pope の近似式")
+    if settings.catch_equation == "baranov":
+        equation = say("Baranov's equation", "Baranov の漁獲方程式")
+    plus = say("with", "あり") if stock.plus_group else say("without", "なし")
+    ratio = f"{parameters['oldest_f_ratio']:.3g}"
+    sentences = [
+        say(
+            f"VPA by {equation}, {plus} a plus group. F at the oldest age is {ratio} times that "
+            "of the age below.",
+            f"{equation}による VPA（プラスグループ{plus}）。最高齢の F は 1 歳若い年齢の {ratio} "
+            "倍。",
+        ),
+        *_terminal_f(vpa),
+    ]
+    if (ridge := settings.ridge).strength:
+        years = "-".join(map(str, settings.reference_years or ()))
+        values = f"λ = {ridge.strength:g}" + ("" if ridge.eta is None else f", η = {ridge.eta:g}")
+        goal = (
+            say("zero", "ゼロ")
+            if ridge.towards == "zero"
+            else say(f"its mean of {years}", f"{years}年の平均")
+        )
+        sentences.append(
+            say(
+                f"A ridge ({values}) pulls the last year's F towards {goal}.",
+                f"リッジ罰則（{values}）で{goal}に近づけた。",
+            )
+        )
+    if (replaced := settings.replace_recruitment) is not None:
+        first, count = stock.years[-replaced.years], replaced.reference_years
+        sentences.append(
+            say(
+                f"Recruitment from {first} on is assumed: the {replaced.average} of the {count} "
+                "year classes before.",
+                f"{first}年以降の加入量は、直前の {count} 年級の平均（{replaced.average}）"
+                "と仮定した。",
+            )
+        )
+    if "alpha" in parameters:
+        formula = f"M = {parameters['m1']:.4g} + {parameters['alpha']:.4g} × shape × P"
+        sentences.append(
+            say(
+                f"With the predator's biomass P, {formula}.",
+                f"捕食者の資源量を P として {formula}。",
+            )
+        )
+    if estimate := stock.mortality_estimate:
+        value = f"M = {estimate['natural_mortality']:.3g}"
+        source = say("Pauly's equation", "Pauly の式")
+        if "natural_mortality_se" in estimate:
+            value += f" (SE {estimate['natural_mortality_se']:.2g})"
+            source = say("the regression of Z on effort", "努力量に対する Z の回帰")
+        sentences.append(say(f"{value} comes from {source}.", f"{value} は{source}による。"))
+    if count := len(vpa.bootstrap.replicates):
+        sentences.append(
+            say(
+                f"Intervals come from {count} bootstrap refits ({settings.bootstrap.method}), and "
+                "take catch and M as known.",
+                f"区間は {count} 回のブートストラップ（{settings.bootstrap.method}）による。"
+                "漁獲尾数と M の誤差は含まない。",
+            )
+        )
+    return say(" ", "").join(sentences)
+
+
+def _terminal_f(vpa: VpaFit) -> list[str]:
+    method, stock = vpa.settings.terminal_f, vpa.stock
+    years = "-".join(map(str, vpa.settings.reference_years or ()))
+    ages = listing(vpa.estimated_ages, 40)
+    texts = {
+        "all": (f"is estimated at ages {ages}", f"{ages} 歳について推定した"),
+        "mean": (
+            f"is the mean of {years}, without tuning",
+            f"{years}年の平均とした（チューニングなし）",
+        ),
+        "selectivity": (
+            "is one estimated level times a fixed selectivity",
+            "選択率を固定して大きさのみ推定した",
+        ),
+        "selectivity-update": (
+            f"is one estimated level times the selectivity of {years}",
+            f"{years}年の選択率を更新しながら大きさのみ推定した",
+        ),
+    }
+    english, japanese = texts.get(str(method), ("is given", "与えた値である"))
+    sentences = [say(f"The last year's F {english}.", f"最終年の F は{japanese}。")]
+    others = [age for age in stock.ages[: stock.oldest[-1]] if age not in vpa.estimated_ages]
+    if method == "all" and others:
+        ages = listing(others, 40)
+        sentences.append(
+            say(
+                f"Ages {ages} take their mean F of {years}.",
+                f"{ages} 歳には {years}年の平均を用いた。",
+            )
+        )
+    return sentences
