@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from assess.index_draws import draw_log_errors
 from assess.stock.stock import Array
 from assess.vpa.estimate import Estimate
 from assess.vpa.refits import refit
@@ -78,17 +79,10 @@ def _from_residuals(full: Estimate, generator: np.random.Generator, count: int) 
 def _from_covariance(full: Estimate, generator: np.random.Generator, count: int) -> Array:
     """Log indices around the observed ones. The series of one index are drawn together."""
     series = [one.series for one in full.problem.observed]
-    draws: dict[int, Array] = {}
-    for one in series:
-        covariance = np.nan_to_num(one.index.covariance)
-        if id(one.index) not in draws:
-            values, vectors = np.linalg.eigh(covariance)
-            root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
-            draws[id(one.index)] = generator.standard_normal((count, len(values))) @ root
     if lacking := [one.name for one in series if np.isnan(np.diag(one.covariance)).any()]:
         remedy = 'Add se_log to the index, or set vpa.bootstrap.method = "residual".'
         raise InputError(f"no SEs to resample for {listing(lacking)}", remedy=remedy)
-    errors = np.hstack([draws[id(one.index)][:, one.rows] for one in series])
+    errors = np.hstack(draw_log_errors(series, generator, count))
     return full.problem.tuning.log_index + errors
 
 

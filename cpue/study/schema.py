@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from cpue.study.age_structured.settings import AgeStructuredSections
 from cpue.study.general import GeneralSettings
+from cpue.study.index_resampling.settings import IndexResamplingSections
 from cpue.study.index_retrospective.settings import IndexRetrospectiveSections
 from cpue.study.operating_model.settings import OperatingModelSections
 from cpue.study.production.settings import ProductionSections
@@ -22,14 +23,17 @@ STAGES: dict[str, type[GeneralSettings]] = {
     "index_retrospective": IndexRetrospectiveSections,
     "age_structured": AgeStructuredSections,
     "production": ProductionSections,
+    "index_resampling": IndexResamplingSections,
     "operating_model": OperatingModelSections,
 }
+ASSESSMENTS = ("age_structured", "production")
 _CHECKS = ("validation", "index_retrospective")
 _MAKE_AN_INDEX = {"longline"}
 
 
 class Study(
     OperatingModelSections,
+    IndexResamplingSections,
     ProductionSections,
     AgeStructuredSections,
     IndexRetrospectiveSections,
@@ -49,7 +53,7 @@ class Study(
         depend on.
         """
         unwanted = {"publish", "variants", *(() if checks else _CHECKS)}
-        for name in ("age_structured", "production", "operating_model"):
+        for name in (*ASSESSMENTS, "index_resampling", "operating_model"):
             unwanted |= STAGES[name].__annotations__.keys() - _MAKE_AN_INDEX
         fields = type(self).model_fields
         blank = {k: fields[k].get_default(call_default_factory=True) for k in unwanted & {*fields}}

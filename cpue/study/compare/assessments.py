@@ -34,11 +34,15 @@ def labels() -> dict[str, str]:
         "b_bmsy": "B/Bmsy",
         "f_fmsy": "F/Fmsy",
         "catch": say("Catch", "漁獲量"),
-        "mohn_rho": say("Mohn's rho", "Mohn の ρ"),
+        "mohns_rho": say("Mohn's rho", "Mohn の ρ"),
         "mase": "MASE",
         "advice_year": say("Advice for", "算定年"),
         "advised_catch": say("Advised catch", "算定漁獲量"),
         "advice_change": say("Against first", "最初との差"),
+        "quantity": say("Quantity", "項目"),
+        "estimate": say("Estimate", "推定値"),
+        "lower": say("Lower", "下限"),
+        "upper": say("Upper", "上限"),
         "converged": say("Converged", "収束"),
     }
 
@@ -79,16 +83,24 @@ def status_table(members: Sequence[Member]) -> pd.DataFrame:
 
 def _headline(results: Mapping[str, Any]) -> dict[str, Any]:
     own = results.get("vpa") or results.get("production") or {}
-    rho = own.get("mohn_rho") or {}
     mase = [value for value in (own.get("mase") or {}).values() if value is not None]
-    advice, status = own.get("advice") or {}, own.get("status") or {}
-    found = {key: status[key] for key in ("b_bmsy", "f_fmsy") if status.get(key) is not None}
-    return found | {
-        "mohn_rho": rho.get("biomass"),
+    status = ("biomass", "ssb", "b_bmsy", "f_fmsy")
+    return {key: own[key] for key in status if own.get(key) is not None} | {
+        "mohns_rho": (own.get("mohns_rho") or {}).get("biomass"),
         "mase": np.mean(mase) if mase else None,
-        "advice_year": advice.get("year"),
-        "advised_catch": advice.get("catch"),
+        "advice_year": own.get("advice_year"),
+        "advised_catch": own.get("advised_catch"),
     }
+
+
+def resampled_table(members: Sequence[Member]) -> pd.DataFrame:
+    """The limits that each run's indices alone put on its last year and its advice."""
+    return pd.DataFrame(
+        {"run": member.name, "quantity": quantity, **limits}
+        for quantity in (*QUANTITIES, "advised_catch")
+        for member in members
+        if (limits := member.results.get("index_resampling", {}).get(quantity))
+    )
 
 
 def steps_table(members: Sequence[Member]) -> pd.DataFrame:
@@ -163,9 +175,9 @@ def overview_blocks(members: Sequence[Member]) -> list[Block]:
         "1 未満なら前年値による予測より良い。各解析は自身の指標値で評価されるため、"
         "整合性を示すものであり、どの指標値が正しいかを示すものではない。",
     )
-    if "mohn_rho" not in status and "mase" not in status:
+    if "mohns_rho" not in status and "mase" not in status:
         caption = say("Each assessment in its last year.", "各資源評価の最終年の結果。")
-    formats = {"advice_change": "+.1%", "mohn_rho": "+.2f", "mase": ".2f"}
+    formats = {"advice_change": "+.1%", "mohns_rho": "+.2f", "mase": ".2f"}
     return [
         *blocks,
         Table("assessments", caption, status, labels(), formats),
@@ -176,6 +188,15 @@ def overview_blocks(members: Sequence[Member]) -> list[Block]:
 def detail_blocks(members: Sequence[Member]) -> list[Block]:
     series = timeseries_table(members)
     blocks: list[Block] = []
+    if len(resampled := resampled_table(members)):
+        caption = say(
+            "The last year and the advice, with the limits from refits to draws of the indices. "
+            "The bands of the figure above join these to the model's own.",
+            "最終年の値と算定漁獲量、および指標値の再抽出による区間。"
+            "上の図の区間は、これをモデル自身の区間と合成したものである。",
+        )
+        named = resampled.replace({"quantity": labels()})
+        blocks.append(Table("assessment_resampled", caption, named, labels()))
     if series["run"].nunique() > 1 and len(steps := steps_table(members)):
         percent = dict.fromkeys(QUANTITIES, "+.1%")
         last = steps.groupby(["from", "to"], sort=False).tail(1)

@@ -10,10 +10,11 @@ import pandas as pd
 
 from cpue.study.compare.members import Member
 from cpue.study.compare.side_by_side import SideBySide
+from cpue.study.index_resampling.settings import IndexResamplingSettings
 from cpue.study.outcome import Outcome
 from cpue.study.result import Run
 from cpue.study.runner import run_stages
-from cpue.study.schema import Plan, Study, load_study
+from cpue.study.schema import ASSESSMENTS, Plan, Study, load_study
 from cpue.study.stock import IndexEntry
 from cpue_common.errors import CpueError, InputError, listing, suggest, warn
 from cpue_common.language import say
@@ -23,7 +24,6 @@ from indices.index import Description, Index
 from indices.reference import split_reference
 from indices.sources import read_indices
 
-ASSESSMENTS = ("age_structured", "production")
 _USE = ("tracks", "ages", "timing")
 
 
@@ -75,13 +75,16 @@ def _assessed(member: Member, run: Run) -> Member:
         if check.status == "fail":
             warn(f"{member.name}: {check.title}: {check.reason}")
     files = [*member.files, *run.inputs]
-    return replace(member, timeseries=run.timeseries, results=run.results, files=files)
+    series, resampled = run.timeseries, run.outcomes.get("index_resampling")
+    if series is not None and resampled is not None and resampled.result is not None:
+        series = series.assign(**dict(resampled.result.items()))
+    return replace(member, timeseries=series, results=run.results, files=files)
 
 
 def _try_assessment(study: Study, index: Index) -> Run | str:
-    stage = next(name for name in study.stages() if name in ASSESSMENTS)
+    stages = [next(name for name in study.stages() if name in ASSESSMENTS), "index_resampling"]
     try:
-        return run_stages(study, stages=[stage], earlier={"candidate": Outcome("", index=index)})
+        return run_stages(study, stages=stages, earlier={"candidate": Outcome("", index=index)})
     except CpueError as error:
         return str(error)
 
@@ -146,11 +149,14 @@ def _completed(index: Index, usual: list[Description]) -> Index:
 
 
 def _resampling(study: Study, replicates: int) -> Study:
-    return study
+    if not replicates:
+        return study
+    settings = IndexResamplingSettings.parse({"replicates": replicates})
+    return study.model_copy(update={"index_resampling": settings})
 
 
 def _series_used(name: str, run: Run) -> list[dict[str, Any]]:
-    result = list(run.outcomes.values())[-1].result
+    result = next(run.outcomes[stage].result for stage in ASSESSMENTS if stage in run.outcomes)
     return [
         {
             "run": name,

@@ -39,7 +39,7 @@ def run(study: Study, earlier: Mapping[str, Outcome]) -> Outcome:
     found = retrospective(full, refit, peels=peels, final_year=final, by=["group"])
     summary = found.summary().drop(columns="quantity")
     rho = found.rho["value"]
-    results = {"mohn_rho": rho, "peels": found.series["peel"].nunique() - 1}
+    results = {"mohns_rho": rho, "peels": found.series["peel"].nunique() - 1}
     results |= {"failed": len(found.failures)}
     if index.by:
         results["by_group"] = dict(zip(summary["group"], summary["rho"], strict=True))
@@ -78,7 +78,7 @@ def _check(summary: pd.DataFrame, failed: int) -> Check:
     where = f" ({worst['group']})" if worst["group"] else ""
     reason = say(
         f"Mohn's rho is {worst['rho']:+.3f}{where} over {worst['peels']} peels; {failed} failed.",
-        f"Mohn の ρ は {worst['rho']:+.3f}{where}（再推定 {worst['peels']} 回、失敗 {failed} 回）。",
+        f"Mohn の ρ は {worst['rho']:+.3f}{where}（{worst['peels']} 回、失敗 {failed} 回）。",
     )
     remedy = say(
         "Look for recent changes in the fleet, the grounds or the species composition.",
@@ -114,7 +114,7 @@ def _section(found: Retrospective, summary: pd.DataFrame) -> Section:
     ]
     blocks += [
         Figure("index_retrospective", lines, partial(plot_peels, found.series)),
-        Table("index_mohn_rho", rho, without_empty_group(summary), labels, {"rho": "+.3f"}),
+        Table("index_mohns_rho", rho, without_empty_group(summary), labels, {"rho": "+.3f"}),
         Table("index_peels", each, without_empty_group(errors), labels, {"difference": "+.1%"}, 12),
     ]
     return Section(say("Retrospective of the index", "指標値のレトロスペクティブ解析"), blocks)

@@ -1,0 +1,1 @@
+"""The stage that carries the uncertainty of the indices into an assessment."""
