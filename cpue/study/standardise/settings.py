@@ -1,7 +1,49 @@
-"""The study file's sections for this stage."""
+"""The study file's sections for standardising a logbook."""
 
+from typing import Any, Self
+
+from pydantic import model_validator
+
+from cpue.index.settings import IndexSettings
+from cpue.model.settings import ModelSettings
+from cpue.prepare.settings import LogbookSettings, TargetingSettings
+from cpue.selection.settings import SelectionSettings, ValidationSettings
 from cpue.study.general import GeneralSettings
+
+#: Sections that a study with a model always has, so that its record shows their defaults.
+_IMPLIED = ("index",)
+_NEED_A_MODEL = ("presence_logbook", "selection", "validation", "index")
 
 
 class StandardiseSections(GeneralSettings):
-    pass
+    logbook: LogbookSettings | None = None
+    """The logbook, and how it is prepared."""
+    presence_logbook: LogbookSettings | None = None
+    """A table of its own for a delta model's presence part, with the keys of `[logbook]`. The
+    positive part then has the rows of `[logbook]` with a catch."""
+    targeting: TargetingSettings | None = None
+    """Principal components of the species composition, as covariates."""
+    model: ModelSettings | None = None
+    """The model of the catch rate."""
+    selection: SelectionSettings | None = None
+    """Chooses among the formula's sub-models."""
+    validation: ValidationSettings | None = None
+    """Cross-validation of the model."""
+    index: IndexSettings | None = None
+    """How predictions become the index."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _imply_sections(cls, data: Any) -> Any:
+        if isinstance(data, dict) and data.get("model") is not None:
+            return {key: {} for key in _IMPLIED} | data
+        return data
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.logbook is None and (self.model or self.targeting):
+            raise ValueError("the study needs a [logbook]")
+        for key in _NEED_A_MODEL:
+            if getattr(self, key) is not None and self.model is None:
+                raise ValueError(f"[{key}] needs a [model]")
+        return self

@@ -1,0 +1,1 @@
+"""From a fitted model to an index: the cells to predict, their average, and its covariance."""

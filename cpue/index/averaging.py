@@ -1,0 +1,220 @@
+"""The average of a model's predictions over the cells, and its gradient.
+
+Under a log link the mean over independent axes is a product of means, and on the link scale a sum.
+So only axes that interact, or that meet in a logit, an empty cell or a limit, are really crossed.
+"""
+
+import functools
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import special
+
+from cpue.index.roles import Layout
+from cpue.index.settings import IndexSettings
+from cpue.index.sweep import Cells, TermTable, sweep, term_tables
+from cpue.model.arrays import Flags, Floats
+from cpue.model.part import Part
+from cpue.model.prediction import is_unknown, log_bias
+
+Sums = tuple[dict[Hashable, Floats], dict[Part, Floats]]
+
+
+@dataclass(frozen=True, eq=False)
+class Average:
+    """Every array has a row for each group."""
+
+    value: Floats
+    #: The derivatives of the value by each part's coefficients, stand-ins included.
+    gradients: dict[Part, Floats]
+    #: Shares of the weight: of cells that the model cannot estimate ("empty"), that its stand-in
+    #: cannot either ("unknown"), with only zeros ("zero") and with no zeros ("certain").
+    shares: Mapping[Hashable, Floats]
+    tables: Sequence[TermTable]
+    #: With least-squares means, each part's, and its derivatives.
+    link_means: dict[Part, tuple[Floats, Floats]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class _State:
+    """A part in a block of cells, with its stand-in's prediction where it has none."""
+
+    eta: Floats
+    pull: Floats
+    steady_pull: Floats
+    empty: Flags
+    unknown: Flags
+
+
+class Averager:
+    def __init__(
+        self,
+        parts: Sequence[Part],
+        stand_ins: Mapping[Part, Part],
+        layout: Layout,
+        settings: IndexSettings,
+    ) -> None:
+        """`stand_ins` are the parts refitted without the interactions that have empty cells."""
+        self.parts, self.stand_ins, self.layout, self.settings = parts, stand_ins, layout, settings
+        main = parts[-1]
+        identity = main.family.link == "identity" and not main.problem.response.logged
+        self.linear = settings.average == "link" or identity
+        self.base = main.problem.response.log_base
+        self.bias = log_bias(main) * settings.bias_correction
+        every, groups = [*parts, *stand_ins.values()], len(layout.groups)
+        self.tables = term_tables(every, layout)
+        self.shift = {p: np.full((groups, 1), layout.offsets[p.problem.name]) for p in every}
+        self.gradients = {p: np.zeros((groups, p.encoding.design.dense_width)) for p in every}
+
+    def average(self) -> Average:
+        crossed, separable = self._split()
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+            for tables in separable:
+                self._fold_in(tables)
+            function = self._link_cells if self.linear else self._response_cells
+            sums, margins = sweep(crossed, self.layout, function)
+            for part, gradient in self.gradients.items():
+                gradient *= next(m for t, m in margins.items() if t.part is part).sum(axis=1)[
+                    :, None
+                ]
+            for table, margin in margins.items():
+                self.gradients[table.part][:, table.part.columns[table.coding]] = table.gradient(
+                    margin
+                )
+            return self._from_link_means(sums) if self.linear else self._from_cell_means(sums)
+
+    def _split(self) -> tuple[list[TermTable], list[list[TermTable]]]:
+        """The terms that must be crossed, and sets of one part's terms that can be folded in."""
+        linked: list[set[int]] = []
+        for table in self.tables:
+            touching = [axes for axes in linked if axes & set(table.axes)]
+            linked = [axes for axes in linked if axes not in touching]
+            linked.append(set(table.axes).union(*touching))
+        crossed, separable = [table for table in self.tables if not table.axes], []
+        for axes in filter(None, linked):
+            own = [table for table in self.tables if axes & set(table.axes)]
+            logit = not self.linear and any(table.part.family.link == "logit" for table in own)
+            parts = dict.fromkeys(table.part for table in own)
+            alone = {table.part for table in crossed} >= parts.keys()
+            if logit or not alone or not all(table.is_plain for table in own):
+                crossed += own
+            else:
+                separable += [[table for table in own if table.part is part] for part in parts]
+        return crossed, separable
+
+    def _fold_in(self, tables: list[TermTable]) -> None:
+        """Replace these terms by the one value, for each group, that gives the same average."""
+        part = tables[0].part
+        # Taken out first, so that no exponential overflows where the whole would not.
+        middle = sum(float(np.median(table.prediction.eta)) for table in tables)
+
+        def function(cells: Mapping[Part, Cells]) -> Sums:
+            eta = cells[part].eta - middle
+            value = eta if self.linear else np.exp(self.base * eta)
+            return {"value": value}, {part: np.ones((1, 1)) if self.linear else value}
+
+        sums, margins = sweep(tables, self.layout, function)
+        mean = sums["value"][:, None]
+        self.shift[part] = (
+            self.shift[part] + middle + (mean if self.linear else np.log(mean) / self.base)
+        )
+        for table, margin in margins.items():
+            slopes = margin if self.linear else margin / mean
+            self.gradients[part][:, part.columns[table.coding]] = table.gradient(slopes)
+
+    def _state(self, part: Part, cells: Mapping[Part, Cells]) -> _State:
+        own = cells[part]
+        eta, empty = own.eta + self.shift[part], is_unknown(own.doubt, own.pull)
+        if (stand_in := self.stand_ins.get(part)) is None:
+            return _State(eta, own.pull, own.steady_pull, empty, empty)
+        other = cells[stand_in]
+        eta = np.where(empty, other.eta + self.shift[stand_in], eta)
+        unknown = empty & is_unknown(other.doubt, other.pull)
+        return _State(eta, np.where(empty, other.pull, own.pull), own.steady_pull, empty, unknown)
+
+    def _shares(self, states: Sequence[_State]) -> dict[Hashable, Flags]:
+        zero = functools.reduce(np.logical_or, (state.pull < 0 for state in states))
+        empty = functools.reduce(np.logical_or, (state.empty for state in states)) & ~zero
+        unknown = functools.reduce(np.logical_or, (state.unknown for state in states)) & ~zero
+        counted = ~empty if self.settings.empty_cells == "skip" else np.ones((1, 1), dtype=bool)
+        certain = (states[0].pull > 0) & ~zero
+        return {
+            "zero": zero,
+            "empty": empty,
+            "unknown": unknown,
+            "counted": counted,
+            "certain": certain,
+        }
+
+    def _share_slope(
+        self, slopes: dict[Part, Floats], part: Part, state: _State, slope: Floats
+    ) -> None:
+        if part in self.stand_ins:
+            slopes[self.stand_ins[part]], slope = slope * state.empty, slope * ~state.empty
+        slopes[part] = slope
+
+    def _response_cells(self, cells: Mapping[Part, Cells]) -> Sums:
+        states = [self._state(part, cells) for part in self.parts]
+        shares, value, log_slopes = self._shares(states), np.ones((1, 1)), []
+        for part, state in zip(self.parts, states, strict=True):
+            if part.family.link == "logit":
+                own = special.expit(state.eta)
+                own = np.where(state.pull > 0, 1, own) if state.pull.any() else own
+                log_slopes.append(1 - own)
+            else:
+                own = np.exp(self.base * state.eta + self.bias)
+                log_slopes.append(np.full((1, 1), self.base))
+            value = value * own
+        if (nothing := shares["zero"] | ~shares["counted"]).any():
+            value = np.where(nothing, 0, value)
+        slopes: dict[Part, Floats] = {}
+        for part, state, log_slope in zip(self.parts, states, log_slopes, strict=True):
+            self._share_slope(slopes, part, state, value * log_slope)
+        return {**shares, "value": value}, slopes  # type: ignore[dict-item]
+
+    def _from_cell_means(self, sums: dict[Hashable, Floats]) -> Average:
+        value = sums["value"] / sums["counted"] - self.parts[-1].problem.response.constant
+        gradients = {p: g / sums["counted"][:, None] for p, g in self.gradients.items()}
+        return Average(value, gradients, sums, self.tables)
+
+    def _link_cells(self, cells: Mapping[Part, Cells]) -> Sums:
+        """A level that never or always catches, in any year, is left out of the link mean."""
+        states = [self._state(part, cells) for part in self.parts]
+        shares = self._shares(states)
+        amounts: dict[Hashable, Floats] = {**shares}  # type: ignore[dict-item]
+        slopes: dict[Part, Floats] = {}
+        never = functools.reduce(
+            np.logical_or, ((s.steady_pull < 0) & (s.pull < 0) for s in states)
+        )
+        amounts["zero_in_year"] = shares["zero"] & ~never
+        amounts["certain_in_year"] = shares["certain"] & (states[0].steady_pull <= 0)
+        for part, state in zip(self.parts, states, strict=True):
+            inside = shares["counted"] & ~shares["zero"] & (state.pull == 0)
+            amounts[part, "weight"], amounts[part, "eta"] = inside, np.where(inside, state.eta, 0)
+            self._share_slope(slopes, part, state, inside.astype(float))
+        return amounts, slopes
+
+    def _from_link_means(self, sums: dict[Hashable, Floats]) -> Average:
+        value, log_slopes, link_means = np.ones(len(self.layout.groups)), {}, {}
+        for part in self.parts:
+            weight = sums[part, "weight"]
+            eta = sums[part, "eta"] / weight
+            for own in filter(None, (part, self.stand_ins.get(part))):
+                self.gradients[own] = np.nan_to_num(self.gradients[own] / weight[:, None])
+            if part.family.link == "logit":
+                eta = np.where((sums["certain_in_year"] > 0) | (weight == 0), np.inf, eta)
+                value, log_slopes[part] = value * special.expit(eta), special.expit(-eta)
+            elif part.family.link == "log" or part.problem.response.logged:
+                value, log_slopes[part] = value * np.exp(self.base * eta + self.bias), self.base
+            else:
+                value, log_slopes[part] = eta, 1 / eta
+            link_means[part] = eta, self.gradients[part]
+        value = np.where((sums["zero_in_year"] > 0) | (sums["zero"] > 1 - 1e-9), 0, value)
+        gradients = {
+            own: self.gradients[own] * (value * log_slopes[part])[:, None]
+            for part in self.parts
+            for own in filter(None, (part, self.stand_ins.get(part)))
+        }
+        value = value - self.parts[-1].problem.response.constant
+        return Average(value, gradients, sums, self.tables, link_means)

@@ -1,0 +1,140 @@
+"""A user's prediction grid, and the check that predictions stay near the data."""
+
+from collections.abc import Hashable, Iterable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from cpue.expressions import columns, evaluate, freeze, parse
+from cpue.expressions.values import level_name
+from cpue.index.axes import Axis
+from cpue.index.groups import Groups
+from cpue.index.settings import IndexSettings
+from cpue.model.arrays import Floats
+from cpue.model.model import Model
+from cpue.model.prediction import refuse_unseen
+from cpue.prepare import derive
+from cpue.prepare.ledger import Logbook
+from cpue_common.errors import InputError, listing, warn
+from cpue_common.language import say
+from cpue_common.tables import TableSource, find_column, fold_name, load_table
+
+Ranges = Mapping[Hashable, tuple[float, float]]
+
+
+def grid_axis(
+    source: TableSource,
+    model: Model,
+    groups: Groups,
+    used: Iterable[Hashable],
+    ranges: Ranges,
+    settings: IndexSettings,
+) -> Axis:
+    grid = with_derived(Logbook(load_table(source), model.logbook.settings), model, used)
+    spelling = {column: find_column(grid.frame.columns, column) for column in used}
+    keys = [c for c in (groups.year, *groups.by) if find_column(grid.frame.columns, c) is not None]
+    found = [c for c in spelling if spelling[c] is not None and c not in groups.frame]
+    if not found:
+        remedy = (
+            f"It needs one or more of: {listing(c for c in spelling if c not in groups.frame)}."
+        )
+        raise grid.error("the grid has none of the model's covariates", remedy=remedy)
+    for column in (*found, *keys, *filter(None, [settings.grid_weight])):
+        if (blank := grid.frame[grid.column(column)].isna()).any():
+            remedy = "Fill it in, or remove the cell."
+            raise grid.error(
+                "the grid has a blank", row=blank.idxmax(), column=column, remedy=remedy
+            )
+    cells = pd.DataFrame({column: grid.frame[grid.column(column)] for column in found})
+    try:
+        for column in (column for column in found if column in ranges):
+            values = pd.Series(grid.numbers(column), index=cells.index)
+            cells[column] = within_range(values, column, ranges[column], settings.out_of_range)
+        refuse_unseen(model.parts, cells)
+    except InputError as error:
+        if error.file:
+            raise
+        raise grid.error(
+            error.cause, row=error.row, column=error.column, remedy=error.remedy
+        ) from None
+    weights: Floats = np.ones((1, len(cells)))
+    if settings.grid_weight:
+        weights = grid.numbers(settings.grid_weight)[None]
+        if (wrong := ~(np.isfinite(weights[0]) & (weights[0] >= 0))).any():
+            place = {"row": cells.index[wrong.argmax()], "column": settings.grid_weight}
+            raise grid.error("a weight must be zero or more", remedy="Correct it.", **place)
+    for column in keys:
+        own, wanted = _folded(grid.frame[grid.column(column)]), _folded(groups.frame[column])
+        codes = pd.factorize(np.r_[wanted, own])[0]
+        weights = weights * (codes[: len(wanted), None] == codes[len(wanted) :])
+    extent = weights.sum(axis=1)
+    if not extent.any():
+        raise grid.error("no cell of the grid has any weight in the years of the data")
+    return Axis(
+        cells.reset_index(drop=True), weights / np.where(extent, extent, 1)[:, None], extent
+    )
+
+
+def _folded(cells: pd.Series) -> Floats:
+    codes, found = pd.factorize(cells)
+    return np.array([fold_name(level_name(value)) for value in found], dtype=object)[codes]
+
+
+def with_derived(table: Logbook, model: Model, used: Iterable[Hashable]) -> Logbook:
+    """The table with the study's derived columns, where it lacks them and has their inputs."""
+    logbook = model.logbook
+    needed = {origin for column in used for origin in (column, *logbook.sources.get(column, ()))}
+    for name, recipe in derive.recipes(logbook.settings):
+        if logbook.column(name) not in needed:
+            continue
+        inputs = derive.inputs(recipe, logbook.frame)
+        absent = [c for c in (name, *inputs) if find_column(table.frame.columns, c) is None]
+        if absent == [name] and inputs:
+            if isinstance(recipe, str):
+                recipe = _as_on_logbook(name, recipe, logbook)
+            table = derive.add_column(table, name, recipe)
+    return table
+
+
+def _as_on_logbook(name: str, recipe: str, logbook: Logbook) -> str:
+    """The recipe with summaries such as `mean(depth)` at the values that the logbook gave them."""
+    node = parse(recipe)
+    frozen = freeze(node, logbook.frame)
+    if frozen == node:
+        return recipe
+    # The column was derived before the filters, which change its summaries.
+    made, again = logbook.frame[logbook.column(name)], evaluate(frozen, logbook.frame)
+    if not (made.astype(object).isna() | (made.astype(object) == again.astype(object))).all():
+        if made.dtype.kind != "f" or not np.allclose(made, again, equal_nan=True):
+            cause = f"{name} depends on all rows of {listing(columns(node, logbook.frame))}"
+            raise InputError(cause, remedy=f"Give the new table its own column {name}.")
+    return str(frozen)
+
+
+def within_range(
+    values: pd.Series, column: Hashable, limits: tuple[float, float], rule: str
+) -> pd.Series:
+    low, high = limits
+    beyond = np.maximum(low - values, values - high)
+    outside = beyond > 1e-9 * (high - low)
+    if not outside.any():
+        return values
+    worst, count, span = values.iloc[beyond.argmax()], outside.sum(), f"{low:g} to {high:g}"
+    if rule == "check" and beyond.max() > high - low:
+        raise InputError(
+            f"{column} is {worst:g}, far outside the data's range of {span} "
+            f"({count:,} of {len(values):,} cells are out of range)",
+            row=beyond.idxmax() if len(values) > 1 else None,
+            remedy='Correct it, or set index.out_of_range to "clamp" or "extrapolate".',
+        )
+    done = {"clamp": say("They were moved to its edge.", "範囲の端の値に置き換えた。")}
+    warn(
+        say(
+            f"{column} is outside the data's range of {span} in {count:,} of {len(values):,} "
+            f"prediction cells, as far as {worst:g}. ",
+            f"{column} は予測セル {len(values):,} 個のうち {count:,} 個でデータの範囲"
+            f"（{low:g}～{high:g}）の外にある（最も遠い値は {worst:g}）。",
+        )
+        + done.get(rule, say("The model is extrapolated there.", "そこではモデルを外挿した。"))
+    )
+    return values.clip(low, high) if rule == "clamp" else values

@@ -1,0 +1,147 @@
+"""The rows of an index, a year and a group each, with what the records say of them."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cpue.expressions.nodes import Name, Node
+from cpue.expressions.values import level_name
+from cpue.model.arrays import Floats, Integers, combinations
+from cpue.model.model import Model
+from cpue.model.terms.records import Records
+from cpue_common.errors import InputError
+
+_MOST_YEARS = 500
+_MOST_ROWS = 5000
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """The combinations of some factors' levels that occur in a table."""
+
+    #: The combination of each row.
+    index: Integers
+    #: A row of each combination.
+    examples: Integers
+    counts: Floats
+    names: list[tuple[str, ...]]
+
+
+def tally(records: Records, nodes: Sequence[Node], frequency: Floats | None) -> Tally:
+    factors = [records.factor(node) for node in nodes]
+    if len(factors) == 1:
+        index, examples = factors[0][1], np.empty(factors[0][0].size, dtype=np.intp)
+        examples[index] = np.arange(records.rows)
+    else:
+        index, examples = combinations([(codes, v.size) for v, codes in factors], records.rows)
+    names = [np.array(v.levels, dtype=object)[codes[examples]] for v, codes in factors]
+    counts = np.bincount(index, frequency, len(examples)).astype(float)
+    return Tally(index, examples, counts, list(zip(*names, strict=True)))
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """Every year that has records, crossed with every combination of the `by` columns."""
+
+    year: Hashable
+    by: tuple[Hashable, ...]
+    #: Those columns, and any that are worked out from them alone.
+    frame: pd.DataFrame
+    years: Integers
+    n: Floats
+    nominal: Floats
+    only_zeros: Floats
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def name(self, row: int) -> str:
+        others = [f"{column} {level_name(self.frame[column].iloc[row])}" for column in self.by]
+        return ", ".join([str(self.years[row]), *others])
+
+
+def find_groups(model: Model, by_names: Sequence[str]) -> Groups:
+    logbook, records = model.logbook, model.records
+    year = logbook.column(logbook.settings.year)
+    by = tuple(dict.fromkeys(c for c in map(logbook.column, by_names) if c != year))
+    tables = [(records, model.frequency)]
+    if not model.has_one_table:
+        tables.append((model.parts[0].problem.records, model.parts[0].problem.data.frequency))
+    years = _distinct(tables, (year,))
+    numbers = _whole_years(years[year], model)
+    years = years.iloc[np.argsort(numbers)]
+    others = _distinct(tables, by) if by else pd.DataFrame(index=[0])
+    if len(years) * len(others) > _MOST_ROWS:
+        cause = (
+            f"the index would have {len(years) * len(others):,} rows; the most is {_MOST_ROWS:,}"
+        )
+        raise InputError(cause, remedy="Give index.by fewer levels.")
+    within, across = np.divmod(np.arange(len(years) * len(others)), len(years))
+    pieces = [years.iloc[across].reset_index(drop=True), others.iloc[within].reset_index(drop=True)]
+    frame = pd.concat(pieces, axis="columns") if by else pieces[0]
+    keys = list(zip(*(map(level_name, frame[column]) for column in (year, *by)), strict=True))
+
+    def totals(table: Records, weights: Floats | None, *amounts: Floats) -> list[Floats]:
+        found = tally(table, [Name(str(column)) for column in (year, *by)], weights)
+        place = {name: row for row, name in enumerate(found.names)}
+        rows = [place.get(key, -1) for key in keys]
+        weighted = [amount if weights is None else amount * weights for amount in amounts]
+        sums = [found.counts, *(np.bincount(found.index, amount) for amount in weighted)]
+        return [np.append(own, 0)[rows] for own in sums]
+
+    catch, effort = logbook.settings.catch, logbook.settings.effort
+    trials = model.main.problem.data.precision if model.main.family.link == "logit" else None
+    with np.errstate(invalid="ignore", divide="ignore"):
+        if catch and effort:
+            amounts = [logbook.numbers(catch), logbook.numbers(effort)]
+        else:
+            amounts = [model.rate] if trials is None else [model.rate * trials, trials]
+        n, caught, *sums = totals(records, model.frequency, model.rate != 0, *amounts)
+        nominal = sums[0] / (sums[1] if len(sums) > 1 else n)
+        if not model.has_one_table and not (catch and effort):
+            # The zeros are in the other table.
+            data = model.parts[0].problem.data
+            trials = np.ones(len(data.y)) if data.precision is None else data.precision
+            _, hits, tries = totals(*tables[1], data.y * trials, trials)
+            nominal = np.where(hits > 0, sums[0] / caught, 0) * hits / tries
+    return Groups(year, by, frame, np.sort(numbers)[across], n, nominal, (n > 0) & (caught == 0))
+
+
+def _distinct(
+    tables: list[tuple[Records, Floats | None]], columns: tuple[Hashable, ...]
+) -> pd.DataFrame:
+    """The values of the columns that occur, with the derived columns that follow from them."""
+    pieces, seen = [], set()
+    for records, _ in tables:
+        logbook = records.logbook
+        found = tally(records, [Name(str(column)) for column in columns], None)
+        following = [
+            name
+            for name, sources in logbook.sources.items()
+            if name not in columns and sources and sources <= {*columns} and len(columns) == 1
+        ]
+        fresh = [
+            row for row, name in zip(found.examples, found.names, strict=True) if name not in seen
+        ]
+        if fresh:
+            pieces.append(logbook.frame[[*map(logbook.column, columns), *following]].iloc[fresh])
+        seen.update(found.names)
+    return pd.concat(pieces).dropna(axis="columns") if len(pieces) > 1 else pieces[0]
+
+
+def _whole_years(cells: pd.Series, model: Model) -> Integers:
+    numbers = pd.to_numeric(cells.astype(object), errors="coerce").to_numpy(float)
+    wrong = ~(numbers % 1 == 0)
+    remedy = "Derive a column of whole years; for seasons, use index.by."
+    if not wrong.any():
+        wrong = np.abs(numbers - np.median(numbers)) > _MOST_YEARS
+        remedy = "It is far from the other years. Correct it, or filter it out."
+    if wrong.any():
+        cause, row = (
+            f"'{level_name(cells.iloc[wrong.argmax()])}' is not a year",
+            cells.index[wrong.argmax()],
+        )
+        raise model.logbook.error(cause, row=row, column=cells.name, remedy=remedy)
+    return numbers.astype(int)

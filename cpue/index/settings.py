@@ -1,0 +1,55 @@
+"""The `[index]` section of a study."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from cpue_common.settings import OneOrMore, Settings, StudyPath
+
+Level = bool | int | float | str
+Weight = Annotated[float, Field(ge=0)]
+
+
+class IndexSettings(Settings):
+    """How the model's predictions become one value a year."""
+
+    by: Annotated[tuple[str, ...], OneOrMore] = ()
+    """Columns, such as age or area, for whose every level there is a series."""
+
+    average: Literal["response", "link"] = "response"
+    """`response` predicts each cell and then averages; `link` gives least-squares means."""
+
+    bias_correction: bool = True
+    """Whether a logged response gives its mean, exp(prediction + variance / 2), or its median."""
+
+    weights: dict[str, Literal["equal", "observed"] | dict[str, Weight]] = Field(
+        default_factory=dict
+    )
+    """How to weight the levels of a column: `equal`, `observed` (by their share of the records),
+    or a weight for each, such as `{ area = { north = 1200, south = 300 } }`. A numeric covariate
+    named here is averaged over its values and not held at its mean."""
+
+    levels: dict[str, tuple[Level, ...]] = Field(default_factory=dict)
+    """The only levels of a column to average over."""
+
+    at: dict[str, Level] = Field(default_factory=dict)
+    """Columns to hold at a value, such as `{ depth = 150, vessel = "A" }`. Naming the effort in
+    an offset gives the catch for that effort."""
+
+    grid: StudyPath | None = None
+    """A table of the cells to average over, the same in every year unless it has the year column.
+    Covariates that it lacks keep their usual role."""
+
+    grid_weight: str | None = None
+    """The grid's column of weights, such as each cell's area. By default cells count equally."""
+
+    total: bool = False
+    """Whether to sum over the grid and the given weights, and not average."""
+
+    empty_cells: Literal["blank", "fill", "skip"] = "blank"
+    """For a cell that was not fished and that the model cannot estimate: leave its year without a
+    value, fill the cell from the model without that interaction, or average the other cells."""
+
+    out_of_range: Literal["check", "clamp", "extrapolate"] = "check"
+    """For covariates beyond the range of the data: `check` warns, and stops if they are further
+    out than that range is wide; `clamp` moves them to its edge; `extrapolate` only warns."""

@@ -1,0 +1,1 @@
+"""Error distributions, with their links and the estimation of their own parameters."""

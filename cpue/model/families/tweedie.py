@@ -1,0 +1,148 @@
+"""The Tweedie distribution with a power between 1 and 2: a Poisson sum of Gamma values."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from cpue.model.arrays import Floats
+from cpue.model.families.family import Adjustment, Family, Observations, bin_means
+from cpue.model.fitting.newton import by_differences, minimise
+
+POWER_BOUNDS = (1.01, 1.99)
+_POWER_SCALE = 10  # so that a step of one is modest in the power and in the log dispersion alike
+_ROWS_AT_ONCE = 512
+
+
+def log_series(log_y: Floats, power: float, dispersion: Floats | float) -> Floats:
+    """log W of Dunn and Smyth (2005), summed over the terms around the largest.
+
+    Sorted input is quickest. The tweedie package gives the same values, but holds every term of
+    every row in memory at once.
+    """
+    shape = (2 - power) / (power - 1)
+    log_dispersion = np.log(dispersion)
+    log_z = shape * (log_y - np.log(power - 1)) - (1 + shape) * log_dispersion - np.log(2 - power)
+    peak = np.exp(np.minimum((2 - power) * log_y - log_dispersion, 30)) / (2 - power)
+    spread = np.sqrt(peak * (power - 1))
+    first = np.maximum(np.floor(peak - 9 * spread - 3), 1)
+    # Where the terms form a wide bell, every few of them sum to the same, to rounding.
+    stride = np.where(spread > 12, np.floor(spread / 3), 1)
+    counts = np.ceil((peak + 9 * spread + 14 - first) / stride)
+    result = np.empty(len(log_y))
+    for start in range(0, len(log_y), _ROWS_AT_ONCE):
+        rows = slice(start, start + _ROWS_AT_ONCE)
+        j = first[rows, None] + stride[rows, None] * np.arange(counts[rows].max())
+        if (largest := j[:, -1].max()) < j.size:
+            every = np.arange(largest + 1)
+            divisor = (special.gammaln(every + 1) + special.gammaln(shape * every))[j.astype(int)]
+        else:
+            divisor = special.gammaln(j + 1) + special.gammaln(shape * j)
+        terms = j * log_z[rows, None] - divisor
+        top = terms.max(axis=1)
+        terms -= top[:, None]
+        result[rows] = top + np.log(stride[rows] * np.exp(np.maximum(terms, -60)).sum(axis=1))
+    return result
+
+
+@dataclass(frozen=True)
+class Tweedie(Family):
+    """The variance is dispersion * mean^power."""
+
+    power: float = 1.5
+    fixed: bool = False
+
+    name = "tweedie"
+    has_dispersion = True
+    limits = (0.0,)
+
+    @property
+    def shape(self) -> float | None:
+        return None if self.fixed else self.power
+
+    def with_shape(self, shape: float) -> Self:
+        return replace(self, power=shape)
+
+    def variance(self, mean: Floats) -> Floats:
+        return mean**self.power
+
+    def derivatives(self, y: Floats, eta: Floats) -> tuple[Floats, Floats, Floats]:
+        above, below = self.power - 1, 2 - self.power
+        caught, expected = np.exp(-above * eta), np.exp(below * eta)
+        caught *= y
+        loss, weight = caught / above, caught * above
+        loss += expected / below
+        weight += expected * below
+        caught -= expected
+        return loss, caught, weight
+
+    def information(self, eta: Floats) -> Floats:
+        return np.exp((2 - self.power) * eta)
+
+    def _kernel(self, y: Floats, mean: Floats) -> Floats:
+        above, below = self.power - 1, 2 - self.power
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(y > 0, y * mean**-above / above, 0) + mean**below / below
+
+    def deviance(self, y: Floats, mean: Floats) -> Floats:
+        return 2 * (self._kernel(y, mean) - self._kernel(y, y))
+
+    def log_density(self, y: Floats, mean: Floats, precision: Floats | None = None) -> Floats:
+        dispersion = self.dispersion / (1 if precision is None else precision)
+        density, caught = -self._kernel(y, mean) / dispersion, y > 0
+        if precision is None:
+            codes, values = pd.factorize(y[caught], sort=True)
+            series = log_series(np.log(values), self.power, self.dispersion)[codes]
+        else:
+            series = log_series(np.log(y[caught]), self.power, self.dispersion / precision[caught])
+        density[caught] += series - np.log(y[caught])
+        return density
+
+    def estimate(self, data: Observations, eta: Floats, adjustment: Adjustment) -> Self:
+        first = "catches" not in data.summaries
+        if first:
+            data.summaries["catches"] = _catches(data)
+        log_y, counts, precision = data.summaries["catches"]
+        binned = bin_means(eta, [data.weights, data.weighted(data.y)], 4096)
+        (places, rows), (caught_places, catches) = binned
+
+        def misfit(power: float) -> float:
+            caught = catches @ np.exp((1 - power) * caught_places) / (power - 1)
+            expected = rows @ np.exp((2 - power) * places) / (2 - power)
+            return float(caught + expected + adjustment.roughness / 2)
+
+        def power_at(point: Floats) -> float:
+            return self.power if self.fixed else float(point[1] / _POWER_SCALE)
+
+        def loss(point: Floats) -> float:
+            power, dispersion = power_at(point), np.exp(point[0])
+            series = counts @ log_series(log_y, power, dispersion / precision)
+            extra = adjustment.free * point[0] / 2 + adjustment.slope * power
+            return float(misfit(power) / dispersion - series - extra) / data.count
+
+        dispersion = self.dispersion
+        if first:
+            below = 2 - self.power
+            saturated = (counts * precision) @ np.exp(below * log_y) / (below * (self.power - 1))
+            dispersion = max(2 * (misfit(self.power) - saturated) / data.count, 1e-300)
+        size = 1 if self.fixed else 2
+        start = np.array([np.log(dispersion), self.power * _POWER_SCALE])[:size]
+        low = np.array([(2 - self.power) * log_y.max() - 18, POWER_BOUNDS[0] * _POWER_SCALE])
+        high = np.array([np.inf, POWER_BOUNDS[1] * _POWER_SCALE])
+        best = minimise(by_differences(loss), start, (low[:size], high[:size]), 1e-8)
+        return replace(self, dispersion=float(np.exp(best[0])), power=power_at(best))
+
+
+def _catches(data: Observations) -> tuple[Floats, Floats, Floats | float]:
+    """The logs of the positive responses, how often each occurs, and its precision."""
+    caught = data.take(data.y > 0)
+    log_y = np.log(caught.y)
+    if caught.precision is None:
+        order = np.argsort(log_y) if len(log_y) <= 1024 else slice(None)
+        frequency = None if caught.frequency is None else caught.frequency[order]
+        return *bin_means(log_y[order], [frequency], 1024)[0], 1.0
+    order = np.argsort(caught.y * caught.precision**2)
+    counts = np.ones(len(order)) if caught.frequency is None else caught.frequency[order]
+    return log_y[order], counts, caught.precision[order]

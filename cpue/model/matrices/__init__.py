@@ -1,0 +1,1 @@
+"""The design matrix as indexed blocks, and its cross products."""

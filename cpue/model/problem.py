@@ -1,0 +1,210 @@
+"""What is to be fitted: the rows, response, family and formula of each part of a model."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, replace
+from typing import Literal, Self
+
+from cpue.expressions import columns, parse
+from cpue.expressions.nodes import Binary, Call, Constant, Group, Name, Node, ungrouped, walk
+from cpue.model.arrays import Floats
+from cpue.model.families.continuous import Gamma, Gaussian
+from cpue.model.families.counts import Binomial, NegativeBinomial, Poisson
+from cpue.model.families.family import Family, Observations
+from cpue.model.families.tweedie import Tweedie
+from cpue.model.response import Response, read_numbers, read_response, require, without_log
+from cpue.model.settings import ModelSettings
+from cpue.model.terms.encoding import Encoder
+from cpue.model.terms.formula import Formula, parse_formula
+from cpue.model.terms.records import Records
+from cpue.model.terms.term import SmoothTerm, Term
+from cpue.prepare.ledger import Logbook
+from cpue_common.errors import InputError, suggest, warn
+from cpue_common.language import say
+from cpue_common.tables.names import find_column
+
+#: "model" is the only part of a model that is not a delta model.
+PartName = Literal["model", "presence", "positive"]
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    name: PartName
+    formula: Formula
+    family: Family
+    response: Response
+    data: Observations
+    encoder: Encoder
+
+    @property
+    def records(self) -> Records:
+        return self.encoder.records
+
+    def with_terms(self, terms: Iterable[Term]) -> Self:
+        """A sub-model on the same rows."""
+        return replace(self, formula=self.formula.with_terms(terms))
+
+    def with_counts(self, counts: Floats) -> Self:
+        """Each row taken `counts` times: 0 holds it out, and more resamples it."""
+        frequency = counts if self.data.frequency is None else counts * self.data.frequency
+        return replace(self, data=replace(self.data, frequency=frequency.astype(float)))
+
+
+def set_up(
+    logbook: Logbook, settings: ModelSettings, presence_logbook: Logbook | None = None
+) -> tuple[Logbook, list[Problem]]:
+    """The logbook without rows that have a blank in a used column, and a problem for each part."""
+    formula = parse_formula(settings.formula)
+    if formula.response is None:
+        raise InputError("the formula has no response", remedy="Write cpue ~ year + area.")
+    _warn_of_unused(settings, presence_logbook)
+    weights = [w for w in (settings.frequency_weights, settings.precision_weights) if w]
+    if not settings.is_delta:
+        logbook = _complete(logbook, [formula], weights)
+        _check_knots(settings, [formula])
+        return logbook, [_problem("model", logbook, formula, settings.family, settings)]
+    rate = without_log(formula.response)
+    match ungrouped(rate):
+        case Call("log1p") | Binary("+", _, Constant() | Binary("*", Constant(), Call("mean"))):
+            cause = f"a delta model needs its zeros, which {formula.response} hides"
+            raise InputError(cause, remedy="Leave out the constant, or use the family lognormal.")
+    presence = replace(formula, response=None, offsets=())
+    presence = parse_formula(_with_tilde(settings.presence)) if settings.presence else presence
+    if presence.response is None:
+        presence = replace(presence, response=Binary(">", Group(rate), Constant(0.0)))
+    _check_knots(settings, [formula, presence])
+    frequency = settings.frequency_weights
+    if presence_logbook is None:
+        logbook = presence_logbook = _complete(logbook, [formula, presence], weights)
+    else:
+        logbook = _complete(logbook, [formula], weights)
+        if find_column(presence_logbook.frame.columns, frequency) is None:
+            frequency = None
+        presence_logbook = _complete(presence_logbook, [presence], [frequency] if frequency else [])
+    caught = read_response(rate, "tweedie", Records(logbook)).values > 0
+    if not caught.any():
+        raise logbook.error(f"{rate} is never above zero", remedy="Check the filters.")
+    positives = logbook.keep(caught, say("Zero catch", "漁獲ゼロ"))
+    unweighted = settings.model_copy(
+        update={"precision_weights": None, "frequency_weights": frequency}
+    )
+    family = settings.family.removeprefix("delta-")
+    positive = formula if family == "lognormal" else replace(formula, response=rate)
+    return logbook, [
+        _problem("presence", presence_logbook, presence, "binomial", unweighted),
+        _problem("positive", positives, positive, family, settings),
+    ]
+
+
+def used_columns(formula: Formula, logbook: Logbook) -> list[Hashable]:
+    nodes = [formula.response, *formula.offsets, *(v for t in formula.terms for v in t.variables)]
+    try:
+        return [name for node in nodes if node for name in columns(node, logbook.frame)]
+    except InputError as error:
+        raise logbook.error(error.cause, remedy=error.remedy) from None
+
+
+def _with_tilde(text: str) -> str:
+    node = parse(text)
+    return text if getattr(node, "operator", "") == "~" else f"~ {text}"
+
+
+def _complete(logbook: Logbook, formulas: list[Formula], weights: list[str]) -> Logbook:
+    used = [name for formula in formulas for name in used_columns(formula, logbook)]
+    year = find_column(logbook.frame.columns, logbook.settings.year)
+    if year is None:
+        remedy = suggest(logbook.settings.year, logbook.frame.columns, "Columns")
+        cause = f"no column '{logbook.settings.year}' of years"
+        raise logbook.error(cause, remedy=f"Name it with --year or logbook.year. {remedy}")
+    for offset in (offset for formula in formulas for offset in formula.offsets):
+        match ungrouped(offset):
+            case Call("log", (effort,), ()) if _is_product(effort):
+                logbook = logbook.require_effort(columns(effort, logbook.frame))
+    for column in used:
+        if column in logbook.table.doubts and (doubt := logbook.stray_text(column)):
+            raise doubt
+    weighing = [name for text in weights for name in columns(_weight(text, logbook), logbook.frame)]
+    return logbook.drop_blanks([year, *used, *weighing])
+
+
+def _is_product(node: Node) -> bool:
+    return not any(
+        isinstance(part, Call) or getattr(part, "operator", "*") not in "*/" for part in walk(node)
+    )
+
+
+def _weight(text: str, logbook: Logbook) -> Node:
+    return parse(text) if find_column(logbook.frame.columns, text) is None else Name(text)
+
+
+def _problem(
+    name: PartName, logbook: Logbook, formula: Formula, family: str, settings: ModelSettings
+) -> Problem:
+    records = Records(logbook, binning=settings.binning)
+    assert formula.response is not None
+    response = read_response(formula.response, family, records)
+    frequency = precision = None
+    if settings.frequency_weights:
+        node = _weight(settings.frequency_weights, logbook)
+        frequency = read_numbers(node, records)
+        require(frequency >= 0, node, frequency, records, "it cannot be negative", "Correct it.")
+    if settings.precision_weights:
+        if response.trials is not None:
+            raise InputError("cbind() gives the trials already", remedy="Drop 'precision_weights'.")
+        node = _weight(settings.precision_weights, logbook)
+        precision = read_numbers(node, records)
+        require(precision > 0, node, precision, records, "it must be positive", "Filter it out.")
+    precision = precision if response.trials is None else response.trials
+    if family == "binomial":
+        hits = response.values * (1 if precision is None else precision)
+        rule, remedy = "successes are whole", "Give the trials as model.precision_weights."
+        require(
+            abs(hits - hits.round()) < 0.01,
+            formula.response,
+            response.values,
+            records,
+            rule,
+            remedy,
+        )
+    offsets = [read_numbers(node, records) for node in formula.offsets]
+    offset = sum(offsets[1:], offsets[0]) if offsets else None
+    data = Observations(response.modelled(), frequency, precision, offset)
+    encoder = Encoder(records, settings.knots)
+    return Problem(name, formula, _family(family, settings), response, data, encoder)
+
+
+def _family(name: str, settings: ModelSettings) -> Family:
+    match name:
+        case "tweedie":
+            return Tweedie(power=settings.power or 1.5, fixed=settings.power is not None)
+        case "negative-binomial":
+            return NegativeBinomial(theta=settings.theta or 1.0, fixed=settings.theta is not None)
+    return {"gamma": Gamma(), "poisson": Poisson(), "binomial": Binomial()}.get(name, Gaussian())
+
+
+def _check_knots(settings: ModelSettings, formulas: list[Formula]) -> None:
+    smoothed = [n for f in formulas for t in f.terms if isinstance(t, SmoothTerm) for n in t.names]
+    for name in settings.knots:
+        if find_column(smoothed, name) is None:
+            warn(
+                say(
+                    f"model.knots has '{name}', which is in no smooth.",
+                    f"model.knots の '{name}' はどの平滑化項にも使われていない。",
+                )
+            )
+
+
+def _warn_of_unused(settings: ModelSettings, presence_logbook: Logbook | None) -> None:
+    """A warning and not an error, so that a variant can change the family and nothing else."""
+    unused = {
+        "model.presence": settings.presence and not settings.is_delta,
+        "presence_logbook": presence_logbook is not None and not settings.is_delta,
+        "model.power": settings.power and settings.family != "tweedie",
+        "model.theta": settings.theta and settings.family != "negative-binomial",
+    }
+    for key in (key for key, given in unused.items() if given):
+        warn(
+            say(
+                f"{key} is not used by the family {settings.family}.",
+                f"{key} は分布族 {settings.family} では使われない。",
+            )
+        )

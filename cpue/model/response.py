@@ -1,0 +1,119 @@
+"""The left side of a formula: what is modelled, and how it turns back into a catch rate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cpue.expressions import evaluate
+from cpue.expressions.nodes import Binary, Call, Node, ungrouped
+from cpue.model.arrays import Flags, Floats
+from cpue.model.families.family import Observations
+from cpue.model.terms.records import Records
+from cpue.model.terms.variables import finite_numbers
+from cpue_common.errors import InputError
+
+_LOGS = {"log": 1.0, "np.log": 1.0, "log1p": 1.0, "log10": np.log(10), "log2": np.log(2)}
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """If `logged`, the model is of log(values + constant) / `log_base`."""
+
+    #: The catch rate as the formula names it, without its log and constant.
+    expression: Node
+    values: Floats
+    logged: bool = False
+    constant: float = 0.0
+    #: The natural log of the logarithm's base.
+    log_base: float = 1.0
+    trials: Floats | None = None
+
+    def modelled(self) -> Floats:
+        return np.log(self.values + self.constant) / self.log_base if self.logged else self.values
+
+    def log_jacobian(self, data: Observations) -> Floats:
+        """What turns each row's log density into that of the catch rate itself."""
+        if not self.logged:
+            return np.zeros(len(data.y))
+        return -data.y * self.log_base - np.log(self.log_base)
+
+
+def without_log(node: Node) -> Node:
+    match ungrouped(node):
+        case Call(log, (inner,), ()) if log in _LOGS and log != "log1p":
+            return inner
+    return node
+
+
+def read_numbers(node: Node, records: Records) -> Floats:
+    with records.locating_errors():
+        return finite_numbers(evaluate(node, records.logbook.frame), str(node))
+
+
+def require(
+    valid: Flags, node: object, values: Floats, records: Records, rule: str, remedy: str
+) -> None:
+    """Stop at the first row that is not `valid`."""
+    if not valid.all():
+        first, count = valid.argmin(), int((~valid).sum())
+        cause = f"{node} is {values[first]:g}, but {rule} ({count:,} of {len(valid):,} rows)"
+        raise records.logbook.error(cause, row=records.logbook.frame.index[first], remedy=remedy)
+
+
+def read_response(node: Node, family: str, records: Records) -> Response:
+    """`family` is that of one part; "lognormal" logs the response unless the formula does."""
+    node = ungrouped(node)
+    if family == "binomial" and isinstance(node, Call) and node.function == "cbind":
+        return _successes(node, records)
+    match node:
+        case Call(log, (inner,), ()) if log in _LOGS and family in ("gaussian", "lognormal"):
+            return _logged(inner, log, records)
+    if family == "lognormal":
+        return _logged(node, "log", records)
+    values = read_numbers(node, records)
+    if family == "gamma":
+        remedy = "For zeros use delta-gamma or tweedie."
+        require(values > 0, node, values, records, "a gamma response is above zero", remedy)
+    elif family == "binomial":
+        remedy = f"Model presence as {node} > 0, or write cbind(successes, failures)."
+        valid = (values >= 0) & (values <= 1)
+        require(valid, node, values, records, "a binomial response is from 0 to 1", remedy)
+    elif family != "gaussian":
+        remedy = "Correct it or, if it means no value, list it under logbook.missing."
+        require(values >= 0, node, values, records, "a catch cannot be negative", remedy)
+    if family in ("poisson", "negative-binomial"):
+        remedy = "Model the count with offset(log(effort)), or use tweedie for weights and rates."
+        require(_whole(values), node, values, records, "a count is a whole number", remedy)
+    return Response(node, values)
+
+
+def _whole(values: Floats) -> Flags:
+    return np.abs(values - np.rint(values)) < 1e-7
+
+
+def _logged(inner: Node, function: str, records: Records) -> Response:
+    inner, constant = ungrouped(inner), float(function == "log1p")
+    if isinstance(inner, Call) and inner.function == "I" and len(inner.arguments) == 1:
+        inner = ungrouped(inner.arguments[0])
+    if isinstance(inner, Binary) and inner.operator == "+":
+        for rate, added in ((inner.left, inner.right), (inner.right, inner.left)):
+            amounts = read_numbers(added, records)
+            if (amounts == amounts[0]).all():
+                inner, constant = ungrouped(rate), constant + float(amounts[0])
+                break
+    values = read_numbers(inner, records)
+    remedy = f"For zeros use delta-lognormal or tweedie, or log({inner} + 0.1 * mean({inner}))."
+    require(values + constant > 0, inner, values, records, "it has no logarithm", remedy)
+    return Response(inner, values, True, constant, _LOGS[function])
+
+
+def _successes(node: Call, records: Records) -> Response:
+    if len(node.arguments) != 2:
+        raise InputError(f"{node} needs two columns", remedy="Write cbind(successes, failures).")
+    hits, misses = (read_numbers(argument, records) for argument in node.arguments)
+    for argument, counts in zip(node.arguments, (hits, misses), strict=True):
+        valid = _whole(counts) & (counts >= 0)
+        require(valid, argument, counts, records, "it must be a count", "Correct it.")
+    trials = hits + misses
+    require(trials > 0, "the number of trials", trials, records, "it needs one", "Filter it out.")
+    return Response(node, hits / trials, trials=trials)

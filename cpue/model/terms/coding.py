@@ -1,0 +1,129 @@
+"""The columns of fixed effects and random intercepts."""
+
+import itertools
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from cpue.model.arrays import Floats, Integers
+from cpue.model.matrices.entries import Entries
+from cpue.model.terms.term import FixedTerm, RandomTerm, Term
+from cpue.model.terms.variables import Values, Variable
+
+ValuesByVariable = Mapping[Variable, Values]
+
+
+@dataclass(frozen=True, eq=False)
+class Coding(ABC):
+    """How a term turns its variables into columns, for fitting and predicting alike."""
+
+    term: Term
+    variables: tuple[Variable, ...]
+
+    @property
+    @abstractmethod
+    def width(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def names(self) -> list[str]:
+        """A name for each column."""
+
+    @property
+    def penalties(self) -> Floats:
+        """A row for each smoothing parameter, holding the diagonal of its penalty."""
+        return np.zeros((0, self.width))
+
+    @property
+    def only_factors(self) -> bool:
+        return all(variable.is_factor for variable in self.variables)
+
+    @abstractmethod
+    def entries(self, values: ValuesByVariable, rows: int) -> Entries:
+        """The term's columns at these values."""
+
+
+@dataclass(frozen=True, eq=False)
+class FixedCoding(Coding):
+    """Treatment contrasts in R's order of columns, where the first variable changes fastest."""
+
+    term: FixedTerm
+    #: For each variable, whether its first level is left out.
+    contrasts: tuple[bool, ...] = ()
+    #: Taken from a lone covariate, as its powers would otherwise be all but aliased.
+    centre: float = 0.0
+
+    @cached_property
+    def width(self) -> int:
+        return math.prod(v.size - c for v, c in zip(self.variables, self.contrasts, strict=True))
+
+    @property
+    def cell_count(self) -> int:
+        return math.prod(variable.size for variable in self.variables)
+
+    @cached_property
+    def names(self) -> list[str]:
+        parts = []
+        for variable, contrast in zip(self.variables, self.contrasts, strict=True):
+            labels = variable.levels or range(1, variable.size + 1)
+            named = [f"{variable.name}[{label}]" for label in labels][contrast:]
+            parts.append(named if variable.is_factor or variable.expansion else [variable.name])
+        found = itertools.product(*reversed(parts))
+        return [":".join(reversed(names)) or self.term.label for names in found]
+
+    def cells(self, values: ValuesByVariable, rows: int) -> Integers:
+        """Each row's combination of levels, for a term of factors; `cell_count` if unseen."""
+        cells, unseen = np.zeros(rows, dtype=np.intp), np.zeros(rows, dtype=bool)
+        for variable in self.variables:
+            cells = cells * variable.size + values[variable]
+            unseen |= values[variable] < 0
+        return np.where(unseen, self.cell_count, cells)
+
+    def cell_name(self, cell: int) -> str:
+        codes = np.unravel_index(cell, [variable.size for variable in self.variables])
+        pairs = zip(self.variables, codes, strict=True)
+        return ", ".join(f"{v.name} {(v.levels or ())[code]}" for v, code in pairs)
+
+    def entries(self, values: ValuesByVariable, rows: int) -> Entries:
+        product = Entries.dense(np.ones((rows, 1)))
+        for variable, contrast in zip(self.variables, self.contrasts, strict=True):
+            x = values[variable]
+            if variable.is_factor:
+                own = Entries.indicators(x - contrast, variable.size - contrast)
+            elif variable.expansion:
+                own = Entries.dense(variable.expansion(x))
+            else:
+                own = Entries.dense(x[:, None] - self.centre)
+            product = own.times(product)
+        return product
+
+
+@dataclass(frozen=True, eq=False)
+class RandomCoding(Coding):
+    """A column for each group that occurs, under a ridge penalty. Unseen groups get zero."""
+
+    term: RandomTerm
+    groups: pd.MultiIndex
+
+    @property
+    def width(self) -> int:
+        return len(self.groups)
+
+    @cached_property
+    def names(self) -> list[str]:
+        levels = [variable.levels or () for variable in self.variables]
+        found = (":".join(map(tuple.__getitem__, levels, group)) for group in self.groups)
+        return [f"{self.term.label}[{name}]" for name in found]
+
+    @property
+    def penalties(self) -> Floats:
+        return np.ones((1, self.width))
+
+    def entries(self, values: ValuesByVariable, rows: int) -> Entries:
+        wanted = pd.MultiIndex.from_arrays([values[variable] for variable in self.variables])
+        return Entries.indicators(self.groups.get_indexer(wanted), self.width)

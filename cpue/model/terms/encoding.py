@@ -1,0 +1,184 @@
+"""All the columns of a formula, and their design matrix on the records."""
+
+import math
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from cpue.model.arrays import Floats, combinations
+from cpue.model.matrices.design import Block, Design
+from cpue.model.matrices.entries import Entries
+from cpue.model.terms.binning import bins_for
+from cpue.model.terms.coding import Coding, FixedCoding, RandomCoding
+from cpue.model.terms.formula import Formula
+from cpue.model.terms.records import FEW_CELLS, Points, Records
+from cpue.model.terms.smooths import SmoothCoding, learn_smooth
+from cpue.model.terms.term import FixedTerm, RandomTerm, SmoothTerm, Term
+from cpue.model.terms.variables import Variable
+from cpue_common.errors import InputError
+
+MOST_COLUMNS = 6000
+MOST_GROUPS_TIMES_COLUMNS = 40_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Encoding:
+    """Terms in the order of their columns: the intercept first, the widest random term last."""
+
+    codings: tuple[Coding, ...]
+    design: Design
+    #: The points from which each term's block was built.
+    points: Mapping[Coding, Points]
+
+    @cached_property
+    def columns(self) -> dict[Coding, slice]:
+        return _column_slices(self.codings)
+
+    @cached_property
+    def penalties(self) -> Floats:
+        """A row for each smoothing parameter: the diagonal of its penalty over all columns."""
+        rows = [np.zeros((0, self.design.width))]
+        for coding, own in self.columns.items():
+            rows.append(np.zeros((len(penalties := coding.penalties), self.design.width)))
+            rows[-1][:, own] = penalties
+        return np.vstack(rows)
+
+    @property
+    def names(self) -> list[str]:
+        return [name for coding in self.codings for name in coding.names]
+
+    def coding(self, term: Term) -> Coding:
+        return next(coding for coding in self.codings if coding.term.key == term.key)
+
+
+class Encoder:
+    """Encodes formulas on one set of records, learning each smooth and random term once."""
+
+    def __init__(self, records: Records, knots: Mapping[str, Sequence[float]]) -> None:
+        self.records, self.knots = records, knots
+        self._learned: dict[Hashable, Coding] = {}
+        self._curves: dict[Coding, Floats] = {}
+
+    def encode(self, formula: Formula) -> Encoding:
+        codings = self.codings(formula)
+        columns = _column_slices(codings)
+        absorbed = codings[-1] if isinstance(codings[-1], RandomCoding) else None
+        blocks, located = [], {}
+        for members, variables in _share_blocks([c for c in codings if c is not absorbed]):
+            first = members[0]
+            bins = bins_for(len(first.term.covariates)) if isinstance(first, SmoothCoding) else 0
+            points = self.records.points(variables, bins)
+            located |= dict.fromkeys(members, points)
+            if isinstance(first, SmoothCoding) and first.by is None:
+                entries = Entries.dense(self._curves[first])
+            else:
+                entries = Entries.beside([c.entries(points.values, points.count) for c in members])
+            places = np.r_[tuple(columns[member] for member in members)]
+            blocks.append(Block(points.index, entries.matrix(), places))
+        groups = None
+        if absorbed is not None:
+            points = located[absorbed] = self.records.points(absorbed.variables)
+            groups = absorbed.entries(points.values, points.count).columns[:, 0][points.index]
+        width = sum(coding.width for coding in codings)
+        design = Design(tuple(blocks), self.records.rows, width, groups)
+        return Encoding(tuple(codings), design, located)
+
+    def codings(self, formula: Formula) -> list[Coding]:
+        fixed = self._fixed([t for t in formula.terms if isinstance(t, FixedTerm)], formula)
+        others = [self.learn(t) for t in formula.terms if not isinstance(t, FixedTerm)]
+        others.sort(key=lambda coding: coding.width if isinstance(coding, RandomCoding) else 0)
+        codings: list[Coding] = [*fixed, *others]
+        if all(isinstance(coding, RandomCoding) for coding in codings):
+            raise InputError(f"'{formula}' has no fixed term", remedy="Add the year.")
+        _check_size(codings, self.records.rows)
+        return codings
+
+    def _fixed(self, terms: list[FixedTerm], formula: Formula) -> list[FixedCoding]:
+        """As in R, a factor loses its first level where the rest of its term came earlier."""
+        codings = [FixedCoding(FixedTerm(()), ())] if formula.intercept else []
+        earlier: list[set[Variable]] = []
+        constant = formula.intercept
+        for term in terms:
+            variables = tuple(self.records.variable(node) for node in term.variables)
+            if len(variables) == 1:
+                contrasts: tuple[bool, ...] = (variables[0].is_factor and constant,)
+            else:
+                contrasts = tuple(
+                    v.is_factor and any(set(variables) - {v} <= other for other in earlier)
+                    for v in variables
+                )
+            lone = len(variables) == 1 and not (variables[0].is_factor or variables[0].expansion)
+            centred = lone and formula.intercept
+            centre = float(self.records.values[variables[0]].mean()) if centred else 0.0
+            codings.append(FixedCoding(term, variables, contrasts, centre))
+            earlier.append(set(variables))
+            constant = constant or codings[-1].only_factors
+        return codings
+
+    def learn(self, term: RandomTerm | SmoothTerm) -> Coding:
+        if term not in self._learned:
+            if isinstance(term, SmoothTerm):
+                smooth, self._curves[smooth] = learn_smooth(term, self.records, self.knots)
+                self._learned[term] = smooth
+            else:
+                variables = tuple(self.records.variable(node, "factor") for node in term.variables)
+                coded = [(self.records.values[v], v.size) for v in variables]
+                examples = combinations(coded, self.records.rows)[1]
+                groups = pd.MultiIndex.from_arrays([codes[examples] for codes, _ in coded])
+                self._learned[term] = RandomCoding(term, variables, groups)
+        return self._learned[term]
+
+
+def _column_slices(codings: Sequence[Coding]) -> dict[Coding, slice]:
+    ends = np.cumsum([coding.width for coding in codings]).tolist()
+    return {c: slice(end - c.width, end) for c, end in zip(codings, ends, strict=True)}
+
+
+def _share_blocks(codings: list[Coding]) -> list[tuple[list[Coding], list[Variable]]]:
+    """Terms of factors share a block where they can: a cross product costs a pass for each pair."""
+    shared: list[tuple[list[Coding], list[Variable]]] = []
+    factors = [coding for coding in codings if coding.only_factors]
+    for coding in sorted(factors, key=lambda c: -math.prod(v.size for v in c.variables)):
+        for members, variables in sorted(shared, key=lambda s: -len({*s[1]} & {*coding.variables})):
+            new = [variable for variable in coding.variables if variable not in variables]
+            if not new or math.prod(v.size for v in (*variables, *new)) <= FEW_CELLS:
+                members.append(coding)
+                variables.extend(new)
+                break
+        else:
+            shared.append(([coding], list(coding.variables)))
+    return shared + [([c], list(c.variables)) for c in codings if not c.only_factors]
+
+
+def _check_size(codings: list[Coding], rows: int) -> None:
+    groups = codings[-1].width if isinstance(codings[-1], RandomCoding) else 0
+    dense = codings[:-1] if groups else codings
+    width, widest = sum(coding.width for coding in dense), max(dense, key=lambda c: c.width)
+    label = widest.term.label
+    for variable in (variable for coding in dense for variable in coding.variables):
+        if variable.is_factor and variable.size > max(100, 0.9 * rows):
+            raise InputError(
+                f"{variable.name} has {variable.size:,} levels in {rows:,} rows",
+                remedy="It looks like an identifier. Leave it out, or group its levels.",
+            )
+    if width > MOST_COLUMNS:
+        alternative = {
+            FixedCoding: f"Make it a random intercept, (1|{label}), use a smooth, or",
+            RandomCoding: "Only one random term may have thousands of levels: drop this one, or",
+        }.get(type(widest), "Lower k, or")
+        raise InputError(
+            f"the model has {width:,} columns, of which {label} has {widest.width:,}; "
+            f"the most is {MOST_COLUMNS:,}",
+            remedy=f"{alternative} group its levels.",
+        )
+    if groups >= rows > 0:
+        cause = f"{codings[-1].term.label} has a level for every row"
+        raise InputError(cause, remedy="Its variance cannot be told from the noise: leave it out.")
+    if groups * width > MOST_GROUPS_TIMES_COLUMNS:
+        raise InputError(
+            f"{codings[-1].term.label} has {groups:,} levels, too many beside {width:,} columns",
+            remedy="Sum the rows of each level, or leave the term out and bootstrap by it.",
+        )

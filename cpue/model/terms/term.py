@@ -1,0 +1,170 @@
+"""The three kinds of term: fixed effects, random intercepts and smooths."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from cpue.expressions.evaluator import value_of
+from cpue.expressions.nodes import Call, Name, Node
+from cpue.expressions.values import listed
+from cpue_common.errors import InputError, suggest
+from cpue_common.tables.names import fold_name
+
+FACTOR_FUNCTIONS = ("factor", "as.factor", "C")
+BASES = ("tp", "cr", "cc", "ps")
+MOST_BASIS_FUNCTIONS = 1000
+
+
+def variable_name(node: Node) -> str:
+    """What a variable is called: `factor(area)` is just `area`."""
+    if isinstance(node, Call) and node.function in FACTOR_FUNCTIONS and len(node.arguments) == 1:
+        node = node.arguments[0]
+    return node.name if isinstance(node, Name) else str(node)
+
+
+@dataclass(frozen=True)
+class _Term:
+    variables: tuple[Node, ...]
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(map(variable_name, self.variables))
+
+    @cached_property
+    def key(self) -> Hashable:
+        """Equal for two spellings of one term, such as `area:year` and `factor(year):area`."""
+        return type(self).__name__, frozenset(map(fold_name, self.names))
+
+    @property
+    def order(self) -> int:
+        """Where the term stands among the others."""
+        return 1000
+
+
+@dataclass(frozen=True)
+class FixedTerm(_Term):
+    @property
+    def label(self) -> str:
+        return ":".join(self.names) or "(Intercept)"
+
+    @property
+    def spelling(self) -> str:
+        return ":".join(map(str, self.variables))
+
+    @property
+    def order(self) -> int:
+        return len(self.variables)
+
+
+@dataclass(frozen=True)
+class RandomTerm(_Term):
+    @property
+    def label(self) -> str:
+        return f"(1|{':'.join(self.names)})"
+
+    @property
+    def spelling(self) -> str:
+        return f"(1 | {':'.join(map(str, self.variables))})"
+
+
+@dataclass(frozen=True)
+class Margin:
+    """One factor of a tensor product, or the whole of `s()`."""
+
+    basis: str
+    dimension: int
+    size: int | None
+    order: int | None
+
+
+@dataclass(frozen=True)
+class SmoothTerm(_Term):
+    """`variables` are the covariates, and then `by` if there is one."""
+
+    kind: str
+    margins: tuple[Margin, ...]
+    by: Node | None
+    penalised: bool
+    spelling: str
+
+    @property
+    def covariates(self) -> tuple[Node, ...]:
+        return self.variables if self.by is None else self.variables[:-1]
+
+    @property
+    def label(self) -> str:
+        smooth = f"{self.kind}({','.join(self.names[: len(self.covariates)])})"
+        return smooth if self.by is None else f"{smooth}:{self.names[-1]}"
+
+    @cached_property
+    def key(self) -> Hashable:
+        return fold_name(self.label)
+
+
+Term = FixedTerm | RandomTerm | SmoothTerm
+
+
+def contains(outer: Term, inner: Term) -> bool:
+    """Whether `outer` should be in a model only together with `inner`."""
+    if outer.key == inner.key or isinstance(outer, RandomTerm) or isinstance(inner, RandomTerm):
+        return False
+    within = set(map(fold_name, inner.names)) <= set(map(fold_name, outer.names))
+    if isinstance(outer, FixedTerm):
+        return isinstance(inner, FixedTerm) and within
+    if isinstance(inner, FixedTerm):
+        return outer.by is not None and inner.names == outer.names[-1:]
+    return outer.kind == "ti" and within and len(inner.names) < len(outer.names)
+
+
+def smooth_term(call: Call) -> SmoothTerm | RandomTerm:
+    """Reads the arguments of mgcv's `s()`, `te()` and `ti()`."""
+    given = dict(call.keywords)
+    valid = ("k", "bs", "by", "m", "fx", *(() if call.function == "s" else ("d",)))
+    for key in given:
+        if key not in valid:
+            raise InputError(f"{call} cannot take '{key}'", remedy=suggest(key, valid, "It takes"))
+    if not call.arguments or len(set(call.arguments)) < len(call.arguments):
+        raise InputError(f"{call} needs different covariates", remedy="Write s(depth).")
+
+    def option(key: str, default: Any, count: int) -> tuple[Any, ...]:
+        found = listed(value_of(given[key], pd.DataFrame())) if key in given else (default,)
+        if any(isinstance(value, pd.Series) for value in found) or len(found) not in (1, count):
+            raise InputError(f"'{key}' of {call} needs one value, or one for each margin")
+        return found * count if len(found) == 1 else found
+
+    def wholes(key: str, count: int, least: int, most: int) -> list[int | None]:
+        found = [None if value == -1 else value for value in option(key, None, count)]
+        if any(value is not None and value not in range(least, most + 1) for value in found):
+            raise InputError(f"'{key}' of {call} must be a whole number from {least} to {most}")
+        return [None if value is None else int(value) for value in found]
+
+    if call.function == "s" and option("bs", "tp", 1) == ("re",):
+        if len(given) > 1:
+            raise InputError(f"{call} takes nothing but its factors", remedy="Write (1|vessel).")
+        return RandomTerm(call.arguments)
+    dimensions = [len(call.arguments)] if call.function == "s" else [1] * len(call.arguments)
+    if "d" in given:
+        count = len(listed(value_of(given["d"], pd.DataFrame())))
+        dimensions = [value or 0 for value in wholes("d", count, 1, 3)]
+        if sum(dimensions) != len(call.arguments) or 0 in dimensions:
+            raise InputError(f"'d' of {call} must add up to its {len(call.arguments)} covariates")
+    count = len(dimensions)
+    bases = option("bs", "tp" if call.function == "s" else "cr", count)
+    sizes, orders = wholes("k", count, 3, MOST_BASIS_FUNCTIONS), wholes("m", count, 1, 4)
+    margins = []
+    for basis, dimension, size, order in zip(bases, dimensions, sizes, orders, strict=True):
+        if basis not in BASES:
+            remedy = suggest(basis, (*BASES, "re"), "Bases")
+            raise InputError(f"{call} cannot have the basis {basis!r}", remedy=remedy)
+        if dimension > 3 or (dimension > 1 and basis != "tp" and call.function == "s"):
+            raise InputError(f"{call} has too many covariates for its basis", remedy="Use te().")
+        if size is None and call.function != "s":
+            size = 5**dimension
+        margins.append(Margin("tp" if dimension > 1 else basis, dimension, size, order))
+    by = given.get("by")
+    variables = call.arguments if by is None else (*call.arguments, by)
+    penalised = not option("fx", False, 1)[0]
+    return SmoothTerm(variables, call.function, tuple(margins), by, penalised, str(call))

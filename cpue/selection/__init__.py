@@ -1,0 +1,1 @@
+"""Choosing among the sub-models of a formula, and cross-validation."""

@@ -1,0 +1,99 @@
+"""Which sub-models of a formula may be tried: those with the kept terms and all their margins."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from cpue.expressions.nodes import Name, walk
+from cpue.model.problem import Problem
+from cpue.model.terms.formula import parse_terms
+from cpue.model.terms.term import FixedTerm, RandomTerm, SmoothTerm, Term, contains
+from cpue.selection.settings import SelectionSettings
+from cpue_common.errors import InputError, suggest
+from cpue_common.tables.names import fold_name
+
+Terms = frozenset[Term]
+
+
+@dataclass(frozen=True)
+class Scope:
+    """The terms of one part, in the formula's order."""
+
+    terms: tuple[Term, ...]
+    kept: Terms
+    #: For each term, those that it needs beside it.
+    margins: dict[Term, Terms]
+
+    def ordered(self, chosen: Terms) -> tuple[Term, ...]:
+        return tuple(term for term in self.terms if term in chosen)
+
+    def subsets(self, base: Terms, free: Sequence[Term]) -> Iterator[Terms]:
+        """`base` with every set of the `free` terms that has its margins."""
+        free = sorted(free, key=lambda term: len(self.margins[term]))
+        waiting = [(base, 0)]
+        while waiting:
+            chosen, place = waiting.pop()
+            if place == len(free):
+                yield chosen
+                continue
+            if self.margins[free[place]] <= chosen:
+                waiting.append((chosen | {free[place]}, place + 1))
+            waiting.append((chosen, place + 1))
+
+    def count(self, base: Terms, free: Sequence[Term]) -> tuple[int, bool]:
+        """The number of those subsets, and whether it is exact and not a lower bound."""
+        needed = set().union(*(self.margins[term] for term in free))
+        leaves = [term for term in free if term not in needed]
+        inner = self.subsets(base, [term for term in free if term in needed])
+        total = sum(
+            2 ** sum(self.margins[leaf] <= chosen for leaf in leaves)
+            for chosen in itertools.islice(inner, 20_000)
+        )
+        exact = next(inner, None) is None
+        return (total if exact else max(total, 2 ** len(leaves))), exact
+
+    def is_main(self, term: Term) -> bool:
+        """Not an interaction. A random intercept or a surface counts as a main effect."""
+        if isinstance(term, FixedTerm):
+            return term.order == 1
+        return not self.margins[term] and not (isinstance(term, SmoothTerm) and term.by)
+
+
+def find_scopes(problems: Sequence[Problem], settings: SelectionSettings) -> list[Scope]:
+    known = {term.key: term for problem in problems for term in problem.formula.terms}
+    keep, forbid = (
+        _named(t, known, key) for key, t in (("keep", settings.keep), ("forbid", settings.forbid))
+    )
+    scopes = []
+    for problem in problems:
+        terms = problem.formula.terms
+        margins = {t: frozenset(other for other in terms if contains(t, other)) for t in terms}
+        kept = {term for term in terms if term.key in keep}
+        if settings.keep is None:
+            year = fold_name(problem.records.logbook.settings.year)
+            own = [t for t in terms if not isinstance(t, RandomTerm) and _is_only_of(t, year)]
+            kept = {term for term in own if term.key not in forbid}
+        kept = kept.union(*(margins[term] for term in kept))
+        barred = {t for t in terms if any(other.key in forbid for other in (t, *margins[t]))}
+        if clash := kept & barred:
+            cause = f"{min(term.label for term in clash)} is both kept and forbidden"
+            raise InputError(cause, remedy="Mend selection.keep or selection.forbid.")
+        scopes.append(Scope(tuple(t for t in terms if t not in barred), frozenset(kept), margins))
+    return scopes
+
+
+def _is_only_of(term: Term, column: str) -> bool:
+    found = (node for variable in term.variables for node in walk(variable))
+    return {fold_name(node.name) for node in found if isinstance(node, Name)} == {column}
+
+
+def _named(texts: Sequence[str] | None, known: dict[object, Term], key: str) -> set[object]:
+    keys: set[object] = set()
+    for term in (term for text in texts or () for term in parse_terms(text)):
+        if term.key not in known:
+            remedy = suggest(term.label, (other.label for other in known.values()), "It has")
+            raise InputError(
+                f"selection.{key}: the formula has no term {term.label}", remedy=remedy
+            )
+        keys.add(term.key)
+    return keys

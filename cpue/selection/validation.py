@@ -1,0 +1,191 @@
+"""k-fold cross-validation, scored on the scale of the catch rate itself."""
+
+import functools
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from cpue.expressions.nodes import Name
+from cpue.model.arrays import Flags, Floats, Integers
+from cpue.model.model import Model
+from cpue.model.part import Part, fit_part
+from cpue.model.prediction import linear_predictor
+from cpue.model.terms.coding import Coding, FixedCoding
+from cpue.selection.settings import ValidationSettings
+from cpue_common.errors import InputError, warn
+from cpue_common.language import say
+from cpue_common.parallel import parallel_map
+
+_AVERAGED = ("squared_error", "absolute_error", "log_density")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Validation:
+    """How well a model predicts rows that it was not fitted to."""
+
+    _settings: ValidationSettings
+    _folds: pd.DataFrame
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each fold. `log_density` is a mean, with the Jacobian of a logged response."""
+        return _scores(self._folds)
+
+    @property
+    def results(self) -> dict[str, Any]:
+        """What `results.json` has under `validation`. Folds that failed are left out."""
+        good = self._folds[self._folds["failure"] == ""].drop(columns=["fold", "failure"])
+        overall = _scores(good.sum().to_frame().T).iloc[0].to_dict()
+        counts = {key: round(overall[key]) for key in ("n", "not_estimable", "impossible")}
+        failed = {"failed_folds": len(self._folds) - len(good)}
+        return {"folds": len(self._folds), "by": self._settings.by, **overall, **counts, **failed}
+
+    def __repr__(self) -> str:
+        return self.summary().to_string(index=False)
+
+    def _repr_html_(self) -> str:
+        return self.summary().to_html(index=False, na_rep="")
+
+
+def _scores(totals: pd.DataFrame) -> pd.DataFrame:
+    n = totals["n"].where(totals["n"] > 0)
+    return totals.drop(columns=list(_AVERAGED)).assign(
+        rmse=np.sqrt(totals["squared_error"] / n),
+        mae=totals["absolute_error"] / n,
+        log_density=totals["log_density"] / (n - totals["impossible"]),
+    )
+
+
+def cross_validate(model: Model, settings: ValidationSettings, seed: int) -> Validation:
+    """Each fold is predicted by a refit, smoothness and dispersion included, to the others.
+
+    The bases of smooths and any principal components are those of all the rows.
+    """
+    if not model.has_one_table:
+        remedy = "Validate each part as a model of its own."
+        raise InputError("a delta model on two tables cannot be cross-validated", remedy=remedy)
+    fold = _folds(model, settings, seed)
+    work = functools.partial(_try_fold, model, fold, settings.by)
+    rows = parallel_map(work, range(settings.folds), say("Cross-validation", "交差検証"))
+    names = ["fold", "n", "not_estimable", "impossible", *_AVERAGED, "failure"]
+    validation = Validation(settings, pd.DataFrame(rows, columns=names))
+    for message in _cautions(validation.results):
+        warn(message)
+    return validation
+
+
+def _folds(model: Model, settings: ValidationSettings, seed: int) -> Integers:
+    from sklearn.model_selection import KFold
+
+    units, what = np.arange(model.records.rows), "rows"
+    if settings.by is not None:
+        what = str(model.logbook.column(settings.by))
+        units = model.records.factor(Name(what))[1]
+    count = int(units.max()) + 1
+    if count < settings.folds:
+        cause = f"{settings.folds} folds are more than the {count} different {what}"
+        raise InputError(cause, remedy="Lower validation.folds.")
+    fold = np.empty(count, dtype=np.int32)
+    splitter = KFold(settings.folds, shuffle=True, random_state=seed % 2**32)
+    for number, (_, own) in enumerate(splitter.split(fold)):
+        fold[own] = number
+    return fold[units]
+
+
+def _try_fold(model: Model, fold: Integers, by: str | None, number: int) -> dict[str, Any]:
+    try:
+        trained = model.with_counts((fold != number).astype(float))
+    except InputError as error:
+        return {"fold": number + 1, "failure": error.cause}
+    if failures := [part.failure for part in trained.parts if not part.converged]:
+        return {"fold": number + 1, "failure": failures[0]}
+    held = fold == number
+    column = None if by is None else model.logbook.column(by)
+    frame = model.logbook.frame[held]
+    etas = [_predict(part, frame, column) for part in trained.parts]
+    rate = model.rate[held]
+    error = trained.mean_of(etas) - rate
+    weights = np.ones(len(rate)) if model.frequency is None else model.frequency[held]
+    density, known = _log_density(trained, etas, held), np.isfinite(error)
+    possible = known & np.isfinite(density)
+    return {
+        "fold": number + 1,
+        "n": weights[known].sum(),
+        "not_estimable": weights[~known].sum(),
+        "impossible": weights[known & ~possible].sum(),
+        "squared_error": weights[known] @ error[known] ** 2,
+        "absolute_error": weights[known] @ np.abs(error[known]),
+        "log_density": weights[possible] @ density[possible],
+        "failure": "",
+    }
+
+
+def _predict(part: Part, frame: pd.DataFrame, column: Hashable | None) -> Floats:
+    """A vessel or year that is held out whole has no coefficient.
+
+    It gets the mean effect of the fitted rows, from a model without its interactions.
+    """
+    blocked: list[Coding] = [
+        coding
+        for coding in part.columns
+        if isinstance(coding, FixedCoding)
+        and any(v.is_factor and column in v.columns for v in coding.variables)
+    ]
+    if not blocked:
+        return linear_predictor(part, frame)
+    terms, active = part.problem.formula.terms, part.separation.active
+    others = [term for term in terms if all(term != coding.term for coding in blocked)]
+    if any(coding.term.order > 1 for coding in blocked):
+        mains = [coding.term for coding in blocked if coding.term.order == 1]
+        part = fit_part(part.problem.with_terms([*mains, *others]))
+        blocked, active = [part.encoding.coding(term) for term in mains], part.separation.active
+    typical = np.zeros(2)
+    for coding in blocked:
+        for place, vector in enumerate((part.coefficients, part.aliasing.probe)):
+            own = part.contribution(coding, vector)[active]
+            typical[place] += part.data.total(own) / part.data.count if len(own) else 0
+    return linear_predictor(part, frame, instead=(blocked, *typical))
+
+
+def _log_density(model: Model, etas: list[Floats], held: Flags) -> Floats:
+    """Of the catch rate: a probability for a zero or a count, and otherwise a density."""
+    problem, density = model.main.problem, np.zeros(int(held.sum()))
+    rows, scored = held, np.ones(len(density), dtype=bool)
+    with np.errstate(all="ignore"):
+        if len(model.parts) > 1:
+            scored, rows = model.rate[held] > 0, held[model.rate > 0]
+            density += special.log_expit(np.where(scored, etas[0], -etas[0]))
+        data, family = problem.data.take(rows), model.main.family
+        if family.link == "identity":
+            family = replace(family, dispersion=model.main.dispersion)
+        own = family.log_density(data.y, family.mean(etas[-1][scored]), data.precision)
+    density[scored] += own + problem.response.log_jacobian(data)
+    return density
+
+
+def _cautions(results: dict[str, Any]) -> list[str]:
+    failed, unknown, impossible = (
+        results[k] for k in ("failed_folds", "not_estimable", "impossible")
+    )
+    messages = {
+        say(
+            f"{failed} of {results['folds']} cross-validation folds failed and are not scored.",
+            f"交差検証の {results['folds']} 分割のうち {failed} 個は推定に失敗し、評価から除いた。",
+        ): failed,
+        say(
+            f"Cross-validation could not predict {unknown:,} rows, whose level or cell is in no "
+            "other fold. They are not scored.",
+            f"交差検証で {unknown:,} 行は、その水準やセルが他の分割にないため予測できず、"
+            "評価から除いた。",
+        ): unknown,
+        say(
+            f"In cross-validation {impossible:,} rows were impossible under their fold's model, "
+            "such as a zero in a cell that had none. The log density leaves them out.",
+            f"交差検証で {impossible:,} 行は、その分割のモデルでは起こりえない値だった（ゼロのない"
+            "セルでのゼロなど）。対数密度からは除いた。",
+        ): impossible,
+    }
+    return [message for message, count in messages.items() if count]

@@ -1,0 +1,35 @@
+"""From a study's logbook to its index."""
+
+from collections.abc import Mapping
+
+from cpue.index.builder import build_index, warn_of_gaps
+from cpue.index.settings import IndexSettings
+from cpue.prepare.logbook import Logbook, prepare_logbook
+from cpue.selection.validation import cross_validate
+from cpue.study.outcome import Outcome
+from cpue.study.standardise.fit import fit_logbook, prepare_presence
+from cpue.study.standardise.report import describe, describe_logbook
+from cpue.study.standardise.result import Standardisation
+from cpue.study.standardise.settings import StandardiseSections
+from cpue_common.language import say
+from cpue_common.progress import step
+
+
+def run(study: StandardiseSections, earlier: Mapping[str, Outcome]) -> Outcome:
+    assert study.logbook is not None
+    with step(say("Reading the logbook", "操業記録を読み込み中")):
+        logbook = prepare_logbook(study.logbook, study.targeting, seed=study.seed)
+    if study.model is None:
+        return describe_logbook(logbook)
+    return describe(study, standardise(study, logbook))
+
+
+def standardise(study: StandardiseSections, logbook: Logbook) -> Standardisation:
+    assert study.logbook is not None and study.model is not None
+    presence = study.presence_logbook and prepare_presence(study.presence_logbook, study.logbook)
+    with step(say("Fitting the model", "モデルを推定中")):
+        fit = fit_logbook(logbook, study.model, study.selection, presence, study.seed)
+        estimate = build_index(fit._model, study.index or IndexSettings())
+        warn_of_gaps(estimate)
+    validation = study.validation and cross_validate(fit._model, study.validation, study.seed)
+    return Standardisation(fit, estimate, validation)
