@@ -6,8 +6,11 @@ from cpue_common.exports import lazy_exports
 
 if TYPE_CHECKING:
     from cpue.simulation.logbook import simulate_logbook
+    from cpue.study.batch import run_batch
+    from cpue.study.compare.command import compare
     from cpue.study.runner import run
     from cpue.study.standardise.fit import Fit, fit
+    from cpue.study.update.command import update
     from cpue_common.errors import CpueError, CpueWarning, InputError
     from cpue_common.tables import read_table
 
@@ -16,10 +19,13 @@ __all__ = [
     "CpueWarning",
     "Fit",
     "InputError",
+    "compare",
     "fit",
     "read_table",
     "run",
+    "run_batch",
     "simulate_logbook",
+    "update",
 ]
 __getattr__ = lazy_exports(
     __name__,
@@ -31,6 +37,9 @@ __getattr__ = lazy_exports(
         "InputError": "cpue_common.errors",
         "read_table": "cpue_common.tables",
         "run": "cpue.study.runner",
+        "run_batch": "cpue.study.batch",
+        "compare": "cpue.study.compare.command",
+        "update": "cpue.study.update.command",
         "simulate_logbook": "cpue.simulation.logbook",
     },
 )

@@ -14,8 +14,13 @@ def refit_index(study: Study, *, until: int | None = None, adjusted: bool = True
     if until is not None:
         if lean.logbook is None:
             raise InputError("only a study with a [logbook] can be refitted to earlier years")
-        last = min(until, lean.logbook.until or until)
-        lean = lean.model_copy(update={"logbook": lean.logbook.model_copy(update={"until": last})})
+        tables = {"logbook": lean.logbook, "presence_logbook": lean.presence_logbook}
+        earlier = {
+            key: table.model_copy(update={"until": min(until, table.until or until)})
+            for key, table in tables.items()
+            if table is not None
+        }
+        lean = lean.model_copy(update=earlier)
     run = run_stages(lean)
     if run.index is None:
         raise InputError("the study makes no index", remedy="It needs [logbook] and [model].")

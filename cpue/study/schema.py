@@ -27,7 +27,7 @@ STAGES: dict[str, type[GeneralSettings]] = {
     "operating_model": OperatingModelSections,
 }
 ASSESSMENTS = ("age_structured", "production")
-_CHECKS = ("validation", "index_retrospective")
+_CHECKS = ("validation", "diagnostics", "index_retrospective")
 _MAKE_AN_INDEX = {"longline"}
 
 

@@ -73,12 +73,12 @@ def read(paths: Sequence[Path]) -> list[Index]:
         )
         known = dict(zip(fleets.numbers("fleet"), details, strict=True))
     start, end, fleet, value = (table.numbers(name) for name in _COLUMNS[:4])
-    if (blank := np.isnan(start + end + fleet)).any():
+    if (blank := ~np.isfinite([start, end, fleet]).all(axis=0)).any():
         row = table.frame.index[np.argmax(blank)]
         raise table.error("no time or no fleet", row=row, remedy="Fill it in.")
     has_factors = find_column(table.frame.columns, "stdevfac") is not None
     factors = table.numbers("stdevfac") if has_factors else np.ones(len(value))
-    time = (start + end) / 2
+    time = start / 2 + end / 2
     frame = pd.DataFrame({"year": np.floor(time), "part": time % 1, "factor": factors})
     frame["value"] = np.where(value < 0, np.nan, value)
     found = []

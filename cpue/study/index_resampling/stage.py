@@ -99,7 +99,7 @@ def _limits(
     own: pd.DataFrame, draws: list[pd.DataFrame], level: float, *, widen: bool
 ) -> pd.DataFrame:
     """Each quantity with `_index_lower` and `_index_upper`, the quantiles of the refits, and with
-    `_lower` and `_upper`, which join those to the model's own limits in quadrature on the log scale.
+    `_lower` and `_upper`, which join those to the model's own, in quadrature on the log scale.
     """
     table = own[["year"]].copy()
     by_year = pd.concat(draws).groupby("year")

@@ -1,0 +1,1 @@
+"""`cpue update`: this year's run against a stored version, the change split by cause."""

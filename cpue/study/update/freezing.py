@@ -1,0 +1,67 @@
+"""Keeping the PCA loadings or the prediction grid as they were in an earlier version."""
+
+import re
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from cpue.study.result import Run
+from cpue.study.schema import Study
+from cpue_common.errors import InputError, suggest
+from cpue_common.files import csv_bytes
+from cpue_common.output_folder import write_folder
+from cpue_common.tables import fold_name
+
+_LOADINGS = "targeting_loadings.csv"
+PARTS = ("loadings", "grid")
+
+
+def checked_parts(freeze: str | Sequence[str]) -> tuple[str, ...]:
+    asked = ",".join([freeze] if isinstance(freeze, str) else freeze).replace(",", " ").split()
+    for part in asked:
+        if part not in PARTS:
+            raise InputError(f"cannot freeze '{part}'", remedy=suggest(part, PARTS))
+    return tuple(part for part in PARTS if part in asked)
+
+
+def freeze_parts(parts: Sequence[str], earlier: Run, folder: Path) -> Callable[[Study], Study]:
+    """Write the earlier run's parts to `folder`, and return what makes a study use them."""
+    made, old = earlier.outcomes["standardise"].result, earlier.study
+    files: dict[str, bytes] = {}
+    targeting: dict[str, Any] = {}
+    grid: dict[str, Any] = {}
+    if "loadings" in parts:
+        if old.targeting is None:
+            raise InputError("the stored version has no [targeting], so no loadings to freeze")
+        files[_LOADINGS] = csv_bytes(made.fit._model.logbook.targeting.loadings)
+        targeting = {"loadings": folder.resolve() / _LOADINGS}
+    if "grid" in parts:
+        grid = made.estimate.frozen_settings()
+        if old.index is not None and old.index.grid is not None:
+            files[old.index.grid.name] = old.index.grid.read_bytes()
+            grid |= {"grid": folder.resolve() / old.index.grid.name}
+            grid |= {"grid_weight": old.index.grid_weight}
+    if files:
+        write_folder(folder, files, {})
+    return partial(_frozen, targeting, grid)
+
+
+def _frozen(targeting: dict[str, Any], grid: dict[str, Any], study: Study) -> Study:
+    changes: dict[str, Any] = {}
+    if study.targeting is not None:
+        changes["targeting"] = study.targeting.model_copy(update=targeting)
+    if grid and study.index is not None and study.model is not None:
+        keys = study.index.to_dict() | grid
+        formulas = fold_name(f"{study.model.formula} {study.model.presence or ''}")
+        for key in ("at", "levels", "weights"):
+            # A covariate that has left the model needs no place, and a study's own numbers stand.
+            kept = {
+                column: value
+                for column, value in grid[key].items()
+                if re.search(rf"(?<![\w.]){re.escape(fold_name(column))}(?![\w.])", formulas)
+            }
+            own = getattr(study.index, key)
+            keys[key] = own | kept | {c: v for c, v in own.items() if v != "observed"}
+        changes["index"] = type(study.index).parse(keys)
+    return study.model_copy(update=changes)

@@ -1,0 +1,76 @@
+"""Figures of a yearly update."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from cpue_common.language import say
+from cpue_common.report.style import BLACK, COLOURS, GREY, new_figure, styled
+from indices.comparison.plots import MOST_PANELS, group_panels, shared_legend
+
+_HATCHES = ("", "////", "", "....")
+
+
+def _look(place: int) -> dict[str, object]:
+    return {"color": COLOURS[place], "hatch": _HATCHES[place], "edgecolor": "white", "linewidth": 0}
+
+
+@styled
+def plot_revisions(revisions: pd.DataFrame, titles: Mapping[str, str]) -> Figure:
+    """Each year's revision as stacked steps."""
+    figure, panels = group_panels(revisions.dropna(subset="total"))
+    for panel, rows in panels:
+        above, below = np.zeros((2, len(rows)))
+        for place, (step, title) in enumerate(titles.items()):
+            share = rows[step].to_numpy()
+            start = np.where(share >= 0, above, below)
+            panel.bar(rows["year"], share, bottom=start, label=title, **_look(place))
+            above, below = above + np.maximum(share, 0), below + np.minimum(share, 0)
+        panel.axhline(0, color=GREY, linewidth=0.8)
+        panel.plot(rows["year"], rows["total"], "o", color=BLACK, label=say("Total", "合計"))
+        reach = 1.1 * max(above.max(), -below.min(), 0.005)
+        panel.set_ylim(-reach, reach)
+        panel.yaxis.set_major_formatter(PercentFormatter(1))
+    figure.supylabel(say("Revision of the stored value", "登録済みの値からの変化率"))
+    shared_legend(figure)
+    return figure
+
+
+@styled
+def plot_bridge(revisions: pd.DataFrame, titles: Mapping[str, str], version: str) -> Figure:
+    """From the stored version's last value to its new one, a step at a time."""
+    revised = revisions.dropna(subset="total")
+    rows = (revised.groupby("group", sort=False) if "group" in revised else revised).tail(1)
+    rows = rows.head(MOST_PANELS)
+    figure, axes = new_figure(len(rows), height=2.4, sharey=True)
+    names = [version, *titles.values(), say("This year's run", "今回の結果")]
+    for panel, row in zip(axes, rows.to_dict("records"), strict=True):
+        shares = np.array([row[step] for step in titles])
+        levels = row["stored"] * (1 + np.concatenate([[0], np.cumsum(shares)]))
+        span = max(np.ptp(levels), 0.01 * row["stored"])
+        label = {"xytext": (6, 0), "textcoords": "offset points", "va": "center"}
+        for place, share in enumerate(shares):
+            before, after = levels[place : place + 2]
+            panel.barh(place + 1, after - before, left=before, height=0.6, **_look(place))
+            panel.annotate(f"{round(share, 4) + 0:+.2%}", (max(before, after), place + 1), **label)
+        for place, level in enumerate(levels):
+            panel.plot(
+                [level, level],
+                [place - 0.3 * (place > 0), place + 1.3 - 0.3 * (place == len(shares))],
+                color=GREY,
+                lw=0.8,
+            )
+        for place, level in ((0, levels[0]), (len(levels), levels[-1])):
+            panel.plot(level, place, "o", color=BLACK, markersize=6)
+            panel.annotate(f"{level:.3f}", (level, place), **label)
+        panel.set_xlim(levels.min() - 0.1 * span, levels.max() + 0.35 * span)
+        panel.set_yticks(range(len(names)), names)
+        panel.set_ylim(len(names) - 0.5, -0.5)
+        panel.locator_params(axis="x", nbins=5)
+        panel.grid(axis="y", visible=False)
+        panel.set_title(f"{row['year']} {row.get('group', '')}")
+    figure.supxlabel(say("Index on the common scale", "共通尺度の指標値"))
+    return figure

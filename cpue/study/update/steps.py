@@ -1,0 +1,135 @@
+"""The indices between a stored version and this year's, one cause at a time."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from cpue.study.refit import refit_index
+from cpue.study.result import Run
+from cpue.study.schema import Study
+from cpue_common.errors import CpueError, warn
+from cpue_common.language import say
+from cpue_common.parallel import parallel_map
+from cpue_common.settings import Settings
+from cpue_common.tables import ReadSettings
+from indices.index import Index
+
+Cause = Literal["software", "revised_records", "added_years", "settings"]
+CAUSES: tuple[Cause, ...] = ("software", "revised_records", "added_years", "settings")
+#: Keys that say where the data are and how to read them, as against how to model them.
+_READING = {*ReadSettings.model_fields, "file", "rename", "until", "correct", "source"}
+_MODELLING_FILES = {"store", "grid", "loadings"}
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """The index once these causes have acted: one, or several that could not be told apart."""
+
+    causes: tuple[Cause, ...]
+    index: Index
+    #: The number of records fitted.
+    records: int | None = None
+
+    @property
+    def name(self) -> str:
+        return "_and_".join(self.causes)
+
+    @property
+    def title(self) -> str:
+        words = {
+            "software": say("software", "ソフトウェア"),
+            "revised_records": say("revised records", "過去データの修正"),
+            "added_years": say("added years", "新しい年の追加"),
+            "settings": say("settings", "設定の変更"),
+        }
+        return say(" and ", "・").join(words[cause] for cause in self.causes).capitalize()
+
+
+def with_data_of(old: Any, new: Any) -> Any:
+    """The old settings, reading the new settings' files."""
+    if isinstance(old, Settings) and type(new) is type(old):
+        changes = {
+            key: getattr(new, key)
+            if _is_data(key, value, getattr(new, key))
+            else with_data_of(value, getattr(new, key))
+            for key, value in old
+            if key not in _MODELLING_FILES
+        }
+        return old.model_copy(update=changes)
+    if (
+        isinstance(old, tuple)
+        and isinstance(new, tuple)
+        and all(isinstance(o, Settings) for o in old)
+    ):
+        return tuple(
+            with_data_of(entry, _counterpart(place, old, new)) for place, entry in enumerate(old)
+        )
+    return old
+
+
+def _is_data(key: str, old: object, new: object) -> bool:
+    if key in ("correct", "source", "file") or isinstance(old, Path):
+        return old is not None and new is not None
+    return key in _READING
+
+
+def _counterpart(place: int, old: tuple[Settings, ...], new: tuple[Settings, ...]) -> object:
+    """The same entry of a list, such as a joined table, after others were added or removed."""
+    own = _modelling_keys(old[place])
+    alike = [entry for entry in new if _modelling_keys(entry) == own]
+    if len(alike) == sum(_modelling_keys(entry) == own for entry in old):
+        return alike[sum(_modelling_keys(entry) == own for entry in old[:place])]
+    return new[place] if len(new) == len(old) else None
+
+
+def _modelling_keys(settings: Settings) -> dict[str, object]:
+    return {key: value for key, value in settings if key not in _READING}
+
+
+def steps_between(
+    rerun: Run | None, old_on_new_data: Study, last_year: int, final: Run
+) -> list[Step]:
+    """`rerun` is the stored study on its own data, if those were found."""
+    tasks = [(old_on_new_data, last_year), (old_on_new_data, None)]
+    if _same_numbers(old_on_new_data, final.study):
+        tried = [*parallel_map(_try_step, tasks[:1], say("Steps", "段階")), final]
+    else:
+        tried = parallel_map(_try_step, tasks, say("Steps", "段階"))
+    outcomes: Mapping[Cause, Run | str | None] = dict(
+        zip(CAUSES, [rerun, *tried, final], strict=True)
+    )
+    steps: list[Step] = []
+    pending: tuple[Cause, ...] = ()
+    for cause, run in outcomes.items():
+        pending += (cause,)
+        if (
+            isinstance(run, Run)
+            and run.index is not None
+            and (run.converged or cause == "settings")
+        ):
+            steps.append(Step(pending, run.index, run.results.get("model", {}).get("n")))
+            pending = ()
+        elif run is not None:
+            why = run if isinstance(run, str) else say("it did not converge", "収束しなかった")
+            warn(
+                say(
+                    f"The step '{cause}' is counted with the next, as its fit failed: {why}",
+                    f"段階 '{cause}' は推定に失敗したため次の段階に含めた: {why}",
+                )
+            )
+    return steps
+
+
+def _same_numbers(one: Study, other: Study) -> bool:
+    plain = [
+        s.for_index_only(checks=False).model_copy(update={"title": None}) for s in (one, other)
+    ]
+    return plain[0].to_dict() == plain[1].to_dict()
+
+
+def _try_step(task: tuple[Study, int | None]) -> Run | str:
+    try:
+        return refit_index(task[0], until=task[1])
+    except CpueError as error:
+        return str(error)
