@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from cpue.study.batch import run_batch
     from cpue.study.compare.command import compare
     from cpue.study.runner import run
+    from cpue.study.simulate.command import simulate
     from cpue.study.standardise.fit import Fit, fit
     from cpue.study.update.command import update
     from cpue_common.errors import CpueError, CpueWarning, InputError
@@ -24,6 +25,7 @@ __all__ = [
     "read_table",
     "run",
     "run_batch",
+    "simulate",
     "simulate_logbook",
     "update",
 ]
@@ -40,6 +42,7 @@ __getattr__ = lazy_exports(
         "run_batch": "cpue.study.batch",
         "compare": "cpue.study.compare.command",
         "update": "cpue.study.update.command",
+        "simulate": "cpue.study.simulate.command",
         "simulate_logbook": "cpue.simulation.logbook",
     },
 )

@@ -37,8 +37,7 @@ class Estimate:
 
     def link_means(self) -> pd.DataFrame:
         """Each part's least-squares means; empty unless the average is on the link scale."""
-        groups, tables = self.layout.groups, []
-        labels = groups.frame[list(groups.by)].assign(year=groups.years)[["year", *groups.by]]
+        labels, tables = self.layout.groups.labels(), []
         for part, (eta, gradient) in self.average.link_means.items():
             # A value of zero or less, after taking a constant away, still has its mean.
             known = np.isfinite(eta) & (self.average.shares["unknown"] == 0)
@@ -238,6 +237,18 @@ def _steps(model: Model, settings: IndexSettings, layout: Layout) -> tuple[str, 
             say(
                 f"The constant {response.constant:.6g} was taken away.",
                 f"定数 {response.constant:.6g} を差し引いた。",
+            )
+        )
+    if settings.empty_cells != "blank":
+        steps.append(
+            say(
+                "Empty cells were filled from the model without their interaction.",
+                "空のセルは、その交互作用を除いたモデルで補完した。",
+            )
+            if settings.empty_cells == "fill"
+            else say(
+                "Empty cells were left out of their year's average.",
+                "空のセルは、その年の平均から除いた。",
             )
         )
     return tuple(steps)

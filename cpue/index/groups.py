@@ -57,6 +57,9 @@ class Groups:
     def __len__(self) -> int:
         return len(self.frame)
 
+    def labels(self) -> pd.DataFrame:
+        return self.frame[list(self.by)].assign(year=self.years)[["year", *self.by]]
+
     def name(self, row: int) -> str:
         others = [f"{column} {level_name(self.frame[column].iloc[row])}" for column in self.by]
         return ", ".join([str(self.years[row]), *others])

@@ -1,12 +1,24 @@
 """A standardisation as results, a checklist and the sections of a working paper."""
 
+from typing import Any
+
+import pandas as pd
+
+from cpue.index.report import index_blocks, index_figure
+from cpue.model.report import effect_blocks, fit_blocks
 from cpue.prepare.logbook import Logbook
 from cpue.prepare.report import ledger_blocks, targeting_blocks
+from cpue.selection.report import selection_blocks, selection_results, validation_blocks
+from cpue.selection.rivals import years_without_value
 from cpue.study.outcome import Outcome
+from cpue.study.standardise.checks import fit_checks
+from cpue.study.standardise.prose import methods_text, summary_text
 from cpue.study.standardise.result import Standardisation
 from cpue.study.standardise.settings import StandardiseSections
 from cpue_common.language import say
-from cpue_common.report import Section
+from cpue_common.report import Paragraph, Section
+from cpue_common.report.cells import format_column
+from indices.index import Index
 
 
 def describe_logbook(logbook: Logbook) -> Outcome:
@@ -23,11 +35,64 @@ def describe_logbook(logbook: Logbook) -> Outcome:
 
 
 def describe(study: StandardiseSections, done: Standardisation) -> Outcome:
+    model, index, selection = done.model, done.estimate.index, done.fit.selection
+    logbooks = [model.logbook, *([] if model.has_one_table else [_presence_logbook(done)])]
+    results: dict[str, Any] = {"model": done.fit.results, "index": _index_results(done)}
+    data = [block for logbook in logbooks for block in ledger_blocks(logbook)]
+    data += targeting_blocks(model.logbook)
+    on_model = fit_blocks(model, done.fit.results)
+    if selection:
+        results["selection"] = selection_results(selection, done.rivals)
+        blocks = selection_blocks(selection, done.rivals, index)
+        on_model.append(Section(say("Selection", "モデル選択"), blocks))
+    if done.validation:
+        results["validation"] = done.validation.results
+        on_model.append(
+            Section(say("Cross-validation", "交差検証"), validation_blocks(done.validation))
+        )
+    on_model.append(Section(say("Effects", "各変数の効果"), effect_blocks(model)))
+    sections = [
+        Section(say("Data and filters", "データと抽出条件"), data),
+        Section(
+            say("Model and selection", "モデルと選択") if selection else say("Model", "モデル"),
+            on_model,
+        ),
+        Section(say("Index", "資源量指数"), index_blocks(index, done.estimate, model)),
+        Section(say("Methods", "方法"), [Paragraph(text) for text in methods_text(done)]),
+    ]
     return Outcome(
-        "Standardised CPUE index",
+        say("Standardised CPUE index", "標準化 CPUE 指数"),
         done,
-        {"model": done.fit.results},
-        index=done.estimate.index,
-        converged=done.fit.converged,
-        headline=repr(done.estimate.index),
+        results,
+        headline=_headline(index),
+        summary=[Paragraph(summary_text(done)), index_figure(index, model)],
+        sections=sections,
+        checks=fit_checks(done),
+        converged=index.converged,
+        index=index,
+        inputs=[file for logbook in logbooks for file in logbook.table.files],
+    )
+
+
+def _presence_logbook(done: Standardisation) -> Logbook:
+    return done.model.parts[0].problem.records.logbook
+
+
+def _index_results(done: Standardisation) -> dict[str, Any]:
+    estimate = done.estimate
+    roles = estimate.layout.roles
+    return {
+        "average": estimate.settings.average,
+        "bias_correction": estimate.settings.bias_correction,
+        "units": estimate.index.description.units,
+        "years_without_value": years_without_value(estimate.index),
+        "roles": dict(zip(roles["covariate"], roles["role"], strict=True)),
+    }
+
+
+def _headline(index: Index) -> str:
+    """The index without its notes, which are long; the checklist gives their gist."""
+    table = index.to_frame().drop(columns="note")
+    return pd.DataFrame({name: format_column(cells) for name, cells in table.items()}).to_string(
+        index=False
     )

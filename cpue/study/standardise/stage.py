@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from cpue.index.builder import build_index, warn_of_gaps
 from cpue.index.settings import IndexSettings
 from cpue.prepare.logbook import Logbook, prepare_logbook
+from cpue.selection.rivals import find_rivals
 from cpue.selection.validation import cross_validate
 from cpue.study.outcome import Outcome
 from cpue.study.standardise.fit import fit_logbook, prepare_presence
@@ -32,4 +33,7 @@ def standardise(study: StandardiseSections, logbook: Logbook) -> Standardisation
         estimate = build_index(fit._model, study.index or IndexSettings())
         warn_of_gaps(estimate)
     validation = study.validation and cross_validate(fit._model, study.validation, study.seed)
-    return Standardisation(fit, estimate, validation)
+    rivals = []
+    if fit.selection:
+        rivals = find_rivals(fit.selection, fit._model, estimate.index, estimate.settings)
+    return Standardisation(fit, estimate, validation, rivals)

@@ -1,0 +1,41 @@
+"""Figures of an index that has just been made."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from cpue_common.language import say
+from cpue_common.report.style import BLUE, VERMILION, styled
+from indices.comparison.plots import group_panels, shared_legend
+from indices.index import Index
+
+
+@styled
+def plot_index(index: Index) -> Figure:
+    """The index with its interval, and the nominal one, each over its mean in the same years."""
+    table = index.to_frame()
+    table["group"] = [
+        ", ".join(f"{column} {row[column]}" for column in index.by) for _, row in table.iterrows()
+    ]
+    figure, panels = group_panels(table)
+    for axes, rows in panels:
+        years, known = rows["year"], rows["value"].notna()
+        mean = rows["value"].mean()
+        lower, upper = rows["lower"] / mean, rows["upper"] / mean
+        nominal = rows["nominal"] / (
+            rows["nominal"][known if known.any() else ~known].mean() or np.nan
+        )
+        band = say("95% interval", "95% 信頼区間")
+        axes.fill_between(years, lower, upper, color=BLUE, alpha=0.2, linewidth=0, label=band)
+        # A year between two gaps has no width for the band to show in.
+        alone = known & ~known.shift(1, fill_value=False) & ~known.shift(-1, fill_value=False)
+        axes.vlines(years[alone], lower[alone], upper[alone], color=BLUE, alpha=0.25, linewidth=5)
+        axes.plot(years, rows["relative"], "o-", color=BLUE, label=say("Standardised", "標準化"))
+        style = {"color": VERMILION, "markerfacecolor": "white", "linewidth": 1}
+        axes.plot(years, nominal, "s--", label=say("Nominal", "ノミナル"), **style)
+        highest = max(rows["relative"].max(), nominal.max(), key=np.nan_to_num)
+        if highest > 0:
+            axes.set_ylim(0, 1.05 * max(highest, min(np.nan_to_num(upper.max()), 3 * highest)))
+        axes.set_xlim(years.min() - 0.6, years.max() + 0.6)
+    figure.supylabel(say("Index (mean 1)", "指数（平均 1）"))
+    shared_legend(figure)
+    return figure

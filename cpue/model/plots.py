@@ -1,0 +1,102 @@
+"""Figures of a fitted model."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+
+from cpue.model.effects import Effect, Margin
+from cpue_common.language import say
+from cpue_common.report.style import BLUE, GREY, new_figure, series_style, styled
+from indices.index import NORMAL_95
+
+_MOST_LINES = 8
+
+
+@styled
+def plot_effects(effects: Sequence[Effect], label: str) -> Figure:
+    """A panel for each effect, on the scale of the linear predictor."""
+    figure, panels = new_figure(len(effects), columns=2, height=2.1 if len(effects) > 2 else 2.6)
+    for axes, effect in zip(panels, effects, strict=True):
+        margins, estimate = effect.margins, effect.estimate
+        if len(margins) == 1:
+            _single(axes, effect)
+            continue
+        sizes = [len(margin.levels) if margin.levels else np.inf for margin in margins]
+        # Maps are usually written s(lon, lat), but just as often s(lat, lon).
+        upright = margins[0].name.casefold().startswith(("lat", "緯度"))
+        if sizes[0] < sizes[1] or (upright and sizes[0] == sizes[1]):
+            margins, estimate = margins[::-1], estimate.T
+        (_lines if min(sizes) <= _MOST_LINES else _surface)(axes, margins, estimate)
+        axes.set_xlabel(margins[0].name)
+    figure.supylabel(label)
+    return figure
+
+
+def _places(axis: Axis, margin: Margin, most: int = 12) -> np.ndarray:
+    """Where the margin's values go; levels are labelled as thickly as there is room for."""
+    if margin.levels is None:
+        return margin.values.to_numpy(float)
+    places = np.arange(len(margin.levels))
+    labels = [level if len(level) <= 14 else f"{level[:13]}…" for level in margin.levels]
+    longest, across = max(map(len, labels)), axis.axis_name == "x"
+    if across and longest <= 4:
+        most = 12 if longest <= 2 else 7
+    step = -(-len(places) // most)
+    slanted = across and longest > 4 and longest * len(places[::step]) > 30
+    style = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
+    axis.set_ticks(places[::step], labels[::step], fontsize=7.5, **style)
+    return places
+
+
+def _single(axes: Axes, effect: Effect) -> None:
+    margin, estimate = effect.margins[0], effect.estimate
+    x = _places(axes.xaxis, margin)
+    axes.axhline(0, color=GREY, linewidth=0.7)
+    if effect.standard_error is None:
+        axes.plot(x, estimate, ".", color=BLUE)
+        axes.set_xlabel(say(f"{margin.name}, in order of size", f"{margin.name}（大きさの順）"))
+        return
+    spread = NORMAL_95 * effect.standard_error
+    if margin.levels:
+        many = len(x) > 40
+        axes.vlines(
+            x, estimate - spread, estimate + spread, color=BLUE, linewidth=0.4 if many else 1
+        )
+        axes.plot(x, estimate, "o", color=BLUE, markersize=1.5 if many else 3.5)
+        axes.set_xlim(-0.6, len(x) - 0.4)
+    else:
+        axes.fill_between(
+            x, estimate - spread, estimate + spread, color=BLUE, alpha=0.2, linewidth=0
+        )
+        axes.plot(x, estimate, color=BLUE)
+    axes.set_xlabel(margin.name)
+
+
+def _lines(axes: Axes, margins: tuple[Margin, ...], estimate: np.ndarray) -> None:
+    x = _places(axes.xaxis, margins[0])
+    lines = [
+        axes.plot(
+            x,
+            estimate[:, place],
+            linewidth=1,
+            markersize=2.5 if margins[0].levels else 0,
+            **series_style(place),
+        )[0]
+        for place in range(estimate.shape[1])
+    ]
+    levels = [level[:14] for level in margins[1].levels or ()]
+    place = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "borderaxespad": 0.1}
+    sizes = {"fontsize": 7, "title_fontsize": 7.5, "labelspacing": 0.2, "handlelength": 1.6}
+    axes.legend(lines, levels, title=margins[1].name, **place, **sizes)
+
+
+def _surface(axes: Axes, margins: tuple[Margin, ...], estimate: np.ndarray) -> None:
+    x, y = _places(axes.xaxis, margins[0]), _places(axes.yaxis, margins[1], 10)
+    mesh = axes.pcolormesh(x, y, estimate.T, shading="nearest")
+    axes.grid(visible=False)
+    axes.set_ylabel(margins[1].name)
+    bar = axes.inset_axes((1.03, 0, 0.04, 1))
+    axes.figure.colorbar(mesh, cax=bar).ax.tick_params(labelsize=7.5)
