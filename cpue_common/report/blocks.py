@@ -46,6 +46,8 @@ class Table:
     most_rows: int = 100
     #: For a column, the relative path that each of its cells links to; empty for no link.
     links: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    #: For a column of codes, how each reads on the page. The file keeps the codes.
+    wording: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -81,6 +81,8 @@ class _Layout:
 
     def _table(self, table: Table) -> dict[str, Any]:
         shown = table.frame.head(table.most_rows)
+        for name, words in table.wording.items():
+            shown = shown.assign(**{name: [words.get(code, code) for code in shown[name]]})
         columns = [format_column(column, table.formats.get(name)) for name, column in shown.items()]
         return {
             "kind": "table",
