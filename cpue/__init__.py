@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from cpue.study.runner import run
     from cpue.study.simulate.command import simulate
     from cpue.study.standardise.fit import Fit, fit
+    from cpue.study.standardise.longline import fit_longline, summed_index
     from cpue.study.update.command import update
     from cpue_common.errors import CpueError, CpueWarning, InputError
     from cpue_common.tables import read_table
@@ -22,11 +23,13 @@ __all__ = [
     "InputError",
     "compare",
     "fit",
+    "fit_longline",
     "read_table",
     "run",
     "run_batch",
     "simulate",
     "simulate_logbook",
+    "summed_index",
     "update",
 ]
 __getattr__ = lazy_exports(
@@ -36,6 +39,8 @@ __getattr__ = lazy_exports(
         "CpueWarning": "cpue_common.errors",
         "Fit": "cpue.study.standardise.fit",
         "fit": "cpue.study.standardise.fit",
+        "fit_longline": "cpue.study.standardise.longline",
+        "summed_index": "cpue.study.standardise.longline",
         "InputError": "cpue_common.errors",
         "read_table": "cpue_common.tables",
         "run": "cpue.study.runner",

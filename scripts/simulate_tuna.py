@@ -207,7 +207,8 @@ def logbook_tables(stock: Stock, random: np.random.Generator) -> dict[str, pd.Da
         }
     ).sort_values(["year", "month", "vessel"], kind="stable")
     sent = (sets["year"] >= 2015) & ((sets["tuna"] > 2) | (random.random(count) < 0.5))
-    early = abundance.loc[1976:2005] * 40 * np.exp(random.normal(0, 0.12, 30))
+    early = abundance / (1 + UNREPORTED_SHARE * (unreported_multiplier(YEARS) - 1))
+    early = early.loc[1976:2005] * 40 * np.exp(random.normal(0, 0.12, 30))
     return {
         "logbook": sets[sets["year"] < 2020],
         "real_time": sets[sent],

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -113,6 +114,8 @@ class Sheet:
 class Inputs:
     """The files of a model, each read once however many cells use it."""
 
+    #: Adjustments by year that another part of the study worked out, by name.
+    made: Mapping[str, pd.Series] = field(default_factory=dict)
     _sheets: dict[Path, Sheet] = field(default_factory=dict)
 
     def sheet(self, source: Path | pd.DataFrame) -> Sheet:
@@ -128,6 +131,12 @@ class Inputs:
         """A number for each year, or the column of `table` that `given` names."""
         if not isinstance(given, str):
             return np.full(len(years), given)
+        if given in self.made and not (table is not None and self.sheet(table).has(given)):
+            values = self.made[given].reindex(years)
+            if lacking := listing(years[~(values >= 0)]):
+                remedy = "Give the reported catch of those years, and keep it from going negative."
+                raise InputError(f"'{given}' has no usable value for {lacking}", remedy=remedy)
+            return values.to_numpy()
         if table is None:
             remedy = "Give a number, or the table as `adjustments`."
             raise InputError(f"'{given}' names a column of no table", remedy=remedy)

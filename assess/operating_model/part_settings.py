@@ -90,7 +90,8 @@ class FisherySettings(Settings):
     sample_size_multiplier: NotNegative = 1.0
     """Multiplies the `n_eff` of the fishery's compositions."""
     catch_multiplier: NotNegative | str = 1.0
-    """True over reported catch: a number, or a column of `adjustments`."""
+    """True over reported catch: a number, a column of `adjustments`, or `unreported` for the
+    estimate of `[longline.unreported]`."""
     age_shift: AgeShiftSettings | None = None
     """Moves the fish of its age compositions to older ages."""
     future: FutureSelectivitySettings = Field(default_factory=FutureSelectivitySettings)

@@ -164,14 +164,14 @@ def fit_operating_model(
     seed : the seed of the projections.
     keys : the keys of `[operating_model]`. A table may be a DataFrame.
     """
-    return run_operating_model(OperatingModelSettings.parse(keys), indices, seed)
+    return run_operating_model(OperatingModelSettings.parse(keys), indices, seed, Inputs())
 
 
 def run_operating_model(
-    settings: OperatingModelSettings, indices: Iterable[Any], seed: int
+    settings: OperatingModelSettings, indices: Iterable[Any], seed: int, inputs: Inputs
 ) -> OperatingModel:
     require_jax()
-    series, inputs = {one.name: one for one in gather_series(indices)}, Inputs()
+    series = {one.name: one for one in gather_series(indices)}
     # Every cell reads the same tables, and would repeat what is said of them.
     with collect_warnings() as messages:
         problem, curve = build_problem(settings, series, inputs), None

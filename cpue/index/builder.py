@@ -80,7 +80,7 @@ def build_index(model: Model, settings: IndexSettings, grid: TableSource | None 
             part: np.where(valid[:, None], gradient / average.value[:, None], 0)
             for part, gradient in average.gradients.items()
         }
-        covariance = _covariance(relative, stand_ins)
+        covariance = log_covariance(relative, stand_ins)
     broken = valid & ~(np.isfinite(average.value) & np.isfinite(covariance.diagonal()))
     if broken.any() and model.converged:
         cause = (
@@ -133,7 +133,7 @@ def _stand_in(part: Part, layout: Layout) -> Part | None:
     return fit_part(part.problem.with_terms(kept)) if gaps else None
 
 
-def _covariance(gradients: Mapping[Part, Floats], stand_ins: Mapping[Part, Part]) -> Floats:
+def log_covariance(gradients: Mapping[Part, Floats], stand_ins: Mapping[Part, Part]) -> Floats:
     """The parts of a delta model are independent; a part and its stand-in share their data."""
     total = sum(gradient @ part.covariance @ gradient.T for part, gradient in gradients.items())
     assert isinstance(total, np.ndarray)

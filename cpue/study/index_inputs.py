@@ -9,7 +9,7 @@ from assess.eggs import index_from_eggs
 from assess.index_series import IndexSeries, gather_series, split_index
 from cpue.study.outcome import Outcome, last_index
 from cpue.study.stock import IndexEntry, StockSections
-from cpue_common.errors import InputError
+from cpue_common.errors import InputError, suggest
 from indices.sources import Loaded, read_index, read_indices
 
 
@@ -34,10 +34,30 @@ def study_indices(study: StockSections, earlier: Mapping[str, Outcome]) -> Study
         made = Loaded(index, origin or {"source": "this study"})
     series, files = [], []
     for entry in study.indices or ((IndexEntry(),) if made else ()):
-        for loaded in _load(entry, study.store, made):
+        own = _made_series(entry.series, earlier, made) if entry.source is None else made
+        for loaded in _load(entry, study.store, own):
             files += loaded.files
             series += [replace(s, origin=loaded.origin) for s in split_index(loaded.index, entry)]
     return StudyIndices(gather_series(series), list(dict.fromkeys(files)))
+
+
+def _made_series(
+    name: str | None, earlier: Mapping[str, Outcome], made: Loaded | None
+) -> Loaded | None:
+    """The index just made, or the longline series of this name."""
+    if name is None or made is None:
+        return made
+    done = earlier["standardise"].result if "standardise" in earlier else None
+    series = done.longline.indices if done is not None and hasattr(done, "longline") else {}
+    if name not in series:
+        remedy = suggest(name, series, "Series") if series else "Give its `source`."
+        raise InputError(f"the study makes no series '{name}'", remedy=remedy)
+    if name == next(iter(series)):
+        return replace(made, index=made.index.describe(name=name))
+    if "publish" in earlier and earlier["publish"].results.get("adjustments"):
+        remedy = "They change only the study's own index. Make that series in a study of its own."
+        raise InputError(f"the series '{name}' lacks the [[adjustments]]", remedy=remedy)
+    return Loaded(series[name], {"source": "this study"})
 
 
 def _load(entry: IndexEntry, store: Path | None, made: Loaded | None) -> list[Loaded]:

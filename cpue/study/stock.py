@@ -16,7 +16,8 @@ class IndexEntry(IndexSettings):
     source: IndexSource | None = None
     """A file, a run's folder, or `NAME@N` in the store; by default the index just made."""
     series: str | None = None
-    """Which series of a file that holds several; by default the one called `name`, or all."""
+    """Which series of a file that holds several; by default the one called `name`, or all.
+    Without `source`, one of the series that `[longline.squares]` makes, such as `w0.8`."""
     eggs: EggSettings | None = None
     """Makes the index by the egg production method, in place of `source`."""
 
@@ -29,7 +30,7 @@ class IndexEntry(IndexSettings):
     def _one_source(self) -> Self:
         if self.eggs is not None and self.source is not None:
             raise ValueError("`eggs` makes the index. Give it or `source`.")
-        if self.series is not None and self.source is None:
+        if self.series is not None and self.eggs is not None:
             raise ValueError("`series` picks from a `source`. Give one.")
         return self
 

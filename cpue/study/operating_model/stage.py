@@ -3,9 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
+import pandas as pd
+
 from assess.operating_model import report
 from assess.operating_model.checks import checklist
+from assess.operating_model.inputs import Inputs
 from assess.operating_model.result import OperatingModel, estimates, run_operating_model
+from assess.operating_model.settings import OperatingModelSettings
 from cpue.study.index_inputs import study_indices
 from cpue.study.operating_model.settings import OperatingModelSections
 from cpue.study.outcome import Outcome
@@ -19,7 +23,8 @@ def run(study: OperatingModelSections, earlier: Mapping[str, Outcome]) -> Outcom
     if not {"age_structured", "production"} & earlier.keys():
         _refuse_unread_keys(study)
     found = study_indices(study, earlier)
-    result = run_operating_model(study.operating_model, found.series, study.seed)
+    inputs = Inputs(_made_adjustments(study.operating_model, earlier))
+    result = run_operating_model(study.operating_model, found.series, study.seed, inputs)
     results = _results(result) | {"indices": found.versions}
     year, depletion = results["final_year"] + 1, f"{results['depletion']:.1%}"
     ssb, status = format_value(results["ssb"]), f"{results['b_bmsy']:.2f}"
@@ -42,6 +47,22 @@ def run(study: OperatingModelSections, earlier: Mapping[str, Outcome]) -> Outcom
         converged=result.converged,
         inputs=found.files,
     )
+
+
+def _made_adjustments(
+    settings: OperatingModelSettings, earlier: Mapping[str, Outcome]
+) -> dict[str, pd.Series]:
+    done = earlier["standardise"].result if "standardise" in earlier else None
+    if done is None or not hasattr(done, "longline") or not (own := done.longline.unreported):
+        return {}
+    keys = [axis.key for axis in settings.grid.values()]
+    again = any(cpue.unreported_share for cpue in settings.cpue.values())
+    if own.settings.share and (again or any(key.endswith(".unreported_share") for key in keys)):
+        raise InputError(
+            "the index would be corrected for unreported catch twice",
+            remedy="Set longline.unreported.share or the CPUE's `unreported_share` to 0.",
+        )
+    return {"unreported": own.table.set_index("year")["catch_multiplier"]}
 
 
 def _refuse_unread_keys(study: OperatingModelSections) -> None:

@@ -64,7 +64,7 @@ def describe(study: StandardiseSections, done: Standardisation) -> Outcome:
         say("Standardised CPUE index", "標準化 CPUE 指数"),
         done,
         results,
-        headline=_headline(index),
+        headline=headline(index),
         summary=[Paragraph(summary_text(done)), index_figure(index, model)],
         sections=sections,
         checks=fit_checks(done),
@@ -90,7 +90,7 @@ def _index_results(done: Standardisation) -> dict[str, Any]:
     }
 
 
-def _headline(index: Index) -> str:
+def headline(index: Index) -> str:
     """The index without its notes, which are long; the checklist gives their gist."""
     table = index.to_frame().drop(columns="note")
     return pd.DataFrame({name: format_column(cells) for name, cells in table.items()}).to_string(

@@ -5,6 +5,7 @@ from typing import Any, Self
 from pydantic import model_validator
 
 from cpue.index.settings import IndexSettings
+from cpue.longline.settings import LonglineSettings, SummedSettings
 from cpue.model.settings import ModelSettings
 from cpue.prepare.settings import LogbookSettings, TargetingSettings
 from cpue.selection.settings import SelectionSettings, ValidationSettings
@@ -31,6 +32,10 @@ class StandardiseSections(GeneralSettings):
     """Cross-validation of the model."""
     index: IndexSettings | None = None
     """How predictions become the index."""
+    longline: LonglineSettings | None = None
+    """The index methods of the tuna commissions."""
+    summed_index: SummedSettings | None = None
+    """In place of a model: the nominal index summed over cells."""
 
     @model_validator(mode="before")
     @classmethod
@@ -43,6 +48,13 @@ class StandardiseSections(GeneralSettings):
     def _complete(self) -> Self:
         if self.logbook is None and (self.model or self.targeting):
             raise ValueError("the study needs a [logbook]")
+        if self.logbook is None and (self.longline or self.summed_index):
+            raise ValueError("the study needs a [logbook]")
+        if self.summed_index and (self.model or self.longline):
+            raise ValueError("[summed_index] is the study's index: remove [model] and [longline]")
+        for key in ("squares", "observer", "provisional", "splice"):
+            if self.longline and getattr(self.longline.in_use(), key) and self.model is None:
+                raise ValueError(f"longline.{key} needs a [model]")
         for key in _NEED_A_MODEL:
             if getattr(self, key) is not None and self.model is None:
                 raise ValueError(f"[{key}] needs a [model]")

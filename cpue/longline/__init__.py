@@ -1,0 +1,1 @@
+"""Index methods of the tuna commissions."""

@@ -1,0 +1,93 @@
+"""From a prepared logbook to the records that a longline model is fitted to."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from cpue.longline.aggregate import aggregate
+from cpue.longline.positions import add_squares, count_squares, has_positions
+from cpue.longline.settings import LonglineSettings
+from cpue.longline.vessels import CoreVessels, linked_years, select_core
+from cpue.model.terms.formula import parse_formula
+from cpue.model.terms.term import RandomTerm
+from cpue.prepare.ledger import Logbook
+from cpue_common.errors import InputError, listing, warn
+from cpue_common.language import say
+from cpue_common.tables import find_column
+
+
+@dataclass(frozen=True, eq=False)
+class Fleet:
+    settings: LonglineSettings
+    #: The sets of all vessels, and of the core vessels, if any are chosen.
+    all_sets: Logbook
+    sets: Logbook
+    core: CoreVessels | None
+
+    @property
+    def counted(self) -> Logbook:
+        """The sets whose squares weight the index."""
+        squares = self.settings.squares
+        return self.sets if squares and squares.count_from == "core" else self.all_sets
+
+    def records(self, sets: Logbook | None = None, *apart: str) -> Logbook:
+        """The core sets, or `sets`, summed if the settings say so, with more columns kept apart."""
+        sets, own = sets or self.sets, self.settings.aggregate
+        if own is None:
+            return sets
+        return aggregate(sets, self.settings.month, own.model_copy(update={"by": own.by + apart}))
+
+    def monitoring(self) -> pd.DataFrame | None:
+        """The squares that all vessels, and the core vessels, fished in each year."""
+        if not has_positions(self.all_sets, self.settings):
+            return None
+        fleets = {"all": self.all_sets} | ({"core": self.sets} if self.core else {})
+        counts = {name: count_squares(sets, self.settings) for name, sets in fleets.items()}
+        return pd.concat(counts, names=["vessels"]).reset_index(0).reset_index(drop=True)
+
+
+def choose_fleet(
+    logbook: Logbook, settings: LonglineSettings, core: CoreVessels | None = None
+) -> Fleet:
+    """`core` are vessels chosen from another source, to keep in place of a new choice."""
+    settings = settings.in_use()
+    logbook = logbook.drop_blanks([logbook.settings.year])
+    if logbook.rows_per_record > 1 and (settings.aggregate or settings.core_vessels):
+        remedy = "Give the catch of the ages wanted as logbook.catch, and remove logbook.ages."
+        raise InputError("[longline] cannot sum a logbook that is split by age", remedy=remedy)
+    named = (settings.latitude, settings.longitude) != ("lat", "lon")
+    if named or settings.aggregate or settings.squares or has_positions(logbook, settings):
+        logbook = add_squares(logbook, settings)
+    if core is None and settings.core_vessels:
+        core = select_core(logbook, settings.vessel, settings.core_vessels)
+    return Fleet(settings, logbook, core.keep(logbook, settings.vessel) if core else logbook, core)
+
+
+def check_links(records: Logbook, formula: str, vessel: str) -> list[list[int]] | None:
+    """The groups of years that vessels link, if the formula has a vessel effect.
+
+    A fixed effect needs one group: between groups, it cannot be told from the year's.
+    """
+    terms = [t for t in parse_formula(formula).terms if find_column(t.names, vessel) is not None]
+    if not terms:
+        return None
+    if find_column(records.frame.columns, vessel) is None:
+        remedy = "Set longline.aggregate.use = false, or add the vessel to its `by`."
+        raise InputError(f"the records have no column '{vessel}'", remedy=remedy)
+    groups = linked_years(records, vessel)
+    if len(groups) > 1:
+        spans = "; ".join(listing(years, 4) for years in groups)
+        if not all(isinstance(term, RandomTerm) for term in terms):
+            raise InputError(
+                f"no vessel links these groups of years: {spans}",
+                remedy=f"Their levels cannot be compared. Use (1|{vessel}), or fit each group.",
+            )
+        warn(
+            say(
+                f"No vessel links these groups of years: {spans}. The index takes their vessels "
+                "to be equally good on average.",
+                f"次の年の組をつなぐ船がない: {spans}。"
+                "指数は各組の船の平均的な能力が等しいと仮定する。",
+            )
+        )
+    return groups

@@ -1,0 +1,193 @@
+"""The longline steps that follow the fit, in their order."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import pandas as pd
+
+from cpue.index.builder import build_index
+from cpue.index.settings import IndexSettings
+from cpue.longline import observer
+from cpue.longline.joining import Provisional, add_provisional, splice_onto
+from cpue.longline.positions import whole_years
+from cpue.longline.records import Fleet, choose_fleet
+from cpue.longline.squares import Mixtures, Squares, count_areas, weigh_by_squares
+from cpue.longline.steps import model_step, record_steps, square_steps
+from cpue.longline.unreported import Unreported, estimate_unreported
+from cpue.longline.vessels import catch_and_effort
+from cpue.model.model import Model
+from cpue.prepare.ledger import Logbook
+from cpue_common.errors import InputError
+from cpue_common.summarised import Summarised
+from indices.index import Index
+from indices.sources import choose, read_indices
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Longline(Summarised):
+    fleet: Fleet
+    #: The study's own index first. With squares: each mixture, `constant` and `variable`.
+    indices: Mapping[str, Index] = field(default_factory=dict)
+    squares: Squares | None = None
+    #: The groups of years that vessels link, where the model has a vessel effect.
+    links: list[list[int]] | None = None
+    observer_ratios: pd.DataFrame | None = None
+    provisional: Provisional | None = None
+    #: Nominal catch rates of the two sources, by year and area.
+    provisional_by_area: pd.DataFrame | None = None
+    unreported: Unreported | None = None
+    age_shift: pd.DataFrame | None = None
+    #: Files read besides those that the settings name.
+    files: tuple[Path, ...] = ()
+
+    @property
+    def index(self) -> Index:
+        return next(iter(self.indices.values()))
+
+    @property
+    def converged(self) -> bool:
+        return all(index.converged for index in self.indices.values())
+
+    def _heading(self) -> str:
+        return "" if self.converged else "A fit did not converge: do not use these numbers."
+
+    def summary(self) -> pd.DataFrame:
+        """Each series by year; without a model, the ledger."""
+        if len(self.indices) < 2:
+            return self.index.to_frame() if self.indices else self.fleet.records().summary()
+        values = {name: one.table.set_index("year")["value"] for name, one in self.indices.items()}
+        return pd.DataFrame(values).reset_index()
+
+    def to_frame(self) -> pd.DataFrame:
+        """The columns of `index.csv` for every series, which the column `index` names."""
+        frames = {name: index.to_frame() for name, index in self.indices.items()}
+        return pd.concat(frames, names=["index"]).reset_index(0).reset_index(drop=True)
+
+    def changed(self, change: Callable[[str, Index], Index]) -> "Longline":
+        return replace(self, indices={name: change(name, i) for name, i in self.indices.items()})
+
+
+def start_result(fleet: Fleet) -> Longline:
+    """What needs no model, so that its errors come before any fitting."""
+    own = fleet.settings.unreported
+    return Longline(fleet, unreported=estimate_unreported(own) if own else None)
+
+
+def build_indices(
+    result: Longline,
+    model: Model,
+    plain: Index,
+    settings: IndexSettings,
+    real_time: Logbook | None = None,
+    store: Path | None = None,
+) -> Longline:
+    """Squares, provisional years, splice, then the observer or unreported-catch correction.
+
+    The corrections come last, as the sources that are joined lack them too. `plain` is the
+    model's usual index, which stands where no squares weight it.
+    """
+    fleet, own, mixtures = result.fleet, result.fleet.settings, {}
+    result = replace(result, indices={"index": plain})
+    if own.squares:
+        squares = weigh_by_squares(model, count_areas(fleet.counted, own), own, settings)
+        mixtures = squares.mixtures()
+        indices = {
+            name: replace(
+                squares.index(name, mixture),
+                steps=(model_step(model, settings), *square_steps(squares, name)),
+            )
+            for name, mixture in mixtures.items()
+        }
+        result = replace(result, squares=squares, indices=indices)
+    before = record_steps(fleet)
+    result = result.changed(lambda _, index: replace(index, steps=(*before, *index.steps)))
+    if own.provisional and real_time is not None:
+        later = choose_fleet(real_time, own, fleet.core)
+        result = _with_provisional(result, later, model, settings, mixtures)
+    if own.splice:
+        result = _spliced(result, store)
+    if own.observer:
+        result = _with_observers(result, model, settings, mixtures)
+    if unreported := result.unreported:
+        result = result.changed(lambda _, index: unreported.correct(index))
+    return result
+
+
+def _with_provisional(
+    result: Longline, later: Fleet, model: Model, settings: IndexSettings, mixtures: Mixtures
+) -> Longline:
+    own = later.settings.provisional
+    assert own is not None
+    refit = observer.fit_same_terms(later.records(), model)
+    if result.squares:
+        areas = count_areas(later.counted, later.settings, like=result.squares.areas)
+        squares = weigh_by_squares(refit, areas, later.settings, settings)
+        theirs = {name: squares.index(name, mixture) for name, mixture in mixtures.items()}
+    else:
+        theirs = {"index": build_index(refit, settings).index}
+    joined = {
+        name: add_provisional(index, theirs[name], own.first_year)
+        for name, index in result.indices.items()
+    }
+    by_area = None
+    if own.area:
+        rates = {
+            "real_time": _nominal(later, own.area),
+            "logbook": _nominal(result.fleet, own.area),
+        }
+        by_area = pd.DataFrame(rates).dropna().sort_index().reset_index()
+        by_area["ratio"] = by_area["real_time"] / by_area["logbook"]
+    return replace(
+        result.changed(lambda name, _: joined[name].index),
+        provisional=next(iter(joined.values())),
+        provisional_by_area=by_area,
+        files=(*result.files, *later.all_sets.table.files),
+    )
+
+
+def _nominal(fleet: Fleet, area: str) -> pd.Series:
+    sets = fleet.sets
+    catch, effort = catch_and_effort(sets, "provisional.area")
+    keys = {"year": whole_years(sets), "area": sets.frame[sets.column(area)].to_numpy()}
+    sums = pd.DataFrame(keys | {"catch": catch, "effort": effort}).groupby(list(keys)).sum()
+    return sums["catch"] / sums["effort"]
+
+
+def _spliced(result: Longline, store: Path | None) -> Longline:
+    own = result.fleet.settings.splice
+    assert own is not None
+    found, main = read_indices(own.source, store), result.index
+
+    def splice(name: str, index: Index) -> Index:
+        try:
+            old = choose(found, name if len(found) > 1 else None)
+        except InputError:
+            # The two pure series are by-products, for which the old source need have no match.
+            if name in ("constant", "variable") and index is not main:
+                return index
+            raise
+        return splice_onto(index, old.index, own.overlap)
+
+    return replace(result.changed(splice), files=(*result.files, *found[0].files))
+
+
+def _with_observers(
+    result: Longline, model: Model, settings: IndexSettings, mixtures: Mixtures
+) -> Longline:
+    fleet, own = result.fleet, result.fleet.settings.observer
+    assert own is not None
+    records = fleet.records(observer.mark_observed(fleet.sets, own), own.column, *own.interactions)
+    refit = observer.fit_with_observer(records, model, own)
+    if result.squares:
+        ratios = observer.square_ratios(refit, result.squares, mixtures, fleet.settings, settings)
+    else:
+        ratios = {"index": observer.plain_ratios(refit, own, settings)}
+    if years := own.years:
+        result = result.changed(
+            lambda name, index: replace(
+                observer.adjust_for_observers(index, ratios[name], years),
+                converged=index.converged and refit.converged,
+            )
+        )
+    return replace(result, observer_ratios=next(iter(ratios.values())))

@@ -1,0 +1,184 @@
+"""Constant squares, variable squares and their mixtures."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cpue.index.settings import IndexSettings
+from cpue.longline.positions import corners, whole_years
+from cpue.longline.settings import LonglineSettings, SquareSettings
+from cpue.longline.strata import StratumRates, predict_strata, seen_strata
+from cpue.model.arrays import Floats
+from cpue.model.model import Model
+from cpue.prepare.ledger import Logbook
+from cpue_common.errors import InputError, listing, warn
+from cpue_common.language import say
+from indices.index import Index
+
+MOST_STRATUM_YEARS = 2_000_000
+#: How much of the constant and of the variable squares makes each series.
+Mixtures = Mapping[str, tuple[float, float]]
+
+
+@dataclass(frozen=True, eq=False)
+class Areas:
+    """How many squares of each stratum were fished."""
+
+    strata: pd.DataFrame
+    #: In any year.
+    constant: Floats
+    #: A row for each year, and a column for each stratum.
+    variable: pd.DataFrame
+
+    def select(self, kept: np.ndarray) -> "Areas":
+        strata = self.strata[kept].reset_index(drop=True)
+        return Areas(strata, self.constant[kept], self.variable.loc[:, kept])
+
+
+def count_areas(sets: Logbook, settings: LonglineSettings, like: Areas | None = None) -> Areas:
+    """`like` lends its constant squares, so that another source is weighted in the same way."""
+    own = settings.squares
+    assert own is not None
+    columns = list(dict.fromkeys(map(sets.column, own.strata)))
+    if sets.column(sets.settings.year) in columns:
+        raise InputError("the year cannot be among the `strata`", remedy="Remove it.")
+    sets = sets.drop_blanks(columns)
+    groups = sets.frame.groupby(columns, observed=True)
+    strata = groups.size().index.to_frame(index=False)
+    south, west = corners(sets, settings, own.count_size)
+    fished = pd.DataFrame({"stratum": groups.ngroup().to_numpy(), "south": south, "west": west})
+    fished = fished.assign(year=whole_years(sets)).drop_duplicates()
+    if len(strata) * fished["year"].nunique() > MOST_STRATUM_YEARS:
+        raise InputError(f"{len(strata):,} strata are too many", remedy="Use coarser `strata`.")
+    middle = np.radians(np.minimum(fished["south"] + own.count_size / 2, 90))
+    fished["area"] = np.cos(middle) if own.cosine else 1.0
+    constant = fished.drop_duplicates(["stratum", "south", "west"]).groupby("stratum")["area"].sum()
+    variable = fished.groupby(["year", "stratum"])["area"].sum().unstack(fill_value=0.0)
+    if like is not None:
+        theirs, ours = (pd.MultiIndex.from_frame(t.astype(object)) for t in (like.strata, strata))
+        constant = pd.Series(like.constant, theirs).reindex(ours, fill_value=0.0)
+    return Areas(strata, constant.to_numpy(), variable)
+
+
+@dataclass(frozen=True, eq=False)
+class Squares:
+    settings: SquareSettings
+    areas: Areas
+    rates: StratumRates
+    #: The share of the constant squares in strata that the model cannot estimate in any year.
+    left_out: float
+
+    def weights(self, mixture: tuple[float, float]) -> Floats:
+        variable = self.areas.variable.reindex(self.rates.layout.groups.years, fill_value=0.0)
+        return mixture[0] * self.areas.constant + mixture[1] * variable.to_numpy()
+
+    def mixtures(self) -> dict[str, tuple[float, float]]:
+        """I = w CS / mean(CS) + (1 - w) VS / mean(VS). The study's own index comes first."""
+        pure = {"constant": (1.0, 0.0), "variable": (0.0, 1.0)}
+        sums = np.array([self.rates.total(self.weights(own))[0] for own in pure.values()])
+        known = np.isfinite(sums).all(0)
+        if not known.any():
+            remedy = "Drop an interaction, or merge levels that are confounded with the year."
+            raise InputError("no year has both constant and variable squares", remedy=remedy)
+        means = sums[:, known].mean(1) if self.settings.rescale else np.ones(2)
+        names = {1.0: "constant", 0.0: "variable"}
+        return {
+            names.get(w, f"w{w:g}"): (w / means[0], (1 - w) / means[1])
+            for w in self.settings.weights
+        } | pure
+
+    def index(self, name: str, mixture: tuple[float, float]) -> Index:
+        rates, groups, weights = self.rates, self.rates.layout.groups, self.weights(mixture)
+        values, gradients = rates.total(weights)
+        covariance = rates.covariance(gradients)
+        covariance[np.isnan(values)] = covariance[:, np.isnan(values)] = np.nan
+        notes = [self._note(row, weights[row], values[row]) for row in range(len(values))]
+        columns = {"value": values, "nominal": groups.nominal, "n": groups.n, "note": notes}
+        years = np.arange(groups.years[0], groups.years[-1] + 1)
+        table = pd.DataFrame(columns, groups.years).reindex(years).reset_index(names="year")
+        table = table.fillna(
+            {"n": 0, "note": say("No records in this year.", "この年の記録はない。")}
+        )
+        table["n"] = table["n"] if (table["n"] % 1).any() else table["n"].astype(int)
+        spread = pd.DataFrame(covariance, groups.years, groups.years).reindex(years, columns=years)
+        index = Index(table, spread.to_numpy(copy=True), converged=rates.converged)
+        return index.describe(name=name)
+
+    def _note(self, row: int, weights: Floats, value: float) -> str:
+        rates = self.rates
+        notes = (
+            [] if rates.converged else [say("The fit did not converge.", "推定は収束していない。")]
+        )
+        if (unknown := (weights > 0) & np.isnan(rates.rates[row])).any():
+            names = self.names(unknown)
+            notes.append(say(f"Not estimable in {names}.", f"{names} で推定不能。"))
+        elif np.isnan(value):
+            notes.append(say("No stratum has a rate above zero.", "CPUE が正の層がない。"))
+        elif share := weights[rates.filled[row]].sum() / weights.sum():
+            notes.append(
+                say(
+                    f"{share:.1%} of the weight was filled from the model without year "
+                    "interactions.",
+                    f"重みの {share:.1%} を年の交互作用のないモデルで補完した。",
+                )
+            )
+        return " ".join(notes)
+
+    def names(self, chosen: np.ndarray) -> str:
+        return _names(self.areas.strata[chosen])
+
+    def to_frame(self) -> pd.DataFrame:
+        """Each stratum's catch rate and squares in each year."""
+        rates, years = self.rates, pd.DataFrame({"year": self.rates.layout.groups.years})
+        return years.merge(self.areas.strata, how="cross").assign(
+            standardised_rate=rates.rates.ravel(),
+            constant_squares=self.weights((1, 0)).ravel(),
+            variable_squares=self.weights((0, 1)).ravel(),
+            filled=rates.filled.ravel(),
+            set_to_zero=rates.negative.ravel(),
+        )
+
+
+def _names(strata: pd.DataFrame) -> str:
+    def text(level: object) -> str:
+        return f"{level:g}" if isinstance(level, float) else str(level)
+
+    rows = strata.astype(object).to_dict("records")
+    return listing((f"[{', '.join(f'{k} {text(v)}' for k, v in row.items())}]" for row in rows), 3)
+
+
+def weigh_by_squares(
+    model: Model, areas: Areas, settings: LonglineSettings, index: IndexSettings
+) -> Squares:
+    """CS = sum of A[k] U[y, k] with A the squares ever fished; VS has those fished that year."""
+    own, fill = settings.squares, settings.squares and settings.squares.unestimable == "fill"
+    assert own is not None
+    if index.by or index.grid or index.total or index.average == "link":
+        remedy = "The strata are the grid, and are summed. Remove that key from [index]."
+        raise InputError("`squares` takes no index.by, grid, total or link average", remedy=remedy)
+    kept = seen_strata(model, areas.strata)
+    rates = predict_strata(model, areas.select(kept).strata, index, settings.vessel, bool(fill))
+    unknown = np.isnan(rates.rates)
+    if not fill and (unknown.any() or not kept.all()):
+        kept[kept] = ~unknown.any(0)
+        raise InputError(
+            f"the model cannot estimate {_names(areas.strata[~kept])} in every year",
+            remedy='Drop an interaction, or set unestimable = "fill".',
+        )
+    if unknown.all(0).any() and not unknown.all():
+        kept[kept] = ~unknown.all(0)
+        rates = predict_strata(model, areas.select(kept).strata, index, settings.vessel, True)
+    left_out = float(areas.constant[~kept].sum() / areas.constant.sum())
+    if not kept.all():
+        names = _names(areas.strata[~kept])
+        warn(
+            say(
+                f"Strata with {left_out:.1%} of the squares have no modelled records, and are "
+                f"left out of every year: {names}.",
+                f"区画の {left_out:.1%} を占める層はモデルに記録がなく、"
+                f"全ての年で除外した: {names}。",
+            )
+        )
+    return Squares(own, areas.select(kept), rates, left_out)

@@ -1,0 +1,217 @@
+"""The longline methods and the summed index, around a study's standardisation."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from cpue.index.builder import build_index
+from cpue.index.settings import IndexSettings
+from cpue.longline import report
+from cpue.longline.records import check_links, choose_fleet
+from cpue.longline.result import Longline, build_indices, start_result
+from cpue.longline.settings import LonglineSettings, SummedSettings
+from cpue.longline.summed import sum_over_cells
+from cpue.model.model import Model, fit_model
+from cpue.model.settings import ModelSettings
+from cpue.prepare.logbook import Logbook, prepare_logbook
+from cpue.prepare.settings import LogbookSettings
+from cpue.selection.rivals import years_without_value
+from cpue.study.outcome import Outcome
+from cpue.study.standardise.report import headline
+from cpue.study.standardise.result import Standardisation
+from cpue.study.standardise.settings import StandardiseSections
+from cpue_common.errors import InputError, suggest
+from cpue_common.language import say
+from cpue_common.report import Notice
+from cpue_common.tables import TableSource
+from indices.index import Index
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LonglineStandardisation(Standardisation):
+    longline: Longline
+
+
+def run_longline(
+    study: StandardiseSections,
+    logbook: Logbook,
+    run_model: Callable[[StandardiseSections, Logbook], Outcome],
+) -> Outcome:
+    """`run_model` is the rest of the stage, which is given the longline records."""
+    assert study.longline is not None
+    result, records = _before_fit(logbook, study.longline, study.model)
+    settings = study.index or IndexSettings()
+    changes = {"longline": None, "index": study.model and _for_diagnosis(settings, result)}
+    outcome = run_model(study.model_copy(update=changes), records)
+    if study.model:
+        assert outcome.index is not None
+        done = outcome.result
+        result = _after_fit(result, done.model, outcome.index, settings, study.store)
+        outcome = _with_indices(outcome, result)
+        parts = {name: getattr(done, name) for name in Standardisation.__dataclass_fields__}
+        outcome = replace(outcome, result=LonglineStandardisation(**parts, longline=result))
+    return replace(
+        outcome,
+        results={**outcome.results, "longline": _results(result)},
+        files={**outcome.files, **report.data_files(result)},
+        sections=[report.section(result), *outcome.sections],
+        checks=[*outcome.checks, *report.checklist(result)],
+        inputs=[*outcome.inputs, *logbook.table.files, *result.files],
+    )
+
+
+def _before_fit(
+    logbook: Logbook, settings: LonglineSettings, model: ModelSettings | None
+) -> tuple[Longline, Logbook]:
+    result = start_result(choose_fleet(logbook, settings))
+    records = result.fleet.records()
+    if model:
+        result = replace(result, links=check_links(records, model.formula, settings.vessel))
+    if own := result.fleet.settings.age_shift:
+        from assess.operating_model.age_shift import shift_ages
+
+        keys = {"weight_ratio": own.weight_ratio, "proportion": own.proportion, "ages": own.ages}
+        result = replace(result, age_shift=shift_ages(own.file, own.weights, **keys))
+    return result, records
+
+
+def _for_diagnosis(settings: IndexSettings, result: Longline) -> IndexSettings:
+    """With squares the usual index serves the diagnostics only, and needs every year."""
+    fill = result.fleet.settings.squares and settings.empty_cells == "blank"
+    return settings.model_copy(update={"empty_cells": "fill"}) if fill else settings
+
+
+def _after_fit(
+    result: Longline, model: Model, plain: Index, settings: IndexSettings, store: Path | None
+) -> Longline:
+    own, real_time = result.fleet.settings.provisional, None
+    until = model.logbook.settings.until
+    # A logbook cut back to an earlier year has no later year to add.
+    if own and not (until and until <= plain.table["year"].max()):
+        if result.fleet.all_sets.targeting is not None:
+            raise InputError("`provisional` cannot be used with [targeting]")
+        made = {"square_lat", "square_lon", "square"}
+        preparation = result.fleet.all_sets.settings
+        factors = tuple(name for name in preparation.factors if name not in made)
+        real_time = prepare_logbook(
+            preparation.model_copy(update={"factors": factors}), table=own.file
+        )
+    return build_indices(result, model, plain, settings, real_time, store)
+
+
+def _with_indices(outcome: Outcome, result: Longline) -> Outcome:
+    own = result.fleet.settings
+    outcome = replace(outcome, index=result.index, converged=outcome.converged and result.converged)
+    adjusted = own.observer and own.observer.years
+    if not (own.squares or own.provisional or own.splice or own.unreported or adjusted):
+        return outcome
+    notice = say(
+        "The index is given in the first section. The sections on the model show its plain "
+        "average over factor levels, before the longline steps.",
+        "指数は第 1 節に示す。モデルに関する節の指数は、はえ縄の各処理を行う前の、"
+        "要因水準の単純平均である。",
+    )
+    before = say(", before the longline steps", "（はえ縄の処理の前）")
+    about_index = say("Index", "資源量指数"), say("Methods", "方法")
+    sections = [
+        replace(one, title=one.title + before) if one.title in about_index else one
+        for one in outcome.sections
+    ]
+    results = dict(outcome.results)
+    results["index"] = results["index"] | {
+        "units": result.index.description.units,
+        "years_without_value": years_without_value(result.index),
+    }
+    if result.squares:
+        roles = result.squares.rates.layout.roles
+        results["index"]["roles"] = dict(zip(roles["covariate"], roles["role"], strict=True))
+    summary = [*report.summary_blocks(result), Notice(notice)]
+    return replace(
+        outcome,
+        results=results,
+        headline=headline(result.index),
+        summary=summary,
+        sections=sections,
+    )
+
+
+def _results(result: Longline) -> dict[str, Any]:
+    found: dict[str, Any] = {"series": list(result.indices)}
+    if core := result.fleet.core:
+        found |= core.summary().to_dict("records")[0]
+    if squares := result.squares:
+        found["squares"] = {
+            "strata": len(squares.areas.strata),
+            "filled": squares.rates.filled.sum(),
+            "set_to_zero": squares.rates.negative.sum(),
+            "share_left_out": squares.left_out,
+        }
+    if result.links is not None:
+        found["groups_of_linked_years"] = len(result.links)
+    if own := result.provisional:
+        found["provisional"] = {"factor": own.factor, "sd": own.sd}
+    return found
+
+
+def run_summed(settings: SummedSettings, logbook: Logbook) -> Outcome:
+    summed = sum_over_cells(logbook, settings)
+    summary, sections, check = report.summed_parts(summed)
+    return Outcome(
+        title=sections[0].title,
+        result=summed,
+        results={"summed_index": {"smallest_coverage": summed.coverage["share"].min()}},
+        headline=headline(summed.index),
+        summary=summary,
+        sections=sections,
+        checks=[check],
+        index=summed.index,
+        inputs=logbook.table.files,
+    )
+
+
+def _sorted_keys(keys: Mapping[str, Any], *sections: Any) -> list[Any]:
+    """Each section's settings, from the keys that belong to it."""
+    valid = [key for section in sections for key in section.model_fields if key != "file"]
+    for key in keys:
+        if key not in valid:
+            raise InputError(f"unknown key '{key}'", remedy=suggest(key, valid, "Valid keys"))
+    return [
+        section.parse({key: keys[key] for key in keys if key in section.model_fields})
+        for section in sections
+    ]
+
+
+def fit_longline(
+    logbook: TableSource,
+    formula: str,
+    family: str = "gaussian",
+    *,
+    index: Mapping[str, Any] | None = None,
+    store: str | Path | None = None,
+    **keys: Any,
+) -> Longline:
+    """Standardise a logbook by the longline methods.
+
+    Parameters
+    ----------
+    logbook : a DataFrame, a file, or several files.
+    formula, family : as in `cpue.fit`.
+    index : the keys of a study's `[index]`.
+    store : the index store, if `splice` names a version in it.
+    keys : any key of `[longline]`, `[logbook]` or `[model]`, such as `core_vessels`, `squares`,
+        `catch` or `derive`. A `file` may be a DataFrame.
+    """
+    keys |= {"formula": formula, "family": family}
+    own, preparation, chosen = _sorted_keys(keys, LonglineSettings, LogbookSettings, ModelSettings)
+    settings = IndexSettings.parse(index or {})
+    result, records = _before_fit(prepare_logbook(preparation, table=logbook), own, chosen)
+    model = fit_model(records, chosen)
+    plain = build_index(model, _for_diagnosis(settings, result)).index
+    return _after_fit(result, model, plain, settings, Path(store) if store else None)
+
+
+def summed_index(logbook: TableSource, **keys: Any) -> Index:
+    """The nominal index summed over cells, with the keys of `[summed_index]` and `[logbook]`."""
+    own, preparation = _sorted_keys(keys, SummedSettings, LogbookSettings)
+    return sum_over_cells(prepare_logbook(preparation, table=logbook), own).index
