@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from cpue.cli import compare, examples, fit, index, run
+from cpue.cli import compare, examples, fit, index, run, simulate
 from cpue.cli.printing import BAD_INPUT, show_warning
 from cpue_common.errors import CpueError
 
@@ -19,6 +19,7 @@ app.command()(fit.fit)
 app.command()(run.run)
 app.command()(compare.compare)
 app.command()(compare.update)
+app.command()(simulate.simulate)
 app.add_typer(index.app, name="index")
 
 

@@ -1,6 +1,7 @@
 """Splitting catches into ages by sampled compositions."""
 
 import re
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 from cpue.prepare.keys import describe_key, key_text, shared_codes
 from cpue.prepare.ledger import Logbook
 from cpue.prepare.settings import AgeSettings
+from cpue_common.errors import InputError, listing
 from cpue_common.language import say
 from cpue_common.tables import Table, find_column, load_table
 
@@ -75,6 +77,16 @@ def split_into_ages(logbook: Logbook, settings: AgeSettings) -> Logbook:
     else:
         step = say(f"Split into {len(ages)} ages", f"{len(ages)} 年齢に分解")
     return logbook.note(step)
+
+
+def require_split_response(logbook: Logbook, response: Iterable[Hashable]) -> None:
+    """Refuse a response that the split left whole, as each age would get the same index."""
+    settings, columns = logbook.settings, list(response)
+    if settings.ages and logbook.column(settings.catch) not in logbook.origins(columns):
+        cause = (
+            f"{listing(columns)} does not follow from {settings.catch}, which is split into ages"
+        )
+        raise InputError(cause, remedy=f"Derive the response from {settings.catch}.")
 
 
 def _long_samples(table: Table, settings: AgeSettings) -> Table:

@@ -1,6 +1,6 @@
 """Derived columns, classes and filters."""
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -45,6 +45,25 @@ def inputs(recipe: Recipe, frame: pd.DataFrame) -> list[Hashable]:
         return list(expressions.columns(recipe, frame))
     found = find_column(frame.columns, recipe.column)
     return [] if found is None else [found]
+
+
+def reads(recipe: Recipe, names: Sequence[Hashable], logbook: Logbook) -> bool:
+    """Whether the recipe reads any of these columns, which need not exist yet."""
+    if not names:
+        return False
+    frame = pd.DataFrame(columns=list(dict.fromkeys([*logbook.frame, *names])))
+    return any(column in names for column in inputs(recipe, frame))
+
+
+def follow(logbook: Logbook, column: Hashable, waiting: Sequence[str] = ()) -> Logbook:
+    """Remake the columns that follow from a changed one, and make those that were `waiting`."""
+    changed = [column, *waiting]
+    for name, recipe in recipes(logbook.settings):
+        itself = find_column([column], name, any_case=False) is not None
+        if not itself and reads(recipe, changed, logbook):
+            logbook = add_column(logbook, name, recipe)
+            changed.append(logbook.column(name))
+    return logbook
 
 
 def add_column(logbook: Logbook, name: str, recipe: Recipe) -> Logbook:

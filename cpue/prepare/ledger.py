@@ -87,6 +87,12 @@ class Logbook:
         doubts = {name: error for name, error in self.table.doubts.items() if name not in columns}
         return replace(self, table=replace(self.table, frame=frame, doubts=doubts))
 
+    def origins(self, columns: Iterable[Hashable]) -> list[Hashable]:
+        """The columns, then those that they were derived from, in the logbook's order."""
+        own = list(columns)
+        behind = {source for column in own for source in self.sources.get(column, ())}
+        return list(dict.fromkeys([*own, *(column for column in self.frame if column in behind)]))
+
     def note(self, step: str) -> Self:
         """Enter a step that removed nothing."""
         return self.keep(np.ones(len(self.frame), dtype=bool), step)

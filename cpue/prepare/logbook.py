@@ -42,7 +42,7 @@ def prepare_logbook(
         remedy = "Choose another name in logbook.ages.age, or rename the column."
         raise logbook.error("the logbook has ages already", column=waiting[0], remedy=remedy)
     for name, recipe in derive.recipes(settings):
-        if _reads(recipe, waiting, logbook):
+        if derive.reads(recipe, waiting, logbook):
             waiting.append(name)
         else:
             logbook = derive.add_column(logbook, name, recipe)
@@ -53,7 +53,7 @@ def prepare_logbook(
     for file, matched in required:
         step = say(f"No match in {file}", f"{file} に対応する行がない")
         logbook = logbook.keep(matched[labels.get_indexer(logbook.frame.index)], step)
-    by_age = [text for text in settings.filters if _reads(text, waiting, logbook)]
+    by_age = [text for text in settings.filters if derive.reads(text, waiting, logbook)]
     for condition in settings.filters:
         if condition not in by_age:
             logbook = derive.apply_filter(logbook, condition)
@@ -63,7 +63,8 @@ def prepare_logbook(
     if targeting:
         logbook = add_targeting(logbook, targeting, seed)
     if settings.ages:
-        logbook = _derive_by_age(split_into_ages(logbook, settings.ages), waiting)
+        logbook = split_into_ages(logbook, settings.ages)
+        logbook = derive.follow(logbook, logbook.column(settings.catch), waiting)
         for condition in by_age:
             logbook = derive.apply_filter(logbook, condition)
     for name in settings.factors:
@@ -108,14 +109,6 @@ def _renamed(table: Table, settings: LogbookSettings) -> Table:
     return replace(table, frame=frame, doubts=doubts, remarks=remarks)
 
 
-def _reads(recipe: derive.Recipe, names: list[str], logbook: Logbook) -> bool:
-    """Whether the recipe reads any of these columns, which need not exist yet."""
-    if not names:
-        return False
-    frame = logbook.frame.iloc[:0].assign(**dict.fromkeys(names, 0))
-    return any(column in names for column in derive.inputs(recipe, frame))
-
-
 def _check_catch_and_effort(logbook: Logbook) -> Logbook:
     catch, effort = logbook.settings.catch, logbook.settings.effort
     if effort:
@@ -123,15 +116,4 @@ def _check_catch_and_effort(logbook: Logbook) -> Logbook:
     if catch:
         logbook = logbook.drop_blanks([catch])
         logbook.amounts(catch)
-    return logbook
-
-
-def _derive_by_age(logbook: Logbook, waiting: list[str]) -> Logbook:
-    """Make the columns that waited for the age, and remake those that follow from the catch."""
-    catch = logbook.column(logbook.settings.catch)
-    changed = [str(catch), *waiting]
-    for name, recipe in derive.recipes(logbook.settings):
-        if find_column([catch], name) is None and _reads(recipe, changed, logbook):
-            logbook = derive.add_column(logbook, name, recipe)
-            changed.append(str(logbook.column(name)))
     return logbook

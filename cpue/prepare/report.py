@@ -48,7 +48,9 @@ def targeting_blocks(logbook: Logbook) -> list[Block]:
         f"用いた主成分 ({', '.join(targeting.scores)}) の累積寄与率は {share:.0%} である。",
     )
     if targeting.reused:
-        text += say(" The loadings are those of an earlier run.", "負荷量は以前の解析のものである。")
+        text += say(
+            " The loadings are those of an earlier run.", "負荷量は以前の解析のものである。"
+        )
     by_year = scores_by_year(logbook)
     blocks: list[Block] = [
         Paragraph(text),

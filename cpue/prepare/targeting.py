@@ -120,7 +120,7 @@ def warn_if_modelled(logbook: Logbook, response: Iterable[object]) -> None:
         return
 
     def roots(column: Hashable) -> set[Hashable]:
-        return {column, *logbook.sources.get(column, ())}
+        return set(logbook.origins([column]))
 
     columns = [find_column(logbook.frame.columns, name) for name in response]
     modelled = set().union(*(roots(column) for column in columns if column is not None))

@@ -2,6 +2,10 @@
 
 import numpy as np
 
+from cpue.model.families.continuous import Gamma
+from cpue.model.families.counts import NegativeBinomial, Poisson
+from cpue.model.families.tweedie import Tweedie
+from cpue.model.sampling import draw
 from cpue.simulation.settings import FisherySettings
 
 #: Mean catch rates of the other species on trips that target the modelled one, and on other trips.
@@ -19,21 +23,20 @@ def draw_catches(
     fishery: FisherySettings, rate: np.ndarray, effort: np.ndarray, random: np.random.Generator
 ) -> np.ndarray:
     """Catches with mean `rate` x `effort`; for a delta family, the positive ones."""
-    shape = fishery.cv**-2
     match fishery.family.removeprefix("delta-"):
         case "lognormal":
             variance = np.log1p(fishery.cv**2)
             return effort * rate * random.lognormal(-variance / 2, np.sqrt(variance), len(rate))
         case "gamma":
-            return effort * random.gamma(shape, rate / shape)
+            return effort * draw(Gamma(fishery.cv**2), rate, random)
         case "poisson":
-            return random.poisson(rate * effort)
+            return draw(Poisson(), rate * effort, random)
         case "negative-binomial":
-            return random.poisson(random.gamma(shape, rate * effort / shape))
+            return draw(NegativeBinomial(theta=fishery.cv**-2), rate * effort, random)
     # P(0) = exp(-mean^(2 - p) / (dispersion (2 - p))) gives the dispersion.
     rest = 2 - fishery.power
     dispersion = fishery.mean_cpue**rest / (rest * -np.log(fishery.zeros))
-    return effort * _tweedie(rate, fishery.power, dispersion, random)
+    return effort * draw(Tweedie(dispersion, power=fishery.power), rate, random)
 
 
 def draw_other_species(
@@ -47,14 +50,5 @@ def draw_other_species(
     for name, rates in OTHER_SPECIES.items():
         trend = fishery.companion_trend * (name in _COMPANIONS)
         rate = np.where(targeted, *rates) * np.exp(trend * years_from_middle)
-        catches[name] = effort * _tweedie(rate, 1.5, 3.0, random)
+        catches[name] = effort * draw(Tweedie(3.0, power=1.5), rate, random)
     return catches
-
-
-def _tweedie(
-    mean: np.ndarray, power: float, dispersion: float, random: np.random.Generator
-) -> np.ndarray:
-    """A Poisson number of shoals, each of a gamma-distributed size."""
-    shoals = random.poisson(mean ** (2 - power) / (dispersion * (2 - power)))
-    scale = dispersion * (power - 1) * mean ** (power - 1)
-    return random.gamma(shoals * (2 - power) / (power - 1), scale)

@@ -49,8 +49,8 @@ def simulate_logbook(
     """A logbook from a fishery whose true index is known.
 
     `abundance` is a Series by year, or a DataFrame with a row for each year and a column for each
-    age; without it, `years`, `trend` and `variation` make one. The other keywords are the keys of
-    a study's `[simulation.fishery]`. Replicates of one seed share the stock and the vessels.
+    age; without it, `years`, `trend` and `variation` make one. The other keywords describe the
+    fishery (`FisherySettings`). Replicates of one seed share the stock and the vessels.
 
     The true index is the expected catch per unit effort of a standard vessel, averaged with equal
     weight over areas and months. It is proportional to `abundance`.
@@ -82,6 +82,7 @@ def simulate_logbook(
 
     truth = pd.DataFrame({"value": true.stack(), "relative": (true / true.mean()).stack()})
     truth = truth.rename_axis(["year", "age"]).reset_index()
+    truth = truth.sort_values("age", kind="stable", ignore_index=True)  # as in index.csv
     if isinstance(abundance, pd.DataFrame):
         logbook = logbook.take(np.repeat(np.arange(len(logbook)), ages)).reset_index(drop=True)
         logbook["age"] = np.tile(true.columns, len(records))

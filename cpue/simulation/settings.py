@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from cpue_common.settings import Settings
+from cpue_common.settings import OneOrMore, Settings
 
 MOST_ROWS = 20_000_000
 
@@ -95,3 +95,44 @@ class FisherySettings(Settings):
         if abs(self.trend) * (self.years[1] - self.years[0]) > 20:
             raise ValueError("'trend' is too steep for so many years")
         return self
+
+
+#: Fisheries with one trouble each, as changes to the defaults.
+SCENARIOS: dict[str, dict[str, float]] = {
+    "steady": {},
+    "turnover": {"turnover": 0.03},
+    "shifting-target": {"targeting": 1.4, "target_shift": 0.6},
+    "shrinking-ground": {"shrinkage": 1.5},
+    "trips": {"hauls_per_trip": 5, "trip_sd": 0.5},
+}
+Scenario = Literal["steady", "turnover", "shifting-target", "shrinking-ground", "trips"]
+
+
+class TrialSettings(Settings):
+    """How a study is tested against a known truth."""
+
+    replicates: int = Field(100, ge=2, le=10_000)
+    """The number of simulated logbooks."""
+
+    scenario: Scenario | None = None
+    """A simulated fishery, in place of the study's own records."""
+
+    fishery: dict[str, object] = Field(default_factory=dict)
+    """Changes to the scenario's fishery."""
+
+    shared: Annotated[tuple[str, ...], OneOrMore] = ()
+    """Columns of the study's own logbook, such as the trip, whose records share their luck."""
+
+    shared_sd: float = Field(0.0, ge=0, le=3)
+    """SD of that luck, on the log scale."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if bool(self.shared) != bool(self.shared_sd):
+            raise ValueError("'shared' and 'shared_sd' go together")
+        if self.shared and (self.scenario or self.fishery):
+            raise ValueError("'shared' is for the study's own logbook; a fishery has 'trip_sd'")
+        return self
+
+    def simulated_fishery(self) -> FisherySettings:
+        return FisherySettings.parse({**SCENARIOS[self.scenario or "steady"], **self.fishery})

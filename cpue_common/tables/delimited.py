@@ -207,7 +207,6 @@ def _check_widths(
             say(
                 f"{path.name}: rows {listing(short)} have fewer cells than the header. "
                 "Their last columns are read as blank.",
-                f"{path.name}: {listing(short)} 行目は見出しより列が少ないため、"
-                "末尾を空欄とした。",
+                f"{path.name}: {listing(short)} 行目は見出しより列が少ないため、末尾を空欄とした。",
             )
         )

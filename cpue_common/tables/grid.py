@@ -63,7 +63,7 @@ def find_header(top: Sequence[Row], stated: int | None, path: Path) -> tuple[lis
         return rows[stated - 1], stated
     comments = {n: row for n, row in rows.items() if _is_comment(row)}
     body = {n: row for n, row in rows.items() if n not in comments} or rows
-    later = list(body.values())[len(body) // 3 :]
+    later = list(body.values())[(len(body) + 1) // 3 :]
     width = sorted(map(_filled, later))[len(later) // 2]
     numeric = _numeric_columns(later)
 
@@ -75,7 +75,7 @@ def find_header(top: Sequence[Row], stated: int | None, path: Path) -> tuple[lis
     wide = [n for n, row in body.items() if 2 * _filled(row) >= width]
     start = next((n for n in wide if counts(body[n])[0] > counts(body[n])[1]), None)
     if start is None:
-        header = next((n for n in wide if _filled(body[n]) >= width), wide[0])
+        header = next((n for n in wide if _filled(body[n]) + (not body[n][0]) >= width), wide[0])
         return body[header], header + 1
     above = [n for n in rows if n < start and _filled(rows[n]) >= min(2, width)]
     above = [n for n in above if 2 * _filled(rows[n]) >= width and counts(rows[n])[1]]

@@ -39,8 +39,11 @@ def test_the_truth_is_the_mean_over_cells(family):
 def test_a_given_abundance_by_age():
     numbers = pd.DataFrame({1: [100, 300, 200], 2: [80, 50, 170]}, index=[2001, 2002, 2004])
     simulated = simulate_logbook(numbers, mean_cpue=3, **LARGE)
-    np.testing.assert_allclose(simulated.truth["value"], numbers.stack() / 50)
-    ratio = cell_means(simulated.logbook, "age").to_numpy() / simulated.truth["value"]
+    np.testing.assert_allclose(simulated.truth["value"], numbers.T.stack() / 50)
+    ratio = (
+        cell_means(simulated.logbook, "age").swaplevel().sort_index().to_numpy()
+        / simulated.truth["value"]
+    )
     np.testing.assert_allclose(ratio, ratio.mean(), rtol=0.04)
     with pytest.raises(InputError, match="2002"):
         simulate_logbook(pd.Series({2001: 1, 2002: 0}))

@@ -1,0 +1,1 @@
+"""`cpue simulate`: a study against a known truth."""
