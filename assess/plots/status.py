@@ -45,20 +45,23 @@ def plot_kobe(
     if cloud is not None:
         label = say("Uncertainty of the last year", "最終年の不確実性")
         axes.plot(*cloud, ".", color=GREY, alpha=0.3, markersize=2, label=label)
-    axes.plot(stock, fishing, "-o", color=BLACK, linewidth=0.8, markerfacecolor="white")
+    axes.plot(stock, fishing, "-o", color=GREY, linewidth=0.8, markerfacecolor="white")
     labelled: list[int] = []
     for place in [len(year) - 1, 0, *np.flatnonzero(year % 5 == 0)] if len(year) else []:
         across = np.abs(stock[labelled] - stock[place]) / right
         if not np.any((across < 0.06) & (np.abs(fishing[labelled] - fishing[place]) < 0.04 * top)):
             labelled.append(place)
             point, last = (stock[place], fishing[place]), place == len(year) - 1
-            weight = "bold" if last else "normal"
-            axes.annotate(
-                str(year[place]), point, (4, 4), textcoords="offset points", weight=weight
-            )
+            look = {"color": BLUE, "fontsize": 11} if last else {"color": BLACK, "fontsize": 8}
+            axes.annotate(str(year[place]), point, (5, 4), textcoords="offset points", **look)
     axes.plot(stock[-1:], fishing[-1:], "o", color=BLUE, markersize=8)
     axes.set(xlim=(0, right), ylim=(0, top), xlabel=stock_label, ylabel=fishing_label)
     axes.grid(False)
+    if right > 6:
+        # A stock that was once huge would squeeze the years near its target into a sliver.
+        axes.set_xscale("function", functions=(lambda x: np.sqrt(np.abs(x)), np.square))
+        ticks = [tick for tick in (0, 0.25, 0.5, 1, 2, 4, 6, 10, 15, 25, 50) if tick < right]
+        axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
     if axes.get_legend_handles_labels()[0]:
         axes.legend(loc="upper right")
     return figure

@@ -67,6 +67,15 @@ def profile_b(fitted: Fitted, regime: int) -> pd.DataFrame:
     return pd.DataFrame({"b": np.exp(low + (high - low) * places), "drop": values + fitted.loglik})
 
 
+def profile_interval(profile: pd.DataFrame) -> tuple[float, float]:
+    """The outermost b within the 95% limit, interpolated; the profile's end if it stays within."""
+    b, drops = profile["b"].to_numpy(), profile["drop"].to_numpy()
+    inside = np.flatnonzero(drops <= PROFILE_DROP)
+    pairs = [inside[0], max(inside[0] - 1, 0)], [inside[-1], min(inside[-1] + 1, len(b) - 1)]
+    low, high = (float(np.interp(PROFILE_DROP, drops[pair], b[pair])) for pair in pairs)
+    return low, high
+
+
 def bootstrap_curves(fitted: Fitted, replicates: int, seed: int) -> tuple[list[list[Curve]], int]:
     """Each regime's curve in refits to resampled residuals, and the number of refits that failed.
 

@@ -132,10 +132,11 @@ class Refits(Summarised):
         quantities = ["biomass", "ssb", "recruitment", "f"]
         last = self.base[quantities].iloc[-1]
         rows = [
-            {"refit": name, **fit[quantities].iloc[-1] / last} for name, fit in self.fits.items()
+            {"refit": name, **fit[quantities].iloc[-1] / last, "failure": ""}
+            for name, fit in self.fits.items()
         ]
         rows += [{"refit": name, "failure": cause} for name, cause in self.failures.items()]
-        return pd.DataFrame(rows, columns=["refit", *quantities, "failure"]).fillna({"failure": ""})
+        return pd.DataFrame(rows, columns=["refit", *quantities, "failure"])
 
 
 def _refits(

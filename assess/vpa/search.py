@@ -17,6 +17,8 @@ from cpue_common.retrospective import Solution, Starts, several_starts
 #: The search is walled in by these; an F beyond `_RUNAWAY` counts as run away.
 _WALLS = np.log([1e-7, 15.0])
 _RUNAWAY = (1e-5, 8.0)
+#: A biomass of this many times the largest catch: the catch would say nothing of such a stock.
+_ABSURD_STOCK = 200
 _COLLAPSED_SIGMA = 2e-3
 _STEP = 1e-5
 
@@ -52,7 +54,9 @@ def _solve(problem: Problem, start: Array) -> Solution[Array]:
         if not np.isfinite(objective) or not np.isfinite(numbers).all():
             failure = say("the terminal F has no solution", "最終年の F の解がない")
         else:
-            failure = _collapse(problem) or _runaway(problem, point, objective)
+            failure = (
+                _collapse(problem) or _inverted(problem) or _runaway(problem, point, objective)
+            )
     if not failure and not settled:
         failure = say("the indices do not determine every F", "指標値から F が一意に定まらない")
     return Solution(point, objective, estimates, failure)
@@ -92,7 +96,7 @@ def _minimise(problem: Problem, start: Array) -> tuple[Array, bool]:
     return point, False
 
 
-def exact_fits(problem: Problem) -> list[str]:
+def _exact_fits(problem: Problem) -> list[str]:
     """The indices whose sigma has gone to zero at the point that was last evaluated."""
     tuning = problem.tuning
     exact = (tuning.fits[:, kernel.SIGMA] < _COLLAPSED_SIGMA) & (tuning.weight > 0)
@@ -105,7 +109,7 @@ def _collapse(problem: Problem) -> str:
     counted = [one for one in problem.observed if one.series.settings.weight]
     free = problem.f_count + len(problem.extra_parameters)
     spare = sum(len(one.series.years) - one.own_parameters for one in counted) - free
-    names = exact_fits(problem)
+    names = _exact_fits(problem)
     # Data without error are fitted exactly by the true stock, which is no fault.
     if not names or not free or (len(names) == len(counted) and spare > 2):
         return ""
@@ -113,6 +117,13 @@ def _collapse(problem: Problem) -> str:
         f"the sigma of {listing(names)} collapses to zero: the F can fit it exactly",
         f"{listing(names)} の sigma がゼロに縮退した（F で完全に当てはめられる）",
     )
+
+
+def _inverted(problem: Problem) -> str:
+    exponents = problem.tuning.fits[problem.tuning.weight > 0, kernel.EXPONENT]
+    if not problem.tuned or (exponents > 0).any():
+        return ""
+    return say("every index falls as the stock rises (b < 0)", "全ての指標値で b が負になった")
 
 
 def _runaway(problem: Problem, point: Array, objective: float) -> str:
@@ -123,7 +134,9 @@ def _runaway(problem: Problem, point: Array, objective: float) -> str:
         low[problem.estimated_rows] = fishing[problem.estimated_rows] < _RUNAWAY[0]
     if isinstance(problem.settings.terminal_f, tuple):
         return ""
-    low |= fishing.max() < 10 * _RUNAWAY[0]
+    biomass = problem.cohorts.numbers[:, -2] @ stock.weight[:, -1]
+    if not low.any() and biomass > _ABSURD_STOCK * stock.catch.max():
+        low = fishing <= max(fishing.min(), 1 / _ABSURD_STOCK)
     # The objective flattens as F goes to zero, so a search may stop short of the wall.
     small = np.flatnonzero(point[: problem.f_count] < np.log(1e-3))
     if len(small) and not low.any():

@@ -210,10 +210,11 @@ def projection_section(assessment: Assessment, words: Wording) -> Section:
     blocks += [
         _by_year(projection, name, words) for name in ("catch", "ssb", "p_target", "p_limit")
     ]
-    caption = say("Every scenario and year.", "全てのシナリオと年の値。")
-    blocks.append(
-        words.table("projections", caption, projection.table, labels={"f": "F"}, most_rows=0)
+    text = say(
+        "tables/projections.csv has every quantity with its band.",
+        "全ての値と予測区間は tables/projections.csv にある。",
     )
+    blocks.append(Paragraph(text))
     return Section(title, blocks)
 
 
@@ -264,7 +265,8 @@ def _fans(projection: Projection, fmsy: float) -> pd.DataFrame:
 def _by_year(projection: Projection, name: str, words: Wording) -> Block:
     """Years down the page, so that a long projection still prints."""
     cells = projection.by_year(name)
-    table = cells.set_axis([scenario_name(*key) for key in cells.index]).T.reset_index()
+    labels = {f"{rule}_{level:.10g}": scenario_name(rule, level) for rule, level in cells.index}
+    table = cells.set_axis(list(labels)).T.reset_index()
     shown = projection.probability_year - int(table["year"].iloc[0]) + 1
     probability = name.startswith("p_")
     formats = dict.fromkeys(table.columns[1:], ".0%") if probability else {}
@@ -273,4 +275,6 @@ def _by_year(projection: Projection, name: str, words: Wording) -> Block:
         if probability
         else say(f"{words.label(name)}: means.", f"{words.label(name)}の平均値。")
     )
-    return words.table(f"projected_{name}", caption, table, formats=formats, most_rows=shown)
+    return words.table(
+        f"projected_{name}", caption, table, labels=labels, formats=formats, most_rows=shown
+    )

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from assess.recruitment.fit import RecruitmentFit
-from assess.recruitment.uncertainty import PROFILE_DROP
+from assess.recruitment.uncertainty import PROFILE_DROP, profile_interval
 from assess.vpa.fit import VpaFit, remedy
 from cpue.study.age_structured.assessment import Assessment
 from cpue_common.checks import Check, Status
@@ -223,11 +223,8 @@ def _recruitment(fit: RecruitmentFit) -> Iterator[Check]:
         "optimum", found["optima"] == 1 and found["unique"], ("one optimum", "解の一意性"), reason
     )
     drops = fit.profile["drop"]
-    inside = fit.profile["b"][drops <= PROFILE_DROP]
-    span, closed = (
-        f"{inside.min():.3g} - {inside.max():.3g}",
-        (drops.iloc[[0, -1]] > PROFILE_DROP).all(),
-    )
+    span = " - ".join(f"{end:.3g}" for end in profile_interval(fit.profile))
+    closed = (drops.iloc[[0, -1]] > PROFILE_DROP).all()
     reason = say(
         f"The 95% profile interval of b is about {span}"
         + (", and open at an end." if not closed else "."),

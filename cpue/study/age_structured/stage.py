@@ -15,7 +15,12 @@ from cpue.study.age_structured.checklist import checklist
 from cpue.study.age_structured.results import results
 from cpue.study.age_structured.settings import AgeStructuredSections
 from cpue.study.age_structured.summary import headline, summary_sheet
-from cpue.study.age_structured.vpa_sections import fit_section, refit_section, stock_section
+from cpue.study.age_structured.vpa_sections import (
+    fit_section,
+    refit_section,
+    stock_section,
+    table_section,
+)
 from cpue.study.age_structured.wording import Wording
 from cpue.study.index_inputs import study_indices
 from cpue.study.outcome import Outcome
@@ -34,20 +39,24 @@ def run(study: AgeStructuredSections, earlier: Mapping[str, Outcome]) -> Outcome
         assessment.advised_catch()
         timeseries = assessment.timeseries().merge(assessment.vpa.bootstrap.summary())
         sections = [
-            stock_section(assessment, timeseries, words),
+            stock_section(assessment.vpa, timeseries, words),
             fit_section(assessment.vpa, words),
             refit_section(assessment.vpa, words),
             recruitment_section(assessment, words),
             reference_section(assessment, words),
             projection_section(assessment, words),
+            table_section(assessment.vpa, timeseries, words),
         ]
         checks = checklist(assessment)
     suite = suite_files(study.stock.lowestoft).values() if study.stock.lowestoft else ()
+    files = {"timeseries.csv": timeseries}
+    if assessment.projection is not None:
+        files["tables/projections.csv"] = assessment.projection.table
     return Outcome(
         title=say("Age-structured assessment", "齢構成モデルによる資源評価"),
         result=assessment,
         results=results(assessment) | {"indices": indices.versions},
-        files={"timeseries.csv": timeseries},
+        files=files,
         headline=headline(assessment, words),
         summary=summary_sheet(assessment, timeseries, words),
         sections=sections,

@@ -11,7 +11,6 @@ from assess.plots.refits import plot_refits, plot_retrospective, plot_ridge_grid
 from assess.recruitment.pairs import vpa_pairs
 from assess.vpa.fit import VpaFit
 from assess.vpa.refits import Refits
-from cpue.study.age_structured.assessment import Assessment
 from cpue.study.age_structured.method import method_text
 from cpue.study.age_structured.wording import Wording, age_names, term
 from cpue_common.language import say
@@ -20,9 +19,9 @@ from cpue_common.report import Block, Figure, Paragraph, Section
 _COMPARED = ("biomass", "ssb", "recruitment", "f")
 
 
-def stock_section(assessment: Assessment, timeseries: pd.DataFrame, words: Wording) -> Section:
-    vpa, stock = assessment.vpa, assessment.vpa.stock
-    tables = {
+def _age_tables(vpa: VpaFit) -> dict[str, pd.DataFrame]:
+    stock = vpa.stock
+    return {
         "catch_numbers": stock.frame(stock.catch_numbers),
         "catch": stock.frame(stock.catch_numbers * stock.catch_weight),
         "numbers": vpa.numbers,
@@ -30,6 +29,10 @@ def stock_section(assessment: Assessment, timeseries: pd.DataFrame, words: Wordi
         "f": vpa.fishing_mortality,
         "natural_mortality": vpa.natural_mortality,
     }
+
+
+def stock_section(vpa: VpaFit, timeseries: pd.DataFrame, words: Wording) -> Section:
+    stock, tables = vpa.stock, _age_tables(vpa)
     names = age_names(stock.ages.tolist(), stock.plus_group)
     titles = words.labels(*tables) | {"f": "F"}
     drawn = [(titles[key], table.set_axis(names)) for key, table in tables.items()]
@@ -56,23 +59,29 @@ def stock_section(assessment: Assessment, timeseries: pd.DataFrame, words: Wordi
                 "recruits", caption, partial(plot_trends, pairs, labels, assumed=pairs["replaced"])
             )
         )
-    totals = timeseries.drop(columns=["numbers", "u_umsy"], errors="ignore").filter(
-        regex=r"^(?!.*_(lower|upper)$)"
-    )
-    blocks.append(
-        words.table("totals", say("Totals by year.", "年別の値。"), totals, formats={"spr": ".1f"})
-    )
-    ages = {str(age): name for age, name in zip(stock.ages, names, strict=True)}
-    for key, table in tables.items():
-        caption = say(
-            f"{titles[key]} by age, latest years first.", f"年齢別の{titles[key]}（新しい年から）。"
-        )
-        yearly = table.rename(index=str).T.rename_axis(columns=None).reset_index()[::-1]
-        formats = dict.fromkeys(ages, ".3f") if key in ("f", "natural_mortality") else {}
-        blocks.append(
-            words.table(f"{key}_at_age", caption, yearly, labels=ages, formats=formats, most_rows=5)
-        )
     return Section(say("The stock", "資源の状態"), blocks)
+
+
+def table_section(vpa: VpaFit, timeseries: pd.DataFrame, words: Wording) -> Section:
+    stock, caption = vpa.stock, say("Totals by year.", "年別の値。")
+    hidden = [name for name in timeseries if name.endswith(("lower", "upper", "numbers", "umsy"))]
+    totals = timeseries.drop(columns=hidden)
+    blocks = [words.table("totals", caption, totals, formats={"spr": ".1f"})]
+    ages = dict(
+        zip(map(str, stock.ages), age_names(stock.ages.tolist(), stock.plus_group), strict=True)
+    )
+    for key, table in _age_tables(vpa).items():
+        title = "F" if key == "f" else words.label(key)
+        caption = say(f"{title} by age.", f"年齢別の{title}。")
+        yearly = table.rename(index=str).T.rename_axis(columns=None).reset_index()
+        formats = dict.fromkeys(ages, ".3f") if key in ("f", "natural_mortality") else {}
+        rows = 1 if (table.nunique(axis=1) == 1).all() else 100
+        blocks.append(
+            words.table(
+                f"{key}_at_age", caption, yearly, labels=ages, formats=formats, most_rows=rows
+            )
+        )
+    return Section(say("Tables by year and age", "年別・年齢別の表"), blocks)
 
 
 def fit_section(vpa: VpaFit, words: Wording) -> Section:
@@ -170,14 +179,14 @@ def _retrospective(vpa: VpaFit, words: Wording) -> list[Block]:
             "Retrospective analysis: the fit as it would have been in earlier years.",
             "レトロスペクティブ解析。過去の時点のデータによる推定値。",
         )
-        rho = peels.summary()
+        rho, since = peels.summary(), peels.final_year - peels.series["peel"].max() - 10
         rho.insert(1, "meaning", rho["quantity"].map(term))
         labels = {"quantity": term("point"), "meaning": term("quantity")}
         blocks += [
             Figure(
                 "retrospective",
                 caption,
-                partial(plot_retrospective, peels, words.labels(*_COMPARED)),
+                partial(plot_retrospective, peels, words.labels(*_COMPARED), since),
             ),
             words.table(
                 "mohns_rho",
@@ -201,12 +210,13 @@ def _refits(name: str, caption: str, refits: Refits, words: Wording) -> list[Blo
     if not refits.fits and not refits.failures:
         return []
     table = refits.summary() if refits.failures else refits.summary().drop(columns="failure")
+    since = refits.base["year"].iloc[-1] - 14
     lines = {say("Base", "基本"): refits.base, **refits.fits}
     shares = caption + say(
         " The last year, as a share of the base.", "最終年の値の基本設定に対する比。"
     )
     labels, formats = {name: term(name) for name in _COMPARED}, dict.fromkeys(_COMPARED, ".0%")
     return [
-        Figure(name, caption, partial(plot_refits, lines, words.labels(*_COMPARED))),
+        Figure(name, caption, partial(plot_refits, lines, words.labels(*_COMPARED), since)),
         words.table(name, shares, table, labels=labels, formats=formats),
     ]

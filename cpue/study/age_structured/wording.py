@@ -100,8 +100,8 @@ _TERMS = {
     "f01": ("F0.1", "F0.1"),
     "fmed": ("Fmed", "Fmed"),
     "fmean": ("F at mean recruits per SSB", "再生産成功率の平均に対応する F"),
-    "f_rps90": ("F at their 90% point", "再生産成功率の 90% 点に対応する F"),
-    "f_rps10": ("F at their 10% point", "再生産成功率の 10% 点に対応する F"),
+    "f_rps90": ("F at 90% point of recruits per SSB", "再生産成功率の 90% 点に対応する F"),
+    "f_rps10": ("F at 10% point of recruits per SSB", "再生産成功率の 10% 点に対応する F"),
 }
 _MASSES = ("catch", "landings", "biomass", "ssb", "target", "limit", "ban", "msy", "bmsy", "ssb0")
 _COUNTS = ("catch_numbers", "recruitment", "numbers")
