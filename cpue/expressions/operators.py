@@ -28,7 +28,13 @@ def unary(sign: str, operand: Value, rows: pd.Index) -> Value:
 def binary(sign: str, left: Value, right: Value, rows: pd.Index) -> Value:
     arithmetic: dict[str, Any] = _ARITHMETIC | _ARITHMETIC_OF_WHOLES
     if sign in arithmetic:
-        return arithmetic[sign](values.numbers(left), values.numbers(right))
+        # Whole numbers become floats inside the operation, which saves a copy of each column.
+        sides = [
+            side.to_numpy() if _is_plain(side) else np.asarray(values.numbers(side))
+            for side in (left, right)
+        ]
+        result = arithmetic[sign](*sides, dtype=float)
+        return pd.Series(result, index=rows, copy=False) if result.ndim else result
     if sign in "&|":
         join = operator.and_ if sign == "&" else operator.or_
         return join(values.truth(left, rows), values.truth(right, rows))
@@ -48,6 +54,10 @@ def binary(sign: str, left: Value, right: Value, rows: pd.Index) -> Value:
     else:
         verdict = (_ORDER | _EQUALITY)[sign](left, right)
     return values.known(verdict, left, right)
+
+
+def _is_plain(value: Value) -> bool:
+    return isinstance(value, pd.Series) and value.dtype in (np.int64, np.float64)
 
 
 def _alike(left: Value, right: Value, ordered: bool) -> tuple[Value, Value]:

@@ -42,23 +42,23 @@ class Observed:
     following: Mapping[Hashable, Hashable] = field(default_factory=dict)
 
     def tally(self, part: Part) -> Tally:
-        return tally(part.problem.records, self.keys, part.problem.data.frequency)
+        return tally(part.problem.records, self.keys)
 
-    def cells(self) -> tuple[pd.DataFrame, Floats]:
-        """A row of each combination, and its number of records."""
+    def cells(self, counted: bool) -> tuple[pd.DataFrame, Floats]:
+        """A row of each combination, and its number of records if they are to be `counted`."""
         pieces, counts, seen = [], [], set()
         for part in self.parts:
             frame = part.problem.records.logbook.frame
             if not set(self.columns) <= set(frame.columns):
                 continue
-            found = self.tally(part)
-            fresh = [
-                i for i, name in enumerate(found.names) if found.counts[i] and name not in seen
-            ]
+            found, frequency = self.tally(part), part.problem.data.frequency
+            plain = frequency is None and not counted
+            own = np.ones(len(found.names)) if plain else found.sums(frequency)
+            fresh = [i for i, name in enumerate(found.names) if own[i] and name not in seen]
             seen.update(found.names[i] for i in fresh)
             if fresh:
                 pieces.append(frame[list(self.columns)].iloc[found.examples[fresh]])
-                counts.append(found.counts[fresh])
+                counts.append(own[fresh])
         if not pieces:
             raise InputError(f"no one table has {listing(self.columns)}, which go together")
         return pd.concat(pieces, ignore_index=True), np.concatenate(counts)
@@ -119,14 +119,13 @@ def with_nesting(
 def observed_axis(
     observed: Observed, weights: Mapping[Hashable, Any], levels: Mapping[Hashable, Sequence[Any]]
 ) -> Axis:
-    cells, counts = observed.cells()
+    counted = any(weights.get(column) == "observed" for column in observed.columns)
+    cells, counts = observed.cells(counted)
     for column in (column for column in observed.columns if column in levels):
         names, wanted = _names(cells[column]), _names(levels[column])
         _refuse_unknown(column, wanted, names)
         cells, counts = cells[np.isin(names, wanted)], counts[np.isin(names, wanted)]
-    shares, given = np.ones(len(cells)), False
-    if any(weights.get(column) == "observed" for column in observed.columns):
-        shares = counts
+    shares, given = counts if counted else np.ones(len(cells)), False
     for column in observed.columns:
         if not isinstance(rule := weights.get(column, "observed"), Mapping) and rule != "equal":
             continue
@@ -154,6 +153,6 @@ def _names(levels: Iterable[object]) -> Any:
 
 
 def _refuse_unknown(column: Hashable, wanted: Sequence[str], known: Sequence[str]) -> None:
-    if unknown := [name for name in wanted if name not in set(known)]:
+    if unknown := sorted(set(wanted) - set(known)):
         remedy = suggest(unknown[0], dict.fromkeys(known), "It has")
         raise InputError(f"the model never saw {column} {listing(unknown)}", remedy=remedy)

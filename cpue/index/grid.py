@@ -104,10 +104,13 @@ def _as_on_logbook(name: str, recipe: str, logbook: Logbook) -> str:
         return recipe
     # The column was derived before the filters, which change its summaries.
     made, again = logbook.frame[logbook.column(name)], evaluate(frozen, logbook.frame)
-    if not (made.astype(object).isna() | (made.astype(object) == again.astype(object))).all():
-        if made.dtype.kind != "f" or not np.allclose(made, again, equal_nan=True):
-            cause = f"{name} depends on all rows of {listing(columns(node, logbook.frame))}"
-            raise InputError(cause, remedy=f"Give the new table its own column {name}.")
+    if made.dtype.kind == "f":
+        same = np.allclose(made, again, rtol=1e-9, atol=1e-12, equal_nan=True)
+    else:
+        same = made.astype(str).equals(again.astype(str))
+    if not same:
+        cause = f"{name} depends on all rows of {listing(columns(node, logbook.frame))}"
+        raise InputError(cause, remedy=f"Give the new table its own column {name}.")
     return str(frozen)
 
 

@@ -25,20 +25,21 @@ class Tally:
     index: Integers
     #: A row of each combination.
     examples: Integers
-    counts: Floats
     names: list[tuple[str, ...]]
 
+    def sums(self, weights: Floats | None) -> Floats:
+        """The total weight, or else the number, of each combination's rows."""
+        return np.bincount(self.index, weights, len(self.examples)).astype(float)
 
-def tally(records: Records, nodes: Sequence[Node], frequency: Floats | None) -> Tally:
+
+def tally(records: Records, nodes: Sequence[Node]) -> Tally:
     factors = [records.factor(node) for node in nodes]
     if len(factors) == 1:
-        index, examples = factors[0][1], np.empty(factors[0][0].size, dtype=np.intp)
-        examples[index] = np.arange(records.rows)
+        index, examples = factors[0][1], records.examples(factors[0][0])
     else:
         index, examples = combinations([(codes, v.size) for v, codes in factors], records.rows)
     names = [np.array(v.levels, dtype=object)[codes[examples]] for v, codes in factors]
-    counts = np.bincount(index, frequency, len(examples)).astype(float)
-    return Tally(index, examples, counts, list(zip(*names, strict=True)))
+    return Tally(index, examples, list(zip(*names, strict=True)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,11 +88,11 @@ def find_groups(model: Model, by_names: Sequence[str]) -> Groups:
     keys = list(zip(*(map(level_name, frame[column]) for column in (year, *by)), strict=True))
 
     def totals(table: Records, weights: Floats | None, *amounts: Floats) -> list[Floats]:
-        found = tally(table, [Name(str(column)) for column in (year, *by)], weights)
+        found = tally(table, [Name(str(column)) for column in (year, *by)])
         place = {name: row for row, name in enumerate(found.names)}
         rows = [place.get(key, -1) for key in keys]
         weighted = [amount if weights is None else amount * weights for amount in amounts]
-        sums = [found.counts, *(np.bincount(found.index, amount) for amount in weighted)]
+        sums = map(found.sums, [weights, *weighted])
         return [np.append(own, 0)[rows] for own in sums]
 
     catch, effort = logbook.settings.catch, logbook.settings.effort
@@ -119,7 +120,7 @@ def _distinct(
     pieces, seen = [], set()
     for records, _ in tables:
         logbook = records.logbook
-        found = tally(records, [Name(str(column)) for column in columns], None)
+        found = tally(records, [Name(str(column)) for column in columns])
         following = [
             name
             for name, sources in logbook.sources.items()

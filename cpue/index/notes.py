@@ -53,7 +53,7 @@ def _empty_cells(average: Average, model: Model) -> dict[int, list[str]]:
         needed = table.shaped(coding.cells(table.values, len(table.prediction.eta)))
         for row in np.flatnonzero(average.shares["empty"]):
             own = np.unique(needed[row % len(needed)])
-            names = [f"[{coding.cell_name(int(cell))}]" for cell in own[counts[own] == 0][:9]]
+            names = [coding.cell_name(int(cell)) for cell in own[counts[own] == 0][:9]]
             found[row] = list(dict.fromkeys([*found.get(row, ()), *names]))
     return found
 

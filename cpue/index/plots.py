@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from cpue_common.language import say
 from cpue_common.report.style import BLUE, VERMILION, styled
 from indices.comparison.plots import group_panels, shared_legend
-from indices.index import Index
+from indices.index import NORMAL_95, Index
 
 
 @styled
@@ -19,13 +19,12 @@ def plot_index(index: Index) -> Figure:
     figure, panels = group_panels(table)
     for axes, rows in panels:
         years, known = rows["year"], rows["value"].notna()
-        mean = rows["value"].mean()
-        lower, upper = rows["lower"] / mean, rows["upper"] / mean
+        spread = np.exp(np.minimum(NORMAL_95 * rows["relative_se_log"], 50))
+        lower, upper = rows["relative"] / spread, rows["relative"] * spread
         nominal = rows["nominal"] / (
             rows["nominal"][known if known.any() else ~known].mean() or np.nan
         )
-        band = say("95% interval", "95% 信頼区間")
-        axes.fill_between(years, lower, upper, color=BLUE, alpha=0.2, linewidth=0, label=band)
+        axes.fill_between(years, lower, upper, color=BLUE, alpha=0.2, linewidth=0)
         # A year between two gaps has no width for the band to show in.
         alone = known & ~known.shift(1, fill_value=False) & ~known.shift(-1, fill_value=False)
         axes.vlines(years[alone], lower[alone], upper[alone], color=BLUE, alpha=0.25, linewidth=5)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from cpue.index.builder import Estimate
 from cpue.model.model import Model
-from cpue.model.report import by_part, common_labels
+from cpue.model.report import by_part, common_labels, part_wording
 from cpue_common.language import say
 from cpue_common.report import Block, Figure, Table
 from indices.index import Index
@@ -33,9 +33,10 @@ def nominal_meaning(model: Model) -> str:
 def index_figure(index: Index, model: Model) -> Figure:
     caption = say(
         "The standardised index with its 95% interval, and the nominal index "
-        f"({nominal_meaning(model)}). Each is scaled to a mean of 1.",
+        f"({nominal_meaning(model)}). Each is scaled to a mean of 1, so the interval "
+        "leaves out the uncertainty of the level that all years share.",
         f"標準化指数とその 95% 信頼区間、およびノミナル指数（{nominal_meaning(model)}）。"
-        "いずれも平均が 1 になるよう基準化した。",
+        "いずれも平均が 1 になるよう基準化したため、区間は全年に共通する水準の不確実性を含まない。",
     )
     return Figure("index", caption, partial(_draw, index))
 
@@ -74,7 +75,16 @@ def index_blocks(index: Index, estimate: Estimate, model: Model) -> list[Block]:
         caption = say(
             "Least-squares means on the scale of the link.", "リンク尺度での最小二乗平均。"
         )
-        blocks.append(Table("lsmeans", caption, by_part(means, model), labels, most_rows=15))
+        blocks.append(
+            Table(
+                "lsmeans",
+                caption,
+                by_part(means, model),
+                labels,
+                most_rows=15,
+                wording=part_wording(),
+            )
+        )
     if estimate.settings.empty_cells != "blank" and estimate.average.shares["empty"].any():
         groups = estimate.layout.groups
         shares = groups.labels().assign(share=estimate.average.shares["empty"])

@@ -90,7 +90,7 @@ def _family(part: Part) -> list[str]:
     if isinstance(family, NegativeBinomial) and family.shape and family.theta > LARGEST_THETA / 2:
         return [
             say(
-                "The counts are not overdispersed: theta is at its bound, and the fit is Poisson's.",
+                "The counts are not overdispersed: theta is at its bound, as for a Poisson.",
                 "過分散がないため theta が上限に達した。推定はポアソン分布と同じである。",
             )
         ]

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import ndimage, sparse
 
 from cpue.expressions.nodes import Name
 from cpue.expressions.values import is_text
-from cpue.model.arrays import Floats
+from cpue.model.arrays import Flags, Floats, combinations, value_codes
 from cpue.model.matrices.entries import as_dense
 from cpue.model.part import Part
 from cpue.model.prediction import is_unknown, predict_term
@@ -16,7 +17,7 @@ from cpue.model.terms.coding import Coding, RandomCoding
 from cpue_common.errors import InputError
 
 _CURVE, _SURFACE = 100, 40
-_MOST_CELLS = 5000
+_MOST_CELLS = 2500
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,7 @@ class Margin:
 
 @dataclass(frozen=True, eq=False)
 class Effect:
-    """The sum of all terms in these columns, less its mean over the records.
+    """The sum of all terms in these columns, averaged over their other factors, and centred.
 
     The arrays have an axis for each margin, and NaN where there is no finite estimate.
     """
@@ -58,13 +59,13 @@ def effects(part: Part) -> list[Effect]:
     found = []
     for key, columns in sets.items():
         if part.design.rows and not any(key < other for other in sets):
-            codings = [coding for coding, own in fixed.items() if set(own) <= key]
+            codings = [c for c in fixed if any(set(v.columns) <= key for v in c.variables)]
             found.append(_effect(part, codings, columns))
     for coding in (coding for coding in part.columns if isinstance(coding, RandomCoding)):
         ranked = np.sort(part.coefficients[part.columns[coding]])
         margin = Margin(coding.term.label, pd.Series(np.arange(len(ranked)) + 1), None)
         found.append(Effect((margin,), ranked, random=True))
-    return [effect for effect in found if effect and np.isfinite(effect.estimate).any()]
+    return [effect for effect in found if effect]
 
 
 def _margin(part: Part, codings: list[Coding], column: Hashable, points: int) -> Margin:
@@ -73,10 +74,8 @@ def _margin(part: Part, codings: list[Coding], column: Hashable, points: int) ->
     variables = [v for coding in codings for v in coding.variables if column in v.columns]
     named = any(v.is_factor and isinstance(v.expression, Name) for v in variables)
     if named or is_text(cells) or cells.dtype.kind in "bM" or cells.dtype == "category":
-        variable, codes = records.factor(Name(str(column)))
-        examples = np.empty(variable.size, dtype=np.intp)
-        examples[codes] = np.arange(len(codes))
-        return Margin(str(column), cells.iloc[examples], variable.levels)
+        variable = records.factor(Name(str(column)))[0]
+        return Margin(str(column), cells.iloc[records.examples(variable)], variable.levels)
     return Margin(str(column), pd.Series(np.linspace(cells.min(), cells.max(), points)), None)
 
 
@@ -91,38 +90,65 @@ def _effect(part: Part, codings: list[Coding], columns: tuple[Hashable, ...]) ->
         {c: m.values.array.take(own) for c, m, own in zip(columns, margins, places, strict=True)}
     )
     try:
-        terms = [
-            predict_term(part, coding, {v: v.read(frame) for v in coding.variables}, len(frame))
-            for coding in codings
-        ]
+        terms = [_averaged(part, coding, frame) for coding in codings]
     except InputError:  # such as the log of a difference, between the records' values
         return None
     own = np.r_[tuple(part.columns[coding] for coding in codings)]
-    shares = part.separation.active / part.separation.active.sum()
-    mean = part.encoding.design.totals(shares)[own]
-    estimate = sum(term.eta for term in terms) - mean @ part.coefficients[own]
-    doubt = sum(term.doubt for term in terms) - mean @ part.aliasing.probe[own]
-    pull = np.sum([term.pull for term in terms], axis=0)
-    estimate[is_unknown(doubt, pull) | (pull != 0)] = np.nan
+    rows = np.hstack([matrix for matrix, _, _ in terms])
+    doubt, pull = (np.sum([term[place] for term in terms], axis=0) for place in (1, 2))
+    known = np.isfinite(doubt) & (pull == 0)
     if len(margins) == 2:
-        return Effect(
-            margins,
-            np.where(_near_records(part, columns, margins), estimate.reshape(shape), np.nan),
-        )
-    rows = np.hstack([as_dense(term.matrix) for term in terms]) - mean
+        known &= _near_records(part, columns, margins).ravel()
+    if known.any():
+        # Cells can be compared with each other where they share their doubt.
+        known &= ~is_unknown(doubt - np.sort(doubt[known])[known.sum() // 2], pull)
+    if known.sum() < 2:
+        return None
+    weights = known / known.sum()
+    if len(margins) == 1 and margins[0].levels is None:
+        x = part.problem.records.logbook.frame[columns[0]].to_numpy(float)
+        nearest = np.rint((x - x.min()) / np.ptp(x) * (points - 1)).astype(int)
+        weights = np.bincount(nearest, minlength=points) * known + 1e-9 * known
+    rows -= weights @ rows / weights.sum()
+    estimate = np.where(known, rows @ part.coefficients[own], np.nan).reshape(shape)
+    if len(margins) == 2:
+        return Effect(margins, estimate)
     variance = np.einsum("ij,ij->i", rows @ part.covariance[np.ix_(own, own)], rows)
     return Effect(margins, estimate, np.sqrt(np.maximum(variance, 0)))
 
 
-def _near_records(part: Part, columns: tuple[Hashable, ...], margins: tuple[Margin, ...]) -> Floats:
-    """A surface is shown only where there are records, or right beside them."""
-    from scipy.ndimage import binary_dilation
+def _averaged(part: Part, coding: Coding, frame: pd.DataFrame) -> tuple[Floats, Floats, Floats]:
+    """A term's columns, doubt and pull on each row, with its other variables averaged out."""
+    shown = [variable for variable in coding.variables if set(variable.columns) <= set(frame)]
+    others = {
+        v: np.arange(v.size) if v.is_factor else part.problem.records.values[v].mean(keepdims=True)
+        for v in coding.variables
+        if v not in shown
+    }
+    read = {variable: variable.read(frame) for variable in shown}
+    keys = [value_codes(values) for values in read.values()]
+    index, examples = combinations(keys, len(frame))
+    sizes = [len(examples), *map(len, others.values())]
+    cell, *places = np.indices(sizes).reshape(len(sizes), -1)
+    values = {variable: own[examples][cell] for variable, own in read.items()}
+    values |= {v: own[place] for (v, own), place in zip(others.items(), places, strict=True)}
+    term = predict_term(part, coding, values, len(cell))
+    shares = np.full(len(cell), len(examples) / len(cell))
+    mean = sparse.csr_array((shares, (cell, np.arange(len(cell)))))
+    return (
+        as_dense(mean @ term.matrix)[index],
+        (mean @ term.doubt)[index],
+        (mean @ term.pull)[index],
+    )
 
+
+def _near_records(part: Part, columns: tuple[Hashable, ...], margins: tuple[Margin, ...]) -> Flags:
+    """A surface is shown only where there are records, or right beside them."""
     if any(margin.levels for margin in margins):
-        return np.ones((1, 1))
+        return np.ones(1, dtype=bool)
     frame, occupied = part.problem.records.logbook.frame, np.zeros((_SURFACE, _SURFACE), dtype=bool)
     cells = [frame[column].to_numpy(float) for column in columns]
     occupied[
         tuple(np.rint((x - x.min()) / (np.ptp(x) or 1) * (_SURFACE - 1)).astype(int) for x in cells)
     ] = True
-    return binary_dilation(occupied, iterations=2)
+    return ndimage.binary_dilation(occupied, iterations=2)

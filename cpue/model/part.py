@@ -116,7 +116,7 @@ class Part:
 
     @property
     def dispersion(self) -> float:
-        """The dispersion behind the standard errors: Pearson's, but the likelihood's for Tweedie."""
+        """The one behind the standard errors: Pearson's, but the likelihood's for Tweedie."""
         pearson = self.family.name in ("gaussian", "gamma")
         return self.pearson_dispersion if pearson else self.family.dispersion
 
@@ -213,11 +213,14 @@ def fit_part(problem: Problem, *, like: Part | None = None) -> Part:
         log_lambda = np.minimum(like.solution.log_lambda, log_lambda + 8)
 
     offset = 0 if data.offset is None else data.offset
-    working = weights * (eta - offset)
+    working = eta - offset
+    working *= weights
     if family.link != "identity":
         working += data.weighted(family.derivatives(data.y, eta)[1])
     coefficients = gram.factor(smoothness.ridge(log_lambda)).solve(design.totals(working))
-    solution = Solution(coefficients, design.times(coefficients) + offset, family, log_lambda, gram)
+    eta = design.times(coefficients)
+    eta += offset
+    solution = Solution(coefficients, eta, family, log_lambda, gram)
     if design.rows:
         solution = solve(design, data, smoothness, solution)
     else:

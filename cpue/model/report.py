@@ -34,9 +34,21 @@ def family_title(name: str) -> str:
     }[name]
 
 
+def model_title(model: Model) -> str:
+    logged = model.settings.family == "gaussian" and model.main.problem.response.logged
+    return family_title("lognormal" if logged else model.settings.family)
+
+
 def by_part(table: pd.DataFrame, model: Model) -> pd.DataFrame:
     """The column that names the part says nothing unless there are two."""
     return table if len(model.parts) > 1 else table.drop(columns="part")
+
+
+def part_wording() -> dict[str, dict[str, str]]:
+    """For a table's `wording`."""
+    return {
+        "part": {"presence": say("presence", "有漁確率"), "positive": say("positive", "有漁時")}
+    }
 
 
 def common_labels() -> dict[str, str]:
@@ -56,7 +68,7 @@ def common_labels() -> dict[str, str]:
 
 
 def fit_blocks(model: Model, results: dict[str, Any]) -> list[Block]:
-    facts = {say("Family", "分布族"): family_title(model.settings.family)}
+    facts = {say("Family", "分布族"): model_title(model)}
     for part in model.parts:
         label = (
             say("Formula", "モデル式") if len(model.parts) == 1 else part_title(part.problem.name)
@@ -92,7 +104,12 @@ def fit_blocks(model: Model, results: dict[str, Any]) -> list[Block]:
         Facts(facts),
         *_binning(model),
         Table(
-            "fit", caption, by_part(table, model), labels, formats | {"deviance_explained": ".1%"}
+            "fit",
+            caption,
+            by_part(table, model),
+            labels,
+            formats | {"deviance_explained": ".1%"},
+            wording=part_wording(),
         ),
         Table(
             "terms",
@@ -100,6 +117,7 @@ def fit_blocks(model: Model, results: dict[str, Any]) -> list[Block]:
             by_part(terms, model),
             term_labels,
             {"edf": ".1f"},
+            wording=part_wording(),
         ),
     ]
 
@@ -123,9 +141,9 @@ def effect_blocks(model: Model) -> list[Block]:
     for part in model.parts:
         found, title = effects(part), part_title(part.problem.name)
         caption = say(
-            f"Effects in the {title}, about their mean over the records, with 95% intervals for "
+            f"Effects in the {title}, each about its mean, with 95% intervals for "
             "single covariates. An interaction includes its main effects. Gaps have no estimate.",
-            f"{title}の各効果（全記録での平均からの差）。単独の共変量には 95% 信頼区間を示す。"
+            f"{title}の各効果（平均からの差）。単独の共変量には 95% 信頼区間を示す。"
             "交互作用は主効果を含む。空白は推定値がない部分。",
         )
         name = "effects" if len(model.parts) == 1 else f"effects_{part.problem.name}"
@@ -144,8 +162,13 @@ def effect_blocks(model: Model) -> list[Block]:
         "固定効果（各因子の最初の水準が基準）。",
     )
     table = by_part(coefficient_table(model), model).drop(columns="term")
-    formats = {"p_value": ".3f", "estimate": ".4g", "standard_error": ".3g"}
-    return [*blocks, Table("coefficients", caption, table, labels, formats, most_rows=15)]
+    formats = {"p_value": "p", "estimate": ",.4f", "standard_error": ",.4f"}
+    return [
+        *blocks,
+        Table(
+            "coefficients", caption, table, labels, formats, most_rows=15, wording=part_wording()
+        ),
+    ]
 
 
 def _draw(part: Part, shown: list[Effect]) -> "matplotlib.figure.Figure":

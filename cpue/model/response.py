@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from cpue.expressions import evaluate
+from cpue.expressions.evaluator import value_of
 from cpue.expressions.nodes import Binary, Call, Node, ungrouped
+from cpue.expressions.values import numbers
 from cpue.model.arrays import Flags, Floats
 from cpue.model.families.family import Observations
 from cpue.model.terms.records import Records
@@ -29,7 +31,12 @@ class Response:
     trials: Floats | None = None
 
     def modelled(self) -> Floats:
-        return np.log(self.values + self.constant) / self.log_base if self.logged else self.values
+        if not self.logged:
+            return self.values
+        logs = self.values + self.constant
+        np.log(logs, out=logs)
+        logs /= self.log_base
+        return logs
 
     def log_jacobian(self, data: Observations) -> Floats:
         """What turns each row's log density into that of the catch rate itself."""
@@ -88,7 +95,9 @@ def read_response(node: Node, family: str, records: Records) -> Response:
 
 
 def _whole(values: Floats) -> Flags:
-    return np.abs(values - np.rint(values)) < 1e-7
+    gap = np.rint(values)
+    gap -= values
+    return np.abs(gap, out=gap) < 1e-7
 
 
 def _logged(inner: Node, function: str, records: Records) -> Response:
@@ -97,13 +106,14 @@ def _logged(inner: Node, function: str, records: Records) -> Response:
         inner = ungrouped(inner.arguments[0])
     if isinstance(inner, Binary) and inner.operator == "+":
         for rate, added in ((inner.left, inner.right), (inner.right, inner.left)):
-            amounts = read_numbers(added, records)
-            if (amounts == amounts[0]).all():
+            with records.locating_errors():
+                amounts = np.atleast_1d(numbers(value_of(added, records.logbook.frame)))
+            if (amounts == amounts[0]).all() and np.isfinite(amounts[0]):
                 inner, constant = ungrouped(rate), constant + float(amounts[0])
                 break
     values = read_numbers(inner, records)
     remedy = f"For zeros use delta-lognormal or tweedie, or log({inner} + 0.1 * mean({inner}))."
-    require(values + constant > 0, inner, values, records, "it has no logarithm", remedy)
+    require(values > -constant, inner, values, records, "it has no logarithm", remedy)
     return Response(inner, values, True, constant, _LOGS[function])
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from cpue.model.cautions import part_title
-from cpue.model.report import common_labels
+from cpue.model.report import common_labels, part_wording
 from cpue.selection.rivals import Rival
 from cpue.selection.search import Selection
 from cpue.selection.validation import Validation
@@ -90,7 +90,9 @@ def selection_blocks(selection: Selection, rivals: Sequence[Rival], index: Index
         frame = pd.DataFrame(rows, columns=["part", "change", "delta", "largest_change", "gaps"])
         frame = frame if len(selection._searches) > 1 else frame.drop(columns="part")
         caption = say("The index of the nearest candidates.", "僅差の候補モデルによる指数。")
-        blocks.append(Table("selection_rivals", caption, frame, labels, formats))
+        blocks.append(
+            Table("selection_rivals", caption, frame, labels, formats, wording=part_wording())
+        )
         if index.table["value"].notna().any():
             blocks.append(Figure("selection_rivals", caption, partial(_draw, index, rivals)))
     return blocks

@@ -40,7 +40,7 @@ class Table:
     frame: pd.DataFrame
     #: Headings on the page, by column.
     labels: Mapping[str, str] = field(default_factory=dict)
-    #: Format specifications such as ".1%", by column; four significant digits otherwise.
+    #: Format specifications such as ".1%" or "p" (a p-value), by column; else four digits.
     formats: Mapping[str, str] = field(default_factory=dict)
     #: The page shows this many rows, and points to the file for the rest.
     most_rows: int = 100

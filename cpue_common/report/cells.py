@@ -19,6 +19,8 @@ def format_value(value: object, specification: str | None = None) -> str:
         return str(value)
     if not math.isfinite(value):
         return "–" if math.isnan(value) else "∞" if float(value) > 0 else "-∞"
+    if specification == "p":
+        return "< 0.001" if float(value) < 0.001 else f"{value:.3f}"
     if specification is not None:
         return format(value, specification)
     if isinstance(value, Integral):

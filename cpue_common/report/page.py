@@ -81,8 +81,14 @@ class _Layout:
 
     def _table(self, table: Table) -> dict[str, Any]:
         shown = table.frame.head(table.most_rows)
+        # A column of notes without any note only takes up room.
+        blank = [
+            name for name, cells in shown.items() if len(cells) and set(map(str, cells)) == {""}
+        ]
+        shown = shown.drop(columns=blank)
         for name, words in table.wording.items():
-            shown = shown.assign(**{name: [words.get(code, code) for code in shown[name]]})
+            if name in shown:
+                shown = shown.assign(**{name: [words.get(code, code) for code in shown[name]]})
         columns = [format_column(column, table.formats.get(name)) for name, column in shown.items()]
         return {
             "kind": "table",

@@ -108,7 +108,7 @@ def test_empty_cells(case):
     assert list(index.index[index["value"].isna()]) == [2019, 2021]
     for cell in case.values["empty_cells"]["value"]:
         year, area = cell.split(":")
-        assert f"year {year}, area {area}" in index["note"][int(year)]
+        assert f"year {year} × area {area}" in index["note"][int(year)]
     fished = by_year(done(run).fit.index(empty_cells="skip", **LINK))["value"]
     case.check("lsmean_fished_cells", np.log(fished + run.results["model"]["constant"]))
 

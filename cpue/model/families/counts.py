@@ -61,11 +61,10 @@ class NegativeBinomial(Family):
         loss -= y * eta
         spread *= size
         spread /= widened
-        return loss, y - spread, spread / widened
+        return loss, np.subtract(y, spread, out=size), np.divide(spread, widened, out=spread)
 
     def information(self, eta: Floats) -> Floats:
-        mean = np.exp(eta)
-        return mean / (1 + mean / self.theta)
+        return 1 / (np.exp(-eta) + 1 / self.theta)
 
     def deviance(self, y: Floats, mean: Floats) -> Floats:
         size = y + self.theta

@@ -1,6 +1,6 @@
 """Newton's method on the penalised likelihood, with smoothness and shape updated at every step."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -52,6 +52,9 @@ def _solve_linear(
     design: Design, data: Observations, smoothness: Smoothness, start: Solution
 ) -> Solution:
     """`start.gram` is exact. Solving for the change from `start` refines it as well."""
+    if design.rows > LARGE and not len(start.log_lambda):
+        family = start.family.estimate(data, start.eta, Adjustment())
+        return replace(start, family=family, ending="converged", iterations=1)
     residual = data.y - start.eta
     score, log_lambda = design.totals(data.weighted(residual)), start.log_lambda
     if len(log_lambda):

@@ -40,6 +40,18 @@ class Block:
     def transposed(self) -> Matrix:
         return self.basis.T
 
+    @cached_property
+    def pairs(self) -> tuple[Integers, Integers, Floats] | None:
+        """The point, cell of X'X and product of every two entries in a row, if they are few."""
+        counts = np.diff(self.basis.indptr).astype(np.intp)
+        if counts @ counts > _CELLS_AT_ONCE / 10:
+            return None
+        rows = np.repeat(np.arange(self.points), counts**2)
+        within = np.arange(len(rows)) - np.repeat(np.cumsum(counts**2) - counts**2, counts**2)
+        first, second = self.basis.indptr[rows] + np.divmod(within, counts[rows])
+        cells = self.basis.indices[first] * len(self.columns) + self.basis.indices[second]
+        return rows, cells, self.basis.data[first] * self.basis.data[second]
+
     def sums(self, values: Floats) -> Floats:
         """The total of `values` at each point."""
         return np.bincount(self.index, values, self.points)
@@ -60,13 +72,12 @@ class Design:
 
     def times(self, coefficients: Floats) -> Floats:
         """X b."""
-        if self.groups is None:
-            total = np.zeros(self.rows)
-        else:
-            total = coefficients[self.dense_width :].take(self.groups)
+        total, part = np.zeros(self.rows), np.empty(self.rows)
+        if self.groups is not None:
+            total += coefficients[self.dense_width :].take(self.groups)
         for block in self.blocks:
             if (own := coefficients[block.columns]).any():
-                total += (block.basis @ own).take(block.index)
+                total += (block.basis @ own).take(block.index, out=part, mode="wrap")
         return total
 
     def totals(self, values: Floats) -> Floats:
@@ -83,12 +94,15 @@ class Design:
         """X' W X."""
         size, count = self.dense_width, self.width - self.dense_width
         dense, across = np.empty((size, size)), np.empty((count, size))
+        sums: dict[Block, Floats] = {}
         for place, block in enumerate(self.blocks):
-            dense[np.ix_(block.columns, block.columns)] = _square(block, block.sums(weights))
             for other in self.blocks[:place]:
-                product = _cross(block, other, weights)
+                product = _cross(block, other, weights, sums)
                 dense[np.ix_(block.columns, other.columns)] = product
                 dense[np.ix_(other.columns, block.columns)] = product.T
+        for block in self.blocks:
+            own = sums[block] if block in sums else block.sums(weights)
+            dense[np.ix_(block.columns, block.columns)] = _square(block, own)
             if self.groups is not None:
                 table = _table(self.groups, count, block, weights)
                 across[:, block.columns] = as_dense(table @ block.basis)
@@ -130,7 +144,10 @@ class Design:
 def _square(block: Block, sums: Floats) -> Floats:
     if block.is_dense:
         return (block.transposed * sums) @ block.basis
-    basis = block.basis
+    basis, width = block.basis, len(block.columns)
+    if block.pairs is not None:
+        rows, cells, products = block.pairs
+        return np.bincount(cells, products * sums[rows], width**2).reshape(width, width)
     parts = basis.data * np.repeat(sums, np.diff(basis.indptr)), basis.indices, basis.indptr
     return (block.transposed @ sparse.csr_array(parts, shape=basis.shape)).toarray()
 
@@ -143,13 +160,17 @@ def _table(index: Integers, count: int, block: Block, weights: Floats) -> Matrix
     return table if block.is_dense else table.tocsr()
 
 
-def _cross(left: Block, right: Block, weights: Floats) -> Floats:
+def _cross(left: Block, right: Block, weights: Floats, sums: dict[Block, Floats]) -> Floats:
+    """Also notes each block's `sums` of the weights, where the table gives them cheaply."""
+
     def cost(block: Block) -> float:
         return len(block.columns) if block.is_dense else 100 + block.basis.nnz / block.points
 
     if cost(left) < cost(right):
-        return _cross(right, left, weights).T
+        return _cross(right, left, weights, sums).T
     table = _table(left.index, left.points, right, weights)
+    if isinstance(table, np.ndarray):
+        sums |= {b: table.sum(axis) for axis, b in enumerate((right, left)) if b not in sums}
     return as_dense(left.transposed @ (table @ right.basis))
 
 

@@ -87,7 +87,7 @@ class FixedCoding(Coding):
     def cell_name(self, cell: int) -> str:
         codes = np.unravel_index(cell, [variable.size for variable in self.variables])
         pairs = zip(self.variables, codes, strict=True)
-        return ", ".join(f"{v.name} {(v.levels or ())[code]}" for v, code in pairs)
+        return " × ".join(f"{v.name} {(v.levels or ())[code]}" for v, code in pairs)
 
     def entries(self, values: ValuesByVariable, rows: int) -> Entries:
         product = Entries.dense(np.ones((rows, 1)))

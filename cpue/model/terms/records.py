@@ -72,6 +72,16 @@ class Records:
         variable = next(known, None) or self.variable(node, "factor")
         return variable, self.values[variable]
 
+    def examples(self, factor: Variable) -> Integers:
+        """A row of each level."""
+        codes = self.values[factor]
+        for step in (97, 1):  # a sample usually has them all
+            examples = np.full(factor.size, -1)
+            examples[codes[::step]] = np.arange(0, self.rows, step)
+            if examples.min() >= 0:
+                break
+        return examples
+
     def points(self, variables: Sequence[Variable], bins: int = 0) -> Points:
         """`bins` is the most that a numeric covariate keeps on large data; 0 keeps all values."""
         key = frozenset(variables), bins if self.binning else 0
@@ -82,9 +92,9 @@ class Records:
     def _find_points(self, variables: list[Variable], bins: int) -> Points:
         sizes = [variable.size for variable in variables]
         if all(v.is_factor for v in variables) and math.prod(sizes) <= FEW_CELLS:
-            index = np.zeros(self.rows, dtype=np.int32)
-            for variable in variables:
-                index *= variable.size
+            index = self.values[variables[0]] if variables else np.zeros(self.rows, dtype=np.intp)
+            for variable in variables[1:]:
+                index = index * variable.size
                 index += self.values[variable]
             cells = np.indices(sizes).reshape(len(sizes), math.prod(sizes))
             return Points(index, dict(zip(variables, cells, strict=True)), math.prod(sizes))
@@ -101,11 +111,11 @@ class Records:
             elif self.rows > LARGE and len(pd.unique(values[:: self.rows // 2000])) > 1950:
                 # Nearly every row has its own value, so there is nothing to share.
                 every = {variable: self.values[variable] for variable in variables}
-                return Points(np.arange(self.rows, dtype=np.int32), every, self.rows)
+                return Points(np.arange(self.rows), every, self.rows)
             else:
                 coded.append(value_codes(values))
         if len(variables) == 1 and means:
-            return Points(coded[0][0].astype(np.int32), dict(means), coded[0][1])
+            return Points(coded[0][0], dict(means), coded[0][1])
         numbered, examples = combinations(coded, self.rows)
         found = {
             variable: means[variable][codes[examples]]
@@ -113,4 +123,4 @@ class Records:
             else self.values[variable][examples]
             for variable, (codes, _) in zip(variables, coded, strict=True)
         }
-        return Points(numbered.astype(np.int32), found, len(examples))
+        return Points(numbered, found, len(examples))

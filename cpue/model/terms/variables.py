@@ -56,8 +56,10 @@ class Variable:
             return finite_numbers(cells, self.name)
         codes, found = pd.factorize(cells)
         known = [
-            self._code_of.get(name, self._code_of_folded.get(fold_name(name), -1))
-            for name in map(level_name, found)
+            self._code_of[name]
+            if name in self._code_of
+            else self._code_of_folded.get(fold_name(name), -1)
+            for name in map(level_name, found.tolist())
         ]
         return np.array([*known, -1])[codes]
 
@@ -94,10 +96,10 @@ def learn_variable(node: Node, logbook: Logbook, kind: Kind | None) -> tuple[Var
     cells = evaluate(expression, frame)
     if (kind or _kind(node, cells, logbook)) == "number":
         return Variable(name, expression, used), finite_numbers(cells, name)
-    codes, levels = _levels(cells)
-    if codes.min() < 0:
+    if cells.hasnans:
         remedy = "Widen its classes, or filter such rows out."
-        raise InputError(f"{name} has no value", row=cells.index[codes.argmin()], remedy=remedy)
+        raise InputError(f"{name} has no value", row=cells.isna().idxmax(), remedy=remedy)
+    codes, levels = _levels(cells)
     return Variable(name, expression, used, levels), codes
 
 
@@ -113,15 +115,16 @@ def _kind(node: Node, cells: pd.Series, logbook: Logbook) -> Kind:
 def _levels(cells: pd.Series) -> tuple[Integers, tuple[str, ...]]:
     """Codes and the names of the levels that occur, in the order of categories or of values."""
     if cells.dtype == "category":
-        codes, found = cells.cat.codes.to_numpy().astype(np.intp), cells.cat.categories
-    elif cells.dtype == np.int64 and 0 <= int(cells.max()) - int(cells.min()) < 100_000:
-        codes, found = cells.to_numpy() - cells.min(), np.arange(cells.min(), cells.max() + 1)
+        codes, found = cells.array.codes.astype(np.intp), cells.cat.categories
+    elif cells.dtype == np.int64 and (high := int(cells.max())) - (low := int(cells.min())) < 1e5:
+        codes, found = cells.to_numpy() - low, np.arange(low, high + 1)
     else:
         codes, found = pd.factorize(cells, sort=True)
-    if codes.min() < 0:
-        return codes, ()
-    used = np.bincount(codes, minlength=len(found)) > 0
-    names = [level_name(level) for level in found[used]]
+    used = np.zeros(len(found), dtype=bool)
+    used[codes[::97]] = True  # a sample usually has them all
+    if not used.all():
+        used[codes] = True
+    names = [level_name(level) for level in found[used].tolist()]
     codes = codes if used.all() else compact(codes, len(found))[0]
     if len(set(names)) < len(names):  # 1 beside "1", or 0.1 + 0.2 beside 0.3
         merged, names = pd.factorize(np.array(names, dtype=object))

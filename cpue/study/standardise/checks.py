@@ -49,7 +49,7 @@ def _separation(done: Standardisation) -> Check | None:
         say("Separation", "分離"),
         reason.strip() or say("No level has a single outcome.", "結果が一方に偏った水準はない。"),
         say(
-            "These cells stand at their limit, and add no uncertainty. Merge them if they are small.",
+            "These cells stand at their limit and add no uncertainty. Merge any that are small.",
             "これらのセルは極限値とし、不確実性を見込んでいない。記録が少なければ統合すること。",
         ),
     )
@@ -68,7 +68,7 @@ def _aliasing(done: Standardisation) -> Check:
         if aliased
         else say("The design has full rank.", "計画行列はフルランクである。"),
         say(
-            "They repeat other terms or stand for empty cells. No value of the index rests on them.",
+            "They repeat other terms or stand for empty cells. No index value rests on them.",
             "他の項と重複するか、空のセルに当たる。指数の値はこれらの係数によらない。",
         ),
     )
@@ -105,7 +105,8 @@ def _precision(done: Standardisation) -> Check | None:
         "warn" if worst > _WIDE else "pass",
         say("Precision", "精度"),
         say(
-            f"The SE of the log index has a median of {median:.3f}, and is at most {worst:.3f} ({year}).",
+            f"The SE of the log index has a median of {median:.3f}, and is at most "
+            f"{worst:.3f} ({year}).",
             f"指数の対数の標準誤差は中央値 {median:.3f}、最大 {worst:.3f}（{year} 年）。",
         ),
         say(
@@ -130,7 +131,7 @@ def _selection(done: Standardisation) -> Check | None:
         )
         if whole := next((rival for rival in done.rivals if not rival.gaps), None):
             remedy += say(
-                f" The best candidate with every year is ({whole.change}), {whole.delta:.1f} behind.",
+                f" The best with every year is ({whole.change}), {whole.delta:.1f} behind.",
                 f"全年の値が得られる最良の候補は ({whole.change}) で、差は {whole.delta:.1f}。",
             )
         return Check("selection", "warn", title, reason, remedy)
@@ -142,7 +143,7 @@ def _selection(done: Standardisation) -> Check | None:
         "warn" if moved > _MOVED else "pass",
         title,
         say(
-            f"Among the candidates within {within:g} of the best, the index moves by up to {moved:.1%}.",
+            f"Among candidates within {within:g} of the best, the index moves up to {moved:.1%}.",
             f"最良モデルとの差が {within:g} 以内の候補間で、指数は最大 {moved:.1%} 変わる。",
         )
         if changes

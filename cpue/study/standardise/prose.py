@@ -8,7 +8,7 @@ from cpue.model.families.counts import NegativeBinomial
 from cpue.model.families.tweedie import Tweedie
 from cpue.model.model import Model
 from cpue.model.part import Part
-from cpue.model.report import family_title
+from cpue.model.report import family_title, model_title
 from cpue.model.terms.term import SmoothTerm
 from cpue.selection.report import selection_sentence, validation_sentence
 from cpue.study.standardise.result import Standardisation
@@ -23,7 +23,7 @@ def _joined(sentences: list[str]) -> str:
 
 def summary_text(done: Standardisation) -> str:
     index, model = done.estimate.index, done.model
-    table, family = index.to_frame(), family_title(model.settings.family)
+    table, family = index.to_frame(), model_title(model)
     first, last, rows = table["year"].min(), table["year"].max(), len(model.logbook.frame)
     by = listing(index.by)
     sentences = [
@@ -86,8 +86,10 @@ def methods_text(done: Standardisation) -> list[str]:
         if stated
         else "",
         say(
-            f"The nominal index is {nominal_meaning(model)}. All was done with cpue-toolkit {version}.",
-            f"ノミナル指数は、{nominal_meaning(model)}である。解析には cpue-toolkit {version} を用いた。",
+            f"The nominal index is {nominal_meaning(model)}. "
+            f"All was done with cpue-toolkit {version}.",
+            f"ノミナル指数は、{nominal_meaning(model)}である。"
+            f"解析には cpue-toolkit {version} を用いた。",
         ),
     ]
     return [_joined(sentences) for sentences in (_data(model), on_model, on_index)]
