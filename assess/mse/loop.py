@@ -51,7 +51,7 @@ class Part(NamedTuple):
 
 
 def run_part(world: World, part: Part) -> dict[str, NDArray[np.generic]]:
-    """Biomass, F, catch, advice, and whether the advice failed or was capped: replicates by years."""
+    """Biomass, F, catch, advice, and whether that failed or was capped: replicates by years."""
     model, settings, truth = world.model, world.settings, part.truth
     steps, count, years, past = model.steps, len(truth), settings.years, len(model.log_catch)
     dynamics, cap = Dynamics.of(truth.theta, steps), settings.f_cap * truth.fmsy
@@ -92,7 +92,7 @@ def run_part(world: World, part: Part) -> dict[str, NDArray[np.generic]]:
 def _observation_errors(
     world: World, truth: Draws, random: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """Log catches and indices: as observed in the past, and lacking only the truth in the future."""
+    """Log catches and indices: as observed in the past; in the future, all but the truth."""
     model, settings, count = world.model, world.settings, len(truth)
     past, observed = len(model.log_catch), len(model.log_index)
     log_catch = random.standard_normal((count, past + settings.years))

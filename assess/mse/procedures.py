@@ -60,7 +60,7 @@ class Observed:
 
 @dataclass(frozen=True)
 class OwnProcedure:
-    """A function from `Observed` to a catch. It fails by giving None or NaN, or by a `CpueError`."""
+    """A function from `Observed` to a catch. None, NaN or a `CpueError` is a failure."""
 
     name: str
     function: Callable[[Observed], float | None]

@@ -27,7 +27,7 @@ class MseResult(Summarised):
     truth: Draws
     #: Draws replaced because they collapse without fishing.
     discarded: int
-    #: By scenario: `biomass`, `f`, `catch`, `advice`, `failed` and `capped`, as replicates by years.
+    #: By scenario: `biomass`, `f`, `catch`, `advice`, `failed`, `capped`; replicates by years.
     paths: Mapping[str, Mapping[str, NDArray[Any]]]
     #: The beta of each scenario that has one.
     betas: Mapping[str, float]

@@ -15,15 +15,21 @@ from assess.mse.world import build_world, true_stocks
 from assess.production.result import ProductionResult
 from cpue_common.errors import InputError, warn
 from cpue_common.language import say
-from cpue_common.parallel import parallel_map, resumable_map
+from cpue_common.parallel import parallel_map, resumable_map, use_workers
 
 Procedures = Mapping[str, Callable[[Observed], float | None]]
 
 CURRENT_F, INDEX_RULE = "current F", "index rule"
+_MOST_STOCK_YEARS = 20_000_000
 
 
 def run_mse(
-    stock: ProductionResult, procedures: Procedures | None = None, **settings: Any
+    stock: ProductionResult,
+    procedures: Procedures | None = None,
+    *,
+    jobs: int = 1,
+    cluster: str | None = None,
+    **settings: Any,
 ) -> MseResult:
     """Test management procedures on draws from a fitted production model or ensemble.
 
@@ -36,9 +42,12 @@ def run_mse(
     stock : the result of `fit_production`.
     procedures : functions by name. Each takes one replicate's `year`, `catch`, `indices` and
         `previous_advice` as attributes of its argument, and returns a catch, or None if it fails.
+    jobs, cluster : the number of processes, or the address of a Dask scheduler.
     settings : the keys of a study's `[mse]`.
     """
-    return run_with(stock, MseSettings.parse(settings), procedures or {})
+    parsed = MseSettings.parse(settings)
+    with use_workers(jobs, cluster):
+        return run_with(stock, parsed, procedures or {})
 
 
 def run_with(stock: ProductionResult, settings: MseSettings, procedures: Procedures) -> MseResult:
@@ -58,6 +67,11 @@ def run_with(stock: ProductionResult, settings: MseSettings, procedures: Procedu
             remedy = "Give a function, under a name that no built-in scenario has."
             raise InputError(f"procedure '{name}' cannot be used", remedy=remedy)
     theirs = {name: OwnProcedure(name, function) for name, function in procedures.items()}
+    if (
+        cells := (len(ours) + len(theirs)) * settings.replicates * settings.years
+    ) > _MOST_STOCK_YEARS:
+        cause = f"the MSE would simulate {cells:,} years, and the limit is {_MOST_STOCK_YEARS:,}"
+        raise InputError(cause, remedy="Take fewer replicates, years or betas.")
 
     truth, discarded = true_stocks(stock, settings.replicates)
     # The size of a batch is part of the random streams, so it never depends on the workers.

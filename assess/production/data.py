@@ -121,7 +121,7 @@ def read_catch(source: CatchSource) -> tuple[NDArray[np.int64], Floats]:
             raise InputError("the catch has no years", remedy="Index the Series by year.")
     elif isinstance(source, pd.DataFrame) and {"year", "catch"} <= set(source.columns.tolist()):
         years, catches = source["year"].to_numpy(), source["catch"].to_numpy()
-    elif isinstance(source, np.ndarray | float | int):
+    elif isinstance(source, np.ndarray | list | tuple | float | int):
         remedy = "Give a table of year and catch, or a Series indexed by year."
         raise InputError("the catch has no years", remedy=remedy)
     else:

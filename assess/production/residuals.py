@@ -18,7 +18,8 @@ def one_step_ahead(fit: ModelFit) -> pd.DataFrame:
     """Each observation against its forecast from all earlier ones, at the fitted parameters.
 
     The forecast is the normal that has the Laplace approximation's density and slope at the
-    observation (TMB's `oneStepGaussianOffMode`, as in spict). The first year is conditioned on.
+    observation (TMB's `oneStepGaussianOffMode`, as in spict). Residuals start after the first
+    year of catch, as F is all but free until then, and are NaN where the states have no mode.
     Columns: `kind` ("catch" or "index"), `index`, `year`, `residual`.
     """
     model, design, data = fit.model, fit.model.design, fit.model.data
@@ -48,9 +49,9 @@ def one_step_ahead(fit: ModelFit) -> pd.DataFrame:
         modes = np.repeat(states[None, : 2 * last + 2], 3, axis=0)
         log_catch = known[:, : min(catches, last // model.steps)].copy()
         values = evaluate(design, thetas, modes, log_catch, known[:, catches:].copy()).values
-        values += last * np.log(1 / model.steps)
+        values = np.where(np.isfinite(values), values - last * np.log(model.steps), np.nan)
         known[:, place] = observed[place]
-        if times[place] >= data.first_year + 1:
+        if times[place] >= data.catch_years[0] + 1:
             surprise = values[2] - before + constants[place]
             residual = _residual(surprise, (values[0] - values[1]) / (2 * _NUDGES[0]))
             rows.append((series[place], years[place], residual))

@@ -222,7 +222,7 @@ class ProductionResult(Summarised):
                 say(
                     f"In {share:.0%} of the draws the stochastic reference points do not exist, "
                     "and the deterministic ones are used.",
-                    f"乱数標本の {share:.0%} で確率論的管理基準値が求まらず、決定論的な値を用いた。",
+                    f"乱数標本の {share:.0%} では確率論的な値が求まらず、決定論的な値を用いた。",
                 )
             )
         return draws

@@ -92,7 +92,7 @@ class ModelSettings(Settings):
     default_priors: bool = True
     """spict's priors on n, alpha and beta, wherever `priors` has none."""
     stabilising_priors: bool = True
-    """spict's very wide priors on whichever of n, alpha, beta and the first states have no other."""
+    """spict's very wide priors on n, alpha, beta and the first states, where there is no other."""
     priors: PriorSettings = Field(default_factory=PriorSettings)
     """Priors by parameter."""
     fixed: FixedSettings = Field(default_factory=FixedSettings)

@@ -112,9 +112,9 @@ def solve_from(model: Model, start: Floats) -> ModelFit:
     observed = model.log_catch[None], model.log_index[None]
     root = free * model.scales
     for _ in range(3):
-        minimise(design, Batch(theta, states, (root @ root.T)[None], *observed))
+        found = minimise(design, Batch(theta, states, (root @ root.T)[None], *observed))
         fit, restart = _examine(model, theta[0], states[0])
-        if fit.converged or not math.isfinite(fit.objective):
+        if fit.converged or (restart is None and not found.converged[0]):
             break
         root = free * model.scales if restart is None else restart
     return fit

@@ -132,7 +132,7 @@ def find_mode(
     """
     size, step, origin = states.size, work.step, work.trial
     best, length = math.inf, 0.0
-    for _ in range(300):
+    for _ in range(100):
         value = joint_density(theta, log_r, states, log_catch, design, work)
         if value <= best + 1e-10 * (1 + abs(value)) and math.isfinite(value):
             best, ridge = value, 0.0

@@ -10,6 +10,10 @@ from assess.compiled import compiled
 from assess.production.kernel.laplace import marginal_density
 from assess.production.kernel.layout import Design, Floats, Work, inner_loop, new_work
 
+# The approximation falls without bound where the inner Hessian turns singular. A search that has
+# met such an edge creeps along it, and is known by its many refused steps.
+_MOST_SETBACKS = 25
+
 
 class Batch(NamedTuple):
     """A row for each fit. Data with one row serve every fit."""
@@ -76,7 +80,7 @@ def _minimise_each(
         theta, states, gradient = batch.theta[row], batch.states[row], found.gradients[row]
         log_catch = batch.log_catch[row % batch.log_catch.shape[0]]
         log_index = batch.log_index[row % batch.log_index.shape[0]]
-        best, length, decrement = math.inf, 0.0, 0.0
+        best, length, decrement, setbacks = math.inf, 0.0, 0.0, 0
         for attempt in range(evaluations):
             for i in range(theta.size):
                 trial[i] = theta[i] - length * direction[i] if attempt else theta[i]
@@ -91,7 +95,8 @@ def _minimise_each(
                 # To the lowest point of the parabola along the line, within reason.
                 shrink = length * decrement / (2 * (value - best + length * decrement))
                 length *= 0.1 if not shrink > 0.1 else 0.5 if shrink > 0.5 else shrink
-                if length < 1e-9:
+                setbacks += 1
+                if length < 1e-7 or setbacks > _MOST_SETBACKS:
                     found.converged[row] = attempt > 0 and decrement < 1e-5
                     break
                 continue

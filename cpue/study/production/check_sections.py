@@ -2,8 +2,6 @@
 
 from functools import partial
 
-import pandas as pd
-
 from assess.plots.index_fits import plot_index_residuals
 from assess.plots.refits import plot_retrospective
 from assess.production.estimates import SERIES
@@ -21,14 +19,11 @@ def check_section(stock: ProductionResult) -> Section:
     return Section(say("Checks of the production model", "余剰生産モデルの診断"), blocks)
 
 
-def _named(frame: pd.DataFrame) -> pd.DataFrame:
-    names = frame["index"].where(frame["kind"] == "index", label("catch"))
-    return frame.assign(index=names).drop(columns="kind")
-
-
 def _residuals(stock: ProductionResult) -> list[Block]:
-    residuals = _named(stock.residuals())
-    panels = residuals.assign(index=residuals["index"] + ", " + residuals["model"])
+    residuals = stock.residuals()
+    titles = residuals["index"].where(residuals["kind"] == "index", label("catch"))
+    if stock.is_ensemble:
+        titles += ", " + residuals["model"]
     caption = say("One-step-ahead residuals.", "一期先予測残差。")
     tests = say(
         "P-values of the residuals' tests: t, Shapiro-Wilk, Box-Pierce over four lags, and the "
@@ -42,7 +37,7 @@ def _residuals(stock: ProductionResult) -> list[Block]:
         "portmanteau_p": say("Autocorrelation", "自己相関"),
         "single_lag_p": say("Single lag", "単一ラグ"),
     }
-    draw = partial(plot_index_residuals, panels if stock.is_ensemble else residuals)
+    draw = partial(plot_index_residuals, residuals.assign(index=titles))
     formats = dict.fromkeys(p_values, ".3f") | {"sd": ".2f"}
     return [
         Figure("production_residuals", caption, draw),
@@ -50,7 +45,7 @@ def _residuals(stock: ProductionResult) -> list[Block]:
         table(
             "residual_tests",
             tests,
-            _named(stock.residual_tests()),
+            stock.residual_tests(),
             p_values | {"sd": "SD"},
             formats=formats,
         ),

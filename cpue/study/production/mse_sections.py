@@ -6,10 +6,10 @@ import pandas as pd
 
 from assess.mse.plots import plot_scenarios
 from assess.mse.result import MseResult, catch_periods, risk_years
-from assess.mse.run import CURRENT_F, INDEX_RULE
 from assess.plots.fans import plot_fans
 from assess.production.labels import label
-from cpue.study.production.wording import interval_text, table
+from cpue.study.production.wording import interval_text, scenario_words, table
+from cpue_common.checks import Check
 from cpue_common.language import say
 from cpue_common.report import Block, Figure, Paragraph, Section
 
@@ -34,8 +34,26 @@ def choice_text(mse: MseResult) -> str:
     return text
 
 
+def beta_check(mse: MseResult, beta: float | None) -> Check:
+    """Whether the beta of the advised catch meets the criteria."""
+    scores, title = mse.summary(), say("Harvest rule", "漁獲管理規則")
+    if scores.loc[scores["beta"] == beta, "passes"].any():
+        reason = say(
+            f"beta {beta:g} meets the MSE's criteria.", f"beta {beta:g} は MSE の基準を満たす。"
+        )
+        return Check("mse_beta", "pass", title, reason)
+    remedy = say(
+        "Lower production.advice.beta, or add lower values to its `betas`.",
+        "production.advice.beta を下げるか、betas に小さい値を加える。",
+    )
+    own = say(f"beta {beta} misses the criteria. ", f"beta {beta} は基準を満たさない。")
+    near = scores.loc[scores["beta"] == beta, "borderline"].any()
+    reason = ("" if beta is None else own) + choice_text(mse)
+    return Check("mse_beta", "warn" if near else "fail", title, reason, remedy)
+
+
 def mse_section(mse: MseResult, beta: float | None) -> Section:
-    scores, yearly, last = _named(mse.summary()), _named(mse.yearly()), mse.years[-1]
+    scores, yearly, last = mse.summary(), mse.yearly(), mse.years[-1]
     interval, span = interval_text(mse.stock), "-".join(map(str, risk_years(mse.world)))
     performance = say(
         f"Performance: the stock in {last}, as the median with its {interval}, and the risk of "
@@ -59,32 +77,30 @@ def mse_section(mse: MseResult, beta: float | None) -> Section:
     stock = ["scenario", *_CRITERIA, "biomass", "biomass_lower", "biomass_upper", "passes"]
     fishery = [name for name in scores if name.startswith(("first_", "catch_", "capped", "failed"))]
     formats = {"catch_variation": ".0%", "first_f": ".2f", "first_f_ratio": ".2f"}
+    worded = yearly.assign(scenario=yearly["scenario"].replace(scenario_words()))
+    advised = next((name for name, own in mse.betas.items() if own == beta), next(iter(mse.paths)))
+    yearly = yearly.sort_values("scenario", key=lambda names: names != advised, kind="stable")
     blocks: list[Block] = [
         Paragraph(_method(mse)),
         Paragraph(_criteria(mse) + " " + choice_text(mse)),
         table("mse_performance", performance, scores[[*stock, "borderline"]], headings),
         table("mse_catches", catches, scores[["scenario", *fishery]], headings, formats=formats),
         *([table("mse_risks", risks, scores[["scenario", *levels]], headings)] if levels else []),
-        Figure("production_mse", paths, partial(plot_scenarios, yearly)),
+        Figure("production_mse", paths, partial(plot_scenarios, worded)),
         table("mse_yearly", paths, yearly.loc[:, :"catch_upper"], most_rows=len(mse.years)),
-        _fans(mse, beta),
+        _fans(mse, advised),
     ]
     if mse.stock.is_ensemble:
         caption = say("Performance by operating model.", "オペレーティングモデル別の性能。")
-        by_model = _named(mse.summary(by_model=True))[["model", *stock]]
+        by_model = mse.summary(by_model=True)[["model", *stock]]
         blocks.append(table("mse_by_model", caption, by_model, headings))
     return Section(say("Management strategy evaluation", "管理方策評価（MSE）"), blocks)
 
 
-def _named(frame: pd.DataFrame) -> pd.DataFrame:
-    names = {CURRENT_F: say(CURRENT_F, "現状の漁獲圧"), INDEX_RULE: say(INDEX_RULE, "指標値ルール")}
-    return frame.assign(scenario=frame["scenario"].replace(names))
-
-
-def _fans(mse: MseResult, beta: float | None) -> Figure:
-    scenario = next((name for name, own in mse.betas.items() if own == beta), next(iter(mse.paths)))
-    rows = _named(mse.yearly(by_model=True).query("scenario == @scenario"))
-    name, interval = rows["scenario"].iloc[0], interval_text(mse.stock)
+def _fans(mse: MseResult, scenario: str) -> Figure:
+    rows = mse.yearly(by_model=True)
+    rows = rows[rows["scenario"] == scenario]
+    name, interval = scenario_words().get(scenario, scenario), interval_text(mse.stock)
     labels = {quantity: label(quantity) for quantity in ("biomass", "catch", "b_bmsy", "f_fmsy")}
     frame = pd.concat(
         rows[["model", "year", quantity, f"{quantity}_lower", f"{quantity}_upper"]]

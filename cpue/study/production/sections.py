@@ -2,6 +2,7 @@
 
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from assess.index_series import series_table
@@ -24,11 +25,12 @@ def fit_section(stock: ProductionResult) -> Section:
         "A Pella-Tomlinson model with process error in biomass and F, and observation error in "
         "catch and indices, fitted by the Laplace approximation. r is the intrinsic growth rate, "
         "K the carrying capacity, n the shape of the curve, m the deterministic MSY and q an "
-        "index's catchability. sdb, sdf, sdc and sdi are the SDs of log biomass, F, catch and index.",
+        "index's catchability. sdb, sdf, sdc and sdi are the SDs of the errors in log biomass, F, "
+        "catch and index.",
         "資源量と F に過程誤差、漁獲量と指標値に観測誤差をもつ Pella-Tomlinson 型余剰生産モデルを"
         "ラプラス近似で推定した。r は内的自然増加率、K は環境収容力、n は形状パラメータ、m は"
         "決定論的 MSY、q は漁具能率である。sdb・sdf・sdc・sdi は資源量・F・漁獲量・指標値の"
-        "対数の標準偏差である。",
+        "対数誤差の標準偏差である。",
     )
     blocks: list[Block] = [
         Paragraph(method),
@@ -85,7 +87,10 @@ def fit_section(stock: ProductionResult) -> Section:
         f"各年初の資源状態と{interval}。",
     )
     columns = [f"{name}{end}" for name in SERIES for end in ("", "_lower", "_upper")]
-    own_states = say("The same for each model, and a year on.", "モデル別の値（翌年初を含む）。")
+    own_states = say(
+        "Each model's own estimates, to the year after the last catch.",
+        "モデル別の推定値（最終年の翌年初まで）。",
+    )
     blocks += [
         Figure("production_curve", curve, partial(plot_production_curve, stock)),
         Figure("production_index_fits", fitted, partial(plot_index_fits, fits)),
@@ -101,17 +106,15 @@ def _models(stock: ProductionResult) -> pd.DataFrame:
     rows = []
     for name, fit in stock.fits.items():
         settings = fit.model.settings
-        rule = bool(fit.dynamics.takes_stochastic(settings.reference_points))
+        with np.errstate(all="ignore"):
+            stochastic = fit.dynamics.takes_stochastic(settings.reference_points)
         rows.append(
             {
                 "model": name,
                 "steps_per_year": settings.steps_per_year,
                 "fixed": ", ".join(f"{label(k)} = {v:g}" for k, v in fit.model.fixed.items())
                 or "-",
-                "reference_points": (
-                    say("deterministic", "決定論的"),
-                    say("stochastic", "確率論的"),
-                )[rule],
+                "reference_points": "stochastic" if stochastic else "deterministic",
                 "objective": fit.objective,
                 "converged": fit.converged,
             }
@@ -146,12 +149,6 @@ def draws_section(stock: ProductionResult) -> Section:
 
 def advice_section(stock: ProductionResult) -> Section:
     year, ban, options = stock.advice_year, stock.settings.advice.ban, stock.catch_options()
-    names = {
-        "beta": say("Harvest rule", "漁獲管理規則"),
-        "current_f": say("Current F", "現状の漁獲圧"),
-        "no_catch": say("No catch", "禁漁"),
-        "catch": say("Given catch", "指定した漁獲量"),
-    }
     method = say(
         f"The harvest rule sets F at beta times Fmsy above the limit, falling linearly to zero at "
         f"{ban:.0%} of the limit. Each model is carried to {year} at its current F, and the catch "
@@ -165,7 +162,6 @@ def advice_section(stock: ProductionResult) -> Section:
         f"{interval_text(stock)}.",
         f"{year}年の漁獲量の選択肢と {year + 1}年初の資源状態（中央値と{interval_text(stock)}）。",
     )
-    options["option"] = options["option"].map(names)
     labels = {"option": say("Option", "選択肢"), "beta": "beta"}
     return Section(
         say("Catch options", "漁獲量の選択肢"),

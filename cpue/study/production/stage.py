@@ -15,7 +15,7 @@ from assess.stock.yearly import CATCH_NAMES, read_yearly
 from cpue.study.index_inputs import study_indices
 from cpue.study.outcome import Outcome
 from cpue.study.production.check_sections import check_section
-from cpue.study.production.mse_sections import mse_section
+from cpue.study.production.mse_sections import beta_check, mse_section
 from cpue.study.production.sections import advice_section, draws_section, fit_section
 from cpue.study.production.settings import ProductionSections
 from cpue.study.production.summary import headline, summary_sheet
@@ -44,6 +44,7 @@ def run(study: ProductionSections, earlier: Mapping[str, Outcome]) -> Outcome:
     results = {"production": _results(stock, beta), "indices": indices.versions}
     if mse is not None:
         sections.append(mse_section(mse, beta))
+        checks.append(beta_check(mse, beta))
         results["mse"] = _mse_results(mse)
     unit = study.stock.biomass_unit
     return Outcome(

@@ -7,7 +7,7 @@ from assess.plots.status import plot_kobe
 from assess.production.labels import label
 from assess.production.plots import plot_history
 from assess.production.result import ProductionResult
-from cpue.study.production.mse_sections import choice_text
+from cpue.study.production.mse_sections import beta_check, choice_text
 from cpue.study.production.wording import interval_text, status_time
 from cpue_common.language import say
 from cpue_common.report import Block, Facts, Figure, Notice, Paragraph
@@ -20,14 +20,14 @@ def headline(
     stock: ProductionResult, mse: MseResult | None, beta: float | None, unit: str | None
 ) -> str:
     lines = [f"{name}: {value}" for name, value in _facts(stock, beta, unit).items()]
-    notes = [*_cautions(stock), *([choice_text(mse)] if mse else [])]
+    notes = [*_cautions(stock, mse, beta), *([choice_text(mse)] if mse else [])]
     return "\n".join([say("Production model", "余剰生産モデル"), *lines, *notes])
 
 
 def summary_sheet(
     stock: ProductionResult, mse: MseResult | None, beta: float | None, unit: str | None
 ) -> list[Block]:
-    blocks: list[Block] = [Notice(text) for text in _cautions(stock)]
+    blocks: list[Block] = [Notice(text) for text in _cautions(stock, mse, beta)]
     blocks.append(Facts(_facts(stock, beta, unit)))
     if not stock.converged:
         return blocks
@@ -72,7 +72,7 @@ def summary_sheet(
     ]
 
 
-def _cautions(stock: ProductionResult) -> list[str]:
+def _cautions(stock: ProductionResult, mse: MseResult | None, beta: float | None) -> list[str]:
     if not stock.converged:
         return [
             say(
@@ -80,7 +80,8 @@ def _cautions(stock: ProductionResult) -> list[str]:
                 "余剰生産モデルが収束していないため、区間も漁獲量の算定結果も示さない。",
             )
         ]
-    failed = [check.title for check in stock.checklist() if check.status == "fail"]
+    checks = [*stock.checklist(), *([beta_check(mse, beta)] if mse else [])]
+    failed = [check.title for check in checks if check.status == "fail"]
     text = say(
         f"Review before using this advice. Failed checks: {', '.join(failed)}.",
         f"この結果を用いる前に検討を要する。不合格の診断項目: {'、'.join(failed)}。",

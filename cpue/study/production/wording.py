@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from assess.mse.run import CURRENT_F, INDEX_RULE
 from assess.production.labels import label
 from assess.production.result import ProductionResult
 from cpue_common.language import say
@@ -22,6 +23,10 @@ def status_time(stock: ProductionResult) -> str:
     return say(f"{year}", f"{year}年") if annual else say(f"late {year}", f"{year}年末")
 
 
+def scenario_words() -> dict[str, str]:
+    return {CURRENT_F: say(CURRENT_F, "現状の漁獲圧"), INDEX_RULE: say(INDEX_RULE, "指標値ルール")}
+
+
 def table(
     name: str,
     caption: str,
@@ -32,8 +37,22 @@ def table(
     """A table under the usual headings, with chances as percentages."""
     if "model" in frame and frame["model"].nunique() == 1:
         frame = frame.drop(columns="model")
-    if "quantity" in frame:
-        frame = frame.assign(quantity=frame["quantity"].map(label))
+    words = {
+        "quantity": {name: label(name) for name in frame.get("quantity", ())},
+        "scenario": scenario_words(),
+        "kind": {"catch": label("catch"), "index": say("Index", "指標値")},
+        "reference_points": {
+            "deterministic": say("deterministic", "決定論的"),
+            "stochastic": say("stochastic", "確率論的"),
+        },
+        "option": {
+            "beta": say("Harvest rule", "漁獲管理規則"),
+            "current_f": say("Current F", "現状の漁獲圧"),
+            "no_catch": say("No catch", "禁漁"),
+            "catch": say("Given catch", "指定した漁獲量"),
+        },
+    }
+    options["wording"] = {column: own for column, own in words.items() if column in frame}
     headings = {
         "model": say("Model", "モデル"),
         "quantity": say("Quantity", "項目"),
@@ -43,6 +62,7 @@ def table(
         "upper": say("Upper", "上限"),
         "year": say("Year", "年"),
         "index": say("Series", "系列"),
+        "kind": say("Data", "データ"),
         "scenario": say("Scenario", "シナリオ"),
         "converged": say("Converged", "収束"),
         "objective": say("Objective", "目的関数"),

@@ -1,0 +1,136 @@
+"""The production stage, through the `cpue` command."""
+
+import json
+
+import pandas as pd
+import pytest
+
+import assess
+import cpue
+from assess.mse.reassessment import Reassessment
+from cpue_common.errors import InputError
+
+STUDY = """
+[stock]
+catch = "catch.csv"
+
+[[indices]]
+name = "<b>trawl</b>"
+source = "index.csv"
+timing = 0.5
+sd_prior = [0.1, 1]
+
+[production]
+steps_per_year = 2
+draws = 1000
+checks = { starts = 3, peels = 2 }
+priors = { r = [0.5, 0.5], depletion = [0.8, 0.3] }
+fixed = { n = 2 }
+"""
+
+
+@pytest.fixture
+def study(tmp_path, simulated):
+    simulated.catch.rename_axis("year").rename("catch").to_csv(tmp_path / "catch.csv")
+    simulated.index.to_frame()[["year", "value"]].to_csv(tmp_path / "index.csv", index=False)
+    (tmp_path / "study.toml").write_text(STUDY)
+    return tmp_path / "study.toml"
+
+
+def results(folder):
+    return json.loads((folder / "results.json").read_text(encoding="utf-8"))
+
+
+def test_a_study_gives_what_python_gives(cli, study, fit, simulated):
+    out = study.parent / "out"
+    done = cli("run", study, "--out", out)
+    assert done.status == 0, done.err
+    index = assess.use_index(simulated.index, timing=0.5, sd_prior=(0.1, 1))
+    priors = {"r": (0.5, 0.5), "depletion": (0.8, 0.3)}
+    stock = fit([index], steps_per_year=2, priors=priors, fixed={"n": 2})
+    found = results(out)["production"]
+    assert found["converged"] is True
+    assert found["objective"] == pytest.approx(stock.objective)
+    assert {name: found[name] for name in stock.status()} == pytest.approx(stock.status())
+    assert found["advised_catch"] == pytest.approx(stock.advised_catch())
+    assert list(found["q"]) == list(found["mase"]) == ["<b>trawl</b>"]
+    pd.testing.assert_frame_equal(pd.read_csv(out / "timeseries.csv"), stock.timeseries())
+    assert "<b>trawl" not in (out / "report.html").read_text(encoding="utf-8")
+    assert "B/Bmsy, late 2020" in done.out
+    assert cpue.run(out / "study.toml").results["production"] == found
+
+
+def test_the_sohachi_report_in_japanese(cli, tmp_path):
+    assert cli("example", "sohachi", tmp_path).status == 0
+    keys = "language=ja", "mse.replicates=20", "production.draws=2000", "mse.index_rule={}"
+    options = [word for key in keys for word in ("--set", key)]
+    done = cli("run", tmp_path / "study.toml", *options, "--out", tmp_path / "out")
+    assert done.status == 0, done.err
+    page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    for text in ("FRA", "余剰生産曲線", "神戸プロット", "オペレーティングモデル別", "指標値ルール"):
+        assert text in page
+    by_model = pd.read_csv(tmp_path / "out" / "tables" / "production_mse_by_model.csv")
+    assert by_model["model"].unique().tolist() == ["model1", "model2"]
+    assert "index rule" in by_model["scenario"].tolist()
+    found = results(tmp_path / "out")
+    assert found["mse"]["refits"] == 20 * 6 * 11 * 2
+    assert found["production"]["models"]["model2"]["K"] == pytest.approx(9546, abs=1)
+
+
+def test_no_convergence_is_status_3_without_advice(cli, study):
+    for name, column in (("catch", "catch"), ("index", "value")):
+        flat = pd.DataFrame({"year": range(2000, 2012), column: 1.0})
+        flat.to_csv(study.parent / f"{name}.csv", index=False)
+    study.write_text(STUDY.split("timing")[0] + "[production]\nsteps_per_year = 1\n[mse]\n")
+    done = cli("run", study, "--out", study.parent / "out")
+    assert done.status == 3, done.err
+    found = results(study.parent / "out")
+    assert found["production"]["converged"] is False
+    assert found["production"]["advised_catch"] is None
+    assert "mse" not in found
+    assert "did not converge" in done.out
+    assert not pd.read_csv(study.parent / "out" / "timeseries.csv")["converged"].any()
+
+
+@pytest.mark.parametrize(
+    ("advice", "beta", "verdict"),
+    [
+        ({"betas": [2, 0.4]}, 0.4, "pass"),
+        ({"betas": [2]}, None, "fail"),
+        ({"beta": 2, "betas": []}, 2, "fail"),
+    ],
+)
+def test_the_mse_chooses_beta_unless_the_study_does(study, advice, beta, verdict):
+    keys = {"production": {"advice": advice, "steps_per_year": 1}, "mse.replicates": 30}
+    run = cpue.run(study, overrides=keys)
+    assert run.results["production"]["beta"] == beta
+    assert (run.results["production"]["advised_catch"] is None) == (beta is None)
+    assert {check.name: check.status for check in run.checks}["mse_beta"] == verdict
+
+
+def test_an_interrupted_mse_resumes(study, monkeypatch):
+    keys = {"production.advice.betas": [0.8], "mse": {"replicates": 80, "years": 4}}
+    whole = cpue.run(study, overrides=keys).results
+    out, started, begin = study.parent / "out", [], Reassessment.__call__
+
+    def counted(self, *arguments):
+        started.append(1)
+        if len(started) == 4:
+            raise KeyboardInterrupt
+        return begin(self, *arguments)
+
+    monkeypatch.setattr(Reassessment, "__call__", counted)
+    monkeypatch.setattr("cpue.study.runner.write_run", lambda run, folder: None)
+    with pytest.raises(KeyboardInterrupt):
+        cpue.run(study, overrides=keys, out=out)
+    assert [path.name for path in out.iterdir()] == [".resume"]
+    assert cpue.run(study, overrides=keys, out=out).results == whole
+    assert len(started) == 5
+    assert not (out / ".resume").exists()
+
+
+def test_sections_need_one_another():
+    with pytest.raises(InputError, match=r"Add \[production\]"):
+        cpue.run({"mse": {}})
+    with pytest.raises(InputError, match=r"needs stock\.catch"):
+        cpue.run({"production": {}})
