@@ -1,12 +1,13 @@
 """The part of a report that sets a study beside its variants."""
 
-import json
+from dataclasses import replace
 
 import pandas as pd
 
 from cpue.study.result import Run
 from cpue_common.language import say
 from cpue_common.report import Block, Section, Table
+from indices.comparison.difference import flattened
 
 
 def variant_sections(run: Run) -> list[Section]:
@@ -19,14 +20,11 @@ def variant_sections(run: Run) -> list[Section]:
     table = pd.DataFrame(
         {
             "variant": names,
-            "changes": [
-                json.dumps(_flat(run.study.variants[n]), ensure_ascii=False) for n in names
-            ],
+            "changes": [_changes(run.study.variants[name]) for name in names],
             "converged": [run.variants[n].converged if n in run.variants else None for n in names],
             "error": [run.failed_variants.get(name, "") for name in names],
         }
     )
-    table["changes"] = table["changes"].str[1:-1]
     labels = {
         "variant": say("Variant", "別設定"),
         "changes": say("Changes", "変更点"),
@@ -39,14 +37,19 @@ def variant_sections(run: Run) -> list[Section]:
     links = {"variant": [f"variants/{n}/report.html" if n in run.variants else "" for n in names]}
     blocks: list[Block] = [Table("variants", caption, table, labels, links=links)]
     if run.variants:
-        compared = SideBySide(members_of_run(run, say("main", "基本設定"), prefix=""))
+        members = members_of_run(run, say("main", "基本設定"), prefix="")
+        if run.timeseries is not None and _one_index(run):
+            members = [replace(member, index=None) for member in members]
+        compared = SideBySide(members)
         blocks += [*compared.overview(), *compared.sections()]
     return [Section(say("Variants", "別設定"), blocks)]
 
 
-def _flat(changes: dict[str, object], prefix: str = "") -> dict[str, object]:
-    flat: dict[str, object] = {}
-    for key, value in changes.items():
-        inner = isinstance(value, dict)
-        flat |= _flat(value, f"{prefix}{key}.") if inner else {f"{prefix}{key}": str(value)}  # type: ignore[arg-type]
-    return flat
+def _one_index(run: Run) -> bool:
+    """Whether the variants differ only in the assessment, so that their indices need no page."""
+    indices = [variant.index for variant in run.variants.values()]
+    return all(run.index and index and index.table.equals(run.index.table) for index in indices)
+
+
+def _changes(overrides: dict[str, object]) -> str:
+    return "; ".join(f"{key} = {value}" for key, value in flattened(overrides))

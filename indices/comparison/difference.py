@@ -86,22 +86,27 @@ def changes(old: Index, old_made: Provenance, new: Index, new_made: Provenance) 
     ]
     rows = []
     for kind in sides[0]:
-        before, after = (dict(_flattened(side[kind])) for side in sides)
+        before, after = (dict(flattened(side[kind])) for side in sides)
         if kind in ("setting", "software") and bool(before) != bool(after):
             before, after = ({"record": "kept"} if keys else {} for keys in (before, after))
         rows += [
             (kind, key, before.get(key, ""), after.get(key, ""))
             for key in before | after
-            if before.get(key) != after.get(key) and (kind, key) != ("description", "name")
+            if before.get(key, "[]") != after.get(key, "[]")
+            and (kind, key) != ("description", "name")
         ]
     return pd.DataFrame(rows, columns=["kind", "key", "old", "new"])
 
 
-def _flattened(value: Any, key: str = "") -> Iterator[tuple[str, str]]:
+def flattened(value: Any, key: str = "") -> Iterator[tuple[str, str]]:
+    """Nested settings as dotted keys, with their values as text."""
     if isinstance(value, list) and any(isinstance(item, Mapping) for item in value):
         value = dict(enumerate(value, 1))
     if isinstance(value, Mapping):
         for name, item in value.items():
-            yield from _flattened(item, f"{key}.{name}" if key else str(name))
-    elif value != []:
-        yield key, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+            yield from flattened(item, f"{key}.{name}" if key else str(name))
+    else:
+        yield (
+            key,
+            value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str),
+        )

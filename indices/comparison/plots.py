@@ -40,7 +40,7 @@ def shared_legend(figure: Figure) -> None:
             if not label.startswith(("_child", "_nolegend", "_container")):
                 entries[label] = artist
     widest = max((len(label.encode()) for label in entries), default=0)
-    columns = max(1, min(4, 100 // (widest + 9)))
+    columns = max(1, min(6, 110 // (widest + 7)))
     # A label that starts with an underscore would be taken as hidden.
     labels = [f" {label}" if label.startswith("_") else label for label in entries]
     figure.legend(list(entries.values()), labels, loc="outside upper center", ncols=columns)

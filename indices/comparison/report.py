@@ -158,6 +158,7 @@ def _verdicts(made: Mapping[str, Provenance]) -> list[Block]:
             "応答変数の元の尺度での情報量規準と交差検証誤差。行・応答変数・尤度の種類（または分割）"
             "が同じ組の中でのみ比較できる。当てはまりが最良でも指標値が最良とは限らない。",
         )
+        criteria = criteria.loc[:, (criteria.notna() & (criteria != "")).any()]
         formats = dict.fromkeys(["aic", "bic", "delta_aic", "delta_bic"], ",.1f")
         blocks.append(Table("comparison_criteria", caption, criteria, column_labels(), formats))
     return blocks

@@ -74,10 +74,10 @@ def status_table(members: Sequence[Member]) -> pd.DataFrame:
             rows.append(row | _headline(member.results) | {"converged": member.converged})
     table = pd.DataFrame(rows)
     table = table.astype({"advice_year": "Int64", "advised_catch": float})
-    first = table["advised_catch"].iloc[0]
-    table.insert(
-        table.shape[1] - 1, "advice_change", table["advised_catch"] / (first or np.nan) - 1
-    )
+    first = table.iloc[0]
+    same_year = table["advice_year"].eq(first["advice_year"]).fillna(False)
+    change = table["advised_catch"].where(same_year) / (first["advised_catch"] or np.nan) - 1
+    table.insert(table.shape[1] - 1, "advice_change", change)
     return table.dropna(axis="columns", how="all")
 
 

@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from cpue.study.compare.candidates import assess_candidates, load_assessment
-from cpue.study.compare.members import gather_members
+from cpue.study.compare.members import Member, gather_members
 from cpue.study.compare.side_by_side import SideBySide
 from cpue.study.general import GeneralSettings
 from cpue.study.page import check_page_folder, write_page
 from cpue.study.result import Run
+from cpue.study.schema import Plan
 from cpue_common.errors import InputError, collect_warnings, listing, warn
 from cpue_common.language import Language, say, use_language
 from cpue_common.parallel import use_workers
@@ -51,29 +52,45 @@ def compare(
         raise InputError("--replaces and --resample need an assessment", remedy="Give --assess.")
     plan = None if assess is None else load_assessment(assess, overrides)
     store = store or (plan.study.store if plan else None)
-    general = GeneralSettings.parse({"language": language}) if language else plan and plan.study
-    wording = general.language if general else "en"
-    with use_workers(jobs), use_language(wording), collect_warnings() as messages:
-        members = gather_members(sources, store, None if plan else overrides, index_only=bool(plan))
-        if names and not len(set(names)) == len(names) == len(members):
-            cause = f"{len(members)} different names are needed"
-            raise InputError(cause, remedy=f"Name each of {listing(m.name for m in members)}.")
-        members = [replace(m, name=n) for m, n in zip(members, names, strict=False)] or members
-        compared = SideBySide(members, recent_years, lags)
-        if plan is not None:
-            compared = assess_candidates(compared, plan.study, replaces, resample)
-        if compared.summary().empty:
-            raise InputError("there is nothing to compare", remedy="Give indices or assessments.")
-        if out is not None:
-            title = say("Comparison", "比較")
+    asked = GeneralSettings.parse({"language": language}).language if language else None
+    with use_workers(jobs), collect_warnings() as messages:
+        with use_language(asked or "en"):
+            changes = None if plan else overrides
+            members = _named(gather_members(sources, store, changes, index_only=bool(plan)), names)
+        with use_language(asked or (plan.study.language if plan else _language_of(members))):
+            compared = SideBySide(members, recent_years, lags)
             if plan is not None:
-                title = say(
-                    "Does the choice of index matter?", "指標値の選択が資源評価に与える影響"
-                )
-            report = Report(title, compared.sections(), compared.overview(), warnings=messages)
-            inputs = [path for member in compared.members for path in member.files]
-            inputs += [plan.file] if plan and plan.file else []
-            write_page(Path(out), report, compared.results, inputs)
+                compared = assess_candidates(compared, plan.study, replaces, resample)
+            if compared.summary().empty:
+                remedy = "Give indices or assessments."
+                raise InputError("there is nothing to compare", remedy=remedy)
+            if out is not None:
+                _write(Path(out), compared, plan, messages)
     for message in messages:
         warn(message)
     return compared
+
+
+def _named(members: list[Member], names: Sequence[str]) -> list[Member]:
+    if not names:
+        return members
+    if not len(set(names)) == len(names) == len(members):
+        cause = f"{len(members)} different names are needed"
+        raise InputError(cause, remedy=f"Name each of {listing(m.name for m in members)}.")
+    return [replace(member, name=name) for member, name in zip(members, names, strict=True)]
+
+
+def _language_of(members: list[Member]) -> Language:
+    """Japanese if every study behind the members is."""
+    languages = {m.provenance.study.get("language") for m in members if m.provenance.study}
+    return "ja" if languages == {"ja"} else "en"
+
+
+def _write(folder: Path, compared: SideBySide, plan: Plan | None, warnings: list[str]) -> None:
+    title = say("Comparison", "比較")
+    inputs = [path for member in compared.members for path in member.files]
+    if plan is not None:
+        title = say("Does the choice of index matter?", "指標値の選択が資源評価に与える影響")
+        inputs += [plan.file] if plan.file else []
+    report = Report(title, compared.sections(), compared.overview(), warnings=warnings)
+    write_page(folder, report, compared.results, inputs)

@@ -61,6 +61,8 @@ def gather_members(
         else:
             found.append(_read(source, store))
     plans = [entry for entry in found if isinstance(entry, Plan)]
+    if overrides and not plans:
+        raise InputError("--set changes studies, and none is given", remedy="Leave it out.")
     runs = iter(parallel_map(run_plan, plans, say("Studies", "解析")))
     members = []
     for entry in found:

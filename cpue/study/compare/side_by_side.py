@@ -11,6 +11,7 @@ from cpue.study.compare import assessments
 from cpue.study.compare.members import Member
 from cpue_common.language import say
 from cpue_common.report import Block, Notice, Section, Table
+from cpue_common.report.cells import format_value
 from indices.comparison import report
 from indices.comparison.comparison import Comparison, compare
 
@@ -85,7 +86,7 @@ class SideBySide:
 
     def __repr__(self) -> str:
         return "\n\n".join(
-            table.to_string(index=False, float_format="{:.5g}".format, na_rep="")
+            table.to_string(index=False, float_format=format_value, na_rep="")
             for table in self._summaries()
         )
 

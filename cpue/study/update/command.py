@@ -12,11 +12,12 @@ from cpue.study.compare.members import Member
 from cpue.study.compare.side_by_side import SideBySide
 from cpue.study.folder import check_folder, write_run
 from cpue.study.index_retrospective.settings import IndexRetrospectiveSettings
+from cpue.study.outcome import Outcome
 from cpue.study.page import check_page_folder, write_page
 from cpue.study.provenance import recorded_study, restored_study
 from cpue.study.refit import refit_index
 from cpue.study.result import Run
-from cpue.study.runner import run_plan
+from cpue.study.runner import run_plan, run_stages
 from cpue.study.schema import ASSESSMENTS, Plan, Study, load_study
 from cpue.study.update.freezing import checked_parts, freeze_parts
 from cpue.study.update.report import RUN_FOLDER, update_report
@@ -77,15 +78,18 @@ def update(
     ):
         old, rerun = _rerun(stored, places, plan, stack, needed=bool(places or frozen))
         old = with_data_of(old, plan.study)
+        retrospective = None
         if rerun is not None and frozen:
             folder = Path(out or stack.enter_context(tempfile.TemporaryDirectory())) / "frozen"
             keep = freeze_parts(frozen, rerun, folder)
-            old, plan = keep(old), replace(plan, study=keep(plan.study))
+            retrospective = _unfrozen_retrospective(plan.study)
+            old, plan = keep(old), _with_peels(replace(plan, study=keep(plan.study)), 0)
         final = run_plan(plan)
         for message in final.warnings:
             warn(message)
+        retrospective = retrospective or final.outcomes.get("index_retrospective")
         steps = steps_between(rerun, old, _last_year(stored, rerun), final)
-        done = Update(stored, final, steps, frozen)
+        done = Update(stored, final, steps, frozen, retrospective)
         if assessment is not None:
             members = [Member(str(stored), stored.index), Member(say("new", "今回"), final.index)]
             assessed = assess_candidates(SideBySide(members), assessment, replaces, resample)
@@ -105,6 +109,17 @@ def _with_peels(plan: Plan, peels: int | None) -> Plan:
         settings = IndexRetrospectiveSettings.parse({"peels": peels or 1})
     chosen = {"index_retrospective": None if peels == 0 else settings}
     return replace(plan, study=plan.study.model_copy(update=chosen))
+
+
+def _unfrozen_retrospective(study: Study) -> Outcome | None:
+    """Earlier years knew nothing of last year's loadings, or of vessels that came since."""
+    if study.index_retrospective is None:
+        return None
+    peels = {"index_retrospective": study.index_retrospective}
+    run = run_stages(study.for_index_only(checks=False).model_copy(update=peels))
+    for message in run.warnings:
+        warn(message)
+    return run.outcomes["index_retrospective"]
 
 
 def _stored_version(reference: str, store: StoreFolder, plan: Plan) -> Version:

@@ -20,7 +20,7 @@ RUN_FOLDER = "run"
 
 def update_report(update: Update, warnings: Sequence[str]) -> Report:
     version = str(update.version)
-    retrospective = update.run.outcomes.get("index_retrospective")
+    retrospective = update.retrospective
     unconverged = say(
         "The fit did not converge: do not use these numbers.",
         "推定が収束していない。この数値は使用しないこと。",
@@ -34,7 +34,9 @@ def update_report(update: Update, warnings: Sequence[str]) -> Report:
             Section(say("Settings and inputs", "設定と入力"), _change_blocks(update)),
             *(retrospective.sections if retrospective else ()),
         ],
-        checks=update.run.checks,
+        checks=list(
+            dict.fromkeys([*update.run.checks, *(retrospective.checks if retrospective else ())])
+        ),
         warnings=warnings,
         alert="" if update.run.converged else unconverged,
     )

@@ -10,8 +10,10 @@ import numpy as np
 import pandas as pd
 
 from cpue.study.compare.side_by_side import SideBySide
+from cpue.study.outcome import Outcome
 from cpue.study.result import Run
 from cpue.study.update.steps import Step
+from cpue_common.report.cells import format_value
 from indices.comparison.bridge import bridge, level_change
 from indices.comparison.difference import changes
 from indices.store import Version
@@ -25,6 +27,7 @@ class Update:
     run: Run
     steps: Sequence[Step]
     frozen: tuple[str, ...] = ()
+    retrospective: Outcome | None = None
     #: The assessment with the stored index and with the new one.
     assessed: SideBySide | None = None
 
@@ -71,9 +74,7 @@ class Update:
                 "steps": self.by_step().set_index("step").to_dict("index"),
             },
         }
-        found |= {
-            key: self.run.results[key] for key in self.run.results.keys() & {"index_retrospective"}
-        }
+        found |= self.retrospective.results if self.retrospective else {}
         return found | (
             {"assessments": self.assessed.results["assessments"]} if self.assessed else {}
         )
@@ -88,7 +89,7 @@ class Update:
         status = self.assessed and self.assessed.assessments
         if status is None:
             return text
-        return f"{text}\n\n{status.to_string(index=False, float_format='{:.5g}'.format, na_rep='')}"
+        return f"{text}\n\n{status.to_string(index=False, float_format=format_value, na_rep='')}"
 
     def _repr_html_(self) -> str:
         return self.revisions.to_html(index=False, na_rep="")

@@ -1,0 +1,82 @@
+import json
+from pathlib import Path
+
+import pytest
+
+import cpue
+from cpue.study import batch
+
+pytestmark = pytest.mark.usefixtures("undrawn")
+
+
+@pytest.fixture
+def team(write_study, records):
+    """A fitted study that publishes, one that reads what it publishes, and one with a pattern."""
+    Path("team/data").mkdir(parents=True)
+    records.to_csv("team/data/logbook-1.csv", index=False)
+    Path("team/survey.csv").write_text("year,value\n2001,1\n2002,2\n")
+    model = {"family": "lognormal", "formula": "cpue ~ year + area"}
+    write_study(
+        "team/trawl/study.toml",
+        store="../store",
+        logbook={"file": "../data/logbook-*.csv"},
+        model=model,
+        publish={"name": "trawl", "labels": "draft"},
+    )
+    write_study("team/a-user.toml", store="store", adjustments=[{"source": "trawl@draft"}])
+    write_study("team/survey.toml", adjustments=[{"source": "survey.csv"}, {"rescale": True}])
+
+
+def statuses(**options):
+    table = cpue.run_batch("team", out="team/out", **options).summary()
+    return dict(zip(table["study"], table["status"], strict=True))
+
+
+def fitted(**options):
+    return sorted(name for name, status in statuses(**options).items() if status != "unchanged")
+
+
+def test_only_what_changed_is_fitted_again(team, records, monkeypatch):
+    assert statuses() == dict.fromkeys(["a-user", "survey", "trawl"], "fitted")
+    assert fitted() == []
+    records.assign(year=records["year"] + 8).to_csv("team/data/logbook-2.csv", index=False)
+    assert fitted() == ["a-user", "trawl"]
+    assert "2016," in Path("team/out/a-user/index.csv").read_text()
+    Path("team/survey.csv").write_text("year,value\n2001,1\n2002,3\n")
+    Path("team/out/a-user/index.csv").unlink()
+    assert fitted() == ["a-user", "survey"]
+    Path("team/trawl/study.toml").unlink()
+    assert fitted(refit=True) == ["a-user", "survey"]
+    assert fitted(overrides={"seed": 2}) == ["a-user", "survey"]
+    monkeypatch.setattr(batch, "software_versions", lambda: {"cpue-toolkit": "99"})
+    assert fitted(overrides={"seed": 2}) == ["a-user", "survey"]
+
+
+def test_one_failure_stops_no_other_study(team, cli):
+    Path("team/typo.toml").write_text("[modle]\n")
+    Path("team/data/logbook-1.csv").unlink()
+    done = cli("run", "team", "--out", "out")
+    assert done.status == 4
+    studies = json.loads(Path("out/results.json").read_bytes())["studies"]
+    assert [name for name, own in studies.items() if own["status"] == "fitted"] == ["survey"]
+    assert "reads the index of trawl" in studies["a-user"]["error"]
+    assert "Did you mean 'model'" in done.err
+    page = Path("out/report.html").read_text(encoding="utf-8")
+    assert 'href="survey/report.html"' in page
+    assert 'href="trawl/' not in page
+
+
+def test_a_folder_with_one_study_is_that_study(team, cli):
+    assert cli("run", "team/trawl", "--out", "one").status == 0
+    assert cli("run", "one", "--out", "again").status == 0
+    assert Path("again/index.csv").read_bytes() == Path("one/index.csv").read_bytes()
+    assert cli("run", "team/*.toml", "--out", "one").status == 2
+
+
+def test_workers_give_the_same_files(team):
+    studies = ["team/survey.toml", "team/survey.toml", "team/other.toml"]
+    Path("team/other.toml").write_bytes(Path("team/survey.toml").read_bytes())
+    for jobs in (1, 2):
+        assert not cpue.run_batch(studies, out=f"out{jobs}", jobs=jobs).failed
+    for name in ("results.json", "survey/index.csv", "other/index.csv"):
+        assert Path("out1", name).read_bytes() == Path("out2", name).read_bytes()

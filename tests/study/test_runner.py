@@ -1,0 +1,120 @@
+"""What a run does to its folder, and how the command ends."""
+
+import io
+import itertools
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from cpue.cli.main import main
+
+pytestmark = pytest.mark.usefixtures("undrawn")
+
+
+@pytest.fixture
+def study(write_study):
+    Path("survey.csv").write_text("year,value\n2001,1\n2002,2\n2003,4\n")
+    return write_study("study.toml", adjustments=[{"source": "survey.csv"}])
+
+
+def snapshot(folder):
+    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
+
+
+def failing_replace(monkeypatch, fails):
+    def replace(source, target, real=Path.replace):
+        fails(source)
+        return real(source, target)
+
+    monkeypatch.setattr(Path, "replace", replace)
+
+
+def test_ctrl_c_at_any_move_leaves_the_earlier_run_whole(study, cli, monkeypatch):
+    cli("run", study, "--out", "out")
+    before = snapshot("out")
+    Path("survey.csv").write_text("year,value\n2001,5\n")
+    for moment in itertools.count(0, 3):
+        moves = itertools.count()
+
+        def interrupt(_, moves=moves, moment=moment):
+            if next(moves) == moment:
+                raise KeyboardInterrupt
+
+        with monkeypatch.context() as patch:
+            failing_replace(patch, interrupt)
+            done = cli("run", study, "--out", "out")
+        if done.status == 0:
+            break
+        assert (done.status, snapshot("out")) == (130, before)
+        assert "Traceback" not in done.err
+    assert moment > 10
+    assert len(pd.read_csv("out/index.csv")) == 1
+
+
+def test_an_output_that_excel_holds_open(study, cli, monkeypatch):
+    cli("run", study, "--out", "out")
+    before = snapshot("out")
+
+    def held(source):
+        if source.name == "index.csv":
+            raise PermissionError(13, "used by another process", str(source))
+
+    failing_replace(monkeypatch, held)
+    done = cli("run", study, "--set", "title=new", "--out", "out")
+    assert (done.status, snapshot("out")) == (2, before)
+    assert "index.csv: cannot be replaced. Close it in Excel" in done.err
+
+
+def test_a_rerun_removes_its_own_stale_files_and_no_others(study, cli):
+    variant = 'variants.short.adjustments=[{source="survey.csv"},{cut=[2001,2002]}]'
+    assert cli("run", study, "--set", variant, "--out", "out").status == 0
+    assert len(pd.read_csv("out/variants/short/index.csv")) == 2
+    assert list(pd.read_csv("out/tables/comparison.csv")["index"]) == ["main", "short"]
+    mine = [Path("out/notes.txt"), Path("out/tables/mine.csv")]
+    for path in mine:
+        path.write_text("mine")
+    assert cli("run", study, "--out", "out").status == 0
+    assert [path.read_text() for path in mine] == ["mine", "mine"]
+    assert not Path("out/variants").exists()
+
+
+def test_a_run_replaces_neither_its_input_nor_a_strangers_file(study, cli):
+    text = Path(study).read_bytes()
+    assert cli("run", study, "--out", ".").status == 0
+    assert (Path(study).read_bytes(), Path("study-as-run.toml").exists()) == (text, True)
+    done = cli("run", study, "--set", "adjustments.1.source=index.csv", "--out", ".")
+    assert (done.status, "input" in done.err) == (2, True)
+    Path("other").mkdir()
+    Path("other/index.csv").write_text("mine")
+    assert cli("run", study, "--out", "other").status == 2
+    assert snapshot("other") == {Path("other/index.csv"): b"mine"}
+
+
+def test_a_cp932_console(study, monkeypatch):
+    console = io.TextIOWrapper(io.BytesIO(), encoding="cp932", write_through=True)
+    monkeypatch.setattr(sys, "stdout", console)
+    for arguments in (
+        ["run", study, "--set", "language=ja", "--out", "結果é"],
+        ["index", "publish", "結果é", "--store", "s", "--name", "𩸽", "-m", "ホッケ ✓"],
+        ["index", "list", "--store", "s"],
+    ):
+        with pytest.raises(SystemExit) as stop:
+            main(arguments)
+        assert stop.value.code == 0
+    assert "ホッケ" in console.buffer.getvalue().decode("cp932")
+
+
+def test_help_loads_no_numerical_library():
+    code = (
+        "import sys; from cpue.cli.main import main\n"
+        "try: main(['index', 'export', '--help'])\n"
+        "except SystemExit: print({'numpy', 'pandas', 'scipy', 'matplotlib'} & set(sys.modules))"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, env=os.environ
+    )
+    assert done.stdout.splitlines()[-1] == "set()"
