@@ -13,7 +13,7 @@ def demo(out: Out = Path("cpue-demo")) -> None:
     """Run the whole chain on a simulated example."""
     from cpue.study.examples import DEMO, write_example
 
-    run(write_example(DEMO, out / "input"), out=out)
+    run([write_example(DEMO, out / "input")], out=out)
 
 
 def example(

@@ -7,7 +7,7 @@ from cpue_common.errors import InputError, listing, suggest
 from cpue_common.files import write_atomically
 from cpue_common.study_file import read_toml
 
-DEMO = "trawl"
+DEMO = "demo"
 
 
 def example_folders() -> dict[str, Path]:
