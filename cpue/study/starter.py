@@ -149,7 +149,9 @@ def _rate_name(table: Table) -> str:
 
 
 def _name(column: Hashable) -> str:
-    return str(Name(str(column)))
+    """As a formula spells it. Outside backquotes, full-width signs are read as operators."""
+    name = str(column)
+    return str(Name(name)) if all(c.isalnum() or c in "_." for c in name) else f"`{name}`"
 
 
 def _value(value: object) -> str:

@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from cpue.prepare.ages import require_split_response
 from cpue.prepare.logbook import prepare_logbook
 from cpue.prepare.settings import LogbookSettings
 from cpue_common.errors import CpueWarning, InputError
@@ -228,3 +229,11 @@ def test_what_reads_the_age_waits_for_the_split(save):
 def test_a_stratum_sampled_twice_is_refused(save):
     with pytest.raises(InputError, match="row 6: the same age twice for the stratum area = a"):
         prepare(DAYS, ages={"file": save(SAMPLES + "a,1,3,1\n"), "by": "area"}, **RATES)
+
+
+def test_a_response_that_the_split_left_whole_is_refused(save):
+    ages, derive = {"file": save(SAMPLES), "by": "area"}, {"rate": "catch / hours"}
+    logbook = prepare(DAYS | {"cpue": [50, 20, 7]}, ages=ages, derive=derive, **RATES)
+    require_split_response(logbook, ["rate"])
+    with pytest.raises(InputError, match="cpue does not follow from catch"):
+        require_split_response(logbook, ["cpue"])
