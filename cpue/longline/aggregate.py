@@ -67,9 +67,15 @@ def aggregate(logbook: Logbook, month: str, settings: AggregateSettings) -> Logb
 
 
 def _derive_again(sets: Logbook, records: pd.DataFrame) -> Logbook:
-    result = replace(sets, table=Table(records), targeting=None)
+    """The records' settings keep only the recipes that can still be followed."""
+    result, again = replace(sets, table=Table(records), targeting=None, sources={}), set()
     for name, recipe in derive.recipes(sets.settings):
         needed = derive.inputs(recipe, sets.frame)
         if sets.column(name) not in result.frame and all(c in result.frame for c in needed):
             result = derive.add_column(result, name, recipe)
-    return result
+            again.add(name)
+    kept = {
+        key: {name: recipe for name, recipe in getattr(sets.settings, key).items() if name in again}
+        for key in ("derive", "classes")
+    }
+    return replace(result, settings=sets.settings.model_copy(update=kept))

@@ -14,11 +14,12 @@ from cpue.longline.squares import Mixtures, Squares, weigh_by_squares
 from cpue.model.model import Model, fit_model
 from cpue.prepare.keys import key_text
 from cpue.prepare.ledger import Logbook
-from cpue_common.errors import InputError, listing
+from cpue_common.errors import InputError, listing, warn
 from cpue_common.language import say
 from indices.index import NORMAL_95, Index
 
 _LEVELS = ("observed", "unobserved")
+_UNEQUAL_EFFORT = 1.5
 
 
 def mark_observed(sets: Logbook, settings: ObserverSettings) -> Logbook:
@@ -34,13 +35,36 @@ def mark_observed(sets: Logbook, settings: ObserverSettings) -> Logbook:
 
 
 def fit_with_observer(records: Logbook, base: Model, settings: ObserverSettings) -> Model:
-    """The base model's terms, plus the observer and its interaction with the year."""
+    """The base model's terms, plus the observer and its interaction with the year.
+
+    `records` should be single sets. Summed by square, the few observed sets would make noisier
+    records than the others, whose mean log, and so the ratio, would come out too low.
+    """
+    _warn_of_unequal_records(records, settings)
     column, others = (
         records.column(settings.column),
         [records.settings.year, *settings.interactions],
     )
     added = "".join(f" + `{column}` * `{records.column(other)}`" for other in others)
     return fit_same_terms(with_factors(records, *settings.interactions), base, added)
+
+
+def _warn_of_unequal_records(records: Logbook, settings: ObserverSettings) -> None:
+    if records.settings.effort is None:
+        return
+    effort = records.numbers(records.settings.effort)
+    seen = (records.frame[records.column(settings.column)] == "observed").to_numpy()
+    if seen.any() and not seen.all():
+        ratio = effort[seen].mean() / effort[~seen].mean()
+        if not 1 / _UNEQUAL_EFFORT < ratio < _UNEQUAL_EFFORT:
+            warn(
+                say(
+                    f"An observed record has {ratio:.2f} times the effort of another. That biases "
+                    "the observer ratio of a logged response: use single sets.",
+                    f"乗船時の記録の努力量は非乗船時の {ratio:.2f} 倍である。"
+                    "対数の応答変数ではオブザーバー比が偏るため、操業ごとの記録を用いること。",
+                )
+            )
 
 
 def fit_same_terms(records: Logbook, base: Model, added: str = "") -> Model:

@@ -3,7 +3,7 @@
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from cpue_common.language import say
 from cpue_common.report.style import (
@@ -24,7 +24,7 @@ def _by_year(rows: pd.DataFrame) -> pd.DataFrame:
 
 def _finish(axes: Axes, label: str) -> None:
     axes.set_title(label, loc="left")
-    axes.set_ylim(bottom=0)
+    axes.set_ylim(0, 1.07 * axes.get_ylim()[1])
     whole_years(axes)
     if len(axes.get_legend_handles_labels()[0]) > 1:
         axes.legend()
@@ -54,6 +54,7 @@ def plot_squares_fished(counts: pd.DataFrame, size: float) -> Figure:
     ):
         for place, (fleet, rows) in enumerate(counts.groupby("vessels")):
             axes.plot(_by_year(rows)[column], label=names[fleet], **series_style(place))
+        axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
         _finish(axes, say(f"{side:g}° squares fished", f"操業した {side:g} 度区画の数"))
     return figure
 

@@ -1,6 +1,7 @@
 """From a prepared logbook to the records that a longline model is fitted to."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import pandas as pd
 
@@ -30,13 +31,21 @@ class Fleet:
         squares = self.settings.squares
         return self.sets if squares and squares.count_from == "core" else self.all_sets
 
-    def records(self, sets: Logbook | None = None, *apart: str) -> Logbook:
-        """The core sets, or `sets`, summed if the settings say so, with more columns kept apart."""
-        sets, own = sets or self.sets, self.settings.aggregate
-        if own is None:
-            return sets
-        return aggregate(sets, self.settings.month, own.model_copy(update={"by": own.by + apart}))
+    @cached_property
+    def records(self) -> Logbook:
+        """The core sets, summed if the settings say so."""
+        own = self.settings.aggregate
+        return aggregate(self.sets, self.settings.month, own) if own else self.sets
 
+    def single_records(self, sets: Logbook, *kept: str) -> Logbook:
+        """A record for each of `sets`, with the columns of `records` and those in `kept`."""
+        if (own := self.settings.aggregate) is None:
+            return sets
+        numbered = sets.with_columns({"set number": range(len(sets.frame))})
+        apart = own.model_copy(update={"by": (*own.by, *kept, "set number")})
+        return aggregate(numbered, self.settings.month, apart)
+
+    @cached_property
     def monitoring(self) -> pd.DataFrame | None:
         """The squares that all vessels, and the core vessels, fished in each year."""
         if not has_positions(self.all_sets, self.settings):

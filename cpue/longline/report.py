@@ -81,9 +81,9 @@ def data_files(result: Longline) -> dict[str, pd.DataFrame]:
     frames = {
         "longline_indices": result.to_frame() if result.indices else None,
         "longline_strata": result.squares.to_frame() if result.squares else None,
-        "longline_records": fleet.records().frame if fleet.settings.aggregate else None,
+        "longline_records": fleet.records.frame if fleet.settings.aggregate else None,
         "longline_vessels": fleet.core.vessels if fleet.core else None,
-        "squares_fished": fleet.monitoring(),
+        "squares_fished": fleet.monitoring,
     }
     return {f"tables/{name}.csv": frame for name, frame in frames.items() if frame is not None}
 
@@ -134,7 +134,7 @@ def _core(result: Longline) -> list[Block]:
 
 
 def _monitoring(result: Longline) -> list[Block]:
-    if (counts := result.fleet.monitoring()) is None:
+    if (counts := result.fleet.monitoring) is None:
         return []
     caption = say(
         "Squares fished. A smaller quota also shrinks the area, so a fall need not mean fewer "

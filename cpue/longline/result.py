@@ -13,7 +13,13 @@ from cpue.longline.joining import Provisional, add_provisional, splice_onto
 from cpue.longline.positions import whole_years
 from cpue.longline.records import Fleet, choose_fleet
 from cpue.longline.squares import Mixtures, Squares, count_areas, weigh_by_squares
-from cpue.longline.steps import model_step, record_steps, square_steps
+from cpue.longline.steps import (
+    age_shift_step,
+    model_step,
+    observer_step,
+    record_steps,
+    square_steps,
+)
 from cpue.longline.unreported import Unreported, estimate_unreported
 from cpue.longline.vessels import catch_and_effort
 from cpue.model.model import Model
@@ -55,7 +61,7 @@ class Longline(Summarised):
     def summary(self) -> pd.DataFrame:
         """Each series by year; without a model, the ledger."""
         if len(self.indices) < 2:
-            return self.index.to_frame() if self.indices else self.fleet.records().summary()
+            return self.index.to_frame() if self.indices else self.fleet.records.summary()
         values = {name: one.table.set_index("year")["value"] for name, one in self.indices.items()}
         return pd.DataFrame(values).reset_index()
 
@@ -111,6 +117,9 @@ def build_indices(
         result = _with_observers(result, model, settings, mixtures)
     if unreported := result.unreported:
         result = result.changed(lambda _, index: unreported.correct(index))
+    if shift := own.age_shift:
+        shifted = age_shift_step(shift.ages)
+        result = result.changed(lambda _, index: replace(index, steps=(*index.steps, shifted)))
     return result
 
 
@@ -119,7 +128,7 @@ def _with_provisional(
 ) -> Longline:
     own = later.settings.provisional
     assert own is not None
-    refit = observer.fit_same_terms(later.records(), model)
+    refit = observer.fit_same_terms(later.records, model)
     if result.squares:
         areas = count_areas(later.counted, later.settings, like=result.squares.areas)
         squares = weigh_by_squares(refit, areas, later.settings, settings)
@@ -177,12 +186,16 @@ def _with_observers(
 ) -> Longline:
     fleet, own = result.fleet, result.fleet.settings.observer
     assert own is not None
-    records = fleet.records(observer.mark_observed(fleet.sets, own), own.column, *own.interactions)
+    records = fleet.single_records(
+        observer.mark_observed(fleet.sets, own), own.column, *own.interactions
+    )
     refit = observer.fit_with_observer(records, model, own)
     if result.squares:
         ratios = observer.square_ratios(refit, result.squares, mixtures, fleet.settings, settings)
     else:
         ratios = {"index": observer.plain_ratios(refit, own, settings)}
+    compared = observer_step(next(iter(ratios.values())))
+    result = result.changed(lambda _, index: replace(index, steps=(*index.steps, compared)))
     if years := own.years:
         result = result.changed(
             lambda name, index: replace(

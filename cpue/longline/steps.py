@@ -1,5 +1,7 @@
 """The sentences by which an index records its longline steps."""
 
+import pandas as pd
+
 from cpue.index.settings import IndexSettings
 from cpue.longline.records import Fleet
 from cpue.longline.squares import Squares
@@ -32,7 +34,7 @@ def record_steps(fleet: Fleet) -> list[str]:
             )
         )
         steps += [say(f"Kept records with {f}.", f"{f} の記録に限定した。") for f in own.filters]
-    if fleet.settings.squares and (counts := fleet.monitoring()) is not None:
+    if fleet.settings.squares and (counts := fleet.monitoring) is not None:
         low, high = counts[counts["vessels"] == "all"]["squares"].agg(["min", "max"])
         steps.append(
             say(
@@ -41,6 +43,21 @@ def record_steps(fleet: Fleet) -> list[str]:
             )
         )
     return steps
+
+
+def observer_step(ratios: pd.DataFrame) -> str:
+    low, high = ratios["ratio"].min(), ratios["ratio"].max()
+    return say(
+        f"Observed over unobserved catch rates ranged from {low:.2f} to {high:.2f}.",
+        f"オブザーバー乗船時と非乗船時の CPUE の比は {low:.2f}～{high:.2f} であった。",
+    )
+
+
+def age_shift_step(ages: tuple[int, int]) -> str:
+    return say(
+        f"The catch's ages {ages[0]}-{ages[1]} were shifted upwards, which leaves the index as is.",
+        f"漁獲物の {ages[0]}～{ages[1]} 歳を高齢側へ補正した（指数は変わらない）。",
+    )
 
 
 def model_step(model: Model, settings: IndexSettings) -> str:

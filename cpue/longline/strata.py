@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from cpue.index.axes import Axis
 from cpue.index.builder import log_covariance
 from cpue.index.roles import Layout, lay_out
 from cpue.index.settings import IndexSettings
@@ -109,8 +110,19 @@ def predict_strata(
     return StratumRates(model, layout, floored, rates < 0, filled, simpler, predictions)
 
 
+def _with_strata(model: Model, settings: IndexSettings, strata: pd.DataFrame) -> Layout:
+    """The strata are the first axis, even where no term of the model tells them apart."""
+    fixed = (c for part in model.parts for c in part.columns if not isinstance(c, RandomCoding))
+    used = {column for coding in fixed for v in coding.variables for column in v.columns}
+    sources = [{column} for column in used] + [model.logbook.sources.get(c) for c in used]
+    if any(columns and columns <= set(strata) for columns in sources):
+        return lay_out(model, settings, strata)
+    layout = lay_out(model, settings)
+    return replace(layout, axes=(Axis(strata[[]], np.ones((1, len(strata)))), *layout.axes))
+
+
 def _lay_out(model: Model, strata: pd.DataFrame, settings: IndexSettings, vessel: str) -> Layout:
-    layout = lay_out(model, settings, strata)
+    layout = _with_strata(model, settings, strata)
     stated = [*settings.at, *settings.weights, *settings.levels]
     roles, axes = layout.roles.set_index("covariate"), list(layout.axes)
     for place, axis in enumerate(layout.axes):
@@ -124,7 +136,7 @@ def _lay_out(model: Model, strata: pd.DataFrame, settings: IndexSettings, vessel
         else:
             observed = settings.model_copy(update={"weights": dict.fromkeys(columns, "observed")})
             counted = next(
-                a for a in lay_out(model, observed, strata).axes if columns[0] in a.cells
+                a for a in _with_strata(model, observed, strata).axes if columns[0] in a.cells
             )
             cell = counted.cells.iloc[[counted.weights[0].argmax()]]
             axes[place] = replace(axis, cells=cell, weights=np.ones((1, 1)))

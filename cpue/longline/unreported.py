@@ -31,11 +31,13 @@ class Unreported(Summarised):
         if lacking := listing(sorted(set(valued) - set(multipliers.index))):
             remedy = "Give the catch of every year of the index."
             raise InputError(f"the unreported catch has no row for {lacking}", remedy=remedy)
-        form = "B" if own.fleet else "A" if own.observed else say("simple", "単純形")
+        form = say("the simple form", "単純形")
+        if own.fleet or own.observed:
+            form = say("option ", "方式 ") + ("B" if own.fleet else "A")
         steps = [
             say(
-                f"Corrected for unreported catch, with S = {own.share:g} (option {form}).",
-                f"未報告漁獲を補正した（S = {own.share:g}、方式 {form}）。",
+                f"Corrected for unreported catch, with S = {own.share:g} ({form}).",
+                f"未報告漁獲を補正した（S = {own.share:g}、{form}）。",
             )
         ]
         if own.market:

@@ -21,7 +21,7 @@ from cpue.study.outcome import Outcome
 from cpue.study.standardise.report import headline
 from cpue.study.standardise.result import Standardisation
 from cpue.study.standardise.settings import StandardiseSections
-from cpue_common.errors import InputError, suggest
+from cpue_common.errors import InputError, suggest, warn
 from cpue_common.language import say
 from cpue_common.report import Notice
 from cpue_common.tables import TableSource
@@ -47,6 +47,15 @@ def run_longline(
     if study.model:
         assert outcome.index is not None
         done = outcome.result
+        if getattr(study, "bootstrap", None) and result.fleet.settings.squares:
+            warn(
+                say(
+                    "The bootstrap covers the model's plain average. The SEs of the index "
+                    "weighted by squares come from the delta method.",
+                    "ブートストラップはモデルの単純平均のみを対象とする。"
+                    "区画で重み付けした指数の標準誤差はデルタ法による。",
+                )
+            )
         result = _after_fit(result, done.model, outcome.index, settings, study.store)
         outcome = _with_indices(outcome, result)
         parts = {name: getattr(done, name) for name in Standardisation.__dataclass_fields__}
@@ -65,7 +74,7 @@ def _before_fit(
     logbook: Logbook, settings: LonglineSettings, model: ModelSettings | None
 ) -> tuple[Longline, Logbook]:
     result = start_result(choose_fleet(logbook, settings))
-    records = result.fleet.records()
+    records = result.fleet.records
     if model:
         result = replace(result, links=check_links(records, model.formula, settings.vessel))
     if own := result.fleet.settings.age_shift:
