@@ -125,7 +125,7 @@ class _Spelt:
             return years
         if self.mostly_numbers:
             return self._numbers(name, votes, usual_marks)
-        return self._dates() or self._words(name)
+        return self._odd_signs() or self._dates() or self._words(name)
 
     def _mark(self, votes: Counter[str], usual_marks: str) -> str | None:
         """The decimal mark: as stated, as this column shows, as the file shows, or as is usual."""
@@ -169,13 +169,23 @@ class _Spelt:
         # The numbers are respelt plainly, so that an error later names the cell that is at fault.
         misfit = self.numeric & ~fits & ~gone
         doubt = None
-        if misfit.any():
+        if 2 * self.counts[misfit].sum() > self.filled:  # too many to pass for stray text
             first = int(misfit[self.codes].argmax())
             cause = (
                 f"'{self.texts[self.codes[first]]}' is not a number with the decimal mark '{mark}'"
             )
             doubt = (first, cause, "Correct it, or set decimal.")
         return Reading(self._text(pc.if_else(fits, digits, self.texts), gone), doubt, remark)
+
+    def _odd_signs(self) -> Reading | None:
+        """(3.5) is negative to an accountant and provisional to a statistician; never a word."""
+        odd = _flags(self.narrow, r"^\([\d.,]+\)$|^[\d.,]+-$")
+        if not (odd | self.numeric | self.no_value).all() or not _flags(self.narrow, "[.,]").any():
+            return None
+        first = int(odd[self.codes].argmax())
+        cause = f"'{self.texts[self.codes[first]]}' is not a number"
+        doubt = (first, cause, "Write a negative number as -3.5.")
+        return Reading(self._text(self.texts, self.no_value), doubt)
 
     def _years(self, name: str) -> Reading | None:
         """2010年度 and 平成22年; and H22, which could be any code, under a heading of years."""

@@ -5,7 +5,7 @@ import io
 import re
 from collections import Counter
 from dataclasses import replace
-from itertools import islice
+from itertools import groupby, islice
 from pathlib import Path
 
 import numpy as np
@@ -78,7 +78,7 @@ def _records(text: str, separator: str, count: int) -> tuple[list[list[str]], li
 
 
 def _sniff(sample: str) -> str:
-    """The separator that gives the most rows one width above one, a row of names among them."""
+    """The separator that splits the longest run of rows, with a row of names among them."""
     lines = re.split(r"\r\n|\r|\n", sample[: 2**19], maxsplit=TOP_ROWS)[:TOP_ROWS]
     lines = [line for line in lines if line.strip() and not line.startswith("```")]
     bare = [re.sub(r'"[^"]*"', "x", line) for line in lines]
@@ -89,13 +89,22 @@ def _sniff(sample: str) -> str:
         if not widths:
             return 0
         width, count = widths.most_common(1)[0]
+        # Where commas are decimal marks, the header has none and every row has a digit before one.
+        headed = any(len(row) == width and not row[0].rstrip()[-1:].isdigit() for row in rows)
         if separator == "space":
-            # Blanks separate cells only in a table of numbers, and never against a real separator.
+            # Blanks separate cells only in a table of numbers, and yield to a real separator.
             numbers = sum(any(map(is_number, row)) for row in rows if len(row) == width)
-            return 0.3 * count if 2 * numbers >= count > len(rows) / 2 else 0
-        # Where commas are decimal marks, they split no header.
-        names = any(len(r) > 1 and not any(c[-1:].isdigit() for c in r[:-1]) for r in rows[:30])
-        return (count + 0.8 * (widths.total() - count)) * (1 if names or separator != "," else 0.25)
+            table = 2 * numbers >= count > len(rows) / 2
+            return (
+                (0.3 if headed else 0.1)
+                * count
+                * table
+                * (not any(row[0].endswith(",") for row in rows[-3:]))
+            )
+        # A sign that merely occurs in every row of data does not split the header above them.
+        runs = groupby(len(row) > 1 for row in rows)
+        longest = max(len(list(run)) for split, run in runs if split)
+        return (1 if headed else 0.25) * (longest + count / 1000)
 
     best = max(_SEPARATORS, key=merit)
     return best if merit(best) else ","

@@ -22,7 +22,7 @@ from cpue_common.tables.spellings import has_no_value, is_number
 TOP_ROWS = 120
 TOTAL = r"(?i)^((grand |sub-?)?totals?|sum|mean|average|(総合|合|総|小)?[ 　]*計|平均)[:：]?$"
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|-|%|.*/.*|°.?|units?|単位|[kcm]?[mg]|t|h|n|ha|lb|min|deg|トン|尾|本|回",
+    r"[(\[].*[)\]]|-+|%|.*/.*|°.?|units?|単位|[kcm]?[mg]|t|h|n|ha|lb|min|deg|トン|尾|本|回",
     re.IGNORECASE,
 )
 _NOTE = re.compile(r"#|```|\*|※|注|出典|資料|備考|notes?\b|sources?\b|\(\d+ rows?", re.IGNORECASE)
@@ -84,7 +84,9 @@ def find_header(top: Sequence[Row], stated: int | None, path: Path) -> tuple[lis
         if not heads_years and all(_is_value(cell) for cell in body[start]):
             remedy = "Add a row of column names above it, or give header_row."
             raise InputError("the table has no header", file=path, row=start + 1, remedy=remedy)
-        return body[start], start + 1
+        units = _are_units(rows.get(start + 1, []))
+        _tell_left_out(path, [start + 2] * units, say("units under the header", "見出しの下の単位"))
+        return body[start], start + 1 + units
 
     def merit(n: int) -> tuple[bool, int, bool, bool, int]:
         names = [cell for cell in rows[n] if cell]
@@ -98,8 +100,7 @@ def find_header(top: Sequence[Row], stated: int | None, path: Path) -> tuple[lis
     if _filled(upper) > 1 and header - 1 not in comments and len(upper) >= len(names):
         names = [name or group for name, group in zip(names, upper, strict=False)]
     values, words = counts(lower)
-    if _filled(lower) > 1 and all(_UNIT.fullmatch(fold_name(cell)) for cell in lower if cell):
-        words += 1
+    words += _are_units(lower)
     if header + 1 == start or values or not words or header + 1 in comments:
         return names, header + 1
     names += [""] * (len(lower) - len(names))
@@ -112,6 +113,11 @@ def find_header(top: Sequence[Row], stated: int | None, path: Path) -> tuple[lis
 
 def _filled(row: Row) -> int:
     return sum(1 for cell in row if cell.strip())
+
+
+def _are_units(row: Row) -> bool:
+    cells = [fold_name(cell) for cell in row if cell]
+    return bool(cells) and all(_UNIT.fullmatch(cell) and not _is_value(cell) for cell in cells)
 
 
 def _is_comment(row: Row) -> bool:
@@ -140,7 +146,11 @@ def _commented_header(above: Sequence[int], rows: dict[int, list[str]], start: i
 def _heads_years(row: Row, first_is_numeric: bool) -> bool:
     """Whether the row is `age,1991,1992,...`, which heads a wide table though it holds numbers."""
     years = [year_number(cell) for cell in row[1:] if cell]
-    if len(years) < 2 or None in years or _is_value(row[0]) or not first_is_numeric:
+    if len(years) > 1 and years[0] and year_number(row[0]) == years[0] - 1:
+        first_is_numeric = True  # a table without a column of labels
+    elif _is_value(row[0]):
+        return False
+    if len(years) < 2 or None in years or not first_is_numeric:
         return False
     return all(later - earlier == 1 for earlier, later in pairwise(filter(None, years)))
 

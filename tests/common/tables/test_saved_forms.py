@@ -63,6 +63,7 @@ SAME = {
     "header repeated": CLEAN.replace("\n2012", f"\n{HEADER}\n2012"),
     "decimal commas": SEMICOLONS.replace(".", ","),
     "quoted decimal commas": CLEAN.replace("10.25", '"10,25"').replace("1530.5", '"1530,5"'),
+    "decimal commas under commas": "Logbook, north\nkg, live\n" + SEMICOLONS.replace(".", ","),
     "thousands": CLEAN.replace("13000", '"13,000"').replace("1530.5", '"1,530.5"'),
     "thousands points": SEMICOLONS.replace(".", ",").replace("13000", "13.000"),
     "thousands spaces": SEMICOLONS.replace("13000", "13\u202f000").replace("1530", "1 530"),
@@ -188,6 +189,21 @@ def test_codes_stay_text(save, cells):
     assert table.stray_text("code") is None
 
 
+@pytest.mark.parametrize("cells", ["(1.5) (2.5) 3", "1.5- 2.5- 3", '"1,5" "2,5" 3'])
+def test_numbers_in_an_unknown_style_never_pass_for_words(save, cells):
+    path = save("n,lat\n" + "".join(f"1,{cell}\n" for cell in cells.split()))
+    with pytest.raises(InputError, match=r"row 2, column 'lat'.*not a number"):
+        load_table(path, decimal=".").column("lat")
+
+
+def test_a_table_of_one_row(save):
+    assert list(read_table(save('"","X2001","X2002"\n"1",1.5,NA\n'))) == [
+        "column1",
+        "X2001",
+        "X2002",
+    ]
+
+
 def test_long_identifiers_keep_their_last_digit(save):
     frame = read_table(save("n,id\n1,20030300600100001\n2,\n3,20030300600100002\n"))
     assert frame["id"].nunique() == 2
@@ -199,6 +215,19 @@ def test_a_wide_table_is_headed_by_its_years(save, corner, title):
     frame = read_table(save(f"{title}{corner},1991,1992\n0,5.5,6\n1,7,8\n2+,3,4\n"))
     assert list(frame) == [corner or "column1", "1991", "1992"]
     assert frame["1992"].tolist() == [6, 8, 4]
+
+
+def test_a_wide_table_with_spaces_units_or_no_labels(save):
+    expected = {"1991": [0.5, 0.7], "1992": [6, 8], "1993": [1, 2]}
+    assert read_table(save("1991, 1992, 1993\n0.5, 6, 1\n0.7, 8, 2\n")).to_dict("list") == expected
+    with pytest.warns(CpueWarning, match="units"):
+        frame = read_table(save("age, 1991, 1992, 1993\n-,kg,kg,kg\n0, 0.5, 6, 1\n1, 0.7, 8, 2\n"))
+    assert frame.to_dict("list") == {"age": [0, 1], **expected}
+
+
+def test_a_semicolon_in_every_remark_is_no_separator(save):
+    frame = read_table(save("file,remark\na.csv,read; checked\nb.csv,read; mended\n"))
+    assert frame["remark"].tolist() == ["read; checked", "read; mended"]
 
 
 def test_row_names_as_r_writes_them(save):
