@@ -31,7 +31,7 @@ def solve_proportion(
     """The proportion that makes the catch `ratio` times as heavy."""
 
     def reached(proportion: float) -> float:
-        return float(shifted(numbers, proportion, ages) @ weights / np.dot(numbers, weights))
+        return float(np.dot(shifted(numbers, proportion, ages), weights) / np.dot(numbers, weights))
 
     if abs(ratio - 1) < 1e-12:
         return 0.0

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from assess.index_series import IndexSeries
 from assess.operating_model.backend import Vector
@@ -30,7 +30,7 @@ class Grid:
     weights: Vector
 
     @property
-    def converged(self) -> Vector:
+    def converged(self) -> NDArray[np.bool_]:
         return np.array([fit.minimum.converged for fit in self.fits])
 
     @property
@@ -89,7 +89,8 @@ def plan_cells(
 ) -> list[OperatingModelSettings]:
     """Each cell's settings, checked against the data before any fitting starts."""
     cells, axes = settings.cells(), settings.grid
-    planned, data_of = [], {}
+    planned = []
+    data_of: dict[int, tuple[tuple[int, ...], str]] = {}
     for cell, group in zip(cells, prior_groups(axes, cells), strict=True):
         chosen = list(zip(axes.values(), cell, strict=True))
         try:

@@ -94,7 +94,9 @@ class FisherySettings(Settings):
     estimate of `[longline.unreported]`."""
     age_shift: AgeShiftSettings | None = None
     """Moves the fish of its age compositions to older ages."""
-    future: FutureSelectivitySettings = Field(default_factory=FutureSelectivitySettings)
+    future: FutureSelectivitySettings = Field(
+        default_factory=lambda: FutureSelectivitySettings.parse({})
+    )
     """Selectivity in projections and at MSY."""
 
     @model_validator(mode="after")

@@ -1,6 +1,7 @@
 """Figures of an operating model."""
 
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -104,7 +105,12 @@ def plot_composition_fits(frame: pd.DataFrame) -> Figure:
 def _bubbles(axes: Axes, x: pd.Series, y: pd.Series, residuals: pd.Series, area: float) -> None:
     """Areas are proportional to the residuals, up to 5. The legend's are those of 2."""
     for sign, colour, fill in ((1, BLUE, BLUE), (-1, VERMILION, "none")):
-        style = {"edgecolors": colour, "facecolors": fill, "linewidths": 0.5, "alpha": 0.7}
+        style: dict[str, Any] = {
+            "edgecolors": colour,
+            "facecolors": fill,
+            "linewidths": 0.5,
+            "alpha": 0.7,
+        }
         own = sign * residuals > 0
         axes.scatter(x[own], y[own], area * residuals[own].abs().clip(upper=5), **style)
         more = say("+2: more than fitted", "+2: 予測より多い")
@@ -179,7 +185,7 @@ def plot_projections(result: OperatingModel, label: str) -> Figure:
         axes.fill_between(past["year"], low["ssb"], high["ssb"], color=GREY, alpha=0.2, linewidth=0)
         axes.plot(past["year"], past["ssb"], color=BLACK)
     for place, (axes, (_, rows)) in enumerate(zip(panels[1:], groups, strict=True)):
-        style = series_style(place) | {"marker": ""}
+        style: dict[str, Any] = series_style(place) | {"marker": ""}
         band = rows["year"], rows["p10"], rows["p90"]
         axes.fill_between(*band, color=style["color"], alpha=0.2, linewidth=0)
         for panel in (axes, panels[0]):

@@ -134,7 +134,7 @@ def _lay_out_recruitment(
                 remedy=f"Give `autocorrelation_years`, five or more in {start + 2}-{early[-1]}, "
                 "or `autocorrelation` as a number.",
             )
-        window = ((early >= first) & (early <= last)) * 1.0
+        window = ((early >= first) & (early <= last)).astype(float)
     if len(early) < 3:
         raise InputError("`recent_years` covers nearly all of `years`", remedy="Lower it.")
     return Recruitment(

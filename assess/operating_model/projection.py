@@ -91,7 +91,7 @@ def project(grid: Grid, settings: ProjectionSettings, seed: int, converged: bool
         for fit, size in track(batches, say("Projections", "将来予測"), len(batches))
     ]
     paths = {name: np.concatenate([part[name] for part in parts], axis=1) for name in parts[0]}
-    short = paths.pop("short").any(2)
+    short = np.asarray(paths.pop("short").any(2))
     return Projection(
         settings=settings,
         years=grid.fits[0].problem.years[-1] + 1 + np.arange(settings.years + 1),

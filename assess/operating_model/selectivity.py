@@ -54,7 +54,8 @@ def lay_out_selectivity(
 ) -> Selectivity:
     """Change years after the last year are left out, so that the data can be cut anywhere."""
     ages = np.arange(oldest + 1)
-    rows, owners, block = [], [], []
+    rows: list[dict[str, Array]] = []
+    owners, block = [], []
     for owner, (name, fishery) in enumerate(fisheries.items()):
         first, last = fishery.ages
         if last > oldest:

@@ -115,7 +115,7 @@ def _maturity(settings: OperatingModelSettings, ages: int) -> NDArray[np.float64
     if maturity[0] or not maturity.any():
         remedy = f"Recruits are aged 0 and immature; some age up to {ages - 1} must spawn."
         raise InputError(f"`maturity` cannot be {given}", remedy=remedy)
-    return maturity
+    return maturity.astype(float)
 
 
 def fishery_places(source: Source, names: NDArray[np.str_]) -> NDArray[np.intp]:

@@ -79,7 +79,7 @@ def read_tags(source: Source, oldest: int, layout: Layout) -> tuple[Tags, pd.Dat
     sheet = source.inputs.sheet(own.releases)
     sets = _set_keys(sheet)
     sheet.unique(**{column: sets[column].to_numpy() for column in sets})
-    released, cohort, age = sheet.whole("released"), *sets.iloc[:, :2].to_numpy(int).T
+    released, cohort, age = map(sheet.whole, ("released", "cohort", "release_age"))
     sheet.refuse(cohort + age < start, "a release before the start", "cohort", "Check `years`.")
     in_time = (cohort + age <= end) & (age <= own.oldest_return_age)
     used = in_time & (released > own.overdispersion)

@@ -1,6 +1,7 @@
 """From sets to one record for each square and month."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -42,7 +43,7 @@ def aggregate(logbook: Logbook, month: str, settings: AggregateSettings) -> Logb
     logbook = logbook.drop_blanks([*keys, *summed, *averaged])
     effort = logbook.numbers(own.effort)
     # A logbook that counts its own `sets`, and sums them, keeps that count.
-    amounts = {"sets": np.ones(len(effort), np.int64)}
+    amounts: dict[Any, Any] = {"sets": np.ones(len(effort), np.int64)}
     amounts |= {name: logbook.numbers(name) for name in summed}
     amounts |= {name: logbook.numbers(name) * effort for name in averaged}
     if settings.bycatch:

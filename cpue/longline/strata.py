@@ -184,7 +184,7 @@ def _mean_and_slope(part: Part, eta: Floats, bias_correction: bool) -> tuple[Flo
 
 
 def _without_year_interactions(model: Model, year: Hashable) -> Model:
-    changed = {}
+    changed: dict[str, list[Term]] = {}
     for part in model.parts:
         kept: dict[Hashable, Term] = {}
         for term in part.problem.formula.terms:

@@ -25,7 +25,7 @@ def run(study: OperatingModelSections, earlier: Mapping[str, Outcome]) -> Outcom
     found = study_indices(study, earlier)
     inputs = Inputs(_made_adjustments(study.operating_model, earlier))
     result = run_operating_model(study.operating_model, found.series, study.seed, inputs)
-    results = _results(result) | {"indices": found.versions}
+    results: dict[str, Any] = _results(result) | {"indices": found.versions}
     year, depletion = results["final_year"] + 1, f"{results['depletion']:.1%}"
     ssb, status = format_value(results["ssb"]), f"{results['b_bmsy']:.2f}"
     headline = say(

@@ -80,7 +80,7 @@ def _before_fit(
     if own := result.fleet.settings.age_shift:
         from assess.operating_model.age_shift import shift_ages
 
-        keys = {"weight_ratio": own.weight_ratio, "proportion": own.proportion, "ages": own.ages}
+        keys = {key: getattr(own, key) for key in ("weight_ratio", "proportion", "ages")}
         result = replace(result, age_shift=shift_ages(own.file, own.weights, **keys))
     return result, records
 
