@@ -12,7 +12,7 @@ from cpue.expressions.nodes import Binary, Call, Constant, Group, Name, Node, Un
 from cpue.expressions.parser import parse
 from cpue.expressions.values import Value
 from cpue_common.errors import InputError, suggest
-from cpue_common.tables.names import find_column
+from cpue_common.tables.names import find_column, fold_name
 
 
 def evaluate(expression: str | Node, frame: pd.DataFrame) -> pd.Series:
@@ -32,7 +32,11 @@ def evaluate(expression: str | Node, frame: pd.DataFrame) -> pd.Series:
 
 def columns(expression: str | Node, frame: pd.DataFrame) -> list[Hashable]:
     """The columns that the expression uses, as the table spells them."""
-    names = (node.name for node in walk(_tree(expression)) if isinstance(node, Name))
+    nodes = list(walk(_tree(expression)))
+    for node in nodes:
+        if isinstance(node, Call) and node.function not in FUNCTIONS:
+            _refuse_bare_name(node, frame)
+    names = (node.name for node in nodes if isinstance(node, Name))
     found = (_column(name, frame) for name in names)
     return list(dict.fromkeys(name for name in found if name is not None))
 
@@ -91,12 +95,19 @@ def _column(name: str, frame: pd.DataFrame) -> Hashable | None:
     return found
 
 
+def _refuse_bare_name(node: Call, frame: pd.DataFrame) -> None:
+    """A header such as `catch (kg)` reads as a call."""
+    spelling = {"".join(fold_name(column).split()): column for column in frame.columns}
+    if (whole := spelling.get("".join(fold_name(node).split()))) is not None:
+        remedy = f"Put the column's name in backquotes: `{whole}`."
+        raise InputError(f"no function '{node.function}'", remedy=remedy)
+
+
 def _call(node: Call, frame: pd.DataFrame) -> Value:
     name = node.function.removeprefix("np.")
     if name not in FUNCTIONS:
+        _refuse_bare_name(node, frame)
         remedy = suggest(name, sorted(FUNCTIONS), "Functions")
-        if (whole := find_column(frame.columns, str(node))) is not None:
-            remedy = f"Put the column's name in backquotes: `{whole}`."
         raise InputError(f"no function '{node.function}'", remedy=remedy)
     arguments = [value_of(argument, frame) for argument in node.arguments]
     keywords = {key.replace(".", "_"): value_of(value, frame) for key, value in node.keywords}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -10,6 +11,15 @@ NAME_PATTERN = r"(?:[A-Za-z_.]|[^\x00-\x7f\s])(?:[\w.]|[^\x00-\x7f\s])*"
 CONSTANTS = {"TRUE": True, "True": True, "true": True, "NA": None}
 CONSTANTS |= {"FALSE": False, "False": False, "false": False}
 WORDS = {"and": "&", "or": "|", "not": "!", "in": "%in%"}
+# What word processors and Japanese keyboards put in place of the plain signs.
+_TYPOGRAPHY = str.maketrans(
+    {"“": '"', "”": '"', "‘": "'", "’": "'", "−": "-", "–": "-", "〜": "~", "×": "*", "、": ","}
+    | {"≤": "<=", "≦": "<=", "≥": ">=", "≧": ">=", "≠": "!="}
+)
+
+
+def plain_signs(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
 
 
 @dataclass(frozen=True)
@@ -33,7 +43,9 @@ class Name:
 
     def __str__(self) -> str:
         reserved = self.name in CONSTANTS or self.name in WORDS or self.name == "Inf"
-        plain = re.fullmatch(NAME_PATTERN, self.name) and not re.match(r"\.\d", self.name)
+        read = plain_signs(self.name)
+        plain = re.fullmatch(NAME_PATTERN, read) and not re.match(r"\.\d", read)
+        plain = plain and read == unicodedata.normalize("NFKC", self.name)
         return self.name if plain and not reserved else f"`{self.name}`"
 
 

@@ -4,7 +4,6 @@ formulaic's parser rejects `(1|vessel)` and hands calls back as Python source, t
 """
 
 import re
-import unicodedata
 from dataclasses import dataclass
 from typing import NoReturn
 
@@ -19,6 +18,7 @@ from cpue.expressions.nodes import (
     Name,
     Node,
     Unary,
+    plain_signs,
 )
 from cpue_common.errors import InputError
 
@@ -32,11 +32,6 @@ _TOKEN = re.compile(
     | (?P<operator> %in% | %/% | %% | \*\* | // | [<>=!]= | && | \|\| | [-+*/^:<>&|!~=(),\[\]%] )
     | (?P<end> \Z ) | (?P<stray> . ) )""",
     re.VERBOSE | re.DOTALL,
-)
-# What word processors and Japanese keyboards put in place of the plain signs.
-_TYPOGRAPHY = str.maketrans(
-    {"“": '"', "”": '"', "‘": "'", "’": "'", "−": "-", "–": "-", "〜": "~", "×": "*", "、": ","}
-    | {"≤": "<=", "≦": "<=", "≥": ">=", "≧": ">=", "≠": "!="}
 )
 _SYNONYMS = {"**": "^", "//": "%/%", "%": "%%", "&&": "&", "||": "|"}
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
@@ -62,7 +57,7 @@ def parse(text: str) -> Node:
 
 def _tokens(text: str) -> list[_Token]:
     pieces = re.split(rf"({_QUOTED} | `[^`]+`)", text, flags=re.VERBOSE)
-    pieces[::2] = [unicodedata.normalize("NFKC", p).translate(_TYPOGRAPHY) for p in pieces[::2]]
+    pieces[::2] = map(plain_signs, pieces[::2])
     tokens = []
     for match in _TOKEN.finditer("".join(pieces)):
         kind = str(match.lastgroup)

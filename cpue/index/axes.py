@@ -11,6 +11,7 @@ from cpue.expressions.nodes import Name, Node
 from cpue.expressions.values import level_name
 from cpue.index.groups import Tally, tally
 from cpue.model.arrays import Floats
+from cpue.model.model import Model
 from cpue.model.part import Part
 from cpue_common.errors import InputError, listing, suggest
 from cpue_common.tables.names import fold_name
@@ -44,24 +45,30 @@ class Observed:
     def tally(self, part: Part) -> Tally:
         return tally(part.problem.records, self.keys)
 
-    def cells(self, counted: bool) -> tuple[pd.DataFrame, Floats]:
-        """A row of each combination, and its number of records if they are to be `counted`."""
-        pieces, counts, seen = [], [], set()
+    def cells(self) -> tuple[pd.DataFrame, list[tuple[str, ...]]]:
+        """A row of each combination, and the names of its levels."""
+        pieces: list[pd.DataFrame] = []
+        names: dict[tuple[str, ...], int] = {}
         for part in self.parts:
-            frame = part.problem.records.logbook.frame
+            frame, frequency = part.problem.records.logbook.frame, part.problem.data.frequency
             if not set(self.columns) <= set(frame.columns):
                 continue
-            found, frequency = self.tally(part), part.problem.data.frequency
-            plain = frequency is None and not counted
-            own = np.ones(len(found.names)) if plain else found.sums(frequency)
-            fresh = [i for i, name in enumerate(found.names) if own[i] and name not in seen]
-            seen.update(found.names[i] for i in fresh)
-            if fresh:
-                pieces.append(frame[list(self.columns)].iloc[found.examples[fresh]])
-                counts.append(own[fresh])
+            found = self.tally(part)
+            present = (
+                range(len(found.names)) if frequency is None else found.sums(frequency).nonzero()[0]
+            )
+            if fresh := {found.names[i]: i for i in present if found.names[i] not in names}:
+                names |= fresh
+                pieces.append(frame[list(self.columns)].iloc[found.examples[list(fresh.values())]])
         if not pieces:
             raise InputError(f"no one table has {listing(self.columns)}, which go together")
-        return pd.concat(pieces, ignore_index=True), np.concatenate(counts)
+        return pd.concat(pieces, ignore_index=True), list(names)
+
+    def counts(self, model: Model) -> dict[tuple[str, ...], float]:
+        """The number of records of each combination, zeros included."""
+        problem = (model.parts[0] if model.has_one_table else self.parts[0]).problem
+        found = tally(problem.records, self.keys)
+        return dict(zip(found.names, found.sums(problem.data.frequency), strict=True))
 
 
 def joined(sets: Iterable[Observed]) -> list[Observed]:
@@ -117,15 +124,20 @@ def with_nesting(
 
 
 def observed_axis(
-    observed: Observed, weights: Mapping[Hashable, Any], levels: Mapping[Hashable, Sequence[Any]]
+    observed: Observed,
+    model: Model,
+    weights: Mapping[Hashable, Any],
+    levels: Mapping[Hashable, Sequence[Any]],
 ) -> Axis:
-    counted = any(weights.get(column) == "observed" for column in observed.columns)
-    cells, counts = observed.cells(counted)
+    cells, keys = observed.cells()
+    shares, given = np.ones(len(cells)), False
+    if any(weights.get(column) == "observed" for column in observed.columns):
+        counts = observed.counts(model)
+        shares = np.array([counts.get(key, 0.0) for key in keys])
     for column in (column for column in observed.columns if column in levels):
         names, wanted = _names(cells[column]), _names(levels[column])
         _refuse_unknown(column, wanted, names)
-        cells, counts = cells[np.isin(names, wanted)], counts[np.isin(names, wanted)]
-    shares, given = counts if counted else np.ones(len(cells)), False
+        cells, shares = cells[np.isin(names, wanted)], shares[np.isin(names, wanted)]
     for column in observed.columns:
         if not isinstance(rule := weights.get(column, "observed"), Mapping) and rule != "equal":
             continue

@@ -65,9 +65,15 @@ class Estimate:
         return kept
 
 
-def build_index(model: Model, settings: IndexSettings, grid: TableSource | None = None) -> Estimate:
-    """`grid` stands in for `settings.grid`."""
-    layout = lay_out(model, settings, grid)
+def build_index(
+    model: Model,
+    settings: IndexSettings,
+    grid: TableSource | None = None,
+    *,
+    layout: Layout | None = None,
+) -> Estimate:
+    """`grid` stands in for `settings.grid`. A refit or sub-model keeps the whole's `layout`."""
+    layout = layout or lay_out(model, settings, grid)
     average = Averager(model.parts, {}, layout, settings).average()
     stand_ins = {}
     if settings.empty_cells != "blank" and average.shares["empty"].any():

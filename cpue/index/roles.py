@@ -82,7 +82,7 @@ def lay_out(model: Model, settings: IndexSettings, grid: TableSource | None = No
     sets = with_nesting(sets, {c: parts for c, parts in covariates.items() if c not in at})
     chosen = {**levels, **{column: [value] for column, value in at.items()}}
     for observed in sets:
-        axes.append(axis := observed_axis(observed, weights, chosen))
+        axes.append(axis := observed_axis(observed, model, weights, chosen))
         roles |= {column: _axis_role(column, axis, weights, at) for column in axis.cells}
 
     held = {}

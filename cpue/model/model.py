@@ -14,14 +14,12 @@ from cpue.model.cautions import cautions
 from cpue.model.likelihood import Likelihood, likelihood
 from cpue.model.part import Part, fit_part
 from cpue.model.prediction import linear_predictor, natural_mean, refuse_unseen
-from cpue.model.problem import Problem, set_up, used_columns
+from cpue.model.problem import Problem, set_up
 from cpue.model.response import read_numbers
 from cpue.model.settings import ModelSettings
-from cpue.model.terms.formula import Formula
 from cpue.model.terms.records import Records
 from cpue.model.terms.term import Term
 from cpue.prepare.ledger import Logbook
-from cpue.prepare.targeting import warn_if_modelled
 from cpue_common.errors import warn
 
 
@@ -118,9 +116,6 @@ def fit_model(
 def fit_problems(settings: ModelSettings, logbook: Logbook, problems: Iterable[Problem]) -> Model:
     """Fit each part, and warn of what needs attention. Refits of the result stay silent."""
     model = Model(settings, logbook, tuple(fit_part(problem) for problem in problems))
-    if logbook.targeting is not None:
-        response = Formula(model.main.problem.formula.response, ())
-        warn_if_modelled(logbook, used_columns(response, logbook))
     for message in dict.fromkeys(text for part in model.parts for text in cautions(part)):
         warn(message)
     return model

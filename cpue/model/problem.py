@@ -17,7 +17,9 @@ from cpue.model.terms.encoding import Encoder
 from cpue.model.terms.formula import Formula, parse_formula
 from cpue.model.terms.records import Records
 from cpue.model.terms.term import SmoothTerm, Term
+from cpue.prepare.ages import require_split_response
 from cpue.prepare.ledger import Logbook
+from cpue.prepare.targeting import warn_if_modelled
 from cpue_common.errors import InputError, suggest, warn
 from cpue_common.language import say
 from cpue_common.tables.names import find_column
@@ -57,6 +59,9 @@ def set_up(
     if formula.response is None:
         raise InputError("the formula has no response", remedy="Write cpue ~ year + area.")
     _warn_of_unused(settings, presence_logbook)
+    modelled = used_columns(Formula(formula.response, ()), logbook)
+    require_split_response(logbook, modelled)
+    warn_if_modelled(logbook, modelled)
     weights = [w for w in (settings.frequency_weights, settings.precision_weights) if w]
     if not settings.is_delta:
         logbook = _complete(logbook, [formula], weights)

@@ -1,5 +1,6 @@
 """A fitted model as blocks of a report."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -136,7 +137,12 @@ def _binning(model: Model) -> list[Block]:
     return [Notice(text)]
 
 
-def effect_blocks(model: Model) -> list[Block]:
+def effect_blocks(
+    model: Model,
+    effects: Callable[[Part], list[Effect]] = effects,
+    coefficient_table: Callable[[Model], pd.DataFrame] = coefficient_table,
+) -> list[Block]:
+    """Masking gives its own `effects` and `coefficient_table`."""
     blocks: list[Block] = []
     for part in model.parts:
         found, title = effects(part), part_title(part.problem.name)

@@ -1,6 +1,5 @@
 """Which sub-models of a formula may be tried: those with the kept terms and all their margins."""
 
-import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -13,6 +12,7 @@ from cpue_common.errors import InputError, suggest
 from cpue_common.tables.names import fold_name
 
 Terms = frozenset[Term]
+_VERY_MANY = 10**9
 
 
 @dataclass(frozen=True)
@@ -45,12 +45,12 @@ class Scope:
         needed = set().union(*(self.margins[term] for term in free))
         leaves = [term for term in free if term not in needed]
         inner = self.subsets(base, [term for term in free if term in needed])
-        total = sum(
-            2 ** sum(self.margins[leaf] <= chosen for leaf in leaves)
-            for chosen in itertools.islice(inner, 20_000)
-        )
-        exact = next(inner, None) is None
-        return (total if exact else max(total, 2 ** len(leaves))), exact
+        total = 0
+        for place, chosen in enumerate(inner):
+            if place * len(leaves) > 200_000 or total > _VERY_MANY:
+                return min(max(total, 2 ** len(leaves)), _VERY_MANY), False
+            total += 2 ** sum(self.margins[leaf] <= chosen for leaf in leaves)
+        return total, True
 
     def is_main(self, term: Term) -> bool:
         """Not an interaction. A random intercept or a surface counts as a main effect."""

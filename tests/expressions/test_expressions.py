@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from cpue.expressions import columns, evaluate, freeze, parse
 from cpue.expressions.functions import FUNCTIONS
+from cpue.expressions.nodes import Name
 from cpue_common.errors import InputError
 
 NA = None
@@ -88,6 +89,11 @@ def test_errors_name_the_cause(text, said):
 
 def test_columns_are_listed_as_the_table_spells_them():
     assert columns("ｄｅｐｔｈ * pi + log(month) / depth", FRAME) == ["depth", "month"]
+
+
+@pytest.mark.parametrize("name", ["ビンナガ（ﾄﾝ）", "a b", "TRUE", "幅×長さ", "１月"])
+def test_any_name_is_spelt_so_that_it_reads_back(name):
+    assert parse(str(Name(name))) == Name(name)
 
 
 def test_frozen_summaries_keep_their_values_on_new_rows():

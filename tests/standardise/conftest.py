@@ -2,6 +2,7 @@ import json
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import cpue
@@ -28,9 +29,7 @@ class Case:
                 "factors": factors,
             },
             "model": {"family": family, "formula": formula},
-            "diagnostics": {"enabled": False},
         }
-        del study["diagnostics"]
         return {key: study.get(key, {}) | sections.get(key, {}) for key in study | sections}
 
     def run(self, family, formula=None, **sections):
@@ -53,3 +52,33 @@ class Case:
 def case(shared):
     cases = json.loads((shared / "cpue" / "expected.json").read_text(encoding="utf-8"))["cases"]
     return lambda name: Case(shared / "cpue", cases[name])
+
+
+@pytest.fixture(scope="session")
+def fishery():
+    """A small simulated logbook with a response for every family."""
+    random = np.random.default_rng(7)
+    rows = 1200
+    frame = pd.DataFrame(
+        {
+            "year": random.integers(2001, 2007, rows),
+            "area": random.choice(["east", "north", "west"], rows),
+            "vessel": random.choice(list("ABCDEFGH"), rows),
+            "depth": random.uniform(20, 200, rows).round(1),
+            "hooks": random.integers(50, 200, rows),
+        }
+    )
+    effect = (
+        0.15 * (frame["year"] - 2003) * frame["area"].map({"east": 1, "north": -0.5, "west": 0.3})
+        + frame["vessel"].map(dict(zip("ABCDEFGH", np.linspace(-0.5, 0.5, 8), strict=True)))
+        + 0.6 * np.sin(frame["depth"] / 40)
+    )
+    mean = np.exp(effect)
+    present = random.random(rows) < 1 / (1 + np.exp(-0.5 - effect))
+    shots = random.poisson(mean**0.5 / 0.6)
+    return frame.assign(
+        rate=mean * random.lognormal(0, 0.5, rows),
+        cpue=present * mean * random.lognormal(0, 0.5, rows),
+        count=random.negative_binomial(2, 2 / (2 + mean * frame["hooks"] / 50)),
+        kg=random.gamma(shots, 0.6 * mean**0.5),
+    )

@@ -30,6 +30,12 @@ class Smoothness:
     #: The middle of each log smoothing parameter's range.
     centre: Floats
 
+    @staticmethod
+    def given(ridge: Floats) -> "Smoothness":
+        """A penalty that is held as it is, with nothing to choose."""
+        size = len(ridge)
+        return Smoothness(np.zeros((0, size)), ridge, np.zeros(size, dtype=bool), np.zeros(0))
+
     @cached_property
     def free(self) -> int:
         """How many unpenalised coefficients are integrated out."""

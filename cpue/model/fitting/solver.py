@@ -35,13 +35,21 @@ class Solution:
     last_step: Floats | None = None
 
 
-def solve(design: Design, data: Observations, smoothness: Smoothness, start: Solution) -> Solution:
+def solve(
+    design: Design,
+    data: Observations,
+    smoothness: Smoothness,
+    start: Solution,
+    *,
+    hold_family: bool = False,
+) -> Solution:
+    """With `hold_family`, an iterative fit keeps the dispersion and shape that it starts with."""
     if start.family.link == "identity":
         return _solve_linear(design, data, smoothness, start)
     search = _Search(design, data, smoothness, start)
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         try:
-            ending = search.run()
+            ending = search.run(hold_family)
         except (np.linalg.LinAlgError, FloatingPointError):
             ending = "overflow"
     found = search.coefficients, search.eta, search.family, search.log_lambda, search.gram
@@ -81,7 +89,7 @@ class _Search:
         self.large = design.rows > LARGE
         self.exact = len(start.log_lambda) > 0 and design.rows <= _EXACT_ROWS
 
-    def run(self) -> Ending:
+    def run(self, hold_family: bool) -> Ending:
         tolerance = 1e-4 if self.large else 1e-7 if not len(self.log_lambda) else 1e-6
         drift, stale, largest, shape_slope = np.inf, 0, np.inf, 0.0
         for self.iterations in range(1, MOST_ITERATIONS + 1):
@@ -89,7 +97,8 @@ class _Search:
             ridge = self.smoothness.ridge(self.log_lambda)
             roughness = float(ridge @ self.coefficients**2)
             adjustment = Adjustment(roughness, self.smoothness.free, shape_slope)
-            self.family = self.family.estimate(self.data, self.eta, adjustment)
+            if not hold_family:
+                self.family = self.family.estimate(self.data, self.eta, adjustment)
             loss, score, weight = self.family.derivatives(self.data.y, self.eta)
             loss, weight = self.data.weighted(loss).sum(), self.data.weighted(weight)
             gradient = self.design.totals(self.data.weighted(score))
@@ -107,6 +116,8 @@ class _Search:
             self.step = self.gram.factor(ridge).solve(downhill)
             move = self.design.times(self.step)
             largest = float(max(move.max(), -move.min()))
+            if not np.isfinite(largest):
+                raise FloatingPointError
             gain = float(self.step @ downhill) / self.family.dispersion
             if largest > 0.1 and gain < 1e-8 and self.family.limits:
                 return "separation"
@@ -117,7 +128,7 @@ class _Search:
             settled = abs((self.family.shape or 0) - (before.shape or 0)) < 100 * tolerance
             if largest < tolerance and settled and self.iterations > self.exact:
                 return "converged"
-        return "iterations"
+        return "separation" if self.family.limits and np.abs(self.eta).max() > 100 else "iterations"
 
     def _choose_smoothness(self, score: Floats, slope: Floats) -> Floats:
         chosen = self.smoothness.choose(
@@ -137,7 +148,7 @@ class _Search:
             coefficients = self.coefficients + share * self.step
             return float(ridge @ coefficients**2 / 2 + pull @ coefficients)
 
-        share = min(1.0, 10 / largest) if largest else 1.0
+        share = 10 / max(10, move.max()) if self.family.link == "log" else 1.0
         while share * largest > 0.5:
             trial = self.family.derivatives(self.data.y, self.eta + share * move)[0]
             if self.data.weighted(trial).sum() + penalty(share) <= loss + penalty(0):
