@@ -1,12 +1,15 @@
 """The software versions that every output records."""
 
+import functools
 import platform
-from importlib.metadata import version
+from importlib import metadata
 
 DISTRIBUTION = "cpue-toolkit"
+# Each look-up searches the disk.
+_version = functools.cache(metadata.version)
 
 
 def software_versions() -> dict[str, str]:
     """Our version, Python's, and those of the libraries that can move a number."""
     libraries = (DISTRIBUTION, "numpy", "scipy", "pandas", "scikit-learn", "numba")
-    return {name: version(name) for name in libraries} | {"python": platform.python_version()}
+    return {name: _version(name) for name in libraries} | {"python": platform.python_version()}

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ NORMAL_95 = 1.959963984540054
 #: An optional column of `Index.table`: the yearly errors as a file stated them.
 STATED_ERRORS = "relative_se_log"
 #: Numbers by year: a dict, or a Series whose labels are years.
-ByYear = Mapping[int, float] | pd.Series
+ByYear: TypeAlias = Mapping[int, float] | pd.Series
 Link = Literal["geometric", "arithmetic"]
 
 
@@ -32,7 +32,7 @@ class Description(Settings):
     """First and last age."""
     tracks: Literal["numbers", "biomass", "ssb"] | None = None
     """The quantity that the index is proportional to."""
-    timing: float | None = Field(None, ge=0, le=1)
+    timing: float | None = Field(default=None, ge=0, le=1)
     """When in the year it is observed, as a fraction."""
     units: str | None = None
     """Units of the values, such as "kg per haul"."""

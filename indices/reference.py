@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -46,6 +47,16 @@ def name_from(text: str) -> str:
     """The nearest name that the store takes to a label from another tool's file."""
     name = re.sub(r"[^\w.-]+", "-", unicodedata.normalize("NFKC", text))[:60].strip("_.-")
     return name if name and not _WINDOWS_DEVICE.fullmatch(name) else f"index-{name}".rstrip("-")
+
+
+def distinct(names: Sequence[str]) -> list[str]:
+    """The names, with _2, _3, ... on any that repeats an earlier one in either case."""
+    taken: dict[str, str] = {}
+    for name in names:
+        choices = (name if n == 1 else f"{name}_{n}" for n in range(1, len(names) + 2))
+        free = next(choice for choice in choices if choice.casefold() not in taken)
+        taken[free.casefold()] = free
+    return list(taken.values())
 
 
 def checked_label(label: str) -> str:

@@ -6,7 +6,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -22,7 +22,7 @@ from indices.provenance import PROVENANCE, Provenance
 from indices.reference import split_reference
 from indices.tabular import indices_in
 
-Source = str | os.PathLike[str] | pd.DataFrame | Index
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Index
 StoreFolder = str | os.PathLike[str] | None
 
 

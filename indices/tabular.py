@@ -30,7 +30,8 @@ _SPELLINGS = {
     "nominal": "nominal ノミナル",
     "n": "n",
     "note": "note notes 備考 注記",
-    "other": "relative catch effort 漁獲量 努力量 column1",
+    "relative": "relative",
+    "other": "catch effort 漁獲量 努力量 column1",
 }
 _ERRORS = ("se_log", "cv", "se", "lower", "upper")
 #: The columns by which our own exports describe each index.
@@ -56,8 +57,8 @@ def indices_in(table: Table) -> list[Index]:
         if year is None:
             return _years_across(table)
         value = column_for(table, "value")
-        if value is None and len(candidates := _value_columns(table, year)) == 1:
-            value = candidates[0]
+        if value is None and len(candidates := _value_columns(table, year)) <= 1:
+            value = candidates[0] if candidates else column_for(table, "relative")
         return _side_by_side(table, year) if value is None else _long(table, year, value)
     except InputError as error:
         error.file = error.file or next(iter(table.files), None)
@@ -146,7 +147,7 @@ def _long(table: Table, year: Hashable, value: Hashable) -> list[Index]:
     if series == value or (series in between and ours) or _counts_rows(table, series):
         series = None
     if series is None:
-        usual = plain_name(value) in (*_SPELLINGS["value"].split(), "index", "cpue")
+        usual = plain_name(value) in (*_SPELLINGS["value"].split(), "index", "cpue", "relative")
         parts = [((_file_name(table) if usual else str(value)), frame)]
     else:
         names = table.frame[series].loc[frame.index]

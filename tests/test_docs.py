@@ -34,7 +34,7 @@ def examples(page):
 
 
 @pytest.mark.filterwarnings("ignore::cpue_common.errors.CpueWarning")
-@pytest.mark.parametrize("page", filter(examples, PAGES), ids=page_name)
+@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=page_name)
 def test_examples_run(page, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     variables = {"__name__": "example"}

@@ -144,8 +144,7 @@ def import_(
 ) -> None:
     """Store the indices of a file that was made elsewhere, and print each NAME@N."""
     from indices.formats.exchange import import_indices
-    from indices.formats.series import distinct
-    from indices.reference import checked_name, name_from
+    from indices.reference import checked_name, distinct, name_from
     from indices.sources import choose, loaded_from, read_indices
     from indices.store import Store
 

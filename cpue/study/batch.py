@@ -21,9 +21,8 @@ from cpue_common.output_folder import MANIFEST
 from cpue_common.parallel import parallel_map, use_workers
 from cpue_common.software import software_versions
 from cpue_common.tables import expand_paths
-from indices.formats.series import distinct
 from indices.index_files import VALUES
-from indices.reference import split_reference
+from indices.reference import distinct, split_reference
 from indices.store import Store
 
 _PAGE_FILES = ("tables", "figures", "report.html", "results.json", MANIFEST)
@@ -71,8 +70,8 @@ def run_batch(
             ready = [job for job in waiting if not _needed_by(job, waiting)] or waiting
             waiting = [job for job in waiting if job not in ready]
             for job in ready:
-                needs = [entries.get(name) for name in _needed_by(job, everyone)]
-                if failed := listing(e.name for e in needs if e is None or not e.converged):
+                usable = {name for name, entry in entries.items() if entry.converged}
+                if failed := listing(n for n in _needed_by(job, everyone) if n not in usable):
                     cause = f"it reads the index of {failed}, which gave no usable one"
                     entries[job.name] = Entry(job.name, job.folder, "failed", cause)
             ready = [job for job in ready if job.name not in entries]

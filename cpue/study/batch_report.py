@@ -12,6 +12,7 @@ import pandas as pd
 
 from cpue_common.language import say
 from cpue_common.report import Block, Facts, Figure, Notice, Report, Section, Table
+from cpue_common.summarised import Summarised
 from indices.comparison.comparison import compare
 from indices.index import Index
 from indices.index_files import ABOUT
@@ -62,7 +63,7 @@ class Entry:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Batch:
+class Batch(Summarised):
     entries: Sequence[Entry]
 
     @property
@@ -85,9 +86,6 @@ class Batch:
     def __repr__(self) -> str:
         table = self.summary()[["study", "status", "converged", "version"]]
         return table.fillna("").to_string(index=False)
-
-    def _repr_html_(self) -> str:
-        return self.summary().to_html(index=False, na_rep="")
 
 
 def batch_report(batch: Batch) -> Report:

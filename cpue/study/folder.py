@@ -1,10 +1,13 @@
 """The files of a run's folder."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 import tomli_w
 
+from cpue.diagnostics.withholding import withhold
 from cpue.study.result import Run
 from cpue.study.schema import Plan
 from cpue.study.variants import variant_sections
@@ -46,7 +49,8 @@ def _variant_files(place: tuple[Run, Path]) -> dict[str, bytes]:
 def _files(run: Run, folder: Path) -> dict[str, bytes]:
     files = render(_report(run))
     if (index := run.index) is not None:
-        files |= index_files(index) | {PROVENANCE: run.provenance.to_bytes(folder)}
+        made = replace(run.provenance, study=withhold(run.provenance.study, run.masked_columns))
+        files |= index_files(index) | {PROVENANCE: made.to_bytes(folder)}
         first = next(o.index for o in run.outcomes.values() if o.index is not None)
         if run.study.adjustments and first is not index:
             files["index_unadjusted.csv"] = csv_bytes(first.to_frame())
@@ -58,17 +62,17 @@ def _files(run: Run, folder: Path) -> dict[str, bytes]:
             free = f"{stage}_{name}" if name in files else name
             files[free] = csv_bytes(content) if isinstance(content, pd.DataFrame) else content
     files["results.json"] = json_bytes(run.results)
-    files[study_name(run.file, folder)] = study_bytes(run.plan, folder)
+    files[study_name(run.file, folder)] = study_bytes(run.plan, folder, run.masked_columns)
     return files
 
 
-def study_bytes(plan: Plan, folder: Path) -> bytes:
+def study_bytes(plan: Plan, folder: Path, masked_columns: Sequence[str] = ()) -> bytes:
     """The study with its defaults filled in, which repeats the run from `folder`."""
     keys = plan.study.to_dict(folder)
     for name, variant in plan.variants.items():
         keys["variants"][name] = _as_overridden(keys["variants"][name], variant.to_dict(folder))
     filled = {key: value for key, value in keys.items() if value not in ({}, [])}
-    return tomli_w.dumps(filled).encode("utf-8")
+    return tomli_w.dumps(withhold(filled, masked_columns)).encode("utf-8")
 
 
 def _as_overridden(changes: object, result: object) -> object:

@@ -13,12 +13,13 @@ from cpue.study.schema import Plan, Study
 from cpue_common.checks import Check
 from cpue_common.files import plain
 from cpue_common.software import software_versions
+from cpue_common.summarised import Summarised
 from indices.index import Index
 from indices.provenance import Provenance
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Run:
+class Run(Summarised):
     """What each stage of a study made, and the runs of its variants."""
 
     study: Study
@@ -50,6 +51,12 @@ class Run:
         return last_index(self.outcomes)
 
     @property
+    def masked_columns(self) -> list[str]:
+        """The columns whose values `[masking]` keeps out of the run's folder."""
+        found = (outcome.results.get("masking", {}) for outcome in self.outcomes.values())
+        return [column for masking in found for column in masking.get("columns", ())]
+
+    @property
     def provenance(self) -> Provenance:
         """How the index was made: what a stored version records."""
         return provenance_of(self.study, self.outcomes, self.inputs)
@@ -79,8 +86,8 @@ class Run:
         found = (outcome.files.get("timeseries.csv") for outcome in self.outcomes.values())
         return next((series for series in found if isinstance(series, pd.DataFrame)), None)
 
-    def _repr_html_(self) -> str:
-        return self.summary().to_html(index=False, na_rep="")
+    def _heading(self) -> str:
+        return "" if self.converged else "NOT CONVERGED: do not use these numbers."
 
     def __repr__(self) -> str:
         return "\n\n".join(o.headline for o in self.outcomes.values() if o.headline)

@@ -28,7 +28,6 @@ STAGES: dict[str, type[GeneralSettings]] = {
 }
 ASSESSMENTS = ("age_structured", "production")
 _CHECKS = ("validation", "diagnostics", "index_retrospective")
-_MAKE_AN_INDEX = {"longline"}
 
 
 class Study(
@@ -54,7 +53,7 @@ class Study(
         """
         unwanted = {"publish", "variants", *(() if checks else _CHECKS)}
         for name in (*ASSESSMENTS, "index_resampling", "operating_model"):
-            unwanted |= STAGES[name].__annotations__.keys() - _MAKE_AN_INDEX
+            unwanted |= STAGES[name].__annotations__.keys()
         fields = type(self).model_fields
         blank = {k: fields[k].get_default(call_default_factory=True) for k in unwanted & {*fields}}
         return self.model_copy(update=blank)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from cpue.diagnostics.withholding import withhold
 from cpue.study.result import Run
 from cpue_common.language import say
 from cpue_common.report import Block, Section, Table

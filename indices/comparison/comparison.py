@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from cpue_common.errors import InputError
+from cpue_common.summarised import Summarised
 from indices.build import cv_from_se_log
 from indices.comparison.scale import by_year, common_scale, without_empty_group
-from indices.formats.series import distinct
 from indices.index import NORMAL_95, Index
+from indices.reference import distinct
 
 _FEWEST_PAIRS = 4
 
@@ -38,7 +39,7 @@ def compare(
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
+class Comparison(Summarised):
     """Groups, such as ages, are compared each with its like."""
 
     indices: Mapping[str, Index]
@@ -136,9 +137,6 @@ class Comparison:
 
     def __repr__(self) -> str:
         return self.summary().to_string(index=False, float_format="{:.4g}".format, na_rep="")
-
-    def _repr_html_(self) -> str:
-        return self.summary().to_html(index=False, na_rep="")
 
 
 def _logs(values: pd.DataFrame) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """Figures of a comparison."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from indices.index import Index
 
 MOST_PANELS = 24
 _MOST_BANDS = 4
+_FULL: dict[str, Any] = {"color": BLACK, "linewidth": 1.8, "marker": "o"}
 _MOST_GROUPS_NAMED = 8
 
 
@@ -33,9 +35,10 @@ def group_panels(table: pd.DataFrame) -> tuple[Figure, list[tuple[Axes, pd.DataF
 
 def shared_legend(figure: Figure) -> None:
     """One legend above the panels, with each label once."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for panel in figure.axes:
-        for artist in [*panel.get_lines(), *panel.containers]:
+        artists: list[Any] = [*panel.get_lines(), *panel.containers]
+        for artist in artists:
             label = str(artist.get_label())
             if not label.startswith(("_child", "_nolegend", "_container")):
                 entries[label] = artist
@@ -93,7 +96,7 @@ def plot_cohorts(comparison: Comparison) -> Figure:
     for panel, ((group, age), rows) in zip(axes, parts, strict=True):
         for name, own in rows.groupby("index", sort=False):
             logs = own[["log_value", "log_value_next"]].to_numpy()
-            style = series_style(names.index(name)) | {"linestyle": "none"}
+            style: dict[str, Any] = series_style(names.index(name)) | {"linestyle": "none"}
             panel.plot(*np.transpose(logs - logs.mean(axis=0)), label=name, **style)
         panel.set_title(say(f"Age {age} to {age + 1}", f"{age} 歳→{age + 1} 歳") + f" {group}")
     figure.supxlabel(say("Log index, centred", "指標値の対数（中心化）"))
@@ -128,10 +131,9 @@ def plot_peels(series: pd.DataFrame) -> Figure:
         for peel, own in rows.groupby("peel"):
             last = own["year"].max()
             label = say(f"to {last}", f"{last} 年まで")
-            look = {"color": BLACK, "linewidth": 1.8, "linestyle": "-", "marker": "o"}
-            look = series_style(peel - 1) if peel else look
+            look = series_style(peel - 1) if peel else _FULL
             panel.plot(own["year"], own["value"], label=label, markevery=[-1], ms=5, **look)
-        panel.set_ylim(0)
+        panel.set_ylim(0, 1.08 * np.nanmax([*rows["value"], 1]))
     figure.supylabel(say("Index over its mean", "指標値（平均で割った値）"))
     shared_legend(figure)
     return figure

@@ -11,8 +11,9 @@ from cpue_common.errors import InputError, warn
 from cpue_common.files import csv_bytes
 from cpue_common.language import say
 from cpue_common.tables import load_table
-from indices.formats.series import Export, Series, all_series, ascii_name, distinct, number
+from indices.formats.series import Export, Series, all_series, ascii_name, number
 from indices.index import Index
+from indices.reference import distinct
 from indices.tabular import indices_in
 
 COMPANION = "_settings"

@@ -12,8 +12,9 @@ from cpue_common.files import csv_bytes
 from cpue_common.language import say
 from cpue_common.tables import load_table
 from indices.build import build_index
-from indices.formats.series import Export, all_series, ascii_name, distinct, number
+from indices.formats.series import Export, all_series, ascii_name, number
 from indices.index import Index
+from indices.reference import distinct
 
 ERRORS, CATCH = "_se", "_catch"
 

@@ -10,9 +10,10 @@ import pandas as pd
 from cpue_common.errors import InputError, listing, warn
 from cpue_common.language import say
 from indices.build import LAST_YEAR, build_index
-from indices.formats.series import Export, Series, ascii_name, distinct, number, series_of
+from indices.formats.series import Export, Series, ascii_name, number, series_of
 from indices.formats.text import Word, read_lines, words
 from indices.index import Index
+from indices.reference import distinct
 
 _BIOMASS = -1
 _OLDEST = 200

@@ -12,6 +12,7 @@ from cpue_common.errors import InputError, listing, warn
 from cpue_common.language import say
 from indices.formats.options import ExportSettings
 from indices.index import Index
+from indices.reference import distinct
 
 MID_YEAR = 0.5
 
@@ -82,15 +83,6 @@ def all_series(export: Export, *, need_errors: bool = False) -> list[Series]:
             raise InputError(cause, remedy="Give one for such years with --se-log.")
     names = distinct([series.name for series in found])
     return [replace(series, name=name) for series, name in zip(found, names, strict=True)]
-
-
-def distinct(names: Sequence[str]) -> list[str]:
-    taken: dict[str, str] = {}
-    for name in names:
-        choices = (name if n == 1 else f"{name}_{n}" for n in range(1, len(names) + 2))
-        free = next(choice for choice in choices if choice.casefold() not in taken)
-        taken[free.casefold()] = free
-    return list(taken.values())
 
 
 def readable(name: str) -> str:

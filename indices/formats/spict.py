@@ -11,8 +11,9 @@ from cpue_common.files import csv_bytes
 from cpue_common.language import say
 from cpue_common.tables import Table, find_column, load_table
 from indices.build import build_index
-from indices.formats.series import Export, all_series, ascii_name, distinct
+from indices.formats.series import Export, all_series, ascii_name
 from indices.index import Index
+from indices.reference import distinct
 from indices.tabular import indices_in
 
 COMPANION = "_fleets"

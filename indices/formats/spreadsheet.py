@@ -9,8 +9,9 @@ import pandas as pd
 
 from cpue_common.files import csv_bytes
 from cpue_common.tables import load_table
-from indices.formats.series import Export, distinct, readable
+from indices.formats.series import Export, readable
 from indices.index import Index
+from indices.reference import distinct
 from indices.tabular import DESCRIPTION_COLUMNS, indices_in
 
 

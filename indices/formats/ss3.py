@@ -12,9 +12,10 @@ import pandas as pd
 from cpue_common.errors import InputError, listing, warn
 from cpue_common.language import say
 from indices.build import LAST_YEAR, build_index, se_log_from_cv
-from indices.formats.series import Export, all_series, ascii_name, distinct, number
+from indices.formats.series import Export, all_series, ascii_name, number
 from indices.formats.text import Word, read_lines, words
 from indices.index import Index
+from indices.reference import distinct
 
 _UNITS = {"numbers": 0, "biomass": 1, "ssb": 30}
 _RECRUITS, _EFFORT = 33, 2
@@ -176,6 +177,12 @@ def _indices_of(fleet: _Fleet, path: Path) -> list[Index]:
     elif fleet.units not in _UNITS.values():
         kind = "effort" if fleet.units == _EFFORT else f"Stock Synthesis type {fleet.units}"
         described = {"units": f"{kind}, not abundance"}
+        warn(
+            say(
+                f"{fleet.name} is {kind}: do not use it as an index of abundance.",
+                f"{fleet.name} は資源量の指標ではない（units = {fleet.units}）。",
+            )
+        )
     seasonal = frame["year"].duplicated().any()
     parts = list(frame.groupby("month")) if seasonal else [(0, frame)]
     try:

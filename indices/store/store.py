@@ -11,7 +11,7 @@ from typing import Protocol, runtime_checkable
 
 import pandas as pd
 
-from cpue_common.errors import InputError, suggest, warn
+from cpue_common.errors import InputError, listing, suggest, warn
 from cpue_common.files import json_bytes
 from cpue_common.language import say
 from cpue_common.software import software_versions
@@ -78,6 +78,7 @@ class Store:
             content = content_hash(index, provenance)
             same = [version for version in versions if version.record["content"] == content]
             if not same:
+                _warn_of_lost_description(index, versions)
                 return self._add(index, provenance, message, wanted, events)
             same[-1].index  # noqa: B018 (a damaged copy must not pass for the publication)
             if moves := self._label_events(same[-1], wanted, events):
@@ -270,3 +271,16 @@ class Store:
         events += self._label_events(version, labels, events, identity)
         self._disk.add_version(version, files, events)
         return version
+
+
+def _warn_of_lost_description(index: Index, versions: list[Version]) -> None:
+    """An assessment that follows a label would fall back on its default timing without a word."""
+    before = versions[-1].index.description if versions and not versions[-1].damage() else None
+    keys = [key for key, value in before or () if value is not None]
+    if lost := listing(key for key in keys if getattr(index.description, key) is None):
+        warn(
+            say(
+                f"{versions[-1]} states its {lost}, and the new version does not.",
+                f"{versions[-1]} には {lost} の記載があるが、新しい版にはない。",
+            )
+        )

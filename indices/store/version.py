@@ -11,6 +11,7 @@ import pandas as pd
 
 from cpue_common.errors import InputError
 from cpue_common.files import json_bytes
+from cpue_common.summarised import Summarised
 from indices.index import Index
 from indices.index_files import index_files, read_index_files, read_record, text_hash
 from indices.provenance import Provenance
@@ -34,7 +35,7 @@ def content_hash(index: Index, provenance: Provenance) -> str:
 
 
 @dataclass(frozen=True, repr=False)
-class Version:
+class Version(Summarised):
     """A stored index with its record. As text it is NAME@N."""
 
     name: str
@@ -96,5 +97,5 @@ class Version:
     def __repr__(self) -> str:
         return f"{self.name}@{self.number}"
 
-    def _repr_html_(self) -> str:
-        return self.summary().style.hide().set_caption(str(self)).format(escape="html").to_html()
+    def _heading(self) -> str:
+        return "" if self.index.converged else "NOT CONVERGED: do not use these numbers."

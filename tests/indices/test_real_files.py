@@ -23,7 +23,8 @@ def total(index, column="value"):
 
 @pytest.mark.parametrize("format", ["ss3", None])
 def test_stock_synthesis(formats, format):
-    snapper = import_indices(formats / "ss3/vermilion-snapper.dat", format)
+    with pytest.warns(CpueWarning, match="SMP_BYC is effort"):
+        snapper = import_indices(formats / "ss3/vermilion-snapper.dat", format)
     assert (len(snapper), sum(counts(snapper))) == (9, 243)
     assert sum(total(index, "se_log") for index in snapper) == pytest.approx(48.997, abs=5e-4)
     by_name = {index.description.name: index.description for index in snapper}

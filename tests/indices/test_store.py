@@ -54,6 +54,12 @@ def test_the_same_content_makes_no_new_version(store, fitted):
     assert str(store.publish(other_errors, "trawl")) == "trawl@3"
 
 
+def test_a_description_that_is_lost_draws_a_warning(store, fitted):
+    store.publish(fitted().describe(timing=0.5), "trawl")
+    with pytest.warns(CpueWarning, match="trawl@3 states its timing"):
+        store.publish(fitted(10), "trawl")
+
+
 def test_an_unconverged_index_needs_a_flag_and_stays_marked(store, fitted):
     index = replace(fitted(), converged=False)
     with pytest.raises(InputError, match="--allow-unconverged"):

@@ -2,9 +2,9 @@
 
 import io
 import itertools
-import os
 import subprocess
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 import pandas as pd
@@ -114,7 +114,16 @@ def test_help_loads_no_numerical_library():
         "try: main(['index', 'export', '--help'])\n"
         "except SystemExit: print({'numpy', 'pandas', 'scipy', 'matplotlib'} & set(sys.modules))"
     )
-    done = subprocess.run(
-        [sys.executable, "-c", code], capture_output=True, text=True, env=os.environ
-    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert done.stdout.splitlines()[-1] == "set()"
+
+
+@pytest.mark.parametrize("module", ["runner", "batch"])
+def test_the_cluster_and_jobs_reach_the_workers(study, cli, monkeypatch, module):
+    asked = []
+    monkeypatch.setattr(
+        f"cpue.study.{module}.use_workers", lambda *given: nullcontext(asked.append(given))
+    )
+    studies = [study] * (1 + (module == "batch"))
+    assert cli("run", *studies, "--jobs", 3, "--cluster", "scheduler", "--out", "out").status == 0
+    assert asked == [(3, "scheduler")]

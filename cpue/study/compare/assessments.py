@@ -125,7 +125,9 @@ def plot_timeseries(table: pd.DataFrame) -> matplotlib.figure.Figure:
     runs = list(table.groupby("run", sort=False))
     for panel, quantity in zip(axes, quantities, strict=True):
         for place, (name, rows) in enumerate(runs):
-            style = series_style(place) | {"markevery": 0.15 if len(rows) > 1 else 1}
+            style: dict[str, Any] = series_style(place) | {
+                "markevery": 0.15 if len(rows) > 1 else 1
+            }
             rows = rows.set_index("year").reindex(range(rows["year"].min(), rows["year"].max() + 1))
             if rows[quantity].notna().any():
                 panel.plot(rows.index, rows[quantity], label=name, **style)

@@ -15,11 +15,10 @@ from cpue_common.errors import InputError, listing, warn
 from cpue_common.language import say
 from cpue_common.parallel import parallel_map
 from cpue_common.tables import Table, load_table
-from indices.formats.series import distinct
 from indices.index import Index
 from indices.index_files import VALUES
 from indices.provenance import Provenance
-from indices.reference import split_reference
+from indices.reference import distinct, split_reference
 from indices.sources import Source, StoreFolder, read_indices
 from indices.tabular import column_for, plain_name
 

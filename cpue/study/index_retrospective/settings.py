@@ -7,7 +7,7 @@ from cpue_common.settings import Settings
 
 
 class IndexRetrospectiveSettings(Settings):
-    peels: int = Field(5, ge=1, le=30)
+    peels: int = Field(default=5, ge=1, le=30)
     """The index is made again without its last 1, 2, ... of this many years."""
 
 

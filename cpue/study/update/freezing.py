@@ -37,7 +37,7 @@ def freeze_parts(parts: Sequence[str], earlier: Run, folder: Path) -> Callable[[
         files[_LOADINGS] = csv_bytes(made.fit._model.logbook.targeting.loadings)
         targeting = {"loadings": folder.resolve() / _LOADINGS}
     if "grid" in parts:
-        grid = made.estimate.frozen_settings()
+        grid = made.frozen_settings()
         if old.index is not None and old.index.grid is not None:
             files[old.index.grid.name] = old.index.grid.read_bytes()
             grid |= {"grid": folder.resolve() / old.index.grid.name}

@@ -1,6 +1,7 @@
 """Figures of a yearly update."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from indices.comparison.plots import MOST_PANELS, group_panels, shared_legend
 _HATCHES = ("", "////", "", "....")
 
 
-def _look(place: int) -> dict[str, object]:
+def _look(place: int) -> dict[str, Any]:
     return {"color": COLOURS[place], "hatch": _HATCHES[place], "edgecolor": "white", "linewidth": 0}
 
 
@@ -51,7 +52,7 @@ def plot_bridge(revisions: pd.DataFrame, titles: Mapping[str, str], version: str
         shares = np.array([row[step] for step in titles])
         levels = row["stored"] * (1 + np.concatenate([[0], np.cumsum(shares)]))
         span = max(np.ptp(levels), 0.01 * row["stored"])
-        label = {"xytext": (6, 0), "textcoords": "offset points", "va": "center"}
+        label: dict[str, Any] = {"xytext": (6, 0), "textcoords": "offset points", "va": "center"}
         for place, share in enumerate(shares):
             before, after = levels[place : place + 2]
             panel.barh(place + 1, after - before, left=before, height=0.6, **_look(place))

@@ -14,13 +14,14 @@ from cpue.study.outcome import Outcome
 from cpue.study.result import Run
 from cpue.study.update.steps import Step
 from cpue_common.report.cells import format_value
+from cpue_common.summarised import Summarised
 from indices.comparison.bridge import bridge, level_change
 from indices.comparison.difference import changes
 from indices.store import Version
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Update:
+class Update(Summarised):
     """This year's run against a stored version."""
 
     version: Version
@@ -86,10 +87,10 @@ class Update:
         text = table.to_string(
             index=False, float_format="{:.3f}".format, formatters=formats, na_rep=""
         )
-        status = self.assessed and self.assessed.assessments
+        status = self.assessed.assessments if self.assessed else None
         if status is None:
             return text
         return f"{text}\n\n{status.to_string(index=False, float_format=format_value, na_rep='')}"
 
-    def _repr_html_(self) -> str:
-        return self.revisions.to_html(index=False, na_rep="")
+    def _heading(self) -> str:
+        return "" if self.run.converged else "NOT CONVERGED: do not use these numbers."
