@@ -75,9 +75,9 @@ def find_header(top: Sequence[Row], stated: int | None, path: Path) -> tuple[lis
     wide = [n for n, row in body.items() if 2 * _filled(row) >= width]
     start = next((n for n in wide if counts(body[n])[0] > counts(body[n])[1]), None)
     if start is None:
-        header = next((n for n in wide if _filled(body[n]) + (not body[n][0]) >= width), wide[0])
+        header = next((n for n in wide if _names(body[n]) >= width), wide[0])
         return body[header], header + 1
-    above = [n for n in rows if n < start and _filled(rows[n]) >= min(2, width)]
+    above = [n for n in rows if n < start and _names(rows[n]) >= min(2, width)]
     above = [n for n in above if 2 * _filled(rows[n]) >= width and counts(rows[n])[1]]
     heads_years = _heads_years(body[start], 0 in numeric)
     if heads_years or not (set(above) - set(comments) or _commented_header(above, rows, start)):
@@ -113,6 +113,11 @@ def find_header(top: Sequence[Row], stated: int | None, path: Path) -> tuple[lis
 
 def _filled(row: Row) -> int:
     return sum(1 for cell in row if cell.strip())
+
+
+def _names(row: Row) -> int:
+    """How many columns the row would head: R leaves the corner over its row names blank."""
+    return _filled(row) + (not row[0])
 
 
 def _are_units(row: Row) -> bool:

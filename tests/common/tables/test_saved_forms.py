@@ -230,6 +230,11 @@ def test_a_semicolon_in_every_remark_is_no_separator(save):
     assert frame["remark"].tolist() == ["read; checked", "read; mended"]
 
 
+def test_a_vector_as_r_writes_it(save):
+    frame = read_table(save('"","x"\n"2",1\n"0",0\n"1",0.5\n'))
+    assert frame.to_dict("list") == {"column1": [2, 0, 1], "x": [1, 0, 0.5]}
+
+
 def test_row_names_as_r_writes_them(save):
     frame = read_table(save('"year" "catch"\n"1" 2010 5.5\n"2" 2011 6\n'))
     assert frame.to_dict("list") == {"column1": [1, 2], "year": [2010, 2011], "catch": [5.5, 6]}
