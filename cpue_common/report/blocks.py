@@ -42,7 +42,7 @@ class Table:
     labels: Mapping[str, str] = field(default_factory=dict)
     #: Format specifications such as ".1%" or "p" (a p-value), by column; else four digits.
     formats: Mapping[str, str] = field(default_factory=dict)
-    #: The page shows this many rows, and points to the file for the rest.
+    #: The page shows this many rows, and points to the file for the rest; with 0, only the file.
     most_rows: int = 100
     #: For a column, the relative path that each of its cells links to; empty for no link.
     links: Mapping[str, Sequence[str]] = field(default_factory=dict)

@@ -80,6 +80,9 @@ class _Layout:
                 return self._figure(block)
 
     def _table(self, table: Table) -> dict[str, Any]:
+        if not table.most_rows:
+            self._keep(f"tables/{table.name}", "csv", csv_bytes(table.frame))
+            return {"kind": "file"}
         shown = table.frame.head(table.most_rows)
         # A column of notes without any note only takes up room.
         blank = [

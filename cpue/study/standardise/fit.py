@@ -8,6 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cpue.diagnostics.bootstrap import Bootstrap, bootstrap
+from cpue.diagnostics.findings import find
+from cpue.diagnostics.result import Diagnostics
+from cpue.diagnostics.settings import BootstrapSettings, DiagnosticsSettings
 from cpue.index.builder import Estimate, build_index, warn_of_gaps
 from cpue.index.grid import with_derived
 from cpue.index.settings import IndexSettings
@@ -22,6 +26,7 @@ from cpue.selection.settings import SelectionSettings, ValidationSettings
 from cpue.selection.validation import Validation, cross_validate
 from cpue_common.errors import InputError, suggest
 from cpue_common.files import plain
+from cpue_common.parallel import use_workers
 from cpue_common.tables import TableSource, load_table
 from indices.index import Index
 
@@ -89,6 +94,25 @@ class Fit:
     def validate(self, **keys: Any) -> Validation:
         """Cross-validate the model, with the keys of a study's `[validation]`."""
         return cross_validate(self._model, ValidationSettings.parse(keys), self._seed)
+
+    def diagnose(self, *, index: Mapping[str, Any] | None = None, **keys: Any) -> Diagnostics:
+        """Check the model, with the keys of a study's `[diagnostics]`.
+
+        `index` has the arguments of `Fit.index`, for the step plot and the influence.
+        """
+        settings = DiagnosticsSettings.parse(keys)
+        return Diagnostics(find(self._model, self._estimate(**index or {}), settings, self._seed))
+
+    def bootstrap(
+        self, *, index: Mapping[str, Any] | None = None, jobs: int = 1, **keys: Any
+    ) -> Bootstrap:
+        """Bootstrap the index in `jobs` processes, with the keys of a study's `[bootstrap]`.
+
+        `index` has the arguments of `Fit.index`. The result's `index` has the new covariance.
+        """
+        settings, estimate = BootstrapSettings.parse(keys), self._estimate(**index or {})
+        with use_workers(jobs):
+            return bootstrap(self._model, estimate, settings, self._seed)
 
     def _estimate(self, *, grid: TableSource | None = None, **keys: Any) -> Estimate:
         estimate = build_index(self._model, IndexSettings.parse(keys), grid)

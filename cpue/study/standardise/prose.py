@@ -81,7 +81,8 @@ def methods_text(done: Standardisation) -> list[str]:
         say(
             "Standard errors and the covariance between years are by the delta method.",
             "標準誤差と年間の共分散はデルタ法で求めた。",
-        ),
+        )
+        * (done.bootstrap is None),
         say(f"Covariates were treated so ({stated}).", f"共変量の扱いは次のとおり（{stated}）。")
         if stated
         else "",

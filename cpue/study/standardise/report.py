@@ -4,6 +4,8 @@ from typing import Any
 
 import pandas as pd
 
+from cpue.diagnostics.report.checks import bootstrap_check
+from cpue.diagnostics.report.sections import Places, bootstrap_section
 from cpue.index.report import index_blocks, index_figure
 from cpue.model.report import effect_blocks, fit_blocks
 from cpue.prepare.logbook import Logbook
@@ -12,6 +14,7 @@ from cpue.selection.report import selection_blocks, selection_results, validatio
 from cpue.selection.rivals import years_without_value
 from cpue.study.outcome import Outcome
 from cpue.study.standardise.checks import fit_checks
+from cpue.study.standardise.masking import masked_effect_blocks
 from cpue.study.standardise.prose import methods_text, summary_text
 from cpue.study.standardise.result import Standardisation
 from cpue.study.standardise.settings import StandardiseSections
@@ -50,15 +53,27 @@ def describe(study: StandardiseSections, done: Standardisation) -> Outcome:
         on_model.append(
             Section(say("Cross-validation", "交差検証"), validation_blocks(done.validation))
         )
-    on_model.append(Section(say("Effects", "各変数の効果"), effect_blocks(model)))
+    effects = masked_effect_blocks(model, done.mask) if done.mask else effect_blocks(model)
+    checks, on_index = fit_checks(done), index_blocks(index, done.estimate, model)
+    if done.bootstrap:
+        results["bootstrap"] = done.bootstrap.results
+        checks.append(bootstrap_check(done.bootstrap))
+        on_index.append(bootstrap_section(done.bootstrap))
+    checked = done.diagnostics._places() if done.diagnostics else Places()
+    if done.diagnostics:
+        results["diagnostics"] = done.diagnostics.results
+        checks += done.diagnostics.checks
+    on_model += [*checked.model, Section(say("Effects", "各変数の効果"), effects)]
+    methods = filter(None, [*methods_text(done), checked.methods])
     sections = [
-        Section(say("Data and filters", "データと抽出条件"), data),
+        Section(say("Data and filters", "データと抽出条件"), [*data, *checked.data]),
         Section(
             say("Model and selection", "モデルと選択") if selection else say("Model", "モデル"),
             on_model,
         ),
-        Section(say("Index", "資源量指数"), index_blocks(index, done.estimate, model)),
-        Section(say("Methods", "方法"), [Paragraph(text) for text in methods_text(done)]),
+        Section(say("Diagnostics", "モデル診断"), checked.diagnostics),
+        Section(say("Index", "資源量指数"), [*on_index, *checked.index]),
+        Section(say("Methods", "方法"), [Paragraph(text) for text in methods]),
     ]
     return Outcome(
         say("Standardised CPUE index", "標準化 CPUE 指数"),
@@ -67,7 +82,7 @@ def describe(study: StandardiseSections, done: Standardisation) -> Outcome:
         headline=headline(index),
         summary=[Paragraph(summary_text(done)), index_figure(index, model)],
         sections=sections,
-        checks=fit_checks(done),
+        checks=checks,
         converged=index.converged,
         index=index,
         inputs=[file for logbook in logbooks for file in logbook.table.files],

@@ -2,7 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
+from cpue.diagnostics.bootstrap import Bootstrap
+from cpue.diagnostics.masking import Mask
+from cpue.diagnostics.result import Diagnostics
 from cpue.index.builder import Estimate
 from cpue.model.model import Model
 from cpue.selection.rivals import Rival
@@ -16,7 +20,15 @@ class Standardisation:
     estimate: Estimate
     validation: Validation | None = None
     rivals: Sequence[Rival] = ()
+    bootstrap: Bootstrap | None = None
+    diagnostics: Diagnostics | None = None
+    mask: Mask | None = None
 
     @property
     def model(self) -> Model:
         return self.fit._model
+
+    def frozen_settings(self) -> dict[str, Any]:
+        """The estimate's, with real names: pseudonyms change with the data."""
+        keys = self.estimate.frozen_settings()
+        return self.mask.levels(keys, undo=True) if self.mask else keys

@@ -4,6 +4,7 @@ from typing import Any, Self
 
 from pydantic import model_validator
 
+from cpue.diagnostics.settings import BootstrapSettings, DiagnosticsSettings, MaskingSettings
 from cpue.index.settings import IndexSettings
 from cpue.longline.settings import LonglineSettings, SummedSettings
 from cpue.model.settings import ModelSettings
@@ -12,8 +13,8 @@ from cpue.selection.settings import SelectionSettings, ValidationSettings
 from cpue.study.general import GeneralSettings
 
 #: Sections that a study with a model always has, so that its record shows their defaults.
-_IMPLIED = ("index",)
-_NEED_A_MODEL = ("presence_logbook", "selection", "validation", "index")
+_IMPLIED = ("index", "diagnostics")
+_NEED_A_MODEL = ("presence_logbook", "selection", "validation", "index", "diagnostics", "bootstrap")
 
 
 class StandardiseSections(GeneralSettings):
@@ -32,6 +33,12 @@ class StandardiseSections(GeneralSettings):
     """Cross-validation of the model."""
     index: IndexSettings | None = None
     """How predictions become the index."""
+    diagnostics: DiagnosticsSettings | None = None
+    """Checks of the model, which run unless they are switched off."""
+    bootstrap: BootstrapSettings | None = None
+    """The index's standard errors from a bootstrap."""
+    masking: MaskingSettings | None = None
+    """Pseudonyms for vessels, and blanks for cells with too few of them."""
     longline: LonglineSettings | None = None
     """The index methods of the tuna commissions."""
     summed_index: SummedSettings | None = None
@@ -46,7 +53,7 @@ class StandardiseSections(GeneralSettings):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if self.logbook is None and (self.model or self.targeting):
+        if self.logbook is None and (self.model or self.targeting or self.masking):
             raise ValueError("the study needs a [logbook]")
         if self.logbook is None and (self.longline or self.summed_index):
             raise ValueError("the study needs a [logbook]")

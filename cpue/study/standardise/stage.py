@@ -1,15 +1,22 @@
 """From a study's logbook to its index."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 
+from cpue.diagnostics.bootstrap import bootstrap
+from cpue.diagnostics.findings import find
+from cpue.diagnostics.masking import Mask
+from cpue.diagnostics.result import Diagnostics
 from cpue.index.builder import build_index, warn_of_gaps
 from cpue.index.settings import IndexSettings
-from cpue.prepare.logbook import Logbook, prepare_logbook
+from cpue.prepare.logbook import Logbook
 from cpue.selection.rivals import find_rivals
 from cpue.selection.validation import cross_validate
 from cpue.study.outcome import Outcome
 from cpue.study.standardise.fit import fit_logbook, prepare_presence
 from cpue.study.standardise.longline import run_longline, run_summed
+from cpue.study.standardise.masking import finish_masking, prepare, without_thin_nominals
 from cpue.study.standardise.report import describe, describe_logbook
 from cpue.study.standardise.result import Standardisation
 from cpue.study.standardise.settings import StandardiseSections
@@ -19,34 +26,49 @@ from cpue_common.progress import step
 
 
 def run(study: StandardiseSections, earlier: Mapping[str, Outcome]) -> Outcome:
-    assert study.logbook is not None
     with step(say("Reading the logbook", "操業記録を読み込み中")):
-        logbook = prepare_logbook(study.logbook, study.targeting, seed=study.seed)
+        mask, study, logbook = prepare(study)
     if study.summed_index:
-        return run_summed(study.summed_index, logbook)
-    if study.longline:
-        return run_longline(study, logbook, _run_model)
-    return _run_model(study, logbook)
+        outcome = run_summed(study.summed_index, logbook)
+    elif study.longline:
+        outcome = run_longline(study, logbook, partial(_run_model, mask=mask))
+    else:
+        outcome = _run_model(study, logbook, mask)
+    return finish_masking(outcome, study, mask) if mask else outcome
 
 
-def _run_model(study: StandardiseSections, logbook: Logbook) -> Outcome:
+def _run_model(study: StandardiseSections, logbook: Logbook, mask: Mask | None) -> Outcome:
     if study.model is None:
         return describe_logbook(logbook)
-    return describe(study, standardise(study, logbook))
+    done = standardise(study, logbook, mask)
+    if study.diagnostics and study.diagnostics.enabled:
+        least = mask.least_vessels if mask else 0
+        found = find(done.model, done.estimate, study.diagnostics, study.seed, least)
+        done = replace(done, diagnostics=Diagnostics(found))
+    return describe(study, done)
 
 
-def standardise(study: StandardiseSections, logbook: Logbook) -> Standardisation:
+def standardise(
+    study: StandardiseSections, logbook: Logbook, mask: Mask | None = None
+) -> Standardisation:
     assert study.logbook is not None and study.model is not None
     if study.longline:
         remedy = "This command fits the model alone. Remove that section."
         raise InputError("the steps of [longline] would be left out", remedy=remedy)
     presence = study.presence_logbook and prepare_presence(study.presence_logbook, study.logbook)
+    if presence and mask:
+        presence = mask.logbook(presence)
     with step(say("Fitting the model", "モデルを推定中")):
         fit = fit_logbook(logbook, study.model, study.selection, presence, study.seed)
         estimate = build_index(fit._model, study.index or IndexSettings())
         warn_of_gaps(estimate)
+    if mask:
+        estimate = without_thin_nominals(estimate, fit._model, mask)
+    resampled = study.bootstrap and bootstrap(fit._model, estimate, study.bootstrap, study.seed)
+    if resampled:
+        estimate = replace(estimate, index=resampled.index)
     validation = study.validation and cross_validate(fit._model, study.validation, study.seed)
     rivals = []
     if fit.selection:
         rivals = find_rivals(fit.selection, fit._model, estimate.index, estimate.settings)
-    return Standardisation(fit, estimate, validation, rivals)
+    return Standardisation(fit, estimate, validation, rivals, resampled, mask=mask)

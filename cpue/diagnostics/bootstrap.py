@@ -1,0 +1,223 @@
+"""The covariance of an index from refits under random weights."""
+
+import functools
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpue.diagnostics.settings import BootstrapSettings
+from cpue.expressions.values import level_name
+from cpue.index.builder import Estimate, build_index
+from cpue.model.arrays import Floats, Integers, combinations
+from cpue.model.fitting.smoothness import Smoothness
+from cpue.model.fitting.solver import solve
+from cpue.model.model import Model
+from cpue.model.part import Part
+from cpue.model.terms.coding import RandomCoding
+from cpue.prepare.ledger import Logbook
+from cpue_common.errors import InputError, collect_warnings, listing, warn
+from cpue_common.language import say
+from cpue_common.parallel import parallel_map
+from cpue_common.summarised import Summarised
+from indices.index import Index
+
+#: Replicates travel to a worker together, as the model travels with them.
+_BATCH = 10
+_LEAST_UNITS = 3
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Bootstrap(Summarised):
+    """An index with the bootstrap's covariance, beside the delta method's errors."""
+
+    index: Index
+    #: The log of the index in each replicate that succeeded (down) and each of its rows (across).
+    replicates: Floats
+    _delta: Index
+    _settings: BootstrapSettings
+    _units: int
+
+    def summary(self) -> pd.DataFrame:
+        """Both methods' standard errors of the log, and the ratio of the relative ones."""
+        ours, delta = self.index.to_frame(), self._delta.to_frame()
+        return ours[["year", *self.index.by, "value", "se_log", "relative_se_log"]].assign(
+            delta_se_log=delta["se_log"],
+            delta_relative_se_log=delta["relative_se_log"],
+            ratio=ours["relative_se_log"] / delta["relative_se_log"].where(lambda se: se > 0),
+        )
+
+    @property
+    def results(self) -> dict[str, Any]:
+        """What `results.json` has under `bootstrap`."""
+        ratio = self.summary()["ratio"].dropna()
+        return {
+            "by": list(self._settings.by),
+            "units": self._units,
+            "replicates": len(self.replicates),
+            "failed": self._settings.replicates - len(self.replicates),
+            "median_ratio": float(ratio.median()),
+            "largest_ratio": float(ratio.max()),
+        }
+
+
+def bootstrap(
+    model: Model, estimate: Estimate, settings: BootstrapSettings, seed: int
+) -> Bootstrap:
+    """Rubin's (1981) bootstrap: each unit's rows get one exponential weight of mean one.
+
+    It has the variance of drawing units with replacement, but loses no vessel or cell, so that
+    every replicate estimates the same index. Smoothness and random-effect variances are held at
+    their estimates. The covariance of the logs is multiplied by (K + 1) / (K - 1) for K units,
+    which makes it unbiased for a mean.
+    """
+    units, sizes = _units(model, settings)
+    seeds = np.random.SeedSequence([seed, 1981]).spawn(settings.replicates)
+    batches = [seeds[start : start + _BATCH] for start in range(0, len(seeds), _BATCH)]
+    work = functools.partial(_replicates, model, estimate, units, sizes)
+    logs = np.vstack(parallel_map(work, batches, say("Bootstrap", "ブートストラップ")))
+    delta, count = estimate.index, round(float(sizes.sum()))
+    valid = np.isfinite(delta.table["value"].to_numpy(float))
+    logs = logs[np.isfinite(logs[:, valid]).all(axis=1)]
+    if failed := settings.replicates - len(logs):
+        if len(logs) < settings.replicates / 2:
+            cause = f"{failed} of {settings.replicates} bootstrap replicates failed"
+            raise InputError(cause, remedy="Use a simpler model, or leave out [bootstrap].")
+        warn(
+            say(
+                f"{failed} of {settings.replicates} bootstrap replicates failed and were left out.",
+                f"ブートストラップ {settings.replicates} 回のうち {failed} 回は失敗し、除外した。",
+            )
+        )
+    covariance = np.full((len(valid), len(valid)), np.nan)
+    if valid.any():
+        covariance[np.ix_(valid, valid)] = np.cov(logs[:, valid].T) * (count + 1) / (count - 1)
+    unit = ", ".join(settings.by) or say("record", "記録")
+    step = say(
+        f"The standard errors are from {len(logs)} bootstrap replicates by {unit}.",
+        f"標準誤差は {unit} 単位のブートストラップ（{len(logs)} 回）による。",
+    )
+    index = replace(delta, covariance=covariance, steps=(*delta.steps, step))
+    return Bootstrap(index, logs, delta, settings, count)
+
+
+def _units(model: Model, settings: BootstrapSettings) -> tuple[list[Integers], Floats]:
+    """The unit of each row of each part, and how many units each of those stands for."""
+    tables = [(model.logbook, model.frequency)]
+    if not model.has_one_table:
+        tables.append(
+            (model.parts[0].problem.records.logbook, model.parts[0].problem.data.frequency)
+        )
+    if settings.by:
+        coded = [_codes([logbook for logbook, _ in tables], name) for name in settings.by]
+        every, examples = combinations(coded, len(coded[0][0]))
+        sizes: Floats = np.ones(len(examples))
+    else:
+        codes, counts = zip(*(_records(*table) for table in tables), strict=True)
+        every = np.concatenate([own + place * len(counts[0]) for place, own in enumerate(codes)])
+        sizes = np.concatenate(counts)
+    main = every[: len(model.logbook.frame)]
+    _require_units(model, main, sizes, settings)
+    if len(model.parts) == 1:
+        return [main], sizes
+    return [main if model.has_one_table else every[len(main) :], main[model.rate > 0]], sizes
+
+
+def _codes(logbooks: list[Logbook], name: str) -> tuple[Integers, int]:
+    """A column's levels through all the tables, matched by name."""
+    names: dict[str, int] = {}
+    pieces = []
+    for logbook in logbooks:
+        column: Hashable = logbook.column(name)
+        codes, found = pd.factorize(logbook.frame[column], sort=True)
+        if codes.min() < 0:
+            row, remedy = logbook.frame.index[codes.argmin()], "Fill it in, or filter it out."
+            raise logbook.error("bootstrap.by is blank", row=row, column=column, remedy=remedy)
+        pieces.append(np.array([names.setdefault(level_name(v), len(names)) for v in found])[codes])
+    return np.concatenate(pieces), len(names)
+
+
+def _records(logbook: Logbook, frequency: Floats | None) -> tuple[Integers, Floats]:
+    """The rows that one record was split into stay together."""
+    codes = np.arange(len(logbook.frame))
+    if logbook.rows_per_record > 1 and logbook.table.origin is not None:
+        origin = logbook.table.origin.loc[logbook.frame.index]
+        codes = origin.groupby(list(origin.columns), sort=False).ngroup().to_numpy()
+    sizes = np.ones(codes.max() + 1)
+    sizes[codes] = 1 if frequency is None else frequency
+    return codes, sizes
+
+
+def _require_units(
+    model: Model, units: Integers, sizes: Floats, settings: BootstrapSettings
+) -> None:
+    years, labels = pd.factorize(
+        model.logbook.frame[model.logbook.column(model.logbook.settings.year)]
+    )
+    examples = combinations([(years, len(labels)), (units, len(sizes))], len(units))[1]
+    counts = np.bincount(years[examples], sizes[units[examples]])
+    unit = ", ".join(settings.by) or "record"
+    if counts.max() < _LEAST_UNITS:
+        cause = f"no year has {_LEAST_UNITS} different values of {unit} to resample"
+        raise InputError(cause, remedy="Give bootstrap.by a smaller unit, such as the trip.")
+    if (few := counts < _LEAST_UNITS).any():
+        listed = listing(sorted(map(level_name, labels[few])))
+        warn(
+            say(
+                f"The bootstrap's errors are too small in {listed}, with under three of {unit}.",
+                f"{listed} 年は {unit} が 3 未満のため、ブートストラップの誤差は過小である。",
+            )
+        )
+
+
+def _replicates(
+    model: Model,
+    estimate: Estimate,
+    units: list[Integers],
+    sizes: Floats,
+    seeds: list[np.random.SeedSequence],
+) -> Floats:
+    logs = np.full((len(seeds), len(estimate.index.table)), np.nan)
+    for row, seed in enumerate(seeds):
+        drawn = np.random.default_rng(seed).standard_gamma(sizes)
+        weights = np.maximum(drawn / np.maximum(sizes, 1e-300) * sizes.sum() / drawn.sum(), 1e-6)
+        with collect_warnings():
+            try:
+                parts = (_refit(p, own, weights) for p, own in zip(model.parts, units, strict=True))
+                refit = replace(model, parts=tuple(parts))
+                index = build_index(refit, estimate.settings, layout=estimate.layout).index
+            except (InputError, np.linalg.LinAlgError):
+                continue
+        if index.converged:
+            with np.errstate(invalid="ignore", divide="ignore"):
+                logs[row] = np.log(index.table["value"].to_numpy(float))
+    return logs
+
+
+def _refit(part: Part, units: Integers, weights: Floats) -> Part:
+    """No weight is zero, so the same rows are separated and the same columns aliased."""
+    if not part.design.rows:
+        return part
+    problem, active = part.problem.with_counts(weights[units]), part.separation.active
+    data = problem.data if active.all() else problem.data.take(active)
+    ridge = part.spread(part.ridge)
+    for coding in (coding for coding in part.columns if isinstance(coding, RandomCoding)):
+        # A unit that counts twice brings its random intercepts twice, and so their penalty.
+        points = part.encoding.points[coding]
+        groups = coding.entries(points.values, points.count).columns[:, 0][points.index]
+        unit_of = np.zeros(coding.width, dtype=np.intp)
+        unit_of[groups] = units
+        if (unit_of[groups] == units).all():
+            ridge[part.columns[coding]] *= weights[unit_of]
+    smoothness = Smoothness.given(ridge[part.aliasing.kept])
+    start = replace(part.solution, log_lambda=np.zeros(0))
+    if part.family.link == "identity":
+        gram = part.design.gram(data.weighted(np.ones(len(data.y))))
+        score = part.design.totals(data.weighted(data.y - start.eta))
+        step = gram.factor(smoothness.held).solve(score - smoothness.held * start.coefficients)
+        moved = start.coefficients + step, start.eta + part.design.times(step)
+        start = replace(start, coefficients=moved[0], eta=moved[1], gram=gram)
+    solution = solve(part.design, data, smoothness, start)
+    return replace(part, problem=problem, data=data, smoothness=smoothness, solution=solution)

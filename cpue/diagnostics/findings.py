@@ -1,0 +1,169 @@
+"""Running every diagnostic of a model. One that cannot be worked out is noted, and stops nothing."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from cpue.diagnostics import influence, steps
+from cpue.diagnostics.coverage import coverage
+from cpue.diagnostics.residuals import patterns
+from cpue.diagnostics.residuals.correlation import correlation_tests
+from cpue.diagnostics.residuals.patterns import Pattern
+from cpue.diagnostics.residuals.sets import Residuals, residual_sets
+from cpue.diagnostics.settings import DiagnosticsSettings
+from cpue.diagnostics.sheet import Sheet, Sheets
+from cpue.diagnostics.terms.anova import anova
+from cpue.diagnostics.terms.collinearity import gvif
+from cpue.diagnostics.terms.information import Information
+from cpue.diagnostics.terms.smooths import basis_check, concurvity
+from cpue.index.builder import Estimate
+from cpue.model.arrays import Integers, combinations
+from cpue.model.model import Model
+from cpue.model.part import Part
+from cpue.model.terms.coding import Coding
+from cpue_common.errors import InputError
+from cpue_common.language import say
+from cpue_common.progress import step
+
+
+@dataclass(eq=False)
+class Findings:
+    settings: DiagnosticsSettings
+    sheets: Sheets
+    estimate: Estimate
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    residuals: list[Residuals] = field(default_factory=list)
+    patterns: list[Pattern] = field(default_factory=list)
+    influences: list[influence.Influence] = field(default_factory=list)
+    #: The number of rows behind whatever was done on a sample.
+    sampled: dict[str, int] = field(default_factory=dict)
+    #: Why each diagnostic that is missing could not be worked out.
+    failures: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def model(self) -> Model:
+        return self.sheets.model
+
+    @property
+    def targeting_change(self) -> float | None:
+        """The most that the targeting terms move the relative index in any year."""
+        if (table := self.table("targeting_index")).empty:
+            return None
+        return steps.largest_change(table["with_targeting"], table["without_targeting"])
+
+    def table(self, name: str) -> pd.DataFrame:
+        return self.tables.get(name, pd.DataFrame())
+
+    def add(self, name: str, table: pd.DataFrame) -> None:
+        if len(table):
+            earlier = [self.tables[name]] if name in self.tables else []
+            self.tables[name] = pd.concat([*earlier, table], ignore_index=True)
+
+    @contextmanager
+    def attempt(self, name: str) -> Iterator[None]:
+        try:
+            with np.errstate(all="ignore"):
+                yield
+        except Exception as error:  # the index is worth more than any one check of it
+            self.failures[name] = f"{type(error).__name__}: {error}"
+
+
+def check_columns(model: Model, settings: DiagnosticsSettings) -> None:
+    logbook = model.logbook
+    for name in (settings.vessel, settings.area, *settings.covariates):
+        if name is not None:
+            logbook.column(name)
+    for name in filter(None, (settings.latitude, settings.longitude)):
+        logbook.numbers(name)
+    if settings.date and logbook.frame[logbook.column(settings.date)].dtype.kind != "M":
+        remedy = "Name it in logbook.date too, so that it is read as dates."
+        raise InputError(f"diagnostics.date: '{settings.date}' holds no dates", remedy=remedy)
+
+
+def find(
+    model: Model,
+    estimate: Estimate,
+    settings: DiagnosticsSettings,
+    seed: int,
+    least_vessels: int = 0,
+) -> Findings:
+    """`least_vessels` masks the cells that have fewer."""
+    check_columns(model, settings)
+    found = Findings(settings, Sheets(model, settings, least_vessels), estimate)
+    # A stream each, so that no diagnostic's draws depend on another's.
+    streams = np.random.default_rng([seed, 2012]).spawn(4)
+    with step(say("Checking the model", "モデルを診断中")):
+        with found.attempt("coverage"):
+            for name, table in coverage(found.sheets).items():
+                found.add(name, table)
+        for part in model.parts:
+            _terms(found, part, streams[0])
+        with found.attempt("influence"):
+            found.add("influence_by_year", influence.annual_table(found.influences))
+            found.add("influence", influence.statistics(found.table("influence_by_year")))
+        with found.attempt("residuals"):
+            found.residuals = residual_sets(found.sheets, settings, streams[1])
+        for residuals in found.residuals:
+            _residuals(found, residuals, streams[2])
+        with found.attempt("steps"):
+            refits = steps.Refits(model, estimate, settings.sample, streams[3])
+            if refits.sampled:
+                found.sampled["refits"] = max(refits.sampled)
+            found.tables["step_index"], found.tables["steps"] = steps.steps(refits)
+            found.add("targeting_index", steps.without_targeting(refits))
+    return found
+
+
+def _terms(found: Findings, part: Part, rng: np.random.Generator) -> None:
+    if not part.design.rows:
+        return
+    aliased: dict[Coding, list[Coding]] = {}
+    with found.attempt("anova"):
+        information = Information(part)
+        with found.attempt("gvif"):
+            table, aliased = gvif(information)
+            found.add("gvif", table)
+        found.add("anova", anova(information))
+    with found.attempt("concurvity"):
+        found.add("concurvity", concurvity(part))
+    with found.attempt("basis_size"):
+        found.add("basis_size", basis_check(part, rng))
+    with found.attempt("influence"):
+        own = set(found.estimate.layout.groups.frame)
+        found.influences += influence.influences(found.sheets, part, own, aliased)
+
+
+def _residuals(found: Findings, residuals: Residuals, rng: np.random.Generator) -> None:
+    sheet, part = residuals.sheet, residuals.part
+
+    def add(name: str, table: pd.DataFrame) -> None:
+        found.add(name, table.assign(part=part)[["part", *table.columns]])
+
+    with found.attempt("residual_tests"):
+        add("residual_simulation", pd.DataFrame([residuals.simulated]))
+        add("residual_tests", pd.DataFrame(residuals.tests()))
+        if (simulated := int(residuals.simulated["n"])) < residuals.records:
+            found.sampled["simulations"] = simulated
+    with found.attempt("correlation"):
+        series = _series(found.estimate, sheet)[residuals.rows]
+        tests = correlation_tests(residuals, series, found.settings.sample, rng)
+        add("residual_tests", pd.DataFrame(tests))
+    with found.attempt("residual_patterns"):
+        each = patterns.patterns(residuals, patterns.covariates(found.model, sheet))
+        found.patterns += each
+        for own in each:
+            add("residual_classes", own.table.assign(against=own.against)[["against", *own.table]])
+        if cells := patterns.by_year_and_area(residuals):
+            add("residual_year_area", cells.table)
+            each.append(cells)
+        columns = ["against", "in_model", "effect", "p_value"]
+        rows = [[getattr(own, column) for column in columns] for own in each]
+        add("residual_patterns", pd.DataFrame(rows, columns=columns))
+
+
+def _series(estimate: Estimate, sheet: Sheet) -> Integers:
+    levels = [sheet.levels(column) for column in estimate.layout.groups.by]
+    return combinations([(own.codes + 1, len(own) + 1) for own in levels], len(sheet.frame))[0]

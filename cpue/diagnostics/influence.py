@@ -1,0 +1,226 @@
+"""How much each term moves the index from the nominal one (Bentley et al. 2012)."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse, special
+
+from cpue.diagnostics.sheet import Classes, Sheet, Sheets, means, quantile_classes, totals
+from cpue.model.arrays import Floats, Integers, combinations
+from cpue.model.matrices.entries import as_dense
+from cpue.model.part import Part
+from cpue.model.terms.coding import Coding, RandomCoding
+from cpue.model.terms.variables import Variable
+from cpue_common.language import say
+
+_MOST_LEVELS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Influence:
+    """One term of one part, or several whose effects cannot be told apart."""
+
+    part: str
+    term: str
+    #: What the classes are of, and the scale of their effects: "log", "logit" or "identity".
+    axis: str
+    link: str
+    #: A row a class: `level`, `effect` (from the mean over records) and its `standard_error`.
+    effects: pd.DataFrame
+    #: The share of each year's records (down) in each class (across).
+    shares: Floats
+    #: By year, the factor by which the term raised the nominal index.
+    annual: pd.Series
+
+
+def influences(
+    sheets: Sheets, part: Part, index_columns: set[Hashable], aliased: Mapping[Coding, list[Coding]]
+) -> list[Influence]:
+    """delta(year) is the mean of a term's contribution in that year less its mean over all rows.
+
+    With a log link the influence is exp(delta). With a logit it is the year's mean probability
+    over what that would be without delta, and otherwise 1 + delta / the mean response.
+
+    Terms that share a variable, or are aliased, count as one, as their separate contributions
+    depend on the contrasts. Of an interaction with the year or the index's groups, only what is
+    common to all years counts.
+    """
+    if not part.design.rows:
+        return []
+    sheet, places = sheets.of(part)
+    rows, weights = places[part.separation.active], part.data.frequency
+    year, found = sheet.year.codes[rows], []
+
+    def is_own(variable: Variable) -> bool:
+        return not set(variable.columns) <= index_columns
+
+    for codings, label in _together(part, index_columns, aliased):
+        contribution = np.zeros(len(part.coefficients))
+        for coding in codings:
+            contribution[part.columns[coding]] = part.coefficients[part.columns[coding]]
+        effect = part.design.times(contribution[part.aliasing.kept])
+        variables = list(dict.fromkeys(v for coding in codings for v in coding.variables))
+        own = [variable for variable in variables if is_own(variable)]
+        shared = len(own) < len(variables) and not isinstance(codings[0], RandomCoding)
+        if shared:
+            groups = _cells(part, [v for v in variables if not is_own(v)])[0]
+            effect = _common_effect(effect, groups, _cells(part, own)[0], weights)
+        effect = effect - np.average(effect, weights=weights)
+        classes = _classes(part, own, effect, sheet, rows)
+        delta = means(year, len(sheet.year), effect, weights)
+        scale = part.problem.response.log_base
+        table = pd.DataFrame({"level": classes.labels})
+        table["effect"] = scale * means(classes.codes, len(classes), effect, weights)
+        table["standard_error"] = np.nan if shared else scale * _errors(part, codings, classes)
+        table.loc[sheet.hidden(classes.codes, len(classes), rows), table.columns[1:]] = np.nan
+        cells, size = year * len(classes) + classes.codes, len(sheet.year) * len(classes)
+        counts = totals(cells, size, weights).reshape(len(sheet.year), -1)
+        shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1e-300)
+        shares[sheet.hidden(cells, size, rows).reshape(shares.shape)] = np.nan
+        link = "log" if part.problem.response.logged else part.family.link
+        annual = pd.Series(_factor(part, link, delta, year), index=sheet.years)
+        found.append(Influence(part.problem.name, label, classes.name, link, table, shares, annual))
+    return found
+
+
+def _together(
+    part: Part, index_columns: set[Hashable], aliased: Mapping[Coding, list[Coding]]
+) -> list[tuple[list[Coding], str]]:
+    """Sets of linked terms, each with its name."""
+    columns = {
+        coding: {c for v in coding.variables for c in v.columns} - index_columns
+        for coding in part.columns
+    }
+    sets: list[list[Coding]] = []
+    for coding in (coding for coding, own in columns.items() if own):
+
+        def linked(other: Coding, coding: Coding = coding) -> bool:
+            fixed = not isinstance(coding, RandomCoding) and not isinstance(other, RandomCoding)
+            return fixed and bool(
+                columns[coding] & columns[other] or other in aliased.get(coding, ())
+            )
+
+        joined = [members for members in sets if any(map(linked, members))]
+        place = sets.index(joined[0]) if joined else len(sets)
+        sets = [members for members in sets if members not in joined]
+        sets.insert(place, [*(member for members in joined for member in members), coding])
+
+    def name(members: list[Coding]) -> str:
+        if len(members) == 1:
+            return members[0].term.label
+        variables = (v for c in members for v in c.variables if set(v.columns) - index_columns)
+        return " & ".join(dict.fromkeys(variable.name for variable in variables))
+
+    return [(members, name(members)) for members in sets]
+
+
+def _cells(part: Part, variables: list[Variable]) -> tuple[Integers, Integers]:
+    """The combinations of the variables on the fitted rows, with numbers cut into classes."""
+    coded = []
+    for variable in variables:
+        values = part.problem.records.values[variable][part.separation.active]
+        if variable.is_factor:
+            coded.append((values, variable.size))
+        else:
+            classes = quantile_classes("", values, 40 // len(variables) + 2)
+            coded.append((classes.codes, len(classes)))
+    return combinations(coded, part.design.rows)
+
+
+def _common_effect(
+    effect: Floats, groups: Integers, cells: Integers, weights: Floats | None
+) -> Floats:
+    """g(cell) in the least-squares fit of effect = a(group) + g(cell)."""
+    weights = np.ones(len(effect)) if weights is None else weights
+    table = sparse.coo_array((weights, (groups, cells))).tocsr()
+    per_group, per_cell = table.sum(axis=1), table.sum(axis=0)
+    by_group, by_cell = np.bincount(groups, weights * effect), np.bincount(cells, weights * effect)
+    scaled = table @ sparse.diags_array(1 / per_cell)
+    normal = np.diag(per_group) - (scaled @ table.T).toarray()
+    levels = np.linalg.lstsq(normal, by_group - scaled @ by_cell, rcond=1e-10)[0]
+    return ((by_cell - table.T @ levels) / per_cell)[cells]
+
+
+def _classes(
+    part: Part, variables: list[Variable], effect: Floats, sheet: Sheet, rows: Integers
+) -> Classes:
+    """The term's levels, or classes of its covariate, or else classes of its effect."""
+    values = [part.problem.records.values[v][part.separation.active] for v in variables]
+    name = " : ".join(variable.name for variable in variables)
+    if len(variables) == 1 and not variables[0].is_factor:
+        return quantile_classes(name, values[0])
+    if all(variable.is_factor for variable in variables):
+        codes, examples = _cells(part, variables)
+        if len(examples) <= _MOST_LEVELS and not sheet.hidden(codes, len(examples), rows).all():
+            levels = [
+                np.array(variable.levels)[own[examples]]
+                for variable, own in zip(variables, values, strict=True)
+            ]
+            return Classes(name, codes, [":".join(names) for names in zip(*levels, strict=True)])
+    count = 12
+    if sheet.least_vessels > 1 and sheet.vessel is not None:
+        count = int(np.clip(len(sheet.vessel) // (2 * sheet.least_vessels), 2, count))
+    classes = quantile_classes("", effect, count)
+    name = say(f"{name}, in classes by effect", f"{name}（効果の大きさによる階級）")
+    return Classes(name, classes.codes, [str(rank + 1) for rank in range(len(classes))])
+
+
+def _errors(part: Part, codings: list[Coding], classes: Classes) -> Floats:
+    """The standard error of each class's mean contribution less the overall mean."""
+    design, weights = part.design, part.data.frequency
+    wanted = np.zeros(len(part.coefficients), dtype=bool)
+    for coding in codings:
+        wanted[part.columns[coding]] = True
+    wanted, size = wanted[part.aliasing.kept], len(classes)
+    weights = np.ones(design.rows) if weights is None else weights
+    sums = np.zeros((size, design.width))
+    for block in (block for block in design.blocks if wanted[block.columns].any()):
+        table = sparse.coo_array((weights, (classes.codes, block.index)), (size, block.points))
+        sums[:, block.columns] = as_dense(sparse.csr_array(table.toarray()) @ block.basis)
+    if design.groups is not None and wanted[-1]:
+        shape = size, design.width - design.dense_width
+        table = sparse.coo_array((weights, (classes.codes, design.groups)), shape)
+        sums[:, design.dense_width :] = table.toarray()
+    counts = np.maximum(totals(classes.codes, size, weights), 1e-300)
+    contrasts = (sums / counts[:, None] - sums.sum(axis=0) / counts.sum()) * wanted
+    variances = np.einsum("ij,ji->i", contrasts, part.factor.solve(contrasts.T))
+    return np.sqrt(np.maximum(variances, 0) * part.dispersion)
+
+
+def _factor(part: Part, link: str, delta: Floats, year: Integers) -> Floats:
+    eta, weights = part.solution.eta, part.data.frequency
+    if link == "log":
+        return np.exp(delta * part.problem.response.log_base)
+    if link == "identity":
+        factor = 1 + delta / np.average(eta, weights=weights)
+        return np.where(factor > 0, factor, np.nan)
+    with_it, without = (
+        means(year, len(delta), special.expit(own), weights) for own in (eta, eta - delta[year])
+    )
+    return with_it / without
+
+
+def annual_table(found: list[Influence]) -> pd.DataFrame:
+    """`part`, `term`, `year`, `influence`. A whole delta model's is the product of its parts'."""
+    series = {(own.part, own.term): own.annual for own in found}
+    for term in dict.fromkeys(own.term for own in found if own.part != "model"):
+        parts = pd.concat([own.annual for own in found if own.term == term], axis="columns")
+        series["model", term] = parts.sort_index().prod(axis="columns", min_count=1)
+    pieces = [
+        pd.DataFrame({"part": part, "term": term, "year": own.index, "influence": own.to_numpy()})
+        for (part, term), own in sorted(series.items(), key=lambda item: item[0][0] != "model")
+    ]
+    return pd.concat(pieces, ignore_index=True) if pieces else pd.DataFrame()
+
+
+def statistics(annual: pd.DataFrame) -> pd.DataFrame:
+    """overall = exp(mean |delta|) - 1; trend = exp(slope of delta on 1, 2, ... years) - 1."""
+    rows = []
+    for (part, term), own in annual.groupby(["part", "term"], sort=False) if len(annual) else ():
+        delta = np.log(own["influence"].dropna().to_numpy())
+        slope = np.polyfit(np.arange(len(delta)), delta, 1)[0] if len(delta) > 1 else np.nan
+        overall = np.abs(delta).mean() if len(delta) else np.nan
+        rows.append((part, term, np.expm1(overall), np.expm1(slope)))
+    return pd.DataFrame(rows, columns=["part", "term", "overall", "trend"])

@@ -1,0 +1,1 @@
+"""The diagnostics in words: the checklist, and the blocks of the report."""

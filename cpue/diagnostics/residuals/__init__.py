@@ -1,0 +1,1 @@
+"""Residuals that are uniform under a correct model, and the tests on them."""

@@ -1,0 +1,120 @@
+"""Residuals against the fitted values, each covariate, the year and area, and on a map."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from cpue.diagnostics.residuals.sets import Residuals
+from cpue.diagnostics.sheet import Classes, Sheet, means, quantile_classes, totals
+from cpue.model.arrays import Floats, Integers
+from cpue.model.model import Model
+from cpue_common.tables.names import find_column
+
+FITTED = "(fitted)"
+_QUANTILE_BINS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """`table` has a row for each class: `level`, `n`, `mean`, and the three quartiles."""
+
+    part: str
+    against: str
+    in_model: bool
+    #: The share of the residuals' variance that lies between the classes, beyond chance.
+    effect: float
+    p_value: float
+    table: pd.DataFrame
+    #: The classes' places on an axis of numbers; None for a factor.
+    centres: Floats | None = None
+
+
+def model_columns(model: Model) -> dict[Hashable, bool]:
+    """The columns of the model's terms, and whether each is a factor by its own values."""
+    found: dict[Hashable, bool] = {}
+    for variable in (v for part in model.parts for c in part.columns for v in c.variables):
+        for column in variable.columns:
+            named = variable.is_factor and find_column([column], variable.name) is not None
+            found[column] = found.get(column, False) or named
+    return found
+
+
+def covariates(model: Model, sheet: Sheet) -> list[tuple[Classes, bool]]:
+    """The year, the model's columns, and the likely ones that it leaves out."""
+    used = model_columns(model)
+    roles = {role: sheet.column(role) for role in ("season", "area", "vessel", "depth")}
+    factors = [roles["area"], roles["vessel"]]
+    names = [*used, *sheet.settings.covariates, *sheet.logbook.settings.factors, *roles.values()]
+    columns = dict.fromkeys(find_column(sheet.frame.columns, n) for n in names if n is not None)
+    found = [(sheet.year, True)]
+    for column in (c for c in columns if c is not None and str(c) != sheet.year.name):
+        if sheet.frame[column].dtype.kind != "M":
+            classes = sheet.classes(column, factor=used.get(column, False) or column in factors)
+            found.append((classes, column in used))
+    return [(classes, inside) for classes, inside in found if len(classes) > 1]
+
+
+def patterns(residuals: Residuals, against: Iterable[tuple[Classes, bool]]) -> list[Pattern]:
+    fitted = quantile_classes(FITTED, residuals.mean)
+    bins = np.minimum(residuals.shown * _QUANTILE_BINS, _QUANTILE_BINS - 1).astype(np.intp)
+    each = [(fitted, fitted.codes, True), *((c, c.codes[residuals.rows], i) for c, i in against)]
+    found = []
+    for classes, codes, inside in each:
+        table, effect, tail = _by_cell(residuals, codes, len(classes))
+        table.insert(0, "level", classes.labels)
+        quartiles = _quartiles(codes, len(classes), bins)
+        table[["lower_quartile", "median", "upper_quartile"]] = np.where(
+            table[["mean"]].isna(), np.nan, quartiles
+        )
+        found.append(
+            Pattern(residuals.part, classes.name, inside, effect, tail, table, classes.centres)
+        )
+    return found
+
+
+def by_year_and_area(residuals: Residuals) -> Pattern | None:
+    sheet = residuals.sheet
+    if sheet.area is None or len(sheet.area) < 2:
+        return None
+    cells = sheet.year.crossed(sheet.area)[residuals.rows]
+    table, effect, tail = _by_cell(residuals, cells, len(sheet.year) * len(sheet.area))
+    table.insert(0, "year", np.repeat(sheet.years, len(sheet.area)))
+    table.insert(1, "area", sheet.area.labels * len(sheet.year))
+    name = f"{sheet.year.name}:{sheet.area.name}"
+    return Pattern(residuals.part, name, False, effect, tail, table)
+
+
+def mean_by(residuals: Residuals, codes: Integers, size: int) -> pd.DataFrame:
+    """`n` and `mean` for cells that are given for every row of the sheet."""
+    return _by_cell(residuals, codes[residuals.rows], size)[0]
+
+
+def _by_cell(residuals: Residuals, codes: Integers, size: int) -> tuple[pd.DataFrame, float, float]:
+    """Each cell's mean normal score, and a one-way analysis of variance."""
+    counts, scores = totals(codes, size), residuals.scores
+    used, n, mean = counts > 0, counts.sum(), means(codes, size, scores)
+    df, effect, tail = int(used.sum()) - 1, np.nan, np.nan
+
+    def between(cell_means: Floats, values: Floats) -> float:
+        centre = counts[used] @ cell_means[used] / n
+        total = (values if n == len(values) else values[codes >= 0]).var() * n
+        return float(counts[used] @ (cell_means[used] - centre) ** 2 / max(total, 1e-300))
+
+    if 0 < df < n - 1:
+        effect = max(0.0, 1 - (1 - between(mean, scores)) * (n - 1) / (n - 1 - df))
+        share = between(means(codes, size, residuals.tested_scores), residuals.tested_scores)
+        tail = float(special.betaincc(df / 2, (n - 1 - df) / 2, min(share, 1)))
+    hidden = residuals.sheet.hidden(codes, size, residuals.rows) & used
+    table = {"n": np.where(hidden, np.nan, counts), "mean": np.where(hidden, np.nan, mean)}
+    return pd.DataFrame(table), effect, tail
+
+
+def _quartiles(codes: Integers, size: int, bins: Integers) -> Floats:
+    """From a fine histogram for each class, which needs no sorting."""
+    cells = np.where(codes < 0, -1, codes.astype(np.intp) * _QUANTILE_BINS + bins)
+    below = totals(cells, size * _QUANTILE_BINS).reshape(size, _QUANTILE_BINS).cumsum(axis=1)
+    places = [(below < share * below[:, -1:]).sum(axis=1) for share in (0.25, 0.5, 0.75)]
+    return special.ndtri((np.column_stack(places) + 0.5) / _QUANTILE_BINS)

@@ -1,0 +1,224 @@
+"""The residuals of a whole model, and of each part of a delta model."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from cpue.diagnostics.residuals import parameters, uniform
+from cpue.diagnostics.residuals.distributions import Distribution, Hurdle, quantile_residuals
+from cpue.diagnostics.residuals.simulated import simulate
+from cpue.diagnostics.settings import DiagnosticsSettings
+from cpue.diagnostics.sheet import Sheet, Sheets
+from cpue.expressions import evaluate, parse
+from cpue.expressions.nodes import Name
+from cpue.model.arrays import Flags, Floats, Integers
+from cpue.model.model import Model
+from cpue.model.part import Part
+from cpue.model.prediction import linear_predictor
+from cpue.model.terms.binning import LARGE
+from cpue.model.terms.coding import RandomCoding
+from cpue_common.tables.names import find_column
+
+_MOST_RECORDS = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """Values from 0 to 1, one for each record; `rows` are their places in `sheet`.
+
+    `part` is "model" for a whole model, delta or not.
+    """
+
+    part: str
+    sheet: Sheet
+    rows: Integers
+    #: How many records there are; simulated residuals of large data cover fewer.
+    records: int
+    #: At the fitted parameters: for figures and effect sizes.
+    shown: Floats
+    #: At one draw of the parameters: for p-values.
+    tested: Floats
+    #: The fitted mean; NaN for records outside the sample where it had to be predicted.
+    mean: Floats
+    #: The number of zeros, and each record's chance of one at the fitted and the drawn parameters.
+    zeros: tuple[int, Floats, Floats] | None
+    simulated: dict[str, float]
+
+    @cached_property
+    def scores(self) -> Floats:
+        """`shown` on the standard normal scale."""
+        return _normal_scores(self.shown)
+
+    @cached_property
+    def tested_scores(self) -> Floats:
+        return _normal_scores(self.tested)
+
+    def tests(self) -> list[uniform.Test]:
+        return [
+            uniform.uniformity(self.shown, self.tested),
+            uniform.dispersion(self.scores, self.tested_scores),
+            *([uniform.zero_inflation(*self.zeros)] if self.zeros else []),
+            uniform.outliers(self.shown, self.tested),
+        ]
+
+
+def _normal_scores(values: Floats) -> Floats:
+    return special.ndtri(np.clip(values, 1e-12, 1 - 1e-12))
+
+
+def residual_sets(
+    sheets: Sheets, settings: DiagnosticsSettings, rng: np.random.Generator
+) -> list[Residuals]:
+    """The whole model comes first; a delta model on two tables has only its parts.
+
+    Rows that are fitted exactly, such as a year with only zeros, have no residual.
+    """
+    model, found = sheets.model, []
+    fitted = [parameters.fitted(part) for part in model.parts]
+    drawn = [parameters.drawn(part, rng) for part in model.parts]
+    if len(model.parts) > 1 and model.has_one_table:
+        found.append(_whole(sheets, fitted, drawn, settings, rng))
+    for part, best, other in zip(model.parts, fitted, drawn, strict=True):
+        rows = _records(part.separation.active, part.problem.data.frequency, rng)
+        if len(rows) < 3:
+            continue
+        sheet, places = sheets.of(part)
+        sample = _sample(len(rows), settings, rng)
+        best, other = best.take(rows), other.take(rows)
+        vary = _varying(part, best.take(sample), places[rows[sample]], sheet, settings, rng)
+        name, y = part.problem.name, part.problem.data.y[rows]
+        found.append(_residuals(name, sheet, places[rows], y, (best, other), sample, vary, rng))
+    return found
+
+
+def _records(used: Flags, frequency: Floats | None, rng: np.random.Generator) -> Integers:
+    """Each row as often as its frequency weight says; a fraction is a chance."""
+    rows = np.flatnonzero(used)
+    if frequency is None or not len(rows):
+        return rows
+    times = frequency[rows] * min(1, max(_MOST_RECORDS, len(rows)) / frequency[rows].sum())
+    return np.repeat(
+        rows, (times + (rng.random(len(rows)) if (times % 1).any() else 0)).astype(int)
+    )
+
+
+def _sample(count: int, settings: DiagnosticsSettings, rng: np.random.Generator) -> Integers:
+    if count <= max(LARGE, settings.sample):
+        return np.arange(count)
+    return np.sort(rng.choice(count, settings.sample, replace=False))
+
+
+def _whole(
+    sheets: Sheets,
+    fitted: list[Distribution],
+    drawn: list[Distribution],
+    settings: DiagnosticsSettings,
+    rng: np.random.Generator,
+) -> Residuals:
+    model, sheet = sheets.model, sheets.main
+    presence, positive = model.parts
+    rows = _records(presence.eta > -np.inf, model.frequency, rng)
+    sample, caught = _sample(len(rows), settings, rng), model.rate > 0
+    # A zero's residual needs no positive part, but its simulations and its fitted value do.
+    wanted = np.unique(rows[sample][~caught[rows[sample]]])
+    eta, precision = _at_zeros(model, wanted, fitted[1])
+    base = positive.problem.response.log_base * positive.problem.response.logged
+
+    def joined(occurrence: Distribution, amount: Distribution) -> Hurdle:
+        etas, precisions = np.full((2, len(caught)), np.nan)
+        etas[caught], precisions[caught] = amount.eta, amount.precision
+        etas[wanted], precisions[wanted] = eta, precision
+        return Hurdle(occurrence, Distribution(amount.family, etas, precisions), base).take(rows)
+
+    best = joined(*fitted)
+    some = best.take(sample)
+    first = _varying(presence, some.presence, rows[sample], sheet, settings, rng)
+    second = _varying(positive, some.positive, rows[sample], sheet, settings, rng)
+
+    def vary(times: int) -> Hurdle:
+        return Hurdle(first(times), second(times), base)
+
+    both = best, joined(*drawn)
+    return _residuals("model", sheet, rows, model.rate[rows], both, sample, vary, rng)
+
+
+def _at_zeros(model: Model, rows: Integers, positive: Distribution) -> tuple[Floats, Floats]:
+    """The positive part's predictor and precision on rows with no catch; typical where unknown."""
+    frame = model.logbook.frame.iloc[rows]
+    eta = linear_predictor(model.main, frame) if len(rows) else np.zeros(0)
+    precision = np.ones(len(rows))
+    if (text := model.settings.precision_weights) and len(rows):
+        node = parse(text) if find_column(frame.columns, text) is None else Name(text)
+        precision = evaluate(node, frame).to_numpy(float)
+    usable = np.isfinite(precision) & (precision > 0)
+    return (
+        np.where(np.isfinite(eta), eta, np.median(positive.eta)),
+        np.where(usable, precision, np.median(positive.precision)),
+    )
+
+
+def _varying(
+    part: Part,
+    distribution: Distribution,
+    rows: Integers,
+    sheet: Sheet,
+    settings: DiagnosticsSettings,
+    rng: np.random.Generator,
+) -> Callable[[int], Distribution]:
+    """The distribution for some simulations, each with new random intercepts if that is asked."""
+    random = [coding for coding in part.columns if isinstance(coding, RandomCoding)]
+    if settings.random_effects == "keep" or not random:
+        return lambda times: distribution
+    frame, eta, groups = sheet.frame.iloc[rows], distribution.eta, []
+    for coding in random:
+        entries = coding.entries({v: v.read(frame) for v in coding.variables}, len(frame))
+        eta = eta - entries.matrix() @ part.coefficients[part.columns[coding]]
+        codes = np.where(entries.values[:, 0] > 0, entries.columns[:, 0], coding.width)
+        groups.append((codes, np.sqrt(part.variances[":".join(coding.term.names)])))
+
+    def redrawn(times: int) -> Distribution:
+        effects = (rng.normal(0, sd, (times, codes.max() + 1))[:, codes] for codes, sd in groups)
+        return replace(distribution, eta=sum(effects, eta))
+
+    return redrawn
+
+
+def _residuals(
+    part: str,
+    sheet: Sheet,
+    rows: Integers,
+    y: Floats,
+    distributions: tuple[Distribution, Distribution] | tuple[Hurdle, Hurdle],
+    sample: Integers,
+    simulating: Callable[[int], Distribution | Hurdle],
+    rng: np.random.Generator,
+) -> Residuals:
+    """`distributions` are at the fitted and the drawn parameters; `simulating` is of the sample."""
+    settings = sheet.settings
+
+    def draw(times: int) -> Floats:
+        return simulating(times).draw(rng, times)
+
+    best, other = distributions
+    spread, mean, times = rng.random(len(y)), best.mean, settings.simulations
+    chances = best.zero_chance, other.zero_chance
+    simulated = simulate(
+        y[sample], mean[sample], draw, times, rng, has_zeros=chances[0] is not None
+    )
+    if len(sample) < len(y) and isinstance(best, Hurdle):
+        mean = np.where(np.isin(np.arange(len(y)), sample), mean, np.nan)
+    statistics = simulated.statistics
+    kept: Integers | slice = slice(None)
+    if settings.residuals == "simulated":
+        # Ranks spread over their own steps, so that the outermost have finite normal scores.
+        kept, shown = sample, (simulated.residuals * times + spread[sample]) / (times + 1)
+    else:
+        shown = quantile_residuals(best, y, spread)
+    tested = quantile_residuals(other.take(kept), y[kept], spread[kept])
+    zeros = None
+    if chances[0] is not None and chances[1] is not None:
+        zeros = int((y == 0).sum()), chances[0], chances[1]
+    return Residuals(part, sheet, rows[kept], len(y), shown, tested, mean[kept], zeros, statistics)

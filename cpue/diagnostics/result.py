@@ -1,0 +1,82 @@
+"""What the diagnostics of a fit found."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import pandas as pd
+
+from cpue.diagnostics.findings import Findings
+from cpue.diagnostics.report.checks import checklist
+from cpue.diagnostics.report.sections import Places, places
+from cpue_common.checks import Check
+from cpue_common.files import plain
+from cpue_common.summarised import Summarised
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Diagnostics(Summarised):
+    """The checks of a fitted model. It shows as its checklist."""
+
+    _findings: Findings
+
+    @property
+    def tables(self) -> Mapping[str, pd.DataFrame]:
+        """Each table under the name of its file in a run's `tables/`."""
+        return {name: table for name, table in self._findings.tables.items() if len(table)}
+
+    @property
+    def checks(self) -> list[Check]:
+        return checklist(self._findings)
+
+    @property
+    def results(self) -> dict[str, Any]:
+        """What `results.json` has under `diagnostics`."""
+        found, tables = self._findings, self.tables
+        results: dict[str, Any] = {
+            "residuals": found.settings.residuals,
+            "simulations": found.settings.simulations,
+            "random_effects": found.settings.random_effects,
+            "sampled_rows": found.sampled,
+            "failures": found.failures,
+        }
+        keyed = {
+            "residual_tests": ("part", "test"),
+            "residual_simulation": ("part",),
+            "residual_patterns": ("part", "against"),
+            "anova": ("part", "type", "term"),
+            **dict.fromkeys(("gvif", "concurvity", "basis_size", "influence"), ("part", "term")),
+        }
+        for name in (name for name in keyed if name in tables):
+            for row in tables[name].to_dict("records"):
+                place = results.setdefault(name, {})
+                for key in keyed[name]:
+                    place = place.setdefault(row.pop(key), {})
+                place |= row
+        return plain(results | {"targeting_change": found.targeting_change})
+
+    def summary(self) -> pd.DataFrame:
+        """The checklist."""
+        table = pd.DataFrame(map(asdict, self.checks), columns=list(Check.__dataclass_fields__))
+        return table.drop(columns="name")
+
+    def residuals(self) -> pd.DataFrame:
+        """Residuals from 0 to 1 by the logbook's row labels, with the `part` that they are of.
+
+        "model" is the whole model. A row with a frequency weight comes that many times.
+        """
+        pieces = [
+            pd.DataFrame(
+                {"part": own.part, "residual": own.shown, "normal_score": own.scores},
+                index=own.sheet.frame.index[own.rows],
+            )
+            for own in self._findings.residuals
+        ]
+        return pd.concat(pieces) if pieces else pd.DataFrame()
+
+    def figures(self) -> dict[str, Any]:
+        """Each matplotlib figure under the name of its file in a run's `figures/`."""
+        return {figure.name: figure.draw() for figure in self._places().figures()}
+
+    def _places(self) -> Places:
+        return places(self._findings)

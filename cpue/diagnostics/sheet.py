@@ -1,0 +1,259 @@
+"""A table of records as the diagnostics see it: in classes, on a map and through time."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from cpue.diagnostics.names import columns_for
+from cpue.diagnostics.settings import DiagnosticsSettings
+from cpue.expressions.values import level_name
+from cpue.model.arrays import Flags, Floats, Integers, combinations
+from cpue.model.model import Model
+from cpue.model.part import Part
+from cpue.prepare.ledger import Logbook
+from cpue_common.tables.names import find_column
+
+_CLASSES = 12
+_MOST_QUANTILE_ROWS = 50_000
+
+
+@dataclass(frozen=True, eq=False)
+class Classes:
+    """Each row's level of a factor, or class of a number; -1 for a blank."""
+
+    name: str
+    codes: Integers
+    labels: list[str]
+    #: The mean of each class of a number; None for a factor.
+    centres: Floats | None = None
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def crossed(self, other: "Classes") -> Integers:
+        """Each row's cell in a table with these classes down and the other's across."""
+        blank = (self.codes < 0) | (other.codes < 0)
+        return np.where(blank, -1, self.codes.astype(np.intp) * len(other) + other.codes)
+
+
+def totals(codes: Integers, size: int, values: Floats | None = None) -> Floats:
+    """The sum of `values`, or the count, for each code; blanks are passed over."""
+    return np.bincount(codes + 1, values, size + 1)[1:].astype(float)
+
+
+def means(codes: Integers, size: int, values: Floats, weights: Floats | None = None) -> Floats:
+    weighted = values if weights is None else values * weights
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return totals(codes, size, weighted) / totals(codes, size, weights)
+
+
+def quantile_classes(name: str, values: Floats, count: int = _CLASSES) -> Classes:
+    """Classes with about equal numbers of rows."""
+    known = np.isfinite(values)
+    some = values[known][:: max(1, len(values) // _MOST_QUANTILE_ROWS)]
+    if not len(some):
+        return Classes(name, np.full(len(values), -1), [], np.zeros(0))
+    breaks = np.unique(some)[1:]
+    if len(breaks) >= count:
+        breaks = np.unique(np.quantile(some, np.arange(1, count) / count, method="higher"))
+        breaks = breaks[breaks > some.min()] if breaks[-1] > some.min() else breaks + 1e-12
+    codes = np.zeros(len(values), dtype=np.int16)
+    for limit in breaks:
+        codes += values >= limit
+    codes[~known] = -1
+    centres = means(codes, len(breaks) + 1, np.where(known, values, 0))
+    for digits in range(3, 12):
+        labels = [f"{float(f'{centre:.{digits}g}'):.12g}" for centre in centres]
+        if len(set(labels)) == len(labels):
+            break
+    return Classes(name, codes, labels, centres)
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Square cells over the fishing ground, numbered along rows from the south-west."""
+
+    codes: Integers
+    east_edges: Floats
+    north_edges: Floats
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.north_edges) - 1, len(self.east_edges) - 1
+
+    def __len__(self) -> int:
+        return self.shape[0] * self.shape[1]
+
+
+class Sheet:
+    """`least_vessels` above one hides the cells that have fewer vessels."""
+
+    def __init__(
+        self,
+        logbook: Logbook,
+        frequency: Floats | None,
+        settings: DiagnosticsSettings,
+        least_vessels: int = 0,
+    ) -> None:
+        self.logbook, self.frame, self.frequency = logbook, logbook.frame, frequency
+        self.settings, self.least_vessels = settings, least_vessels
+        self._levels: dict[Hashable, Classes] = {}
+        self._classes: dict[Hashable, Classes] = {}
+
+    def column(self, role: str) -> Hashable | None:
+        if (stated := getattr(self.settings, role, None)) is not None:
+            return find_column(self.frame.columns, stated)
+        return next(iter(columns_for(role, self.logbook)), None)
+
+    def levels(self, column: Hashable) -> Classes:
+        if column not in self._levels:
+            codes, found = pd.factorize(self.frame[column], sort=True)
+            self._levels[column] = Classes(str(column), codes, [level_name(v) for v in found])
+        return self._levels[column]
+
+    def classes(self, column: Hashable, *, factor: bool = False) -> Classes:
+        """Levels, or classes if the column is of numbers that are not categories."""
+        cells = self.frame[column]
+        stated = find_column(self.logbook.settings.factors, column) is not None
+        if factor or stated or cells.dtype.kind not in "iuf":
+            return self.levels(column)
+        if column not in self._classes:
+            values = cells.to_numpy(float, na_value=np.nan)
+            self._classes[column] = quantile_classes(str(column), values)
+        return self._classes[column]
+
+    @cached_property
+    def year(self) -> Classes:
+        found = self.levels(self.logbook.column(self.logbook.settings.year))
+        numbers = np.array([float(label) for label in found.labels])
+        order = np.argsort(numbers)
+        labels = [found.labels[place] for place in order]
+        return Classes(found.name, np.argsort(order)[found.codes], labels, numbers[order])
+
+    @property
+    def years(self) -> Integers:
+        assert self.year.centres is not None
+        return self.year.centres.astype(int)
+
+    @cached_property
+    def vessel(self) -> Classes | None:
+        column = self.column("vessel")
+        return None if column is None else self.levels(column)
+
+    @cached_property
+    def area(self) -> Classes | None:
+        """The column of areas, or else bands along the longer side of the fishing ground."""
+        if (column := self.column("area")) is not None:
+            return self.levels(column)
+        if self.position is None:
+            return None
+        side = int(np.argmax(np.nanstd(self.position, axis=0) * [self.aspect, 1]))
+        name = str(self.column(("longitude", "latitude")[side]))
+        return quantile_classes(name, self.position[:, side], 5)
+
+    @cached_property
+    def position(self) -> Floats | None:
+        """East and north of each row. A ground across 180 degrees stays in one piece."""
+        columns = self.column("longitude"), self.column("latitude")
+        if None in columns:
+            return None
+        position = np.column_stack([self.logbook.numbers(column) for column in columns])
+        position[~np.isfinite(position).all(axis=1)] = np.nan
+        east = position[:, 0]
+        known = east[np.isfinite(east)]
+        if not len(known):
+            return None
+        if np.abs(known).max() <= 180 and np.ptp(known % 360) < np.ptp(known) - 1:
+            east %= 360
+        return position
+
+    @cached_property
+    def aspect(self) -> float:
+        """The length of a unit east over that of a unit north."""
+        assert self.position is not None
+        projected = str(self.column("latitude")).lower() in ("y", "northing")
+        north = np.nanmedian(self.position[:, 1])
+        return 1.0 if projected or abs(north) > 85 else float(np.cos(np.radians(north)))
+
+    @cached_property
+    def grid(self) -> Grid | None:
+        """A few mistyped positions fall outside the grid, and do not shrink the map to a dot."""
+        if self.position is None:
+            return None
+        across = int(np.clip(np.sqrt(len(self.frame) / 8), 8, 40))
+        known = self.position[np.isfinite(self.position[:, 0])]
+        known = known[:: max(1, len(known) // _MOST_QUANTILE_ROWS)]
+        low, high = np.quantile(known, [0.002, 0.998], axis=0, method="nearest")
+        rough = float((high - low).max()) / across or 1.0
+        edges, codes = [], []
+        for side, values in enumerate(self.position.T):
+            near = np.abs(known[:, side] - (low + high)[side] / 2) <= 0.75 * across * rough
+            distinct = np.unique(known[near, side])
+            # Positions reported on a lattice get cells of a whole number of its steps.
+            step = float(np.median(np.diff(distinct))) if len(distinct) > 1 else rough
+            size = step * max(1, round(rough / step))
+            start = distinct[0] - step / 2
+            count = int((distinct[-1] - start) // size) + 1
+            edges.append(start + size * np.arange(count + 1))
+            place = np.nan_to_num((values - start) / size, nan=-1)
+            codes.append(np.where((place >= 0) & (place < count), place, -1).astype(np.intp))
+        cells = codes[1] * (len(edges[0]) - 1) + codes[0]
+        return Grid(np.where(np.minimum(*codes) < 0, -1, cells), *edges)
+
+    @cached_property
+    def time(self) -> Classes:
+        """The steps of time in order, with each one's place in years."""
+        if (date := self.column("date")) is not None and self.frame[date].dtype.kind == "M":
+            codes, days = pd.factorize(self.frame[date].dt.normalize(), sort=True)
+            places = np.asarray(days.year + (days.dayofyear - 0.5) / 366)
+            return Classes(str(date), codes, [""] * len(days), places)
+        if (column := self.column("season")) is None:
+            return self.year
+        season = self.levels(column)
+        digits = pd.Series(season.labels).str.extract(r"(\d+)")[0].astype(float)
+        if digits.hasnans:
+            return self.year
+        first = self.logbook.settings.first_month if digits.max() > 4 else 1
+        rank = np.argsort(np.argsort((digits.to_numpy() - first) % max(12, digits.max())))
+        season = Classes("", np.append(rank, -1)[season.codes], season.labels)
+        places = (self.years[:, None] + (np.arange(len(season)) + 0.5) / len(season)).ravel()
+        name = f"{self.year.name}, {column}"
+        return Classes(name, self.year.crossed(season), [""] * len(places), places)
+
+    def vessels_in(
+        self, codes: Integers, size: int, rows: Integers | slice = slice(None)
+    ) -> Floats:
+        """The number of different vessels in each cell. `codes` are those of `rows`."""
+        assert self.vessel is not None
+        vessels = self.vessel.codes[rows]
+        pairs = [(codes.astype(np.intp) + 1, size + 1), (vessels + 1, len(self.vessel) + 1)]
+        examples = combinations(pairs, len(codes))[1]
+        return totals(codes[examples][vessels[examples] >= 0], size)
+
+    def hidden(self, codes: Integers, size: int, rows: Integers | slice = slice(None)) -> Flags:
+        """The cells that masking leaves blank: all of them where vessels cannot be counted."""
+        if self.least_vessels <= 1:
+            return np.zeros(size, dtype=bool)
+        if self.vessel is None:
+            return np.ones(size, dtype=bool)
+        return self.vessels_in(codes, size, rows) < self.least_vessels
+
+
+class Sheets:
+    """The logbook, and any table that the presence part has of its own."""
+
+    def __init__(self, model: Model, settings: DiagnosticsSettings, least_vessels: int = 0) -> None:
+        self.model = model
+        self.main = self.presence = Sheet(model.logbook, model.frequency, settings, least_vessels)
+        if not model.has_one_table:
+            own = model.parts[0].problem
+            self.presence = Sheet(own.records.logbook, own.data.frequency, settings, least_vessels)
+
+    def of(self, part: Part) -> tuple[Sheet, Integers]:
+        """The part's table, and the places of its rows there."""
+        if part.problem.name == "positive":
+            return self.main, np.flatnonzero(self.model.rate > 0)
+        return self.presence, np.arange(part.problem.records.rows)

@@ -1,0 +1,1 @@
+"""Tests of the terms of a model: their significance, collinearity and basis size."""

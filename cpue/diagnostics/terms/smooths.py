@@ -1,0 +1,104 @@
+"""Concurvity of smooths, and whether their bases are large enough."""
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+from scipy.spatial import KDTree
+
+from cpue.model.arrays import Floats, Integers
+from cpue.model.matrices.aliasing import eliminate, independent, unit_scaled
+from cpue.model.part import Part
+from cpue.model.terms.smooths import SmoothCoding
+
+BASIS_ROWS = 5000
+_SHUFFLES = 200
+
+
+def _copies(part: Part) -> list[tuple[SmoothCoding, int, str, Integers]]:
+    """Each curve: its smooth, its number there, its name and its columns."""
+    return [
+        (coding, copy, coding.labels[copy], columns)
+        for coding, own in part.columns.items()
+        if isinstance(coding, SmoothCoding)
+        for copy, columns in enumerate(np.arange(own.start, own.stop).reshape(coding.copies, -1))
+    ]
+
+
+def concurvity(part: Part) -> pd.DataFrame:
+    """The share of a smooth that the other fixed and smooth terms could reproduce.
+
+    `observed` is for the fitted curve, and `worst` for any curve of its basis, as in
+    `mgcv::concurvity`, which of the fixed terms takes only the intercept. This takes them all.
+    """
+    rows, design = [], part.encoding.design
+    if curves := _copies(part):
+        frequency = part.problem.data.frequency
+        gram = design.gram(np.ones(design.rows) if frequency is None else frequency).dense
+        scaled, lengths = unit_scaled(gram)
+        fixed = ~part.encoding.penalties.any(axis=0)[: len(gram)]
+        fixed[np.concatenate([columns for *_, columns in curves])] = True
+    for _, _, label, own in curves:
+        others = np.setdiff1d(np.flatnonzero(fixed), own)
+        order = np.r_[others, own]
+        left, whole = eliminate(scaled[np.ix_(order, order)], len(others))[0], scaled[own][:, own]
+        lower, places = independent(whole)
+        half = linalg.solve_triangular(lower, left[np.ix_(places, places)], lower=True)
+        least = linalg.eigvalsh(linalg.solve_triangular(lower, half.T, lower=True)).min(initial=1)
+        curve = part.coefficients[own] * lengths[own]
+        observed = 1 - curve @ left @ curve / (curve @ whole @ curve) if curve.any() else np.nan
+        rows.append((part.problem.name, label, *np.clip([1 - least, observed], 0, 1)))
+    return pd.DataFrame(rows, columns=["part", "term", "worst", "observed"])
+
+
+def basis_check(part: Part, rng: np.random.Generator) -> pd.DataFrame:
+    """As `mgcv::k.check`, on up to 5,000 rows.
+
+    The k-index is half the mean squared difference of neighbouring deviance residuals over their
+    mean square. Well below one, with edf near the basis size, the curve is too stiff. The p-value
+    comes from shuffling the residuals.
+    """
+    found, active = [], np.flatnonzero(part.separation.active)
+    values = part.problem.records.values
+    for coding, copy, label, own in _copies(part):
+        rows = np.arange(len(active))
+        if coding.by is not None and coding.by.is_factor:
+            rows = rows[values[coding.by][active] == copy]
+        rows = rng.choice(rows, min(len(rows), BASIS_ROWS), replace=False)
+        index = tail = np.nan
+        if len(rows) >= 10:
+            covariates = coding.variables[: len(coding.term.covariates)]
+            points = np.column_stack([values[v][active[rows]] for v in covariates])
+            if coding.term.kind != "s":
+                points = points / np.maximum(points.std(axis=0), 1e-300)
+            index, tail = _k_index(_deviance_residuals(part, rows), points, rng)
+        found.append((part.problem.name, label, len(own), part.freedom[own].sum(), index, tail))
+    return pd.DataFrame(found, columns=["part", "term", "basis_size", "edf", "k_index", "p_value"])
+
+
+def _deviance_residuals(part: Part, rows: Integers) -> Floats:
+    data, mean = part.data.take(rows), part.family.mean(part.solution.eta[rows])
+    misfit = part.family.deviance(data.y, mean) * (1 if data.precision is None else data.precision)
+    return np.sign(data.y - mean) * np.sqrt(np.maximum(misfit, 0))
+
+
+def neighbours(points: Floats, count: int, rng: np.random.Generator) -> Integers:
+    """The `count` nearest other points of each, with ties broken at random."""
+    spread = float(np.ptp(points, axis=0).max()) or 1.0
+    shaken = points + rng.uniform(-1e-7, 1e-7, points.shape) * spread
+    return KDTree(shaken).query(shaken, list(range(2, count + 2)))[1]
+
+
+def _k_index(residuals: Floats, points: Floats, rng: np.random.Generator) -> tuple[float, float]:
+    if points.shape[1] == 1:
+        order = np.argsort(points[:, 0], kind="stable")
+        first, second = order[:-1], order[1:]
+    else:
+        first, second = np.repeat(np.arange(len(points)), 3), neighbours(points, 3, rng).ravel()
+
+    def roughness(values: Floats) -> float:
+        steps = values[first] - values[second]
+        return float(steps @ steps) / len(steps) / 2
+
+    observed = roughness(residuals)
+    lower = sum(roughness(rng.permutation(residuals)) <= observed for _ in range(_SHUFFLES))
+    return observed / max(float(np.mean(residuals**2)), 1e-300), (lower + 1) / (_SHUFFLES + 1)

@@ -1,0 +1,62 @@
+"""A model's effects and coefficients, without those that rest on too few vessels."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from cpue.diagnostics.sheet import Sheets
+from cpue.expressions.nodes import Name
+from cpue.model.arrays import Flags, Integers
+from cpue.model.effects import Effect, effects
+from cpue.model.model import Model
+from cpue.model.part import Part
+from cpue.model.tables import coefficient_table
+from cpue.model.terms.coding import FixedCoding
+
+
+def _thin(sheets: Sheets, part: Part, codes: list[Integers], shape: list[int]) -> Flags:
+    sheet, rows = sheets.of(part)
+    cells = np.ravel_multi_index(tuple(codes), shape)
+    return sheet.hidden(cells, math.prod(shape), rows).reshape(shape)
+
+
+def masked_effects(sheets: Sheets, part: Part) -> list[Effect]:
+    """Levels, and the cells of a surface, are masked; a curve rests on the whole fleet."""
+    records, found = part.problem.records, []
+    for effect in effects(part):
+        surface = len(effect.margins) == 2 and not any(m.levels for m in effect.margins)
+        codes, shape = [], []
+        for margin in effect.margins:
+            shape.append(len(margin.values) if margin.levels or surface else 1)
+            if margin.levels:
+                codes.append(records.factor(Name(margin.name))[1])
+            elif surface:
+                x = records.logbook.numbers(margin.name)
+                codes.append(
+                    np.rint((x - x.min()) / (np.ptp(x) or 1) * (shape[-1] - 1)).astype(int)
+                )
+            else:
+                codes.append(np.zeros(records.rows, dtype=int))
+        estimate = np.where(_thin(sheets, part, codes, shape), np.nan, effect.estimate)
+        if np.isfinite(estimate).any():
+            found.append(replace(effect, estimate=estimate))
+    return found
+
+
+def masked_coefficients(sheets: Sheets, model: Model) -> pd.DataFrame:
+    hidden = []
+    for part in model.parts:
+        for coding in (coding for coding in part.columns if isinstance(coding, FixedCoding)):
+            factors = [variable for variable in coding.variables if variable.is_factor]
+            if not factors:
+                hidden.append(np.zeros(coding.width, dtype=bool))
+                continue
+            codes = [part.problem.records.values[variable] for variable in factors]
+            thin = _thin(sheets, part, codes, [variable.size for variable in factors])
+            sizes = [variable.size for variable in coding.variables]
+            kept = [v.size if v.is_factor else 1 for v in coding.variables]
+            columns = tuple(slice(int(contrast), None) for contrast in coding.contrasts)
+            hidden.append(np.broadcast_to(thin.reshape(kept), sizes)[columns].ravel("F"))
+    return coefficient_table(model)[~np.concatenate(hidden)]

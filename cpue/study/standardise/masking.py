@@ -1,0 +1,112 @@
+"""A study's `[masking]`: pseudonyms before the fit, and blanks after it."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from cpue.diagnostics.masking import Mask
+from cpue.diagnostics.withholding import WITHHELD, withhold
+from cpue.diagnostics.settings import DiagnosticsSettings
+from cpue.diagnostics.sheet import Sheets
+from cpue.diagnostics.thin_effects import masked_coefficients, masked_effects
+from cpue.expressions.values import level_name
+from cpue.index.builder import Estimate
+from cpue.model.arrays import combinations
+from cpue.model.model import Model
+from cpue.model.report import effect_blocks
+from cpue.prepare.logbook import Logbook, prepare_logbook
+from cpue.study.outcome import Outcome
+from cpue.study.standardise.settings import StandardiseSections
+from cpue_common.checks import Check
+from cpue_common.errors import collect_warnings, listing, warn
+from cpue_common.language import say
+from cpue_common.report import Block
+from cpue_common.settings import Settings
+
+
+def prepare(study: StandardiseSections) -> tuple[Mask | None, StandardiseSections, Logbook]:
+    """Prepare the logbook. With a mask, it and the study are in pseudonyms from here on."""
+    assert study.logbook is not None
+    if study.masking is None:
+        return None, study, prepare_logbook(study.logbook, study.targeting, seed=study.seed)
+    with collect_warnings() as messages:
+        logbook = prepare_logbook(study.logbook, study.targeting, seed=study.seed)
+    named = study.longline.vessel if study.longline else None
+    mask = Mask(logbook, study.masking, named or (study.diagnostics and study.diagnostics.vessel))
+    if study.model:
+        mask.check_formulas(logbook, study.model)
+    logbook = mask.logbook(logbook)
+    for message in messages:
+        warn(mask.message(message))
+    changes: dict[str, Settings] = {}
+    if study.index:
+        changes["index"] = study.index.model_copy(update=mask.levels(dict(study.index)))
+    if study.diagnostics:
+        changes["diagnostics"] = study.diagnostics.model_copy(update={"vessel": str(mask.vessel)})
+    return mask, study.model_copy(update=changes), logbook
+
+
+def masked_effect_blocks(model: Model, mask: Mask) -> list[Block]:
+    sheets = _sheets(model, mask)
+    return effect_blocks(
+        model, partial(masked_effects, sheets), partial(masked_coefficients, sheets)
+    )
+
+
+def _sheets(model: Model, mask: Mask) -> Sheets:
+    return Sheets(model, DiagnosticsSettings(vessel=str(mask.vessel)), mask.least_vessels)
+
+
+def without_thin_nominals(estimate: Estimate, model: Model, mask: Mask) -> Estimate:
+    """A nominal value of one or two vessels is their own catch rate."""
+    sheet, table = _sheets(model, mask).main, estimate.index.table
+    keys = [sheet.year, *(sheet.levels(column) for column in estimate.layout.groups.by)]
+    cells, examples = combinations([(k.codes + 1, len(k) + 1) for k in keys], len(sheet.frame))
+    thin = examples[sheet.hidden(cells, len(examples))]
+    names = {tuple(key.labels[key.codes[row]] for key in keys) for row in thin}
+    rows = table[["year", *estimate.index.by]].itertuples(index=False)
+    hidden = np.array([tuple(map(level_name, row)) in names for row in rows])
+    note = say("Too few vessels: nominal masked.", "隻数が少ないためノミナル値は伏せた。")
+    table = table.assign(
+        nominal=table["nominal"].mask(hidden),
+        note=table["note"].mask(hidden, (table["note"] + f" {note}").str.strip()),
+    )
+    return replace(estimate, index=replace(estimate.index, table=table))
+
+
+def finish_masking(outcome: Outcome, study: StandardiseSections, mask: Mask) -> Outcome:
+    """Note the masking, and withhold the files of cells that it cannot vouch for."""
+    names, least = [str(column) for column in mask.columns], mask.least_vessels
+    reason = say(
+        f"Values of {listing(names)} are pseudonyms, and cells with fewer than {least} vessels are "
+        "blank.",
+        f"{listing(names)} の値は仮名であり、{least} 隻未満のセルは空欄とした。",
+    )
+    keys, remedies = study.to_dict(), []
+    if withhold(keys, names) != keys:
+        remedies.append(
+            say(
+                f"Settings that name vessels read {WITHHELD} in study.toml: repeat the run from "
+                "your own study file.",
+                f"船を指定した設定は study.toml では {WITHHELD} とした。再実行には元の設定ファイルを"
+                "用いること。",
+            )
+        )
+    if outcome.files:
+        remedies.append(
+            say(
+                f"{listing(outcome.files)} were withheld.",
+                f"{listing(outcome.files)} は出力しない。",
+            )
+        )
+    title, remedy = say("Masking", "秘匿"), " ".join(remedies)
+    return replace(
+        outcome,
+        results={**outcome.results, "masking": {"columns": names, "least_vessels": least}},
+        checks=[
+            *outcome.checks,
+            Check("masking", "warn" if remedy else "pass", title, reason, remedy),
+        ],
+        files={},
+    )
