@@ -171,7 +171,7 @@ class Averager:
         slopes: dict[Part, Floats] = {}
         for part, state, log_slope in zip(self.parts, states, log_slopes, strict=True):
             self._share_slope(slopes, part, state, value * log_slope)
-        return {**shares, "value": value}, slopes  # type: ignore[dict-item]
+        return {**shares, "value": value}, slopes
 
     def _from_cell_means(self, sums: dict[Hashable, Floats]) -> Average:
         value = sums["value"] / sums["counted"] - self.parts[-1].problem.response.constant
@@ -182,7 +182,7 @@ class Averager:
         """A level that never or always catches, in any year, is left out of the link mean."""
         states = [self._state(part, cells) for part in self.parts]
         shares = self._shares(states)
-        amounts: dict[Hashable, Floats] = {**shares}  # type: ignore[dict-item]
+        amounts: dict[Hashable, Floats] = {**shares}
         slopes: dict[Part, Floats] = {}
         never = functools.reduce(
             np.logical_or, ((s.steady_pull < 0) & (s.pull < 0) for s in states)

@@ -55,7 +55,9 @@ class Observed:
                 continue
             found = self.tally(part)
             present = (
-                range(len(found.names)) if frequency is None else found.sums(frequency).nonzero()[0]
+                range(len(found.names))
+                if frequency is None
+                else found.sums(frequency).nonzero()[0].tolist()
             )
             if fresh := {found.names[i]: i for i in present if found.names[i] not in names}:
                 names |= fresh

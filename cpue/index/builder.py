@@ -89,9 +89,7 @@ def build_index(
         covariance = log_covariance(relative, stand_ins)
     broken = valid & ~(np.isfinite(average.value) & np.isfinite(covariance.diagonal()))
     if broken.any() and model.converged:
-        cause = (
-            f"the prediction is not finite in {listing(map(groups.name, np.flatnonzero(broken)))}"
-        )
+        cause = f"the prediction is not finite in {listing(map(groups.name, broken.nonzero()[0].tolist()))}"
         raise InputError(cause, remedy="Look for covariates far outside the range of the data.")
     valid &= ~broken
     value = np.where(valid, average.value, np.nan)
@@ -174,7 +172,7 @@ def _with_every_year(
     first = series * len(seen)
     rows = np.where(np.isin(years, seen)[year], first + np.searchsorted(seen, years)[year], -1)
     counts = np.append(groups.n, 0)[rows]
-    said = np.array([*notes, missing_year()], dtype=object)[rows]
+    said = [notes[row] if row >= 0 else missing_year() for row in rows]
     if not converged:
         said = [
             f"{say('The fit did not converge.', '推定は収束していない。')} {note}".strip()

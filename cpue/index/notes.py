@@ -51,7 +51,7 @@ def _empty_cells(average: Average, model: Model) -> dict[int, list[str]]:
         counts = np.bincount(coding.cells(points.values, points.count), rows, coding.cell_count + 1)
         counts[-1] = 1
         needed = table.shaped(coding.cells(table.values, len(table.prediction.eta)))
-        for row in np.flatnonzero(average.shares["empty"]):
+        for row in np.flatnonzero(average.shares["empty"]).tolist():
             own = np.unique(needed[row % len(needed)])
             names = [coding.cell_name(int(cell)) for cell in own[counts[own] == 0][:9]]
             found[row] = list(dict.fromkeys([*found.get(row, ()), *names]))

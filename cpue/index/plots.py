@@ -29,8 +29,15 @@ def plot_index(index: Index) -> Figure:
         alone = known & ~known.shift(1, fill_value=False) & ~known.shift(-1, fill_value=False)
         axes.vlines(years[alone], lower[alone], upper[alone], color=BLUE, alpha=0.25, linewidth=5)
         axes.plot(years, rows["relative"], "o-", color=BLUE, label=say("Standardised", "標準化"))
-        style = {"color": VERMILION, "markerfacecolor": "white", "linewidth": 1}
-        axes.plot(years, nominal, "s--", label=say("Nominal", "ノミナル"), **style)
+        axes.plot(
+            years,
+            nominal,
+            "s--",
+            label=say("Nominal", "ノミナル"),
+            color=VERMILION,
+            mfc="white",
+            lw=1,
+        )
         highest = max(rows["relative"].max(), nominal.max(), key=np.nan_to_num)
         if highest > 0:
             axes.set_ylim(0, 1.05 * max(highest, min(np.nan_to_num(upper.max()), 3 * highest)))

@@ -99,7 +99,7 @@ def lay_out(model: Model, settings: IndexSettings, grid: TableSource | None = No
         roles[column] = "held", say(f"Held at {shown}{mean}", f"{shown} に固定{mean}")
     if numbers:
         refuse_unseen(model.parts, pd.DataFrame({column: [held[column]] for column in numbers}))
-    offsets = {part.problem.name: _offset(part, at, roles) for part in model.parts}
+    offsets = {str(part.problem.name): _offset(part, at, roles) for part in model.parts}
     for coding in (c for part in model.parts for c in part.columns if isinstance(c, RandomCoding)):
         roles[coding.term.label] = (
             "random",

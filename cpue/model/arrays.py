@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-Floats = NDArray[np.floating[Any]]
-Integers = NDArray[np.integer[Any]]
-Flags = NDArray[np.bool_]
+# The names are for readers: numpy's own hints get the types of sums and counts wrong.
+Floats = NDArray[Any]
+Integers = NDArray[Any]
+Flags = NDArray[Any]
 
 _MOST_COUNTED = 4_000_000
 

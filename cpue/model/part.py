@@ -182,7 +182,7 @@ def fit_part(problem: Problem, *, like: Part | None = None) -> Part:
     design, data, family = encoding.design, problem.data, (like or problem).family
     present = np.ones(design.rows, dtype=bool) if data.frequency is None else data.frequency > 0
     separation = find_separation(encoding, data, family, present)
-    free = ~encoding.penalties.any(axis=0)
+    free = encoding.penalties.sum(axis=0) == 0
     if not separation.active.all():
         design, data = design.take(separation.active), data.take(separation.active)
     if not design.rows and (family.link != "logit" or not present.any()):

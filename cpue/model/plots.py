@@ -1,10 +1,11 @@
 """Figures of a fitted model."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
+from matplotlib.axis import Axis, XAxis
 from matplotlib.figure import Figure
 
 from cpue.model.effects import Effect, Margin
@@ -41,12 +42,14 @@ def _places(axis: Axis, margin: Margin, most: int = 12) -> np.ndarray:
         return margin.values.to_numpy(float)
     places = np.arange(len(margin.levels))
     labels = [level if len(level) <= 14 else f"{level[:13]}…" for level in margin.levels]
-    longest, across = max(map(len, labels)), axis.axis_name == "x"
+    longest, across = max(map(len, labels)), isinstance(axis, XAxis)
     if across and longest <= 4:
         most = 12 if longest <= 2 else 7
     step = -(-len(places) // most)
     slanted = across and longest > 4 and longest * len(places[::step]) > 30
-    style = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
+    style: dict[str, Any] = (
+        {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
+    )
     axis.set_ticks(places[::step], labels[::step], fontsize=7.5, **style)
     return places
 
@@ -88,8 +91,13 @@ def _lines(axes: Axes, margins: tuple[Margin, ...], estimate: np.ndarray) -> Non
         for place in range(estimate.shape[1])
     ]
     levels = [level[:14] for level in margins[1].levels or ()]
-    place = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "borderaxespad": 0.1}
-    sizes = {"fontsize": 7, "title_fontsize": 7.5, "labelspacing": 0.2, "handlelength": 1.6}
+    place: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "borderaxespad": 0.1}
+    sizes: dict[str, Any] = {
+        "fontsize": 7,
+        "title_fontsize": 7.5,
+        "labelspacing": 0.2,
+        "handlelength": 1.6,
+    }
     axes.legend(lines, levels, title=margins[1].name, **place, **sizes)
 
 

@@ -98,8 +98,8 @@ def _folds(model: Model, settings: ValidationSettings, seed: int) -> Integers:
 def _try_fold(model: Model, fold: Integers, by: str | None, number: int) -> dict[str, Any]:
     try:
         trained = model.with_counts((fold != number).astype(float))
-    except InputError as error:
-        return {"fold": number + 1, "failure": error.cause}
+    except InputError as refusal:
+        return {"fold": number + 1, "failure": refusal.cause}
     if failures := [part.failure for part in trained.parts if not part.converged]:
         return {"fold": number + 1, "failure": failures[0]}
     held = fold == number
@@ -147,7 +147,7 @@ def _predict(part: Part, frame: pd.DataFrame, column: Hashable | None) -> Floats
         for place, vector in enumerate((part.coefficients, part.aliasing.probe)):
             own = part.contribution(coding, vector)[active]
             typical[place] += part.data.total(own) / part.data.count if len(own) else 0
-    return linear_predictor(part, frame, instead=(blocked, *typical))
+    return linear_predictor(part, frame, instead=(blocked, typical[0], typical[1]))
 
 
 def _log_density(model: Model, etas: list[Floats], held: Flags) -> Floats:

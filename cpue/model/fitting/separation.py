@@ -49,11 +49,10 @@ def find_separation(
             cells, size = coding.cells(points.values, points.count), coding.cell_count + 1
             rows, *others = (np.bincount(cells, tally, size) for tally in tallies[id(points)])
             # A level that never catches counts as empty even in a year that had no zeros.
-            found = sum(
-                np.where((rows > 0) & (other == 0), strength if limit else -100 * strength, 0)
-                for limit, other in zip(family.limits, others, strict=True)
-            )
-            if np.any(found) and (own := active & (found != 0)[cells][points.index]).any():
+            found = np.zeros(size)
+            for limit, other in zip(family.limits, others, strict=True):
+                found[(rows > 0) & (other == 0)] = strength if limit else -100 * strength
+            if found.any() and (own := active & (found != 0)[cells][points.index]).any():
                 # A cell inside one that is already set aside adds nothing.
                 fresh = np.bincount(cells[points.index[own & ~aside]], minlength=size) > 0
                 found = found * (fresh | (len(coding.variables) == 1))

@@ -83,7 +83,7 @@ class Smoothness:
             if squares is None:
                 scale, fit = dispersion, misfit / dispersion
             else:
-                scale = max((squares[0] + misfit) / squares[1], 1e-280)
+                scale = max(float(squares[0] + misfit) / squares[1], 1e-280)
                 fit = squares[1] * np.log(scale)
 
             def derivatives() -> tuple[Floats, Floats]:

@@ -99,8 +99,8 @@ class _Search:
             adjustment = Adjustment(roughness, self.smoothness.free, shape_slope)
             if not hold_family:
                 self.family = self.family.estimate(self.data, self.eta, adjustment)
-            loss, score, weight = self.family.derivatives(self.data.y, self.eta)
-            loss, weight = self.data.weighted(loss).sum(), self.data.weighted(weight)
+            losses, score, weight = self.family.derivatives(self.data.y, self.eta)
+            loss, weight = self.data.weighted(losses).sum(), self.data.weighted(weight)
             gradient = self.design.totals(self.data.weighted(score))
             if not (np.isfinite(loss) and np.isfinite(gradient).all()):
                 raise FloatingPointError
@@ -124,7 +124,7 @@ class _Search:
             share = self._safe_share(move, largest, float(loss), ridge, pull)
             self.coefficients = self.coefficients + share * self.step
             self.eta = self.eta + (move if share == 1 else share * move)
-            drift += np.sqrt(move @ move / len(move))
+            drift += float(np.sqrt(move @ move / len(move)))
             settled = abs((self.family.shape or 0) - (before.shape or 0)) < 100 * tolerance
             if largest < tolerance and settled and self.iterations > self.exact:
                 return "converged"

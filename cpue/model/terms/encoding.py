@@ -66,7 +66,8 @@ class Encoder:
         codings = self.codings(formula)
         columns = _column_slices(codings)
         absorbed = codings[-1] if isinstance(codings[-1], RandomCoding) else None
-        blocks, located = [], {}
+        blocks = []
+        located: dict[Coding, Points] = {}
         for members, variables in _share_blocks([c for c in codings if c is not absorbed]):
             first = members[0]
             bins = bins_for(len(first.term.covariates)) if isinstance(first, SmoothCoding) else 0
