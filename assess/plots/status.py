@@ -31,6 +31,8 @@ def plot_kobe(
     year, stock, fishing = np.asarray(years)[known], stock[known], fishing[known]
     figure, (axes,) = new_figure(height=4.2)
     right, top = (1.1 * values.max(initial=1.4) for values in (stock, fishing))
+    if cloud is not None:
+        right, top = np.maximum((right, top), np.nanquantile(np.asarray(cloud, float), 0.9, axis=1))
     axes.fill_between([0, right], 0, top, color=_CAUTION, linewidth=0)
     axes.fill_between([1, right], 0, 1, color=_SAFE, linewidth=0)
     axes.fill_between([0, 1], 1, top, color=_DANGER, linewidth=0)
