@@ -31,7 +31,7 @@ _SPELLINGS = {
     "n": "n",
     "note": "note notes 備考 注記",
     "relative": "relative",
-    "other": "catch effort 漁獲量 努力量 column1",
+    "other": "hauls sets hooks trips days records samples catch effort 漁獲量 努力量 column1",
 }
 _ERRORS = ("se_log", "cv", "se", "lower", "upper")
 #: The columns by which our own exports describe each index.
@@ -81,8 +81,8 @@ def _value_columns(table: Table, year: Hashable) -> list[Hashable]:
         column
         for column in table.frame.columns
         if column not in {year, *taken}
-        and plain_name(column) not in ignored
         and not plain_name(column).endswith(tuple(f"_{role}" for role in _ERRORS))
+        and plain_name(column).removeprefix("n_") not in ignored
         and _is_numeric(table, column)
     ]
 

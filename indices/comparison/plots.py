@@ -21,13 +21,17 @@ _FULL: dict[str, Any] = {"color": BLACK, "linewidth": 1.8, "marker": "o"}
 _MOST_GROUPS_NAMED = 8
 
 
+def group_title(group: str) -> str:
+    return say(group, group.replace("age ", "年齢 "))
+
+
 def group_panels(table: pd.DataFrame) -> tuple[Figure, list[tuple[Axes, pd.DataFrame]]]:
     """A panel for each value of the table's `group`, with its rows."""
     parts = list(table.groupby("group", sort=False)) if "group" in table else [("", table)]
     parts = parts[:MOST_PANELS]
     figure, axes = new_figure(len(parts), height=3.4 if len(parts) == 1 else 2.3)
     for panel, (group, _) in zip(axes, parts, strict=True):
-        panel.set_title(say(group, group.replace("age ", "年齢 ")))
+        panel.set_title(group_title(group))
         whole_years(panel)
     figure.supxlabel(say("Year", "年"))
     return figure, [(panel, rows) for panel, (_, rows) in zip(axes, parts, strict=True)]
@@ -112,13 +116,14 @@ def plot_each(indices: Mapping[str, Index]) -> Figure:
     for panel, (name, index) in zip(axes, indices.items(), strict=True):
         table = common_scale({name: index})
         for group, rows in table.groupby("group", sort=False):
-            (line,) = panel.plot(rows["year"], rows["scaled"], marker=".", label=group)
+            (line,) = panel.plot(rows["year"], rows["scaled"], marker=".", label=group_title(group))
             limits = rows["lower"], rows["upper"]
             panel.fill_between(rows["year"], *limits, color=line.get_color(), alpha=0.15, lw=0)
-        if 1 < table["group"].nunique() <= _MOST_GROUPS_NAMED:
-            panel.legend(fontsize=6, ncols=2, handlelength=1, columnspacing=0.8)
         panel.set_title(name)
         panel.set_ylim(0, min(panel.get_ylim()[1], 2 * np.nanmax([*table["scaled"], 0.5])))
+        if 1 < table["group"].nunique() <= _MOST_GROUPS_NAMED:
+            panel.set_ylim(0, 1.35 * panel.get_ylim()[1])
+            panel.legend(loc="upper center", fontsize=6, ncols=3, handlelength=1, columnspacing=0.8)
         panel.xaxis.set_major_locator(MaxNLocator(4, integer=True))
     return figure
 

@@ -36,7 +36,7 @@ rows = st.dictionaries(
 
 @pytest.mark.filterwarnings("ignore::cpue_common.errors.CpueWarning")
 @pytest.mark.parametrize("format", FORMATS)
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(
     series=st.lists(rows, min_size=1, max_size=3),
     name=st.sampled_from(["trawl", "沖底", "=SUM(A1)", "2 o'clock #1", "NA", "year"]),

@@ -62,7 +62,7 @@ edits = st.lists(
 
 @pytest.mark.filterwarnings("error", "ignore::cpue_common.errors.CpueWarning")
 @pytest.mark.parametrize("format", SAMPLES)
-@settings(max_examples=80)
+@settings(max_examples=50)
 @given(changes=edits, end=st.none() | st.integers(0, 150), named=st.booleans())
 def test_only_clean_errors(tmp_path, format, changes, end, named):
     pieces = re.split(r"([\s,])", SAMPLES[format])

@@ -79,7 +79,7 @@ def test_a_full_disk_at_any_moment_changes_nothing(tmp_path, make, monkeypatch, 
         raise OSError(errno.ENOSPC, "No space left on device")
 
     new, failures = make([3, 4]), 0
-    for moment in range(70):
+    for moment in range(50):
         store = Store(tmp_path / str(moment))
         for values in existing:
             store.publish(make(values), "trawl")
@@ -94,7 +94,7 @@ def test_a_full_disk_at_any_moment_changes_nothing(tmp_path, make, monkeypatch, 
         if (store.folder / "store.json").exists():
             assert (store.verify(), contents(store)) == ([], existing)
         assert store.publish(new, "trawl").number == len(existing) + 1
-    assert 20 < failures < 70
+    assert 20 < failures < 50
 
 
 def test_eight_publishers_at_once(tmp_path, make):

@@ -15,7 +15,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::cpue_common.errors.CpueWarning"
 YEARS = np.arange(2001, 2013)
 
 
-def test_studies_runs_versions_and_files_side_by_side(write_study, records, cli):
+def test_studies_runs_versions_and_files_side_by_side(write_study, records, cli, undrawn):
     records.to_csv("logbook.csv", index=False)
     model = {"family": "lognormal", "formula": "cpue ~ year + area"}
     keys = {"logbook": {"file": "logbook.csv"}, "model": model, "validation": {"folds": 3}}

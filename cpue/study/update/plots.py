@@ -10,7 +10,7 @@ from matplotlib.ticker import PercentFormatter
 
 from cpue_common.language import say
 from cpue_common.report.style import BLACK, COLOURS, GREY, new_figure, styled
-from indices.comparison.plots import MOST_PANELS, group_panels, shared_legend
+from indices.comparison.plots import MOST_PANELS, group_panels, group_title, shared_legend
 
 _HATCHES = ("", "////", "", "....")
 
@@ -72,6 +72,6 @@ def plot_bridge(revisions: pd.DataFrame, titles: Mapping[str, str], version: str
         panel.set_ylim(len(names) - 0.5, -0.5)
         panel.locator_params(axis="x", nbins=5)
         panel.grid(axis="y", visible=False)
-        panel.set_title(f"{row['year']} {row.get('group', '')}")
+        panel.set_title(f"{row['year']} {group_title(row.get('group', ''))}")
     figure.supxlabel(say("Index on the common scale", "共通尺度の指標値"))
     return figure
