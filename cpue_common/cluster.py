@@ -1,6 +1,7 @@
 """Running a map on the workers of an existing Dask cluster."""
 
 import functools
+import itertools
 import pickle
 import sys
 import threading
@@ -13,7 +14,7 @@ from cpue_common.errors import CpueError, InputError
 from cpue_common.software import DISTRIBUTION
 
 _SECONDS_TO_CONNECT = 10
-_MOST_TASKS = 500
+_TASKS_PER_WORKER = 50
 # Warning filters and matplotlib's settings belong to the process, so its threads take turns.
 _one_at_a_time = threading.Lock()
 
@@ -52,13 +53,16 @@ def map_on_cluster(
     # Dask would search plain arguments for tasks and keys, so they travel as bytes. The function
     # is a task's result, which unlike scattered data can be made again when its worker is lost.
     shared = client.submit(bytes, cloudpickle.dumps(function), pure=False)
-    size = -(-len(items) // _MOST_TASKS)
+    size = -(-len(items) // (_TASKS_PER_WORKER * max(len(client.nthreads()), 2)))
     batches = [cloudpickle.dumps(items[i : i + size]) for i in range(0, len(items), size)]
     futures = client.map(_run_batch, batches, function=shared, release=_release(), pure=False)
     try:
-        for future in futures:
-            yield from future.result()
-            future.release()
+        while futures:
+            # A round trip for each would be slow, so all that are ready in a row come together.
+            ready = [futures[0], *itertools.takewhile(lambda one: one.done(), futures[1:])]
+            for results in client.gather(ready):
+                yield from results
+            del futures[: len(ready)]
     except ModuleNotFoundError as error:
         remedy = f"Install {DISTRIBUTION} and its extras on every worker, as they are here."
         raise InputError(f"a worker lacks the module '{error.name}'", remedy=remedy) from None

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from assess.mse.loop import Adviser, Evidence
 from assess.mse.world import World
@@ -79,7 +80,7 @@ class Assessor:
         states[:, kept:] = states[:, kept - 1 : kept]
         self.states = states.reshape(len(old), -1)
 
-    def _reassess(self, evidence: Evidence) -> Floats:
+    def _reassess(self, evidence: Evidence) -> NDArray[np.bool_]:
         """Refit, and where that fails try once more from the real assessment's parameters."""
         batch = Batch(
             self.theta, self.states, self.curvature, evidence.log_catch, evidence.log_index

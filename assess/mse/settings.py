@@ -13,9 +13,9 @@ class IndexRuleSettings(Settings):
 
     index: str | None = None
     """The index that the rule follows; by default the first that continues."""
-    recent: int = Field(2, ge=1)
+    recent: int = Field(default=2, ge=1)
     """The number of latest values in the recent mean."""
-    earlier: int = Field(3, ge=1)
+    earlier: int = Field(default=3, ge=1)
     """The number of values before them in the earlier mean."""
     multiplier: Positive = 1.0
     """Applies every year; below 1 it is a precautionary buffer."""
@@ -24,9 +24,9 @@ class IndexRuleSettings(Settings):
 
 
 class MseSettings(Settings):
-    replicates: int = Field(2000, ge=1, le=50_000)
+    replicates: int = Field(default=2000, ge=1, le=50_000)
     """Draws of the true stock, shared equally among the models."""
-    years: int = Field(12, ge=2, le=100)
+    years: int = Field(default=12, ge=2, le=100)
     """Years simulated after the last catch."""
     continuing: Annotated[tuple[str, ...], OneOrMore] | None = None
     """The indices that go on; by default those that reach the last year of catch."""

@@ -119,7 +119,7 @@ def read_catch(source: CatchSource) -> tuple[NDArray[np.int64], Floats]:
         years, catches = source.index.to_numpy(), source.to_numpy()
         if len(years) and years[0] == 0:
             raise InputError("the catch has no years", remedy="Index the Series by year.")
-    elif isinstance(source, pd.DataFrame) and {"year", "catch"} <= set(source.columns.tolist()):
+    elif isinstance(source, pd.DataFrame) and "year" in source and "catch" in source:
         years, catches = source["year"].to_numpy(), source["catch"].to_numpy()
     elif isinstance(source, np.ndarray | list | tuple | float | int):
         remedy = "Give a table of year and catch, or a Series indexed by year."

@@ -100,7 +100,6 @@ def draw_quantities(draws: Draws, fits: Sequence[ModelFit]) -> pd.DataFrame:
                 "bmin_k": own.bmin / dynamics.K,
                 "f_at_bmin": f_at_bmin,
                 "catch_at_bmin": f_at_bmin * own.bmin,
-                "limit": own.limit,
                 "biomass": own.last_biomass,
                 "f": own.last_f,
                 "b_bmsy": own.last_biomass / own.bmsy,

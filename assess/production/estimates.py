@@ -78,7 +78,7 @@ class Estimates:
         """States and ratios at the start of each year, up to the year after the last catch."""
         model = self.fit.model
         places = np.arange(len(model.log_catch) + 1)
-        columns = {"year": model.data.first_year + places}
+        columns: dict[str, Any] = {"year": model.data.first_year + places}
         for name, (logs, own) in self._at(places * model.steps).items():
             for kind, values in self._columns(logs, own).items():
                 columns[name if kind == "estimate" else f"{name}_{kind}"] = values

@@ -1,6 +1,7 @@
 """The figures that only a production model has."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -30,7 +31,7 @@ from cpue_common.report.style import (
 _PLAIN = FuncFormatter(lambda value, _: f"{value:,.10g}")
 
 
-def _line(place: int) -> dict[str, object]:
+def _line(place: int) -> dict[str, Any]:
     return series_style(place) | {"marker": ""}
 
 
@@ -105,7 +106,8 @@ def plot_draws(draws: pd.DataFrame, quantities: Sequence[str]) -> Figure:
     figure, panels = new_figure(len(varying), columns=3, height=1.6)
     models = draws.groupby("model", sort=False)
     for axes, quantity in zip(panels, varying, strict=True):
-        bins = np.geomspace(*draws[quantity].quantile([0.001, 0.999]), 45)
+        low, high = draws[quantity].quantile([0.001, 0.999])
+        bins = np.geomspace(low, high, 45)
         for place, (name, own) in enumerate(models):
             counts, _ = np.histogram(own[quantity], bins)
             style, shown = _line(place), name if len(models) > 1 else ""

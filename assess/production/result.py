@@ -77,7 +77,9 @@ class ProductionResult(Summarised):
         if not self.converged:
             ends = self.estimates().groupby("quantity", sort=False)[["estimate"]].median()
             return self._marked(ends.reset_index().assign(lower=np.nan, upper=np.nan))
-        return self.draw_summary() if self.is_ensemble else self.estimates().drop(columns="model")
+        if self.is_ensemble:
+            return self.draw_summary()
+        return next(iter(self._estimates.values())).table()
 
     def status(self) -> dict[str, float]:
         """The last biomass and F, their ratios, and the reference points."""
@@ -146,6 +148,13 @@ class ProductionResult(Summarised):
         found = quantiles(self._quantities.to_numpy(), self.settings.interval)
         columns = dict(zip(("estimate", "lower", "upper"), found, strict=True))
         return pd.DataFrame({"quantity": self._quantities.columns, **columns})
+
+    def limit(self) -> dict[str, float]:
+        """The harvest rule's limit: `estimate`, `lower` and `upper`."""
+        share, columns = self.settings.advice.limit, ["estimate", "lower", "upper"]
+        if share == "bmin":
+            return self.draw_summary().set_index("quantity").loc["bmin", columns].to_dict()
+        return (share * self.summary().set_index("quantity").loc["bmsy", columns]).to_dict()
 
     def probabilities(self) -> dict[str, float]:
         """Shares of the draws above Bmsy, above the limit, below Fmsy, and in Kobe's corners."""

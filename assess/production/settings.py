@@ -87,7 +87,7 @@ class FixedSettings(Settings):
 class ModelSettings(Settings):
     """One production model."""
 
-    steps_per_year: int = Field(16, ge=1, le=64)
+    steps_per_year: int = Field(default=16, ge=1, le=64)
     """Euler steps in a year. The step is part of the model: it moves the estimates."""
     default_priors: bool = True
     """spict's priors on n, alpha and beta, wherever `priors` has none."""
@@ -99,7 +99,7 @@ class ModelSettings(Settings):
     """Fixed values by parameter."""
     reference_points: Literal["auto", "stochastic", "deterministic"] = "auto"
     """`auto` takes the stochastic points where n > 1 and the deterministic ones elsewhere."""
-    starts: int = Field(1, ge=1, le=1000)
+    starts: int = Field(default=1, ge=1, le=1000)
     """Fit from this many starts and keep the best. More are tried if none converges."""
 
     def changed(self, changes: dict[str, Any]) -> "ModelSettings":
@@ -109,9 +109,9 @@ class ModelSettings(Settings):
 
 
 class CheckSettings(Settings):
-    starts: int = Field(30, ge=0, le=1000)
+    starts: int = Field(default=30, ge=0, le=1000)
     """Random starts from which the fit is repeated."""
-    peels: int = Field(5, ge=0, le=30)
+    peels: int = Field(default=5, ge=0, le=30)
     """Years peeled off for the retrospective and for the hindcast."""
 
 
@@ -145,9 +145,9 @@ class AdviceSettings(Settings):
     """Bmin is the lowest start-of-year biomass in these years; by default all years of catch."""
     ban: Fraction = 0.0
     """The biomass at which fishing stops, as a fraction of the limit."""
-    data_lag: int = Field(2, ge=1, le=5)
+    data_lag: int = Field(default=2, ge=1, le=5)
     """Advice for a year rests on catches up to this many years before it."""
-    catches: tuple[NotNegative, ...] = Field((), max_length=50)
+    catches: tuple[NotNegative, ...] = Field(default=(), max_length=50)
     """Further catches to show among the options."""
 
     @property
@@ -176,9 +176,9 @@ class ProductionSettings(ModelSettings):
     """First and last year to use, of the catch and of every index."""
     models: dict[str, dict[str, Any]] = Field(default_factory=dict, max_length=50)
     """An ensemble: named models of equal weight, each overriding the model's keys above."""
-    draws: int = Field(30_000, ge=100, le=200_000)
+    draws: int = Field(default=30_000, ge=100, le=200_000)
     """Joint draws of parameters and states, shared equally among the models."""
-    interval: float = Field(0.95, gt=0, lt=1)
+    interval: float = Field(default=0.95, gt=0, lt=1)
     """The probability within every interval of the results."""
     checks: CheckSettings = Field(default_factory=CheckSettings)
     """The refits behind the acceptance checklist."""

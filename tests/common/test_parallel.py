@@ -112,13 +112,18 @@ def test_damaged_and_pickled_parts_are_done_again(interrupted):
 
 
 @pytest.fixture
-def cluster(tmp_path):
+def cluster(tmp_path, monkeypatch):
     """The address of a scheduler on loopback, and its two worker processes by id."""
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None}
     # Without a dashboard a scheduler still serves its health, by default on a fixed port.
     options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(n_workers=0, processes=True, **options) as scheduler:
+    # By default Dask calls on a lost worker for 30 seconds.
+    monkeypatch.setenv("DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT", "5s")
+    with (
+        pytest.importorskip("dask").config.set({"distributed.comm.timeouts.connect": "5s"}),
+        distributed.LocalCluster(n_workers=0, processes=True, **options) as scheduler,
+    ):
         address = scheduler.scheduler_address
         command = [sys.executable, "-m", "distributed.cli.dask_worker", address, "--no-nanny"]
         command += ["--host", "127.0.0.1", "--no-dashboard", "--nthreads", "2"]
@@ -136,7 +141,7 @@ def cluster(tmp_path):
 def test_a_cluster_gives_the_same_results_though_a_worker_is_ended(cluster, tmp_path, monkeypatch):
     address, workers = cluster
     with use_workers(cluster=address):
-        check_order_warnings_and_errors(1100)
+        check_order_warnings_and_errors(600)
 
         def slowly(_):
             time.sleep(0.02)
@@ -145,7 +150,7 @@ def test_a_cluster_gives_the_same_results_though_a_worker_is_ended(cluster, tmp_
         assert set(parallel_map(slowly, range(20), "work")) == set(workers)
 
     study = write_example("sohachi", tmp_path / "sohachi")
-    keys = {"mse": {"replicates": 1000, "years": 4}, "production.draws": 1000}
+    keys = {"mse": {"replicates": 500, "years": 6}, "production.draws": 1000}
     alone = cpue.run(study, overrides=keys).results
     assert cpue.run(study, overrides=keys, jobs=2).results == alone
 

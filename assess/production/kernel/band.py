@@ -5,6 +5,7 @@ diagonals, whose recurrences are written out: carried in registers they are thre
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -12,8 +13,9 @@ from assess.production.kernel.layout import Floats, inner_loop
 
 
 @inner_loop
-def _subtract(target: Floats, first: int, scale: float, source: Floats, start: int, n: int) -> None:
+def _subtract(target: Floats, first: Any, scale: float, source: Floats, start: Any, n: int) -> None:
     # Unsigned places need no test for a negative index, so the loop runs on vectors.
+    # Callers give a constant place as np.int64, or each constant would be compiled apart.
     to, origin = np.uint64(first), np.uint64(start)
     for place in range(np.uint64(n)):
         target[to + place] -= scale * source[origin + place]

@@ -99,6 +99,7 @@ def _results(stock: ProductionResult, beta: float | None) -> dict[str, Any]:
     results = {"objective": stock.objective, "converged": stock.converged}
     if stock.converged:
         results |= _by_name(stock.draw_summary(), "estimate")
+        results["limit"] = stock.limit()["estimate"]
     results |= _by_name(stock.summary(), "estimate")
     for key in ("mohns_rho", "mase"):
         results[key] = pd.DataFrame([own[key] for own in models.values()]).mean().to_dict()

@@ -2,6 +2,8 @@
 
 from functools import partial
 
+import pandas as pd
+
 from assess.mse.result import MseResult
 from assess.plots.status import plot_kobe
 from assess.production.labels import label
@@ -43,7 +45,7 @@ def summary_sheet(
     blocks.append(Paragraph(" ".join([basis, *([choice_text(mse)] if mse else [])])))
 
     series, status, draws = stock.timeseries(), stock.status(), stock.draws()
-    levels = {"Bmsy": status["bmsy"], label("limit"): draws["limit"].median()}
+    levels = {"Bmsy": status["bmsy"], label("limit"): stock.limit()["estimate"]}
     ratios = [series[name].to_numpy().copy() for name in ("b_bmsy", "f_fmsy")]
     ratios[0][-1], ratios[1][-1] = status["b_bmsy"], status["f_fmsy"]
     cloud = draws.iloc[:: -(-len(draws) // _CLOUD)]
@@ -103,7 +105,7 @@ def _facts(stock: ProductionResult, beta: float | None, unit: str | None) -> dic
     facts |= {label(name): value(name) for name in ("bmsy", "fmsy", "msy")}
     if not stock.converged:
         return facts
-    summary, share = stock.draw_summary().set_index("quantity"), stock.settings.advice.limit
+    summary.loc["limit"], share = pd.Series(stock.limit()), stock.settings.advice.limit
     facts[f"{label('limit')} ({'Bmin' if share == 'bmin' else f'{share:g} Bmsy'})"] = value("limit")
     chances = stock.probabilities()
     facts["P(B > Bmsy)"] = f"{chances['above_target']:.0%}"

@@ -151,6 +151,8 @@ def test_advice_by_hand(fit, simulated, advice):
     past = stock.timeseries().set_index("year")["biomass"]
     limit = past.loc[slice(*advice.get("bmin_years", (1981, 2020)))].min()
     limit = advice["limit"] * value["bmsy"] if "limit" in advice else limit
+    # Bmin is reported as the median of each draw's lowest biomass.
+    assert stock.limit()["estimate"] == pytest.approx(limit, rel=1e-9 if "limit" in advice else 0.1)
     ban = advice.get("ban", 0) * limit
     share = np.clip((biomass - ban) / (limit - ban), 0, 1)
     assert (share == 1) == (not {"limit", "bmin_years"} & set(advice))

@@ -196,7 +196,7 @@ def test_draws_that_collapse_unfished_are_replaced(fit):
     theta = np.log([[125, 1000, 2, 0.05], [1300, 1000, 2, 0.05], [50, 1000, 1, 0.05]])
     assert persists(theta, 1, np.random.default_rng(1)).tolist() == [True, False, True]
     # A stock that grows little faster than its noise wanders down to nothing.
-    priors = {"r": (0.07, 0.3), "K": (3000, 0.3)}
+    priors = {"r": (0.06, 0.1), "K": (3000, 0.3)}
     stock = fit(fixed={"n": 2, "sdb": 0.25}, priors=priors, advice={"betas": []})
     with pytest.warns(CpueWarning, match="collapse without fishing"):
         mse = assess.run_mse(stock, replicates=40)

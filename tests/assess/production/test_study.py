@@ -1,6 +1,8 @@
 """The production stage, through the `cpue` command."""
 
 import json
+import math
+import warnings
 
 import pandas as pd
 import pytest
@@ -8,7 +10,7 @@ import pytest
 import assess
 import cpue
 from assess.mse.reassessment import Reassessment
-from cpue_common.errors import InputError
+from cpue_common.errors import CpueWarning, InputError
 
 STUDY = """
 [stock]
@@ -134,3 +136,33 @@ def test_sections_need_one_another():
         cpue.run({"mse": {}})
     with pytest.raises(InputError, match=r"needs stock\.catch"):
         cpue.run({"production": {}})
+
+
+def test_survivors_come_from_the_studys_own_vpa(tmp_path):
+    ages = "".join(f"\n{age}" + f",{400 / 2**age}" * 8 for age in range(4))
+    (tmp_path / "caa.csv").write_text("age," + ",".join(map(str, range(2001, 2009))) + ages)
+    catch = pd.DataFrame({"year": range(2001, 2009), "catch": 750.0})
+    catch.to_csv(tmp_path / "catch.csv", index=False)
+    (tmp_path / "study.toml").write_text(
+        """
+        vpa = { terminal_f = "mean", reference_years = [2005, 2007] }
+        [stock]
+        catch_numbers = "caa.csv"
+        catch = "catch.csv"
+        weight_at_age = 1
+        maturity = 1
+        natural_mortality = 0.2
+        [production]
+        steps_per_year = 1
+        checks = { starts = 0, peels = 0 }
+        survivors = { natural_mortality = 0.2 }
+        """
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", CpueWarning)  # such flat data fit no production model
+        run = cpue.run(tmp_path / "study.toml")
+    biomass = run.outcomes["age_structured"].files["timeseries.csv"]["biomass"]
+    (survivors,) = run.outcomes["production"].result.series
+    expected = (biomass * math.exp(-0.1) - 750) * math.exp(-0.1)
+    assert survivors.values.tolist() == pytest.approx(expected.tolist())
+    assert survivors.years.tolist() == list(range(2002, 2010))
