@@ -48,3 +48,52 @@ def cli(capsys):
         return Finished(stop.value.code or 0, *capsys.readouterr())
 
     return call
+
+
+def pytest_addoption(parser):
+    parser.addoption("--agreement", type=Path, help="write the page of agreement to this file")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--agreement"):
+        items[:] = [item for item in items if "agreement" in item.fixturenames]
+
+
+@pytest.fixture(scope="session")
+def agreement(request):
+    """Notes numbers for docs/agreement.md: agreement(source, case, quantity, theirs, ours)."""
+    import numpy as np  # after the threads are set
+
+    noted = {}
+
+    def note(source, case, quantity, theirs, ours):
+        pairs = zip(np.ravel(theirs).astype(float), np.ravel(ours).astype(float), strict=True)
+        numbers = noted.setdefault(source, {}).setdefault(case, [])
+        numbers += [(quantity, a, b) for a, b in pairs if np.isfinite(a)]
+
+    yield note
+    if page := request.config.getoption("--agreement"):
+        page.write_text(agreement_page(noted), encoding="utf-8", newline="\n")
+
+
+def agreement_page(noted):
+    lines = [
+        "# Agreement with other tools",
+        "",
+        "Our numbers beside those of R packages and published assessments, as the tests compare",
+        "them. Each row gives a case's first estimate, and the one that differs most in relative",
+        "terms (of those above 0.001). Simulated quantities differ by their Monte Carlo error.",
+        "`pytest --agreement docs/agreement.md` writes this page.",
+    ]
+    for source in sorted(noted):
+        lines += ["", f"## {source}", ""]
+        lines.append("| Case | Numbers | First | Theirs | Ours | Furthest | Theirs | Ours |")
+        lines.append("| --- | ---: | --- | ---: | ---: | --- | ---: | ---: |")
+        for case, numbers in noted[source].items():
+            sizeable = [number for number in numbers if abs(number[1]) > 1e-3] or numbers
+            first = next((number for number in sizeable if number[1] % 1), sizeable[0])
+            furthest = max(sizeable, key=lambda n: abs(n[2] - n[1]) / (abs(n[1]) or 1))
+            cells = [f"{name} | {a:,.6g} | {b:,.6g}" for name, a, b in (first, furthest)]
+            case = case.replace("|", "\\|")
+            lines.append(f"| {case} | {len(numbers):,} | {' | '.join(cells)} |")
+    return "\n".join(lines) + "\n"

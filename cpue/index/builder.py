@@ -89,7 +89,8 @@ def build_index(
         covariance = log_covariance(relative, stand_ins)
     broken = valid & ~(np.isfinite(average.value) & np.isfinite(covariance.diagonal()))
     if broken.any() and model.converged:
-        cause = f"the prediction is not finite in {listing(map(groups.name, broken.nonzero()[0].tolist()))}"
+        names = listing(map(groups.name, broken.nonzero()[0].tolist()))
+        cause = f"the prediction is not finite in {names}"
         raise InputError(cause, remedy="Look for covariates far outside the range of the data.")
     valid &= ~broken
     value = np.where(valid, average.value, np.nan)

@@ -12,9 +12,9 @@ from cpue.model.arrays import Floats, Integers, combinations
 from cpue.model.model import Model
 from cpue.model.terms.records import Records
 from cpue_common.errors import InputError
+from indices.build import MOST_ROWS
 
 _MOST_YEARS = 500
-_MOST_ROWS = 5000
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,10 +77,8 @@ def find_groups(model: Model, by_names: Sequence[str]) -> Groups:
     numbers = _whole_years(years[year], model)
     years = years.iloc[np.argsort(numbers)]
     others = _distinct(tables, by) if by else pd.DataFrame(index=[0])
-    if len(years) * len(others) > _MOST_ROWS:
-        cause = (
-            f"the index would have {len(years) * len(others):,} rows; the most is {_MOST_ROWS:,}"
-        )
+    if (size := (np.ptp(numbers) + 1) * len(others)) > MOST_ROWS:
+        cause = f"the index would have {size:,} rows; the most is {MOST_ROWS:,}"
         raise InputError(cause, remedy="Give index.by fewer levels.")
     within, across = np.divmod(np.arange(len(years) * len(others)), len(years))
     pieces = [years.iloc[across].reset_index(drop=True), others.iloc[within].reset_index(drop=True)]

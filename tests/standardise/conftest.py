@@ -1,5 +1,6 @@
 import json
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,8 +12,8 @@ import cpue
 class Case:
     """One case of the R reference: its study, and a check of numbers against its tolerances."""
 
-    def __init__(self, folder, entry):
-        self.folder, self.entry, self.values = folder, entry, entry["values"]
+    def __init__(self, folder, entry, note):
+        self.folder, self.entry, self.values, self.note = folder, entry, entry["values"], note
 
     def study(self, family, formula=None, **sections):
         entry = self.entry
@@ -29,6 +30,7 @@ class Case:
                 "factors": factors,
             },
             "model": {"family": family, "formula": formula},
+            "diagnostics": {"enabled": False},
         }
         return {key: study.get(key, {}) | sections.get(key, {}) for key in study | sections}
 
@@ -44,14 +46,16 @@ class Case:
             found = {str(key): value for key, value in dict(found).items()}
             found, expected = [found[key] for key in expected], list(expected.values())
         found, expected = np.array(found, dtype=float), np.array(expected, dtype=float)
+        self.note(name, expected, found)
         tolerance = {"atol": reference.get("abs", 0), "rtol": reference.get("rel", 0)}
         np.testing.assert_allclose(found, expected, err_msg=name, **tolerance)
 
 
 @pytest.fixture(scope="session")
-def case(shared):
+def case(shared, agreement):
     cases = json.loads((shared / "cpue" / "expected.json").read_text(encoding="utf-8"))["cases"]
-    return lambda name: Case(shared / "cpue", cases[name])
+    source = "R: stats, MASS, mgcv, lme4, emmeans, MuMIn, car and DHARMa, on real data"
+    return lambda name: Case(shared / "cpue", cases[name], partial(agreement, source, name))
 
 
 @pytest.fixture(scope="session")
