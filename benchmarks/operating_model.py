@@ -61,12 +61,10 @@ def main():
     print(f"central cell, with import and compilation: {cold:.1f} s (target {COLD_LIMIT} s)")
     print(f"its standard errors: {errors:.1f} s")
     for name, spent in (("mean", seconds.mean()), ("slowest", seconds.max())):
-        print(
-            f"further cells, {name}: {spent:.2f} s, {spent / cold:.3f} of that (target {CELL_SHARE})"
-        )
-    print(
-        f"gradient: {1000 * exact:.1f} ms, {plain * (len(point) + 1) / exact:,.0f}x the peer's speed"
-    )
+        print(f"{name} further cell: {spent:.2f} s, {spent / cold:.3f} of cold", end=" ")
+        print(f"(target {CELL_SHARE})")
+    ratio = plain * (len(point) + 1) / exact
+    print(f"gradient: {1000 * exact:.1f} ms, {ratio:,.0f} times as fast as finite differences")
 
 
 if __name__ == "__main__":

@@ -50,10 +50,12 @@ class Grid:
         )
 
     def quantile(self, values: ArrayLike, probability: float) -> Vector:
-        """The weighted quantile over the first axis: always the value of one cell."""
+        """The weighted quantile over the first axis: one cell's value, or midway between two."""
         used = self.weights > 0
         kept, weights = np.asarray(values, float)[used], self.weights[used]
-        return np.quantile(kept, probability, axis=0, weights=weights, method="inverted_cdf")
+        # Where the weights split exactly, as between two equal cells, rounding must not decide.
+        sides = np.clip(probability + np.array([-1e-9, 1e-9]), 0, 1)
+        return np.quantile(kept, sides, axis=0, weights=weights, method="inverted_cdf").mean(0)
 
 
 def prior_groups(axes: Mapping[str, AxisSettings], cells: Sequence[tuple[int, ...]]) -> Vector:

@@ -23,11 +23,12 @@ def tuna(monkeypatch):
     monkeypatch.chdir(example_folders()["tuna"])
     keys = read_toml(Path("study.toml"))
     del keys["indices"], keys["operating_model"]
-    return keys
+    return keys | {"diagnostics": {"enabled": False}}
 
 
 def test_the_bycatch_models_run_as_variants_and_follow_the_truth(tuna):
-    run = cpue.run("models.toml", overrides={"longline.unreported": tuna["longline"]["unreported"]})
+    changes = {"longline.unreported": tuna["longline"]["unreported"], "diagnostics.enabled": False}
+    run = cpue.run("models.toml", overrides=changes)
     assert len(run.variants) == 5 and not run.failed_variants
     truth = pd.read_csv("truth.csv", index_col="year")["longline_abundance"].loc[1996:2019]
     series = {name: done.index for name, done in {"base": run, **run.variants}.items()}
@@ -58,6 +59,14 @@ def test_a_retrospective_peels_a_longline_index(tuna):
     assert (found["peels"], found["failed"]) == (2, 0) and abs(found["mohns_rho"]) < 0.05
 
 
+def test_pseudonyms_leave_the_index_as_it_is(tuna):
+    del tuna["longline"]["observer"]
+    tuna["longline"]["aggregate"]["by"] = ["area", "vessel"]
+    plain, masked = cpue.run(tuna), cpue.run(tuna | {"masking": {}})
+    assert masked.index.table["value"].tolist() == approx(plain.index.table["value"].tolist())
+    assert not masked.outcomes["standardise"].files
+
+
 def test_without_a_model_a_study_gives_the_records(tuna):
     keys = {name: tuna["longline"][name] for name in ("core_vessels", "aggregate", "unreported")}
     run = cpue.run({"logbook": tuna["logbook"], "longline": keys})
@@ -85,6 +94,7 @@ def test_constant_and_variable_squares_of_real_longline_data(shared, cli, tmp_pa
     file = shared / "cpue" / "wcpfc_japan_monthly.csv.gz"
     derive = {"cpue": "1e6 * bet_t / hooks", "yft": "1000 * yft_t / hooks"}
     study = {
+        "diagnostics": {"enabled": False},
         "logbook": {"file": str(file), "catch": "bet_t", "effort": "hooks", "derive": derive}
         | {"factors": ["month"]},
         "model": {

@@ -23,7 +23,7 @@ def test_the_script_writes_the_shipped_data(truth):
 def test_from_logbook_to_projections(cli, tmp_path):
     assert cli("example", "tuna", tmp_path).status == 0
     out = tmp_path / "run"
-    done = cli("run", tmp_path / "study.toml", "--out", out)
+    done = cli("run", tmp_path / "study.toml", "--set", "diagnostics.enabled=false", "--out", out)
     assert done.status == 0 and "warning" not in done.err
     results = json.loads((out / "results.json").read_text("utf-8"))["operating_model"]
     assert results["converged"] and results["grid"]["cells"] == 12
@@ -58,6 +58,7 @@ def test_from_logbook_to_projections(cli, tmp_path):
 )
 def test_a_study_that_would_mislead_is_refused(changes, message):
     quick = {f"longline.{step}.use": False for step in ("observer", "provisional")}
+    quick["diagnostics.enabled"] = False
     with pytest.raises(InputError, match=message):
         cpue.run(example_folders()["tuna"], overrides=quick | changes)
 

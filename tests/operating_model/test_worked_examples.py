@@ -21,7 +21,7 @@ from assess.operating_model.dynamics import (
     per_recruit,
     take_catch,
 )
-from assess.operating_model.grid import cell_weights
+from assess.operating_model.grid import Grid, cell_weights
 from assess.operating_model.settings import AxisSettings
 from assess.operating_model.tags import Tags
 from cpue_common.errors import InputError
@@ -145,6 +145,11 @@ def test_grid_weights():
     cells = [(h, m) for h in range(2) for m in range(3)]
     weights = cell_weights(axes, cells, [100, 101, 103, 5000, np.nan, 5000])
     assert weights == approx([*expected / 4, 0.375, 0, 0.375], abs=1e-6)
+
+
+def test_weighted_quantiles():
+    grid = Grid({}, [], [], np.array([0.1 + 0.2, 0.2, 0.5, 0]))
+    assert [grid.quantile([1, 2, 4, np.nan], p) for p in (0.1, 0.4, 0.5, 0.9)] == [1, 2, 3, 4]
 
 
 def test_age_shift_by_hand():

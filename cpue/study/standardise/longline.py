@@ -37,8 +37,9 @@ def run_longline(
     study: StandardiseSections,
     logbook: Logbook,
     run_model: Callable[[StandardiseSections, Logbook], Outcome],
+    mask: Callable[[Logbook], Logbook] | None = None,
 ) -> Outcome:
-    """`run_model` is the rest of the stage, which is given the longline records."""
+    """`run_model` is the rest of the stage. `mask` gives other records the logbook's pseudonyms."""
     assert study.longline is not None
     result, records = _before_fit(logbook, study.longline, study.model)
     settings = study.index or IndexSettings()
@@ -56,7 +57,7 @@ def run_longline(
                     "区画で重み付けした指数の標準誤差はデルタ法による。",
                 )
             )
-        result = _after_fit(result, done.model, outcome.index, settings, study.store)
+        result = _after_fit(result, done.model, outcome.index, settings, study.store, mask)
         outcome = _with_indices(outcome, result)
         parts = {name: getattr(done, name) for name in Standardisation.__dataclass_fields__}
         outcome = replace(outcome, result=LonglineStandardisation(**parts, longline=result))
@@ -92,7 +93,12 @@ def _for_diagnosis(settings: IndexSettings, result: Longline) -> IndexSettings:
 
 
 def _after_fit(
-    result: Longline, model: Model, plain: Index, settings: IndexSettings, store: Path | None
+    result: Longline,
+    model: Model,
+    plain: Index,
+    settings: IndexSettings,
+    store: Path | None,
+    mask: Callable[[Logbook], Logbook] | None = None,
 ) -> Longline:
     own, real_time = result.fleet.settings.provisional, None
     until = model.logbook.settings.until
@@ -106,6 +112,7 @@ def _after_fit(
         real_time = prepare_logbook(
             preparation.model_copy(update={"factors": factors}), table=own.file
         )
+        real_time = mask(real_time) if mask else real_time
     return build_indices(result, model, plain, settings, real_time, store)
 
 

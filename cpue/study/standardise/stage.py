@@ -31,7 +31,8 @@ def run(study: StandardiseSections, earlier: Mapping[str, Outcome]) -> Outcome:
     if study.summed_index:
         outcome = run_summed(study.summed_index, logbook)
     elif study.longline:
-        outcome = run_longline(study, logbook, partial(_run_model, mask=mask))
+        rest = partial(_run_model, mask=mask)
+        outcome = run_longline(study, logbook, rest, mask.logbook if mask else None)
     else:
         outcome = _run_model(study, logbook, mask)
     return finish_masking(outcome, study, mask) if mask else outcome
