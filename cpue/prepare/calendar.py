@@ -6,8 +6,11 @@ import numpy as np
 import pandas as pd
 
 from cpue.prepare.ledger import Logbook
+from cpue_common.errors import warn
+from cpue_common.language import say
 from cpue_common.tables import find_column
 from cpue_common.tables.dates import month_number, to_dates
+from cpue_common.tables.table import numbers_or_nan
 
 
 def add_calendar(logbook: Logbook) -> Logbook:
@@ -29,7 +32,21 @@ def add_calendar(logbook: Logbook) -> Logbook:
     for name, values in (("year", year), ("month", month)):
         if find_column(logbook.frame.columns, name) is None:
             added[name] = values
-    return logbook.with_columns({name: _whole(values) for name, values in added.items()})
+    logbook = logbook.with_columns({name: _whole(values) for name, values in added.items()})
+    used = find_column(logbook.frame.columns, settings.year)
+    by_calendar = used is not None and np.array_equal(
+        numbers_or_nan(logbook.frame[used]), year, True
+    )
+    if by_calendar and (since_start < 0).any():
+        warn(
+            say(
+                f"first_month is {settings.first_month}, but the index is by calendar year. "
+                'For fishing years, set year = "fishing_year".',
+                f"first_month は {settings.first_month} だが、指数は暦年で集計される。"
+                '漁期年にするには year = "fishing_year" とすること。',
+            )
+        )
+    return logbook
 
 
 def _whole(values: np.ndarray) -> np.ndarray:

@@ -141,12 +141,17 @@ def test_groups_and_columns_derived_from_them():
     ],
 )
 def test_fishing_years_and_quarters(columns, date):
-    frame = prepare(columns, date=date, first_month=8).frame
+    frame = prepare(columns, date=date, first_month=8, year="fishing_year").frame
     assert frame[["fishing_year", "fishing_quarter", "year", "month"]].to_numpy().tolist() == [
         [2009, 4, 2010, 7],
         [2010, 1, 2010, 8],
         [2010, 3, 2011, 2],
     ]
+
+
+def test_fishing_years_that_are_not_used_draw_a_warning():
+    with pytest.warns(CpueWarning, match="by calendar year"):
+        prepare({"day": ["2010-07-31", "2010-08-01"]}, date="day", first_month=8)
 
 
 def test_an_impossible_date_is_named(save):
