@@ -200,6 +200,8 @@ def _refit(part: Part, units: Integers, weights: Floats) -> Part:
     """No weight is zero, so the same rows are separated and the same columns aliased."""
     if not part.design.rows:
         return part
+    # Each part keeps its number of records, and so its residual degrees of freedom.
+    weights = weights * part.problem.data.count / part.problem.data.total(weights[units])
     problem, active = part.problem.with_counts(weights[units]), part.separation.active
     data = problem.data if active.all() else problem.data.take(active)
     ridge = part.spread(part.ridge)

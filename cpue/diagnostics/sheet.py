@@ -65,10 +65,10 @@ def quantile_classes(name: str, values: Floats, count: int = _CLASSES) -> Classe
         codes += values >= limit
     codes[~known] = -1
     centres = means(codes, len(breaks) + 1, np.where(known, values, 0))
-    for digits in range(3, 12):
-        labels = [f"{float(f'{centre:.{digits}g}'):.12g}" for centre in centres]
-        if len(set(labels)) == len(labels):
-            break
+    closest = np.nanmin(np.diff(centres), initial=1e3)
+    decimals = int(np.clip(1 - np.floor(np.log10(max(closest, 1e-12) * 3)), 0, 12))
+    decimals *= bool((centres % 1).any()) or closest < 1
+    labels = [f"{centre:z.{decimals}f}" for centre in centres]
     return Classes(name, codes, labels, centres)
 
 
@@ -208,7 +208,7 @@ class Sheet:
         """The steps of time in order, with each one's place in years."""
         if (date := self.column("date")) is not None and self.frame[date].dtype.kind == "M":
             codes, days = pd.factorize(self.frame[date].dt.normalize(), sort=True)
-            places = np.asarray(days.year + (days.dayofyear - 0.5) / 366)
+            places = np.asarray(days.year + (days.day_of_year - 0.5) / 366)
             return Classes(str(date), codes, [""] * len(days), places)
         if (column := self.column("season")) is None:
             return self.year

@@ -58,6 +58,7 @@ class Refits:
             for place, part in enumerate(model.parts)
             if counts[place] is None
         }
+        self._null: dict[str, float] = {}
         self._correction: Floats | float = 1.0
         if self.sampled:
             published = estimate.index.table["value"].to_numpy(float)
@@ -89,6 +90,17 @@ class Refits:
             if len(shared := rows[published[rows] > 0]):
                 result[rows] = values[rows] / np.exp(np.log(values[shared]).mean())
         return result
+
+    def explained(self, parts: list[Part]) -> dict[str, float]:
+        """Each part's share of the null deviance, on the rows that were used."""
+        found = {}
+        for part in parts:
+            if (name := part.problem.name) not in self._null:
+                self._null[name] = null_deviance(part)
+            misfit, null = deviance(part.family, part.data, part.solution.eta), self._null[name]
+            column = "deviance_explained" + f"_{name}" * (name != "model")
+            found[column] = 1 - misfit / null if null > 0 else np.nan
+        return found
 
     @property
     def labels(self) -> pd.DataFrame:
@@ -130,22 +142,13 @@ def steps(refits: Refits) -> tuple[pd.DataFrame, pd.DataFrame]:
         relative = refits.relative(values)
         indices.append(refits.labels.assign(step=number, term=label, relative=relative))
         change = np.nan if before is None else largest_change(relative, before)
-        rows.append({"step": number, "term": label, "change": change} | _explained(parts))
+        rows.append({"step": number, "term": label, "change": change} | refits.explained(parts))
         before = relative
     return pd.concat(indices, ignore_index=True), pd.DataFrame(rows)
 
 
 def largest_change(after: Floats, before: Floats) -> float:
     return float(pd.Series(np.abs(after / before - 1)).max())
-
-
-def _explained(parts: list[Part]) -> dict[str, float]:
-    found = {}
-    for part in parts:
-        name = "" if part.problem.name == "model" else f"_{part.problem.name}"
-        null, misfit = null_deviance(part), deviance(part.family, part.data, part.solution.eta)
-        found[f"deviance_explained{name}"] = 1 - misfit / null if null > 0 else np.nan
-    return found
 
 
 def without_targeting(refits: Refits) -> pd.DataFrame:

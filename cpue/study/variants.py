@@ -17,11 +17,11 @@ def variant_sections(run: Run) -> list[Section]:
     from cpue.study.compare.members import members_of_run
     from cpue.study.compare.side_by_side import SideBySide
 
-    names = list(run.study.variants)
+    names, changes = list(run.study.variants), withhold(run.study.variants, run.masked_columns)
     table = pd.DataFrame(
         {
             "variant": names,
-            "changes": [_changes(run.study.variants[name]) for name in names],
+            "changes": [_changes(changes[name]) for name in names],
             "converged": [run.variants[n].converged if n in run.variants else None for n in names],
             "error": [run.failed_variants.get(name, "") for name in names],
         }

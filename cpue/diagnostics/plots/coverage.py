@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullLocator, PercentFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator, PercentFormatter
 
 from cpue.diagnostics.plots.layout import (
     by_level_and_year,
@@ -39,7 +39,7 @@ def plot_coverage(by_year: pd.DataFrame, turnover: pd.DataFrame) -> Figure:
     if zeros:
         axes[1].plot(table.index, table["zero_share"], "o-")
         axes[1].set(title=say("Share of zeros", "ゼロの割合"), ylim=(0, None))
-        axes[1].yaxis.set_major_formatter(PercentFormatter(1))
+        axes[1].yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.3g}%"))
     if len(turnover):
         fleet, own = every_year(turnover).fillna(0), axes[-1]
         own.stairs(fleet["vessels"], edges, fill=True, color=ORANGE, label=say("New", "新規"))

@@ -26,21 +26,39 @@ def panels(count: int, **layout: Any) -> tuple[Figure, list[Axes]]:
     return figure, axes
 
 
+def fix_margins(
+    figure: Figure, *, left: float, bottom: float, top: float, across: float, down: float
+) -> None:
+    """Margins and gaps in inches. Measuring the labels of many panels doubles the drawing time."""
+    rows, columns = figure.axes[0].get_gridspec().get_geometry()  # type: ignore[union-attr]
+    (width, height), right = figure.get_size_inches(), 0.2
+    figure.set_layout_engine(None)
+    figure.subplots_adjust(
+        left / width,
+        bottom / height,
+        1 - right / width,
+        1 - top / height,
+        across * columns / (width - left - right - across * (columns - 1)),
+        down * rows / (height - bottom - top - down * (rows - 1)),
+    )
+
+
 def year_ticks(axis: Any, most: int = 4) -> None:
     axis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 5, 10]))
 
 
-def level_ticks(axis: Any, labels: Sequence[str], most: int, room: int = 1000) -> None:
-    """At most `most` labels, slanted where together they are longer than `room` letters."""
+def level_ticks(axis: Any, labels: Sequence[str], most: int, room: int = 1000) -> float:
+    """At most `most` labels, slanted if they exceed `room` letters; returns their inches of depth."""
     step = -(-len(labels) // most)
     shown = [
         label if len(label) <= _LONGEST_LABEL else f"{label[: _LONGEST_LABEL - 1]}…"
         for label in labels[::step]
     ]
     longest = max(len(label) + sum(not c.isascii() for c in label) for label in shown)
-    slanted = {"rotation": 50, "ha": "right", "rotation_mode": "anchor"}
+    slanted = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
     style = slanted if (longest + 1) * len(shown) > room else {}
     axis.set_ticks(range(0, len(labels), step), shown, fontsize=8, **style)
+    return 0.1 + 0.055 * longest if style else 0.15
 
 
 def every_year(table: pd.DataFrame) -> pd.DataFrame:

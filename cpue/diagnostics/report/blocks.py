@@ -4,6 +4,7 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from cpue.diagnostics.report import words
@@ -44,6 +45,7 @@ class _Drawing:
         module, name = self.plot.split(".")
         plot: Callable[..., Any] = getattr(import_module(f"cpue.diagnostics.plots.{module}"), name)
         try:
-            return plot(*self.arguments)
+            with np.errstate(all="ignore"):
+                return plot(*self.arguments)
         except Exception as error:  # a figure must not cost the run its index
             return import_module("cpue.diagnostics.plots.layout").plot_failure(error)

@@ -68,6 +68,10 @@ def _coverage(found: Findings) -> list[Block]:
     blocks: list[Block] = [figure("coverage", caption, "coverage.plot_coverage", by_year, fleet)]
     blocks += table("coverage", by_year, say("The data by year.", "年別のデータ。"))
     if len(by_factor := found.table("coverage_by_factor")):
+        # Every record has a row for each age, so those say nothing of the fishing.
+        ages = found.model.logbook.settings.ages
+        by_factor = by_factor[by_factor["factor"] != (ages and ages.age)]
+    if len(by_factor):
         caption = say(
             "How each year's fishing is spread over the levels of the first factors. White cells "
             "have no data to show.",

@@ -5,9 +5,8 @@ from scipy import special
 
 from cpue.model.arrays import Floats
 
-_MOST_SUMMED = 10_000
-#: Above this Poisson mean the saddlepoint is right to five decimals.
-_SADDLEPOINT = 100
+#: The most terms to sum one by one, over all rows.
+_MOST_TERMS = 1_000_000
 
 
 def distribution_function(y: Floats, mean: Floats, dispersion: Floats, power: float) -> Floats:
@@ -17,11 +16,12 @@ def distribution_function(y: Floats, mean: Floats, dispersion: Floats, power: fl
     """
     rate, shape = mean ** (2 - power) / (dispersion * (2 - power)), (2 - power) / (power - 1)
     scale = mean / shape / rate
-    result = np.exp(-rate)
-    if len(wide := np.flatnonzero((y > 0) & (rate > _SADDLEPOINT))):
+    # Above this Poisson mean, the saddlepoint is right to about five decimals.
+    result, limit = np.exp(-rate), max(100, 30 / (2 - power))
+    if len(wide := np.flatnonzero((y > 0) & (rate > limit))):
         result[wide] = _saddlepoint(y[wide] / mean[wide], rate[wide], power)
-    if len(own := np.flatnonzero((y > 0) & (rate <= _SADDLEPOINT))):
-        method = _summed if len(own) <= _MOST_SUMMED else _tabled
+    if len(own := np.flatnonzero((y > 0) & (rate <= limit))):
+        method = _summed if len(own) * (rate[own].max() + 30) <= _MOST_TERMS else _tabled
         result[own] += -np.expm1(-rate[own]) * method(rate[own], y[own] / scale[own], shape)
     return np.minimum(result, 1)
 
@@ -41,7 +41,7 @@ def _summed(rate: Floats, x: Floats, shape: float) -> Floats:
 
 
 def _tabled(rate: Floats, x: Floats, shape: float) -> Floats:
-    rates, row, down = _nodes(np.log(rate), 150)
+    rates, row, down = _nodes(np.log(rate), 300)
     sizes, column, along = _nodes(np.log(x), 600)
     counts, chances = _chances(np.exp(rates))
     table = (chances @ special.gammainc(counts[:, None] * shape, np.exp(sizes))).ravel()

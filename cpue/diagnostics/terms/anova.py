@@ -45,7 +45,7 @@ def anova(information: Information) -> pd.DataFrame:
                 own, (df, explained) = test, compare(coding, frozenset(others))
                 aliased = coding.width - df
             explained = max(explained, 0.0) if df else np.nan
-            statistic = explained / part.dispersion / (df if own == "F" and df else 1)
+            statistic = np.divide(explained, part.dispersion) / (df if own == "F" and df else 1)
             tail = (
                 special.fdtrc(df, left, statistic) if own == "F" else special.chdtrc(df, statistic)
             )

@@ -20,7 +20,7 @@ from cpue.study.standardise.masking import finish_masking, prepare, without_thin
 from cpue.study.standardise.report import describe, describe_logbook
 from cpue.study.standardise.result import Standardisation
 from cpue.study.standardise.settings import StandardiseSections
-from cpue_common.errors import InputError
+from cpue_common.errors import InputError, warn
 from cpue_common.language import say
 from cpue_common.progress import step
 
@@ -65,9 +65,12 @@ def standardise(
         warn_of_gaps(estimate)
     if mask:
         estimate = without_thin_nominals(estimate, fit._model, mask)
-    resampled = study.bootstrap and bootstrap(fit._model, estimate, study.bootstrap, study.seed)
-    if resampled:
+    resampled = None
+    if study.bootstrap and estimate.index.converged:
+        resampled = bootstrap(fit._model, estimate, study.bootstrap, study.seed)
         estimate = replace(estimate, index=resampled.index)
+    elif study.bootstrap:
+        warn(say("No bootstrap: the fit did not converge.", "未収束のためブートストラップは省いた。"))
     validation = study.validation and cross_validate(fit._model, study.validation, study.seed)
     rivals = []
     if fit.selection:
