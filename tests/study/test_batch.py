@@ -21,6 +21,7 @@ def team(write_study, records):
         store="../store",
         logbook={"file": "../data/logbook-*.csv"},
         model=model,
+        diagnostics={"enabled": False},
         publish={"name": "trawl", "labels": "draft"},
     )
     write_study("team/a-user.toml", store="store", adjustments=[{"source": "trawl@draft"}])

@@ -19,6 +19,7 @@ def test_studies_runs_versions_and_files_side_by_side(write_study, records, cli,
     records.to_csv("logbook.csv", index=False)
     model = {"family": "lognormal", "formula": "cpue ~ year + area"}
     keys = {"logbook": {"file": "logbook.csv"}, "model": model, "validation": {"folds": 3}}
+    keys["diagnostics"] = {"enabled": False}
     variants = {
         "gamma": {"model": {"family": "gamma"}},
         "few": {"logbook": {"filters": ["trip < 3"]}},
@@ -152,7 +153,7 @@ def test_a_production_models_intervals_widen(write_study):
 def test_an_update_assesses_old_against_new(stock, records, undrawn):
     study, _ = stock
     records.assign(year=records["year"] + 4).to_csv("logbook.csv", index=False)
-    keys = {"store": "store", "logbook": {"file": "logbook.csv"}}
+    keys = {"store": "store", "logbook": {"file": "logbook.csv"}, "diagnostics": {"enabled": False}}
     keys |= {"model": {"family": "lognormal", "formula": "cpue ~ year + area"}}
     indices.Store("store").publish(cpue.run(keys, overrides={"logbook.until": 2011}), "trawl")
     whole = study | keys | {"indices": [{"name": "survey", "tracks": "numbers"}]}

@@ -20,7 +20,8 @@ pytestmark = pytest.mark.usefixtures("undrawn")
 def study(write_study, records):
     records.assign(skipper="Tanaka").to_csv("logbook.csv", index=False)
     model = {"family": "lognormal", "formula": "cpue ~ year + area"}
-    return write_study("study.toml", store="store", logbook={"file": "logbook.csv"}, model=model)
+    keys = {"logbook": {"file": "logbook.csv"}, "diagnostics": {"enabled": False}}
+    return write_study("study.toml", store="store", model=model, **keys)
 
 
 def test_a_run_is_published_with_its_record_and_no_logbook_rows(study, cli):
@@ -34,7 +35,7 @@ def test_a_run_is_published_with_its_record_and_no_logbook_rows(study, cli):
     version = indices.Store("store").version("trawl@ok")
     assert np.array_equal(version.index.covariance, run.index.covariance)
     assert (list(version.provenance.inputs), version.provenance.seed) == (["logbook.csv"], 1)
-    assert len(version.provenance.checklist) == len(run.checks)
+    assert len(version.provenance.checklist) == len(run.checks) > 0
     stored = b"".join(path.read_bytes() for path in version.folder.iterdir())
     assert b"Tanaka" not in stored
     assert Path.cwd().as_posix().encode() not in stored

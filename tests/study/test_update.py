@@ -13,6 +13,7 @@ from cpue_common.errors import CpueWarning, InputError
 from indices import Store
 
 MODEL = {"family": "lognormal", "formula": "cpue ~ year + area"}
+QUICK = {"diagnostics": {"enabled": False}}
 STEPS = ["software", "revised_records", "added_years", "settings"]
 
 
@@ -23,7 +24,7 @@ def publish(write_study):
     def first_year(old, new, **keys):
         old[old["year"] < 2008].to_csv("old.csv", index=False)
         new.to_csv("new.csv", index=False)
-        keys = {"store": "store", "model": MODEL, "logbook": {}} | keys
+        keys = {"store": "store", "model": MODEL, "logbook": {}, **QUICK} | keys
         run = cpue.run(keys | {"logbook": keys["logbook"] | {"file": "old.csv"}})
         Store("store").publish(run, "trawl")
         return keys | {"logbook": keys["logbook"] | {"file": "new.csv"}}
@@ -170,7 +171,9 @@ def test_mohns_rho_of_an_index_by_hand(write_study, records):
         peel, full = index_to(year), index_to(2008).loc[:year]
         return (peel / peel.mean())[year] / (full / full.mean())[year] - 1
 
-    found = cpue.run(study | {"index_retrospective": {"peels": 3}}).results["index_retrospective"]
+    found = cpue.run(study | QUICK | {"index_retrospective": {"peels": 3}}).results[
+        "index_retrospective"
+    ]
     assert found["mohns_rho"] == pytest.approx(np.mean([error(y) for y in (2005, 2006, 2007)]))
     assert found["mohns_rho"] > 1e-3
 

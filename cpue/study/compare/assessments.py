@@ -71,7 +71,9 @@ def status_table(members: Sequence[Member]) -> pd.DataFrame:
             last = member.timeseries.set_index("year").loc[year]
             row = {"run": member.name, "year": year}
             row |= {key: last.get(key, np.nan) for key in ("biomass", "ssb", "b_bmsy", "f_fmsy")}
-            rows.append(row | _headline(member.results) | {"converged": member.converged})
+            # A table of published results does not say whether its fit converged.
+            converged = member.converged if member.results else None
+            rows.append(row | _headline(member.results) | {"converged": converged})
     table = pd.DataFrame(rows)
     table = table.astype({"advice_year": "Int64", "advised_catch": float})
     first = table.iloc[0]
@@ -152,7 +154,7 @@ def plot_timeseries(table: pd.DataFrame) -> matplotlib.figure.Figure:
 def overview_blocks(members: Sequence[Member]) -> list[Block]:
     blocks: list[Block] = []
     series, status = timeseries_table(members), status_table(members)
-    if failed := listing(status["run"][~status["converged"]]):
+    if failed := listing(m.name for m in members if m.timeseries is not None and not m.converged):
         blocks.append(
             Notice(say(f"Did not converge: {failed}.", f"収束していない解析: {failed}。"))
         )

@@ -86,7 +86,7 @@ class SideBySide:
 
     def __repr__(self) -> str:
         return "\n\n".join(
-            table.to_string(index=False, float_format=format_value, na_rep="")
+            table.astype(object).where(table.notna(), None).map(format_value).to_string(index=False)
             for table in self._summaries()
         )
 

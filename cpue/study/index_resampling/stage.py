@@ -143,9 +143,8 @@ def _section(
         f"指標値の誤差のみによる {level:.0%} 区間と、モデル自身の区間と合成した区間。"
         "モデルの区間は指標値の誤差の一部を既に含むため、後者は広めである。",
     )
-    alone = series.drop(
-        columns=[c for c in series if f"{c.rpartition('_')[0]}_index_lower" in series]
-    )
+    joined = [f"{name}_{end}" for name in _QUANTITIES for end in ("lower", "upper")]
+    alone = series.drop(columns=joined, errors="ignore")
     alone.columns = alone.columns.str.replace("_index_", "_")
     bands = {
         say("with the model's own", "モデルの区間と合成"): series,

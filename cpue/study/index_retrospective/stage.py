@@ -58,6 +58,8 @@ def _values(index: Index) -> pd.DataFrame:
 
 def _peel(study: Study, full: pd.DataFrame, final: int, peel: int) -> pd.DataFrame:
     """The peeled index, scaled to the full one over the years that both have."""
+    # Only the values are compared, so the SEs need no bootstrap.
+    study = study.model_copy(update={"bootstrap": None})
     done = refit_index(study, until=final - peel, adjusted=False)
     if not done.converged or done.index is None:
         raise RefitError("the fit did not converge")
