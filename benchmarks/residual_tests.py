@@ -145,7 +145,7 @@ def p_values(family, formula, draw, rng):
     series = np.zeros(len(residuals.rows), dtype=int)
     tests = [*residuals.tests(), *correlation_tests(residuals, series, ROWS, rng)]
     depth = patterns(residuals, [(sheets.main.classes("depth"), False)])[1]
-    others = {"depth": depth.p_value, "year:area": by_year_and_area(residuals).p_value}
+    others = {"depth": depth.p_value, "year:area": by_year_and_area(residuals, model).p_value}
     return {test.test: test.p_value for test in tests} | others
 
 

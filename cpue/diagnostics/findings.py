@@ -1,4 +1,4 @@
-"""Running every diagnostic of a model. One that cannot be worked out is noted, and stops nothing."""
+"""Running every diagnostic. One that cannot be worked out is noted, and stops nothing."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -156,7 +156,7 @@ def _residuals(found: Findings, residuals: Residuals, rng: np.random.Generator) 
         found.patterns += each
         for own in each:
             add("residual_classes", own.table.assign(against=own.against)[["against", *own.table]])
-        if cells := patterns.by_year_and_area(residuals):
+        if cells := patterns.by_year_and_area(residuals, found.model):
             add("residual_year_area", cells.table)
             each.append(cells)
         columns = ["against", "in_model", "effect", "p_value"]

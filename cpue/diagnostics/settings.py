@@ -19,22 +19,22 @@ class DiagnosticsSettings(Settings):
     """The residuals in figures and effect sizes: from each row's fitted distribution function,
     or from its rank among simulated values, as in DHARMa."""
 
-    simulations: int = Field(250, ge=20, le=10_000)
+    simulations: int = Field(default=250, ge=20, le=10_000)
     """How many sets of data to simulate from the model."""
 
     random_effects: Literal["keep", "redraw"] = "keep"
     """Whether simulations keep the fitted random intercepts or draw new ones."""
 
-    sample: int = Field(20_000, ge=1000)
+    sample: int = Field(default=20_000, ge=1000)
     """Above 100,000 rows, about how many are used where simulation or a refit is needed."""
 
     covariates: Names = ()
     """More columns to set the residuals against, such as those left out of the model."""
 
-    gvif_limit: float = Field(2.0, gt=1)
+    gvif_limit: float = Field(default=2.0, gt=1)
     """The checklist warns of a term whose GVIF^(1/(2 df)) is above this."""
 
-    cdi_plots: int = Field(3, ge=0, le=100)
+    cdi_plots: int = Field(default=3, ge=0, le=100)
     """How many terms, the most influential first, get a coefficient-distribution-influence plot."""
 
     vessel: str | None = None
@@ -60,7 +60,7 @@ class BootstrapSettings(Settings):
     """The column, such as the trip or the vessel, whose rows are resampled together. Several
     columns, such as vessel and date, define the unit jointly. By default, each record."""
 
-    replicates: int = Field(200, ge=20, le=10_000)
+    replicates: int = Field(default=200, ge=20, le=10_000)
     """The number of refits."""
 
 
@@ -73,5 +73,5 @@ class MaskingSettings(Settings):
     also: Names = ()
     """Other columns whose values get pseudonyms, such as the skipper or the trip."""
 
-    least_vessels: int = Field(3, ge=1)
+    least_vessels: int = Field(default=3, ge=1)
     """Cells of tables and maps with fewer vessels than this are left blank."""

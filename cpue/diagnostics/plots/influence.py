@@ -40,7 +40,8 @@ def plot_steps(table: pd.DataFrame, by: tuple[str, ...]) -> Figure:
     for own, (before, after) in zip(axes, pairs, strict=True):
         both = list(zip(_series(before, by), _series(after, by), strict=True))[:MOST_LINES]
         for place, ((_, old), (name, new)) in enumerate(both):
-            style = series_style(place) | {"linestyle": "-", "markersize": 2, "linewidth": 1.1}
+            style = series_style(place)
+            style.update(linestyle="-", markersize=2, linewidth=1.1)
             colour = style["color"] if by else VERMILION
             own.plot(old["year"], old["relative"], "--", color=colour, linewidth=0.8)
             own.plot(new["year"], new["relative"], label=name if own is axes[0] else "", **style)

@@ -48,7 +48,7 @@ def year_ticks(axis: Any, most: int = 4) -> None:
 
 
 def level_ticks(axis: Any, labels: Sequence[str], most: int, room: int = 1000) -> float:
-    """At most `most` labels, slanted if they exceed `room` letters; returns their inches of depth."""
+    """At most `most` labels, slanted if over `room` letters. Returns their depth in inches."""
     step = -(-len(labels) // most)
     shown = [
         label if len(label) <= _LONGEST_LABEL else f"{label[: _LONGEST_LABEL - 1]}…"
@@ -70,7 +70,7 @@ def draw_map(axes: Axes, grid: Grid, values: Floats, aspect: float, **style: Any
     extent = (*grid.east_edges[[0, -1]], *grid.north_edges[[0, -1]])
     shape = np.ptp(grid.north_edges) / np.ptp(grid.east_edges) / aspect
     axes.grid(False)
-    return axes.imshow(
+    image = axes.imshow(
         values.reshape(grid.shape),
         origin="lower",
         extent=extent,
@@ -78,6 +78,12 @@ def draw_map(axes: Axes, grid: Grid, values: Floats, aspect: float, **style: Any
         interpolation="none",
         **style,
     )
+    # A wider frame would show how far the masked cells reach.
+    north, east = np.nonzero(np.isfinite(values).reshape(grid.shape))
+    if len(north):
+        axes.set_xlim(*grid.east_edges[[east.min(), east.max() + 1]])
+        axes.set_ylim(*grid.north_edges[[north.min(), north.max() + 1]])
+    return image
 
 
 def draw_by_year(axes: Axes, table: pd.DataFrame, **style: Any) -> Any:

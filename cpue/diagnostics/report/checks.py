@@ -1,6 +1,6 @@
 """The checklist's lines on the diagnostics.
 
-A test is flagged only if it is both significant and large: with enough rows, any misfit is the first.
+With enough rows any misfit is significant, so a test is flagged only if it is large as well.
 """
 
 import numpy as np
@@ -180,7 +180,7 @@ def _collinearity(found: Findings) -> Check | None:
         )
     )
     remedy = say(
-        "Keep one of the terms that say the same. The index suffers only if the year is among them.",
+        "Keep one of the terms that say the same. It matters most if the year is among them.",
         "同じ情報をもつ項は一つにすること。年の項が含まれなければ指数への影響は小さい。",
     )
     return Check("collinearity", "warn" if high or names else "pass", title, reason, remedy)
@@ -307,6 +307,12 @@ def bootstrap_check(done: Bootstrap) -> Check:
         remedy = say(
             "It may have too few units, or miss a random effect's variation. Prefer the wider SEs.",
             "単位の数が少ないか、ランダム効果の変動を含まないおそれがある。広い方を用いること。",
+        )
+    elif years := listing(done.summary().query("ratio < 0.6")["year"].unique()):
+        reason += say(f" They are much narrower in {years}.", f"{years} 年は大幅に狭い。")
+        remedy = say(
+            "A bootstrap understates the error of cells with few records. Merge such cells.",
+            "記録の少ないセルの誤差はブートストラップでは過小になる。セルを統合すること。",
         )
     title = say("Bootstrap", "ブートストラップ")
     return Check("bootstrap", "warn" if remedy else "pass", title, reason, remedy)

@@ -79,11 +79,13 @@ def _method(found: Findings) -> str:
 
 def _patterns(found: Findings) -> list[Block]:
     blocks: list[Block] = []
-    names = list(dict.fromkeys(pattern.against for pattern in found.patterns))
+    unmasked = (pattern for pattern in found.patterns if pattern.table["mean"].notna().any())
+    names = list(dict.fromkeys(pattern.against for pattern in unmasked))
     caption = say(
         "Mean residual by class of the fitted value, the year and each covariate. Grey bars are "
         "quartiles, which should run from -0.67 to 0.67.",
-        "予測値、年、各変数の階級ごとの残差の平均。灰色は四分位範囲で、-0.67 から 0.67 が期待される。",
+        "予測値、年、各変数の階級ごとの残差の平均。"
+        "灰色は四分位範囲で、-0.67 から 0.67 が期待される。",
     )
     for start in range(0, len(names), _MOST_PANELS):
         shown = [own for own in found.patterns if own.against in names[start:][:_MOST_PANELS]]
@@ -93,7 +95,7 @@ def _patterns(found: Findings) -> list[Block]:
         area = next(own.sheet.area for own in found.residuals if own.sheet.area is not None).name
         caption = say(
             f"Mean residual by year and {area}. Red is more than the model expects. A run of one "
-            "colour means that the area has a trend of its own.",
+            "colour means that the area has a trend of its own, unless the model has one already.",
             f"年・{area} 別の残差の平均。赤は予測より多い。同じ色が続く場合、その海域は独自の"
             "傾向をもつ。",
         )

@@ -127,7 +127,8 @@ def _collinearity(found: Findings) -> list[Block]:
     caption = say(
         "Basis size, on up to 5,000 rows. A k-index below 1, with the effective df near the basis "
         "size, calls for a larger k.",
-        "基底の数の点検（最大 5,000 行）。k 指数が 1 未満で有効自由度が基底の数に近ければ、k を増やす。",
+        "基底の数の点検（最大 5,000 行）。"
+        "k 指数が 1 未満で有効自由度が基底の数に近ければ、k を増やす。",
     )
     return blocks + table("basis_size", found.table("basis_size"), caption)
 
@@ -141,7 +142,8 @@ def _steps(found: Findings) -> list[Block]:
         sampled = say(
             f" The refits used a sample of {rows:,} rows, scaled so that the full model's index "
             "is that from all rows.",
-            f"再推定には {rows:,} 行の標本を用い、全項のモデルが全行での指数に一致するよう補正した。",
+            f"再推定には {rows:,} 行の標本を用い、"
+            "全項のモデルが全行での指数に一致するよう補正した。",
         )
     caption = say(
         f"The index as each term is added (solid) and before it (dashed), starting from {first}.",
@@ -149,7 +151,7 @@ def _steps(found: Findings) -> list[Block]:
     )
     blocks: list[Block] = [figure("steps", caption + sampled, "influence.plot_steps", indices, by)]
     caption = say(
-        "The steps, with the most that each moves the index in any year. A blank step has no index.",
+        "The steps, with the most that each moves the index in any year. A blank has no index.",
         "各段階と、その項による指数の最大の変化。空欄は指数が得られなかった段階。",
     )
     blocks += [*table("steps", steps, caption), *table("step_index", indices, "", 0)]
@@ -189,7 +191,8 @@ def _influence(found: Findings) -> list[Block]:
         caption = say(
             f"{own.term}{where}: its effects with any 95% intervals (top), each year's spread of "
             "records over them (circles), and the influence that results (right).",
-            f"{own.term}{where} の効果と 95% 信頼区間（上）、各年の記録の分布（円）、影響度（右）。",
+            f"{own.term}{where} の効果と 95% 信頼区間（上）、"
+            "各年の記録の分布（円）、影響度（右）。",
         )
         name = "cdi_" + f"{own.part}_" * (own.part != "model") + own.term
         blocks.append(figure(name, caption, "influence.plot_cdi", own))

@@ -75,7 +75,7 @@ def patterns(residuals: Residuals, against: Iterable[tuple[Classes, bool]]) -> l
     return found
 
 
-def by_year_and_area(residuals: Residuals) -> Pattern | None:
+def by_year_and_area(residuals: Residuals, model: Model) -> Pattern | None:
     sheet = residuals.sheet
     if sheet.area is None or len(sheet.area) < 2:
         return None
@@ -84,7 +84,14 @@ def by_year_and_area(residuals: Residuals) -> Pattern | None:
     table.insert(0, "year", np.repeat(sheet.years, len(sheet.area)))
     table.insert(1, "area", sheet.area.labels * len(sheet.year))
     name = f"{sheet.year.name}:{sheet.area.name}"
-    return Pattern(residuals.part, name, False, effect, tail, table)
+    both = {sheet.year.name, sheet.area.name}
+    inside = any(
+        both <= {str(column) for variable in coding.variables for column in variable.columns}
+        for part in model.parts
+        if residuals.part in ("model", part.problem.name)
+        for coding in part.columns
+    )
+    return Pattern(residuals.part, name, inside, effect, tail, table)
 
 
 def mean_by(residuals: Residuals, codes: Integers, size: int) -> pd.DataFrame:

@@ -53,7 +53,7 @@ def _tabled(rate: Floats, x: Floats, shape: float) -> Floats:
 
 
 def _nodes(logs: Floats, count: int) -> tuple[Floats, np.ndarray, Floats]:
-    """Nodes that are close where the values are many or large, and each value's place among them."""
+    """Nodes that are close where the values are many or large, and each value's place."""
     low, high = logs.min(), logs.max() + 1e-9
     quantiles = np.sort(logs[:: max(1, len(logs) // count)])
     roots = np.linspace(np.exp(low / 2), np.exp(high / 2), count)[1:-1]

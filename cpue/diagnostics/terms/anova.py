@@ -9,7 +9,8 @@ from scipy import linalg, special
 
 from cpue.diagnostics.terms.information import Information
 from cpue.model.fitting.smoothness import Smoothness
-from cpue.model.fitting.solver import Solution, solve
+from cpue.model.fitting.solution import Solution
+from cpue.model.fitting.solver import solve
 from cpue.model.likelihood import deviance, null_deviance
 from cpue.model.matrices.aliasing import independent
 from cpue.model.part import Part

@@ -35,7 +35,7 @@ def concurvity(part: Part) -> pd.DataFrame:
         frequency = part.problem.data.frequency
         gram = design.gram(np.ones(design.rows) if frequency is None else frequency).dense
         scaled, lengths = unit_scaled(gram)
-        fixed = ~part.encoding.penalties.any(axis=0)[: len(gram)]
+        fixed = part.encoding.penalties.sum(axis=0)[: len(gram)] == 0
         fixed[np.concatenate([columns for *_, columns in curves])] = True
     for _, _, label, own in curves:
         others = np.setdiff1d(np.flatnonzero(fixed), own)

@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 
 from cpue.diagnostics.masking import Mask
-from cpue.diagnostics.withholding import WITHHELD, withhold
 from cpue.diagnostics.settings import DiagnosticsSettings
 from cpue.diagnostics.sheet import Sheets
 from cpue.diagnostics.thin_effects import masked_coefficients, masked_effects
+from cpue.diagnostics.withholding import WITHHELD, withhold
 from cpue.expressions.values import level_name
 from cpue.index.builder import Estimate
 from cpue.model.arrays import combinations
@@ -19,7 +19,7 @@ from cpue.prepare.logbook import Logbook, prepare_logbook
 from cpue.study.outcome import Outcome
 from cpue.study.standardise.settings import StandardiseSections
 from cpue_common.checks import Check
-from cpue_common.errors import collect_warnings, listing, warn
+from cpue_common.errors import InputError, collect_warnings, listing, warn
 from cpue_common.language import say
 from cpue_common.report import Block
 from cpue_common.settings import Settings
@@ -30,10 +30,13 @@ def prepare(study: StandardiseSections) -> tuple[Mask | None, StandardiseSection
     assert study.logbook is not None
     if study.masking is None:
         return None, study, prepare_logbook(study.logbook, study.targeting, seed=study.seed)
+    if study.longline and study.longline.provisional:
+        remedy = "Its second logbook would keep the real names. Leave one of them out."
+        raise InputError("[masking] cannot be used with longline.provisional", remedy=remedy)
     with collect_warnings() as messages:
         logbook = prepare_logbook(study.logbook, study.targeting, seed=study.seed)
-    named = study.longline.vessel if study.longline else None
-    mask = Mask(logbook, study.masking, named or (study.diagnostics and study.diagnostics.vessel))
+    naming = study.longline or study.diagnostics
+    mask = Mask(logbook, study.masking, naming.vessel if naming else None)
     if study.model:
         mask.check_formulas(logbook, study.model)
     logbook = mask.logbook(logbook)
@@ -89,8 +92,15 @@ def finish_masking(outcome: Outcome, study: StandardiseSections, mask: Mask) -> 
             say(
                 f"Settings that name vessels read {WITHHELD} in study.toml: repeat the run from "
                 "your own study file.",
-                f"船を指定した設定は study.toml では {WITHHELD} とした。再実行には元の設定ファイルを"
-                "用いること。",
+                f"船を指定した設定は study.toml では {WITHHELD} とした。"
+                "再実行には元の設定ファイルを用いること。",
+            )
+        )
+    if study.longline or study.summed_index:
+        remedies.append(
+            say(
+                "The longline and summed indices were not checked for cells with few vessels.",
+                "はえ縄の指数と合計指数については、隻数の少ないセルを点検していない。",
             )
         )
     if outcome.files:
