@@ -9,7 +9,8 @@ from scipy import optimize
 from cpue.model.arrays import Floats
 from cpue.model.families.family import Family, Observations
 from cpue.model.fitting.smoothness import Smoothness
-from cpue.model.fitting.solver import Solution, solve
+from cpue.model.fitting.solution import marginal_loglik, total_log_density
+from cpue.model.fitting.solver import solve
 from cpue.model.part import Part
 from cpue.model.terms.coding import RandomCoding
 
@@ -50,14 +51,13 @@ def likelihood(part: Part) -> Likelihood:
         return _marginal(part, misfit)
     if family.name == "gaussian" or (family.name == "gamma" and not part.ridge.any()):
         family = replace(family, dispersion=max(misfit / count, 1e-280))
-    loglik = _total_log_density(family, data, part.solution.eta)
+    loglik = total_log_density(family, data, part.solution.eta)
     return Likelihood(loglik, part.edf + family.parameter_count, count, misfit, part.converged)
 
 
 def restricted_loglik(part: Part) -> float:
     """The REML criterion, as lme4 reports it."""
-    free = part.smoothness.free * math.log(2 * math.pi * part.family.dispersion) / 2
-    return _laplace(part.data, part.smoothness, part.solution) + free
+    return marginal_loglik(part.data, part.smoothness, part.solution)
 
 
 def deviance(family: Family, data: Observations, eta: Floats) -> float:
@@ -83,18 +83,6 @@ def null_deviance(part: Part) -> float:
     return deviance(family, data, offset + optimize.brentq(score, middle - 40, middle + 40))
 
 
-def _total_log_density(family: Family, data: Observations, eta: Floats) -> float:
-    return data.total(family.log_density(data.y, family.mean(eta), data.precision))
-
-
-def _laplace(data: Observations, smoothness: Smoothness, solution: Solution) -> float:
-    ridge = smoothness.ridge(solution.log_lambda)
-    factor = solution.gram.select(smoothness.integrated).factor(ridge[smoothness.integrated])
-    roughness = (ridge - smoothness.held) @ solution.coefficients**2 / solution.family.dispersion
-    fit = _total_log_density(solution.family, data, solution.eta) - roughness / 2
-    return float(fit - smoothness.occam(solution.log_lambda, factor))
-
-
 def _marginal(part: Part, misfit: float) -> Likelihood:
     random = np.zeros(len(part.coefficients), dtype=bool)
     for coding, own in part.columns.items():
@@ -107,5 +95,5 @@ def _marginal(part: Part, misfit: float) -> Likelihood:
     solution = solve(part.design, part.data, smoothness, start)
     df = float(part.freedom[~random].sum() + sought.sum() + part.family.parameter_count)
     converged = part.converged and solution.ending == "converged"
-    loglik = _laplace(part.data, smoothness, solution)
+    loglik = marginal_loglik(part.data, smoothness, solution)
     return Likelihood(loglik, df, part.problem.data.count, misfit, converged)

@@ -9,7 +9,8 @@ from cpue.model.arrays import Flags, Floats
 from cpue.model.families.family import Family, Observations
 from cpue.model.fitting.separation import Separation, find_separation
 from cpue.model.fitting.smoothness import Smoothness, balanced
-from cpue.model.fitting.solver import Solution, solve
+from cpue.model.fitting.solution import Solution
+from cpue.model.fitting.solver import solve
 from cpue.model.matrices.aliasing import Aliasing, find_aliasing
 from cpue.model.matrices.design import Design
 from cpue.model.matrices.gram import Factor, Gram

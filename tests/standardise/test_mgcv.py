@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import cpue
+from cpue.model.fitting import solver
 from cpue.model.matrices.entries import as_dense
 from cpue.model.prediction import linear_predictor
 
@@ -69,3 +70,20 @@ def test_criteria_of_mixed_models_are_those_of_lme4(case):
     results = fit(case).results
     assert results["converged"] and results["df"] == case["df"]
     assert results["loglik"] == pytest.approx(case["loglik"], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("check", "case"),
+    [
+        pytest.param(check, case, id=case["formula"])
+        for kind, check in (
+            ("smooth", test_smooths_are_those_of_mgcv),
+            ("mixed", test_criteria_of_mixed_models_are_those_of_lme4),
+        )
+        for case in EXPECTED[kind]
+        if case["family"] != "gaussian"
+    ],
+)
+def test_the_nested_search_finds_the_same_fits(check, case, monkeypatch):
+    monkeypatch.setattr(solver, "_MOST_STEPS_WHILE_TUNING", 1)
+    check(case)

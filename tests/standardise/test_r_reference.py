@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import cpue
+
 pytestmark = pytest.mark.filterwarnings("ignore::cpue_common.errors.CpueWarning")
 
 LINK = {"average": "link", "bias_correction": False}
@@ -231,3 +233,15 @@ def test_tables_of_candidates(case, family):
         case.check(theirs, table[ours])
     assert list(table.index[table["chosen"]]) == [case.values["best"]["value"]]
     assert run.results["model"]["bic"] == pytest.approx(table["bic"].min(), abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("species", "edf", "theta"), [("bocaccio", 19.281, 0.0126776), ("sanddab", 20.514, 0.371316)]
+)
+def test_a_species_absent_from_most_depths(shared, species, edf, theta):
+    """The figures are those of mgcv 1.9-4 with `nb()` and REML."""
+    formula = f'round({species}) ~ year + s(depth) + s(lat, k = 6) + s(vessel, bs = "re")'
+    file = shared / "cpue" / "westcoast_hauls.csv"
+    results = cpue.fit(file, formula, "negative-binomial", filters="year < 2013").results
+    assert results["converged"] and results["edf"] == pytest.approx(edf, abs=0.01)
+    assert results["theta"] == pytest.approx(theta, rel=1e-4)

@@ -41,6 +41,7 @@ class NegativeBinomial(Family):
 
     name = "negative-binomial"
     limits = (0.0,)
+    shape_bounds = (-12.0, float(np.log(LARGEST_THETA)))
 
     @property
     def shape(self) -> float | None:
@@ -76,7 +77,7 @@ class NegativeBinomial(Family):
         return ways + special.xlogy(y, mean / (mean + theta)) - theta * np.log1p(mean / theta)
 
     def estimate(self, data: Observations, eta: Floats, adjustment: Adjustment) -> Self:
-        if self.fixed:
+        if self.fixed or not adjustment.seeks_shape:
             return self
         if "tally" not in data.summaries:
             codes, values = pd.factorize(data.y)
@@ -92,7 +93,7 @@ class NegativeBinomial(Family):
             caught = catches @ (1 / (caught_means + theta))
             return float(theta * (gammas + spread - caught) + adjustment.slope)
 
-        low, high = -12.0, float(np.log(LARGEST_THETA))
+        low, high = self.shape_bounds
         if score(high) >= 0 or score(low) <= 0:
             return self.with_shape(high if score(high) >= 0 else low)
         return self.with_shape(optimize.brentq(score, low, high, xtol=1e-10))

@@ -60,6 +60,8 @@ class Adjustment:
     roughness: float = 0.0
     free: int = 0
     slope: float = 0.0
+    #: False holds the shape, and seeks only the dispersion.
+    seeks_shape: bool = True
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,7 @@ class Family(ABC):
     has_dispersion: ClassVar[bool] = False
     #: The responses that can be fitted exactly only by an infinite linear predictor.
     limits: ClassVar[tuple[float, ...]] = ()
+    shape_bounds: ClassVar[tuple[float, float]] = (0.0, 1.0)
 
     @property
     def parameter_count(self) -> int:

@@ -57,6 +57,7 @@ class Tweedie(Family):
     name = "tweedie"
     has_dispersion = True
     limits = (0.0,)
+    shape_bounds = POWER_BOUNDS
 
     @property
     def shape(self) -> float | None:
@@ -101,6 +102,7 @@ class Tweedie(Family):
         return density
 
     def estimate(self, data: Observations, eta: Floats, adjustment: Adjustment) -> Self:
+        held = self.fixed or not adjustment.seeks_shape
         first = "catches" not in data.summaries
         if first:
             data.summaries["catches"] = _catches(data)
@@ -114,7 +116,7 @@ class Tweedie(Family):
             return float(caught + expected + adjustment.roughness / 2)
 
         def power_at(point: Floats) -> float:
-            return self.power if self.fixed else float(point[1] / _POWER_SCALE)
+            return self.power if held else float(point[1] / _POWER_SCALE)
 
         def loss(point: Floats) -> float:
             power, dispersion = power_at(point), np.exp(point[0])
@@ -127,7 +129,7 @@ class Tweedie(Family):
             below = 2 - self.power
             saturated = (counts * precision) @ np.exp(below * log_y) / (below * (self.power - 1))
             dispersion = max(2 * (misfit(self.power) - saturated) / data.count, 1e-300)
-        size = 1 if self.fixed else 2
+        size = 1 if held else 2
         start = np.array([np.log(dispersion), self.power * _POWER_SCALE])[:size]
         low = np.array([(2 - self.power) * log_y.max() - 18, POWER_BOUNDS[0] * _POWER_SCALE])
         high = np.array([np.inf, POWER_BOUNDS[1] * _POWER_SCALE])

@@ -7,6 +7,7 @@ With A = X'WX + S and S = sum of lambda_j S_j, Laplace's approximation (Wood 201
 REML integrates every coefficient out. For ML, A and S are those of the random intercepts alone.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,6 +18,7 @@ from cpue.model.fitting.newton import Evaluation, minimise
 from cpue.model.matrices.gram import Factor, Gram
 
 _RANGE = 22.0  # of each log smoothing parameter, either side of its starting value
+_MOST_LOOSENING = 6.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +57,10 @@ class Smoothness:
         total = np.exp(log_lambda) @ self.penalties
         return float(factor.log_determinant - np.log(total[total > 0]).sum()) / 2
 
+    @property
+    def bounds(self) -> tuple[Floats, Floats]:
+        return self.centre - _RANGE, self.centre + _RANGE
+
     def choose(
         self,
         gram: Gram,
@@ -65,11 +71,28 @@ class Smoothness:
         slope: Floats,
         squares: tuple[float, float] | None = None,
     ) -> Floats:
-        """The log smoothing parameters that are best for the quadratic model about `coefficients`.
+        """The log smoothing parameters that minimise `criterion`."""
+        low, high = self.bounds
+        if squares is None:  # the quadratic model cannot be trusted with much less smoothing
+            low = np.maximum(low, start - _MOST_LOOSENING)
+        criterion = self.criterion(gram, coefficients, score, start, dispersion, slope, squares)
+        return minimise(criterion, start, (low, high), 1e-6)
 
-        `slope` is the part of the gradient that comes from the weights' moving with the fit.
-        `squares` are a normal model's residual sum of squares and degrees of freedom; with them
-        its dispersion is profiled out, and one call is exact.
+    def criterion(
+        self,
+        gram: Gram,
+        coefficients: Floats,
+        score: Floats,
+        start: Floats,
+        dispersion: float,
+        slope: Floats,
+        squares: tuple[float, float] | None = None,
+    ) -> Callable[[Floats], Evaluation]:
+        """That of the quadratic model about `coefficients`, by the log smoothing parameters.
+
+        `slope` is the part of the gradient at `start` that comes from the weights' moving with the
+        fit. `squares` are a normal model's residual sum of squares and degrees of freedom; with
+        them its dispersion is profiled out, and the criterion is exact.
         """
         used = self.penalties.any(axis=0)
 
@@ -104,7 +127,7 @@ class Smoothness:
             tilt = np.where(fades > 0, 1 - fading, log_lambda - start) @ slope
             return float(fit / 2 + self.occam(log_lambda, integrating) + tilt), derivatives
 
-        return minimise(evaluate, start, (self.centre - _RANGE, self.centre + _RANGE), 1e-6)
+        return evaluate
 
 
 def balanced(penalties: Floats, gram: Gram) -> Floats:

@@ -1,0 +1,106 @@
+"""Newton's method on the penalised likelihood. Smoothness and shape may move at every step."""
+
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from cpue.model.arrays import Floats
+from cpue.model.families.family import Adjustment, Observations
+from cpue.model.fitting.smoothness import Smoothness
+from cpue.model.fitting.solution import MovingWeights, Solution, moving_weights
+from cpue.model.matrices.design import Design
+from cpue.model.terms.binning import LARGE
+
+#: What is estimated besides the coefficients.
+Tuning = Literal["everything", "smoothness", "dispersion"]
+
+#: Above this many rows the weights' moving with the parameters is left out, as it is in `bam`.
+_EXACT_ROWS = 30_000
+#: On large data X'WX is kept until the linear predictor has drifted this far (root mean square).
+_DRIFT = 0.05
+
+
+def iterate(
+    design: Design,
+    data: Observations,
+    smoothness: Smoothness,
+    start: Solution,
+    tuning: Tuning,
+    most: int,
+) -> Solution:
+    """At most `most` steps from `start`."""
+    at = replace(start, ending="iterations")
+    large, penalised = design.rows > LARGE, len(start.log_lambda) > 0
+    tolerance = 1e-4 if large else 1e-6 if penalised else 1e-7
+    tunes = penalised and tuning != "dispersion"
+    # With the smoothness held, the weights matter only to coefficients that are not integrated.
+    exact = penalised and design.rows <= _EXACT_ROWS and (tunes or not smoothness.integrated.all())
+    moving = MovingWeights(0 * start.log_lambda, np.zeros(design.width))
+    drift, stale, largest = np.inf, 0, np.inf
+    for count in range(most):
+        shape, ridge = at.family.shape or 0, smoothness.ridge(at.log_lambda)
+        roughness = float(ridge @ at.coefficients**2)
+        adjustment = Adjustment(
+            roughness, smoothness.free, -moving.by_shape, tuning == "everything"
+        )
+        if tuning != "smoothness":
+            at = replace(at, family=at.family.estimate(data, at.eta, adjustment))
+        losses, scores, weights = at.family.derivatives(data.y, at.eta)
+        loss, score = float(data.weighted(losses).sum()), design.totals(data.weighted(scores))
+        if not (np.isfinite(loss) and np.isfinite(score).all()):
+            return replace(at, ending="overflow")
+        stale += 1
+        if not large or drift > _DRIFT or stale > 3:
+            at, drift, stale = replace(at, gram=design.gram(data.weighted(weights))), 0.0, 0
+        adjusted = exact and (largest < 1 or moving.by_log_lambda.any())
+        moving = moving_weights(design, data, smoothness, at) if adjusted else moving
+        score -= moving.by_coefficient
+        if tunes:
+            working = at.gram, at.coefficients, score, at.log_lambda
+            chosen = smoothness.choose(*working, at.family.dispersion, moving.by_log_lambda)
+            at, ridge = replace(at, log_lambda=chosen), smoothness.ridge(chosen)
+
+        downhill = score - ridge * at.coefficients
+        step = at.gram.factor(ridge).solve(downhill)
+        move = design.times(step)
+        largest = float(max(move.max(), -move.min()))
+        at = replace(at, iterations=at.iterations + 1, last_step=step)
+        if not np.isfinite(largest):
+            return replace(at, ending="overflow")
+        # Long steps that gain nothing lead to infinity.
+        if largest > 0.1 and step @ downhill < 1e-8 * at.family.dispersion and at.family.limits:
+            return replace(at, ending="separation")
+        share = _safe_share(data, at, move, largest, loss, ridge, moving.by_coefficient)
+        eta = at.eta + (move if share == 1 else share * move)
+        at = replace(at, coefficients=at.coefficients + share * step, eta=eta)
+        drift += float(np.sqrt(move @ move / len(move)))
+        settled = abs((at.family.shape or 0) - shape) < 100 * tolerance
+        if largest < tolerance and settled and (adjusted or not exact) and (count or not tunes):
+            return replace(at, ending="converged")
+    return at
+
+
+def _safe_share(
+    data: Observations,
+    at: Solution,
+    move: Floats,
+    largest: float,
+    loss: float,
+    ridge: Floats,
+    pull: Floats,
+) -> float:
+    """The share of the last step that lowers the penalised loss. Short steps need no check."""
+
+    def penalty(share: float) -> float:
+        assert at.last_step is not None
+        coefficients = at.coefficients + share * at.last_step
+        return float(ridge @ coefficients**2 / 2 + pull @ coefficients)
+
+    share = 1.0
+    while share * largest > 0.5:
+        trial = at.family.derivatives(data.y, at.eta + share * move)[0]
+        if data.weighted(trial).sum() + penalty(share) <= loss + penalty(0):
+            break
+        share /= 2
+    return share
