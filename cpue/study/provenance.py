@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
+from cpue.diagnostics.withholding import WITHHELD
 from cpue.study.general import GeneralSettings
 from cpue.study.outcome import Outcome
 from cpue.study.schema import STAGES, Study
@@ -103,4 +104,7 @@ def restored_study(made: Provenance, data: Iterable[Path], store: Path) -> Itera
 
 
 def recorded_study(keys: Mapping[str, Any], folder: Path, store: Path) -> Study:
+    if WITHHELD in str(keys):
+        remedy = "Publish a masked study through its [publish] section, which records them."
+        raise InputError("the stored study's settings on vessels were withheld", remedy=remedy)
     return Study.parse({**keys, "store": store.resolve()}, file=folder / "study.toml")

@@ -157,6 +157,18 @@ def test_the_command_writes_a_page_and_publishes_nothing(publish, records, write
     assert "最も大きい要因は過去データの修正" in Path("out/report.html").read_text(encoding="utf-8")
 
 
+def test_a_masked_update_names_no_vessel(publish, records, cli, undrawn):
+    logbook = records.assign(vessel="Maru" + records["trip"].astype(str))
+    masked = {"masking": {}, "logbook": {"filters": ["vessel != 'Maru0'"]}}
+    study = publish(logbook, logbook, **masked)
+    changes = {"logbook.filters": ["vessel != 'Maru1'"]}
+    cpue.update("trawl", study, overrides=changes, peels=0, out="out")
+    assert not any(b"Maru" in path.read_bytes() for path in Path("out").rglob("*.*"))
+    cli("index", "publish", "out/run", "--store", "store", "--name", "trawl")
+    with pytest.raises(InputError, match="withheld"):
+        cpue.update("trawl@2", study)
+
+
 def test_mohns_rho_of_an_index_by_hand(write_study, records):
     """With a pooled constant in log(cpue + c), each peel has another c and so another shape."""
     records.to_csv("logbook.csv", index=False)

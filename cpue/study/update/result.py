@@ -2,13 +2,14 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from cpue.diagnostics.withholding import withhold
 from cpue.study.compare.side_by_side import SideBySide
 from cpue.study.outcome import Outcome
 from cpue.study.result import Run
@@ -40,8 +41,11 @@ class Update(Summarised):
     @cached_property
     def changes(self) -> pd.DataFrame:
         """The settings, inputs and software that differ."""
-        old, new = self.version, self.run
-        return changes(old.index, old.provenance, self.steps[-1].index, new.provenance)
+        old, new = (
+            replace(made, study=withhold(made.study, self.run.masked_columns))
+            for made in (self.version.provenance, self.run.provenance)
+        )
+        return changes(self.version.index, old, self.steps[-1].index, new)
 
     def by_step(self) -> pd.DataFrame:
         """Each step's mean and largest revision, its change of level, and the records fitted."""
