@@ -81,7 +81,7 @@ def run_with(stock: ProductionResult, settings: MseSettings, procedures: Procedu
     # A user's function may have been edited since an interruption, so its results are not kept.
     for scenarios, mapper in ((ours, resumable_map), (theirs, parallel_map)):
         parts = [Part(one, *batch) for one in scenarios.values() for batch in enumerate(batches)]
-        done = mapper(partial(run_part, world), parts, "MSE")
+        done = mapper(partial(run_part, world), parts, say("MSE", "管理方策評価（MSE）"))
         for place, name in enumerate(scenarios):
             own = done[place * len(batches) : (place + 1) * len(batches)]
             paths[name] = {key: np.concatenate([part[key] for part in own]) for key in own[0]}

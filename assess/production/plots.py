@@ -87,7 +87,7 @@ def plot_production_curve(stock: ProductionResult) -> Figure:
         past = np.exp(fit.states[: 2 * fit.model.last_point + 1 : 2])
         means, surplus = past.reshape(len(parts), -1).mean(axis=1), parts["change"] - parts["catch"]
         yearly = say("Change of biomass + catch", "資源量の変化 + 漁獲量")
-        dots = style | {"linestyle": "", "alpha": 0.55}
+        dots: dict[str, Any] = style | {"linestyle": "", "alpha": 0.55}
         axes.plot(means, surplus, label="" if place else yearly, **dots)
     axes.axhline(0, color=GREY, linewidth=0.8)
     axes.set(

@@ -33,7 +33,7 @@ def _peel(fit: ModelFit, seed: int, peel: int) -> pd.DataFrame:
 def hindcast(fit: ModelFit, peels: int, seed: int) -> pd.DataFrame:
     """Forecasts of each index a year ahead, from fits without its last years but with all catches.
 
-    This is the hindcast cross-validation of Kell, Kimoto and Kitakado (2016).
+    The forecast is q times the biomass that the catches alone lead to.
     """
     items = {str(fit.model.data.final_year - peel): peel for peel in range(1, peels + 1)}
     found, _ = refit_each(partial(_forecast, fit, seed), items, say("Hindcast", "ハインドキャスト"))

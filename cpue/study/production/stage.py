@@ -36,8 +36,7 @@ def run(study: ProductionSections, earlier: Mapping[str, Outcome]) -> Outcome:
             sections += [check_section(stock), draws_section(stock), advice_section(stock)]
     if stock.converged:
         if study.mse is not None:
-            with step(say("Management strategy evaluation", "管理方策評価（MSE）")):
-                mse = run_with(stock, study.mse, {})
+            mse = run_with(stock, study.mse, {})
         beta = settings.advice.beta
         if beta is None:
             beta = DEFAULT_BETA if mse is None else mse.chosen_beta
