@@ -26,7 +26,7 @@ class EggSettings(Settings):
     and, optionally, `survival` to hatching. An area may have a row for each of its cells."""
     areas: dict[str, SpawningSettings]
     """The spawning of each area, by its name in the table."""
-    female_fraction: float = Field(0.5, gt=0, le=1)
+    female_fraction: float = Field(default=0.5, gt=0, le=1)
     """The females' share of the spawning biomass."""
     grams_per_unit: Positive = 1e6
     """The unit of the result; tonnes by default."""

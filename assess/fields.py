@@ -1,12 +1,12 @@
 """Kinds of value that several sections of an assessment take."""
 
 from numbers import Real
-from typing import Annotated
+from typing import Annotated, Any
 
 import pandas as pd
-from pydantic import AfterValidator, BeforeValidator, Field, InstanceOf
+from pydantic import AfterValidator, BeforeValidator, Field, InstanceOf, model_validator
 
-from cpue_common.settings import StudyPath
+from cpue_common.settings import Settings, StudyPath
 
 
 def _in_order(span: tuple[int, int]) -> tuple[int, int]:
@@ -30,3 +30,17 @@ Fraction = Annotated[float, Field(ge=0, le=1)]
 TableInput = StudyPath | InstanceOf[pd.DataFrame]
 #: One number for all ages, a list from the youngest age, or a table of ages by years.
 ByAge = NotNegative | tuple[NotNegative, ...] | TableInput
+
+
+class Unsettable(Settings):
+    """TOML has no null, so `false` takes back an optional key, as in a variant or with `--set`."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _false_unsets(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        optional = {name for name, field in cls.model_fields.items() if field.default is None}
+        return {
+            key: value for key, value in data.items() if value is not False or key not in optional
+        }

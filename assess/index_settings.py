@@ -37,7 +37,7 @@ class IndexSettings(Settings):
     """VPA: with a known q and b, take the model as the index's mean and not its median."""
     maturity: ByAge | None = None
     """VPA: the maturity of the spawners that this index follows, if not the stock's."""
-    sigma_group: str | None = Field(None, min_length=1)
+    sigma_group: str | None = Field(default=None, min_length=1)
     """VPA: indices with the same group share one sigma."""
     q_prior: tuple[Positive, Positive] | None = None
     """Production model: prior on catchability, as the median and the SD of the log."""

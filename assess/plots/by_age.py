@@ -1,6 +1,7 @@
 """The history of an age-structured stock."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -34,7 +35,10 @@ def plot_by_age(tables: Mapping[str, pd.DataFrame], *, stacked: bool) -> Figure:
             )
         else:
             for place, (age, values) in enumerate(table.iterrows()):
-                style = series_style(place) | {"color": colours[place], "marker": ""}
+                style: dict[str, Any] = series_style(place) | {
+                    "color": colours[place],
+                    "marker": "",
+                }
                 axes.plot(table.columns, values, label=age, linewidth=1.1, **style)
         yearly_panel(axes, title)
     legend_below(figure, 6)

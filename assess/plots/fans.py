@@ -1,6 +1,7 @@
 """Projections as fans."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -28,7 +29,7 @@ def plot_fans(
             axes.plot(history["year"], history[quantity], color=BLACK)
         scenarios = frame[frame["quantity"] == quantity].groupby("scenario", sort=False)
         for place, (scenario, rows) in enumerate(scenarios):
-            style = series_style(place) | {"marker": ""}
+            style: dict[str, Any] = series_style(place) | {"marker": ""}
             band = rows["year"], rows["lower"], rows["upper"]
             axes.fill_between(*band, color=style["color"], alpha=0.18, linewidth=0)
             axes.plot(rows["year"], rows["mean"], label=scenario, **style)

@@ -4,6 +4,7 @@ Each frame has `index`, `year`, `observed`, `fitted` and `residual`.
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -90,7 +91,7 @@ def plot_residual_quantiles(frame: pd.DataFrame) -> Figure:
     for place, (name, rows) in enumerate(frame.groupby("index", sort=False)):
         ordered = np.sort(rows["residual"] - rows["residual"].mean())
         expected = ndtri((np.arange(len(rows)) + 0.625) / (len(rows) + 0.25))
-        style = series_style(place) | {"linestyle": ""}
+        style: dict[str, Any] = series_style(place) | {"linestyle": ""}
         axes.plot(expected, ordered / (rows["residual"].std() or 1), label=name, **style)
     axes.axline((0, 0), slope=1, color=GREY, linewidth=0.8)
     axes.set_xlabel(say("Normal quantile", "正規分布の分位点"))

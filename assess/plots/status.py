@@ -54,8 +54,8 @@ def plot_kobe(
         if not np.any((across < 0.06) & (np.abs(fishing[labelled] - fishing[place]) < 0.04 * top)):
             labelled.append(place)
             point, last = (stock[place], fishing[place]), place == len(year) - 1
-            look = {"color": BLUE, "fontsize": 11} if last else {"color": BLACK, "fontsize": 8}
-            axes.annotate(str(year[place]), point, (5, 4), textcoords="offset points", **look)
+            text = axes.annotate(str(year[place]), point, (5, 4), textcoords="offset points")
+            text.set(color=BLUE if last else BLACK, fontsize=11 if last else 8)
     axes.plot(stock[-1:], fishing[-1:], "o", color=BLUE, markersize=8)
     axes.set(xlim=(0, right), ylim=(0, top), xlabel=stock_label, ylabel=fishing_label)
     axes.grid(False)

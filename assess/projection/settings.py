@@ -4,16 +4,15 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from assess.fields import ByAge, Listed, NotNegative, TableInput
-from cpue_common.settings import Settings
+from assess.fields import ByAge, Listed, NotNegative, TableInput, Unsettable
 
 Levels = Annotated[tuple[NotNegative, ...], Listed, Field(max_length=200)]
 
 
-class ProjectionSettings(Settings):
-    years: int = Field(12, ge=1, le=500)
+class ProjectionSettings(Unsettable):
+    years: int = Field(default=12, ge=1, le=500)
     """How many years to project, from the year after the VPA's last."""
-    runs: int = Field(10_000, ge=1, le=1_000_000)
+    runs: int = Field(default=10_000, ge=1, le=1_000_000)
     """Runs of each scenario. All scenarios share their random numbers."""
     beta: Levels = (1.0, 0.9, 0.8, 0.7, 0.6, 0.5, 0.0)
     """A scenario of the harvest rule F = beta Fmsy clip((SSB - ban) / (limit - ban), 0, 1) each."""
@@ -39,7 +38,7 @@ class ProjectionSettings(Settings):
     probability_year: int | None = None
     """The year of the summary's probabilities; by default ten years after `first_year`, or the
     last."""
-    interval: float = Field(0.9, gt=0, lt=1)
+    interval: float = Field(default=0.9, gt=0, lt=1)
     """The share of runs within the bands."""
 
     @model_validator(mode="after")

@@ -66,7 +66,24 @@ def run_recruitment(
     )
     if not fit.converged:
         warn(say("The recruitment curve did not converge.", "再生産関係の推定は収束しなかった。"))
+    if settings.adopted is not None:
+        _check_adopted(fit)
     return fit
+
+
+def _check_adopted(fit: "RecruitmentFit") -> None:
+    """Parameters in other units, or of another curve, would otherwise pass unseen."""
+    own = fit.pairs()[lambda pairs: pairs["regime"] == fit.regime]
+    ratio = np.median(fit.curve(own["ssb"]) / own["recruitment"])
+    if not 0.5 < ratio < 2:
+        warn(
+            say(
+                f"The adopted curve gives {ratio:.3g} times the observed recruitment. Check its "
+                "units and its form.",
+                f"採用した再生産関係の加入量は観測値の {ratio:.3g} 倍である。"
+                "単位と関係式を確認すること。",
+            )
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)

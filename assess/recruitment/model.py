@@ -49,7 +49,7 @@ class Model:
                 "cushing": (1e-3, 1),
                 "ricker": (1e-4 / ssb.max(), 30 / ssb.max()),
             }.get(self.curve, (1e-4 / ssb.max(), 1e3 / ssb.min()))
-            searched.append(("b", *np.log(ends)))
+            searched.append(("b", np.log(ends[0]), np.log(ends[1])))
         if self.curve == "shepherd":
             searched += [("gamma", np.log(0.1), np.log(10))] * len(self._members["gamma"])
         if len(self._members["sd"]) > len(self._members["a"]):

@@ -56,7 +56,7 @@ def fit_model(model: Model, starts: int, tolerance: float = 1e-7) -> Fitted:
         cause = f"{n} years of recruitment are too few for {k} parameters"
         raise InputError(cause, remedy=f"It takes {k + 2} years, and three in each regime.")
     points = _scan(len(model.searched))
-    values, chosen = model.objective(points), []
+    values, chosen = model.objective(points), list[Array]()
     while len(chosen) < starts and np.isfinite(values).any():
         chosen.append(points[np.nanargmin(values)])
         values[np.abs(points - chosen[-1]).max(axis=1) < 0.08 * points.shape[1] ** 0.7] = np.inf

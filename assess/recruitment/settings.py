@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from assess.fields import Listed, NotNegative, Positive, Span, TableInput
+from assess.fields import Listed, NotNegative, Positive, Span, TableInput, Unsettable
 from cpue_common.settings import Settings
 
 CurveName = Literal["hockey-stick", "beverton-holt", "ricker", "shepherd", "cushing"]
@@ -28,11 +28,11 @@ class AdoptedCurve(Settings):
     """Shepherd's exponent."""
     sd: NotNegative
     """The SD of log recruitment; with `rho`, that of the innovations."""
-    rho: float = Field(0.0, gt=-1, lt=1)
+    rho: float = Field(default=0.0, gt=-1, lt=1)
     """The autocorrelation of log recruitment."""
 
 
-class RecruitmentSettings(Settings):
+class RecruitmentSettings(Unsettable):
     curve: CurveName = "hockey-stick"
     """The form of the curve."""
     loss: Loss = "L2"
@@ -45,11 +45,11 @@ class RecruitmentSettings(Settings):
     """A table of `year`, `ssb` and `recruitment` to fit, in place of the VPA's."""
     regimes: dict[str, Annotated[tuple[Span, ...], BeforeValidator(_as_spans)]] | None = None
     """Each regime's name, with the first and last year of each of its periods."""
-    breaks: int = Field(0, ge=0, le=2)
+    breaks: int = Field(default=0, ge=0, le=2)
     """Search for up to this many years in which the regime changes, by AICc."""
     recurring: bool = False
     """With two breaks, the first regime returns."""
-    shortest_regime: int = Field(5, ge=3)
+    shortest_regime: int = Field(default=5, ge=3)
     """The fewest years between breaks."""
     by_regime: Annotated[
         tuple[Literal["a", "b", "gamma", "sd"], ...], Listed, Field(min_length=1)
@@ -59,9 +59,9 @@ class RecruitmentSettings(Settings):
     """The regime of reference points and projections; by default that of the last year."""
     adopted: AdoptedCurve | None = None
     """Parameters to use for reference points and projections. The fit is shown beside them."""
-    starts: int = Field(6, ge=1, le=1000)
+    starts: int = Field(default=6, ge=1, le=1000)
     """Searches from the best separate points of a wide scan."""
-    replicates: int = Field(200, ge=0, le=100_000)
+    replicates: int = Field(default=200, ge=0, le=100_000)
     """Refits of the residual bootstrap; 0 for none."""
     candidates: bool = True
     """Compare every curve, loss and autocorrelation by AICc, each with its reference points."""

@@ -22,6 +22,8 @@ from cpue_common.language import say
 from cpue_common.summarised import Summarised
 
 _ADOPTABLE = ("fmsy", "spr_msy", "target", "limit", "ban", "msy", "bmsy", "umsy")
+#: An SBmsy of more than this many times the largest SSB on record is a guess.
+FAR_BEYOND_THE_DATA = 5
 _NAMES = (*_ADOPTABLE, "ssb0", "catch_cv")
 
 
@@ -48,6 +50,15 @@ def run_reference_points(
                 "Choose another curve, or adopt reference points.",
                 "この再生産関係では平均漁獲量に最大値がなく、MSY は求まらない。"
                 "別の再生産関係を選ぶか、管理基準値を与えること。",
+            )
+        )
+    if points.extrapolation > FAR_BEYOND_THE_DATA:
+        warn(
+            say(
+                f"SBmsy is {points.extrapolation:,.0f} times the largest SSB on record: the data "
+                "do not determine it, nor the status and advice that rest on it.",
+                f"SBmsy は過去最大の親魚量の {points.extrapolation:,.0f} 倍である。データからは"
+                "定まらず、それに基づく資源状態と助言も同様である。",
             )
         )
     return points
@@ -87,6 +98,11 @@ class ReferencePoints(Summarised):
 
     def _spr(self, level: float) -> float:
         return float(self._basis.biology.spr_percent(self._basis.selectivity * level)[0])
+
+    @property
+    def extrapolation(self) -> float:
+        """SBmsy over the largest SSB on record."""
+        return float(self.values["target"] / self.vpa.usable_estimate().totals["ssb"].max())
 
     @property
     def current_spr(self) -> float:

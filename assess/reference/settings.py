@@ -4,14 +4,13 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from assess.fields import ByAge, Listed, NotNegative, Positive, Span
-from cpue_common.settings import Settings
+from assess.fields import ByAge, Listed, NotNegative, Positive, Span, Unsettable
 
 Percent = Annotated[float, Field(ge=1, lt=100)]
 Share = Annotated[float, Field(gt=0, lt=1)]
 
 
-class ReferenceSettings(Settings):
+class ReferenceSettings(Unsettable):
     current_years: Span | None = None
     """First and last year whose mean F is the current F; by default the last three."""
     biology_years: Span | None = None
@@ -32,9 +31,9 @@ class ReferenceSettings(Settings):
     """Report the F that leaves each of these percentages of the unfished spawners per recruit."""
     recruitment_years: Span | None = None
     """First and last year of recruits per spawner for Fmed; by default all not replaced."""
-    runs: int = Field(10_000, ge=10, le=1_000_000)
+    runs: int = Field(default=10_000, ge=10, le=1_000_000)
     """Runs of the MSY simulation."""
-    years: int | None = Field(None, ge=2, le=2000)
+    years: int | None = Field(default=None, ge=2, le=2000)
     """Length of the MSY simulation; by default 20 generations, and 30 years at least."""
     limit_yield: Share = 0.6
     """The limit is the SSB below SBmsy that yields this share of MSY."""

@@ -31,7 +31,7 @@ def effort_regression(settings: EffortRegressionSettings, plus_group: bool) -> d
     table = read_age_table(settings.cpue_at_age, "cpue_at_age")
     cpue, effort = table.frame, read_yearly(settings.effort, ("effort", "努力量"))
     first, last = settings.ages or (cpue.index[0], cpue.index[-1] - plus_group)
-    if last <= first or not set(range(first, last + 1)) <= set(cpue.index):
+    if last <= first or len(cpue.loc[first:last]) != last - first + 1:
         raise table.error(f"needs two or more ages in a row, and all of {first}-{last}")
     years = range(cpue.columns[0], cpue.columns[-1] + 1)
     cells = cpue.loc[first:last].reindex(columns=years).to_numpy()

@@ -95,7 +95,9 @@ def _catch_years(table: AgeTable, span: tuple[int, int] | None) -> pd.DataFrame:
         raise table.error("must be by age and year", "Give ages as rows and years as columns.")
     first, last = span or (frame.columns[0], frame.columns[-1])
     filled = frame.dropna(axis=1, how="all").columns
-    if lacking := [year for year in range(first, min(last, 9999) + 1) if year not in filled]:
+    if lacking := [
+        year for year in range(max(first, 0), min(last, 9999) + 1) if year not in filled
+    ]:
         remedy = "A cohort needs every year. Add them, or choose the years with stock.years."
         raise table.error(f"has no catch for {listing(lacking)}", remedy)
     frame = frame.loc[:, first:last]

@@ -1,5 +1,7 @@
 """Catch and weight at age from landings, length frequencies and age-length keys."""
 
+from typing import Any
+
 import pandas as pd
 
 from assess.fields import TableInput
@@ -9,6 +11,7 @@ from cpue_common.errors import InputError, listing, warn
 from cpue_common.language import say
 from cpue_common.tables import fold_name, load_table
 
+_OLDEST_AGE = 200
 _NAMES = {
     "year": YEAR_NAMES,
     "age": AGE_NAMES,
@@ -60,12 +63,15 @@ def _read(source: TableInput, needed: tuple[str, ...]) -> pd.DataFrame:
     """The needed columns as numbers under their English names, and the strata as text."""
     table = load_table(source)
     known = {required_column(table, _NAMES[name]): name for name in needed}
-    columns = {}
+    columns: dict[str, Any] = {}
     for column, cells in table.frame.items():
         name = known.get(column, fold_name(column).casefold())
         name = "year" if name in YEAR_NAMES else name
         if name in ("year", "age"):
             columns[name] = whole_numbers(table, column)
+            if name == "age" and (old := columns[name] > _OLDEST_AGE).any():
+                row, remedy = cells.index[old.argmax()], "Remove fish that could not be aged."
+                raise table.error("no fish is that old", row=row, column=column, remedy=remedy)
         elif name in needed:
             columns[name] = amounts(table, column)
         elif cells.isna().any():

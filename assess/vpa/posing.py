@@ -14,7 +14,8 @@ from assess.vpa.observations import observe
 from assess.vpa.problem import Problem
 from assess.vpa.search import search, start_points
 from assess.vpa.settings import PredationSettings, RidgeSettings, VpaSettings
-from cpue_common.errors import InputError, listing
+from cpue_common.errors import InputError, listing, warn
+from cpue_common.language import say
 
 PREDATOR_NAMES = ("biomass", "predator", "predator_biomass", "predator_biomass_t")
 
@@ -34,12 +35,33 @@ def pose(stock: Stock, series: Sequence[IndexSeries], settings: VpaSettings, see
     if (problem.tuned or problem.extra_parameters) and not any(s.settings.weight for s in series):
         remedy = 'Add [[indices]], or set terminal_f = "mean" and estimate nothing else.'
         raise InputError("a tuned VPA needs an index with a weight above zero", remedy=remedy)
-    if not problem.tuned and (settings.ridge.strength or settings.estimated_ages):
-        remedy = "Tune it to an index, or remove the key."
-        raise InputError(
-            "vpa.ridge and estimated_ages mean nothing to an untuned VPA", remedy=remedy
+    return with_selectivity(_without_idle_keys(problem))
+
+
+def _without_idle_keys(problem: Problem) -> Problem:
+    """Drop, and name, the keys that the method has no use for, so that it can be switched alone."""
+    settings, ridge, method = problem.settings, problem.settings.ridge, problem.settings.terminal_f
+    idle = {
+        "selectivity": method != "selectivity",
+        "estimated_ages": method != "all",
+        "sigma_floor": settings.objective != "likelihood",
+        "ridge": not problem.tuned,
+    }
+    defaults = VpaSettings()
+    reset = {key: getattr(defaults, key) for key in idle if idle[key]}
+    names = [key for key, default in reset.items() if getattr(settings, key) != default]
+    one_level = method != "all" and ridge.towards == "zero"
+    if problem.tuned and (one_level or ridge.eta is None):
+        names += [f"ridge.{key}" for key in ("eta", "eta_age") if getattr(ridge, key) is not None]
+        reset["ridge"] = ridge.model_copy(update={"eta": None, "eta_age": None})
+    if names:
+        warn(
+            say(
+                f"This VPA's method has no use for {listing(names)}: ignored.",
+                f"この VPA の方法では {listing(names)} は使われないため無視した。",
+            )
         )
-    return with_selectivity(problem)
+    return problem.with_settings(**reset)
 
 
 def with_selectivity(problem: Problem) -> Problem:

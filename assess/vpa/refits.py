@@ -157,7 +157,8 @@ def _changed(
 def leave_each_out(full: Estimate) -> Refits:
     observed = full.problem.observed
     places = {one.series.name: n for n, one in enumerate(observed) if one.series.settings.weight}
-    items = places if len(places) > 1 and len(full.point) else {}
+    wanted = full.problem.settings.leave_one_out and len(full.point)
+    items = places if wanted and len(places) > 1 else {}
     return _refits(full, _without, items, say("Leaving out an index", "指標値を除いた再推定"))
 
 

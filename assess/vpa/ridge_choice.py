@@ -2,6 +2,7 @@
 
 import itertools
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -43,7 +44,8 @@ def choose_ridge(problem: Problem) -> tuple[Problem, pd.DataFrame | None]:
     strengths, etas = (
         sorted(set(v)) if isinstance(v, tuple) else [v] for v in (ridge.strength, ridge.eta)
     )
-    rows = _try_all(problem, list(itertools.product(strengths, etas)))
+    grid: list[Any] = list(itertools.product(strengths, etas))
+    rows = _try_all(problem, grid)
     if ridge.refine is not None:
         ranked = sorted(rows, key=lambda pair: _rank(rows[pair], ridge))
         passing = [pair for pair in ranked if _rank(rows[pair], ridge)[:2] == (0, False)]

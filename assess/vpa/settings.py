@@ -1,10 +1,19 @@
 """The `[vpa]` section."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
-from assess.fields import ByAge, Fraction, Listed, NotNegative, Positive, Span, TableInput
+from assess.fields import (
+    ByAge,
+    Fraction,
+    Listed,
+    NotNegative,
+    Positive,
+    Span,
+    TableInput,
+    Unsettable,
+)
 from cpue_common.settings import Settings
 
 #: At 1 the indices would count for nothing.
@@ -13,7 +22,7 @@ Quantity = Annotated[str, Field(pattern=r"^(biomass|numbers|recruitment|ssb|spr|
 StartF = Annotated[tuple[Annotated[float, Field(ge=1e-5, le=8)], ...], Listed]
 
 
-class RidgeSettings(Settings):
+class RidgeSettings(Unsettable):
     """objective = (1 - strength) fit + strength penalty."""
 
     strength: Strength | Annotated[tuple[Strength, ...], Field(min_length=1)] = 0.0
@@ -45,9 +54,9 @@ class RidgeSettings(Settings):
 class ReplacementSettings(Settings):
     """Replaces the last recruitments, which the catch says little about, after tuning."""
 
-    years: int = Field(1, ge=1)
+    years: int = Field(default=1, ge=1)
     """How many of the last year classes to replace."""
-    reference_years: int = Field(5, ge=1)
+    reference_years: int = Field(default=5, ge=1)
     """How many year classes before them to average."""
     average: Literal["mean", "geometric-mean", "median"] = "mean"
     """How to average them."""
@@ -65,29 +74,29 @@ class PredationSettings(Settings):
 
 
 class RetrospectiveSettings(Settings):
-    peels: int = Field(5, ge=0, le=50)
+    peels: int = Field(default=5, ge=0, le=50)
     """How many years to take off, one at a time."""
     hold_exponents: bool = True
     """Keep each estimated b at its value in the full fit, as frasyr does."""
     hold_selectivity: bool = True
     """Keep the two-step method's selectivity at that of the full fit, as frasyr does."""
-    starts: int = Field(4, ge=1, le=1000)
+    starts: int = Field(default=4, ge=1, le=1000)
     """Starts for each peel, of which the best is kept. More are tried if they all fail."""
     start_f: StartF | None = None
     """The first start; by default the full fit's terminal F."""
-    minimum_years: int = Field(0, ge=0)
+    minimum_years: int = Field(default=0, ge=0)
     """Leave out of a peel any index with fewer years than this."""
 
 
 class BootstrapSettings(Settings):
-    replicates: int = Field(200, ge=0, le=100_000)
+    replicates: int = Field(default=200, ge=0, le=100_000)
     """Refits behind the 95% intervals; 0 for none."""
     method: Literal["residual", "parametric", "index"] = "residual"
     """Resample each index's residuals, draw them from a normal distribution, or draw the index
     itself from its own covariance between years and ages."""
 
 
-class VpaSettings(Settings):
+class VpaSettings(Unsettable):
     catch_equation: Literal["pope", "baranov"] = "pope"
     """Pope's approximation, with all catch at mid-year, or Baranov's equation."""
     oldest_f_ratio: Literal["estimate"] | Positive = 1.0
@@ -115,7 +124,7 @@ class VpaSettings(Settings):
     """Replaces the last recruitments by an average of earlier ones."""
     predation: PredationSettings | None = None
     """Lets M follow a predator's biomass."""
-    starts: int = Field(10, ge=1, le=1000)
+    starts: int = Field(default=10, ge=1, le=1000)
     """Starts of the search, of which the best is kept: `start_f`, then random F from 0.01 to 2."""
     start_f: StartF = (0.5,)
     """The first start: one F, or one for each estimated age."""
@@ -127,18 +136,3 @@ class VpaSettings(Settings):
     """Refit without each index in turn."""
     mortality_multipliers: Annotated[tuple[Positive, ...], Listed] = (0.5, 1.5)
     """Refit with M times each of these. For any other setting, use `[variants]`."""
-
-    @model_validator(mode="after")
-    def _keys_suit_the_method(self) -> Self:
-        method, ridge = self.terminal_f or "all", self.ridge
-        if self.selectivity is not None and method != "selectivity":
-            raise ValueError('`selectivity` needs terminal_f = "selectivity".')
-        if self.estimated_ages is not None and method != "all":
-            raise ValueError('`estimated_ages` needs terminal_f = "all".')
-        if ridge.eta is not None and ridge.towards == "zero" and method != "all":
-            raise ValueError('`ridge.eta` needs terminal_f = "all", or towards = "mean".')
-        if ridge.eta_age is not None and ridge.eta is None:
-            raise ValueError("`ridge.eta_age` needs `ridge.eta`.")
-        if self.sigma_floor and self.objective != "likelihood":
-            raise ValueError('`sigma_floor` needs objective = "likelihood".')
-        return self

@@ -32,7 +32,7 @@ def study_indices(study: StockSections, earlier: Mapping[str, Outcome]) -> Study
         stored = earlier["publish"].results.get("publish") if "publish" in earlier else None
         origin = {"source": stored["version"], "sha256": stored["sha256"]} if stored else None
         made = Loaded(index, origin or {"source": "this study"})
-    series, files = [], []
+    series, files = list[IndexSeries](), list[Path]()
     for entry in study.indices or ((IndexEntry(),) if made else ()):
         own = _made_series(entry.series, earlier, made) if entry.source is None else made
         for loaded in _load(entry, study.store, own):

@@ -117,11 +117,20 @@ def test_adopted_biology_and_a_younger_plus_group(truth, known_vpa):
 
 
 def test_a_curve_that_cannot_replace_the_stock_has_no_msy(known_vpa):
-    curve = assess.fit_recruitment(known_vpa, adopted={"a": 0.01, "b": 100, "sd": 0.1})
+    with pytest.warns(CpueWarning, match="adopted curve gives 0.001"):
+        curve = assess.fit_recruitment(known_vpa, adopted={"a": 0.01, "b": 100, "sd": 0.1})
     with pytest.warns(CpueWarning, match="no MSY"):
         points = assess.find_reference_points(known_vpa, curve)
     with pytest.raises(InputError, match="needs fmsy, limit, ban"):
         assess.project_stock(points)
+
+
+def test_an_msy_far_beyond_the_data_is_called_a_guess(known_vpa):
+    ssb = np.arange(100, 1100, 100.0)
+    linear = pd.DataFrame({"year": range(2001, 2011), "ssb": ssb, "recruitment": 2 * ssb**1.1})
+    curve = assess.fit_recruitment(linear, curve="beverton-holt")
+    with pytest.warns(CpueWarning, match="times the largest SSB on record"):
+        assess.find_reference_points(known_vpa, curve, runs=10)
 
 
 def test_each_candidate_has_its_own_fit_and_points(known_vpa):

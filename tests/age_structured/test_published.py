@@ -121,8 +121,8 @@ def test_pollock(shared):
 
 
 def test_pollock_peels_collapse_without_the_remedy():
-    peels = {"hold_exponents": False, "minimum_years": 0}
-    vpa = assessed("pollock", {"vpa.retrospective": peels}).vpa
+    peels = {"hold_exponents": False, "minimum_years": 0, "starts": 1}
+    vpa = assessed("pollock", {"vpa.retrospective": peels, "vpa.starts": 1}).vpa
     assert "sigma of gillnet_standardised collapses" in vpa.retrospective.failures[5]
     assert 5 not in set(vpa.retrospective.series["peel"])
     assert not refitted(vpa, sigma_floor=0.1).retrospective.failures

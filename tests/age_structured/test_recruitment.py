@@ -73,6 +73,7 @@ def test_autocorrelation_agrees_with_a_state_space_model(gaps):
     assert ours.loglik == pytest.approx(peer.llf, abs=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore")
 def test_a_two_step_ar1_changes_only_sd_and_rho():
     data = pairs(rho=-0.5)
     plain = assess.fit_recruitment(data, curve="cushing")

@@ -73,6 +73,7 @@ def test_a_stored_version_is_used_and_recorded(study):
     assert stored["vpa"]["q"]["survey_age1"] == pytest.approx(2 * plain["vpa"]["q"]["survey_age1"])
 
 
+@pytest.mark.filterwarnings("ignore:.*refits failed")
 def test_a_series_is_picked_by_its_label(study):
     table = pd.read_csv(study.parent / "survey.csv")
     wide = table.pivot(index="age", columns="year", values="value").rename(index="fleet{}".format)
@@ -164,3 +165,27 @@ def test_the_anchovy_example_in_japanese(tmp_path, cli):
     assert {"kobe", "kobe_exploitation", "yield_curve", "harvest_rule", "projections"} <= drawn
     numbers = pd.read_csv(tmp_path / "run/tables/numbers_at_age.csv")
     assert np.allclose(numbers["0"], ours["recruitment"])
+
+
+def test_false_takes_back_a_key_or_a_section(study):
+    adopted = ADVICE | {"reference_points": {"runs": 100, "target": 777}}
+    assert cpue.run(study, overrides=adopted).results["reference_points"]["target"] == 777
+    undone = adopted | {"reference_points.target": False, "projection": False}
+    results = cpue.run(study, overrides=undone).results
+    assert "projection" not in results and results["reference_points"]["adopted"] == []
+
+
+def test_the_demo_finds_its_true_stock_and_its_study_repeats(tmp_path, cli):
+    done = cli("demo", "--out", tmp_path)
+    assert done.status == 0 and done.out.strip().endswith("report.html")
+    results = json.loads((tmp_path / "results.json").read_text("utf-8"))
+    assert {origin["source"] for origin in results["indices"].values()} == {"demo-trawl@1"}
+    ours, true = (pd.read_csv(tmp_path / name) for name in ("timeseries.csv", "input/truth.csv"))
+    assert_allclose(ours["ssb"], true["ssb"], rtol=0.1)
+    quick = {
+        "recruitment.candidates": False,
+        "recruitment.replicates": 0,
+        "vpa.bootstrap.replicates": 0,
+    }
+    again = cpue.run(tmp_path / "study.toml", overrides=quick).results
+    assert again["vpa"]["advised_catch"] == results["vpa"]["advised_catch"] > 0

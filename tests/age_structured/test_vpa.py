@@ -337,7 +337,8 @@ def test_an_error_that_all_years_share_does_not_widen_the_interval(truth):
 def test_bootstrap_coverage(truth):
     true, covered = truth.values("ssb")[2020], []
     for seed in range(200):
-        vpa = assess.fit_vpa(truth.stock(), truth.surveys(seed=seed), starts=1, seed=seed)
+        keys = {"starts": 1, "seed": seed, "bootstrap": {"replicates": 100}}
+        vpa = assess.fit_vpa(truth.stock(), truth.surveys(seed=seed), **keys)
         row = vpa.bootstrap.summary().iloc[-1]
         covered.append(row["ssb_lower"] < true < row["ssb_upper"])
     print(f"coverage {np.mean(covered):.1%}")
@@ -382,10 +383,8 @@ def test_index_years_outside_the_catch_are_reported(truth):
         ({}, {"objective": "MLE"}, "likelihood"),
         ({}, {"reference_years": (1990, 1992)}, "outside the data"),
         ({}, {"terminal_f": [0.1]}, "lists 1 values"),
-        ({}, {"terminal_f": "mean", "ridge": {"strength": 0.5}}, "untuned"),
         ({}, {"ridge": {"strength": 1}}, "less than 1"),
         ({}, {"ridge": {"strength": 0.5, "eta": 0.5, "eta_age": 9}}, "eta_age cannot be 9"),
-        ({}, {"selectivity": [1] * 5}, "needs terminal_f"),
         ({}, {"estimated_ages": (0, 4)}, "oldest age follows"),
         ({}, {"start_f": [1, 1]}, "Give 1 or 4"),
     ],
@@ -393,3 +392,46 @@ def test_index_years_outside_the_catch_are_reported(truth):
 def test_settings_that_cannot_work_are_refused(truth, index, keys, message):
     with pytest.raises(InputError, match=message):
         assess.fit_vpa(truth.stock(), truth.series(noisy(truth.values("biomass")), **index), **keys)
+
+
+@pytest.mark.parametrize(
+    ("method", "idle", "names"),
+    [
+        ("mean", {"ridge": {"strength": [0.2, 0.5]}}, "ridge"),
+        ("all", {"selectivity": [1] * 5}, "selectivity"),
+        (
+            "selectivity",
+            {"estimated_ages": (1, 2), "ridge": {"eta": 0.3}},
+            "estimated_ages, ridge.eta",
+        ),
+    ],
+)
+def test_keys_that_a_method_cannot_use_are_named(truth, method, idle, names):
+    keys = {"terminal_f": method, "starts": 1}
+    with pytest.warns(CpueWarning, match=f"no use for {names}:"):
+        vpa = assess.fit_vpa(truth.stock(), truth.surveys(), **keys | idle)
+    assert vpa.objective == assess.fit_vpa(truth.stock(), truth.surveys(), **keys).objective
+
+
+def test_rescaling_changes_only_q_and_checks_can_be_left_out(truth):
+    plain = assess.fit_vpa(truth.stock(), truth.surveys(), starts=1)
+    vpa = assess.fit_vpa(truth.stock(), truth.surveys(rescale=True), starts=1, leave_one_out=False)
+    assert_allclose(vpa.numbers, plain.numbers, rtol=1e-5)
+    means = [one.values.mean() for one in plain.series]
+    assert_allclose(vpa.index_table()["q"] * means, plain.index_table()["q"], rtol=1e-5)
+    assert (len(vpa.leave_one_out.fits), len(plain.leave_one_out.fits)) == (0, 4)
+
+
+def test_indices_that_fall_as_the_stock_rises_are_no_solution(truth):
+    inverse = truth.series(noisy(1 / truth.values("biomass"), 0.02), exponent="estimate")
+    with pytest.warns(CpueWarning, match="b < 0"):
+        assert not assess.fit_vpa(
+            truth.stock(), inverse, terminal_f="selectivity", starts=1
+        ).converged
+
+
+def test_compiling_works_with_nowhere_to_keep_the_code():
+    from assess.compiled import compiled
+
+    # numba finds no place for the cache of a function without a file, as in a read-only install.
+    assert compiled(eval("lambda x: 1 / x"))(0.0) == np.inf

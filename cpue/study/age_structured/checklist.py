@@ -6,6 +6,7 @@ import numpy as np
 
 from assess.recruitment.fit import RecruitmentFit
 from assess.recruitment.uncertainty import PROFILE_DROP, profile_interval
+from assess.reference.points import FAR_BEYOND_THE_DATA
 from assess.vpa.fit import VpaFit, remedy
 from cpue.study.age_structured.assessment import Assessment
 from cpue_common.checks import Check, Status
@@ -257,7 +258,22 @@ def _advice(assessment: Assessment) -> Iterator[Check]:
         say(f"Missing: {lacking or 'none'}.", f"求まらない値: {lacking or 'なし'}。"),
         say("Choose another curve, or adopt them.", "別の再生産関係を選ぶか、値を与える。"),
     )
-    projection = assessment.projection
+    points, projection = assessment.reference_points, assessment.projection
+    if points is not None and np.isfinite(times := points.extrapolation):
+        yield _check(
+            "reference_points_range",
+            times <= 2,
+            say("SBmsy is near the observed range", "SBmsy と観測範囲"),
+            say(
+                f"It is {times:,.2f} times the largest SSB on record.",
+                f"過去最大の親魚量の {times:,.2f} 倍。",
+            ),
+            say(
+                "It rests on the curve's form. Try the hockey stick, or a %SPR proxy.",
+                "関係式の形に依存する。ホッケー・スティック型や %SPR による代替値を検討する。",
+            ),
+            "fail" if times > FAR_BEYOND_THE_DATA else "warn",
+        )
     if projection is not None and (
         projection.settings.fixed_catch or projection.settings.constant_catch
     ):

@@ -14,8 +14,8 @@ def method_text(vpa: VpaFit) -> str:
     ratio = f"{parameters['oldest_f_ratio']:.3g}"
     sentences = [
         say(
-            f"VPA by {equation}, {plus} a plus group. F at the oldest age is {ratio} times that "
-            "of the age below.",
+            f"VPA by {equation}, {plus} a plus group. F at the oldest age over F at the age "
+            f"below is {ratio}.",
             f"{equation}による VPA（プラスグループ{plus}）。最高齢の F は 1 歳若い年齢の {ratio} "
             "倍。",
         ),
