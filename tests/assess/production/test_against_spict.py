@@ -24,7 +24,7 @@ STATES = {"logB": "biomass", "logF": "f", "logBBmsy": "b_bmsy", "logFFmsy": "f_f
 
 @pytest.mark.parametrize(("key", "steps"), [("dt_1", 1), ("dt_1_16", 16)])
 @pytest.mark.parametrize("name", ["albacore", "hake", "lobster"])
-def test_spict_examples(shared, make_index, name, key, steps):
+def test_spict_examples(shared, agreement, make_index, name, key, steps):
     folder = shared / "stocks" / "spict-examples"
     reference = json.loads((folder / "expected.json").read_text())
     expected, within = reference["results"][name][key], reference["tolerances"]
@@ -36,12 +36,16 @@ def test_spict_examples(shared, make_index, name, key, steps):
         **({"steps_per_year": 1} if steps == 1 else {}),
     )
     logs, errors = {"abs": within["log_estimates_abs"]}, {"rel": within["standard_errors_rel"]}
+    case = f"{name}, steps a year: {steps}"
     assert stock.converged
+    agreement("spict", case, "objective", expected["objective"], stock.objective)
     assert stock.objective == pytest.approx(expected["objective"], abs=within["objective_abs"])
     ours, states = stock.summary().set_index("quantity"), stock.states()
     theirs = expected["parameters"] | expected["derived"] | expected["last_observed_step"]
     for spict_name, quantity in (NAMES | STATES).items():
         row, wanted = ours.loc[quantity], theirs[spict_name]
+        agreement("spict", case, quantity, np.exp(wanted["est"]), row["estimate"])
+        agreement("spict", case, f"SE of log {quantity}", wanted["se"], row["se_log"])
         assert np.log(row["estimate"]) == pytest.approx(wanted["est"], **logs), quantity
         assert row["se_log"] == pytest.approx(wanted["se"], **errors), quantity
     series = expected["series"]

@@ -8,6 +8,7 @@ import pytest
 
 import assess
 
+FRA = "Published assessments (FRA)"
 MODELS = ["model1", "model2"]
 BOUNDS = ["lower", "estimate", "upper"]
 QUANTITIES = {
@@ -59,7 +60,7 @@ def test_example_returns_the_medians_that_it_ships(sohachi, sohachi_folder):
 
 
 @pytest.mark.parametrize("model", MODELS)
-def test_parameter_table(sohachi, expected, model):
+def test_parameter_table(sohachi, agreement, expected, model):
     table = sohachi.estimates().query("model == @model").set_index("quantity")
     for name, row in expected[model].items():
         ours = table.loc[QUANTITIES.get(name, name.lower())]
@@ -67,6 +68,7 @@ def test_parameter_table(sohachi, expected, model):
         if name == "r":  # printed with its 95% interval
             bounds = ours["estimate"] * np.exp(1.959964 * ours["se_log"] * np.array([-1, 0, 1]))
         bounds = np.log(bounds) if name.startswith("log") else bounds
+        agreement(FRA, f"sohachi, {model}", name, row["published"][1], bounds[1])
         assert bounds.tolist() == pytest.approx(row["published"], abs=row["abs_tol"]), name
 
 
@@ -113,13 +115,14 @@ def test_residuals_and_covariance_are_spicts(sohachi, folder, model):
     np.testing.assert_allclose(covariance, spict["covariance_fixed"], rtol=0.01, atol=1e-5)
 
 
-def test_ensemble(sohachi, expected, folder):
+def test_ensemble(sohachi, agreement, expected, folder):
     table, draws = sohachi.summary().set_index("quantity"), sohachi.draws()
     for name, row in expected["ensemble"]["values"].items():
         if name.startswith("Bmin_model"):
             ours = draws.loc[draws["model"] == name[5:], "bmin"].quantile([0.05, 0.5, 0.95])
         else:
             ours = table.loc[QUANTITIES.get(name, name.lower()), BOUNDS]
+        agreement(FRA, "sohachi, ensemble", name, row["published"][1], ours.iloc[1])
         assert ours.tolist() == pytest.approx(row["published"], abs=row["abs_tol"]), name
     share = expected["ensemble"]["share_of_draws_with_n_above_1"]
     assert (draws["n"] > 1).mean() == pytest.approx(share, abs=0.01)
@@ -131,15 +134,16 @@ def test_ensemble(sohachi, expected, folder):
             np.testing.assert_allclose(values, published[theirs + end], atol=tolerance, rtol=0)
 
 
-def test_full_mse_gives_the_published_headline(mse):
+def test_full_mse_gives_the_published_headline(mse, agreement):
     scores = mse.summary().set_index("scenario")
     assert mse.refits == 264_000
     assert mse.discarded == 0
     assert scores["failed"].sum() < 26
     row = scores.loc["beta 0.8"]
     assert row["first_catch"] == pytest.approx(4700, abs=150)
-    chances = row[["above_target", "above_limit", "risk_limit"]].tolist()
-    assert chances == pytest.approx([0.79, 0.92, 0.22], abs=0.08)
+    for name, published in {"above_target": 0.79, "above_limit": 0.92, "risk_limit": 0.22}.items():
+        agreement(FRA, "sohachi, MSE at beta 0.8", name, published, row[name])
+        assert row[name] == pytest.approx(published, abs=0.08)
     # The verdict on 0.8 turns with the seed.
     assert mse.chosen_beta in (0.7, 0.8)
 
