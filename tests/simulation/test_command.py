@@ -127,3 +127,14 @@ def test_a_variant_of_another_response_is_refused(tmp_path):
     variants = {"other": {"model.formula": "depth ~ year"}}
     with pytest.raises(cpue.InputError, match="variant 'other' is not a model of catch"):
         cpue.simulate(study(save(tmp_path), "tweedie", "rate ~ year", variants=variants))
+
+
+def test_a_masked_study_names_no_vessel(tmp_path):
+    rows = cpue.simulate_logbook(**SMALL).logbook
+    rows.loc[rows["vessel"] == "V1", ["vessel", "catch"]] = ["Kaiyo Maru", 0]
+    rows.to_csv(tmp_path / "logbook.csv", index=False)
+    masking = {"masking": {"vessel": "vessel"}}
+    keys = study(tmp_path / "logbook.csv", "tweedie", "rate ~ year + vessel", **masking)
+    with pytest.warns(cpue.CpueWarning, match="Kaiyo Maru"):
+        cpue.simulate(keys, replicates=2, out=tmp_path / "out")
+    assert not any(b"Kaiyo" in path.read_bytes() for path in (tmp_path / "out").rglob("*.*"))

@@ -75,6 +75,13 @@ def describe(
             most_rows=5,
         ),
     ]
+    if warnings and any(study.masking for study in (plan.study, *plan.variants.values())):
+        warnings = [
+            say(
+                f"Warnings may name vessels, so they went only to the console ({len(warnings)}).",
+                f"警告（{len(warnings)} 件）は船名を含みうるため、画面にのみ表示した。",
+            )
+        ]
     title = say("Simulation test", "シミュレーションによる検証")
     report = Report(
         title=f"{title}: {plan.study.title}" if plan.study.title else title,

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cpue.diagnostics.masking import Mask
 from cpue.model.model import Model
 from cpue.model.problem import used_columns
 from cpue.model.response import read_numbers
@@ -107,7 +108,13 @@ def usual_study(fishery: FisherySettings) -> dict[str, Any]:
 
 def _prepared(study: Study) -> Logbook:
     assert study.logbook is not None
-    return prepare_logbook(study.logbook, study.targeting, seed=study.seed)
+    logbook = prepare_logbook(study.logbook, study.targeting, seed=study.seed)
+    if study.masking and study.model:
+        mask = Mask(logbook, study.masking, None)
+        mask.check_formulas(logbook, study.model)
+        if study.index and any(logbook.column(name) in mask.columns for name in study.index.by):
+            raise InputError("an index by vessel cannot be masked", remedy="Change index.by.")
+    return logbook
 
 
 def _behind_response(study: Study, logbook: Logbook) -> list[Any]:
