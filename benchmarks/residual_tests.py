@@ -157,7 +157,7 @@ def rejections(case, replicates, seed=1):
 
 
 if __name__ == "__main__":
-    count = int(sys.argv[1]) if len(sys.argv) > 1 else 400
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 200
     for cases, replicates in ((CORRECT, count), (FAULTY, count // 4)):
         rates = {
             name: rejections(case, replicates, seed)

@@ -91,7 +91,9 @@ def find(
     least_vessels: int = 0,
 ) -> Findings:
     """`least_vessels` masks the cells that have fewer."""
-    check_columns(model, settings)
+    # Masking names the vessel, which rows that were summed over vessels no longer have.
+    stated = settings.model_copy(update={"vessel": None}) if least_vessels else settings
+    check_columns(model, stated)
     found = Findings(settings, Sheets(model, settings, least_vessels), estimate)
     # A stream each, so that no diagnostic's draws depend on another's.
     streams = np.random.default_rng([seed, 2012]).spawn(4)

@@ -34,6 +34,11 @@ class Influence:
     #: By year, the factor by which the term raised the nominal index.
     annual: pd.Series
 
+    @property
+    def shown(self) -> bool:
+        """Whether masking has left any effect."""
+        return bool(self.effects["effect"].notna().any())
+
 
 def influences(
     sheets: Sheets, part: Part, index_columns: set[Hashable], aliased: Mapping[Coding, list[Coding]]

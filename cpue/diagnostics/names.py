@@ -19,9 +19,12 @@ _PATTERNS = {
         "[大中小]?(海区|海域|漁区|漁場|水域)(名|番号|コード)?",
         f"(base|port|block|square){_CODE}|(根拠地|港|漁港|水揚げ?港)名?",
     ),
-    "latitude": (f"((start|set|mid) ?)?(lat|latitude){_DEGREES}|緯度.{{0,4}}|北緯", "y|northing"),
+    "latitude": (
+        f"((start|set|mid|square) ?)?(lat|latitude){_DEGREES}|緯度.{{0,4}}|北緯",
+        "y|northing",
+    ),
     "longitude": (
-        f"((start|set|mid) ?)?(lon|long|lng|longitude){_DEGREES}|経度.{{0,4}}|東経",
+        f"((start|set|mid|square) ?)?(lon|long|lng|longitude){_DEGREES}|経度.{{0,4}}|東経",
         "x|easting",
     ),
     "date": (".*(date|年月日|日付|操業日|水揚げ?日).*", ".*"),

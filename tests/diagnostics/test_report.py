@@ -8,6 +8,12 @@ import pandas as pd
 import pytest
 
 import cpue
+from cpue.diagnostics.findings import find
+from cpue.diagnostics.result import Diagnostics
+from cpue.diagnostics.settings import DiagnosticsSettings
+from cpue.diagnostics.sheet import Sheets
+from cpue.diagnostics.thin_effects import masked_effects
+from cpue.model.effects import effects
 
 
 @pytest.fixture
@@ -147,3 +153,24 @@ def test_masking_s_own_settings(thin, study):
 def test_masking_refuses_a_formula_that_reads_a_vessel_s_name(thin, study):
     with pytest.raises(cpue.InputError, match="cannot compute with"):
         cpue.run(study(thin, 'cpue ~ year + I(vessel == "Maru01")', masking={}))
+
+
+def test_masked_effects_lose_thin_levels_and_lone_positions(thin):
+    model = cpue.fit(thin, "cpue ~ year + area + vessel + s(lon, lat, k=6)", "lognormal")._model
+    sheets = Sheets(model, DiagnosticsSettings(), least_vessels=3)
+    shown = {effect.title: effect for effect in masked_effects(sheets, model.main)}
+    assert "vessel" not in shown and "vessel" in {effect.title for effect in effects(model.main)}
+    assert list(np.isnan(shown["area"].estimate)) == [False, True, False, False]  # "far" is second
+    assert "lon × lat" not in shown or np.isnan(shown["lon × lat"].estimate[-3:]).all()
+
+
+def test_where_vessels_cannot_be_counted_every_cell_is_masked(thin):
+    fit = cpue.fit(thin.drop(columns="vessel"), "cpue ~ year + area", "lognormal")
+    settings = DiagnosticsSettings(vessel="vessel", simulations=20)
+    found = Diagnostics(find(fit._model, fit._estimate(), settings, 1, least_vessels=3))
+    assert found.tables["coverage"]["records"].isna().all() and "effort_map" not in found.tables
+    assert [figure.name for figure in found._places().figures()] == [
+        "residual_qq",
+        "steps",
+        "influence",
+    ]

@@ -24,7 +24,9 @@ def test_f_tests_match_statsmodels(fishery, diagnose, kind, number):
     formula = "cpue ~ year * area + area * depth"
     ours = by_term(diagnose(frame, formula, model={"precision_weights": "w"}), "anova", kind)
     theirs = smf.wls(
-        "np.log(cpue) ~ C(year, Sum) * C(area, Sum) + C(area, Sum) * depth", frame, weights=frame["w"]
+        "np.log(cpue) ~ C(year, Sum) * C(area, Sum) + C(area, Sum) * depth",
+        frame,
+        weights=frame["w"],
     )
     table = sm.stats.anova_lm(theirs.fit(), typ=number)
     table.index = table.index.str.replace(r"C\((\w+), Sum\)", r"\1", regex=True)

@@ -6,7 +6,6 @@ With enough rows any misfit is significant, so a test is flagged only if it is l
 import numpy as np
 import pandas as pd
 
-from cpue.diagnostics.bootstrap import Bootstrap
 from cpue.diagnostics.findings import Findings
 from cpue.diagnostics.report import words
 from cpue_common.checks import Check, Status
@@ -22,7 +21,7 @@ LIMITS = {
     "outliers": (2.0, np.inf),
     **dict.fromkeys(("temporal", "serial", "spatial"), (0.05, np.inf)),
 }
-_PATTERN, _CONCURVITY, _TARGETING, _WIDER = 0.01, 0.8, 0.2, 1.3
+_PATTERN, _CONCURVITY, _TARGETING = 0.01, 0.8, 0.2
 _FEW_RECORDS = 10
 
 
@@ -151,7 +150,8 @@ def _collinearity(found: Findings) -> Check | None:
     title, limit = say("Collinearity", "多重共線性"), found.settings.gvif_limit
     aliased, year = table[table["aliased"] > 0], found.sheets.main.year.name
     pairs = zip(aliased["term"], aliased["aliased_with"], strict=True)
-    names = listing(dict.fromkeys(" ~ ".join(sorted(pair)) for pair in pairs))
+    each = ((term, other) for term, others in pairs for other in others.split(", "))
+    names = listing(dict.fromkeys(" ~ ".join(sorted(pair)) for pair in each))
     if (confounded := aliased[aliased["term"] == year]).size:
         other = confounded["aliased_with"].iloc[0]
         reason = say(
@@ -228,7 +228,7 @@ def _basis(found: Findings) -> Check | None:
 
 
 def _coverage(found: Findings) -> Check | None:
-    if (table := found.table("coverage")).empty:
+    if (table := found.table("coverage")).empty or table["records"].isna().all():
         return None
     few = listing(table["year"][table["records"] < _FEW_RECORDS])
     fleet = found.table("vessel_turnover").iloc[1:]
@@ -284,35 +284,3 @@ def _failures(found: Findings) -> Check | None:
         say(f"These could not be worked out: {names}.", f"次の診断は計算できなかった: {names}。"),
         say("Their absence is no pass: see the report.", "合格を意味しない。報告書を参照のこと。"),
     )
-
-
-def bootstrap_check(done: Bootstrap) -> Check:
-    results = done.results
-    ratio, unit = results["median_ratio"], ", ".join(results["by"]) or say("record", "記録")
-    reason = say(
-        f"By {unit}, its SEs are {ratio:.2f} times the delta method's (median over years).",
-        f"{unit} 単位の標準誤差はデルタ法の {ratio:.2f} 倍（年の中央値）。",
-    )
-    remedy = ""
-    if ratio > _WIDER:
-        reason += say(" That is much wider.", "デルタ法より大幅に広い。")
-        remedy = say(
-            "Records are less independent than the model assumes. Use the bootstrap's SEs, as the "
-            "index now does.",
-            "記録はモデルの仮定ほど独立でない。ブートストラップの標準誤差（この指数の値）を"
-            "用いること。",
-        )
-    elif ratio < 1 / _WIDER:
-        reason += say(" That is much narrower.", "デルタ法より大幅に狭い。")
-        remedy = say(
-            "It may have too few units, or miss a random effect's variation. Prefer the wider SEs.",
-            "単位の数が少ないか、ランダム効果の変動を含まないおそれがある。広い方を用いること。",
-        )
-    elif years := listing(done.summary().query("ratio < 0.6")["year"].unique()):
-        reason += say(f" They are much narrower in {years}.", f"{years} 年は大幅に狭い。")
-        remedy = say(
-            "A bootstrap understates the error of cells with few records. Merge such cells.",
-            "記録の少ないセルの誤差はブートストラップでは過小になる。セルを統合すること。",
-        )
-    title = say("Bootstrap", "ブートストラップ")
-    return Check("bootstrap", "warn" if remedy else "pass", title, reason, remedy)

@@ -91,7 +91,7 @@ def _patterns(found: Findings) -> list[Block]:
         shown = [own for own in found.patterns if own.against in names[start:][:_MOST_PANELS]]
         name = "residual_covariates" + f"_{start // _MOST_PANELS + 1}" * bool(start)
         blocks.append(figure(name, caption, "residuals.plot_patterns", shown))
-    if len(cells := found.table("residual_year_area")):
+    if len(cells := found.table("residual_year_area")) and cells["mean"].notna().any():
         area = next(own.sheet.area for own in found.residuals if own.sheet.area is not None).name
         caption = say(
             f"Mean residual by year and {area}. Red is more than the model expects. A run of one "
@@ -100,10 +100,14 @@ def _patterns(found: Findings) -> list[Block]:
             "傾向をもつ。",
         )
         blocks.append(figure("residual_year_area", caption, "residuals.plot_year_area", cells))
-    if mapped := [own for own in found.residuals if own.sheet.grid is not None]:
-        caption = say("Mean residual by position, over all years.", "位置別の残差の平均（全年）。")
+    located = [own for own in found.residuals if own.sheet.grid is not None]
+    if mapped := [own for own in located if own.sheet.vessel or own.sheet.least_vessels <= 1]:
+        caption = say(
+            "Mean residual by position, over all years. Squares with few records vary by chance.",
+            "位置別の残差の平均（全年）。記録の少ない区画は偶然でも大きく振れる。",
+        )
         blocks.append(figure("residual_map", caption, "residuals.plot_residual_map", mapped))
-    else:
+    elif not located:
         text = say(
             "No positions were found for maps and the spatial test. If there are any, name them in "
             "diagnostics.latitude and diagnostics.longitude.",

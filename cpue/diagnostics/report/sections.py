@@ -3,14 +3,12 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from cpue.diagnostics.bootstrap import Bootstrap
 from cpue.diagnostics.findings import Findings
 from cpue.diagnostics.report import words
 from cpue.diagnostics.report.blocks import figure, table
-from cpue.diagnostics.report.checks import bootstrap_check
 from cpue.diagnostics.report.residuals import residual_blocks
 from cpue_common.language import say
-from cpue_common.report import Block, Figure, Notice, Paragraph, Section
+from cpue_common.report import Block, Figure, Notice, Section
 
 
 @dataclass(frozen=True)
@@ -60,7 +58,7 @@ def places(found: Findings) -> Places:
 
 def _coverage(found: Findings) -> list[Block]:
     by_year, fleet = found.table("coverage"), found.table("vessel_turnover")
-    if by_year.empty:
+    if by_year.empty or by_year["records"].isna().all():
         return []
     caption = say("The data, year by year.", "年ごとのデータ。")
     if len(fleet):
@@ -71,7 +69,7 @@ def _coverage(found: Findings) -> list[Block]:
         # Every record has a row for each age, so those say nothing of the fishing.
         ages = found.model.logbook.settings.ages
         by_factor = by_factor[by_factor["factor"] != (ages and ages.age)]
-    if len(by_factor):
+    if len(by_factor) and by_factor["records"].notna().any():
         caption = say(
             "How each year's fishing is spread over the levels of the first factors. White cells "
             "have no data to show.",
@@ -186,7 +184,9 @@ def _influence(found: Findings) -> list[Block]:
     blocks += table("influence", statistics, caption) + table("influence_by_year", annual, "", 0)
     each = {(own.part, own.term): own for own in found.influences}
     keys = zip(ranked["part"], ranked["term"], strict=True)
-    for own in [each[key] for key in keys if key in each][: found.settings.cdi_plots]:
+    for own in [each[key] for key in keys if key in each and each[key].shown][
+        : found.settings.cdi_plots
+    ]:
         where = "" if own.part == "model" else f" ({words.scopes()[own.part]})"
         caption = say(
             f"{own.term}{where}: its effects with any 95% intervals (top), each year's spread of "
@@ -221,19 +221,3 @@ def _methods(found: Findings) -> str:
         ),
     }
     return say(" ", "").join(text for name, text in sentences.items() if len(found.table(name)))
-
-
-def bootstrap_section(done: Bootstrap) -> Section:
-    results, check = done.results, bootstrap_check(done)
-    text = say(
-        f"The index's standard errors are from {results['replicates']} refits, each with a random "
-        f"weight for every one of {results['units']:,} units. ",
-        f"指数の標準誤差は、{results['units']:,} 単位に無作為な重みを与えた "
-        f"{results['replicates']} 回の再推定による。",
-    )
-    verdict = (Paragraph if check.status == "pass" else Notice)(text + check.reason)
-    caption = say(
-        "The bootstrap's standard errors beside the delta method's.",
-        "ブートストラップとデルタ法の標準誤差。",
-    )
-    return Section(check.title, [verdict, *table("bootstrap", done.summary(), caption)])

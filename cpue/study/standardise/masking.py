@@ -19,7 +19,7 @@ from cpue.prepare.logbook import Logbook, prepare_logbook
 from cpue.study.outcome import Outcome
 from cpue.study.standardise.settings import StandardiseSections
 from cpue_common.checks import Check
-from cpue_common.errors import InputError, collect_warnings, listing, warn
+from cpue_common.errors import collect_warnings, listing, warn
 from cpue_common.language import say
 from cpue_common.report import Block
 from cpue_common.settings import Settings
@@ -30,9 +30,6 @@ def prepare(study: StandardiseSections) -> tuple[Mask | None, StandardiseSection
     assert study.logbook is not None
     if study.masking is None:
         return None, study, prepare_logbook(study.logbook, study.targeting, seed=study.seed)
-    if study.longline and study.longline.provisional:
-        remedy = "Its second logbook would keep the real names. Leave one of them out."
-        raise InputError("[masking] cannot be used with longline.provisional", remedy=remedy)
     with collect_warnings() as messages:
         logbook = prepare_logbook(study.logbook, study.targeting, seed=study.seed)
     naming = study.longline or study.diagnostics
@@ -71,6 +68,8 @@ def without_thin_nominals(estimate: Estimate, model: Model, mask: Mask) -> Estim
     rows = table[["year", *estimate.index.by]].itertuples(index=False)
     hidden = np.array([tuple(map(level_name, row)) in names for row in rows])
     note = say("Too few vessels: nominal masked.", "隻数が少ないためノミナル値は伏せた。")
+    if sheet.vessel is None:
+        note = say("Vessels not known: nominal masked.", "隻数が不明のためノミナル値は伏せた。")
     table = table.assign(
         nominal=table["nominal"].mask(hidden),
         note=table["note"].mask(hidden, (table["note"] + f" {note}").str.strip()),

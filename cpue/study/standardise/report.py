@@ -4,8 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from cpue.diagnostics.report.checks import bootstrap_check
-from cpue.diagnostics.report.sections import Places, bootstrap_section
+from cpue.diagnostics.report.bootstrap import bootstrap_check, bootstrap_section
+from cpue.diagnostics.report.sections import Places
 from cpue.index.report import index_blocks, index_figure
 from cpue.model.report import effect_blocks, fit_blocks
 from cpue.prepare.logbook import Logbook

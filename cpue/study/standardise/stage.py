@@ -56,9 +56,10 @@ def standardise(
     if study.longline:
         remedy = "This command fits the model alone. Remove that section."
         raise InputError("the steps of [longline] would be left out", remedy=remedy)
-    presence = study.presence_logbook and prepare_presence(study.presence_logbook, study.logbook)
-    if presence and mask:
-        presence = mask.logbook(presence)
+    presence = validation = None
+    if study.presence_logbook:
+        presence = prepare_presence(study.presence_logbook, study.logbook)
+        presence = mask.logbook(presence) if mask else presence
     with step(say("Fitting the model", "モデルを推定中")):
         fit = fit_logbook(logbook, study.model, study.selection, presence, study.seed)
         estimate = build_index(fit._model, study.index or IndexSettings())
@@ -70,8 +71,11 @@ def standardise(
         resampled = bootstrap(fit._model, estimate, study.bootstrap, study.seed)
         estimate = replace(estimate, index=resampled.index)
     elif study.bootstrap:
-        warn(say("No bootstrap: the fit did not converge.", "未収束のためブートストラップは省いた。"))
-    validation = study.validation and cross_validate(fit._model, study.validation, study.seed)
+        warn(
+            say("No bootstrap: the fit did not converge.", "未収束のためブートストラップは省いた。")
+        )
+    if study.validation:
+        validation = cross_validate(fit._model, study.validation, study.seed)
     rivals = []
     if fit.selection:
         rivals = find_rivals(fit.selection, fit._model, estimate.index, estimate.settings)
