@@ -176,7 +176,7 @@ def _with_every_year(
     said = [notes[row] if row >= 0 else missing_year() for row in rows]
     if not converged:
         said = [
-            f"{say('The fit did not converge.', '推定は収束していない。')} {note}".strip()
+            f"{say('The fit has not converged.', '推定は未収束である。')} {note}".strip()
             for note in said
         ]
     table = {

@@ -93,7 +93,7 @@ def test_separation_by_a_covariate_is_not_convergence(fishery, cli, tmp_path):
     assert finished.status == 3 and re.search("separation: .*depth", finished.out)
     results = json.loads((tmp_path / "run" / "results.json").read_text("utf-8"))
     assert not results["model"]["converged"] and results["model"]["positive"]["converged"]
-    assert pd.read_csv(tmp_path / "run" / "index.csv")["note"].str.contains("not converge").all()
+    assert pd.read_csv(tmp_path / "run" / "index.csv")["note"].str.contains("not converged").all()
     assert "did not converge" in (tmp_path / "run" / "report.html").read_text("utf-8")
 
 

@@ -162,7 +162,9 @@ def fit(
     choice = None if selection is None else SelectionSettings.parse(selection)
     prepared, presence = prepare_logbook(preparation, components, table=logbook, seed=seed), None
     if presence_logbook is not None:
-        presence = prepare_presence(LogbookSettings(), preparation, presence_logbook)
+        presence = prepare_presence(
+            LogbookSettings.parse({"year": preparation.year}), preparation, presence_logbook
+        )
     return fit_logbook(prepared, settings, choice, presence, seed)
 
 
@@ -170,10 +172,9 @@ def prepare_presence(
     settings: LogbookSettings, main: LogbookSettings, table: TableSource | None = None
 ) -> Logbook:
     """The presence part's own table, whose year and factors are those of the logbook."""
-    year = settings.year if "year" in settings.model_fields_set else main.year
-    if year != main.year:
+    if settings.year != main.year:
         raise InputError("both tables must have the same year column", remedy="Use 'rename'.")
-    logbook = prepare_logbook(settings.model_copy(update={"year": year}), table=table)
+    logbook = prepare_logbook(settings, table=table)
     shared = logbook.settings.model_copy(update={"factors": (*settings.factors, *main.factors)})
     return replace(logbook, settings=shared)
 

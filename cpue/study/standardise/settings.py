@@ -47,9 +47,12 @@ class StandardiseSections(GeneralSettings):
     @model_validator(mode="before")
     @classmethod
     def _imply_sections(cls, data: Any) -> Any:
-        if isinstance(data, dict) and data.get("model") is not None:
-            return {key: {} for key in _IMPLIED} | data
-        return data
+        if not isinstance(data, dict) or data.get("model") is None:
+            return data
+        main, presence = data.get("logbook"), data.get("presence_logbook")
+        if isinstance(main, dict) and isinstance(presence, dict) and "year" in main:
+            data = data | {"presence_logbook": {"year": main["year"]} | presence}
+        return {key: {} for key in _IMPLIED} | data
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
