@@ -15,6 +15,7 @@ from cpue.model.model import Model
 from cpue.prepare.ledger import Logbook
 from cpue_common.errors import InputError, listing, warn
 from cpue_common.language import say
+from cpue_common.tables import find_column
 from indices.index import Index
 
 MOST_STRATUM_YEARS = 2_000_000
@@ -158,6 +159,12 @@ def weigh_by_squares(
     if index.by or index.grid or index.total or index.average == "link":
         remedy = "The strata are the grid, and are summed. Remove that key from [index]."
         raise InputError("`squares` takes no index.by, grid, total or link average", remedy=remedy)
+    for name in (*index.at, *index.levels, *index.weights):
+        if find_column(own.strata, name) is not None:
+            raise InputError(
+                f"the squares fished set the cells of the stratum '{name}'",
+                remedy="Do not name it in index.at, levels or weights, nor use --freeze grid.",
+            )
     kept = seen_strata(model, areas.strata)
     rates = predict_strata(model, areas.select(kept).strata, index, settings.vessel, bool(fill))
     unknown = np.isnan(rates.rates)

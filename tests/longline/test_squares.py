@@ -179,6 +179,7 @@ CATCHES = pd.DataFrame({"year": [2001, 2002], "reported": 5, "more": 1})
         ({"squares": {"strata": "aera"}}, "Did you mean 'area'"),
         ({"squares": {"strata": ["year", "area"]}}, "year cannot be among"),
         ({"index": {"average": "link"}}, "takes no index"),
+        ({"index": {"levels": {"area": ["A"]}}}, "set the cells of the stratum"),
         ({"aggregate": {}}, "needs the catch and the effort"),
         ({"observer": {"column": "area", "observed": "A"}}, "needs two values"),
         ({"unreported": {"file": CATCHES, "unreported": "more", "share": 1}}, "no row for 2003"),
