@@ -67,6 +67,7 @@ def build_stock(settings: StockSettings) -> Stock:
         f_before_spawning=matched("f_before_spawning"),
         m_before_spawning=matched("m_before_spawning"),
         biomass_scale=settings.biomass_scale,
+        zero_catch=settings.zero_catch,
         landings=_landings(given.get("catch"), settings),
         mortality_estimate=estimate,
     )

@@ -33,6 +33,8 @@ class Stock(Summarised):
     f_before_spawning: Array
     m_before_spawning: Array
     biomass_scale: float = 1.0
+    #: What replaces a zero catch where a cohort starts.
+    zero_catch: float | None = None
     #: Reported total catch by year, if any.
     landings: pd.Series | None = None
     #: How M was estimated, if it was.
@@ -49,6 +51,9 @@ class Stock(Summarised):
     def until(self, last_year: int) -> "Stock":
         count = int((self.years <= last_year).sum())
         cut = {name: getattr(self, name)[:, :count].copy() for name in (*_BY_YEAR, *_SPAWNING)}
+        if self.zero_catch is not None:
+            last = cut["catch_numbers"][: self.oldest[count - 1] + 1, -1]
+            last[last == 0] = self.zero_catch
         return replace(self, years=self.years[:count], oldest=self.oldest[:count], **cut)
 
     def columns(self, span: tuple[int, int] | None, key: str, last: int = 3) -> slice:

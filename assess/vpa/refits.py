@@ -62,7 +62,12 @@ def peel(full: Estimate, years: int) -> Estimate:
         raise RefitError(say("too few years are left", "残りの年数が足りない"))
     stock, observed = full.stock.until(final - years), []
     if not stock.catch_numbers[stock.exists[:, -1], -1].all():
-        raise RefitError(say("a catch of its last year is zero", "最終年の漁獲尾数にゼロがある"))
+        raise RefitError(
+            say(
+                "its last year has a zero catch: set stock.zero_catch",
+                "最終年の漁獲尾数にゼロがある（stock.zero_catch を指定する）",
+            )
+        )
     for one, fit in zip(problem.observed, full.fits, strict=True):
         if options.hold_exponents:
             one = one.with_settings(exponent=fit[kernel.EXPONENT])

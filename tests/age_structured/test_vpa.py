@@ -229,6 +229,18 @@ def test_a_peel_equals_the_fit_of_that_year(truth):
         assert np.allclose(peeled, then.timeseries()["recruitment"], rtol=1e-5) == (not changes)
 
 
+@quiet
+def test_a_peel_that_ends_on_a_zero_catch_needs_the_rule(truth):
+    catch = truth.catch.copy()
+    catch.loc[0, 2016] = 0
+    without, ruled = (
+        assess.fit_vpa(truth.stock(catch_numbers=catch, zero_catch=rule)).retrospective
+        for rule in (None, 0.1)
+    )
+    assert list(without.failures) == [4] and "zero_catch" in without.failures[4]
+    assert not ruled.failures
+
+
 def test_mohns_rho_by_hand():
     full = pd.DataFrame({"year": [2020, 2021, 2022], "ssb": [100, 110, 90]})
     peels = {1: [105, 121, 999], 2: [120, 999, 999]}
