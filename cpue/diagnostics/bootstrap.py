@@ -1,7 +1,7 @@
 """The covariance of an index from refits under random weights."""
 
 import functools
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -27,6 +27,8 @@ from indices.index import Index
 #: Replicates travel to a worker together, as the model travels with them.
 _BATCH = 10
 _LEAST_UNITS = 3
+#: Refits a model of the same rows under one replicate's weights.
+Reweigh = Callable[[Model], Model]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,12 +75,37 @@ def bootstrap(
     their estimates. The covariance of the logs is multiplied by (K + 1) / (K - 1) for K units,
     which makes it unbiased for a mean.
     """
+    rebuild = functools.partial(_rebuilt, model, estimate)
+    return bootstrap_indices(model, [estimate.index], rebuild, settings, seed)[0]
+
+
+def bootstrap_indices(
+    model: Model,
+    indices: Sequence[Index],
+    rebuild: Callable[[Reweigh], Floats],
+    settings: BootstrapSettings,
+    seed: int,
+) -> list[Bootstrap]:
+    """Several indices of one model. `rebuild` gives a replicate's values of all, end to end."""
     units, sizes = _units(model, settings)
+    ends = np.cumsum([len(index.table) for index in indices])
     seeds = np.random.SeedSequence([seed, 1981]).spawn(settings.replicates)
     batches = [seeds[start : start + _BATCH] for start in range(0, len(seeds), _BATCH)]
-    work = functools.partial(_replicates, model, estimate, units, sizes)
+    work = functools.partial(_replicates, rebuild, ends[-1], units, sizes)
     logs = np.vstack(parallel_map(work, batches, say("Bootstrap", "ブートストラップ")))
-    delta, count = estimate.index, round(float(sizes.sum()))
+    count = round(float(sizes.sum()))
+    each = zip(indices, np.split(logs, ends[:-1], axis=1), strict=True)
+    return [_with_covariance(index, own, settings, count) for index, own in each]
+
+
+def _rebuilt(model: Model, estimate: Estimate, reweigh: Reweigh) -> Floats:
+    index = build_index(reweigh(model), estimate.settings, layout=estimate.layout).index
+    return np.where(index.converged, index.table["value"].to_numpy(float), np.nan)
+
+
+def _with_covariance(
+    delta: Index, logs: Floats, settings: BootstrapSettings, count: int
+) -> Bootstrap:
     valid = np.isfinite(delta.table["value"].to_numpy(float))
     logs = logs[np.isfinite(logs[:, valid]).all(axis=1)]
     if failed := settings.replicates - len(logs):
@@ -173,27 +200,29 @@ def _require_units(
 
 
 def _replicates(
-    model: Model,
-    estimate: Estimate,
+    rebuild: Callable[[Reweigh], Floats],
+    width: int,
     units: list[Integers],
     sizes: Floats,
     seeds: list[np.random.SeedSequence],
 ) -> Floats:
-    logs = np.full((len(seeds), len(estimate.index.table)), np.nan)
+    logs = np.full((len(seeds), width), np.nan)
     for row, seed in enumerate(seeds):
         drawn = np.random.default_rng(seed).standard_gamma(sizes)
         weights = np.maximum(drawn / np.maximum(sizes, 1e-300) * sizes.sum() / drawn.sum(), 1e-6)
         with collect_warnings():
             try:
-                parts = (_refit(p, own, weights) for p, own in zip(model.parts, units, strict=True))
-                refit = replace(model, parts=tuple(parts))
-                index = build_index(refit, estimate.settings, layout=estimate.layout).index
+                values = rebuild(functools.partial(_reweighed, units, weights))
             except (InputError, np.linalg.LinAlgError):
                 continue
-        if index.converged:
-            with np.errstate(invalid="ignore", divide="ignore"):
-                logs[row] = np.log(index.table["value"].to_numpy(float))
+        with np.errstate(invalid="ignore", divide="ignore"):
+            logs[row] = np.log(values)
     return logs
+
+
+def _reweighed(units: list[Integers], weights: Floats, model: Model) -> Model:
+    parts = (_refit(part, own, weights) for part, own in zip(model.parts, units, strict=True))
+    return replace(model, parts=tuple(parts))
 
 
 def _refit(part: Part, units: Integers, weights: Floats) -> Part:

@@ -2,7 +2,7 @@
 
 Residuals at the fitted parameters look better than they should, so that tests on them hardly ever
 reject. At one draw from the posterior they are independent and uniform again (Johnson 2004), with
-smooths and random effects too, and ordinary tests have their stated size.
+smooths and random effects too, and ordinary tests have about their stated size.
 """
 
 from dataclasses import replace
