@@ -66,7 +66,7 @@ def fit(folder, case, **changes):
     return assess.fit_vpa(stock, series, **keys | changes)
 
 
-def test_vpa_cases(folder, cases):
+def test_vpa_cases(folder, cases, agreement):
     for name, case in of_kind(cases, "vpa", 13):
         vpa, wanted = fit(folder, case), case["result"]
         assert vpa.converged, name
@@ -84,6 +84,7 @@ def test_vpa_cases(folder, cases):
             assert terms == pytest.approx(np.sum(wanted["fit_by_index"]), rel=1e-4), name
         for key, value in ours.items():
             assert_allclose(value, wanted[key], rtol=1e-4, err_msg=f"{name}: {key}")
+            agreement("frasyr", name, key, np.broadcast_to(wanted[key], np.shape(value)), value)
 
 
 def test_two_step_finds_its_own_selectivity(folder, cases):
@@ -92,19 +93,20 @@ def test_two_step_finds_its_own_selectivity(folder, cases):
     assert_allclose(vpa.numbers, case["result"]["N"], rtol=1e-4)
 
 
-def test_retrospective_cases(folder, cases):
+def test_retrospective_cases(folder, cases, agreement):
     names = {"N": "numbers", "B": "biomass", "SSB": "ssb", "R": "recruitment", "F": "f"}
     for name, case in of_kind(cases, "retro", 3):
         vpa = fit(folder, cases[case["base"]], retrospective={"peels": case["args"]["n"]})
         peels, wanted = vpa.retrospective, case["result"]
         for theirs, ours in names.items():
             assert peels.rho[ours] == pytest.approx(wanted["mohn"][theirs], abs=1e-4), name
+            agreement("frasyr", name, f"rho of {ours}", wanted["mohn"][theirs], peels.rho[ours])
             assert_allclose(peels.relative_errors()[ours], wanted["by_peel"][theirs], atol=1e-4)
         ends = peels.series.groupby("peel").tail(1).filter(regex=r"^f\d")[1:]
         assert_allclose(ends, wanted["terminal_F"], atol=1e-4, err_msg=name)
 
 
-def test_recruitment_cases(folder, cases):
+def test_recruitment_cases(folder, cases, agreement):
     for name, case in of_kind(cases, "fit.SR", 10):
         args, wanted = case["args"], case["result"]
         serial = ("two-step" if args["out.AR"] else "joint") if args["AR"] else "none"
@@ -112,12 +114,13 @@ def test_recruitment_cases(folder, cases):
         ours = assess.fit_recruitment(fit(folder, cases[case["base"]]), **keys)
         for key in ("a", "b", "sd"):
             assert ours.curve.parameters[key] == pytest.approx(wanted[key], rel=1e-3), (name, key)
+            agreement("frasyr", name, key, wanted[key], ours.curve.parameters[key])
         assert ours.curve.rho == pytest.approx(wanted["rho"], abs=1e-3), name
         theirs = wanted["loglik"], wanted["AICc"], wanted["k"]
         assert (ours.loglik, ours.aicc, ours.k) == pytest.approx(theirs, abs=1e-4), name
 
 
-def test_per_recruit_case(folder, cases):
+def test_per_recruit_case(folder, cases, agreement):
     ((_, case),) = of_kind(cases, "ref.F", 1)
     args, wanted = case["args"], case["result"]
     points = assess.find_reference_points(
@@ -131,6 +134,7 @@ def test_per_recruit_case(folder, cases):
     for theirs, value in wanted["apical_F"].items():
         ours = points.per_recruit[names.get(theirs, theirs.lower())]
         assert ours == pytest.approx(value, rel=1e-3), theirs
+        agreement("frasyr", "refF_ex2", theirs, value, ours)
     assert_allclose(points.biology()["selectivity"], wanted["selectivity"], rtol=1e-3)
     assert points.current_spr == pytest.approx(100 * wanted["current_spr_ratio"], rel=1e-3)
     unfished = points.per_recruit_curve([0])["spawners_per_recruit"][0]

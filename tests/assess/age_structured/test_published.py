@@ -36,7 +36,7 @@ def rho(vpa):
     return [vpa.retrospective.rho[name] for name in RHO]
 
 
-def compare(folder, results):
+def compare(agreement, folder, results):
     """`results` holds our value by check, or a pair of ours and the published file's."""
     checks = json.loads((folder / "expected.json").read_text())["checks"]
     assert set(results) == {check["id"] for check in checks}
@@ -46,6 +46,8 @@ def compare(folder, results):
         ours, theirs = (found, check["published"]) if "published" in check else found
         ours, theirs = np.asarray(ours, float), np.asarray(theirs, float)
         assert ours.shape == theirs.shape and ours.size, check["id"]
+        case, _, quantity = check["id"].partition(".")
+        agreement("Published assessments (FRA)", f"{folder.name}, {case}", quantity, theirs, ours)
         tolerance = {
             "rtol": check["tolerance"].get("rel", 0),
             "atol": check["tolerance"].get("abs", 0),
@@ -58,7 +60,7 @@ def compare(folder, results):
     assert not missed
 
 
-def test_pollock(shared):
+def test_pollock(shared, agreement):
     folder = shared / "stocks" / "pollock"
     numbers, f = (pd.read_csv(folder / f"published/{n}.csv", index_col=0) for n in ("numbers", "f"))
     summary, path = (
@@ -81,6 +83,7 @@ def test_pollock(shared):
     q = fits["q"] / np.where(fits["tracks"] == "numbers", 1000 ** fits["b"], 1)
     curve, msy = whole.recruitment.curves[""], points.estimated
     compare(
+        agreement,
         folder,
         {
             "fixed.terminal_f": fixed.fishing_mortality[2018],
@@ -271,11 +274,11 @@ def anchovy_predation(folder):
     return results
 
 
-def test_anchovy(shared):
+def test_anchovy(shared, agreement):
     folder, whole = shared / "stocks" / "anchovy", assessed("anchovy")
     parts = (anchovy_vpa, anchovy_recruitment, anchovy_advice)
     results = {name: value for part in parts for name, value in part(folder, whole).items()}
-    compare(folder, results | anchovy_predation(folder))
+    compare(agreement, folder, results | anchovy_predation(folder))
 
 
 @pytest.mark.parametrize(("name", "tolerance"), [("pollock", 0.005), ("anchovy", 0.002)])
