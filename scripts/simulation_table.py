@@ -21,7 +21,7 @@ RIGHT = {
     "shrinking-ground": "+ year:area",
     "trips": "+ (1|trip)",
 }
-SCORES = "+ s(PC1) + s(PC2)"
+SCORES = '+ s(PC1, bs="cr") + s(PC2, bs="cr")'
 TARGETING = {"species": list(OTHER_SPECIES), "components": 2, "empty": "keep"}
 
 #: A row's name, whether its model is the one that made the data, and its study's changes.
@@ -43,16 +43,15 @@ def trials(scenario: str) -> Iterator[tuple[dict[str, Any], list[Row]]]:
         rows = [(name, extra is None, model(family, USUAL))]
         if extra:
             rows.append((f"{name} {extra}", True, model(family, f"{USUAL} {extra}")))
-        if scenario == "turnover":
-            rows.append((f"{name} - vessel", False, model(family, "year + month + area")))
         if scenario == "turnover" and family == "lognormal":
+            rows.append((f"{name} - vessel", False, model(family, "year + month + area")))
             terms = "year + month + area + (1|vessel)"
             rows.append((f"{name}, (1|vessel) for vessel", False, model(family, terms)))
         yield {"family": family}, rows
     dpc = model("tweedie", f"{USUAL} {SCORES}") | {"targeting": TARGETING}
     mixed = {"family": "tweedie", "targeting": 1.4}
     rows = [("DPC-GAM", False, dpc)]
-    if scenario in ("steady", "shifting-target"):
+    if scenario == "steady":
         inside = {"targeting": TARGETING | {"species": [*OTHER_SPECIES, "catch"]}}
         rows.append(("DPC-GAM, species in its own mix", False, dpc | inside))
     yield mixed, rows
