@@ -4,6 +4,7 @@ from functools import partial
 
 import pandas as pd
 
+from cpue.diagnostics.report.bootstrap import bootstrap_check, bootstrap_section
 from cpue.longline import plots
 from cpue.longline.result import Longline
 from cpue.longline.summed import Summed
@@ -91,6 +92,7 @@ def data_files(result: Longline) -> dict[str, pd.DataFrame]:
 def section(result: Longline) -> Section:
     parts = [
         Section(say("Index", "指数"), _indices(result)),
+        *([bootstrap_section(result.bootstrap)] if result.bootstrap else []),
         Section(say("Core vessels", "コア船"), _core(result)),
         Section(say("Squares fished", "操業区画"), _monitoring(result)),
         Section(say("Provisional years", "暫定年"), _provisional(result)),
@@ -190,7 +192,7 @@ def _unreported(result: Longline) -> list[Block]:
 
 
 def checklist(result: Longline) -> list[Check]:
-    checks = []
+    checks = [bootstrap_check(result.bootstrap)] if result.bootstrap else []
     if (groups := result.links) is not None:
         checks.append(
             Check(

@@ -6,12 +6,15 @@ from pathlib import Path
 
 import pandas as pd
 
+from cpue.diagnostics.bootstrap import Bootstrap
+from cpue.diagnostics.settings import BootstrapSettings
 from cpue.index.builder import build_index
 from cpue.index.settings import IndexSettings
 from cpue.longline import observer
 from cpue.longline.joining import Provisional, add_provisional, splice_onto
 from cpue.longline.positions import whole_years
 from cpue.longline.records import Fleet, choose_fleet
+from cpue.longline.resampling import bootstrap_squares
 from cpue.longline.squares import Mixtures, Squares, count_areas, weigh_by_squares
 from cpue.longline.steps import (
     age_shift_step,
@@ -24,7 +27,8 @@ from cpue.longline.unreported import Unreported, estimate_unreported
 from cpue.longline.vessels import catch_and_effort
 from cpue.model.model import Model
 from cpue.prepare.ledger import Logbook
-from cpue_common.errors import InputError
+from cpue_common.errors import InputError, warn
+from cpue_common.language import say
 from cpue_common.summarised import Summarised
 from indices.index import Index
 from indices.sources import choose, read_indices
@@ -36,6 +40,8 @@ class Longline(Summarised):
     #: The study's own index first. With squares: each mixture, `constant` and `variable`.
     indices: Mapping[str, Index] = field(default_factory=dict)
     squares: Squares | None = None
+    #: Of the first series that squares weight, before any years are joined to it.
+    bootstrap: Bootstrap | None = None
     #: The groups of years that vessels link, where the model has a vessel effect.
     links: list[list[int]] | None = None
     observer_ratios: pd.DataFrame | None = None
@@ -87,11 +93,14 @@ def build_indices(
     settings: IndexSettings,
     real_time: Logbook | None = None,
     store: Path | None = None,
+    bootstrap: BootstrapSettings | None = None,
+    seed: int = 1,
 ) -> Longline:
     """Squares, provisional years, splice, then the observer or unreported-catch correction.
 
     The corrections come last, as the sources that are joined lack them too. `plain` is the
-    model's usual index, which stands where no squares weight it.
+    model's usual index, which stands where no squares weight it, and `bootstrap` is for those that
+    squares do weight.
     """
     fleet, own, mixtures = result.fleet, result.fleet.settings, {}
     result = replace(result, indices={"index": plain})
@@ -106,6 +115,17 @@ def build_indices(
             for name, mixture in mixtures.items()
         }
         result = replace(result, squares=squares, indices=indices)
+        if bootstrap and result.converged:
+            done = bootstrap_squares(squares, indices, settings, bootstrap, seed)
+            result = replace(result, bootstrap=next(iter(done.values())))
+            result = result.changed(lambda name, _: done[name].index)
+        elif bootstrap:
+            warn(
+                say(
+                    "No bootstrap: the fit did not converge.",
+                    "未収束のためブートストラップは省いた。",
+                )
+            )
     before = record_steps(fleet)
     result = result.changed(lambda _, index: replace(index, steps=(*before, *index.steps)))
     if own.provisional and real_time is not None:

@@ -78,7 +78,7 @@ class Squares:
     def mixtures(self) -> dict[str, tuple[float, float]]:
         """I = w CS / mean(CS) + (1 - w) VS / mean(VS). The study's own index comes first."""
         pure = {"constant": (1.0, 0.0), "variable": (0.0, 1.0)}
-        sums = np.array([self.rates.total(self.weights(own))[0] for own in pure.values()])
+        sums = np.array([self.rates.values(self.weights(own)) for own in pure.values()])
         known = np.isfinite(sums).all(0)
         if not known.any():
             remedy = "Drop an interaction, or merge levels that are confounded with the year."

@@ -62,10 +62,14 @@ class StratumRates:
     def converged(self) -> bool:
         return self.model.converged and (self.simpler is None or self.simpler.converged)
 
-    def total(self, weights: Floats) -> tuple[Floats, Gradients]:
-        """sum over strata of weight x rate for each year, and the gradient of its log."""
+    def values(self, weights: Floats) -> Floats:
+        """sum over strata of weight x rate for each year; NaN unless it is above zero."""
         values = np.where(weights > 0, weights * self.rates, 0).sum(1)
-        values = np.where(values > 0, values, np.nan)
+        return np.where(values > 0, values, np.nan)
+
+    def total(self, weights: Floats) -> tuple[Floats, Gradients]:
+        """The values, and the gradient of their logs."""
+        values = self.values(weights)
         relative = np.nan_to_num(weights / values[:, None]) * ~self.negative
         gradients: Gradients = {}
         for prediction, used in zip(self._predictions, (~self.filled, self.filled), strict=False):
@@ -99,10 +103,20 @@ def predict_strata(
     and other factors at their commonest level, unless `settings` give them a value or weights.
     """
     layout = _lay_out(model, strata, settings, vessel)
-    predictions, simpler = [_predict(model, layout, settings)], None
-    rates, filled = predictions[0].rates, np.isnan(predictions[0].rates)
-    if fill and filled.any():
+    rates = combine_rates(model, None, layout, settings)
+    if fill and np.isnan(rates.rates).any():
         simpler = _without_year_interactions(model, layout.groups.year)
+        return combine_rates(model, simpler, layout, settings)
+    return rates
+
+
+def combine_rates(
+    model: Model, simpler: Model | None, layout: Layout, settings: IndexSettings
+) -> StratumRates:
+    """The model's rates, with the simpler model's where it has none."""
+    predictions = [_predict(model, layout, settings)]
+    rates, filled = predictions[0].rates, np.isnan(predictions[0].rates)
+    if simpler is not None:
         predictions.append(_predict(simpler, layout, settings))
         rates = np.where(filled, predictions[1].rates, rates)
     filled &= ~np.isnan(rates)

@@ -65,6 +65,8 @@ class Section:
 
     title: str
     blocks: Sequence[Block]
+    #: By which code finds the section, whatever its wording and language.
+    name: str = ""
 
 
 Block = Paragraph | Notice | Facts | Table | Figure | Section

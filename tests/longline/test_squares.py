@@ -115,6 +115,27 @@ def test_standard_errors_match_the_spread_of_replicates_with_a_filled_stratum():
     assert np.exp(np.mean(logs)) == approx(6 * (np.exp(1.045) - 0.2), rel=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:.*(alias|rank)")
+def test_a_bootstrap_reaches_every_weighted_series():
+    """Each set is entered four times, so the delta method's SEs are half what they should be."""
+    sets = simulate().query("year != 2002 and not (year == 2003 and area == 'C')")
+    copies = pd.concat([sets.assign(trip=sets.index)] * 4, ignore_index=True)
+    keys = {"squares": SQUARES | {"constant_weight": 0.5}}
+    right = cpue.fit_longline(sets, FULL, **keys).to_frame().dropna(subset="value")
+    done = cpue.fit_longline(copies, FULL, bootstrap={"by": "trip", "replicates": 100}, **keys)
+    ours = done.to_frame().dropna(subset="value")
+    assert len(ours) == 9 and done.squares.rates.filled.any()
+    assert ours["se_log"].tolist() == approx(right["se_log"].tolist(), rel=0.25)
+    assert done.bootstrap.results["median_ratio"] == approx(2, rel=0.2)
+
+
+def test_a_bootstrap_without_squares_is_that_of_the_model():
+    sets, keys = simulate(), {"replicates": 20}
+    ours = cpue.fit_longline(sets, FULL, bootstrap=keys).index
+    theirs = cpue.fit(sets, FULL, family="gaussian").bootstrap(**keys).index
+    assert ours.covariance == approx(theirs.covariance)
+
+
 def test_few_observed_sets_do_not_bias_the_ratio_of_summed_records():
     sets = simulate(rows=6000)
     random = np.random.default_rng(4)

@@ -52,6 +52,32 @@ def test_every_step_is_in_the_published_version(tuna, tmp_path):
         assert words in steps
 
 
+def test_the_checklist_and_bootstrap_speak_of_the_final_index(tmp_path):
+    """In 2003 only the area without fish is fished, which leaves variable squares at zero."""
+    rates = {(2001, "A"): 4, (2002, "A"): 3, (2001, "B"): 0, (2002, "B"): 0, (2003, "B"): 0}
+    rows = [(*key, rate * share) for key, rate in rates.items() for share in (0.8, 1, 1.1, 1.3)]
+    sets = pd.DataFrame(rows, columns=["year", "area", "cpue"]).assign(lat=0)
+    sets["cpue"] -= 0.05
+    sets.assign(lon=(sets["area"] == "B") * 5).to_csv(tmp_path / "sets.csv", index=False)
+    study = {
+        "language": "ja",
+        "logbook": {"file": tmp_path / "sets.csv"},
+        "model": {"family": "gaussian", "formula": "log(cpue + 0.2) ~ year + area"},
+        "longline": {"squares": {"strata": "area", "constant_weight": 0}},
+        "bootstrap": {"replicates": 20},
+        "diagnostics": {"enabled": False},
+    }
+    run = cpue.run(study)
+    outcome = run.outcomes["standardise"]
+    checks = {check.name: check for check in outcome.checks}
+    assert outcome.result.estimate.index.table["value"].notna().all()
+    assert run.results["index"]["years_without_value"] == [2003]
+    assert checks["estimates"].status == "warn" and "2003" in checks["estimates"].reason
+    assert "ブートストラップ" in run.index.steps[-1] and "bootstrap" in checks
+    assert run.results["bootstrap"]["replicates"] == 20
+    assert sum(one.title.endswith("（はえ縄の処理の前）") for one in outcome.sections) == 2
+
+
 def test_a_retrospective_peels_a_longline_index(tuna):
     del tuna["longline"]["observer"]
     run = cpue.run(tuna | {"index_retrospective": {"peels": 2}})

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from cpue.diagnostics.bootstrap import bootstrap as bootstrap_model
+from cpue.diagnostics.settings import BootstrapSettings
 from cpue.index.builder import build_index
 from cpue.index.settings import IndexSettings
 from cpue.longline import report
@@ -18,10 +20,12 @@ from cpue.prepare.logbook import Logbook, prepare_logbook
 from cpue.prepare.settings import LogbookSettings
 from cpue.selection.rivals import years_without_value
 from cpue.study.outcome import Outcome
+from cpue.study.standardise.checks import fit_checks
 from cpue.study.standardise.report import headline
 from cpue.study.standardise.result import Standardisation
 from cpue.study.standardise.settings import StandardiseSections
-from cpue_common.errors import InputError, suggest, warn
+from cpue_common.checks import Check
+from cpue_common.errors import InputError, suggest
 from cpue_common.language import say
 from cpue_common.report import Notice
 from cpue_common.tables import TableSource
@@ -44,20 +48,24 @@ def run_longline(
     result, records = _before_fit(logbook, study.longline, study.model)
     settings = study.index or IndexSettings()
     changes = {"longline": None, "index": study.model and _for_diagnosis(settings, result)}
+    if result.fleet.settings.squares:
+        # The bootstrap is then of the weighted series, and follows the fit.
+        changes["bootstrap"] = None
     outcome = run_model(study.model_copy(update=changes), records)
     if study.model:
         assert outcome.index is not None
         done = outcome.result
-        if getattr(study, "bootstrap", None) and result.fleet.settings.squares:
-            warn(
-                say(
-                    "The bootstrap covers the model's plain average. The SEs of the index "
-                    "weighted by squares come from the delta method.",
-                    "ブートストラップはモデルの単純平均のみを対象とする。"
-                    "区画で重み付けした指数の標準誤差はデルタ法による。",
-                )
-            )
-        result = _after_fit(result, done.model, outcome.index, settings, study.store, mask)
+        real_time = _real_time(result, done.model, outcome.index, mask)
+        result = build_indices(
+            result,
+            done.model,
+            outcome.index,
+            settings,
+            real_time=real_time,
+            store=study.store,
+            bootstrap=study.bootstrap,
+            seed=study.seed,
+        )
         outcome = _with_indices(outcome, result)
         parts = {name: getattr(done, name) for name in Standardisation.__dataclass_fields__}
         outcome = replace(outcome, result=LonglineStandardisation(**parts, longline=result))
@@ -92,14 +100,9 @@ def _for_diagnosis(settings: IndexSettings, result: Longline) -> IndexSettings:
     return settings.model_copy(update={"empty_cells": "fill"}) if fill else settings
 
 
-def _after_fit(
-    result: Longline,
-    model: Model,
-    plain: Index,
-    settings: IndexSettings,
-    store: Path | None,
-    mask: Callable[[Logbook], Logbook] | None = None,
-) -> Longline:
+def _real_time(
+    result: Longline, model: Model, plain: Index, mask: Callable[[Logbook], Logbook] | None = None
+) -> Logbook | None:
     own, real_time = result.fleet.settings.provisional, None
     until = model.logbook.settings.until
     # A logbook cut back to an earlier year has no later year to add.
@@ -113,7 +116,7 @@ def _after_fit(
             preparation.model_copy(update={"factors": factors}), table=own.file
         )
         real_time = mask(real_time) if mask else real_time
-    return build_indices(result, model, plain, settings, real_time, store)
+    return real_time
 
 
 def _with_indices(outcome: Outcome, result: Longline) -> Outcome:
@@ -129,9 +132,8 @@ def _with_indices(outcome: Outcome, result: Longline) -> Outcome:
         "要因水準の単純平均である。",
     )
     before = say(", before the longline steps", "（はえ縄の処理の前）")
-    about_index = say("Index", "資源量指数"), say("Methods", "方法")
     sections = [
-        replace(one, title=one.title + before) if one.title in about_index else one
+        replace(one, title=one.title + before) if one.name in ("index", "methods") else one
         for one in outcome.sections
     ]
     results = dict(outcome.results)
@@ -142,6 +144,8 @@ def _with_indices(outcome: Outcome, result: Longline) -> Outcome:
     if result.squares:
         roles = result.squares.rates.layout.roles
         results["index"]["roles"] = dict(zip(roles["covariate"], roles["role"], strict=True))
+    if result.bootstrap:
+        results["bootstrap"] = result.bootstrap.results
     summary = [*report.summary_blocks(result), Notice(notice)]
     return replace(
         outcome,
@@ -149,7 +153,18 @@ def _with_indices(outcome: Outcome, result: Longline) -> Outcome:
         headline=headline(result.index),
         summary=summary,
         sections=sections,
+        checks=_checks_of_final_index(outcome, result.index),
     )
+
+
+def _checks_of_final_index(outcome: Outcome, index: Index) -> list[Check]:
+    """The lines on values and precision speak of index.csv, and not of the plain average."""
+    done, table = outcome.result, index.table
+    # A spliced year has a value, and no count of records.
+    counted = table.assign(n=table["n"].fillna(table["value"].notna().astype(int)))
+    final = replace(done, estimate=replace(done.estimate, index=replace(index, table=counted)))
+    again = {c.name: c for c in fit_checks(final) if c.name in ("estimates", "precision")}
+    return [again.get(check.name, check) for check in outcome.checks]
 
 
 def _results(result: Longline) -> dict[str, Any]:
@@ -205,6 +220,8 @@ def fit_longline(
     *,
     index: Mapping[str, Any] | None = None,
     store: str | Path | None = None,
+    bootstrap: Mapping[str, Any] | None = None,
+    seed: int = 1,
     **keys: Any,
 ) -> Longline:
     """Standardise a logbook by the longline methods.
@@ -215,16 +232,22 @@ def fit_longline(
     formula, family : as in `cpue.fit`.
     index : the keys of a study's `[index]`.
     store : the index store, if `splice` names a version in it.
+    bootstrap : the keys of a study's `[bootstrap]`, which draws from `seed`.
     keys : any key of `[longline]`, `[logbook]` or `[model]`, such as `core_vessels`, `squares`,
         `catch` or `derive`. A `file` may be a DataFrame.
     """
     keys |= {"formula": formula, "family": family}
     own, preparation, chosen = _sorted_keys(keys, LonglineSettings, LogbookSettings, ModelSettings)
     settings = IndexSettings.parse(index or {})
+    resampling = None if bootstrap is None else BootstrapSettings.parse(bootstrap)
     result, records = _before_fit(prepare_logbook(preparation, table=logbook), own, chosen)
     model = fit_model(records, chosen)
-    plain = build_index(model, _for_diagnosis(settings, result)).index
-    return _after_fit(result, model, plain, settings, Path(store) if store else None)
+    estimate = build_index(model, _for_diagnosis(settings, result))
+    plain = estimate.index
+    if resampling and plain.converged and not result.fleet.settings.squares:
+        plain = bootstrap_model(model, estimate, resampling, seed).index
+    real_time, folder = _real_time(result, model, plain), Path(store) if store else None
+    return build_indices(result, model, plain, settings, real_time, folder, resampling, seed)
 
 
 def summed_index(logbook: TableSource, **keys: Any) -> Index:

@@ -72,8 +72,8 @@ def describe(study: StandardiseSections, done: Standardisation) -> Outcome:
             on_model,
         ),
         Section(say("Diagnostics", "モデル診断"), checked.diagnostics),
-        Section(say("Index", "資源量指数"), [*on_index, *checked.index]),
-        Section(say("Methods", "方法"), [Paragraph(text) for text in methods]),
+        Section(say("Index", "資源量指数"), [*on_index, *checked.index], "index"),
+        Section(say("Methods", "方法"), [Paragraph(text) for text in methods], "methods"),
     ]
     return Outcome(
         say("Standardised CPUE index", "標準化 CPUE 指数"),
