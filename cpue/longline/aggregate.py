@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from cpue.longline.positions import SQUARE_COLUMNS, with_factors
-from cpue.longline.settings import AggregateSettings
+from cpue.longline.settings import AggregateSettings, LonglineSettings
 from cpue.longline.vessels import catch_and_effort
 from cpue.prepare import derive
 from cpue.prepare.ledger import Logbook
@@ -22,7 +22,7 @@ def bycatch_class(percent: ArrayLike) -> NDArray[np.intp]:
     return np.searchsorted([25, 50, 75], percent) + 1
 
 
-def aggregate(logbook: Logbook, month: str, settings: AggregateSettings) -> Logbook:
+def aggregate(logbook: Logbook, longline: LonglineSettings, settings: AggregateSettings) -> Logbook:
     """Sum catch and effort, then work out again each derived column whose inputs are left.
 
     So a catch rate in `logbook.derive` becomes summed catch over summed effort.
@@ -33,7 +33,7 @@ def aggregate(logbook: Logbook, month: str, settings: AggregateSettings) -> Logb
     def named(*names: object) -> list[object]:
         return list(dict.fromkeys(map(logbook.column, names)))
 
-    keys = named(own.year, month, *SQUARE_COLUMNS, *settings.by)
+    keys = named(own.year, longline.month, *SQUARE_COLUMNS, *settings.by)
     summed = named(own.catch, own.effort, *settings.bycatch, *settings.sum)
     averaged = named(*settings.mean)
     made = ["sets", *(["no_bycatch_share", "bycatch_class"] if settings.bycatch else [])]
@@ -46,6 +46,8 @@ def aggregate(logbook: Logbook, month: str, settings: AggregateSettings) -> Logb
     amounts: dict[Any, Any] = {"sets": np.ones(len(effort), np.int64)}
     amounts |= {name: logbook.numbers(name) for name in summed}
     amounts |= {name: logbook.numbers(name) * effort for name in averaged}
+    if (longitude := logbook.column(longline.longitude)) in averaged:
+        amounts[longitude] = _one_convention(logbook.numbers(longitude)) * effort
     if settings.bycatch:
         none = sum(logbook.amounts(name) for name in settings.bycatch) == 0
         amounts["no_bycatch_share"] = none * amounts["sets"]
@@ -65,6 +67,12 @@ def aggregate(logbook: Logbook, month: str, settings: AggregateSettings) -> Logb
     for condition in settings.filters:
         result = derive.apply_filter(result, condition)
     return result
+
+
+def _one_convention(longitudes: NDArray[np.float64]) -> NDArray[np.float64]:
+    """From -180 or from 0, as given. One square holds 180 and -179, whose mean is not 0.5."""
+    start = -180 if (longitudes < 0).any() else 0
+    return np.where(longitudes >= start + 360, longitudes - 360, longitudes)
 
 
 def _derive_again(sets: Logbook, records: pd.DataFrame) -> Logbook:

@@ -35,7 +35,7 @@ class Fleet:
     def records(self) -> Logbook:
         """The core sets, summed if the settings say so."""
         own = self.settings.aggregate
-        return aggregate(self.sets, self.settings.month, own) if own else self.sets
+        return aggregate(self.sets, self.settings, own) if own else self.sets
 
     def single_records(self, sets: Logbook, *kept: str) -> Logbook:
         """A record for each of `sets`, with the columns of `records` and those in `kept`."""
@@ -43,7 +43,7 @@ class Fleet:
             return sets
         numbered = sets.with_columns({"set number": range(len(sets.frame))})
         apart = own.model_copy(update={"by": (*own.by, *kept, "set number")})
-        return aggregate(numbered, self.settings.month, apart)
+        return aggregate(numbered, self.settings, apart)
 
     @cached_property
     def monitoring(self) -> pd.DataFrame | None:

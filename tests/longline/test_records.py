@@ -49,6 +49,11 @@ def test_sets_are_summed_across_180_degrees():
     ]
 
 
+def test_a_mean_longitude_stays_in_its_square():
+    means = records(SETS, aggregate={"mean": "lon"}).frame["lon"]
+    assert means.tolist() == approx([179.9, (-360 - 6 * 175.1) / 8, 0, -0.1])
+
+
 def test_aggregation_options():
     assert len(records(SETS, aggregate={"by": "deep"}).frame) == 5
     assert len(records(SETS, aggregate={}, square_size=1).frame) == 7
