@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -22,7 +22,7 @@ MAIN, NOMINAL = "main", "nominal"
 _BATCHES = 50
 
 #: One model on one replicate: its errors, or why it has none.
-Attempt = pd.DataFrame | InputError
+Attempt: TypeAlias = pd.DataFrame | InputError
 
 
 def simulate(
