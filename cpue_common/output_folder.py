@@ -82,6 +82,14 @@ def check_writable(folder: Path, names: Collection[str], inputs: Collection[Path
         raise InputError(cause, file=folder, remedy=remedy)
 
 
+def files_of_run(folder: Path) -> list[str]:
+    """The files that a run wrote in `folder`; none if it holds no run."""
+    try:
+        return _own_files(folder)
+    except (InputError, OSError):
+        return []
+
+
 def _own_files(folder: Path) -> list[str]:
     path = folder / MANIFEST
     if not path.exists():

@@ -17,7 +17,7 @@ from cpue_common.checkpoints import use_checkpoints
 from cpue_common.errors import CpueError, InputError, listing
 from cpue_common.files import file_hash
 from cpue_common.language import say, use_language
-from cpue_common.output_folder import MANIFEST
+from cpue_common.output_folder import MANIFEST, files_of_run
 from cpue_common.parallel import parallel_map, use_workers
 from cpue_common.software import software_versions
 from cpue_common.tables import expand_paths
@@ -104,7 +104,7 @@ def _is_own(path: Path, source: Path, out: Path) -> bool:
     parts = path.relative_to(source).parts
     hidden = any(part.startswith(".") or part == "site-packages" for part in parts)
     below_out = out.resolve() in path.resolve().parents[1:] and out.resolve() != source.resolve()
-    written = path.name in _manifest(path.parent).get("files", ())
+    written = path.name in files_of_run(path.parent)
     return not (hidden or below_out or written or path.name in ("pyproject.toml", "pixi.toml"))
 
 

@@ -13,12 +13,21 @@ from cpue.study.schema import Plan
 from cpue.study.variants import variant_sections
 from cpue_common.files import csv_bytes, json_bytes
 from cpue_common.language import say, use_language
-from cpue_common.output_folder import MANIFEST, check_writable, manifest_bytes, write_folder
+from cpue_common.output_folder import (
+    MANIFEST,
+    check_writable,
+    files_of_run,
+    manifest_bytes,
+    write_folder,
+)
 from cpue_common.parallel import parallel_map
 from cpue_common.progress import step
 from cpue_common.report import Report, render
+from cpue_common.study_file import apply_overrides
 from indices.index_files import VALUES, index_files
 from indices.provenance import PROVENANCE
+
+_STUDY, _AS_RUN = "study.toml", "study-as-run.toml"
 
 
 def check_folder(plan: Plan, folder: Path) -> None:
@@ -36,7 +45,15 @@ def write_run(run: Run, folder: Path) -> None:
     for (name, variant), own in zip(run.variants.items(), rendered, strict=True):
         files |= {f"variants/{name}/{file}": content for file, content in own.items()}
         inputs |= variant.inputs
+    if run.file and _AS_RUN in files and _is_earlier_runs_study(folder, files[_AS_RUN]):
+        # Repeated in its own folder, a run stays the owner of its unedited study.
+        files[_STUDY] = files.pop(_AS_RUN)
+        inputs.pop(run.file.resolve(), None)
     write_folder(folder, files, inputs)
+
+
+def _is_earlier_runs_study(folder: Path, content: bytes) -> bool:
+    return _STUDY in files_of_run(folder) and (folder / _STUDY).read_bytes() == content
 
 
 def _variant_files(place: tuple[Run, Path]) -> dict[str, bytes]:
@@ -70,7 +87,8 @@ def study_bytes(plan: Plan, folder: Path, masked_columns: Sequence[str] = ()) ->
     """The study with its defaults filled in, which repeats the run from `folder`."""
     keys = plan.study.to_dict(folder)
     for name, variant in plan.variants.items():
-        keys["variants"][name] = _as_overridden(keys["variants"][name], variant.to_dict(folder))
+        changes = apply_overrides({}, keys["variants"][name])
+        keys["variants"][name] = _as_overridden(changes, variant.to_dict(folder))
     filled = {key: value for key, value in keys.items() if value not in ({}, [])}
     return tomli_w.dumps(withhold(filled, masked_columns)).encode("utf-8")
 
@@ -79,16 +97,18 @@ def _as_overridden(changes: object, result: object) -> object:
     """A variant's overrides with the values that they led to, whose paths suit the new folder."""
     if not (isinstance(changes, dict) and isinstance(result, dict)):
         return result
-    nested = {key.split(".")[0]: None if "." in key else value for key, value in changes.items()}
+    # `false` takes back a key, which the result then lacks.
     return {
-        key: _as_overridden(value, result[key]) for key, value in nested.items() if key in result
+        key: _as_overridden(value, result.get(key, False))
+        for key, value in changes.items()
+        if key in result or value is False
     }
 
 
 def study_name(source: Path | None, folder: Path) -> str:
     """A run never replaces its own input, which a study in the output folder is."""
-    same = source is not None and source.resolve() == (folder / "study.toml").resolve()
-    return "study-as-run.toml" if same else "study.toml"
+    same = source is not None and source.resolve() == (folder / _STUDY).resolve()
+    return _AS_RUN if same else _STUDY
 
 
 def _report(run: Run) -> Report:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
+from pydantic import model_validator
+
 from cpue.study.age_structured.settings import AgeStructuredSections
 from cpue.study.general import GeneralSettings
 from cpue.study.index_resampling.settings import IndexResamplingSections
@@ -27,6 +29,11 @@ STAGES: dict[str, type[GeneralSettings]] = {
     "operating_model": OperatingModelSections,
 }
 ASSESSMENTS = ("age_structured", "production")
+#: TOML has no null, so `false` takes back one of these sections, in a variant or with `--set`.
+_REMOVABLE = (
+    *("targeting", "presence_logbook", "selection", "validation", "bootstrap", "adjustments"),
+    *("publish", "index_retrospective", "index_resampling", "production", "mse", "variants"),
+)
 _CHECKS = ("validation", "diagnostics", "index_retrospective")
 
 
@@ -39,6 +46,13 @@ class Study(
     PublishSections,
     StandardiseSections,
 ):
+    @model_validator(mode="before")
+    @classmethod
+    def _without_removed_sections(cls, data: Any) -> Any:
+        if not isinstance(data, Mapping):
+            return data
+        return {k: v for k, v in data.items() if v is not False or k not in _REMOVABLE}
+
     def stages(self) -> list[str]:
         """The stages for which the study has a section."""
         return [

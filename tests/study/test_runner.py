@@ -11,6 +11,8 @@ import pandas as pd
 import pytest
 
 from cpue.cli.main import main
+from cpue.study.folder import study_bytes
+from cpue.study.schema import load_study
 
 pytestmark = pytest.mark.usefixtures("undrawn")
 
@@ -127,3 +129,46 @@ def test_the_cluster_and_jobs_reach_the_workers(study, cli, monkeypatch, module)
     studies = [study] * (1 + (module == "batch"))
     assert cli("run", *studies, "--jobs", 3, "--cluster", "scheduler", "--out", "out").status == 0
     assert asked == [(3, "scheduler")]
+
+
+def test_a_run_repeated_in_its_own_folder_still_owns_its_study(study, cli):
+    cli("run", study, "--out", "out")
+    before = snapshot("out")
+    assert cli("run", "out/study.toml", "--out", "out").status == 0
+    assert snapshot("out").keys() == before.keys()
+    assert cli("run", study, "--out", "out").status == 0
+    edited = before[Path("out/study.toml")] + b"# mine\n"
+    Path("out/study.toml").write_bytes(edited)
+    assert cli("run", "out/study.toml", "--out", "out").status == 0
+    assert cli("run", study, "--out", "out").status == 2
+    assert Path("out/study.toml").read_bytes() == edited
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"projection": False},
+        {"reference_points.fmsy": False},
+        {"targeting": False, "selection": False},
+        {"model": {"family": "tweedie"}, "logbook.filters": []},
+    ],
+)
+def test_the_written_study_repeats_what_a_variant_takes_back(write_study, changes):
+    keys = {
+        "logbook": {"file": "logbook.csv", "filters": ["depth < 300"]},
+        "targeting": {"species": ["a", "b", "c"]},
+        "model": {"family": "gamma", "formula": "cpue ~ year"},
+        "selection": {},
+        "stock": {"catch_numbers": "c.csv", "weight_at_age": 1, "maturity": 1},
+        "vpa": {},
+        "recruitment": {"curve": "ricker"},
+        "reference_points": {"fmsy": 0.3},
+        "projection": {},
+    }
+    keys["stock"]["natural_mortality"] = 0.3
+    plan = load_study(write_study("study.toml", **keys, variants={"other": changes}))
+    Path("out").mkdir()
+    Path("out/study.toml").write_bytes(study_bytes(plan, Path("out")))
+    variant = plan.variants["other"].to_dict()
+    assert variant != plan.study.to_dict() | {"variants": {}}
+    assert load_study("out/study.toml").variants["other"].to_dict() == variant
