@@ -64,6 +64,19 @@ class Provenance:
             )
         return found
 
+    def has_inputs_of(self, other: "Provenance") -> bool:
+        """Whether the same files were read, but for line ends that git may have converted."""
+        if self.inputs.keys() != other.inputs.keys():
+            return False
+        for name, digest in self.inputs.items():
+            if digest != other.inputs[name]:
+                path = (self.data_folder or Path()) / name
+                if not (
+                    path.is_file() and {digest, other.inputs[name]} <= _hashes_by_line_end(path)
+                ):
+                    return False
+        return True
+
     def _candidates(self, name: str, places: list[Path]) -> Iterator[Path]:
         folders = [place for place in places if place.is_dir()]
         yield from (place for place in places if place.is_file())

@@ -23,7 +23,7 @@ from indices.sources import Source, read_index
 from indices.store import audit
 from indices.store.disk import Disk
 from indices.store.history import CONTESTED, Event, current_labels, now, published
-from indices.store.version import RECORD, Version, content_hash, folder_name
+from indices.store.version import RECORD, Version, content_hash, folder_name, versions_holding
 
 
 @runtime_checkable
@@ -75,8 +75,7 @@ class Store:
         with self._disk.writing():
             self._refuse_other_case(name, self._disk.names(), "an index")
             versions, events = self._versions_to_build_on(name), self._disk.history(name)
-            content = content_hash(index, provenance)
-            same = [version for version in versions if version.record["content"] == content]
+            same = versions_holding(index, provenance, versions)
             if not same:
                 _warn_of_lost_description(index, versions)
                 return self._add(index, provenance, message, wanted, events)
@@ -251,7 +250,8 @@ class Store:
         # A lost version's number is never given again.
         number = max(known.values(), default=0) + 1
         place = self._disk.version_folder(name, number, "")
-        files = index_files(index) | {PROVENANCE: provenance.to_bytes(place)}
+        own_files = index_files(index)
+        files = own_files | {PROVENANCE: provenance.to_bytes(place)}
         record = {
             "format": FORMAT,
             "name": name,
@@ -261,7 +261,7 @@ class Store:
             "parent": parent and {"number": staying[parent], "id": parent},
             "years": [index.table["year"].min(), index.table["year"].max()],
             "converged": index.converged,
-            "content": content_hash(index, provenance),
+            "content": content_hash(own_files, provenance),
             "files": {file: text_hash(content) for file, content in files.items()},
         }
         files[RECORD] = json_bytes(record)

@@ -2,7 +2,8 @@
 
 import json
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from cpue_common.errors import InputError
 from cpue_common.files import json_bytes
 from cpue_common.summarised import Summarised
 from indices.index import Index
-from indices.index_files import index_files, read_index_files, read_record, text_hash
+from indices.index_files import VALUES, index_files, read_index_files, read_record, text_hash
 from indices.provenance import Provenance
 
 RECORD = "version.json"
@@ -25,9 +26,9 @@ def folder_name(number: int, identity: str) -> str:
     return f"{number:04d}-{identity[:12]}"
 
 
-def content_hash(index: Index, provenance: Provenance) -> str:
-    """What makes a version new: its numbers, description, study or inputs."""
-    files = {name: text_hash(content) for name, content in index_files(index).items()}
+def content_hash(own_files: Mapping[str, bytes], provenance: Provenance) -> str:
+    """What makes a version new: its `index_files`, study or inputs."""
+    files = {name: text_hash(content) for name, content in own_files.items()}
     # A file from elsewhere is the same index however it was named or saved.
     made = [provenance.study, provenance.inputs] if provenance.study else []
     plain = json.loads(json_bytes([files, made]))
@@ -99,3 +100,18 @@ class Version(Summarised):
 
     def _heading(self) -> str:
         return "" if self.index.converged else "NOT CONVERGED: do not use these numbers."
+
+
+def versions_holding(index: Index, made: Provenance, versions: list[Version]) -> list[Version]:
+    """The versions with this content, whichever line ends their inputs had."""
+    files = index_files(index) if versions else {}
+    content = content_hash(files, made)
+
+    def differs_in_line_ends(version: Version) -> bool:
+        if version.record["files"].get(VALUES) != text_hash(files[VALUES]) or version.damage():
+            return False
+        as_then = replace(made, inputs=version.provenance.inputs)
+        same = content_hash(files, as_then) == version.record["content"]
+        return same and made.has_inputs_of(as_then)
+
+    return [v for v in versions if v.record["content"] == content or differs_in_line_ends(v)]

@@ -4,6 +4,7 @@ import errno
 import itertools
 import multiprocessing
 import os
+import shutil
 import sys
 from pathlib import Path
 
@@ -56,9 +57,9 @@ def test_a_kill_at_any_moment_leaves_the_old_state_or_the_new(tmp_path, make):
         store.publish(second, "trawl", labels="accepted")
 
     outcomes = []
+    Store(tmp_path / "start").publish(first, "trawl", labels="accepted")
     for moment in itertools.count():
-        store = Store(tmp_path / str(moment))
-        store.publish(first, "trawl", labels="accepted")
+        store = Store(shutil.copytree(tmp_path / "start", tmp_path / str(moment)))
         process = in_process(publish, store, moment)
         process.join()
         assert store.verify() == []
@@ -79,10 +80,12 @@ def test_a_full_disk_at_any_moment_changes_nothing(tmp_path, make, monkeypatch, 
         raise OSError(errno.ENOSPC, "No space left on device")
 
     new, failures = make([3, 4]), 0
+    for values in existing:
+        Store(tmp_path / "start").publish(make(values), "trawl")
     for moment in range(50):
         store = Store(tmp_path / str(moment))
-        for values in existing:
-            store.publish(make(values), "trawl")
+        if existing:
+            shutil.copytree(tmp_path / "start", store.folder)
         with monkeypatch.context() as patch:
             interrupt_at(patch.setattr, moment, full)
             try:
