@@ -7,7 +7,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from cpue_common.settings import Settings
 
@@ -36,6 +36,13 @@ class Description(Settings):
     """When in the year it is observed, as a fraction."""
     units: str | None = None
     """Units of the values, such as "kg per haul"."""
+
+    @field_validator("ages")
+    @classmethod
+    def _in_order(cls, ages: tuple[int, int] | None) -> tuple[int, int] | None:
+        if ages and not 0 <= ages[0] <= ages[1]:
+            raise ValueError("give the first age, then the last, from 0 up")
+        return ages
 
 
 @dataclass(frozen=True, eq=False)

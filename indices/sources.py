@@ -6,7 +6,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import pandas as pd
 
@@ -19,11 +19,12 @@ from indices.formats.exchange import import_indices
 from indices.index import Index
 from indices.index_files import ABOUT, COVARIANCE, VALUES
 from indices.provenance import PROVENANCE, Provenance
-from indices.reference import split_reference
+from indices.reference import LATEST, split_reference
 from indices.tabular import indices_in
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Index
 StoreFolder = str | os.PathLike[str] | None
+_Given = TypeVar("_Given")
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +76,7 @@ def read_indices(source: Source, store: StoreFolder = None, **options: Any) -> l
         return [Loaded(source)]
     if isinstance(source, pd.DataFrame):
         return [Loaded(index) for index in indices_in(load_table(source.reset_index(drop=True)))]
-    if split_reference(source):
+    if split_reference(source := with_latest(source, store)):
         return [_stored(str(source), store)]
     path = Path(source)
     if path.is_dir():
@@ -86,6 +87,14 @@ def read_indices(source: Source, store: StoreFolder = None, **options: Any) -> l
     if path.name == VALUES and (path.parent / ABOUT).is_file():
         return [_of_run(path.parent)]
     return loaded_from(import_indices(path, **options), [path])
+
+
+def with_latest(source: _Given, store: StoreFolder) -> _Given | str:
+    """NAME@latest for the bare name of a stored index, unless a file or folder has that name."""
+    reference = f"{source}@{LATEST}" if isinstance(source, str) and store is not None else ""
+    if not split_reference(reference) or os.path.lexists(str(source)):
+        return source
+    return reference if Path(store or "", "indices", str(source)).is_dir() else source
 
 
 def loaded_from(found: list[Index], paths: list[Path]) -> list[Loaded]:

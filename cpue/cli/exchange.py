@@ -37,11 +37,6 @@ def described(loaded: Loaded, assignments: list[str] | None) -> Loaded:
     return replace(loaded, index=loaded.index.describe(**keys | texts))
 
 
-def refuse_input_as_output(out: Path, sources: list[str]) -> None:
-    if out.is_file() and out.resolve() in [Path(source).resolve() for source in sources]:
-        raise InputError("this is an input", file=out, remedy="Choose another name with --out.")
-
-
 def export(
     sources: Annotated[
         list[str], typer.Argument(metavar="NAME@N...", help="Versions, runs' folders or files.")
@@ -86,10 +81,7 @@ def export(
         raise InputError(f"--years cannot be '{years}'", remedy="Write them as 1991-2020.")
     if format == "xlsx" and out is None and sys.stdout.isatty():
         raise InputError("a workbook cannot be shown here", remedy="Give --out FILE.xlsx.")
-    named = [
-        f"{s}@latest" if store and "@" not in s and not Path(s).exists() else s for s in sources
-    ]
-    loaded = [one for source in named for one in read_indices(source, store)]
+    loaded = [one for source in sources for one in read_indices(source, store)]
     options = {
         "years": span and span.groups(),
         "catch": catch,

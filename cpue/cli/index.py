@@ -84,16 +84,19 @@ def diff(
     old: Annotated[str, typer.Argument(metavar="A", help="NAME@N, a run's folder or a file.")],
     new: Annotated[str, typer.Argument(metavar="B", help="The same.")],
     store: OptionalStore = None,
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write a CSV.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="PATH", help="Also write a CSV: a file, or its folder.")
+    ] = None,
 ) -> None:
     """Show what changed from A to B: values, SEs, settings and inputs."""
-    from cpue_common.files import csv_bytes, write_atomically
+    from cpue_common.files import csv_bytes
     from indices.comparison import difference
+    from indices.formats.writing import write_exports
 
     found = difference.diff(old, new, store)
     if out is not None:
-        exchange.refuse_input_as_output(out, [old, new])
-        write_atomically(out, csv_bytes(found.values))
+        file = out / "diff.csv" if out.is_dir() or not out.suffix else out
+        write_exports({file: csv_bytes(found.values)}, [Path(old), Path(new)])
     print(found)
 
 

@@ -1,12 +1,11 @@
 """Exporting and importing, whatever the format."""
 
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from cpue_common.errors import InputError, listing, suggest, warn
-from cpue_common.files import write_atomically
 from cpue_common.language import say
 from cpue_common.tables import load_table
 from indices.formats import frasyr, jabba, lowestoft, spict, spreadsheet, ss3
@@ -14,8 +13,9 @@ from indices.formats.catch import read_catch
 from indices.formats.options import ExportSettings
 from indices.formats.series import Export
 from indices.formats.text import split_lines
+from indices.formats.writing import write_exports
 from indices.index import Index
-from indices.tabular import indices_in
+from indices.tabular import column_for, indices_in
 
 PathLike = str | os.PathLike[str]
 #: A writer gives the main file under "", and each companion under the ending of its name.
@@ -63,22 +63,19 @@ def export_indices(
         main = main / default_name
     files = {main.with_stem(main.stem + ending): content for ending, content in parts.items()}
     if out is not None:
-        inputs = {settings.catch, *(path.resolve() for path in spare)}
-        for path in files:
-            if path.resolve() in inputs:
-                remedy = "Choose another name with --out."
-                raise InputError("the export would replace its input", file=path, remedy=remedy)
-        for path, content in files.items():
-            _write(path, content)
+        _check_layout(main, settings.format, parts)
+        write_exports(files, [*spare, *filter(None, [settings.catch])])
     return {str(path): content for path, content in files.items()}
 
 
-def _write(path: Path, content: bytes) -> None:
-    try:
-        write_atomically(path, content)
-    except PermissionError:
-        remedy = "Close it in Excel or any other program, then export again."
-        raise InputError("cannot be written", file=path, remedy=remedy) from None
+def _check_layout(main: Path, format: str, parts: Collection[str]) -> None:
+    if (main.suffix.lower() == ".xlsx") != (format == "xlsx"):
+        remedy = f"End its name with {Path(_FORMATS[format][2]).suffix}, or change --format."
+        raise InputError(f"this name does not suit the format {format}", file=main, remedy=remedy)
+    errors = main.with_stem(main.stem + jabba.ERRORS)
+    if format == "jabba" and jabba.ERRORS not in parts and errors.exists():
+        cause = "these earlier SEs would pass for those of the new values, which have none"
+        raise InputError(cause, file=errors, remedy="Delete the file, or give --se-log.")
 
 
 def _prepare(indices: list[Index], settings: ExportSettings, title: str) -> Export:
@@ -92,10 +89,21 @@ def _prepare(indices: list[Index], settings: ExportSettings, title: str) -> Expo
             remedy = "They must run without gaps, and --years, if given, must agree with them."
             raise InputError("these years cannot be used", file=settings.catch, remedy=remedy)
         years = span
-    if years is None and settings.format in ("frasyr", "jabba"):
-        cause = f"{settings.format} matches an index to the catch by position, not by year"
+    if years is None and settings.format == "frasyr":
+        cause = "frasyr matches an index to the catch by position, not by year"
         remedy = "Give the catch table's years with --years FIRST-LAST, or the table with --catch."
         raise InputError(cause, remedy=remedy)
+    if years is None and settings.format == "jabba":
+        own = [int(year) for index in indices for year in index.table["year"]]
+        first, last = years = (min(own), max(own))
+        warn(
+            say(
+                f"The rows are {first}-{last}. JABBA matches them to the catch by position: if "
+                "the catch has other years, give them with --years or --catch.",
+                f"{first}～{last} 年の行を出力した。JABBA は漁獲量と位置で対応させるため、"
+                "漁獲量の年が異なる場合は --years か --catch を指定すること。",
+            )
+        )
     if ages is not None and settings.format in ("spict", "jabba"):
         remedy = "Give a table of year and catch."
         raise InputError("this table is by age", file=settings.catch, remedy=remedy)
@@ -113,6 +121,7 @@ def import_indices(
     if format is not None and format not in _FORMATS:
         raise InputError(f"no format '{format}'", remedy=suggest(format, _FORMATS, "Formats"))
     try:
+        format = format or _format_of_pair(paths, options)
         if format is None:
             return [index for path in paths for index in _recognise(path, options)]
         _, reader, default_name = _FORMATS[format]
@@ -122,6 +131,23 @@ def import_indices(
     except InputError as error:
         error.file = error.file or paths[0]
         raise
+
+
+def _format_of_pair(paths: list[Path], options: dict[str, Any]) -> str | None:
+    """The format of a file and its companion, whose SEs or settings must not pass for indices."""
+    if len(paths) != 2 or any(path.suffix.lower() != ".csv" for path in paths):
+        return None
+    first, second = (load_table(path, **options) for path in paths)
+    headings = list(second.frame.columns)
+    if "abund" in headings or "mean_se_log" in headings:
+        return "frasyr" if "abund" in headings else "spict"
+    if paths[1].name.casefold() in [path.name.casefold() for path in jabba.errors_of(paths[0])]:
+        return "jabba"
+    if headings == list(first.frame.columns) and column_for(first, "value") is None:
+        cause = "it has the columns of the first file, and may hold either SEs or other indices"
+        remedy = "Give --format jabba for SEs, or --format csv for indices."
+        raise InputError(cause, file=paths[1], remedy=remedy)
+    return None
 
 
 def _recognise(path: Path, options: dict[str, Any]) -> list[Index]:
@@ -134,13 +160,13 @@ def _recognise(path: Path, options: dict[str, Any]) -> list[Index]:
     table = load_table(path, **options)
     if spict.is_long(table):
         return spict.read([path])
-    for layout, ending in ((frasyr, frasyr.COMPANION), (jabba, jabba.ERRORS)):
-        beside = path.with_stem(path.stem + ending)
-        if beside.is_file() and _is_companion(beside, ending, table.frame.columns):
-            return layout.read([path])
+    if "abund" in _headings(path.with_stem(path.stem + frasyr.COMPANION)):
+        return frasyr.read([path])
+    for beside in jabba.errors_of(path):
+        if _headings(beside) == list(table.frame.columns):
+            return jabba.read([path, beside])
     return indices_in(table)
 
 
-def _is_companion(path: Path, ending: str, columns: Iterable[object]) -> bool:
-    headings = list(load_table(path).frame.columns)
-    return "abund" in headings if ending == frasyr.COMPANION else headings == list(columns)
+def _headings(path: Path) -> list[object]:
+    return list(load_table(path).frame.columns) if path.is_file() else []

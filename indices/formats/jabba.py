@@ -41,14 +41,16 @@ def write(export: Export) -> dict[str, bytes]:
     return files
 
 
+def errors_of(path: Path) -> list[Path]:
+    """Where the `se` table of a `cpue` table would lie: by our naming, or by JABBA's."""
+    theirs = path.with_name(re.sub("cpue", "se", path.name, count=1, flags=re.IGNORECASE))
+    return [path.with_stem(path.stem + ERRORS), *[theirs] * (theirs != path)]
+
+
 def read(paths: Sequence[Path]) -> list[Index]:
     """The `cpue` table, with the `se` table if that is given or lies beside it."""
     table = load_table(paths[0])
-    beside = [
-        paths[0].with_stem(paths[0].stem + ERRORS),
-        paths[0].with_name(re.sub("cpue", "se", paths[0].name, count=1, flags=re.IGNORECASE)),
-    ]
-    found = [*paths[1:], *(path for path in beside if path != paths[0] and path.is_file())]
+    found = [*paths[1:], *(path for path in errors_of(paths[0]) if path.is_file())]
     errors = load_table(found[0]) if found else None
     if table.frame.shape[1] < 2:
         raise table.error("no index", remedy="Give the year, then a column for each index.")

@@ -217,3 +217,41 @@ def test_formulas_stay_text(gappy):
     cells = [cell for row in openpyxl.load_workbook(io.BytesIO(content)).active for cell in row]
     assert {cell.data_type for cell in cells if cell.value in ("=1+1", "@SUM(A1)")} == {"s"}
     assert "f" not in {cell.data_type for cell in cells}
+
+
+def test_jabba_without_the_catch_takes_the_indices_years_and_says_so(gappy, make):
+    with pytest.warns(CpueWarning, match="2000-2004.*by position"):
+        cpue, _ = exported([gappy, make([5], 0.1, first=2000)], "jabba")
+    assert cpue.splitlines()[1:3] == ["2000,NA,5", "2001,1.2,NA"]
+
+
+def test_a_table_of_ses_never_passes_for_indices(tmp_path):
+    values, errors, other = (tmp_path / name for name in ("cpueSWO.csv", "seSWO.csv", "x.csv"))
+    values.write_text("Yr,a,b\n2001,1,3\n2002,2,4\n")
+    errors.write_text("Yr,a,b\n2001,0.1,0.3\n2002,0.2,0.4\n")
+    for files in ([values, errors], values):
+        _, second = import_indices(files)
+        assert_allclose(observed(second), [[2001, 3, 0.3], [2002, 4, 0.4]])
+    with pytest.raises(InputError, match="--format jabba"):
+        import_indices([values, errors.rename(other)])
+
+
+@pytest.mark.parametrize("format", ["frasyr", "spict", "jabba"])
+def test_an_export_is_recognised_when_given_with_its_companion(tmp_path, gappy, format):
+    files = export_indices(gappy, format, tmp_path, years=(2001, 2004))
+    (found,) = import_indices(list(files))
+    assert_allclose(observed(found)[:, :2], observed(gappy)[:, :2])
+
+
+def test_an_export_leaves_no_misleading_file(tmp_path, gappy, make):
+    export_indices(gappy, "jabba", tmp_path, years=(2001, 2004))
+    with pytest.raises(InputError, match="earlier SEs"):
+        export_indices(make([1, 2]), "jabba", tmp_path, years=(2001, 2004))
+    for format, name in (("xlsx", "a.csv"), ("csv", "a.xlsx")):
+        with pytest.raises(InputError, match="does not suit"):
+            export_indices(gappy, format, tmp_path / name)
+
+
+def test_ages_run_upwards(gappy):
+    with pytest.raises(InputError, match="first age, then the last"):
+        gappy.describe(ages=(3, 1))

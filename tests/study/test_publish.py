@@ -147,3 +147,29 @@ def test_import_label_diff_and_export(write_study, cli):
     assert (done.status, "replace its input" in done.err) == (2, True)
     assert "Did you mean 'ss3'" in cli(*export, "SS3").err
     assert cli("index", "verify", "--store", "nowhere").status == 2
+
+
+def test_converted_line_ends_make_no_new_version(study):
+    store, path = indices.Store("store"), Path("logbook.csv")
+    unix = path.read_bytes().replace(b"\r\n", b"\n")
+    numbers = []
+    for content in (unix, unix.replace(b"\n", b"\r\n"), unix.replace(b"Tanaka", b"Suzuki")):
+        path.write_bytes(content)
+        numbers.append(store.publish(cpue.run(study), "trawl").number)
+    assert numbers == [1, 1, 2]
+
+
+def test_no_export_or_diff_replaces_the_files_of_a_run_or_a_store(study, cli):
+    cli("run", study, "--out", "run")
+    version = indices.Store("store").publish("run", "trawl")
+    before = Path("run/index.csv").read_bytes()
+    export = ("index", "export", "trawl", *STORE, "--format", "frasyr", "--years", "2001-2008")
+    diff = ("index", "diff", "trawl", "run", *STORE)
+    for folder in (Path("run"), version.folder):
+        assert cli(*export, "--out", folder).status == 2
+        assert cli(*diff, "--out", folder / "index.csv").status == 2
+    assert (Path("run/index.csv").read_bytes(), indices.Store("store").verify()) == (before, [])
+    assert cli(*export, "--out", "run/frasyr").status == 0
+    assert cli(*diff, "--out", ".").status == 0
+    assert_allclose(pd.read_csv("diff.csv")["change"], 0)
+    assert cpue.compare(["trawl", "run"], store="store").members[0].name == "trawl@1"

@@ -19,7 +19,7 @@ from indices.index import Index
 from indices.index_files import VALUES
 from indices.provenance import Provenance
 from indices.reference import distinct, split_reference
-from indices.sources import Source, StoreFolder, read_indices
+from indices.sources import Source, StoreFolder, read_indices, with_latest
 from indices.tabular import column_for, plain_name
 
 TIMESERIES = "timeseries.csv"
@@ -58,7 +58,7 @@ def gather_members(
         if _is_study(source):
             found.append(load_study(Path(str(source)), overrides).without_publishing(index_only))
         else:
-            found.append(_read(source, store))
+            found.append(_read(with_latest(source, store), store))
     plans = [entry for entry in found if isinstance(entry, Plan)]
     if overrides and not plans:
         raise InputError("--set changes studies, and none is given", remedy="Leave it out.")
