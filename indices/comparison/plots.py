@@ -1,5 +1,6 @@
 """Figures of a comparison."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -22,7 +23,7 @@ _MOST_GROUPS_NAMED = 8
 
 
 def group_title(group: str) -> str:
-    return say(group, group.replace("age ", "年齢 "))
+    return say(group, re.sub(r"(^|, )age ([^,]+)", r"\1\2 歳", group).replace("+ 歳", " 歳以上"))
 
 
 def group_panels(table: pd.DataFrame) -> tuple[Figure, list[tuple[Axes, pd.DataFrame]]]:

@@ -1,6 +1,7 @@
 """A comparison as the blocks of a report."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 
 import pandas as pd
@@ -53,6 +54,32 @@ def column_labels() -> dict[str, str]:
     } | {"aic": "AIC", "bic": "BIC", "delta_aic": "ΔAIC", "delta_bic": "ΔBIC", "rmse": "RMSE"}
 
 
+def with_group_titles(blocks: Iterable[Block]) -> list[Block]:
+    """The blocks, with groups such as "age 2" in the reader's language on the page."""
+    return [
+        replace(block, wording={"group": {g: plots.group_title(g) for g in block.frame["group"]}})
+        if isinstance(block, Table) and "group" in block.frame
+        else block
+        for block in blocks
+    ]
+
+
+def _zero_notices(comparison: Comparison) -> list[Block]:
+    zeros = comparison.scaled[comparison.scaled["value"] <= 0]
+    return [
+        Notice(
+            say(
+                f"{name} is zero in {years}. A zero has no logarithm, so it is left out of the "
+                "correlations, and gives no recent trend.",
+                f"{name} は {years} 年にゼロである。対数を取れないため相関係数の計算から除き、"
+                "その年を含む近年の動向は求めない。",
+            )
+        )
+        for name, rows in zeros.groupby("index", sort=False)
+        if (years := listing(rows["year"].unique()))
+    ]
+
+
 def overview_blocks(comparison: Comparison) -> list[Block]:
     summary, years = comparison.summary(), comparison.recent_years
     blocks: list[Block] = []
@@ -72,11 +99,12 @@ def overview_blocks(comparison: Comparison) -> list[Block]:
         f"各系列の最終年の値（共通尺度）、直近 {years} 年の年変化率と 95% 区間、平均 CV。",
     )
     percent = dict.fromkeys(["trend", "trend_lower", "trend_upper"], "+.1%")
-    return [
-        *blocks,
+    blocks += [
+        *_zero_notices(comparison),
         Figure("comparison_overlay", overlay, partial(plots.plot_overlay, comparison)),
         Table("comparison", trends, summary, column_labels(), percent),
     ]
+    return with_group_titles(blocks)
 
 
 def detail_sections(comparison: Comparison, made: Mapping[str, Provenance]) -> list[Section]:
@@ -90,7 +118,7 @@ def detail_sections(comparison: Comparison, made: Mapping[str, Provenance]) -> l
             [Table("comparison_values", values, comparison.overlay(), column_labels(), {}, 12)],
         ),
     ]
-    return [section for section in sections if section.blocks]
+    return [Section(s.title, with_group_titles(s.blocks)) for s in sections if s.blocks]
 
 
 def _agreement(comparison: Comparison) -> list[Block]:

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 import cpue
 import indices
+from cpue.study.index_resampling import stage as resampling
 from cpue_common.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore::cpue_common.errors.CpueWarning")
@@ -163,3 +164,28 @@ def test_an_update_assesses_old_against_new(stock, records, undrawn):
     expected = [run.results["vpa"]["biomass"] for run in (old, done.run)]
     assert_allclose(pd.read_csv("out/tables/assessments.csv")["biomass"], expected)
     assert expected[0] != pytest.approx(expected[1], rel=1e-3)
+
+
+def test_a_page_names_zeros_and_ages_in_its_language(write_study, undrawn):
+    Path("a.csv").write_text("year,age,value\n2001,2,1\n2002,2,0\n2001,3+,1\n2002,3+,2\n")
+    cpue.compare(["a.csv", "a.csv"], out="out", language="ja")
+    page = Path("out/report.html").read_text(encoding="utf-8")
+    assert all(text in page for text in ("a は 2002 年にゼロ", ">2 歳<", ">3 歳以上<"))
+    assert "age 2" not in page
+    assert list(pd.read_csv("out/tables/comparison.csv")["group"][:2]) == ["age 2", "age 3+"]
+
+
+def test_short_msy_simulations_give_the_limits_of_full_ones(stock, monkeypatch):
+    study, _ = stock
+    study |= {
+        "recruitment": {"curve": "hockey-stick", "candidates": False},
+        "reference_points": {"runs": 1500, "years": 15},
+        "projection": {"runs": 100, "years": 3, "beta": [1.0]},
+        "index_resampling": {"replicates": 10},
+    }
+    monkeypatch.setattr(resampling, "_MSY_RUNS", 100)
+    run = cpue.run(study)
+    monkeypatch.setattr(resampling, "_with_fewer_simulations", lambda fit: fit)
+    full = resampling.run(run.study, run.outcomes).results["index_resampling"]
+    for quantity in ("b_bmsy", "f_fmsy", "advised_catch"):
+        assert run.results["index_resampling"][quantity] == pytest.approx(full[quantity], rel=0.01)

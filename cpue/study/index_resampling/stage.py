@@ -10,6 +10,7 @@ import pandas as pd
 
 from assess.index_draws import draw_log_errors
 from assess.index_series import IndexSeries
+from assess.reference.settings import ReferenceSettings
 from cpue.study.compare import assessments
 from cpue.study.compare.members import TIMESERIES
 from cpue.study.outcome import Outcome
@@ -22,6 +23,9 @@ from cpue_common.retrospective import RefitError, refit_each
 RESAMPLED = "timeseries_resampled.csv"
 _QUANTITIES = ("biomass", "ssb", "recruitment", "f", "b_bmsy", "f_fmsy")
 _FEWEST_REFITS = 5
+_MSY_RUNS = 500
+#: The time series, and the last year with the advice.
+_Refit = tuple[pd.DataFrame, dict[str, float]]
 
 
 def run(study: Study, earlier: Mapping[str, Outcome]) -> Outcome:
@@ -41,9 +45,12 @@ def run(study: Study, earlier: Mapping[str, Outcome]) -> Outcome:
     items = {str(n + 1): [draws[n] for draws in errors] for n in range(count)}
     # The rule that the assessment itself settled on, such as an MSE's choice.
     rule = {"beta": outcome.results["production"]["beta"]} if name == "production" else {}
+    quick = _with_fewer_simulations(fit) if name == "age_structured" else fit
     done, failed = refit_each(
-        partial(_refit, fit, rule), items, say("Resampled indices", "指標値の再抽出")
+        partial(_refit, quick, rule), items, say("Resampled indices", "指標値の再抽出")
     )
+    if quick is not fit:
+        done = _recentred(done, fit, quick)
     if len(done) < _FEWEST_REFITS:
         return Outcome("", results={"index_resampling": {"failed": len(failed)}})
     level = study.production.interval if name == "production" and study.production else 0.95
@@ -74,14 +81,39 @@ def _check_errors(series: Sequence[IndexSeries]) -> None:
         )
 
 
+def _with_fewer_simulations(fit: Any) -> Any:
+    """The VPA's chain with a short MSY simulation, and only the scenario that gives the advice."""
+    points, projection = fit.study.reference_points or ReferenceSettings(), fit.study.projection
+    points = points.model_copy(update={"runs": min(points.runs, _MSY_RUNS)})
+    if projection is not None and projection.beta:
+        advice = {"beta": (projection.advice_beta,), "constant_f": (), "constant_catch": ()}
+        projection = projection.model_copy(update=advice)
+    changes = {"reference_points": points, "projection": projection}
+    return replace(fit, study=fit.study.model_copy(update=changes))
+
+
+def _recentred(done: Mapping[str, _Refit], fit: Any, quick: Any) -> dict[str, _Refit]:
+    """Every draw has the same random numbers, so it shares the short simulation's error on the
+    indices as they are. The ratio of the full simulation to that one takes the error out.
+    """
+    with collect_warnings():
+        full, short = _status(fit, {}), _status(quick, {})
+    ratios = {key: full[key] / short[key] if short[key] > 0 else 1.0 for key in full}
+    return {
+        draw: (
+            frame.assign(**{key: frame[key] * ratios[key] for key in _QUANTITIES if key in frame}),
+            {key: value * ratios[key] for key, value in status.items()},
+        )
+        for draw, (frame, status) in done.items()
+    }
+
+
 def _status(fit: Any, rule: Mapping[str, Any]) -> dict[str, float]:
     status = {key: value for key, value in fit.status().items() if key in _QUANTITIES}
     return status | {"advised_catch": fit.advised_catch(**rule)}
 
 
-def _refit(
-    fit: Any, rule: Mapping[str, Any], errors: list[np.ndarray]
-) -> tuple[pd.DataFrame, dict[str, float]]:
+def _refit(fit: Any, rule: Mapping[str, Any], errors: list[np.ndarray]) -> _Refit:
     drawn = []
     for one, own in zip(fit.series, errors, strict=True):
         values = one.values * np.exp(own)

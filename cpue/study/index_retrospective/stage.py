@@ -14,8 +14,8 @@ from cpue_common.errors import InputError
 from cpue_common.language import say
 from cpue_common.report import Block, Figure, Notice, Section, Table
 from cpue_common.retrospective import RefitError, Retrospective, retrospective
-from indices.comparison.plots import plot_peels
-from indices.comparison.report import column_labels
+from indices.comparison.plots import group_title, plot_peels
+from indices.comparison.report import column_labels, with_group_titles
 from indices.comparison.scale import long_table, without_empty_group
 from indices.index import Index
 
@@ -77,7 +77,7 @@ def _check(summary: pd.DataFrame, failed: int) -> Check:
         remedy = say("Use a longer series.", "より長い時系列を用いること。")
         return Check("index_retrospective", "warn", title, reason, remedy)
     worst = usable.loc[np.abs(usable["rho"]).idxmax()]
-    where = f" ({worst['group']})" if worst["group"] else ""
+    where = f" ({group_title(worst['group'])})" if worst["group"] else ""
     reason = say(
         f"Mohn's rho is {worst['rho']:+.3f}{where} over {worst['peels']} peels; {failed} failed.",
         f"Mohn の ρ は {worst['rho']:+.3f}{where}（{worst['peels']} 回、失敗 {failed} 回）。",
@@ -119,4 +119,5 @@ def _section(found: Retrospective, summary: pd.DataFrame) -> Section:
         Table("index_mohns_rho", rho, without_empty_group(summary), labels, {"rho": "+.3f"}),
         Table("index_peels", each, without_empty_group(errors), labels, {"difference": "+.1%"}, 12),
     ]
-    return Section(say("Retrospective of the index", "指標値のレトロスペクティブ解析"), blocks)
+    title = say("Retrospective of the index", "指標値のレトロスペクティブ解析")
+    return Section(title, with_group_titles(blocks))

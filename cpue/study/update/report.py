@@ -13,7 +13,7 @@ from cpue_common.language import say
 from cpue_common.report import Block, Figure, Notice, Paragraph, Report, Section, Table
 from indices.comparison.comparison import compare
 from indices.comparison.plots import plot_overlay
-from indices.comparison.report import column_labels
+from indices.comparison.report import column_labels, with_group_titles
 
 RUN_FOLDER = "run"
 
@@ -151,11 +151,10 @@ def _revision_blocks(update: Update) -> list[Block]:
         Figure("update_bridge", bridge, partial(plot_bridge, table, titles, str(update.version))),
     ]
     formats = dict.fromkeys(shares, "+.2%")
-    return [
-        Paragraph(order),
-        *(figures if table["total"].notna().any() else ()),
-        Table("update_revisions", caption, _rounded(table, shares), _labels(update), formats),
-    ]
+    numbers = Table("update_revisions", caption, _rounded(table, shares), _labels(update), formats)
+    return with_group_titles(
+        [Paragraph(order), *(figures if table["total"].notna().any() else ()), numbers]
+    )
 
 
 def _assessment(update: Update) -> list[Block]:
