@@ -14,14 +14,14 @@ from cpue.study.provenance import map_texts
 from cpue.study.runner import run_plan
 from cpue.study.schema import Plan, load_study
 from cpue_common.checkpoints import use_checkpoints
-from cpue_common.errors import CpueError, InputError, listing
+from cpue_common.errors import CpueError, InputError, listing, warn
 from cpue_common.files import file_hash
 from cpue_common.language import say, use_language
 from cpue_common.output_folder import MANIFEST, files_of_run
 from cpue_common.parallel import parallel_map, use_workers
 from cpue_common.software import software_versions
 from cpue_common.tables import expand_paths
-from indices.index_files import VALUES
+from indices.index_files import ABOUT, VALUES, is_intact
 from indices.reference import distinct, split_reference
 from indices.store import Store
 
@@ -78,6 +78,8 @@ def run_batch(
             entries |= {e.name: e for e in parallel_map(_run_one, ready, say("Studies", "解析"))}
         batch = Batch([entries[name] for name in names])
         write_page(out, batch_report(batch), batch.results, list(files))
+    for message in batch.warnings:
+        warn(message)
     return batch
 
 
@@ -179,6 +181,7 @@ def _is_unchanged(job: _Job) -> bool:
         return (
             as_run == study_bytes(job.plan, folder)
             and all((folder / name).is_file() for name in manifest["files"])
+            and (ABOUT not in manifest["files"] or is_intact(folder))
             and all(path.resolve() in read for path in due)
             and all(file_hash(path) == digest for path, digest in read.items())
         )

@@ -75,6 +75,11 @@ class Batch(Summarised):
         """Whether every study that ran converged."""
         return all(entry.converged for entry in self.entries if entry.status != "failed")
 
+    @property
+    def warnings(self) -> list[str]:
+        """Those of every study, each after its study's name."""
+        return [f"{e.name}: {text}" for e in self.entries for text in e.results.get("warnings", ())]
+
     def summary(self) -> pd.DataFrame:
         whole = dict.fromkeys(["checks_failed", "checks_warned", "last_year"], "Int64")
         return pd.DataFrame(entry.row() for entry in self.entries).astype(whole)
@@ -105,7 +110,7 @@ def batch_report(batch: Batch) -> Report:
         "trend": say("Recent trend", "近年の動向"),
         "version": say("Version", "版"),
     }
-    table = batch.summary().drop(columns="error").replace({"status": words})
+    table = batch.summary().drop(columns="error")
     caption = say(
         "The studies; each name leads to its report. The trend is the index's change per year over "
         "its last 5 years.",
@@ -114,9 +119,18 @@ def batch_report(batch: Batch) -> Report:
     links = [f"{e.name}/report.html" * (e.status != "failed") for e in batch.entries]
     counts = table["status"].value_counts()
     summary: list[Block] = [
-        Facts({word.capitalize(): int(counts.get(word, 0)) for word in words.values()}),
+        Facts({word.capitalize(): int(counts.get(code, 0)) for code, word in words.items()}),
         *(Notice(f"{entry.name}: {entry.error}") for entry in batch.failed),
-        Table("studies", caption, table, labels, {"trend": "+.1%"}, 1000, {"study": links}),
+        Table(
+            "studies",
+            caption,
+            table,
+            labels,
+            {"trend": "+.1%"},
+            1000,
+            {"study": links},
+            {"status": words},
+        ),
     ]
     indexed = [entry for entry in batch.entries if entry.index is not None]
     shapes = say(
@@ -128,7 +142,8 @@ def batch_report(batch: Batch) -> Report:
         for start in range(0, len(indexed), _PANELS_TO_A_FIGURE)
     ]
     title = say(f"{len(batch.entries)} studies", f"解析 {len(batch.entries)} 件の一覧")
-    return Report(title, [Section(say("Indices", "指標値"), figures)], summary)
+    sections = [Section(say("Indices", "指標値"), figures)]
+    return Report(title, sections, summary, warnings=batch.warnings)
 
 
 def _plot(entries: list[Entry]) -> matplotlib.figure.Figure:

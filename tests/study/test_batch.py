@@ -81,3 +81,15 @@ def test_workers_give_the_same_files(team):
         assert not cpue.run_batch(studies, out=f"out{jobs}", jobs=jobs).failed
     for name in ("results.json", "survey/index.csv", "other/index.csv"):
         assert Path("out1", name).read_bytes() == Path("out2", name).read_bytes()
+
+
+def test_an_edited_index_is_not_unchanged_and_warnings_are_passed_on(write_study, cli):
+    Path("a.csv").write_text("year,value,se\n2001,1,0.1\n2002,2,0.1\n")
+    write_study("team/a.toml", adjustments=[{"source": "../a.csv"}])
+    assert "warning: a: Column 'se' is not used" in cli("run", "team", "--out", "out").err
+    assert "scale is unknown" in Path("out/report.html").read_text(encoding="utf-8")
+    index = Path("out/a/index.csv")
+    made = index.read_bytes()
+    index.write_bytes(made.replace(b"2002,2.0", b"2002,9.0"))
+    assert "fitted" in cli("run", "team", "--out", "out").out
+    assert index.read_bytes() == made
