@@ -9,8 +9,11 @@ from numpy.testing import assert_allclose
 
 import cpue
 import indices
+from cpue.study.compare.candidates import assess_candidates, load_assessment
+from cpue.study.compare.members import Member
+from cpue.study.compare.side_by_side import SideBySide
 from cpue.study.index_resampling import stage as resampling
-from cpue_common.errors import InputError
+from cpue_common.errors import CpueWarning, InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore::cpue_common.errors.CpueWarning")
 YEARS = np.arange(2001, 2013)
@@ -189,3 +192,16 @@ def test_short_msy_simulations_give_the_limits_of_full_ones(stock, monkeypatch):
     full = resampling.run(run.study, run.outcomes).results["index_resampling"]
     for quantity in ("b_bmsy", "f_fmsy", "advised_catch"):
         assert run.results["index_resampling"][quantity] == pytest.approx(full[quantity], rel=0.01)
+
+
+def test_candidates_in_other_units_under_a_prior_on_q_are_pointed_out(stock):
+    index = indices.read("true.csv")
+    entry = {"source": "true.csv", "q_prior": [1, 0.3]}
+    study = {"stock": {"catch": "absent.csv"}, "indices": [entry], "production": {}}
+    with pytest.warns(CpueWarning, match="q_prior"), pytest.raises(InputError, match="absent"):
+        assess_candidates(
+            SideBySide([Member("t", index), Member("kg", index.rescale(factor=1000))]),
+            load_assessment(study, None).study,
+            replaces=(),
+            resample=0,
+        )

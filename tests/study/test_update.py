@@ -195,3 +195,9 @@ def test_the_first_releases_store_is_reproduced(cli):
     store, data = fixtures / "store-format-1", fixtures / "store-format-1-data"
     done = cli("index", "verify", "--store", store, "--data", data)
     assert (done.status, done.out.count("the rerun confirms it")) == (0, 2)
+
+
+def test_a_year_let_in_by_a_filter_is_pointed_out(publish, records):
+    study = publish(records, records, logbook={"filters": ["year <= 2007"]})
+    with pytest.warns(CpueWarning, match="no value for 2008.*logbook.until"):
+        cpue.update("trawl", study, overrides={"logbook.filters": ["year <= 2008"]}, peels=0)

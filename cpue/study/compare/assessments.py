@@ -199,8 +199,8 @@ def detail_blocks(members: Sequence[Member]) -> list[Block]:
             "最終年の値と算定漁獲量、および指標値の再抽出による区間。"
             "上の図の区間は、これをモデル自身の区間と合成したものである。",
         )
-        named = resampled.replace({"quantity": labels()})
-        blocks.append(Table("assessment_resampled", caption, named, labels()))
+        wording = {"quantity": labels()}
+        blocks.append(Table("assessment_resampled", caption, resampled, labels(), wording=wording))
     if series["run"].nunique() > 1 and len(steps := steps_table(members)):
         percent = dict.fromkeys(QUANTITIES, "+.1%")
         last = steps.groupby(["from", "to"], sort=False).tail(1)

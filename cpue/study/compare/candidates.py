@@ -25,6 +25,7 @@ from indices.reference import split_reference
 from indices.sources import read_indices
 
 _USE = ("tracks", "ages", "timing")
+_SUSPECT_RATIO = 2
 
 
 def load_assessment(
@@ -46,6 +47,7 @@ def assess_candidates(
         raise InputError("there is no index to assess", remedy="Give runs, versions or files.")
     study, usual = _with_vacancy(study, list(candidates.values()), replaces)
     study = _resampling(study, resample)
+    _warn_of_scales(study, candidates)
     tried = parallel_map(
         partial(_try_assessment, study),
         [_completed(index, usual) for index in candidates.values()],
@@ -148,6 +150,22 @@ def _completed(index: Index, usual: list[Description]) -> Index:
     return index.describe(**known)
 
 
+def _warn_of_scales(study: Study, candidates: Mapping[str, Index]) -> None:
+    """Catchability absorbs an index's units, unless a prior holds it."""
+    held = [e for e in study.indices if e.source is None and e.q_prior and not e.rescale]
+    means = pd.Series({name: index.table["value"].mean() for name, index in candidates.items()})
+    if held and means.max() > _SUSPECT_RATIO * means.min():
+        high, low = means.idxmax(), means.idxmin()
+        warn(
+            say(
+                f"The mean of {high} is over {_SUSPECT_RATIO} times that of {low}, and both get "
+                "the same q_prior. If their units differ, so will the results: rescale one.",
+                f"{high} の平均は {low} の {_SUSPECT_RATIO} 倍を超えるが、同じ q_prior を用いる。"
+                "単位の違いが結果に影響するため、単位が異なる場合は尺度を揃えること。",
+            )
+        )
+
+
 def _resampling(study: Study, replicates: int) -> Study:
     if not replicates:
         return study
@@ -164,7 +182,7 @@ def _series_used(name: str, run: Run) -> list[dict[str, Any]]:
             "candidate": series.origin.get("source") == "this study",
             "years": f"{series.years[0]}-{series.years[-1]}",
             "tracks": series.settings.tracks,
-            "ages": "-".join(map(str, series.settings.ages or ())),
+            "ages": say(" to ", "～").join(map(str, dict.fromkeys(series.settings.ages or ()))),
             "timing": series.timing,
         }
         for series in result.series
@@ -185,4 +203,6 @@ def _usage_table(used: list[dict[str, Any]]) -> Table:
         "The series that each run was fitted to. All else is the same in every run.",
         "各解析に用いた系列。その他の設定は全ての解析で共通である。",
     )
-    return Table("assessment_series", caption, pd.DataFrame(used), labels, most_rows=30)
+    tracks = {"numbers": "資源尾数", "biomass": "資源量", "ssb": "親魚量"}
+    wording = {"tracks": {code: say(code, word) for code, word in tracks.items()}}
+    return Table("assessment_series", caption, pd.DataFrame(used), labels, {}, 30, wording=wording)

@@ -186,7 +186,7 @@ def _section(
     labels = assessments.labels()
     blocks: list[Block] = [
         Paragraph(text),
-        Table("index_resampling", table, status.replace({"quantity": labels}), labels),
+        Table("index_resampling", table, status, labels, wording={"quantity": labels}),
         Figure("index_resampling", figure, partial(assessments.plot_timeseries, both)),
     ]
     return Section(say("Uncertainty of the indices", "指標値の不確実性"), blocks)

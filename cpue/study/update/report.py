@@ -72,8 +72,8 @@ def _rounded(table: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
 
 def _summary(update: Update) -> list[Block]:
     by_step, titles = update.by_step(), _titles(update)
-    both = {say("This year's run", "今回の結果"): update.steps[-1].index}
-    both[str(update.version)] = update.version.index
+    both = {str(update.version): update.version.index}
+    both[say("This year's run", "今回の結果")] = update.steps[-1].index
     overlay = say(
         "This year's index and the stored one, each over its mean in the years that they share, "
         "with 95% intervals.",
@@ -86,13 +86,12 @@ def _summary(update: Update) -> list[Block]:
         "資源評価では漁具能率に吸収される。",
     )
     formats = {"mean_absolute": ".2%", "largest": "+.2%", "level": "+.2%"}
-    named = _rounded(by_step, list(formats)).replace(
-        {"step": titles | {"total": say("Total", "合計")}}
-    )
+    table = _rounded(by_step, list(formats))
+    wording = {"step": titles | {"total": say("Total", "合計")}}
     return [
         Paragraph(_headline(update, by_step)),
         Figure("update_overlay", overlay, partial(plot_overlay, compare(both))),
-        Table("update_steps", caption, named, _labels(update), formats),
+        Table("update_steps", caption, table, _labels(update), formats, wording=wording),
     ]
 
 
@@ -183,11 +182,9 @@ def _change_blocks(update: Update) -> list[Block]:
         "step": "処理",
         "software": "ソフトウェア",
     }
-    table = update.changes.replace(
-        {"kind": {kind: say(kind, word) for kind, word in kinds.items()}}
-    )
+    wording = {"kind": {kind: say(kind, word) for kind, word in kinds.items()}}
     caption = say(
         "What differs from the stored version. Inputs are shown by the start of their hashes.",
         "登録済みの版との違い。入力ファイルはハッシュ値の先頭で示す。",
     )
-    return [Table("update_changes", caption, table, column_labels())]
+    return [Table("update_changes", caption, update.changes, column_labels(), wording=wording)]

@@ -8,7 +8,7 @@ from typing import Any, Literal
 from cpue.study.refit import refit_index
 from cpue.study.result import Run
 from cpue.study.schema import Study
-from cpue_common.errors import CpueError, warn
+from cpue_common.errors import CpueError, listing, warn
 from cpue_common.language import say
 from cpue_common.parallel import parallel_map
 from cpue_common.settings import Settings
@@ -118,7 +118,26 @@ def steps_between(
                     f"段階 '{cause}' は推定に失敗したため次の段階に含めた: {why}",
                 )
             )
+    if steps[-1].causes == ("settings",):
+        _warn_of_years_in_settings(steps[-2].index, steps[-1].index, last_year)
     return steps
+
+
+def _warn_of_years_in_settings(before: Index, after: Index, last_year: int) -> None:
+    earlier, later = (
+        {*index.table["year"][index.table["value"].notna()]} for index in (before, after)
+    )
+    if years := listing(sorted(year for year in later - earlier if year > last_year)):
+        warn(
+            say(
+                f"The stored settings give no value for {years}, as when a filter names the last "
+                "year. If so, the effect of adding it counts under the settings; end the records "
+                "with logbook.until instead.",
+                f"登録済みの設定では {years} 年の値が得られない。"
+                "フィルタで最終年を指定している場合、年の追加の影響は設定の変更に含まれる。"
+                "最終年は logbook.until で指定すること。",
+            )
+        )
 
 
 def _same_numbers(one: Study, other: Study) -> bool:
