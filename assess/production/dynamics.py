@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import exprel
 
-from assess.production.kernel.layout import SDB, Floats, K, M, N
+from assess.production.kernel.layout import SDB, Floats, M, N
 
 _HALVINGS = 40
 
@@ -36,10 +36,10 @@ class Dynamics:
 
     @classmethod
     def of(cls, theta: Floats, steps: int) -> "Dynamics":
-        """From log parameters, which run along the last axis."""
-        log_r = theta[..., M] - theta[..., K] + log_r_offset(theta[..., N])
-        m, capacity, n, sdb = (np.exp(theta[..., place]) for place in (M, K, N, SDB))
-        return cls(m, capacity, n, np.exp(log_r), sdb, steps)
+        """From the log parameters of one stock, or a row of them for each."""
+        m, capacity, n, sdb = np.exp(theta.T[M : SDB + 1], order="C")
+        r = m / capacity * np.exp(log_r_offset(theta[..., N]))
+        return cls(m, capacity, n, r, sdb, steps)
 
     def growth(self, biomass: Any) -> Floats:
         """r / (n - 1) (1 - (B/K)^(n-1)) per year, which is also the F that holds the stock at B."""
@@ -68,7 +68,8 @@ class Dynamics:
 
     def takes_stochastic(self, rule: str) -> NDArray[np.bool_]:
         """Where the rule asks for stochastic points, and they are all positive with Fmsy < 2."""
-        valid = (np.array(self.stochastic()) > 0).all(axis=0) & (self.r < 2 * self.n)
+        bmsy, fmsy, msy = self.stochastic()
+        valid = (bmsy > 0) & (fmsy > 0) & (msy > 0) & (self.r < 2 * self.n)
         return self.wants_stochastic(rule) & valid
 
     def reference_points(self, rule: str) -> ReferencePoints:

@@ -1,18 +1,66 @@
 """The tables of one fit, with standard errors by the delta method."""
 
 from collections.abc import Mapping
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from assess.production.dynamics import Dynamics, ReferencePoints
-from assess.production.kernel.layout import FIRST_Q, SDB, SDC, SDF, Floats, K
+from assess.production.kernel.layout import FIRST_Q, Floats
 from assess.production.solver import ModelFit, around
 
 SERIES = ("biomass", "f", "b_bmsy", "f_fmsy")
 _SHIFT = 1e-4
+_HEADINGS = pd.Index(["quantity", "estimate", "se_log", "lower", "upper"])
+
+try:
+    from pandas.api.internals import create_dataframe_from_blocks as _from_blocks
+except ImportError:
+    _from_blocks = None
+
+
+class _Layout(NamedTuple):
+    """The rows of `Estimates.table`, each one log term or the difference of two."""
+
+    quantities: Any
+    plus: NDArray[np.intp]
+    ratios: NDArray[np.intp]
+    minus: NDArray[np.intp]
+
+
+@lru_cache(maxsize=16)
+def _layout(parameters: tuple[str, ...]) -> _Layout:
+    points = ReferencePoints._fields
+    kinds = [f"{name}_{kind}" for kind in ("deterministic", "stochastic") for name in points]
+    terms = [*parameters, "r", *kinds, *points, "initial_biomass", "initial_f", "biomass", "f"]
+    alphas = {f"alpha{name[3:]}": (name, "sdb") for name in parameters if name.startswith("sdi.")}
+    ratios = alphas | {
+        "beta": ("sdc", "sdf"),
+        "bmsy_k": ("bmsy", "K"),
+        "depletion": ("initial_biomass", "K"),
+        "b_bmsy": ("biomass", "bmsy"),
+        "f_fmsy": ("f", "fmsy"),
+    }
+    rows = [*parameters, "r", *alphas, "beta", *points, *kinds]
+    rows += ["bmsy_k", "depletion", "initial_f", *SERIES]
+    return _Layout(
+        pd.Series(rows).array,
+        np.array([terms.index(ratios[row][0] if row in ratios else row) for row in rows]),
+        np.array([rows.index(row) for row in ratios]),
+        np.array([terms.index(base) for _, base in ratios.values()]),
+    )
+
+
+def _frame(layout: _Layout, values: Floats) -> pd.DataFrame:
+    """The usual constructor costs as much as an annual fit, so pandas 3 is given whole blocks."""
+    if _from_blocks is None or isinstance(layout.quantities, pd.arrays.NumpyExtensionArray):
+        return pd.DataFrame(dict(zip(_HEADINGS, [layout.quantities, *values], strict=True)))
+    blocks = [(layout.quantities.copy(), np.arange(1)), (values, np.arange(1, len(_HEADINGS)))]
+    return _from_blocks(blocks, pd.RangeIndex(len(layout.plus)), _HEADINGS.copy())
 
 
 class Estimates:
@@ -24,19 +72,22 @@ class Estimates:
         self.theta = around(fit.theta, _SHIFT * fit.theta_loadings)
         self.states = around(fit.states, _SHIFT * fit.state_loadings)
         with np.errstate(all="ignore"):
-            self.dynamics = Dynamics.of(self.theta, fit.model.steps)
-            self.deterministic = ReferencePoints(*np.log(self.dynamics.deterministic()))
-            self.stochastic = ReferencePoints(*np.log(self.dynamics.stochastic()))
+            dynamics = Dynamics.of(self.theta, fit.model.steps)
+            #: Log r, then the deterministic and the stochastic points.
+            self.derived = np.log([dynamics.r, *dynamics.deterministic(), *dynamics.stochastic()])
             # The choice is made once, so that an SE does not jump as n crosses 1.
-            rule = fit.model.settings.reference_points
-            self.is_stochastic = bool(self.dynamics.takes_stochastic(rule)[-1])
-        self.points = self.stochastic if self.is_stochastic else self.deterministic
+            central, rule = fit.dynamics, fit.model.settings.reference_points
+            self.wants_stochastic = bool(central.wants_stochastic(rule))
+            self.is_stochastic = self.wants_stochastic and bool(central.takes_stochastic(rule))
+        self.points = ReferencePoints(
+            *self.derived[4:] if self.is_stochastic else self.derived[1:4]
+        )
 
     def _columns(self, logs: Floats, own_variance: Any = 0.0) -> dict[str, Floats]:
         count = len(logs) // 2
         with np.errstate(all="ignore"):
             slopes = (logs[:count] - logs[count:-1]) / (2 * _SHIFT)
-            se_log = np.sqrt((slopes**2).sum(axis=0) + own_variance)
+            se_log = np.sqrt(np.add.reduce(slopes * slopes) + own_variance)
             if not self.fit.converged:
                 se_log = np.full_like(se_log, np.nan)
             estimate, spread = np.exp(logs[-1]), np.exp(self.z * se_log)
@@ -56,23 +107,15 @@ class Estimates:
 
     def table(self) -> pd.DataFrame:
         """Parameters, reference points, and the status at the last step of the last catch year."""
-        model, theta, variances = self.fit.model, self.theta, self.fit.state_variances
-        logs = dict(zip(model.names, theta.T, strict=True))
-        with np.errstate(all="ignore"):
-            logs["r"] = np.log(self.dynamics.r)
-        for name in model.data.names:
-            logs[f"alpha.{name}"] = logs[f"sdi.{name}"] - theta[:, SDB]
-        logs["beta"] = theta[:, SDC] - theta[:, SDF]
-        kinds = {"": self.points, "_deterministic": self.deterministic}
-        for suffix, points in (kinds | {"_stochastic": self.stochastic}).items():
-            logs |= {name + suffix: values for name, values in points._asdict().items()}
-        logs["bmsy_k"] = self.points.bmsy - theta[:, K]
-        terms: dict[str, tuple[Floats, Any]] = {name: (own, 0.0) for name, own in logs.items()}
-        terms["depletion"] = self.states[:, 0] - theta[:, K], variances[0]
-        terms["initial_f"] = self.states[:, 1], variances[1]
-        terms |= self._at(model.last_point)
-        values, own = (np.array(part) for part in zip(*terms.values(), strict=True))
-        return pd.DataFrame({"quantity": list(terms), **self._columns(values.T, own)})
+        model, last = self.fit.model, 2 * self.fit.model.last_point
+        layout, places = _layout(model.names), [0, 1, last, last + 1]
+        terms = np.concatenate([self.theta.T, self.derived, self.points, self.states.T[places]])
+        logs = terms[layout.plus]
+        logs[layout.ratios] -= terms[layout.minus]
+        own = np.zeros(len(terms))
+        own[-len(places) :] = self.fit.state_variances[places]
+        values = np.array([*self._columns(logs.T, own[layout.plus]).values()])
+        return _frame(layout, values)
 
     def timeseries(self) -> pd.DataFrame:
         """States and ratios at the start of each year, up to the year after the last catch."""
@@ -111,7 +154,7 @@ class Estimates:
         )
 
     def priors(self) -> pd.DataFrame:
-        """Each prior beside its estimate.
+        """Each prior on a free quantity beside its estimate.
 
         `shift` is the estimate's distance from the prior's median in prior SDs. `sd_ratio` is its
         SE over the prior's SD: near 1, the data have added nothing.
@@ -119,7 +162,9 @@ class Estimates:
         priors = pd.DataFrame(
             self.fit.model.priors, columns=["quantity", "prior_median", "prior_sd", "origin"]
         )
-        table = priors[priors["origin"].isin(["user", "default"])].merge(self.table())
+        held = priors["quantity"].str.replace(r"^alpha\..*", "alpha", regex=True)
+        shown = priors["origin"].isin(["user", "default"]) & ~held.isin(self.fit.model.fixed)
+        table = priors[shown].merge(self.table())
         moved = np.log((table["estimate"] / table["prior_median"]).astype(float))
         return table.assign(
             shift=moved / table["prior_sd"], sd_ratio=table["se_log"] / table["prior_sd"]

@@ -79,13 +79,13 @@ def plot_production_curve(stock: ProductionResult) -> Figure:
     figure, (axes,) = new_figure(height=3.6)
     for place, (name, fit) in enumerate(stock.fits.items()):
         dynamics, style = fit.dynamics, series_style(place)
-        biomass = dynamics.K * np.linspace(1e-4, 1, 300)
-        own = name if stock.is_ensemble else say("Equilibrium yield", "平衡漁獲量")
-        axes.plot(biomass, biomass * dynamics.growth(biomass), label=own, **_line(place))
-        axes.vlines(dynamics.deterministic().bmsy, 0, dynamics.m, style["color"], linewidth=0.7)
         parts = decomposition(fit)
         past = np.exp(fit.states[: 2 * fit.model.last_point + 1 : 2])
         means, surplus = past.reshape(len(parts), -1).mean(axis=1), parts["change"] - parts["catch"]
+        biomass = max(dynamics.K, means.max()) * np.linspace(1e-4, 1, 300)
+        own = name if stock.is_ensemble else say("Equilibrium yield", "平衡漁獲量")
+        axes.plot(biomass, biomass * dynamics.growth(biomass), label=own, **_line(place))
+        axes.vlines(dynamics.deterministic().bmsy, 0, dynamics.m, style["color"], linewidth=0.7)
         yearly = say("Change of biomass + catch", "資源量の変化 + 漁獲量")
         dots: dict[str, Any] = style | {"linestyle": "", "alpha": 0.55}
         axes.plot(means, surplus, label="" if place else yearly, **dots)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,7 @@ from assess.production.rule import Rule
 from assess.production.settings import ProductionSettings, SweepSettings
 from assess.production.solver import ModelFit, fit_model
 from cpue_common.checks import Check
-from cpue_common.errors import CpueError, warn
+from cpue_common.errors import CpueError, InputError, warn
 from cpue_common.language import say
 from cpue_common.summarised import Summarised
 
@@ -164,6 +165,8 @@ class ProductionResult(Summarised):
         """The harvest rule's catch in `advice_year`: the mean over the models."""
         self.require_convergence()
         chosen = next(b for b in (beta, self.settings.advice.beta, DEFAULT_BETA) if b is not None)
+        if not (isinstance(chosen, Real) and 0 <= chosen < np.inf):
+            raise InputError(f"'beta' cannot be {chosen!r}", remedy="Give a number, 0 or more.")
         return advised_catch(list(self.fits.values()), self.rule, chosen)
 
     def catch_options(self) -> pd.DataFrame:
@@ -199,8 +202,7 @@ class ProductionResult(Summarised):
             name: Estimates(fit, self.settings.interval) for name, fit in self.fits.items()
         }
         for name, own in estimates.items():
-            wanted = own.dynamics.wants_stochastic(own.fit.model.settings.reference_points)[-1]
-            if wanted and not own.is_stochastic and own.fit.converged:
+            if own.wants_stochastic and not own.is_stochastic and own.fit.converged:
                 warn(
                     say(
                         f"{name}: the stochastic reference points do not exist at these "

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.linalg import lapack
@@ -41,9 +41,9 @@ class ModelFit:
     state_precision: Floats
     state_variances: Floats
 
-    @property
+    @cached_property
     def finite_variances(self) -> bool:
-        return bool(((self.theta_loadings**2).sum(axis=1) < _LARGEST_SE**2).all())
+        return bool(np.add.reduce(self.theta_loadings**2, axis=1).max() < _LARGEST_SE**2)
 
     @property
     def converged(self) -> bool:
@@ -122,18 +122,15 @@ def solve_from(model: Model, start: Floats) -> ModelFit:
 
 def around(centre: Floats, shifts: Floats) -> Floats:
     """Rows of the centre plus each column of `shifts`, then minus each, then the centre itself."""
-    count = shifts.shape[1]
-    rows = np.repeat(centre[None], 2 * count + 1, axis=0)
-    rows[:count] += shifts.T
-    rows[count:-1] -= shifts.T
-    return rows
+    shifts = shifts.T.copy()
+    return centre + np.concatenate([shifts, -shifts, np.zeros((1, len(centre)))])
 
 
 def _examine(model: Model, theta: Floats, states: Floats) -> tuple[ModelFit, Floats | None]:
     """Central differences of the exact gradient and of the states' mode, then one Newton step."""
     free, count = model.free, model.free.shape[1]
     thetas = around(theta, _DIFFERENCE * free)
-    modes = np.repeat(states[None], len(thetas), axis=0)
+    modes = states[None].repeat(len(thetas), axis=0)
     found = evaluate(model.design, thetas, modes, model.log_catch[None], model.log_index[None])
     gradients = found.gradients @ free
     hessian = (gradients[:count] - gradients[count:-1]) / (4 * _DIFFERENCE)
