@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from assess.index_series import IndexSeries, gather_series
@@ -13,7 +14,7 @@ from assess.production.rule import Rule
 from assess.production.settings import ProductionSettings
 from assess.production.solver import fit_model
 from assess.production.survivors import survivor_series
-from cpue_common.errors import InputError, suggest, warn
+from cpue_common.errors import InputError, listing, suggest, warn
 from cpue_common.language import say
 
 
@@ -24,15 +25,15 @@ def fit_production(
 
     Parameters
     ----------
-    catch : a table or file of `year` and `catch`, or a Series or mapping by year.
+    catch : a table or file of `year` and `catch`, or a Series, table or mapping by year.
     indices : `indices.Index` values, or `assess.use_index` results.
     seed : of the random starts and the draws.
     settings : the keys of a study's `[production]`, such as `steps_per_year=1`,
         `priors={"r": [0.3, 0.5]}` or `fixed={"n": 2}`.
     """
-    if not isinstance(seed, int) or seed < 0:
+    if not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"'seed' cannot be {seed!r}", remedy="Give a whole number, 0 or more.")
-    return fit_with(catch, gather_series(indices), ProductionSettings.parse(settings), seed)
+    return fit_with(catch, gather_series(indices), ProductionSettings.parse(settings), int(seed))
 
 
 def fit_with(
@@ -49,6 +50,15 @@ def fit_with(
             raise InputError(cause, remedy=suggest(name, names, "Indices"))
     for member in members.values():
         check_index_names(member, names)
+    if unused := listing(settings.shadowed()):
+        warn(
+            say(
+                f"Every model of the ensemble overrides {unused}, so the value in [production] "
+                "has no effect. Change it in the models.",
+                f"{unused} はすべてのモデルで上書きされるため、[production] の値は使われない。"
+                "各モデルの設定を変更すること。",
+            )
+        )
     if settings.use_indices is not None:
         series = [one for one in series if one.name in settings.use_indices]
     data = gather_data(years, catches, series, settings.years)

@@ -62,8 +62,10 @@ def sweep_prior(fit: ModelFit, sweep: SweepSettings, interval: float, seed: int)
     if index and index not in fit.model.data.names:
         remedy = suggest(index, fit.model.data.names, "Indices")
         raise InputError(f"the sweep's prior {key} names no index '{index}'", remedy=remedy)
-    grid = {f"{m:g}, {sd:g}": (m, sd) for m, sd in itertools.product(sweep.medians, sweep.sds)}
-    variant = partial(_with_prior, fit, sweep.prior, interval, seed)
+    if sweep.prior in fit.model.fixed:
+        cause = f"{sweep.prior} is fixed, so a sweep over its prior changes nothing"
+        raise InputError(cause, remedy="Free it, or compare fixed values as variants.")
+    grid, variant = sweep.cells(), partial(_with_prior, fit, sweep, interval, seed)
     found, _ = refit_each(variant, grid, say("Prior sweep", "事前分布の感度"))
     rows = [
         {
@@ -81,10 +83,9 @@ def sweep_prior(fit: ModelFit, sweep: SweepSettings, interval: float, seed: int)
 
 
 def _with_prior(
-    fit: ModelFit, name: str, interval: float, seed: int, prior: tuple[float, float]
+    fit: ModelFit, sweep: SweepSettings, interval: float, seed: int, prior: tuple[float, float]
 ) -> dict[str, float]:
-    key, _, index = name.partition(".")
-    settings = fit.model.settings.changed({"priors": {key: {index: prior} if index else prior}})
+    settings = fit.model.settings.changed(sweep.changes(prior))
     variant = _refit(build_model(fit.model.data, settings), seed)
     table = Estimates(variant, interval).table().set_index("quantity").loc[list(SWEPT)]
     row = {"objective": variant.objective, "stable": (table["upper"] < 10 * table["lower"]).all()}

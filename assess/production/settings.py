@@ -1,10 +1,11 @@
 """The `[production]` section."""
 
+import re
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from assess.fields import Fraction, NotNegative, Positive, Span, TableInput
+from assess.fields import Fraction, NotNegative, Positive, Span, TableInput, Unsettable
 from assess.index_settings import IndexSettings
 from cpue_common.errors import InputError, suggest
 from cpue_common.settings import OneOrMore, Settings
@@ -16,7 +17,7 @@ Betas = Annotated[tuple[NotNegative, ...], Field(max_length=50)]
 BETAS = (1.0, 0.9, 0.8, 0.7, 0.6, 0.5)
 
 
-class PriorSettings(Settings):
+class PriorSettings(Unsettable):
     """Lognormal priors, each as the median and the SD of the log."""
 
     r: Prior | None = None
@@ -47,7 +48,7 @@ class PriorSettings(Settings):
     """SD of the error in a log index by index name, in place of the index's `sd_prior`."""
 
 
-class FixedSettings(Settings):
+class FixedSettings(Unsettable):
     """Values that are held, on the natural scale."""
 
     r: Positive | None = None
@@ -84,7 +85,7 @@ class FixedSettings(Settings):
         return self
 
 
-class ModelSettings(Settings):
+class ModelSettings(Unsettable):
     """One production model."""
 
     steps_per_year: int = Field(default=16, ge=1, le=64)
@@ -122,6 +123,22 @@ class SweepSettings(Settings):
     """Its medians."""
     sds: tuple[Positive, ...] = Field(min_length=1, max_length=30)
     """Its SDs of the log, each of which is tried with every median."""
+    variants: bool = True
+    """In a study, run each pair as a variant with its own folder. If false, the sweep gives only
+    its table and figure."""
+
+    def cells(self) -> dict[str, Prior]:
+        """Each median and SD, under a name that suits a folder."""
+        return {
+            re.sub(r"[^\w.-]", "_", f"{self.prior}-{median:.12g}-sd-{sd:.12g}"): (median, sd)
+            for median in self.medians
+            for sd in self.sds
+        }
+
+    def changes(self, prior: Prior) -> dict[str, Any]:
+        """The keys of a model that one cell overrides."""
+        key, _, index = self.prior.partition(".")
+        return {"priors": {key: {index: list(prior)} if index else list(prior)}}
 
     @model_validator(mode="after")
     def _known_prior(self) -> Self:
@@ -132,7 +149,7 @@ class SweepSettings(Settings):
         return self
 
 
-class AdviceSettings(Settings):
+class AdviceSettings(Unsettable):
     """The harvest rule: F = beta Fmsy above the limit, falling linearly to zero at the ban."""
 
     beta: NotNegative | None = None
@@ -197,8 +214,20 @@ class ProductionSettings(ModelSettings):
                 raise InputError(f"model '{name}': {error.cause}", remedy=error.remedy) from None
         return members or {"model": self}
 
+    def shadowed(self) -> list[str]:
+        """The priors and fixed values given here that every model replaces with its own."""
+        members = self.members().values() if self.models else ()
+        return [
+            f"{section}.{name}"
+            for section in (("priors", "fixed") if members else ())
+            for name, value in getattr(self, section)
+            if value
+            and not isinstance(value, dict)
+            and all(getattr(getattr(member, section), name) != value for member in members)
+        ]
+
     @model_validator(mode="after")
     def _valid_members(self) -> Self:
-        if len({member.steps_per_year for member in self.members().values()}) > 1:
+        if self.models and len({one.steps_per_year for one in self.members().values()}) > 1:
             raise ValueError("the models differ in steps_per_year. Compare steps as variants.")
         return self

@@ -10,6 +10,8 @@ import pytest
 import assess
 import cpue
 from assess.mse.reassessment import Reassessment
+from cpue.study.folder import study_bytes
+from cpue.study.schema import load_study
 from cpue_common.errors import CpueWarning, InputError
 
 STUDY = """
@@ -129,6 +131,36 @@ def test_an_interrupted_mse_resumes(study, monkeypatch):
     assert cpue.run(study, overrides=keys, out=out).results == whole
     assert len(started) == 5
     assert not (out / ".resume").exists()
+
+
+@pytest.mark.parametrize("models", [{}, {"a": {"priors": {"sdi": {"1": [1, 1]}}}, "b": {}}])
+def test_a_sweep_runs_as_variants(study, tmp_path, models):
+    keys = {
+        "indices.1.name": "1",
+        "production": {"steps_per_year": 1, "models": models},
+        "production.sweep": {"prior": "sdi.1", "medians": [0.05, 0.2], "sds": [0.1]},
+        "variants.free.production.fixed.n": False,
+    }
+    run = cpue.run(study, overrides=keys)
+    cells = ["sdi.1-0.05-sd-0.1", "sdi.1-0.2-sd-0.1"]
+    assert list(run.variants) == ["free", *cells]
+    assert not any(variant.study.variants for variant in run.variants.values())
+    assert run.variants["free"].results["production"]["n"] != pytest.approx(2)
+    for name, swept in run.outcomes["production"].result.sweep().groupby("model"):
+        own = [run.variants[cell].results["production"]["models"][name] for cell in cells]
+        assert [model["K"] for model in own] == pytest.approx(swept["K"].tolist())
+        assert [model["sdi"]["1"] for model in own] == pytest.approx([0.05, 0.2], rel=0.6)
+    (tmp_path / "again.toml").write_bytes(study_bytes(run.plan, tmp_path))
+    again = load_study(tmp_path / "again.toml").variants
+    assert again == run.variant_studies
+    keys["production.sweep.variants"] = False
+    assert list(load_study(study, keys).variants) == ["free"]
+
+
+def test_a_variant_can_leave_out_the_mse(study):
+    plan = load_study(study, {"mse.replicates": 5, "variants.quick.mse": False})
+    assert plan.study.mse is not None
+    assert plan.variants["quick"].mse is None
 
 
 def test_sections_need_one_another():
