@@ -118,7 +118,11 @@ class MseResult(Summarised):
                 and chances[2] - leeway[2] < settings.largest_risk
             )
 
-        errors = 2 * np.sqrt(chances * (1 - chances) / len(last))
+        # At the thresholds, since a chance of 0 or 1 in few replicates is still uncertain.
+        levels = np.array(
+            [settings.target_probability, settings.limit_probability, settings.largest_risk]
+        )
+        errors = 2 * np.sqrt(levels * (1 - levels) / len(last))
         return score | {
             "passes": passes(0 * errors),
             "borderline": passes(errors) != passes(-errors),

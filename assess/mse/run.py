@@ -13,7 +13,7 @@ from assess.mse.result import MseResult, check_periods
 from assess.mse.settings import MseSettings
 from assess.mse.world import build_world, true_stocks
 from assess.production.result import ProductionResult
-from cpue_common.errors import InputError, warn
+from cpue_common.errors import InputError, listing, warn
 from cpue_common.language import say
 from cpue_common.parallel import parallel_map, resumable_map, use_workers
 
@@ -87,7 +87,30 @@ def run_with(stock: ProductionResult, settings: MseSettings, procedures: Procedu
             paths[name] = {key: np.concatenate([part[key] for part in own]) for key in own[0]}
     result = MseResult(stock, world, truth, discarded, paths, betas)
     _warn_of_losses(result)
+    _warn_of_wild_errors(result)
     return result
+
+
+def _warn_of_wild_errors(result: MseResult) -> None:
+    """An SD that the fit leaves open has draws far beyond anything that the data allow."""
+    fits, truth = list(result.stock.fits.values()), result.truth
+    estimates = np.array([fit.theta for fit in fits])[truth.model]
+    shares = ((truth.theta > estimates + np.log(3)) & (truth.theta > np.log(0.5))).mean(axis=0)
+    unused = {"sdf", "sdc"} if result.world.settings.catch_errors == "none" else {"sdf"}
+    wild = listing(
+        f"{name} ({share:.0%})"
+        for name, share in zip(fits[0].model.names, shares, strict=True)
+        if name.startswith("sd") and name not in unused and share >= 0.02
+    )
+    if wild:
+        warn(
+            say(
+                f"MSE: in some true stocks an SD is over 0.5 and three times its estimate: {wild}. "
+                "That inflates the risks. The fit hardly determines it, so give it a prior.",
+                f"MSE: 真の資源の一部で標準偏差が 0.5 と推定値の 3 倍をともに超えた: {wild}。"
+                "リスクは過大になる。データからはほぼ定まらないため、事前分布を与えること。",
+            )
+        )
 
 
 def _warn_of_losses(result: MseResult) -> None:

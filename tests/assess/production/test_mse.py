@@ -228,3 +228,18 @@ def test_two_jobs_give_the_same_numbers(fit):
 def test_bad_settings(stock, settings, message):
     with pytest.raises(InputError, match=message):
         assess.run_mse(stock, **settings)
+
+
+def test_few_replicates_cannot_settle_a_verdict(bare):
+    for replicates, borderline in ((10, True), (200, False)):
+        row = assess.run_mse(bare, {"none": lambda _: 0}, replicates=replicates).summary().iloc[-1]
+        assert [row["above_limit"], row["passes"], row["borderline"]] == [1, True, borderline]
+
+
+def test_an_sd_that_the_fit_leaves_open_is_said(fit):
+    stock = fit(
+        fixed=FIXED, advice={"betas": []}, default_priors=False, priors={"sdf": (0.5, 0.01)}
+    )
+    assert stock.summary().set_index("quantity").loc["sdc", "upper"] > 1
+    with pytest.warns(CpueWarning, match=r"three times its estimate: sdc \(\d+%\)"):
+        assess.run_mse(stock, replicates=200)
