@@ -11,16 +11,17 @@ from numpy.typing import NDArray
 
 from assess.index_series import IndexSeries
 from assess.production.kernel.layout import Floats
-from assess.stock.yearly import CATCH_NAMES, read_yearly
+from assess.stock.yearly import CATCH_NAMES, YEAR_NAMES, read_yearly
 from cpue_common.errors import InputError, listing, warn
 from cpue_common.language import say
 from cpue_common.retrospective import last_year_kept
 from cpue_common.tables import TableSource
 
-CatchSource: TypeAlias = TableSource | pd.Series | Mapping[int, float]
+CatchSource: TypeAlias = TableSource | pd.Series | Mapping[Any, Any]
 
 FEWEST_CATCHES = 5
 MOST_YEARS = 500
+_FORMS = "Give a table of year and catch, or a Series indexed by year."
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,16 +115,17 @@ def gather_data(
 def read_catch(source: CatchSource) -> tuple[NDArray[np.int64], Floats]:
     """The years in order, and their catches."""
     if isinstance(source, Mapping):
-        source = pd.Series(source)
-    if isinstance(source, pd.Series):
-        years, catches = source.index.to_numpy(), source.to_numpy()
-        if len(years) and years[0] == 0:
-            raise InputError("the catch has no years", remedy="Index the Series by year.")
-    elif isinstance(source, pd.DataFrame) and "year" in source and "catch" in source:
+        columns = any(np.ndim(value) for value in source.values())
+        source = _from_columns(source) if columns else pd.Series(source)
+    if isinstance(source, pd.DataFrame) and "year" in source and "catch" in source:
         years, catches = source["year"].to_numpy(), source["catch"].to_numpy()
-    elif isinstance(source, np.ndarray | list | tuple | float | int):
-        remedy = "Give a table of year and catch, or a Series indexed by year."
-        raise InputError("the catch has no years", remedy=remedy)
+    elif isinstance(source, pd.Series):
+        years, catches = _labelled_years(source), source.to_numpy()
+    elif isinstance(source, pd.DataFrame) and _is_by_year(source):
+        source = source.set_axis(pd.Index(_labelled_years(source), name="year")).reset_index()
+        return read_catch(source)
+    elif source is None or isinstance(source, np.ndarray | list | tuple | float | int):
+        raise InputError("the catch has no years", remedy=_FORMS)
     else:
         years = catches = np.array([None])
     # The table reader takes longer than a fit, so tidy numbers go round it.
@@ -134,6 +136,30 @@ def read_catch(source: CatchSource) -> tuple[NDArray[np.int64], Floats]:
         source = pd.DataFrame({"year": years, "catch": catches})
     read = read_yearly(source, CATCH_NAMES)
     return read.index.to_numpy(np.int64), read.to_numpy(float)
+
+
+def _from_columns(columns: Mapping[Any, Any]) -> pd.DataFrame:
+    try:
+        return pd.DataFrame(dict(columns))
+    except ValueError:
+        raise InputError("the columns of the catch differ in length", remedy=_FORMS) from None
+
+
+def _is_by_year(table: pd.DataFrame) -> bool:
+    """Whether the years are the labels of the rows, as after `groupby("year").sum()`."""
+    if any(str(column).casefold() in YEAR_NAMES for column in table):
+        return False
+    dated = isinstance(table.index, pd.DatetimeIndex | pd.PeriodIndex)
+    return dated or str(table.index.name).casefold() in YEAR_NAMES
+
+
+def _labelled_years(source: pd.Series | pd.DataFrame) -> NDArray[Any]:
+    labels = source.index
+    years = labels.year if isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex) else labels
+    years = years.to_numpy()
+    if labels.nlevels > 1 or (len(years) and isinstance(years[0], np.integer) and years[0] == 0):
+        raise InputError("the catch has no years", remedy=_FORMS)
+    return years
 
 
 def _usable(series: IndexSeries) -> bool:

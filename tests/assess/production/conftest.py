@@ -18,11 +18,17 @@ def _index(years, values, name="index", se_log=None):
     return Index.from_frame(frame if se_log is None else frame.assign(se_log=se_log), name=name)
 
 
-def _simulate(seed, years=40, r=0.5, capacity=1000.0, sdb=0.08, sdi=0.12, sdc=0.05):
-    """A Schaefer stock at an annual step, fished down and then rested."""
+def _simulate(seed, years=40, r=0.5, capacity=1000.0, sdb=0.08, sdi=0.12, sdc=0.05, walk=False):
+    """A Schaefer stock at an annual step, fished down and then rested.
+
+    F scatters about its trend, unless it is the random `walk` that the model assumes.
+    """
     random = np.random.default_rng(seed)
     wave = np.interp(np.linspace(0, 1, years), [0, 0.45, 0.8, 1], np.log([0.05, 0.45, 0.1, 0.2]))
     f = np.exp(wave + 0.12 * random.standard_normal(years))
+    while walk:
+        f = 0.1 * np.exp(np.cumsum(0.2 * random.standard_normal(years)))
+        walk = not 0.3 < f.max() < 0.6
     biomass = [0.9 * capacity]
     for year in range(years - 1):
         noise = sdb * random.standard_normal() - sdb**2 / 2

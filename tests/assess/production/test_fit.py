@@ -1,5 +1,8 @@
 """Options, invariance, bad input, and the recovery of a simulated truth."""
 
+import warnings
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,10 +18,11 @@ def estimates(stock, column="estimate"):
     return stock.summary().set_index("quantity")[column]
 
 
-def test_intervals_cover_a_simulated_truth(simulate):
+def recover(simulate, **design):
+    """For m, K and the last biomass of 200 stocks: the log errors, and which intervals cover."""
     covered, errors = [], []
     for seed in range(200):
-        truth = simulate(seed)
+        truth = simulate(seed, **design)
         # With sdb estimated, the intervals are too narrow, as the manual says.
         fixed = {"n": 2, "sdb": 0.08}
         stock = assess.fit_production(truth.catch, [truth.index], steps_per_year=1, fixed=fixed)
@@ -26,10 +30,23 @@ def test_intervals_cover_a_simulated_truth(simulate):
         wanted = np.array([125, 1000, truth.biomass[-1]])
         covered.append((table["lower"] < wanted) & (wanted < table["upper"]))
         errors.append(np.log(table["estimate"] / wanted))
+    return np.array(errors), np.array(covered)
+
+
+def test_intervals_cover_a_simulated_truth_and_the_errors_are_spicts(simulate):
+    errors, covered = recover(simulate)
     # Three binomial SEs.
-    np.testing.assert_allclose(np.mean(covered, axis=0), 0.95, atol=0.046)
-    # The bias is small beside the spread.
-    assert (np.abs(np.median(errors, axis=0)) < np.std(errors, axis=0) / 2).all()
+    np.testing.assert_allclose(covered.mean(axis=0), 0.95, atol=0.046)
+    # K comes out 6% low. That is the estimator's own bias: spict errs alike in every stock.
+    spict = pd.read_csv(Path(__file__).parent / "data" / "spict_simulations.csv")
+    np.testing.assert_allclose(errors[:, :2], np.log(spict[["m", "K"]] / [125, 1000]), atol=1e-5)
+
+
+@pytest.mark.slow
+def test_the_bias_of_the_true_model_falls_as_one_over_the_years(simulate):
+    short, long = (recover(simulate, years=years, walk=True)[0] for years in (40, 160))
+    error = np.sqrt((short.var(axis=0) / 4**2 + long.var(axis=0)) / 200)
+    assert (np.abs(long.mean(axis=0) - short.mean(axis=0) / 4) < 3 * error).all()
 
 
 @pytest.mark.parametrize("steps", [1, 4])
@@ -49,6 +66,8 @@ def test_every_form_of_catch_gives_one_answer(fit, simulated, tmp_path):
     japanese = frame.set_axis(["年", "漁獲量"], axis=1)
     japanese.to_csv(tmp_path / "catch.csv", index=False, encoding="cp932")
     forms = frame, frame[::-1], simulated.catch[::-1], simulated.catch.to_dict()
+    dated = simulated.catch.set_axis(pd.to_datetime(frame["year"].astype(str)))
+    forms += frame.set_index("year"), frame.to_dict("list"), dated, dated.to_period("Y").to_frame()
     for catch in (*forms, frame.astype(float), tmp_path / "catch.csv"):
         found = assess.fit_production(catch, simulated.index, steps_per_year=1)
         assert found.objective == pytest.approx(fit().objective, abs=1e-8)
@@ -175,6 +194,43 @@ def test_what_is_left_out_is_said(fit, simulated):
         fit([assess.use_index(simulated.index, exponent=0.5)])
 
 
+def test_a_prior_that_every_model_overrides_is_said(fit):
+    models = {"a": {"priors": {"r": (0.4, 1)}}, "b": {"priors": {"r": (0.6, 1)}}}
+    with pytest.warns(CpueWarning, match=r"overrides priors\.r, so"):
+        fit(priors={"r": (0.1, 0.1), "n": (2, 1)}, models=models)
+    with warnings.catch_warnings(action="error"):
+        fit(priors={"r": (0.5, 1)}, models=models | {"c": {}})
+
+
+def test_false_takes_back_a_prior_or_a_fixed_value(fit):
+    freed = {"fixed": {"n": False}, "priors": {"r": False}}
+    ensemble = fit(fixed={"n": 2}, priors={"r": (0.3, 0.1)}, models={"freed": freed, "held": {}})
+    assert ensemble.fits["freed"].objective == fit().objective != ensemble.fits["held"].objective
+
+
+def test_a_fixed_quantity_has_no_prior_to_show_or_sweep(fit, stock):
+    assert stock.priors()["quantity"].tolist() == ["alpha.index", "beta"]
+    assert fit(fixed={"alpha": 1}).priors()["quantity"].tolist() == ["n", "beta"]
+    with pytest.raises(InputError, match="n is fixed"):
+        stock.sweep(prior="n", medians=[1, 2], sds=[0.5])
+
+
+@pytest.mark.parametrize("beta", [-1, np.nan, np.inf, "0.8"])
+def test_no_advice_for_an_impossible_beta(stock, beta):
+    with pytest.raises(InputError, match="'beta' cannot be"):
+        stock.advised_catch(beta)
+
+
+def test_the_summary_is_the_callers_own(stock, monkeypatch):
+    before = stock.summary().copy()
+    edited = stock.summary()
+    edited.loc[0, ["quantity", "estimate"]] = ["other", 0.0]
+    edited.columns.name = "other"
+    pd.testing.assert_frame_equal(stock.summary(), before)
+    monkeypatch.setattr("assess.production.estimates._from_blocks", None)  # as in pandas 2
+    pd.testing.assert_frame_equal(stock.summary(), before)
+
+
 def test_a_fit_that_fails_says_so_everywhere(make_index):
     years = range(2000, 2012)
     with pytest.warns(CpueWarning, match="did not converge"):
@@ -223,6 +279,8 @@ def test_bad_data(simulated, make_index):
         (pd.concat([catch, catch[-1:]]), index, "2020 comes twice"),
         (catch.to_numpy(), index, "no years"),
         (catch.tolist(), index, "no years"),
+        (None, index, "no years"),
+        ({"year": [2001, 2002], "catch": [1.0]}, index, "differ in length"),
         (catch.reset_index(drop=True), index, "no years"),
         (catch.rename({2020: 20200}), index, "Check the years"),
         (catch, [], "needs an index"),
