@@ -22,7 +22,7 @@ LATEST = "latest"
 _NAME = re.compile(r"[^\W_](?:[\w.-]{0,62}\w)?")
 _LABEL = re.compile(r"[\w-]{1,64}")
 _REFERENCE = re.compile(r"([^@/\\]+)@([\w-]+)")
-_WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
+WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 
 
 def split_reference(source: object) -> tuple[str, str] | None:
@@ -34,7 +34,7 @@ def split_reference(source: object) -> tuple[str, str] | None:
 def checked_name(name: str) -> str:
     """An index's name, which must make the same folder on every system."""
     name = unicodedata.normalize("NFC", name)
-    if not _NAME.fullmatch(name) or _WINDOWS_DEVICE.fullmatch(name) or len(name.encode()) > 200:
+    if not _NAME.fullmatch(name) or WINDOWS_DEVICE.fullmatch(name) or len(name.encode()) > 200:
         remedy = (
             "Use up to 64 letters, digits, '-', '_' and '.', starting with a letter or a digit, "
             "and no name that Windows keeps for a device."
@@ -46,7 +46,7 @@ def checked_name(name: str) -> str:
 def name_from(text: str) -> str:
     """The nearest name that the store takes to a label from another tool's file."""
     name = re.sub(r"[^\w.-]+", "-", unicodedata.normalize("NFKC", text))[:60].strip("_.-")
-    return name if name and not _WINDOWS_DEVICE.fullmatch(name) else f"index-{name}".rstrip("-")
+    return name if name and not WINDOWS_DEVICE.fullmatch(name) else f"index-{name}".rstrip("-")
 
 
 def distinct(names: Sequence[str]) -> list[str]:

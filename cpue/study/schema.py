@@ -17,6 +17,7 @@ from cpue.study.publish.settings import PublishSections
 from cpue.study.standardise.settings import StandardiseSections
 from cpue_common.errors import InputError
 from cpue_common.study_file import apply_overrides, read_toml
+from indices.reference import WINDOWS_DEVICE
 
 #: Each stage is a package here, whose `stage.run(study, earlier)` returns an `Outcome`.
 STAGES: dict[str, type[GeneralSettings]] = {
@@ -126,8 +127,10 @@ def _check_variant_names(names: list[str], file: Path | None) -> None:
     folded = [name.casefold() for name in names]
     for name in names:
         plain = name[:1].isalnum() and all(c.isalnum() or c in "-_. " for c in name)
+        plain = plain and not WINDOWS_DEVICE.fullmatch(name)
         if not plain or name[-1] in ". " or folded.count(name.casefold()) > 1:
             remedy = (
-                "It names a folder: use letters, digits, - and _, and differ by more than case."
+                "It names a folder: use letters, digits, - and _, differ by more than case, and "
+                "avoid the names that Windows keeps, such as aux and con."
             )
             raise InputError(f"a variant cannot be named '{name}'", file=file, remedy=remedy)

@@ -172,3 +172,9 @@ def test_the_written_study_repeats_what_a_variant_takes_back(write_study, change
     variant = plan.variants["other"].to_dict()
     assert variant != plan.study.to_dict() | {"variants": {}}
     assert load_study("out/study.toml").variants["other"].to_dict() == variant
+
+
+@pytest.mark.parametrize("name", ["aux", "CON", "a:b"])
+def test_a_variants_folder_can_be_made_on_windows(study, cli, name):
+    done = cli("run", study, "--set", f"variants.{name}.seed=2", "--out", "out")
+    assert (done.status, "cannot be named" in done.err) == (2, True)
