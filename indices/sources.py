@@ -15,7 +15,7 @@ from cpue_common.files import file_hash
 from cpue_common.language import say
 from cpue_common.tables import fold_name, load_table
 from indices import index_files
-from indices.formats.exchange import import_indices
+from indices.formats.exchange import companions_of, import_indices
 from indices.index import Index
 from indices.index_files import ABOUT, COVARIANCE, VALUES
 from indices.provenance import PROVENANCE, Provenance
@@ -86,7 +86,7 @@ def read_indices(source: Source, store: StoreFolder = None, **options: Any) -> l
         path = path / VALUES
     if path.name == VALUES and (path.parent / ABOUT).is_file():
         return [_of_run(path.parent)]
-    return loaded_from(import_indices(path, **options), [path])
+    return loaded_from(import_indices(path, **options), [path, *companions_of(path)])
 
 
 def with_latest(source: _Given, store: StoreFolder) -> _Given | str:

@@ -133,6 +133,12 @@ def import_indices(
         raise
 
 
+def companions_of(path: Path) -> list[Path]:
+    """The files beside an exported one that are read with it."""
+    endings = (frasyr.COMPANION, spict.COMPANION, jabba.ERRORS)
+    return [own for ending in endings if (own := path.with_stem(path.stem + ending)).is_file()]
+
+
 def _format_of_pair(paths: list[Path], options: dict[str, Any]) -> str | None:
     """The format of a file and its companion, whose SEs or settings must not pass for indices."""
     if len(paths) != 2 or any(path.suffix.lower() != ".csv" for path in paths):
@@ -162,9 +168,9 @@ def _recognise(path: Path, options: dict[str, Any]) -> list[Index]:
         return spict.read([path])
     if "abund" in _headings(path.with_stem(path.stem + frasyr.COMPANION)):
         return frasyr.read([path])
-    for beside in jabba.errors_of(path):
-        if _headings(beside) == list(table.frame.columns):
-            return jabba.read([path, beside])
+    # Only our own naming: the scale of some other se.csv that lies there is unknown.
+    if _headings(path.with_stem(path.stem + jabba.ERRORS)) == list(table.frame.columns):
+        return jabba.read([path])
     return indices_in(table)
 
 

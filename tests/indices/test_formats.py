@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 
 from cpue_common.errors import CpueWarning, InputError
 from indices import Index, export_indices, import_indices
+from indices.sources import read_index
 
 FORMATS = ["csv", "xlsx", "ss3", "lowestoft", "frasyr", "spict", "jabba"]
 
@@ -229,9 +230,8 @@ def test_a_table_of_ses_never_passes_for_indices(tmp_path):
     values, errors, other = (tmp_path / name for name in ("cpueSWO.csv", "seSWO.csv", "x.csv"))
     values.write_text("Yr,a,b\n2001,1,3\n2002,2,4\n")
     errors.write_text("Yr,a,b\n2001,0.1,0.3\n2002,0.2,0.4\n")
-    for files in ([values, errors], values):
-        _, second = import_indices(files)
-        assert_allclose(observed(second), [[2001, 3, 0.3], [2002, 4, 0.4]])
+    _, second = import_indices([values, errors])
+    assert_allclose(observed(second), [[2001, 3, 0.3], [2002, 4, 0.4]])
     with pytest.raises(InputError, match="--format jabba"):
         import_indices([values, errors.rename(other)])
 
@@ -241,6 +241,7 @@ def test_an_export_is_recognised_when_given_with_its_companion(tmp_path, gappy, 
     files = export_indices(gappy, format, tmp_path, years=(2001, 2004))
     (found,) = import_indices(list(files))
     assert_allclose(observed(found)[:, :2], observed(gappy)[:, :2])
+    assert [str(path) for path in read_index(next(iter(files))).files] == list(files)
 
 
 def test_an_export_leaves_no_misleading_file(tmp_path, gappy, make):
