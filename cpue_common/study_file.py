@@ -9,6 +9,24 @@ from typing import Any
 
 from cpue_common.errors import InputError
 
+#: Japanese input methods and web pages leave spaces that look plain, and that TOML refuses.
+#: The group is a string or a comment, which stays as it is.
+_TEXT_OR_ODD_SPACE = re.compile(
+    r"""("{3}(?:[^\\]|\\.)*?"{3,5}|'{3}.*?'{3,5}|"(?:[^"\\\n]|\\.)*"?|'[^'\n]*'?|#[^\n]*)"""
+    r"|[\u00a0\u2000-\u200b\u202f\u3000\ufeff]",
+    re.DOTALL,
+)
+#: The first sign that a parser's message or the faulty line shows gives the remedy.
+_HINTS = (
+    (r"twice|overwrite", "Give each key and [section] once; [[indices]] takes double brackets."),
+    (r"\\", "A path takes / in place of \\, or goes in single quotes."),
+    (r"\n```", "Remove the lines of backticks."),
+    (r"[\u2018\u2019\u201c\u201d]", "Use straight quotes."),
+    (r"= *(True|False|TRUE|FALSE)\b", "Write true and false in lower case."),
+    (r"= *-?(\.\d|\d+,\d+ *$)", "Write numbers as 0.5."),
+    (r"[\uff01-\uff5e\u3001]", "Outside quotes, use half-width letters, digits and signs."),
+)
+
 
 def read_toml(path: Path) -> dict[str, Any]:
     """The file's keys, in whichever encoding Notepad or another editor saved it."""
@@ -18,13 +36,23 @@ def read_toml(path: Path) -> dict[str, Any]:
     marked_utf16 = raw[:2] in (b"\xff\xfe", b"\xfe\xff")
     for encoding in ("utf-16",) if marked_utf16 else ("utf-8-sig", "cp932"):
         try:
-            return tomllib.loads(raw.decode(encoding))
+            text = raw.decode(encoding)
         except UnicodeDecodeError:
             continue
-        except (tomllib.TOMLDecodeError, RecursionError) as error:
-            remedy = "Text goes in straight quotes, and a path takes / in place of \\."
-            raise InputError(f"not valid TOML: {error}", file=path, remedy=remedy) from None
+        return _parse_study(re.sub(r"\r\n?", "\n", text), path)
     raise InputError("not a text file", file=path, remedy="Save the study as UTF-8.")
+
+
+def _parse_study(text: str, path: Path) -> dict[str, Any]:
+    text = _TEXT_OR_ODD_SPACE.sub(lambda found: found[1] or " ", text)
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1].strip()[:120] if place else ""
+        remedy = next((hint for sign, hint in _HINTS if re.search(sign, f"{error}\n{line}")), None)
+        cause = f"not valid TOML: {error}" + (f", in: {line}" if line else "")
+        raise InputError(cause, file=path, remedy=remedy or "Text goes in quotes.") from None
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:

@@ -69,3 +69,30 @@ def test_an_entry_of_a_list_is_overridden_by_name_or_place():
 def test_a_study_opens_in_any_encoding_that_notepad_saves(tmp_path, encoding):
     (tmp_path / "study.toml").write_bytes('title = "漁獲量①"\r\n'.encode(encoding))
     assert read_toml(tmp_path / "study.toml") == {"title": "漁獲量①"}
+
+
+def test_odd_spaces_and_line_ends_count_as_plain_ones_outside_text(tmp_path):
+    text = "\u3000a\u00a0=\u3000'x\u3000'\u3000# it's\rb = [1,\u30002]\rc = \"\\\"#\u3000\"\u3000\r"
+    (tmp_path / "study.toml").write_bytes(text.encode())
+    assert read_toml(tmp_path / "study.toml") == {"a": "x\u3000", "b": [1, 2], "c": '"#\u3000'}
+
+
+@pytest.mark.parametrize(
+    ("line", "remedy"),
+    [
+        ('file = "C:\\data\\caa.csv"', "in place of"),
+        ("tracks = \u201cssb\u201d", "straight quotes"),
+        ("tracks = ssb", "Text goes in quotes"),
+        ("plus_group = TRUE", "lower case"),
+        ("timing = .5", "as 0.5"),
+        ("timing = 0,5", "as 0.5"),
+        ("timing \uff1d 1", "half-width"),
+        ("[indices]", "double brackets"),
+        ("```", "backticks"),
+    ],
+)
+def test_a_slip_in_a_study_is_quoted_with_its_remedy(tmp_path, line, remedy):
+    (tmp_path / "study.toml").write_bytes(f"[indices]\n{line}\n".encode())
+    with pytest.raises(InputError, match=remedy) as refusal:
+        read_toml(tmp_path / "study.toml")
+    assert "line 2" in str(refusal.value) and line in str(refusal.value)
