@@ -1,7 +1,8 @@
 """The index series of an assessment: from files, runs, the store, or an earlier stage."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from assess.index_series import IndexSeries, gather_series, split_index
 from cpue.study.outcome import Outcome, last_index
 from cpue.study.stock import IndexEntry, StockSections
 from cpue_common.errors import InputError, suggest
-from indices.sources import Loaded, read_index, read_indices
+from indices.sources import Loaded, choose, read_indices
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +34,10 @@ def study_indices(study: StockSections, earlier: Mapping[str, Outcome]) -> Study
         origin = {"source": stored["version"], "sha256": stored["sha256"]} if stored else None
         made = Loaded(index, origin or {"source": "this study"})
     series, files = list[IndexSeries](), list[Path]()
+    read = cache(partial(read_indices, store=study.store))
     for entry in study.indices or ((IndexEntry(),) if made else ()):
         own = _made_series(entry.series, earlier, made) if entry.source is None else made
-        for loaded in _load(entry, study.store, own):
+        for loaded in _load(entry, read, own):
             files += loaded.files
             series += [replace(s, origin=loaded.origin) for s in split_index(loaded.index, entry)]
     return StudyIndices(gather_series(series), list(dict.fromkeys(files)))
@@ -60,7 +62,9 @@ def _made_series(
     return Loaded(series[name], {"source": "this study"})
 
 
-def _load(entry: IndexEntry, store: Path | None, made: Loaded | None) -> list[Loaded]:
+def _load(
+    entry: IndexEntry, read: Callable[..., list[Loaded]], made: Loaded | None
+) -> list[Loaded]:
     if entry.eggs is not None:
         return [Loaded(index_from_eggs(entry.eggs), {"source": "egg production method"})]
     if entry.source is None:
@@ -68,8 +72,7 @@ def _load(entry: IndexEntry, store: Path | None, made: Loaded | None) -> list[Lo
             cause = f"index '{entry.name or 'index'}' has no source, and the study makes none"
             raise InputError(cause, remedy="Give `source`: a file, a run's folder or NAME@N.")
         return [made]
-    if entry.series is None:
-        found = read_indices(entry.source, store)
-        if len(found) == 1 or entry.name is None:
-            return found
-    return [read_index(entry.source, store, series=entry.series or entry.name)]
+    found = read(entry.source)
+    if entry.series is None and (len(found) == 1 or entry.name is None):
+        return found
+    return [choose(found, entry.series or entry.name)]
