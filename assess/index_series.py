@@ -66,13 +66,17 @@ class IndexSeries:
 
 def use_index(index: Index, **settings: Any) -> list[IndexSeries]:
     """The series of an index, with the keys of an `[[indices]]` entry as keyword arguments."""
+    if not isinstance(index, Index):
+        remedy = "Read a file, a table or a stored version with `indices.read` first."
+        raise InputError(f"a {type(index).__name__} is not an index", remedy=remedy)
     return split_index(index, IndexSettings.parse(settings))
 
 
 def gather_series(indices: Iterable[Any]) -> list[IndexSeries]:
     """The series of plain indices and of `use_index` results, with distinct names."""
     gathered: list[IndexSeries] = []
-    for item in [indices] if isinstance(indices, Index) else indices:
+    several = isinstance(indices, Iterable) and not isinstance(indices, pd.DataFrame | pd.Series)
+    for item in indices if several and not isinstance(indices, Index) else [indices]:
         if isinstance(item, Index):
             name = item.description.name or f"index{len(gathered) + 1}"
             gathered += split_index(item, IndexSettings(name=name))

@@ -1,7 +1,7 @@
 """Tables of a quantity by age and year, in the layouts that assessors keep them in."""
 
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -26,6 +26,7 @@ _NAMES = {
     "weight_at_age": ("weight_at_age", "waa", "weight", "weight_g", "体重"),
     "catch_weight_at_age": ("catch_weight_at_age", "waa.catch", "catch_weight", "waa", "weight"),
     "maturity": ("maturity", "maa", "成熟率", "成熟割合"),
+    "tuning_maturity": ("maa.tune", "maturity", "maa", "成熟率", "成熟割合"),
     "natural_mortality": ("natural_mortality", "m", "自然死亡係数"),
 }
 
@@ -38,6 +39,8 @@ class AgeTable:
     #: The study key that it was given under.
     key: str
     file: Path | None = None
+    #: The labels of all the quantities in its source, if that has frasyr's long layout.
+    labels: frozenset[str] = frozenset()
 
     def error(self, cause: str, remedy: str | None = None) -> InputError:
         return InputError(f"{self.key} {cause}", file=self.file, remedy=remedy)
@@ -69,12 +72,12 @@ def cell_list(cells: NDArray[np.bool_], ages: NDArray[np.int64], years: NDArray[
     return listing((f"age {ages[a]} in {years[y]}" for y, a in np.argwhere(cells.T)), 4)
 
 
-def by_age(source: object, key: str, ages: NDArray[np.int64]) -> AgeTable:
+def by_age(source: object, key: str, ages: NDArray[np.int64], quantity: str = "") -> AgeTable:
     """A setting that is one number, a list from the youngest age, or a table."""
     if isinstance(source, AgeTable):
         return source
     if isinstance(source, Path | pd.DataFrame):
-        return read_age_table(source, key)
+        return read_age_table(source, key, quantity)
     values = np.atleast_1d(np.asarray(source, float))
     if isinstance(source, tuple) and len(values) != len(ages):
         cause = f"{key} lists {len(values)} values for the ages {ages[0]}-{ages[-1]}"
@@ -90,22 +93,30 @@ def age_vector(source: object, key: str, ages: NDArray[np.int64]) -> NDArray[np.
     return table.matched(ages, table.frame.columns.to_numpy(), np.ones((len(ages), 1), bool))[:, 0]
 
 
-def read_age_table(source: Path | pd.DataFrame, key: str) -> AgeTable:
+def read_age_table(source: Path | pd.DataFrame, key: str, quantity: str = "") -> AgeTable:
     """Read ages by years, years by ages, `year, age, value`, `age, value` or `year, value`.
 
-    frasyr's long layout and Lowestoft stock files are recognised too.
+    frasyr's long layout and Lowestoft stock files are recognised too. Of a table with several
+    quantities, that of `key` is read, unless `quantity` names another.
     """
     file = source if isinstance(source, Path) else None
     if file is not None and (lowestoft := read_lowestoft_file(file)) is not None:
         return AgeTable(lowestoft, key, file)
     if isinstance(source, pd.DataFrame) and _labels_in_index(source):
         source = source.reset_index()
-    name = key.rpartition(".")[2]
-    names = _NAMES.get(name, (name,))
-    table = _rows_labelled(load_table(source), names)
+    name = quantity or key.rpartition(".")[2]
+    names, whole = _NAMES.get(name, (name,)), load_table(source)
+    table = _rows_labelled(whole, names)
     if table.frame.empty:
         raise table.error(f"{key} has no values")
-    return AgeTable(_arranged(table, names).sort_index().sort_index(axis=1), key, file)
+    frame = _arranged(table, names).sort_index().sort_index(axis=1)
+    label = named_column(whole, ("label",))
+    labels = frozenset(() if label is None else _folded(whole.frame[label]))
+    return AgeTable(frame, key, file, labels)
+
+
+def _folded(cells: Iterable[object]) -> list[str]:
+    return [fold_name(cell).casefold() for cell in cells]
 
 
 def _labels_in_index(frame: pd.DataFrame) -> bool:
@@ -123,9 +134,8 @@ def _rows_labelled(table: Table, names: Sequence[str]) -> Table:
     """Of frasyr's long layout, the rows of one quantity; of any other table, all but totals."""
     frame, label = table.frame, named_column(table, ("label",))
     if label is None:
-        first = [fold_name(cell).casefold() for cell in frame.iloc[:, 0]]
-        return replace(table, frame=frame[~np.isin(first, _TOTALS)])
-    labels = frame[label].astype(str).str.strip().str.casefold()
+        return replace(table, frame=frame[~np.isin(_folded(frame.iloc[:, 0]), _TOTALS)])
+    labels = pd.Series(_folded(frame[label]), frame.index)
     found = next((name for name in names if (labels == name).any()), None)
     if found is None:
         remedy = f"Its labels are: {listing(labels.unique())}."
@@ -162,12 +172,17 @@ def _wide(
 ) -> pd.DataFrame:
     start = next(place for place, name in enumerate(columns) if _number(across, name) is not None)
     what = "a year" if across is _YEAR else "an age"
-    if not start:
+    label = named_column(table, AGE_NAMES if down is _AGE else YEAR_NAMES)
+    if label is None and not start:
         raise table.error(f"the first column is headed by {what}", remedy="Label the rows first.")
-    label = named_column(table, AGE_NAMES if down is _AGE else YEAR_NAMES) or columns[start - 1]
+    label = label or columns[start - 1]
     cells: dict[int, NDArray[np.float64]] = {}
-    for name in columns[start:]:
+    for place, name in enumerate(columns):
         number = _number(across, name)
+        # Numbers after the row labels may be a mistyped year or age, and must not be lost.
+        ahead = place < columns.index(label) < start
+        if name == label or (number is None and (ahead or _is_remark(table, name))):
+            continue
         if number is None or number in cells:
             cause = f"the heading is not {what}, or repeats one"
             raise table.error(cause, column=name, remedy="Correct or remove the column.")
@@ -175,6 +190,10 @@ def _wide(
     frame = pd.DataFrame(cells, index=_labels(table, label, down))
     _refuse_repeats(table, frame.index)
     return frame
+
+
+def _is_remark(table: Table, column: Hashable) -> bool:
+    return not any(re.match(r"[-.]?\d", cell) for cell in _folded(table.frame[column]))
 
 
 def _labels(table: Table, column: Hashable, form: re.Pattern[str]) -> NDArray[np.int64]:

@@ -1,5 +1,6 @@
 """The stock files of the Lowestoft (CEFAS) suite."""
 
+import os
 import re
 from pathlib import Path
 
@@ -106,11 +107,15 @@ def suite_files(source: Path) -> dict[int, Path]:
     files = list(present.values()) if source.is_dir() else []
     for number, name in _lines(source)[1:]:
         files.append(present.get(name.casefold(), folder / name.replace("\\", "/")))
-        if not files[-1].is_file():
+        if not os.path.isfile(files[-1]):  # noqa: PTH113 (Path.is_file fails on a long name)
             raise InputError(f"the listed file '{name}' is missing", file=source, row=number)
     by_code: dict[int, Path] = {}
     for file in files:
-        header = _header(_lines(file))
+        header = _header(lines := _lines(file))
+        # Passed over, stock weights would silently give way to catch weights, and shares to zero.
+        if header is None and lines and re.fullmatch(r"\d[ \t]+\d{1,2}", lines[0][1]):
+            remedy = "Lines 3-5 give the years, the ages and the shape code."
+            raise InputError("the Lowestoft header is not valid", file=file, remedy=remedy)
         if header and by_code.setdefault(header[0], file) != file:
             cause = f"{by_code[header[0]].name} and {file.name} both have type code {header[0]}"
             raise InputError(cause, file=source, remedy="Name each file under its own key.")

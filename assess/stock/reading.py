@@ -52,6 +52,10 @@ def build_stock(settings: StockSettings) -> Stock:
             raise own.error(f"is zero at every age in {listing(years[~values.any(axis=0)])}")
         return np.ascontiguousarray(values)
 
+    weights = by_age(given["weight_at_age"], "weight_at_age", ages)
+    if "waa.catch" in weights.labels:
+        given.setdefault("catch_weight_at_age", given["weight_at_age"])
+    given["weight_at_age"] = weights
     weight = matched("weight_at_age")
     catch_weight = matched("catch_weight_at_age") if "catch_weight_at_age" in given else weight
     return Stock(

@@ -89,7 +89,7 @@ def _worth(stock: Stock, series: IndexSeries) -> Array:
         raise InputError(cause, remedy="Set its `ages`, as true ages and not as row numbers.")
     worth = stock.exists * 1.0 if settings.tracks == "numbers" else stock.weight
     if settings.maturity is not None:
-        table = by_age(settings.maturity, "maturity", ages)
+        table = by_age(settings.maturity, "maturity", ages, "tuning_maturity")
         maturity = table.matched(ages, stock.years, stock.exists)
         if maturity.max() > 1:
             raise table.error(f"of index '{series.name}' is above 1", "Give fractions.")

@@ -3,7 +3,7 @@ import contextlib
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
@@ -17,6 +17,9 @@ LAYOUTS = {
     "saved again from R": "Year,X1991,X1992,X1993\n0,10,20,30\n1,4,5,6\n2+,1,2,3\n",
     "row numbers from R": '"","age","X1991","X1992","X1993"\n"1",0,10,20,30\n'
     '"2",1,4,5,6\n"3",2,1,2,3\n',
+    "remarks": "stock,age,1991,1992,1993,備考\ncod,0,10,20,30,\ncod,1,4,5,6,revised 1994\n"
+    "cod,2,1,2,3,\n",
+    "labels last": "1993,1992,1991,age\n30,20,10,0\n6,5,4,1\n3,2,1,2\n",
     "shuffled": "age,1993,1991,1992\n2,3,1,2\n0,30,10,20\n1,6,4,5\n",
     "Japanese": "年齢,1991年,1992年,1993年\n０歳,10,20,30\n1歳,4,5,6\n2歳以上,1,2,3\n"
     "合計,15,27,39\n",
@@ -93,6 +96,8 @@ def test_biology_is_matched_by_label(tmp_path):
         ("catch", "age,1991,1992\n0,1,1\n1,-3,1\n", "row 3, column '1991': -3 is out of range"),
         ("catch", "age,1991,1992\n0,1,1\n1,1,l2\n2,1,1\n", "'l2' is not a number"),
         ("catch", "age,1991,1992,mean\n0,1,1,1\n1,1,1,1\n", "'mean'.*not a year"),
+        ("catch", "age,199l,1992,1993\n0,1,1,1\n1,1,1,1\n", "'199l'.*not a year"),
+        ("catch", "year,YOY,1,2\n1991,5,1,1\n1992,5,1,1\n", "'YOY'.*not an age"),
         ("catch", "age,1991,1992\n0,1,1\n0.5,1,1\n", "'0.5' is not an age"),
         ("catch", "1991,1992,1993\n5,1,1\n6,1,1\n", "no header|Label the rows"),
         ("catch", "C\n1 2\n1991 1993\n0 2\n1\n1 1 1\n1 1\n1 1 1\n", "row 7: 2 values"),
@@ -152,6 +157,13 @@ def test_a_lowestoft_suite_in_every_shape(tmp_path):
         assert (read.maturity[0, 0], read.m_before_spawning[0, 0]) == (0, 0.25)
 
 
+def test_a_file_of_a_suite_with_a_broken_header_is_not_passed_over(tmp_path):
+    listed = suite(tmp_path, west=(4, "", "7 8 9"))
+    for source in (listed, tmp_path):
+        with pytest.raises(InputError, match=r"west.txt.*header is not valid"):
+            assess.read_stock(lowestoft=source)
+
+
 def test_discards_are_added_to_landings(tmp_path):
     read = assess.read_stock(lowestoft=suite(tmp_path, d=(22, 2, "10 0 0"), dw=(23, 3, "0.5")))
     assert_allclose(read.catch_numbers[0], [20, 30, 40])
@@ -186,6 +198,52 @@ def test_a_damaged_file_gives_a_stock_or_a_clean_error(tmp_path, layout, edits):
         text = text[:place] + word + text[place + length :]
     with contextlib.suppress(InputError):
         assert (stock(written(tmp_path, text)).catch_numbers >= 0).all()
+
+
+SUITE_WORDS = WORDS | st.sampled_from(["\n", "\0", "22", "25", "9", "..", "/", "\\", "x" * 300])
+
+
+@pytest.mark.filterwarnings("ignore::cpue_common.errors.CpueWarning")
+@given(
+    st.lists(
+        st.tuples(st.integers(0, 8), st.integers(0, 60), st.integers(0, 9), SUITE_WORDS), max_size=4
+    ),
+    st.booleans(),
+)
+@example([(4, 4, 0, "x" * 300)], False)
+def test_a_damaged_suite_gives_a_stock_or_a_clean_error(tmp_path, edits, as_folder):
+    listed = suite(tmp_path, d=(22, 2, "10 0 0"), dw=(23, 3, "0.5"), caton=(1, 5, "1\n2\n3"))
+    files = sorted(tmp_path.iterdir())
+    for number, place, length, word in edits:
+        text = files[number].read_text("utf-8")
+        place %= len(text) + 1
+        written(tmp_path, text[:place] + word + text[place + length :], files[number].name)
+    with contextlib.suppress(InputError):
+        read = assess.read_stock(lowestoft=tmp_path if as_folder else listed)
+        assert np.isfinite([read.catch_numbers, read.weight, read.natural_mortality]).all()
+        assert np.isfinite(read.summary()["catch"]).all()
+
+
+def test_frasyrs_long_layout_brings_its_catch_weights_and_tuning_maturity(truth):
+    own = {"waa": truth.weight, "waa.catch": 2 * truth.weight, "maa": truth.maturity}
+    tables = {name: 0 * truth.catch + values[:, None] for name, values in own.items()}
+    tables |= {"caa": truth.catch, "maa.tune": 0 * truth.catch + 1}
+    long = pd.concat({name: table.T for name, table in tables.items()}, names=["label", "year"])
+    long = long.add_prefix("age_").reset_index()
+    read = truth.stock(catch_numbers=long, weight_at_age=long, maturity=long)
+    assert_allclose(read.catch, 2 * truth.stock().catch)
+    assert_allclose(read.maturity[:, 0], truth.maturity)
+    index = truth.series(truth.values("biomass"), tracks="ssb", maturity=long)
+    vpa = assess.fit_vpa(read, index, terminal_f=list(truth.f[2020]))
+    assert_allclose(vpa.residuals()["abundance"], truth.values("biomass"))
+
+
+def test_a_table_in_place_of_an_index_is_refused(truth):
+    table = pd.DataFrame({"year": [2001, 2002], "value": [1, 2]})
+    with pytest.raises(InputError, match=r"a DataFrame is not an index.*indices.read"):
+        assess.use_index(table)
+    with pytest.raises(InputError, match="a DataFrame is not an index"):
+        assess.fit_vpa(truth.stock(), table)
 
 
 @given(st.permutations(range(9)))
