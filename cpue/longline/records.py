@@ -5,6 +5,7 @@ from functools import cached_property
 
 import pandas as pd
 
+from cpue.expressions import columns
 from cpue.longline.aggregate import aggregate
 from cpue.longline.positions import add_squares, count_squares, has_positions
 from cpue.longline.settings import LonglineSettings
@@ -70,6 +71,21 @@ def choose_fleet(
     if core is None and settings.core_vessels:
         core = select_core(logbook, settings.vessel, settings.core_vessels)
     return Fleet(settings, logbook, core.keep(logbook, settings.vessel) if core else logbook, core)
+
+
+def check_columns(fleet: Fleet, formula: str) -> None:
+    """Refuse a formula that names a column which summing the sets has dropped."""
+    parsed, records = parse_formula(formula), fleet.records.frame
+    sets = fleet.sets.frame.iloc[:0]
+    either = sets.reindex(columns=list(dict.fromkeys([*records, *sets])))
+    nodes = [parsed.response, *parsed.offsets, *(v for t in parsed.terms for v in t.variables)]
+    for column in (c for node in nodes if node is not None for c in columns(node, either)):
+        if column not in records:
+            raise InputError(
+                f"the records that `aggregate` sums have no column '{column}'",
+                remedy="Name it in longline.aggregate.by, sum or mean, or make a catch rate with "
+                "logbook.derive, which is worked out again from the sums.",
+            )
 
 
 def check_links(records: Logbook, formula: str, vessel: str) -> list[list[int]] | None:

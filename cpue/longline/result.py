@@ -9,8 +9,10 @@ import pandas as pd
 from cpue.diagnostics.bootstrap import Bootstrap
 from cpue.diagnostics.settings import BootstrapSettings
 from cpue.index.builder import build_index
+from cpue.index.roles import lay_out
 from cpue.index.settings import IndexSettings
 from cpue.longline import observer
+from cpue.longline.holding import held_alike, warn_of_terms_outside_strata
 from cpue.longline.joining import Provisional, add_provisional, splice_onto
 from cpue.longline.positions import whole_years
 from cpue.longline.records import Fleet, choose_fleet
@@ -106,6 +108,7 @@ def build_indices(
     result = replace(result, indices={"index": plain})
     if own.squares:
         squares = weigh_by_squares(model, count_areas(fleet.counted, own), own, settings)
+        warn_of_terms_outside_strata(squares.rates, own, settings)
         mixtures = squares.mixtures()
         indices = {
             name: replace(
@@ -149,6 +152,8 @@ def _with_provisional(
     own = later.settings.provisional
     assert own is not None
     refit = observer.fit_same_terms(later.records, model)
+    layout = result.squares.rates.layout if result.squares else lay_out(model, settings)
+    settings = held_alike(settings, layout, refit.logbook)
     if result.squares:
         areas = count_areas(later.counted, later.settings, like=result.squares.areas)
         squares = weigh_by_squares(refit, areas, later.settings, settings)

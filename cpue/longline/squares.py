@@ -60,6 +60,16 @@ def count_areas(sets: Logbook, settings: LonglineSettings, like: Areas | None = 
     if like is not None:
         theirs, ours = (pd.MultiIndex.from_frame(t.astype(object)) for t in (like.strata, strata))
         constant = pd.Series(like.constant, theirs).reindex(ours, fill_value=0.0)
+        if (lacking := ~theirs.isin(ours)).any():
+            share, names = like.constant[lacking].sum() / like.constant.sum(), like.strata[lacking]
+            warn(
+                say(
+                    f"The real-time reports lack strata with {share:.1%} of the squares, which "
+                    f"lowers their ratio to the logbook: {_names(names)}.",
+                    f"速報には区画の {share:.1%} を占める層がなく、"
+                    f"操業記録に対する比はその分だけ低くなる: {_names(names)}。",
+                )
+            )
     return Areas(strata, constant.to_numpy(), variable)
 
 

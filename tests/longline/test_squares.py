@@ -179,6 +179,39 @@ def test_real_time_reports_are_corrected_on_the_same_vessels():
     assert done.index.table["value"].tolist() == approx(values(sets, formula), rel=0.02)
 
 
+@pytest.mark.parametrize("squares", [SQUARES, None])
+def test_both_sources_are_compared_at_the_same_covariates(squares):
+    """The reports hold no bias, but come from warmer water and mostly from the other gear."""
+    sets = simulate(rows=3000).assign(warmth=lambda sets: np.sin(sets.index))
+    sets["cpue"] = (sets["cpue"] + 0.2) * np.exp(sets["warmth"])
+    reports = sets.query("warmth > -0.5 and (gear == 'deep' or index % 4 == 0)")
+    keys = {"squares": squares, "provisional": {"file": reports}}
+    formula = "log(cpue) ~ year + area + gear + warmth"
+    done = cpue.fit_longline(sets.query("year < 2004"), formula, **keys)
+    assert done.provisional.factor == approx(1, abs=0.05)
+
+
+def test_reports_that_lack_a_stratum_say_so():
+    sets = simulate()
+    with pytest.warns(CpueWarning, match=r"lack strata with 50.0% .*\[area C\]"):
+        values(sets.query("year < 2004"), provisional={"file": sets.query("area != 'C'")})
+
+
+@pytest.mark.parametrize(
+    ("terms", "name"),
+    [("square", "square"), ("(1|square)", "square"), ("I(lon)", "lon"), ("year * gear", "gear")],
+)
+def test_a_place_or_trend_outside_the_strata_is_reported(terms, name):
+    with pytest.warns(CpueWarning, match=f"holds {name} at one value"):
+        values(simulate(), f"log(cpue + 0.2) ~ year + {terms}", squares={"strata": "month"})
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_stated_level_outside_the_strata_is_not_reported():
+    formula, deep = "log(cpue + 0.2) ~ year * gear + area", {"at": {"gear": "deep"}}
+    assert np.isfinite(values(simulate(), formula, index=deep)).all()
+
+
 def test_each_mixture_is_spliced_to_the_series_of_its_name(tmp_path):
     old = pd.DataFrame({"year": [2000, 2001], "w0.5": [8, 4], "w0.8": [9, 3]})
     old.melt("year", var_name="index").to_csv(tmp_path / "old.csv", index=False)
@@ -202,6 +235,7 @@ CATCHES = pd.DataFrame({"year": [2001, 2002], "reported": 5, "more": 1})
         ({"index": {"average": "link"}}, "takes no index"),
         ({"index": {"levels": {"area": ["A"]}}}, "set the cells of the stratum"),
         ({"aggregate": {}}, "needs the catch and the effort"),
+        ({"aggregate": {}, "catch": "cpue", "effort": "hooks"}, "sums have no column 'area'"),
         ({"observer": {"column": "area", "observed": "A"}}, "needs two values"),
         ({"unreported": {"file": CATCHES, "unreported": "more", "share": 1}}, "no row for 2003"),
         (

@@ -10,7 +10,7 @@ from cpue.diagnostics.settings import BootstrapSettings
 from cpue.index.builder import build_index
 from cpue.index.settings import IndexSettings
 from cpue.longline import report
-from cpue.longline.records import check_links, choose_fleet
+from cpue.longline.records import check_columns, check_links, choose_fleet
 from cpue.longline.result import Longline, build_indices, start_result
 from cpue.longline.settings import LonglineSettings, SummedSettings
 from cpue.longline.summed import sum_over_cells
@@ -86,6 +86,8 @@ def _before_fit(
     records = result.fleet.records
     if model:
         result = replace(result, links=check_links(records, model.formula, settings.vessel))
+        if result.fleet.settings.aggregate:
+            check_columns(result.fleet, model.formula)
     if own := result.fleet.settings.age_shift:
         from assess.operating_model.age_shift import shift_ages
 
