@@ -18,6 +18,8 @@ Array = Any
 Vector = NDArray[np.float64]
 #: From parameters to the objective, its gradient and the quantities whose SEs are wanted.
 Differentiated = Callable[[Vector], tuple[float, Vector, Vector]]
+#: These cut the compilation to about a third, and the code runs no slower.
+_QUICK_COMPILATION = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
 
 
 def require_jax() -> None:
@@ -84,4 +86,15 @@ def _compile(function: Callable[..., Any]) -> Any:
         (value, tracked), gradient = jax.value_and_grad(function, has_aux=True)(parameters, data)
         return jax.numpy.concatenate([value[None], gradient, tracked])
 
-    return jax.jit(joined)
+    return jax.jit(joined, **_jit_keys(_QUICK_COMPILATION))
+
+
+def _jit_keys(options: dict[str, Any]) -> dict[str, Any]:
+    """Compiler options come and go with JAX's releases, so they are tried out first."""
+    import jax
+
+    try:
+        jax.jit(lambda x: x + 1, compiler_options=options)(jax.device_put(0, jax.devices("cpu")[0]))
+    except (TypeError, ValueError, RuntimeError):
+        return {}
+    return {"compiler_options": options}

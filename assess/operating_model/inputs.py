@@ -117,10 +117,17 @@ class Inputs:
     #: Adjustments by year that another part of the study worked out, by name.
     made: Mapping[str, pd.Series] = field(default_factory=dict)
     _sheets: dict[Path, Sheet] = field(default_factory=dict)
+    _frames: list[tuple[pd.DataFrame, Sheet]] = field(default_factory=list)
 
     def sheet(self, source: Path | pd.DataFrame) -> Sheet:
         if isinstance(source, pd.DataFrame):
-            return Sheet(load_table(source.reset_index(drop="year" not in source.index.names)))
+            names = source.index.names
+            for frame, sheet in self._frames:
+                if frame is source or (frame.equals(source) and frame.index.names == names):
+                    return sheet
+            sheet = Sheet(load_table(source.reset_index(drop="year" not in names)))
+            self._frames.append((source, sheet))
+            return sheet
         if source not in self._sheets:
             self._sheets[source] = Sheet(load_table(source))
         return self._sheets[source]
