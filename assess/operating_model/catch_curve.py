@@ -36,6 +36,16 @@ def fit_catch_curve(sheet: Sheet, settings: CatchCurveSettings, last_year: int) 
         raise sheet.table.error(cause, remedy=f"The table has ages {ages[0]}-{ages[-1]}.")
     shares = np.average(counts[rows] / counts[rows].sum(1, keepdims=True), 0, size[rows])
     chosen = (ages >= settings.ages[0]) & (ages <= settings.ages[1])
+    # In a plus group the share rises again, which would flatten the line.
+    if settings.ages[1] == ages[-1] and shares[-1] > shares[-2:][0]:
+        warn(
+            say(
+                f"Age {ages[-1]} looks like a plus group, which makes the catch curve's Z too "
+                "low. End `ages` before it.",
+                f"{ages[-1]} 歳はプラスグループとみられ、漁獲曲線の Z が過小になる。"
+                "ages はその手前までとすること。",
+            )
+        )
     if empty := listing(ages[chosen & (shares == 0)]):
         warn(
             say(

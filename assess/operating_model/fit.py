@@ -91,7 +91,11 @@ class Fit:
 
 
 def fit_cell(problem: Problem, warm: WarmStart | None = None) -> Fit:
-    """Fit from a neighbour's optimum where there is one, and otherwise, or on failure, cold."""
+    return describe(problem, find_mode(problem, warm))
+
+
+def find_mode(problem: Problem, warm: WarmStart | None = None) -> Minimum:
+    """Descend from a neighbour's optimum where there is one, and otherwise, or on failure, cold."""
     function, box = differentiate(objective, problem.model), _box(problem)
     iterations, found = problem.settings.max_iterations, []
     if warm is not None and warm.labels == problem.layout.labels:
@@ -99,7 +103,7 @@ def fit_cell(problem: Problem, warm: WarmStart | None = None) -> Fit:
         found.append(minimise(function, start, box, warm.transform, iterations))
     if not (found and found[0].converged):
         found.append(minimise(function, _cold_start(function, problem), box, None, iterations))
-    return describe(problem, min(found, key=lambda one: (not one.converged, one.value)))
+    return min(found, key=lambda one: (not one.converged, one.value))
 
 
 def with_errors(fit: Fit) -> tuple[Fit, WarmStart]:

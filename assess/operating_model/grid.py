@@ -1,8 +1,9 @@
 """The grid: a fit for each combination of levels, and a weight for each fit."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,13 +11,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from assess.index_series import IndexSeries
 from assess.operating_model.backend import Vector
-from assess.operating_model.fit import Fit, WarmStart, fit_cell
+from assess.operating_model.fit import Fit, WarmStart, describe, find_mode
 from assess.operating_model.inputs import Inputs
+from assess.operating_model.optimise import Minimum
 from assess.operating_model.problem import build_problem
 from assess.operating_model.settings import AxisSettings, OperatingModelSettings
 from cpue_common.errors import InputError
 from cpue_common.language import say
-from cpue_common.parallel import parallel_map
+from cpue_common.parallel import resumable_map
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,21 +94,25 @@ def plan_cells(
     """Each cell's settings, checked against the data before any fitting starts."""
     cells, axes = settings.cells(), settings.grid
     planned = []
-    data_of: dict[int, tuple[tuple[int, ...], str]] = {}
+    data_of: dict[int, tuple[tuple[int, ...], dict[str, str]]] = {}
     for cell, group in zip(cells, prior_groups(axes, cells), strict=True):
         chosen = list(zip(axes.values(), cell, strict=True))
         try:
             planned.append(settings.with_keys({a.key: a.levels[level] for a, level in chosen}))
-            data = build_problem(planned[-1], series, inputs).fingerprint()
+            problem = build_problem(planned[-1], series, inputs)
         except InputError as error:
             levels = ", ".join(f"{axis.key} = {axis.labels()[level]}" for axis, level in chosen)
             error.cause = f"in the cell with {levels}: {error.cause}"
             raise
+        data = {
+            "the data": problem.fingerprint(),
+            "the SD or number of penalised parameters": problem.penalty_fingerprint(),
+        }
         first, expected = data_of.setdefault(group, (cell, data))
-        if data != expected:
+        if what := next((what for what in data if data[what] != expected[what]), None):
             name = next(name for name, a, b in zip(axes, first, cell, strict=True) if a != b)
             raise InputError(
-                f"axis '{name}' changes the data, so its levels' likelihoods cannot be compared",
+                f"axis '{name}' changes {what}, so its levels' likelihoods cannot be compared",
                 remedy='Give it weighting = "prior".',
             )
     return planned
@@ -119,9 +125,16 @@ def fit_grid(
     inputs: Inputs,
     warm: WarmStart,
 ) -> Grid:
-    """Every cell starts from the central fit, so the order and the workers change nothing."""
+    """Every cell starts from the central fit, so the order and the workers change nothing.
+
+    An interrupted run keeps the optimum of each finished cell, from which all else follows.
+    """
     task = partial(_fit, series, inputs, warm)
-    fits = parallel_map(task, planned, say("Cells of the grid", "グリッドのセル"))
+    found = resumable_map(task, planned, say("Cells of the grid", "グリッドのセル"))
+    fits = []
+    for own, arrays in zip(planned, found, strict=True):
+        minimum = Minimum(**{name: a if a.ndim else a.item() for name, a in arrays.items()})
+        fits.append(describe(build_problem(own, series, inputs), minimum).without_samples())
     objectives = [fit.minimum.value if fit.minimum.converged else np.nan for fit in fits]
     if np.isnan(objectives).all():
         # The outputs are still written, and marked as not converged.
@@ -135,5 +148,5 @@ def _fit(
     inputs: Inputs,
     warm: WarmStart,
     settings: OperatingModelSettings,
-) -> Fit:
-    return fit_cell(build_problem(settings, series, inputs), warm).without_samples()
+) -> dict[str, Any]:
+    return asdict(find_mode(build_problem(settings, series, inputs), warm))

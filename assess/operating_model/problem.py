@@ -1,12 +1,12 @@
 """One cell's settings and data, assembled into a model with labels."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from assess.index_series import IndexSeries
 from assess.operating_model.abundance import choose_series, read_cpue, read_survey
@@ -41,11 +41,26 @@ class Problem:
     def fingerprint(self) -> str:
         """The same for two cells whose objectives may be compared: the same data and weights."""
         model = self.model
-        arrays = [a for one in model.compositions.values() for a in (one.size, one.observed)]
+        arrays = [model.stock.catch]
+        arrays += [a for one in model.compositions.values() for a in (one.size, one.observed)]
         arrays += [a for one in model.cpue + model.surveys for a in (one.observed, one.weight)]
         arrays += [np.array(one.sampling is None) for one in model.surveys]
         arrays += [model.tags.returned, model.tags.released] if model.tags else []
-        return hashlib.sha256(b"".join(np.asarray(a).tobytes() for a in arrays)).hexdigest()
+        return _digest(arrays)
+
+    def penalty_fingerprint(self) -> str:
+        """The same for two cells whose penalties drop the same constants.
+
+        A penalty lacks the log of its SD, so a wider one always gives the lower objective.
+        """
+        own, sigma = self.model.selectivity, self.settings.recruitment.sigma
+        arrays = [own.change_precision, own.second_precision, own.third_precision]
+        arrays += [self.model.scalars.prior_precision, np.array(len(self.layout.labels))]
+        return _digest([*arrays, np.array(0.0 if isinstance(sigma, Estimate) else sigma)])
+
+
+def _digest(arrays: Sequence[ArrayLike]) -> str:
+    return hashlib.sha256(b"".join(np.asarray(a).tobytes() for a in arrays)).hexdigest()
 
 
 def build_problem(

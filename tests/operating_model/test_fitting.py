@@ -9,10 +9,11 @@ from pytest import approx
 
 import assess
 from assess.operating_model import grid as grid_module
-from assess.operating_model.backend import differentiate
+from assess.operating_model.backend import _jit_keys, differentiate
 from assess.operating_model.checks import checklist
 from assess.operating_model.model import objective
 from assess.operating_model.optimise import Box, minimise
+from cpue_common.checkpoints import use_checkpoints
 from cpue_common.errors import CpueWarning
 from cpue_common.parallel import use_workers
 
@@ -75,6 +76,10 @@ def test_the_gradient_is_that_of_the_numpy_objective(case):
     assert gradient @ step == approx((ahead - behind) / 2, rel=1e-5)
 
 
+def test_compiler_options_that_this_jax_lacks_are_left_out():
+    assert _jit_keys({"xla_option_of_another_release": True}) == {}
+
+
 def test_the_unit_of_weight_scales_biomass_and_nothing_else(case, replicates):
     kilograms = (case.tables["catch"].set_index("year") * 1000).reset_index()
     scaled, base = fit(case, {"catch": kilograms, "weight_scale": 1}), replicates[0]
@@ -84,9 +89,31 @@ def test_the_unit_of_weight_scales_biomass_and_nothing_else(case, replicates):
     )
 
 
-def test_a_warm_cell_finds_the_cold_optimum_and_priors_are_kept(case):
-    result = fit(case, {"grid": GRID, "reference_year": 1980})
-    cells = result.cells()
+@pytest.fixture(scope="module")
+def gridded(case):
+    return fit(case, {"grid": GRID, "reference_year": 1980})
+
+
+def test_an_interrupted_grid_resumes(case, gridded, tmp_path, monkeypatch):
+    find_mode, calls = grid_module.find_mode, []
+
+    def interrupted_once(problem, warm):
+        calls.append(problem)
+        if len(calls) == 4:
+            raise KeyboardInterrupt
+        return find_mode(problem, warm)
+
+    monkeypatch.setattr(grid_module, "find_mode", interrupted_once)
+    with pytest.raises(KeyboardInterrupt), use_checkpoints(tmp_path):
+        fit(case, {"grid": GRID, "reference_year": 1980})
+    with use_checkpoints(tmp_path):
+        resumed = fit(case, {"grid": GRID, "reference_year": 1980})
+    assert len(calls) == 5
+    pd.testing.assert_frame_equal(resumed.cells(), gridded.cells(), check_exact=True)
+
+
+def test_a_warm_cell_finds_the_cold_optimum_and_priors_are_kept(case, gridded):
+    result, cells = gridded, gridded.cells()
     cold = fit(case, {"recruitment.steepness": 0.8, "mortality.m10": 0.14})
     assert cells["objective"].iloc[-1] == approx(cold.central.minimum.value, abs=1e-5)
     assert cells.groupby("level_h")["weight"].sum().tolist() == approx([0.25, 0.75])

@@ -153,6 +153,8 @@ def test_catch_curve():
     assert fit_catch_curve(Inputs().sheet(samples), settings, 2020).z == approx(0.47)
     every_year = settings.model_copy(update={"years": None})
     assert fit_catch_curve(Inputs().sheet(samples), every_year, 2020).z < 0.46
+    with pytest.warns(CpueWarning, match="Age 14 looks like a plus group"):
+        fit_catch_curve(Inputs().sheet(samples.assign(a14=samples["a14"] * 2.7)), settings, 2020)
 
 
 @pytest.mark.parametrize(
@@ -199,6 +201,22 @@ def test_bad_settings_are_refused_before_fitting(case, changes, message):
 
 
 @pytest.mark.parametrize(
+    ("key", "levels", "what"),
+    [
+        ("fisheries.spawning.catch_multiplier", [1, 1.5], "the data"),
+        ("recruitment.sigma", [0.4, 0.8], "the SD or number"),
+        ("fisheries.longline.change_sd", [0.2, 2], "the SD or number"),
+        ("fisheries.longline.change_years", [[2000], [1990, 2000]], "the SD or number"),
+        ("mortality.m4.prior", [[0.2, 0.01], [0.2, 1]], "the SD or number"),
+    ],
+)
+def test_objectives_that_cannot_be_compared_give_no_weights(case, key, levels, what):
+    axis = {"key": key, "levels": levels, "weighting": "likelihood"}
+    with pytest.raises(InputError, match=f"axis 'a' changes {what}"):
+        assess.fit_operating_model(case.indices, **case.keys({"grid.a": axis}))
+
+
+@pytest.mark.parametrize(
     ("key", "column", "value", "message"),
     [
         ("catch", "surface", np.nan, "row 5, column 'surface': the cell is blank"),
@@ -215,6 +233,12 @@ def test_bad_cells_are_named(case, tmp_path, key, column, value, message):
     table.to_csv(tmp_path / "table.csv", index=False)
     with pytest.raises(InputError, match=message):
         case.problem({key: tmp_path / "table.csv"})
+
+
+def test_a_frame_is_read_once_however_many_cells_copy_it(case):
+    inputs, catch = Inputs(), case.tables["catch"]
+    assert inputs.sheet(catch) is inputs.sheet(catch.copy())
+    assert inputs.sheet(catch.assign(surface=1.0)).numbers("surface").max() == 1
 
 
 def test_a_catch_that_no_fishery_takes_is_reported(case):

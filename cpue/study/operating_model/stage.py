@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from assess.operating_model import report
+from assess.operating_model.backend import require_jax
 from assess.operating_model.checks import checklist
 from assess.operating_model.inputs import Inputs
 from assess.operating_model.result import OperatingModel, estimates, run_operating_model
@@ -16,6 +17,11 @@ from cpue.study.outcome import Outcome
 from cpue_common.errors import InputError
 from cpue_common.language import say
 from cpue_common.report.cells import format_value
+
+
+def require() -> None:
+    """For the runner to call before any stage, so that no index is fitted in vain."""
+    require_jax()
 
 
 def run(study: OperatingModelSections, earlier: Mapping[str, Outcome]) -> Outcome:
