@@ -69,6 +69,19 @@ def test_correct_models_are_rejected_about_one_time_in_twenty(trials, name):
     assert 0.02 < trials.rejections(trials.CORRECT[name], 60).mean() < 0.085
 
 
+@pytest.mark.parametrize("name", ["binomial", "delta-gamma"])
+def test_the_dispersion_test_is_centred_where_presence_is_modelled(trials, name):
+    family, formula, draw = trials.CORRECT[name]
+    rng, settings, sizes = np.random.default_rng(3), trials.DiagnosticsSettings(simulations=20), []
+    for _ in range(60):
+        frame, eta = trials.records(rng)
+        model = cpue.fit(frame.assign(y=draw(rng, frame, eta)), formula, family)._model
+        whole = sets.residual_sets(trials.Sheets(model, settings), settings, rng)[0]
+        sizes.append((np.mean(whole.tested_scores**2) / (1 + whole.excess) - 1) * np.sqrt(600))
+    # In standard deviations. Without the excess the mean is 0.75; its standard error is 0.13.
+    assert abs(np.mean(sizes)) < 0.35
+
+
 @pytest.mark.parametrize(
     ("name", "test"),
     [

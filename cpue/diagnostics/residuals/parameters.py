@@ -8,7 +8,7 @@ smooths and random effects too, and ordinary tests have about their stated size.
 from dataclasses import replace
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, special
 
 from cpue.diagnostics.residuals.distributions import Distribution
 from cpue.model.arrays import Floats
@@ -18,6 +18,8 @@ from cpue.model.families.tweedie import POWER_BOUNDS, Tweedie
 from cpue.model.part import Part
 
 _INFORMATION_ROWS = 5000
+_LARGEST_VARIANCE = 2.0
+_SMALL = 1e-4
 
 
 def fitted(part: Part) -> Distribution:
@@ -28,20 +30,63 @@ def fitted(part: Part) -> Distribution:
     return Distribution(family, part.eta, precision)
 
 
-def drawn(part: Part, rng: np.random.Generator) -> Distribution:
-    """From the normal approximation to the posterior, which is exact for a Gaussian model."""
+def drawn(part: Part, rng: np.random.Generator) -> tuple[Distribution, float]:
+    """A draw, and what it adds to the mean squared normal score of a correct model.
+
+    It is from a normal distribution about the posterior's mean, which is exact if Gaussian.
+    """
     best = fitted(part)
     if not part.design.rows:
-        return best
-    family, factor = _drawn_family(part, best.family, rng), part.factor
+        return best, 0.0
+    family = _drawn_family(part, best.family, rng)
+    change, excess = _step(part, family, rng), 0.0
+    if family.link != "identity":
+        # The square of another step stands for each row's variance. The expansions need it small.
+        variance = np.minimum(_step(part, family, rng) ** 2, _LARGEST_VARIANCE)
+        shift = _mean_less_mode(part, variance)
+        change += shift
+        if family.link == "logit" and (best.precision == 1).all():
+            excess = _excess_square(part, variance, shift)
+    eta = best.eta.copy()
+    eta[part.separation.active] += change
+    return Distribution(family, eta, best.precision), excess
+
+
+def _step(part: Part, family: Family, rng: np.random.Generator) -> Floats:
+    """A change in the linear predictor with the covariance of its estimate."""
+    factor = part.factor
     head = linalg.solve_triangular(
         factor.lower, rng.standard_normal(len(factor.lower)), lower=True, trans="T"
     )
     tail = rng.standard_normal(len(factor.diagonal)) / np.sqrt(factor.diagonal)
-    change = np.r_[head, tail - factor.shares @ head] * np.sqrt(family.dispersion)
-    eta = best.eta.copy()
-    eta[part.separation.active] += part.design.times(change)
-    return Distribution(family, eta, best.precision)
+    return part.design.times(np.r_[head, tail - factor.shares @ head] * np.sqrt(family.dispersion))
+
+
+def _mean_less_mode(part: Part, variance: Floats) -> Floats:
+    """X V X' (h l3) / 2, with l3 the expected third derivative of a row's log-likelihood.
+
+    For information w, l3 is -w' under the logit link and w - 2 w' under the log.
+    """
+    ahead = part.data.weighted(part.family.information(part.solution.eta + _SMALL))
+    slope = (ahead - part.weights) / _SMALL
+    third = -slope if part.family.link == "logit" else part.weights - 2 * slope
+    return part.design.times(part.factor.solve(part.design.totals(variance * third / 2)))
+
+
+def _excess_square(part: Part, variance: Floats, shift: Floats) -> float:
+    """A drawn chance of a catch is more extreme than the true one, and the scores show it.
+
+    With a the probit of p, h the variance of the logit and b its bias, a row's expected square is
+    1 + h p (1 - p) (1 - a^2) + b a phi(a) to second order, whether the row is of presence alone or
+    of a whole delta model. That sums to about one for each coefficient. The fit is biased by as
+    much as the shift, so b is twice it. Penalised coefficients add nothing, as their draw shrinks.
+    """
+    chance = part.family.mean(part.solution.eta)
+    probit = special.ndtri(np.clip(chance, 1e-12, 1 - 1e-12))
+    each = variance * chance * (1 - chance) * (1 - probit**2)
+    each += 2 * shift * probit * np.exp(-(probit**2) / 2) / np.sqrt(2 * np.pi)
+    unpenalised = min(1, (part.ridge == 0).sum() / part.edf)
+    return float(unpenalised * part.data.total(each) / part.data.count)
 
 
 def _moved(family: Family, change: Floats) -> Family:
@@ -61,14 +106,14 @@ def _drawn_family(part: Part, family: Family, rng: np.random.Generator) -> Famil
     if not size:
         return family
     rows = rng.choice(part.design.rows, min(part.design.rows, _INFORMATION_ROWS), replace=False)
-    data, eta, small = part.data.take(rows), part.solution.eta[rows], 1e-4
+    data, eta = part.data.take(rows), part.solution.eta[rows]
 
     def logs(own: Family) -> Floats:
         density = own.log_density(data.y, own.mean(eta), data.precision)
         return np.array([density, np.log(own.information(eta) / own.dispersion)])
 
-    slopes = np.array([logs(_moved(family, small * step)) for step in np.eye(size)]) - logs(family)
-    scores, weight_slopes = slopes[:, 0] / small, slopes[:, 1] / small
+    slopes = np.array([logs(_moved(family, _SMALL * step)) for step in np.eye(size)]) - logs(family)
+    scores, weight_slopes = slopes[:, 0] / _SMALL, slopes[:, 1] / _SMALL
     shares = (np.ones(len(rows)) if data.frequency is None else data.frequency) / data.count
     covariance = np.linalg.pinv(count * (scores * shares) @ scores.T, hermitian=True)
     # Maximum likelihood takes no account of the coefficients that were fitted; REML already has.

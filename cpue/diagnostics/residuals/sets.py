@@ -1,6 +1,6 @@
 """The residuals of a whole model, and of each part of a delta model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -46,6 +46,8 @@ class Residuals:
     #: The number of zeros, and each record's chance of one at the fitted and the drawn parameters.
     zeros: tuple[int, Floats, Floats] | None
     simulated: dict[str, float]
+    #: What the drawn parameters add to the mean square of `tested_scores` in a correct model.
+    excess: float = 0
 
     @cached_property
     def scores(self) -> Floats:
@@ -59,7 +61,7 @@ class Residuals:
     def tests(self) -> list[uniform.Test]:
         return [
             uniform.uniformity(self.shown, self.tested),
-            uniform.dispersion(self.scores, self.tested_scores),
+            uniform.dispersion(self.scores, self.tested_scores, self.excess),
             *([uniform.zero_inflation(*self.zeros)] if self.zeros else []),
             uniform.outliers(self.shown, self.tested),
         ]
@@ -78,10 +80,13 @@ def residual_sets(
     """
     model, found = sheets.model, []
     fitted = [parameters.fitted(part) for part in model.parts]
-    drawn = [parameters.drawn(part, rng) for part in model.parts]
+    drawn, excesses = zip(*(parameters.drawn(part, rng) for part in model.parts), strict=True)
     if len(model.parts) > 1 and model.has_one_table:
-        found.append(_whole(sheets, fitted, drawn, settings, rng))
-    for part, best, other in zip(model.parts, fitted, drawn, strict=True):
+        whole, presence = _whole(sheets, fitted, drawn, settings, rng), model.parts[0]
+        # Rows whose catch is certain are among the whole model's, and add no excess.
+        counted = presence.problem.data.total(1.0 * (presence.eta > -np.inf))
+        found.append(replace(whole, excess=excesses[0] * presence.data.count / max(counted, 1)))
+    for part, best, other, excess in zip(model.parts, fitted, drawn, excesses, strict=True):
         rows = _records(part.separation.active, part.problem.data.frequency, rng)
         if len(rows) < 3:
             continue
@@ -90,7 +95,8 @@ def residual_sets(
         best, other = best.take(rows), other.take(rows)
         vary = _varying(part, best.take(sample), places[rows[sample]], sheet, settings, rng)
         name, y = part.problem.name, part.problem.data.y[rows]
-        found.append(_residuals(name, sheet, places[rows], y, (best, other), sample, vary, rng))
+        own = _residuals(name, sheet, places[rows], y, (best, other), sample, vary, rng)
+        found.append(replace(own, excess=excess))
     return found
 
 
@@ -114,7 +120,7 @@ def _sample(count: int, settings: DiagnosticsSettings, rng: np.random.Generator)
 def _whole(
     sheets: Sheets,
     fitted: list[Distribution],
-    drawn: list[Distribution],
+    drawn: Sequence[Distribution],
     settings: DiagnosticsSettings,
     rng: np.random.Generator,
 ) -> Residuals:

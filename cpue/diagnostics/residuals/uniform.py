@@ -34,9 +34,12 @@ def uniformity(shown: Floats, tested: Floats) -> Test:
     return Test("uniformity", distance_from_uniform(shown), 0, tail, len(shown))
 
 
-def dispersion(shown_scores: Floats, tested_scores: Floats) -> Test:
-    """The mean square of the normal scores, whose sum is chi-squared."""
-    count, squares = len(tested_scores), float(tested_scores @ tested_scores)
+def dispersion(shown_scores: Floats, tested_scores: Floats, excess: float = 0) -> Test:
+    """The mean square of the normal scores, whose sum is chi-squared.
+
+    `excess` is how far above one a correct model puts that of the tested scores.
+    """
+    count, squares = len(tested_scores), float(tested_scores @ tested_scores) / (1 + excess)
     tail = 2 * min(special.chdtr(count, squares), special.chdtrc(count, squares))
     return Test("dispersion", float(np.mean(shown_scores**2)), 1, float(tail), len(shown_scores))
 
