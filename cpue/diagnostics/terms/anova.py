@@ -8,12 +8,12 @@ import pandas as pd
 from scipy import linalg, special
 
 from cpue.diagnostics.terms.information import Information
+from cpue.diagnostics.terms.smooth_test import smooth_test
 from cpue.model.fitting.smoothness import Smoothness
 from cpue.model.fitting.solution import Solution
 from cpue.model.fitting.solver import solve
 from cpue.model.likelihood import deviance, null_deviance
 from cpue.model.matrices.aliasing import independent
-from cpue.model.part import Part
 from cpue.model.terms.binning import LARGE
 from cpue.model.terms.coding import Coding
 from cpue.model.terms.smooths import SmoothCoding
@@ -39,17 +39,19 @@ def anova(information: Information) -> pd.DataFrame:
     for kind in ("II", "III"):
         for coding in information.terms:
             if isinstance(coding, SmoothCoding) and coding.term.penalised:
-                own, (df, explained), aliased = "smooth", _smooth_test(information, coding), 0
+                own, aliased = "smooth", 0
+                df, statistic, tail = smooth_test(information, coding)
+                explained = statistic * part.dispersion
             else:
                 every = [other for other in information.terms if other is not coding]
                 others = information.beside(coding) if kind == "II" else every
                 own, (df, explained) = test, compare(coding, frozenset(others))
-                aliased = coding.width - df
-            explained = max(explained, 0.0) if df else np.nan
-            statistic = np.divide(explained, part.dispersion) / (df if own == "F" and df else 1)
-            tail = (
-                special.fdtrc(df, left, statistic) if own == "F" else special.chdtrc(df, statistic)
-            )
+                aliased, explained = coding.width - df, max(explained, 0.0) if df else np.nan
+                statistic = np.divide(explained, part.dispersion)
+                tail = special.chdtrc(df, statistic)
+                if own == "F" and df:
+                    statistic /= df
+                    tail = special.fdtrc(df, left, statistic)
             share = explained / null if null > 0 else np.nan
             found = part.problem.name, kind, coding.term.label, own, df, explained, share
             rows.append((*found, statistic, tail, aliased))
@@ -104,23 +106,3 @@ def _refit(information: Information, terms: frozenset[Coding]) -> tuple[int, flo
     solution = solve(design, data, Smoothness.given(nothing), solution, hold_family=True)
     ended = solution.ending in ("converged", "separation")
     return design.width, deviance(part.family, data, solution.eta) if ended else np.nan
-
-
-def _smooth_test(information: Information, coding: Coding) -> tuple[int, float]:
-    """Wood's (2013) f' V^- f, with the rank of V at the smooth's degrees of freedom.
-
-    mgcv interpolates between ranks; this rounds up.
-    """
-    part: Part = information.part
-    own = part.columns[coding]
-    covariance = part.covariance[own, own] / part.dispersion
-    influence = np.diag(part.aliasing.kept[own] * 1.0) - covariance * part.spread(part.ridge)[own]
-    freedom = 2 * np.trace(influence) - (influence * influence.T).sum()
-    values, vectors = linalg.eigh(information.gram.dense[own, own])
-    root = (vectors * np.sqrt(np.maximum(values, 0))).T
-    variances, directions = linalg.eigh(root @ covariance @ root.T)
-    rank = min(max(1, int(np.ceil(freedom - 0.05))), int((variances > 1e-10).sum()))
-    if not rank:
-        return 0, 0.0
-    sizes = directions[:, -rank:].T @ root @ part.coefficients[own]
-    return rank, float(sizes**2 @ (1 / variances[-rank:]))
