@@ -6,9 +6,10 @@ spict runs side by side if RSCRIPT (by default `Rscript`) has it. Otherwise the 
 recorded on another machine, and the output says so. spict's own three stocks are read from
 ../shared where that exists.
 
-Each side is timed on its public call, with its input made ready: a list for spict, and a Series
-and `use_index` results for us. The fit holds the covariance of parameters and states. A second
-figure adds `summary()`, the DataFrame of every derived quantity with its standard error.
+Each side is timed on the call that a user makes, with the data in memory. Ours is
+`fit_production(catch, indices).summary()`, from a DataFrame and `Index` values to the table of
+every estimate with its standard error. spict's is `fit.spict(input)`, with its standard errors.
+The two take turns, and the figures are medians over the turns.
 """
 
 import statistics
@@ -25,11 +26,12 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import assess
+import indices
 from assess.production.result import ProductionResult
-from indices import Index
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "shared" / "stocks" / "spict-examples"
 SOHACHI = Path(str(files("cpue.examples"))) / "sohachi"
+TURNS = 3
 #: Seconds of spict 1.3.9 for a fit with standard errors, by stock and steps a year.
 RECORDED = {
     ("albacore", 1): 0.10,
@@ -65,7 +67,7 @@ if (dir.exists(arguments[1])) {
 }
 input$dteuler <- 1 / steps
 times <- c()
-for (i in seq_len(if (steps == 1) 11 else 3)) {
+for (i in seq_len(if (steps == 1) 7 else 1)) {
   times <- c(times, sum(system.time(fit <- fit.spict(input))[1:2]))
 }
 cat(median(times), fit$opt$objective)
@@ -96,20 +98,18 @@ def spict(rscript: str, source: Path, steps: int) -> tuple[float, float] | None:
 
 
 def sohachi_fitter() -> Callable[..., ProductionResult]:
-    def index(name: str, **keys: object) -> object:
-        frame = pd.read_csv(SOHACHI / f"{name}.csv")
-        return assess.use_index(Index.from_frame(frame, name=name), **keys)
+    catch = pd.read_csv(SOHACHI / "catch.csv")
+    survivors, cpue = (indices.read(SOHACHI / f"{name}.csv") for name in ("survivors", "cpue"))
+    priors = {"sdc": (0.01, 0.001), "n": (2, 1), "r": (0.32, 1)}
 
-    return partial(
-        assess.fit_production,
-        pd.read_csv(SOHACHI / "catch.csv", index_col="year")["catch"],
-        [
-            index("survivors", q_prior=(1, 0.3), sd_prior=(0.05, 1)),
-            index("cpue", years=(1985, 2023), rescale=True),
-        ],
-        default_priors=False,
-        priors={"sdc": (0.01, 0.001), "n": (2, 1), "r": (0.32, 1)},
-    )
+    def fit(**settings: object) -> ProductionResult:
+        used = [
+            assess.use_index(survivors, q_prior=(1, 0.3), sd_prior=(0.05, 1)),
+            assess.use_index(cpue, years=(1985, 2023), rescale=True),
+        ]
+        return assess.fit_production(catch, used, default_priors=False, priors=priors, **settings)
+
+    return fit
 
 
 def main(rscript: str) -> None:
@@ -122,19 +122,25 @@ def main(rscript: str) -> None:
             if not (source := EXAMPLES / f"{name}.csv").exists():
                 continue
             data = pd.read_csv(source)
-            index = Index.from_frame(data[["year", "index"]].rename(columns={"index": "value"}))
-            catch = data.set_index("year")["catch"]
-            fit = partial(assess.fit_production, catch, [assess.use_index(index)])
-        fit, repeats = partial(fit, steps_per_year=steps), 201 if steps == 1 else 5
-        ours, tabled = seconds(fit, repeats), seconds(lambda fit=fit: fit().summary(), repeats)
+            index = indices.Index.from_frame(
+                data.rename(columns={"index": "value"})[["year", "value"]]
+            )
+            fit = partial(assess.fit_production, data[["year", "catch"]], [index])
+        fit, repeats = partial(fit, steps_per_year=steps), 201 if steps == 1 else 3
+        turns = [
+            (seconds(lambda fit=fit: fit().summary(), repeats), spict(rscript, source, steps))
+            for _ in range(TURNS)
+        ]
+        ours = statistics.median(own for own, _ in turns)
         peer, basis = recorded, "recorded on another machine"
-        if live := spict(rscript, source, steps):
-            gap = abs(live[1] - fit().objective)
-            peer, basis = live[0], f"side by side; objectives differ by {gap:.0e}"
+        if live := [theirs for _, theirs in turns if theirs]:
+            gap = abs(live[0][1] - fit().objective)
+            peer = statistics.median(taken for taken, _ in live)
+            basis = f"side by side; objectives differ by {gap:.0e}"
         print(
             f"{name}, {steps} steps: {1000 * ours:.2f} ms; spict {1000 * peer:.0f} ms ({basis}); "
-            f"{peer / ours:.0f} times less (target {100 if steps == 1 else 10}), "
-            f"and {peer / tabled:.0f} with the table"
+            f"{peer / ours:.0f} times less (target {100 if steps == 1 else 10})",
+            flush=True,
         )
     models = {"model1": {}, "model2": {"priors": {"n": (2, 0.5), "r": (0.32, 0.5)}}}
     stock = sohachi(steps_per_year=1, models=models, advice={"bmin_years": (1985, 2021)})

@@ -1,5 +1,6 @@
 """Catches and indices, checked and placed on a time grid."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -65,7 +66,7 @@ class ProductionData:
 
     def points(self, years: Any, timing: float, steps: int) -> Any:
         """The nearest grid point to each observation; the earlier one on a tie."""
-        return (years - self.first_year) * steps + int(np.ceil(timing * steps - 0.5 - 1e-9))
+        return (years - self.first_year) * steps + math.ceil(timing * steps - 0.5 - 1e-9)
 
     def peeled(self, peel: int, *, catch: bool = True) -> "ProductionData":
         """The data as they were `peel` years earlier; the indices alone if not `catch`."""
@@ -87,8 +88,9 @@ def gather_data(
         keep = (years >= span[0]) & (years <= span[1])
         years, catches = years[keep], catches[keep]
         series = [one.select((one.years >= span[0]) & (one.years <= span[1])) for one in series]
-    zeros = years[catches == 0]
-    if len(zeros):
+    listed, fished = years, catches > 0
+    if not fished.all():
+        zeros, years, catches = years[~fished], years[fished], catches[fished]
         warn(
             say(
                 f"The catch is zero in {listing(zeros)}, which the model takes as unknown. "
@@ -98,7 +100,7 @@ def gather_data(
             )
         )
     used = tuple(one for one in series if _usable(one))
-    data = ProductionData(years[catches > 0], catches[catches > 0], used)
+    data = ProductionData(years, catches, used)
     last = max(data.final_year, *(one.years[-1] for one in used))
     if last - data.first_year >= MOST_YEARS:
         cause = f"the data run from {data.first_year} to {last}"
@@ -108,7 +110,7 @@ def gather_data(
             cause = f"index '{one.name}' ({one.years[0]}-{one.years[-1]}) misses the catch years"
             raise InputError(cause, remedy="Check the years of both.")
     if data.final_year - data.first_year + 1 > len(data.catches):
-        _warn_of_gaps(np.setdiff1d(data.years, years))
+        _warn_of_gaps(np.setdiff1d(data.years, listed))
     return data
 
 

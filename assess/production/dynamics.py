@@ -1,6 +1,7 @@
 """The Pella-Tomlinson stock, for arrays of parameter values."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,11 +57,17 @@ class Dynamics:
 
         They are second-order approximations, derived for n > 1, and fail as Fmsy nears 0 or 2.
         """
-        (bmsy, fmsy, msy), n, variance = self.deterministic(), self.n, self.sdb**2
+        return self._stochastic
+
+    @cached_property
+    def _stochastic(self) -> ReferencePoints:
+        (bmsy, fmsy, msy), n = self.deterministic(), self.n
+        rest, half_n = 2 - fmsy, n / 2
+        scaled = (self.sdb / rest) ** 2
         return ReferencePoints(
-            bmsy * (1 - (1 + fmsy * (n - 2) / 2) * variance / (fmsy * (2 - fmsy) ** 2)),
-            fmsy - (n - 1) * (1 - fmsy) * variance / (2 - fmsy) ** 2,
-            msy * (1 - n / 2 * variance / (1 - (1 - fmsy) ** 2)),
+            bmsy * (1 - (1 / fmsy + half_n - 1) * scaled),
+            fmsy - (n - 1) * (1 - fmsy) * scaled,
+            msy * (1 - half_n * scaled * rest / fmsy),
         )
 
     def wants_stochastic(self, rule: str) -> NDArray[np.bool_]:

@@ -1,7 +1,7 @@
 """The tables of one fit, with standard errors by the delta method."""
 
 from collections.abc import Mapping
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,6 +27,7 @@ class _Layout(NamedTuple):
     """The rows of `Estimates.table`, each one log term or the difference of two."""
 
     quantities: Any
+    rows: pd.RangeIndex
     plus: NDArray[np.intp]
     ratios: NDArray[np.intp]
     minus: NDArray[np.intp]
@@ -49,6 +50,7 @@ def _layout(parameters: tuple[str, ...]) -> _Layout:
     rows += ["bmsy_k", "depletion", "initial_f", *SERIES]
     return _Layout(
         pd.Series(rows).array,
+        pd.RangeIndex(len(rows)),
         np.array([terms.index(ratios[row][0] if row in ratios else row) for row in rows]),
         np.array([rows.index(row) for row in ratios]),
         np.array([terms.index(base) for _, base in ratios.values()]),
@@ -59,8 +61,8 @@ def _frame(layout: _Layout, values: Floats) -> pd.DataFrame:
     """The usual constructor costs as much as an annual fit, so pandas 3 is given whole blocks."""
     if _from_blocks is None or isinstance(layout.quantities, pd.arrays.NumpyExtensionArray):
         return pd.DataFrame(dict(zip(_HEADINGS, [layout.quantities, *values], strict=True)))
-    blocks = [(layout.quantities.copy(), np.arange(1)), (values, np.arange(1, len(_HEADINGS)))]
-    return _from_blocks(blocks, pd.RangeIndex(len(layout.plus)), _HEADINGS.copy())
+    blocks = [(layout.quantities.copy(), np.array([0])), (values, np.array([1, 2, 3, 4]))]
+    return _from_blocks(blocks, layout.rows.view(), _HEADINGS.view())
 
 
 class Estimates:
@@ -70,18 +72,21 @@ class Estimates:
     def __init__(self, fit: ModelFit, interval: float = 0.95) -> None:
         self.fit, self.z = fit, float(ndtri(0.5 + interval / 2))
         self.theta = around(fit.theta, _SHIFT * fit.theta_loadings)
-        self.states = around(fit.states, _SHIFT * fit.state_loadings)
         with np.errstate(all="ignore"):
             dynamics = Dynamics.of(self.theta, fit.model.steps)
             #: Log r, then the deterministic and the stochastic points.
             self.derived = np.log([dynamics.r, *dynamics.deterministic(), *dynamics.stochastic()])
             # The choice is made once, so that an SE does not jump as n crosses 1.
-            central, rule = fit.dynamics, fit.model.settings.reference_points
-            self.wants_stochastic = bool(central.wants_stochastic(rule))
-            self.is_stochastic = self.wants_stochastic and bool(central.takes_stochastic(rule))
+            rule = fit.model.settings.reference_points
+            self.wants_stochastic = bool(dynamics.wants_stochastic(rule)[-1])
+            self.is_stochastic = self.wants_stochastic and bool(dynamics.takes_stochastic(rule)[-1])
         self.points = ReferencePoints(
             *self.derived[4:] if self.is_stochastic else self.derived[1:4]
         )
+
+    @cached_property
+    def states(self) -> Floats:
+        return around(self.fit.states, _SHIFT * self.fit.state_loadings)
 
     def _columns(self, logs: Floats, own_variance: Any = 0.0) -> dict[str, Floats]:
         count = len(logs) // 2
@@ -108,8 +113,9 @@ class Estimates:
     def table(self) -> pd.DataFrame:
         """Parameters, reference points, and the status at the last step of the last catch year."""
         model, last = self.fit.model, 2 * self.fit.model.last_point
-        layout, places = _layout(model.names), [0, 1, last, last + 1]
-        terms = np.concatenate([self.theta.T, self.derived, self.points, self.states.T[places]])
+        layout, places = _layout(model.names), np.array([0, 1, last, last + 1])
+        states = around(self.fit.states[places], _SHIFT * self.fit.state_loadings[places])
+        terms = np.concatenate([self.theta.T, self.derived, self.points, states.T])
         logs = terms[layout.plus]
         logs[layout.ratios] -= terms[layout.minus]
         own = np.zeros(len(terms))

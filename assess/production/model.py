@@ -81,7 +81,7 @@ class Model:
     def first_states(self, theta: Floats) -> Floats:
         """A start for the states: half of K throughout, and the F that then takes the catch."""
         data, states = self.data, np.empty(2 * self.points)
-        times = data.first_year + np.arange(self.points) / self.steps - 0.5 + 0.5 / self.steps
+        times = np.arange(self.points) / self.steps + (data.first_year - 0.5 + 0.5 / self.steps)
         states[0::2] = theta[K] - math.log(2)
         states[1::2] = np.interp(times, data.catch_years, np.log(data.catches)) - states[0]
         return states
@@ -107,7 +107,11 @@ def build_model(data: ProductionData, settings: ModelSettings) -> Model:
     own = [f"{kind}.{name}" for kind in ("q", "sdi") for name in indices]
     names = ("m", "K", "n", "sdb", "sdf", "sdc", *own)
     priors = tuple(_priors(data, settings))
-    weights = np.concatenate([np.full(len(one.years), one.settings.weight) for one in series])
+    places = np.arange(len(series), dtype=np.int64).repeat([len(one.years) for one in series])
+    weights = np.array([one.settings.weight for one in series])[places]
+    precisions = weights
+    if any(one.settings.yearly_errors for one in series):
+        precisions = weights / np.concatenate([one.sd_factors for one in series]) ** 2
     first_states = np.zeros(4)
     for prior in priors:
         if prior.name in _FIRST_STATES:
@@ -116,9 +120,9 @@ def build_model(data: ProductionData, settings: ModelSettings) -> Model:
     design = Design(
         steps,
         np.concatenate([data.points(one.years, one.timing, steps) for one in series]),
-        np.repeat(np.arange(len(series), dtype=np.int64), [len(one.years) for one in series]),
+        places,
         weights,
-        weights / np.concatenate([one.sd_factors for one in series]) ** 2,
+        precisions,
         _prior_rows([prior for prior in priors if prior.name not in _FIRST_STATES], names),
         first_states,
         math.nan if settings.fixed.r is None else math.log(settings.fixed.r),
@@ -192,7 +196,7 @@ def _first_start(
         if f"q.{name}" in known:
             log_k = level - known[f"q.{name}"] + math.log(2)
     log_k = known.get("K", log_k)
-    start, scales = np.full(len(names), math.log(0.2)), np.full(len(names), 0.2)
+    start, scales = [math.log(0.2)] * len(names), [0.2] * len(names)
     start[M], start[K], start[N] = log_m, log_k, math.log(2)
     start[FIRST_Q : FIRST_Q + len(levels)] = [level - log_k + math.log(2) for level in levels]
     for place, name in enumerate(names):
@@ -200,7 +204,7 @@ def _first_start(
     for prior in priors:
         if prior.sd < 0.2 and prior.name in names:
             scales[names.index(prior.name)] = prior.sd
-    return start, scales
+    return np.array(start), np.array(scales)
 
 
 def _hold(

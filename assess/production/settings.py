@@ -1,6 +1,7 @@
 """The `[production]` section."""
 
 import re
+from functools import cache
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
@@ -15,6 +16,11 @@ from cpue_common.study_file import apply_overrides
 Prior = tuple[Positive, Positive]
 Betas = Annotated[tuple[NotNegative, ...], Field(max_length=50)]
 BETAS = (1.0, 0.9, 0.8, 0.7, 0.6, 0.5)
+
+
+def _shared_default(section: type[Settings]) -> Any:
+    """Made once, as validating the empty sections for each fit costs a tenth of an annual fit."""
+    return Field(default_factory=cache(lambda: section()), validate_default=False)
 
 
 class PriorSettings(Unsettable):
@@ -94,9 +100,9 @@ class ModelSettings(Unsettable):
     """spict's priors on n, alpha and beta, wherever `priors` has none."""
     stabilising_priors: bool = True
     """spict's very wide priors on n, alpha, beta and the first states, where there is no other."""
-    priors: PriorSettings = Field(default_factory=PriorSettings)
+    priors: PriorSettings = _shared_default(PriorSettings)
     """Priors by parameter."""
-    fixed: FixedSettings = Field(default_factory=FixedSettings)
+    fixed: FixedSettings = _shared_default(FixedSettings)
     """Fixed values by parameter."""
     reference_points: Literal["auto", "stochastic", "deterministic"] = "auto"
     """`auto` takes the stochastic points where n > 1 and the deterministic ones elsewhere."""
@@ -197,11 +203,11 @@ class ProductionSettings(ModelSettings):
     """Joint draws of parameters and states, shared equally among the models."""
     interval: float = Field(default=0.95, gt=0, lt=1)
     """The probability within every interval of the results."""
-    checks: CheckSettings = Field(default_factory=CheckSettings)
+    checks: CheckSettings = _shared_default(CheckSettings)
     """The refits behind the acceptance checklist."""
     sweep: SweepSettings | None = None
     """Refits over a grid of one prior's median and SD."""
-    advice: AdviceSettings = Field(default_factory=AdviceSettings)
+    advice: AdviceSettings = _shared_default(AdviceSettings)
     """The harvest rule and the catch options."""
 
     def members(self) -> dict[str, ModelSettings]:
