@@ -1,6 +1,8 @@
 """Fits to simulated data, whose tags and survey come from a known truth."""
 
 import warnings
+from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,8 +11,10 @@ from pytest import approx
 
 import assess
 from assess.operating_model import grid as grid_module
+from assess.operating_model import result as result_module
 from assess.operating_model.backend import _jit_keys, differentiate
 from assess.operating_model.checks import checklist
+from assess.operating_model.fit import fit_cell, with_errors
 from assess.operating_model.model import objective
 from assess.operating_model.optimise import Box, minimise
 from cpue_common.checkpoints import use_checkpoints
@@ -34,8 +38,34 @@ def statuses(result):
 
 
 @pytest.fixture(scope="module")
-def replicates(simulated):
-    return [fit(simulated(seed)) for seed in range(1, 11)]
+def first(case):
+    return fit(case)
+
+
+@pytest.fixture(scope="module")
+def warm_starts(first):
+    """Inside it the central cell starts as a grid's cell does, which takes far fewer steps."""
+    warm = with_errors(first.central)[1]
+
+    @contextmanager
+    def starting_warm():
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(result_module, "fit_cell", partial(fit_cell, warm=warm))
+            yield
+
+    return starting_warm
+
+
+@pytest.fixture
+def quickly(warm_starts):
+    with warm_starts():
+        yield
+
+
+@pytest.fixture(scope="module")
+def replicates(first, simulated, warm_starts):
+    with warm_starts():
+        return [first, *(fit(simulated(seed)) for seed in range(2, 11))]
 
 
 @pytest.mark.parametrize(
@@ -80,9 +110,9 @@ def test_compiler_options_that_this_jax_lacks_are_left_out():
     assert _jit_keys({"xla_option_of_another_release": True}) == {}
 
 
-def test_the_unit_of_weight_scales_biomass_and_nothing_else(case, replicates):
+def test_the_unit_of_weight_scales_biomass_and_nothing_else(case, first):
     kilograms = (case.tables["catch"].set_index("year") * 1000).reset_index()
-    scaled, base = fit(case, {"catch": kilograms, "weight_scale": 1}), replicates[0]
+    scaled, base = fit(case, {"catch": kilograms, "weight_scale": 1}), first
     ratios = (scaled.timeseries() / base.timeseries()).iloc[-2]
     assert ratios[["ssb", "recruitment", "b_bmsy", "f_fmsy"]].tolist() == approx(
         [1000, 1, 1, 1], rel=1e-4
@@ -90,11 +120,12 @@ def test_the_unit_of_weight_scales_biomass_and_nothing_else(case, replicates):
 
 
 @pytest.fixture(scope="module")
-def gridded(case):
-    return fit(case, {"grid": GRID, "reference_year": 1980})
+def gridded(case, warm_starts):
+    with warm_starts():
+        return fit(case, {"grid": GRID, "reference_year": 1980})
 
 
-def test_an_interrupted_grid_resumes(case, gridded, tmp_path, monkeypatch):
+def test_an_interrupted_grid_resumes(case, gridded, quickly, tmp_path, monkeypatch):
     find_mode, calls = grid_module.find_mode, []
 
     def interrupted_once(problem, warm):
@@ -125,7 +156,7 @@ def test_a_warm_cell_finds_the_cold_optimum_and_priors_are_kept(case, gridded):
     assert len(result.project(catches=[0, 5000], replicates=20).summary()) == 12
 
 
-def test_a_failed_cell_is_flagged_and_gets_no_weight(case, monkeypatch):
+def test_a_failed_cell_is_flagged_and_gets_no_weight(case, quickly, monkeypatch):
     fit_one = grid_module._fit
 
     def starved(series, inputs, warm, settings):
@@ -143,7 +174,7 @@ def test_a_failed_cell_is_flagged_and_gets_no_weight(case, monkeypatch):
     assert not by_prior.converged and "did not converge" in repr(by_prior)
 
 
-def test_a_parameter_on_a_bound_is_flagged(case):
+def test_a_parameter_on_a_bound_is_flagged(case, quickly):
     with pytest.warns(CpueWarning, match=r"on a bound: central \(m20\)"):
         result = fit(case, {"mortality.m20.bounds": [0.12, 0.2]})
     row = result.summary().set_index("quantity").loc["m20"]
