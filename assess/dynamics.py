@@ -57,6 +57,30 @@ class Year:
         return total(self.biology.caught(self.f) * self.biology.catch_weight, self.numbers)
 
 
+def run_steadily(biology: Biology, curve: Curve, f: Array, recruits: float, factors: Array) -> Year:
+    """The last year of `run_forward` at one F, from that F's steady state with `recruits`.
+
+    With survival the same every year, the stock is a weighted sum of past recruitments, so only
+    these and the oldest age are kept. That is several times faster.
+    """
+    lag, below = int(biology.ages[0]), len(biology.ages) - 1
+    steady, survival = biology.per_recruit(f)[:, 0], np.exp(-f - biology.natural_mortality)[:, 0]
+    worth = biology.spawning_weight(f)[:, 0]
+    spawned: list[float | Array] = [recruits * steady @ worth] * lag
+    # Latest first: the rows from `row` on are the recruitments behind each age.
+    born = np.full((len(factors) + below, factors.shape[1]), recruits)
+    oldest = born[0] * steady[-1]
+    entering, staying = steady[-2] * survival[-2], survival[-1] * biology.plus_group
+    weights = (steady * worth)[1:-1]
+    for row, factor in zip(range(len(factors) - 1, -1, -1), factors, strict=True):
+        oldest = oldest * staying + born[row + below] * entering
+        older = weights @ born[row + 1 : row + below] + worth[-1] * oldest
+        np.multiply(curve(spawned.pop(0) if lag else older), factor, out=born[row])
+        if lag:
+            spawned.append(older + worth[0] * born[row])
+    return Year(biology, np.vstack([born[:below] * steady[:-1, None], oldest]), f)
+
+
 def run_forward(
     biologies: Iterable[Biology],
     curve: Curve,

@@ -1,7 +1,6 @@
 """The maximum sustainable yield under random recruitment."""
 
 import itertools
-from collections import deque
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -10,7 +9,7 @@ import pandas as pd
 from scipy.optimize import brentq, minimize_scalar
 
 from assess.biology import LARGEST_F, Array
-from assess.dynamics import Year, recruitment_factors, run_forward
+from assess.dynamics import recruitment_factors, run_steadily
 from assess.recruitment.curves import Curve
 from assess.reference.basis import Basis
 from assess.reference.settings import ReferenceSettings
@@ -58,8 +57,9 @@ class LongRun:
     def at(self, level: float) -> dict[str, float]:
         """Means over the runs at F = level x selectivity, with the catch also by age."""
         if level not in self._known:
-            last = self._last_year(level)
-            catch, biomass, biology = last.catch, last.biomass.mean(), self.basis.biology
+            biology, f = self.basis.biology, self.basis.selectivity * level
+            last = run_steadily(biology, self.curve, f, self._unfished_recruits, self._factors)
+            catch, biomass = last.catch, last.biomass.mean()
             by_age = (
                 last.numbers.mean(axis=1) * (biology.caught(last.f) * biology.catch_weight)[:, 0]
             )
@@ -73,15 +73,6 @@ class LongRun:
                     "exploitation_rate": catch.mean() / biomass,
                 } | {f"catch_age{age}": c for age, c in zip(biology.ages, by_age, strict=True)}
         return self._known[level]
-
-    def _last_year(self, level: float) -> Year:
-        biology, f = self.basis.biology, self.basis.selectivity * level
-        start = biology.per_recruit(f) * self._unfished_recruits
-        earlier = [float(Year(biology, start, f).ssb[0])] * biology.ages[0]
-        years = run_forward(
-            itertools.repeat(biology), self.curve, start, earlier, self._factors, lambda *_: f
-        )
-        return deque(years, maxlen=1)[0]
 
     @cached_property
     def points(self) -> dict[str, float]:

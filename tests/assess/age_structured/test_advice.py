@@ -7,7 +7,8 @@ from numpy.testing import assert_allclose
 from scipy.optimize import brentq
 
 import assess
-from assess.dynamics import recruitment_factors
+from assess.biology import Biology
+from assess.dynamics import Year, recruitment_factors, run_forward, run_steadily
 from assess.recruitment.curves import Curve
 from cpue.study.examples import example_folders
 from cpue.study.runner import run_stages
@@ -290,3 +291,17 @@ def test_the_bootstrap_can_start_the_runs(truth):
 def test_settings_that_cannot_work_are_refused(known_vpa, reference, projection, message):
     with pytest.raises(InputError, match=message):
         assess.project_stock(points_of(known_vpa, **reference), **projection)
+
+
+@pytest.mark.parametrize(
+    ("first_age", "count", "plus_group"), [(0, 5, True), (2, 4, True), (1, 3, False), (0, 2, True)]
+)
+def test_the_msy_simulation_is_a_projection_at_constant_f(first_age, count, plus_group):
+    generator = np.random.default_rng(1)
+    *columns, f = generator.uniform(0.1, 0.9, (7, count, 1))
+    biology = Biology(np.arange(count) + first_age, *columns, plus_group, False)
+    curve, factors = Curve("ricker", 9, 0.01, None, 0.5), generator.lognormal(0, 0.5, (12, 3))
+    start = 100 * biology.per_recruit(f)
+    earlier = list(Year(biology, start, f).ssb) * first_age
+    *_, wanted = run_forward([biology] * 12, curve, start, earlier, factors, lambda *_: f)
+    assert_allclose(run_steadily(biology, curve, f, 100.0, factors).numbers, wanted.numbers)
