@@ -14,6 +14,9 @@ from cpue.expressions.values import Value
 from cpue_common.errors import InputError, suggest
 from cpue_common.tables.names import find_column, fold_name
 
+_INSTEAD = dict.fromkeys(("ordered", "as.ordered"), "Write factor(), which gives the same index.")
+_INSTEAD |= {"t2": "Write te().", "lo": "Write s().", "relevel": "Use it in the model's formula."}
+
 
 def evaluate(expression: str | Node, frame: pd.DataFrame) -> pd.Series:
     """The expression's value on each row. A condition is blank where it cannot be decided.
@@ -99,7 +102,10 @@ def _refuse_bare_name(node: Call, frame: pd.DataFrame) -> None:
     """A header such as `catch (kg)` reads as a call."""
     spelling = {"".join(fold_name(column).split()): column for column in frame.columns}
     if (whole := spelling.get("".join(fold_name(node).split()))) is not None:
-        remedy = f"Put the column's name in backquotes: `{whole}`."
+        remedy = (
+            f"Put the column's name in backquotes: `{whole}`. "
+            "In bash or PowerShell, the formula then needs 'single quotes'."
+        )
         raise InputError(f"no function '{node.function}'", remedy=remedy)
 
 
@@ -107,15 +113,19 @@ def _call(node: Call, frame: pd.DataFrame) -> Value:
     name = node.function.removeprefix("np.")
     if name not in FUNCTIONS:
         _refuse_bare_name(node, frame)
-        remedy = suggest(name, sorted(FUNCTIONS), "Functions")
+        remedy = _INSTEAD.get(name) or suggest(name, sorted(FUNCTIONS), "Functions")
         raise InputError(f"no function '{node.function}'", remedy=remedy)
     arguments = [value_of(argument, frame) for argument in node.arguments]
-    keywords = {key.replace(".", "_"): value_of(value, frame) for key, value in node.keywords}
+    keywords = {
+        "from_" if key == "from" else key.replace(".", "_"): value_of(value, frame)
+        for key, value in node.keywords
+    }
     signature = inspect.signature(FUNCTIONS[name])
     try:
         given = signature.bind(*arguments, **keywords).arguments
     except TypeError as error:
-        remedy = f"It takes: {', '.join(signature.parameters).replace('_', '.')}."
+        known = ", ".join(key.rstrip("_").replace("_", ".") for key in signature.parameters)
+        remedy = f"It takes: {known}."
         raise InputError(f"{name}() cannot be called so ({error})", remedy=remedy) from None
     for key, value in given.items():
         if signature.parameters[key].annotation is bool and not isinstance(value, bool):

@@ -29,6 +29,21 @@ def _combine(*items: Value) -> tuple[Value, ...]:
     return tuple(item for value in items for item in listed(value))
 
 
+def _sequence(from_: Value, to: Value, by: Value = None, length_out: Value = None) -> Value:
+    first, last = number(from_), number(to)
+    if length_out is None:
+        step = np.copysign(1, last - first) if by is None else number(by)
+        steps = np.floor(np.divide(last - first, step) + 1e-10)
+    else:
+        steps = np.ceil(number(length_out)) - 1
+        step = (last - first) / max(steps, 1)
+    if not 0 <= steps <= values.MOST_IN_A_RANGE or not np.isfinite(step):
+        raise InputError(f"seq() must reach its end within {values.MOST_IN_A_RANGE:,} steps")
+    if by is not None and length_out is not None:
+        raise InputError("seq() takes 'by' or 'length.out', and not both")
+    return tuple(float(f"{first + step * place:.15g}") for place in range(int(steps) + 1))
+
+
 def _rows(*items: Value) -> pd.Index:
     rows = next((item.index for item in items if isinstance(item, pd.Series)), None)
     if rows is None:
@@ -143,7 +158,7 @@ def _summary(statistic: Callable[[pd.Series], Any]) -> Callable[..., Value]:
     return summarise
 
 
-def _quantile(x: Value, probs: Value, na_rm: bool = True) -> Value:
+def _quantile(x: Value, probs: Value = (0, 0.25, 0.5, 0.75, 1), na_rm: bool = True) -> Value:
     shares = [number(share) for share in listed(probs)]
     if not all(0 <= share <= 1 for share in shares):
         raise InputError("quantile() needs shares between 0 and 1")
@@ -177,6 +192,7 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "pmin": lambda x, *more: functools.reduce(np.minimum, map(numbers, (x, *more))),
     "pmax": lambda x, *more: functools.reduce(np.maximum, map(numbers, (x, *more))),
     "c": _combine,
+    "seq": _sequence,
     "I": lambda x: x,
     "ifelse": _ifelse,
     "is.na": _is_blank,
@@ -199,5 +215,5 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "month": _of_dates("month"),
     "quarter": _of_dates("quarter"),
     "day": _of_dates("day"),
-    "day_of_year": _of_dates("dayofyear"),
+    "day_of_year": _of_dates("day_of_year"),
 }

@@ -10,7 +10,6 @@ from cpue.expressions import values
 from cpue.expressions.values import Value
 from cpue_common.errors import InputError
 
-_MOST_IN_A_RANGE = 100_000
 _ARITHMETIC = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
 _ARITHMETIC_OF_WHOLES = {"%/%": np.floor_divide, "%%": np.mod}
 _ORDER = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
@@ -95,7 +94,7 @@ def _membership(candidates: pd.Series, members: tuple[Value, ...]) -> pd.Series:
 
 
 def _range(first: float, last: float) -> tuple[float, ...]:
-    if not abs(last - first) <= _MOST_IN_A_RANGE:
-        raise InputError(f"a range holds at most {_MOST_IN_A_RANGE:,} numbers")
+    if not abs(last - first) <= values.MOST_IN_A_RANGE:
+        raise InputError(f"a range holds at most {values.MOST_IN_A_RANGE:,} numbers")
     step = 1 if last >= first else -1
     return tuple(first + step * place for place in range(int(abs(last - first)) + 1))

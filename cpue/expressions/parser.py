@@ -19,6 +19,7 @@ from cpue.expressions.nodes import (
     Node,
     Unary,
     plain_signs,
+    ungrouped,
 )
 from cpue_common.errors import InputError
 
@@ -33,6 +34,9 @@ _TOKEN = re.compile(
     | (?P<end> \Z ) | (?P<stray> . ) )""",
     re.VERBOSE | re.DOTALL,
 )
+_PACKAGE = re.compile(r"(?<![\w.])(?:base|stats|splines|mgcv)::")
+#: Only in these arguments are T and F truth values: elsewhere T may be a temperature.
+_SWITCHES = ("include.lowest", "right", "raw", "fx", "na.rm", "fixed")
 _SYNONYMS = {"**": "^", "//": "%/%", "%": "%%", "&&": "&", "||": "|"}
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 _BINDING = {"~": 1, "|": 2, "&": 3, "+": 6, "-": 6, "*": 7, "/": 7, ":": 9, "^": 11}
@@ -57,7 +61,7 @@ def parse(text: str) -> Node:
 
 def _tokens(text: str) -> list[_Token]:
     pieces = re.split(rf"({_QUOTED} | `[^`]+`)", text, flags=re.VERBOSE)
-    pieces[::2] = map(plain_signs, pieces[::2])
+    pieces[::2] = (_PACKAGE.sub("", plain_signs(piece)) for piece in pieces[::2])
     tokens = []
     for match in _TOKEN.finditer("".join(pieces)):
         kind = str(match.lastgroup)
@@ -139,13 +143,13 @@ class _Parser:
             case "text":
                 return Constant(re.sub(r"\\(.)", r"\1", token.text[1:-1]))
             case "backquoted":
-                return Name(token.text[1:-1])
+                return self.column(token.text[1:-1])
             case "name" if self.take("("):
                 return self.call(token.text, ")")
             case "name" if token.text in CONSTANTS:
                 return Constant(CONSTANTS[token.text])
             case "name":
-                return Constant(float("inf")) if token.text == "Inf" else Name(token.text)
+                return Constant(float("inf")) if token.text == "Inf" else self.column(token.text)
         if operator in _PREFIX_BINDING:
             return Unary(operator, self.expression(_PREFIX_BINDING[operator]))
         listed = self.call("c", ")" if operator == "(" else "]")
@@ -153,6 +157,18 @@ class _Parser:
             self.fail("unexpected '='", "Write == to compare.")
         alone = operator == "(" and len(listed.arguments) == 1
         return Group(listed.arguments[0]) if alone else listed
+
+    def column(self, name: str) -> Node:
+        """`x[x > 0]` is blank on the other rows, which `min()` and its like leave out."""
+        if not self.take("["):
+            return Name(name)
+        test = self.expression(0)
+        inner = ungrouped(test)
+        logical = getattr(inner, "operator", "") in (*COMPARISONS, "&", "|", "!", "%in%")
+        if not logical or not self.take("]"):
+            remedy = "Write it as cpue[cpue > 0], or put the column's whole name in `backquotes`."
+            self.fail(f"'{name}[' needs a condition", remedy)
+        return Call("ifelse", (test, Name(name), Constant(None)))
 
     def call(self, function: str, closing: str) -> Call:
         arguments: list[Node] = []
@@ -165,6 +181,8 @@ class _Parser:
                     self.fail(f"'{key}' is given twice", "Give it once.")
                 self.place += 2
                 keywords[key] = self.expression(0)
+                if key in _SWITCHES and keywords[key] in (Name("T"), Name("F")):
+                    keywords[key] = Constant(keywords[key] == Name("T"))
             else:
                 arguments.append(self.expression(0))
             depth = max(depth, self.depth)

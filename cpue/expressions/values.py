@@ -11,6 +11,7 @@ from cpue_common.tables.names import fold_name
 
 #: A pandas Series, a tuple of single values, or a number, text, truth value or None.
 Value = Any
+MOST_IN_A_RANGE = 100_000
 
 
 def level_name(level: object) -> str:
@@ -68,6 +69,9 @@ def numbers(value: Value) -> Value:
             return np.float64(np.nan if value is None else value)
         except ValueError:
             raise InputError(f"'{value}' is not a number") from None
+    if _held(value).kind == "m":
+        remedy = "Give the table a column of hours or days."
+        raise InputError("spans of time are not numbers", column=value.name, remedy=remedy)
     if not is_text(value):
         return value.astype(float)
     converted = pd.to_numeric(value.astype(object), errors="coerce").astype(float)
