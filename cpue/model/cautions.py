@@ -3,16 +3,23 @@
 import re
 
 import numpy as np
+import pandas as pd
 
 from cpue.expressions.nodes import Name
+from cpue.expressions.values import is_text
 from cpue.model.families.counts import LARGEST_THETA, NegativeBinomial
 from cpue.model.families.tweedie import POWER_BOUNDS, Tweedie
 from cpue.model.part import Part
 from cpue.model.terms.coding import FixedCoding
 from cpue_common.errors import listing
 from cpue_common.language import say
+from cpue_common.tables.names import find_column
+from cpue_common.tables.table import numbers_or_nan
 
 _FEW_VALUES = 31
+_TRANSFORMED = re.compile(
+    r"^(I\()?(log(?!book|ged)|ln|lcpue|sqrt|scale\()|^(I\()?(\w+|\(.*\))\^[^*]*$", re.I
+)
 _NAMES_OF_CODES = re.compile(
     r"vessel|boat|ship|port|area|gear|(^|_)(id|code|no)$|船|港|区|番号", re.I
 )
@@ -26,7 +33,7 @@ def part_title(name: str) -> str:
 
 
 def cautions(part: Part) -> list[str]:
-    found = [*_slopes(part), *_family(part), *_separation(part)]
+    found = [*_slopes(part), *_numerals(part), *_family(part), *_scale(part), *_separation(part)]
     title = part_title(part.problem.name)
     if part.aliased:
         terms = listing(f"{label} ({count})" for label, count in part.aliased.items())
@@ -72,8 +79,32 @@ def _slopes(part: Part) -> list[str]:
     return found
 
 
+def _numerals(part: Part) -> list[str]:
+    """Measurements that a DataFrame holds as text, and that so enter as a factor."""
+    found, frame = [], part.problem.records.logbook.frame
+    for coding in (coding for coding in part.columns if isinstance(coding, FixedCoding)):
+        for node, variable in zip(coding.term.variables, coding.variables, strict=True):
+            if not (isinstance(node, Name) and variable.is_factor) or variable.size <= _FEW_VALUES:
+                continue
+            stated = find_column(part.problem.records.logbook.settings.factors, node.name)
+            if stated is not None or frame[variable.columns[0]].dtype == "category":
+                continue
+            numbers = numbers_or_nan(pd.Series(variable.levels))
+            text = is_text(frame[variable.columns[0]])
+            if text and np.isfinite(numbers).all() and (numbers % 1).any():
+                found.append(
+                    say(
+                        f"{node.name} holds numbers as text, and enters as a factor. "
+                        f"Write as.numeric({node}) or factor({node}).",
+                        f"{node.name} は数値が文字列として入っており、因子として扱われる。"
+                        f"as.numeric({node}) か factor({node}) と書くこと。",
+                    )
+                )
+    return found
+
+
 def _family(part: Part) -> list[str]:
-    family, response = part.family, part.problem.response
+    family = part.family
     if (
         isinstance(family, Tweedie)
         and family.shape
@@ -94,17 +125,33 @@ def _family(part: Part) -> list[str]:
                 "過分散がないため theta が上限に達した。推定はポアソン分布と同じである。",
             )
         ]
-    named_log = re.match(r"(log|ln)(?!book)|lcpue", str(response.expression), re.I)
-    if named_log and not response.logged:
-        return [
-            say(
-                f"The index is on the scale of {response.expression}, which looks like a logarithm."
-                " For catch rates, write log(...) in a gaussian model's formula.",
-                f"指数は {response.expression} の尺度であり、対数値のままと思われる。CPUE の尺度に"
-                "戻すには、正規分布モデルの式に log(...) を書くこと。",
-            )
-        ]
     return []
+
+
+def _scale(part: Part) -> list[str]:
+    """Responses whose index is not the catch rate that the user may take it for."""
+    response, found = part.problem.response, []
+    if part.family.link != "logit" and _TRANSFORMED.search(str(response.expression)):
+        found.append(
+            say(
+                f"The index is on the scale of {response.expression}, which looks transformed. "
+                "Only log(...) in a gaussian model's formula is turned back into a catch rate.",
+                f"指数は {response.expression} の尺度であり、変換後の値のままと思われる。CPUE の"
+                "尺度に戻されるのは、正規分布モデルの式に書いた log(...) だけである。",
+            )
+        )
+    if response.constant and part.problem.formula.offsets:
+        found.append(
+            say(
+                f"The constant {response.constant:.6g} is taken from the catch at an offset of "
+                "zero, which distorts the index unless that is a usual effort. Name one in "
+                "index.at, or model log(catch / effort + c).",
+                f"定数 {response.constant:.6g} はオフセット 0 での漁獲量から差し引かれるため、"
+                "それが通常の努力量でなければ指数がゆがむ。index.at で努力量を指定するか、"
+                "log(漁獲量 / 努力量 + c) をモデル化すること。",
+            )
+        )
+    return found
 
 
 def _separation(part: Part) -> list[str]:

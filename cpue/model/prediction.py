@@ -57,7 +57,7 @@ def linear_predictor(
         values = {variable: variable.read(frame) for variable in coding.variables}
         term = predict_term(part, coding, values, len(frame))
         eta, doubt, pull = eta + term.eta, doubt + term.doubt, pull + term.pull
-    for node in part.problem.formula.offsets:
+    for node in part.problem.offsets:
         eta += finite_numbers(evaluate(node, frame), str(node))
     known = np.where(pull == 0, eta, np.copysign(np.inf, pull))
     return np.where(is_unknown(doubt, pull), np.nan, known)

@@ -4,14 +4,21 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 from typing import Literal, Self
 
-from cpue.expressions import columns, parse
+from cpue.expressions import columns, freeze, parse
 from cpue.expressions.nodes import Binary, Call, Constant, Group, Name, Node, ungrouped, walk
 from cpue.model.arrays import Floats
 from cpue.model.families.continuous import Gamma, Gaussian
 from cpue.model.families.counts import Binomial, NegativeBinomial, Poisson
 from cpue.model.families.family import Family, Observations
 from cpue.model.families.tweedie import Tweedie
-from cpue.model.response import Response, read_numbers, read_response, require, without_log
+from cpue.model.response import (
+    Response,
+    read_numbers,
+    read_response,
+    require,
+    split_constant,
+    without_log,
+)
 from cpue.model.settings import ModelSettings
 from cpue.model.terms.encoding import Encoder
 from cpue.model.terms.formula import Formula, parse_formula
@@ -41,6 +48,11 @@ class Problem:
     def records(self) -> Records:
         return self.encoder.records
 
+    @property
+    def offsets(self) -> list[Node]:
+        """The offsets for new rows, with summaries such as `mean(hooks)` as they were fitted."""
+        return [freeze(node, self.records.logbook.frame) for node in self.formula.offsets]
+
     def with_terms(self, terms: Iterable[Term]) -> Self:
         """A sub-model on the same rows."""
         return replace(self, formula=self.formula.with_terms(terms))
@@ -68,10 +80,6 @@ def set_up(
         _check_knots(settings, [formula])
         return logbook, [_problem("model", logbook, formula, settings.family, settings)]
     rate = without_log(formula.response)
-    match ungrouped(rate):
-        case Call("log1p") | Binary("+", _, Constant() | Binary("*", Constant(), Call("mean"))):
-            cause = f"a delta model needs its zeros, which {formula.response} hides"
-            raise InputError(cause, remedy="Leave out the constant, or use the family lognormal.")
     presence = replace(formula, response=None, offsets=())
     presence = parse_formula(_with_tilde(settings.presence)) if settings.presence else presence
     if presence.response is None:
@@ -82,10 +90,15 @@ def set_up(
         logbook = presence_logbook = _complete(logbook, [formula, presence], weights)
     else:
         logbook = _complete(logbook, [formula], weights)
+        presence_logbook = _spelt_like(logbook, presence_logbook)
         if find_column(presence_logbook.frame.columns, frequency) is None:
             frequency = None
         presence_logbook = _complete(presence_logbook, [presence], [frequency] if frequency else [])
-    caught = read_response(rate, "tweedie", Records(logbook)).values > 0
+    whole = Records(logbook)
+    if getattr(rate, "function", "") == "log1p" or split_constant(rate, whole)[1]:
+        cause = f"a delta model needs its zeros, which {formula.response} hides"
+        raise InputError(cause, remedy="Leave out the constant, or use the family lognormal.")
+    caught = read_response(rate, "tweedie", whole).values > 0
     if not caught.any():
         raise logbook.error(f"{rate} is never above zero", remedy="Check the filters.")
     positives = logbook.keep(caught, say("Zero catch", "漁獲ゼロ"))
@@ -96,8 +109,28 @@ def set_up(
     positive = formula if family == "lognormal" else replace(formula, response=rate)
     return logbook, [
         _problem("presence", presence_logbook, presence, "binomial", unweighted),
-        _problem("positive", positives, positive, family, settings),
+        _problem("positive", positives, positive, family, settings, logbook),
     ]
+
+
+def _spelt_like(main: Logbook, other: Logbook) -> Logbook:
+    """`Year` in one table is `year` in the other, and the index must take them for one column."""
+    names: dict[Hashable, Hashable] = {}
+    for column in main.frame.columns.difference(other.frame.columns, sort=False):
+        found = find_column(other.frame.columns, column)
+        if found is not None and found not in main.frame.columns:
+            names.setdefault(found, column)
+    table = replace(
+        other.table,
+        frame=other.frame.rename(columns=names),
+        doubts={names.get(c, c): error for c, error in other.table.doubts.items()},
+        remarks={names.get(c, c): text for c, text in other.table.remarks.items()},
+    )
+    sources = {
+        names.get(column, column): frozenset(names.get(c, c) for c in behind)
+        for column, behind in other.sources.items()
+    }
+    return replace(other, table=table, sources=sources)
 
 
 def used_columns(formula: Formula, logbook: Logbook) -> list[Hashable]:
@@ -142,9 +175,14 @@ def _weight(text: str, logbook: Logbook) -> Node:
 
 
 def _problem(
-    name: PartName, logbook: Logbook, formula: Formula, family: str, settings: ModelSettings
+    name: PartName,
+    logbook: Logbook,
+    formula: Formula,
+    family: str,
+    settings: ModelSettings,
+    whole: Logbook | None = None,
 ) -> Problem:
-    records = Records(logbook, binning=settings.binning)
+    records = Records(logbook, binning=settings.binning, whole=whole)
     assert formula.response is not None
     response = read_response(formula.response, family, records)
     frequency = precision = None

@@ -6,7 +6,7 @@ import numpy as np
 
 from cpue.expressions import evaluate
 from cpue.expressions.evaluator import value_of
-from cpue.expressions.nodes import Binary, Call, Node, ungrouped
+from cpue.expressions.nodes import Binary, Call, Constant, Node, ungrouped
 from cpue.expressions.values import numbers
 from cpue.model.arrays import Flags, Floats
 from cpue.model.families.family import Observations
@@ -45,11 +45,39 @@ class Response:
         return -data.y * self.log_base - np.log(self.log_base)
 
 
-def without_log(node: Node) -> Node:
+def _plain(node: Node) -> Node:
+    """Without `I()` and parentheses, and with `log(y, 10)` as `log10(y)`."""
     match ungrouped(node):
-        case Call(log, (inner,), ()) if log in _LOGS and log != "log1p":
+        case Call("I", (inner,), ()):
+            return _plain(inner)
+        case Call("log", (inner, Constant(base)), ()) | Call(
+            "log", (inner,), (("base", Constant(base)),)
+        ) if base in (2, 10):
+            return Call("log2" if base == 2 else "log10", (inner,))
+    return ungrouped(node)
+
+
+def without_log(node: Node) -> Node:
+    match _plain(node):
+        case Call("log1p") as logged:
+            return logged
+        case Call(log, (inner,), ()) if log in _LOGS:
             return inner
     return node
+
+
+def split_constant(node: Node, records: Records) -> tuple[Node, float]:
+    """The `y` and `c` of `y + c`, where c is anything that is the same on every row."""
+    node = _plain(node)
+    if isinstance(node, Binary) and node.operator in ("+", "-"):
+        sign = 1 if node.operator == "+" else -1
+        for rate, added in [(node.left, node.right), (node.right, node.left)][: 1 + (sign > 0)]:
+            with records.locating_errors():
+                amounts = np.atleast_1d(numbers(value_of(added, records.logbook.frame)))
+            if (amounts == amounts[0]).all() and np.isfinite(amounts[0]):
+                rate, more = split_constant(rate, records)
+                return rate, more + sign * float(amounts[0])
+    return node, 0.0
 
 
 def read_numbers(node: Node, records: Records) -> Floats:
@@ -72,7 +100,7 @@ def read_response(node: Node, family: str, records: Records) -> Response:
     node = ungrouped(node)
     if family == "binomial" and isinstance(node, Call) and node.function == "cbind":
         return _successes(node, records)
-    match node:
+    match _plain(node):
         case Call(log, (inner,), ()) if log in _LOGS and family in ("gaussian", "lognormal"):
             return _logged(inner, log, records)
     if family == "lognormal":
@@ -101,16 +129,8 @@ def _whole(values: Floats) -> Flags:
 
 
 def _logged(inner: Node, function: str, records: Records) -> Response:
-    inner, constant = ungrouped(inner), float(function == "log1p")
-    if isinstance(inner, Call) and inner.function == "I" and len(inner.arguments) == 1:
-        inner = ungrouped(inner.arguments[0])
-    if isinstance(inner, Binary) and inner.operator == "+":
-        for rate, added in ((inner.left, inner.right), (inner.right, inner.left)):
-            with records.locating_errors():
-                amounts = np.atleast_1d(numbers(value_of(added, records.logbook.frame)))
-            if (amounts == amounts[0]).all() and np.isfinite(amounts[0]):
-                inner, constant = ungrouped(rate), constant + float(amounts[0])
-                break
+    inner, constant = split_constant(inner, records)
+    constant += function == "log1p"
     values = read_numbers(inner, records)
     remedy = f"For zeros use delta-lognormal or tweedie, or log({inner} + 0.1 * mean({inner}))."
     require(values > -constant, inner, values, records, "it has no logarithm", remedy)

@@ -76,7 +76,7 @@ def part_results(part: Part, fit: Likelihood) -> dict[str, Any]:
         "variances": part.variances,
         "aliased": part.aliased,
         "only_zeros": part.separation.cells(-1),
-        "no_zeros": part.separation.cells(1),
+        "no_zeros": [cell or "all records" for cell in part.separation.cells(1)],
         "binned": part.problem.records.binned,
     }
     if part.variances and part.design.rows:
@@ -134,6 +134,11 @@ def _coefficients(part: Part) -> pd.DataFrame:
         size_of = -np.abs(estimate / error)
     left = part.problem.data.count - part.edf
     estimated = part.family.name in ("gaussian", "gamma")
+    note = np.where(kept, "", np.where(part.counted[:size], "separated", "aliased"))
+    if (lost := part.counted[:size] & ~kept).any():
+        # With the first level set aside, the level that is dropped takes its place.
+        has_rows = part.encoding.design.totals(part.separation.active.astype(float))[:size] != 0
+        note = np.where(lost & has_rows, "reference, as the first level is separated", note)
     table = {
         "part": part.problem.name,
         "term": [coding.term.label for coding in fixed for _ in range(coding.width)],
@@ -141,6 +146,6 @@ def _coefficients(part: Part) -> pd.DataFrame:
         "estimate": np.where(kept, estimate, np.nan),
         "standard_error": error,
         "p_value": 2 * (special.stdtr(left, size_of) if estimated else special.ndtr(size_of)),
-        "note": np.where(kept, "", np.where(part.counted[:size], "separated", "aliased")),
+        "note": note,
     }
     return pd.DataFrame(table)

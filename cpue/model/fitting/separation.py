@@ -23,10 +23,16 @@ class Separation:
     pulls: dict[FixedCoding, Floats]
 
     def cells(self, sign: int) -> list[str]:
-        """The names of the cells that are always empty (-1), or never (1)."""
+        """The names of the cells that are always empty (-1), or never (1).
+
+        Where all the records have one outcome, there is one cell, with an empty name.
+        """
+        if any(not c.variables and sign * pulls[0] >= 1 for c, pulls in self.pulls.items()):
+            return [""]
         return [
             coding.cell_name(int(cell))
             for coding, pulls in self.pulls.items()
+            if coding.variables
             for cell in np.flatnonzero(np.sign(pulls) == sign)
         ]
 

@@ -111,6 +111,10 @@ class Encoder:
                     v.is_factor and any(set(variables) - {v} <= other for other in earlier)
                     for v in variables
                 )
+            for variable in (v for v in variables if v.expansion and v.expansion.raw):
+                if (rest := set(variables) - {variable}) and not any(rest <= e for e in earlier):
+                    cause = f"{term.label} has raw powers without the term's other factors alone"
+                    raise InputError(cause, remedy="Cross them with *, or write x + I(x^2).")
             lone = len(variables) == 1 and not (variables[0].is_factor or variables[0].expansion)
             centred = lone and formula.intercept
             centre = float(self.records.values[variables[0]].mean()) if centred else 0.0
@@ -125,12 +129,21 @@ class Encoder:
                 smooth, self._curves[smooth] = learn_smooth(term, self.records, self.knots)
                 self._learned[term] = smooth
             else:
+                if term.from_mgcv and len(term.variables) > 1:
+                    self._refuse_slope(term)
                 variables = tuple(self.records.variable(node, "factor") for node in term.variables)
                 coded = [(self.records.values[v], v.size) for v in variables]
                 examples = combinations(coded, self.records.rows)[1]
                 groups = pd.MultiIndex.from_arrays([codes[examples] for codes, _ in coded])
                 self._learned[term] = RandomCoding(term, variables, groups)
         return self._learned[term]
+
+    def _refuse_slope(self, term: RandomTerm) -> None:
+        for node in term.variables:
+            if not self.records.variable(node).is_factor:
+                cause = f'with bs = "re", the numbers of {node} make a random slope'
+                remedy = f"Only random intercepts are fitted. If it is a category: {term.label}."
+                raise InputError(cause, remedy=remedy)
 
 
 def _column_slices(codings: Sequence[Coding]) -> dict[Coding, slice]:

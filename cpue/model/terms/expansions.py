@@ -25,6 +25,8 @@ class Expansion:
 
     basis: Callable[[Floats], Floats]
     transform: Floats
+    #: Raw powers, which these columns stand for only together with a constant.
+    raw: bool = False
 
     @property
     def width(self) -> int:
@@ -47,7 +49,11 @@ class _Legendre:
 
 def learn_expansion(call: Call, x: Floats, frame: pd.DataFrame) -> Expansion:
     valid = EXPANSIONS[call.function]
-    given = dict(zip(valid, call.arguments[1:], strict=False)) | dict(call.keywords)
+    given = dict(zip(valid, call.arguments[1:], strict=False))
+    if len(call.arguments) > len(valid) + 1 or given.keys() & dict(call.keywords):
+        remedy = "For a surface, write te(x, y) or poly(x, 2) * poly(y, 2)."
+        raise InputError(f"{call} takes one covariate, then {', '.join(valid)}", remedy=remedy)
+    given |= dict(call.keywords)
     for key in given:
         if key not in valid:
             raise InputError(f"{call} cannot take '{key}'", remedy=suggest(key, valid, "It takes"))
@@ -66,7 +72,8 @@ def learn_expansion(call: Call, x: Floats, frame: pd.DataFrame) -> Expansion:
         basis = _Legendre(low, high, degree)
         triangle = np.linalg.qr(basis(x[:, None]), mode="r")
         orthonormal = np.linalg.inv(triangle) * np.sign(np.diag(triangle))
-        return Expansion(basis, orthonormal[:, 1:])
+        raw = "raw" in given and bool(number(value_of(given["raw"], frame)))
+        return Expansion(basis, orthonormal[:, 1:], raw)
     if "knots" in given:
         inner = np.sort([number(knot) for knot in listed(value_of(given["knots"], frame))])
     else:

@@ -32,8 +32,12 @@ class Points:
 class Records:
     """Candidate models and refits share one of these, and so share its work."""
 
-    def __init__(self, logbook: Logbook, *, binning: bool = True) -> None:
+    def __init__(
+        self, logbook: Logbook, *, binning: bool = True, whole: Logbook | None = None
+    ) -> None:
         self.logbook = logbook
+        #: With the zeros, so that both parts of a delta model cut classes at the same quantiles.
+        self._whole = (whole or logbook).frame
         self.rows = len(logbook.frame)
         self.binning = binning and self.rows > LARGE
         self.values: dict[Variable, Values] = {}
@@ -56,7 +60,7 @@ class Records:
     def variable(self, node: Node, kind: Kind | None = None) -> Variable:
         if (node, kind) not in self._variables:
             with self.locating_errors():
-                variable, values = learn_variable(node, self.logbook, kind)
+                variable, values = learn_variable(node, self.logbook, kind, self._whole)
             twins = (
                 known
                 for known in self.values

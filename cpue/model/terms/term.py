@@ -1,7 +1,7 @@
 """The three kinds of term: fixed effects, random intercepts and smooths."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -13,15 +13,25 @@ from cpue.expressions.values import listed
 from cpue_common.errors import InputError, suggest
 from cpue_common.tables.names import fold_name
 
-FACTOR_FUNCTIONS = ("factor", "as.factor", "C")
+_FACTOR_FUNCTIONS = ("factor", "as.factor", "C", "relevel")
 BASES = ("tp", "cr", "cc", "ps")
 MOST_BASIS_FUNCTIONS = 1000
 
 
+def inside_factor(node: Node) -> Node | None:
+    """The `x` of `factor(x)` and its like; None for anything else."""
+    match node:
+        case Call(function, (inner, *_)) if function in _FACTOR_FUNCTIONS:
+            return inner
+        case Call("I", (inner,), ()) if inside_factor(inner) is not None:
+            return inner
+    return None
+
+
 def variable_name(node: Node) -> str:
     """What a variable is called: `factor(area)` is just `area`."""
-    if isinstance(node, Call) and node.function in FACTOR_FUNCTIONS and len(node.arguments) == 1:
-        node = node.arguments[0]
+    while (inner := inside_factor(node)) is not None:
+        node = inner
     return node.name if isinstance(node, Name) else str(node)
 
 
@@ -61,6 +71,9 @@ class FixedTerm(_Term):
 
 @dataclass(frozen=True)
 class RandomTerm(_Term):
+    #: Written `s(..., bs = "re")`, where mgcv takes a column of numbers for a random slope.
+    from_mgcv: bool = field(default=False, compare=False)
+
     @property
     def label(self) -> str:
         return f"(1|{':'.join(self.names)})"
@@ -144,7 +157,7 @@ def smooth_term(call: Call) -> SmoothTerm | RandomTerm:
     if call.function == "s" and option("bs", "tp", 1) == ("re",):
         if len(given) > 1:
             raise InputError(f"{call} takes nothing but its factors", remedy="Write (1|vessel).")
-        return RandomTerm(call.arguments)
+        return RandomTerm(call.arguments, from_mgcv=True)
     dimensions = [len(call.arguments)] if call.function == "s" else [1] * len(call.arguments)
     if "d" in given:
         count = len(listed(value_of(given["d"], pd.DataFrame())))

@@ -10,11 +10,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from cpue.expressions import columns, evaluate, freeze
+from cpue.expressions.evaluator import value_of
 from cpue.expressions.nodes import Call, Name, Node
-from cpue.expressions.values import is_text, level_name, numbers
+from cpue.expressions.values import is_text, level_name, listed, numbers
 from cpue.model.arrays import Floats, Integers, compact
 from cpue.model.terms.expansions import EXPANSIONS, Expansion, learn_expansion
-from cpue.model.terms.term import FACTOR_FUNCTIONS, variable_name
+from cpue.model.terms.term import inside_factor, variable_name
 from cpue.prepare.ledger import Logbook
 from cpue_common.errors import InputError
 from cpue_common.tables.names import find_column, fold_name
@@ -77,22 +78,27 @@ def finite_numbers(cells: pd.Series, name: str) -> Floats:
     return values
 
 
-def learn_variable(node: Node, logbook: Logbook, kind: Kind | None) -> tuple[Variable, Values]:
-    """The variable and its values on the logbook's rows. `kind` overrules the column's own."""
+def learn_variable(
+    node: Node, logbook: Logbook, kind: Kind | None, whole: pd.DataFrame
+) -> tuple[Variable, Values]:
+    """The variable and its values on the logbook's rows. `kind` overrules the column's own.
+
+    Summaries such as `mean(depth)` are those of `whole`.
+    """
     frame, name, used = logbook.frame, variable_name(node), tuple(columns(node, logbook.frame))
     if not used:
         raise InputError(f"'{node}' uses no column", remedy="Remove it from the formula.")
     if isinstance(node, Call) and node.function in EXPANSIONS and node.arguments and not kind:
-        covariate, values = learn_variable(node.arguments[0], logbook, "number")
+        covariate, values = learn_variable(node.arguments[0], logbook, "number", whole)
         expansion = learn_expansion(node, values, frame)
         return Variable(name, covariate.expression, used, expansion=expansion), values
-    while isinstance(node, Call) and node.function in FACTOR_FUNCTIONS and kind != "number":
-        if len(node.arguments) != 1 or node.keywords:
-            raise InputError(f"{node} takes one column and nothing else")
-        node, kind = node.arguments[0], "factor"
+    first: list[str] = []
+    while (inner := inside_factor(node)) is not None and kind != "number":
+        first += _first_levels(node, frame)
+        node, kind = inner, "factor"
     if kind != "factor" and isinstance(node, Name) and (stray := logbook.stray_text(used[0])):
         raise stray
-    expression = freeze(node, frame)
+    expression = freeze(node, whole)
     cells = evaluate(expression, frame)
     if (kind or _kind(node, cells, logbook)) == "number":
         return Variable(name, expression, used), finite_numbers(cells, name)
@@ -100,7 +106,21 @@ def learn_variable(node: Node, logbook: Logbook, kind: Kind | None) -> tuple[Var
         remedy = "Widen its classes, or filter such rows out."
         raise InputError(f"{name} has no value", row=cells.isna().idxmax(), remedy=remedy)
     codes, levels = _levels(cells)
+    if first:
+        rank = {level: place for place, level in enumerate(dict.fromkeys(first))}
+        order = np.argsort([rank.get(fold_name(own), len(rank)) for own in levels], kind="stable")
+        codes, levels = order.argsort()[codes], tuple(levels[code] for code in order)
     return Variable(name, expression, used, levels), codes
+
+
+def _first_levels(call: Node, frame: pd.DataFrame) -> list[str]:
+    """The levels that `relevel(x, ref)` or `factor(x, levels)` puts first."""
+    assert isinstance(call, Call)
+    key = "ref" if call.function == "relevel" else "levels"
+    given = [*call.arguments[1:], *(value for _, value in call.keywords)]
+    if len(given) > 1 or any(own != key for own, _ in call.keywords):
+        raise InputError(f"{call} takes one column and '{key}', and nothing else")
+    return [fold_name(level_name(v)) for node in given for v in listed(value_of(node, frame))]
 
 
 def _kind(node: Node, cells: pd.Series, logbook: Logbook) -> Kind:
