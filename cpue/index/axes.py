@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cpue.expressions import evaluate
 from cpue.expressions.nodes import Name, Node
 from cpue.expressions.values import level_name
-from cpue.index.groups import Tally, tally
+from cpue.index.groups import Groups, Tally, tally
 from cpue.model.arrays import Floats
 from cpue.model.model import Model
 from cpue.model.part import Part
@@ -26,6 +27,10 @@ class Axis:
     extent: Floats | float = 1.0
     #: Columns that have one value in each cell of the first, and so cannot be crossed with it.
     following: Mapping[Hashable, Hashable] = field(default_factory=dict)
+    #: The `by` columns whose every level has cells of its own.
+    within: tuple[Hashable, ...] = ()
+    #: Whether the weights are the user's, and so add up to the extent.
+    given: bool = False
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -101,13 +106,7 @@ def with_nesting(
     """
     covariates = [Observed((c,), (Name(str(c)),), tuple(parts)) for c, parts in numeric.items()]
     for part in dict.fromkeys(part for own in sets for part in own.parts if part.aliased):
-        doubted = {
-            column
-            for coding, own in part.columns.items()
-            if np.abs(part.aliasing.probe[own]).max(initial=0) > 1e-9
-            for variable in coding.variables
-            for column in variable.columns
-        }
+        doubted = _doubted(part)
         suspects = [o for o in sets + covariates if part in o.parts and doubted & set(o.columns)]
         tallies = {own: own.tally(part) for own in suspects}
         waiting = sorted(suspects, key=lambda own: -len(tallies[own].examples))
@@ -123,6 +122,42 @@ def with_nesting(
                     (sets if other in sets else covariates).remove(other)
             sets[sets.index(leader)] = merged
     return sets
+
+
+def _doubted(part: Part) -> set[Hashable]:
+    """The columns of the terms that are aliased with one another."""
+    return {
+        column
+        for coding, own in part.columns.items()
+        if np.abs(part.aliasing.probe[own]).max(initial=0) > 1e-9
+        for variable in coding.variables
+        for column in variable.columns
+    }
+
+
+def within_groups(axis: Axis, observed: Observed, groups: Groups) -> Axis:
+    """By area, each area averages its own squares; and by square, each square has its area."""
+    weights, within = axis.weights, []
+    for column in groups.by:
+        for part in observed.parts:
+            doubted, records = _doubted(part), part.problem.records
+            if not (part.aliased and column in doubted and doubted & {*observed.columns}):
+                continue
+            pairs = tally(records, [Name(str(column)), *observed.keys]).names
+            if len(pairs) in (len({pair[0] for pair in pairs}), len({pair[1:] for pair in pairs})):
+                keys = (map(level_name, evaluate(key, axis.cells)) for key in observed.keys)
+                cells, seen = list(zip(*keys, strict=True)), set(pairs)
+                codes, found = pd.factorize(groups.frame[column])
+                own = [[(level_name(level), *cell) in seen for cell in cells] for level in found]
+                weights = weights * np.array(own)[codes]
+                within.append(column)
+            break
+    if not within:
+        return axis
+    share = weights.sum(axis=1)
+    extent = axis.extent * share if axis.given else 1.0
+    weights = weights / np.where(share, share, 1)[:, None]
+    return replace(axis, weights=weights, extent=extent, within=tuple(within))
 
 
 def observed_axis(
@@ -157,9 +192,8 @@ def observed_axis(
     if not shares.sum() > 0:
         raise InputError(f"no level of {listing(observed.columns)} has any weight in the index")
     cells, shares = cells[shares > 0].reset_index(drop=True), shares[shares > 0]
-    return Axis(
-        cells, shares[None] / shares.sum(), shares.sum() if given else 1.0, observed.following
-    )
+    extent = shares.sum() if given else 1.0
+    return Axis(cells, shares[None] / shares.sum(), extent, observed.following, given=given)
 
 
 def _names(levels: Iterable[object]) -> Any:

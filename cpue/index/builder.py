@@ -58,7 +58,8 @@ class Estimate:
             for column in (c for c in axis.cells if role[str(c)] == "averaged"):
                 if column in self.layout.named:
                     names = axis.cells[column].map(level_name).astype(str)
-                    weights = pd.Series(axis.weights[0] * axis.extent).groupby(names).sum()
+                    each = (axis.weights.T * axis.extent).max(axis=1)
+                    weights = pd.Series(each).groupby(names).sum()
                     kept["levels"][str(column)] = list(weights.index)
                     if kept["weights"].get(str(column)) == "observed":
                         kept["weights"][str(column)] = weights.to_dict()

@@ -1,6 +1,7 @@
 """A user's prediction grid, and the check that predictions stay near the data."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,13 +14,17 @@ from cpue.index.settings import IndexSettings
 from cpue.model.arrays import Floats
 from cpue.model.model import Model
 from cpue.model.prediction import refuse_unseen
+from cpue.model.terms.smooths import SmoothCoding
 from cpue.prepare import derive
 from cpue.prepare.ledger import Logbook
 from cpue_common.errors import InputError, listing, warn
 from cpue_common.language import say
 from cpue_common.tables import TableSource, find_column, fold_name, load_table
+from cpue_common.tables.table import Table
 
 Ranges = Mapping[Hashable, tuple[float, float]]
+#: A share of the data's range; mgcv's plots leave a surface blank from the same distance.
+_TOO_FAR = 0.1
 
 
 def grid_axis(
@@ -96,6 +101,48 @@ def with_derived(table: Logbook, model: Model, used: Iterable[Hashable]) -> Logb
     return table
 
 
+def settle_derived(
+    model: Model,
+    groups: Groups,
+    at: Mapping[Hashable, Any],
+    averaged: Collection[Hashable],
+    used: Iterable[Hashable],
+) -> dict[Hashable, Any]:
+    """`at`, with the derived columns that it fixes, such as the square of a depth.
+
+    Those that the year or group fixes too, such as a cohort, are added to `groups.frame`.
+    """
+    logbook, at, given = model.logbook, dict(at), {*groups.frame, *at}
+    wanted = [
+        column
+        for column in dict.fromkeys(used)
+        if column not in (*given, *averaged) and logbook.sources.get(column, set()) & given
+    ]
+    if not wanted:
+        return at
+    frame = groups.frame.copy()
+    for column, value in at.items():
+        frame[column] = value
+    try:
+        frame = with_derived(Logbook(Table(frame), logbook.settings), model, wanted).frame
+    except InputError as error:
+        remedy = f"Name {listing(wanted)} in index.at, or write it out in the formula."
+        raise InputError(error.cause, remedy=remedy) from None
+    for column in wanted:
+        if column in frame and logbook.sources[column] & {groups.year, *groups.by}:
+            groups.frame[column] = frame[column]
+        elif column in frame:
+            at[column] = frame[column].tolist()[0]
+        elif named := listing(c for c in at if c in logbook.sources[column]):
+            warn(
+                say(
+                    f"index.at names {named}, which alone does not fix {column}.",
+                    f"index.at の {named} だけでは {column} は定まらない。",
+                )
+            )
+    return at
+
+
 def _as_on_logbook(name: str, recipe: str, logbook: Logbook) -> str:
     """The recipe with summaries such as `mean(depth)` at the values that the logbook gave them."""
     node = parse(recipe)
@@ -112,6 +159,28 @@ def _as_on_logbook(name: str, recipe: str, logbook: Logbook) -> str:
         cause = f"{name} depends on all rows of {listing(columns(node, logbook.frame))}"
         raise InputError(cause, remedy=f"Give the new table its own column {name}.")
     return str(frozen)
+
+
+def warn_if_unfished(model: Model, held: Mapping[Hashable, Any]) -> None:
+    """The mean position may be on land, or half the world away if longitudes cross 180°."""
+    said, point = set(), pd.DataFrame([held])
+    for part in model.parts:
+        for coding in (coding for coding in part.columns if isinstance(coding, SmoothCoding)):
+            variables = coding.variables[: len(coding.term.covariates)]
+            if len(variables) < 2 or any(c not in held for v in variables for c in v.columns):
+                continue
+            seen = part.encoding.points[coding].values
+            gaps = [(seen[v] - v.read(point)) / np.ptp(seen[v]) for v in variables]
+            if np.linalg.norm(gaps, axis=0).min() > _TOO_FAR and coding.term.label not in said:
+                said.add(label := coding.term.label)
+                warn(
+                    say(
+                        f"The index holds {label} at a point with no records near it, where the "
+                        "surface is a guess. Give a fished point in index.at, or an index.grid.",
+                        f"指数は {label} を、近くに記録のない点に固定している。操業のある点を "
+                        "index.at に指定するか、index.grid を与えること。",
+                    )
+                )
 
 
 def within_range(

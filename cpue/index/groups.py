@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,9 @@ from cpue.expressions.values import level_name
 from cpue.model.arrays import Floats, Integers, combinations
 from cpue.model.model import Model
 from cpue.model.terms.records import Records
+from cpue.prepare import derive
 from cpue_common.errors import InputError
+from cpue_common.tables import find_column
 from indices.build import MOST_ROWS
 
 _MOST_YEARS = 500
@@ -86,9 +89,10 @@ def find_groups(model: Model, by_names: Sequence[str]) -> Groups:
     keys = list(zip(*(map(level_name, frame[column]) for column in (year, *by)), strict=True))
 
     def totals(table: Records, weights: Floats | None, *amounts: Floats) -> list[Floats]:
-        found = tally(table, [Name(str(column)) for column in (year, *by)])
+        shared = [column in table.logbook.frame for column in (year, *by)]
+        found = tally(table, [Name(str(column)) for column in compress((year, *by), shared)])
         place = {name: row for row, name in enumerate(found.names)}
-        rows = [place.get(key, -1) for key in keys]
+        rows = [place.get(tuple(compress(key, shared)), -1) for key in keys]
         weighted = [amount if weights is None else amount * weights for amount in amounts]
         sums = map(found.sums, [weights, *weighted])
         return [np.append(own, 0)[rows] for own in sums]
@@ -118,23 +122,26 @@ def _distinct(
     pieces, seen = [], set()
     for records, _ in tables:
         logbook = records.logbook
-        found = tally(records, [Name(str(column)) for column in columns])
-        following = [
-            name
-            for name, sources in logbook.sources.items()
-            if name not in columns and sources and sources <= {*columns} and len(columns) == 1
-        ]
+        if not {*columns} <= {*logbook.frame}:  # a presence table may have no ages
+            continue
+        found, known = tally(records, [Name(str(column)) for column in columns]), list(columns)
+        for name, recipe in derive.recipes(logbook.settings):
+            column = find_column(logbook.sources, name)
+            if column in known or {*columns}.isdisjoint(logbook.sources.get(column, ())):
+                continue
+            if {*derive.inputs(recipe, logbook.frame)} <= {*known}:
+                known.append(column)
         fresh = [
             row for row, name in zip(found.examples, found.names, strict=True) if name not in seen
         ]
         if fresh:
-            pieces.append(logbook.frame[[*map(logbook.column, columns), *following]].iloc[fresh])
+            pieces.append(logbook.frame[known].iloc[fresh])
         seen.update(found.names)
     return pd.concat(pieces).dropna(axis="columns") if len(pieces) > 1 else pieces[0]
 
 
 def _whole_years(cells: pd.Series, model: Model) -> Integers:
-    numbers = pd.to_numeric(cells.astype(object), errors="coerce").to_numpy(float)
+    numbers = pd.to_numeric(cells.astype(object).map(level_name), errors="coerce").to_numpy(float)
     wrong = ~(numbers % 1 == 0)
     remedy = "Derive a column of whole years; for seasons, use index.by."
     if not wrong.any():

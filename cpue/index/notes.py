@@ -26,7 +26,13 @@ def verdicts(
         cells = listing(empty_cells.get(row, ()), 3)
         if not all(axis.weights[row % len(axis.weights)].any() for axis in layout.axes):
             found.append(
-                (False, say("The grid has no cells for it.", "グリッドに該当するセルがない。"))
+                (
+                    False,
+                    say(
+                        "The grid or weights give it no cells.",
+                        "グリッドや重みに該当するセルがない。",
+                    ),
+                )
             )
         elif shares["empty"][row] and not groups.n[row] and model.has_one_table:
             found.append((False, say("No records.", "記録がない。")))
@@ -84,9 +90,10 @@ def _not_estimable(model: Model, cells: str, settings: IndexSettings) -> str:
         )
     return say(
         f"Not estimable: {listing(involved)} are confounded (aliased), so the data cannot tell "
-        "their effects apart. Drop a term, or merge or filter out levels.",
+        "their effects apart. Drop a term, merge or filter out levels or, if they are nested, "
+        "give a grid all of them.",
         f"推定不能。{listing(involved)} が交絡しており、効果を分離できない。項を除くか、"
-        "水準を統合または除外すること。",
+        "水準を統合または除外すること。入れ子の関係なら、グリッドにそのすべての列を含める。",
     )
 
 

@@ -10,8 +10,8 @@ import pandas as pd
 from cpue.expressions import columns, evaluate
 from cpue.expressions.nodes import Name
 from cpue.expressions.values import is_text, level_name
-from cpue.index.axes import Axis, Observed, joined, observed_axis, with_nesting
-from cpue.index.grid import grid_axis, within_range
+from cpue.index.axes import Axis, Observed, joined, observed_axis, with_nesting, within_groups
+from cpue.index.grid import grid_axis, settle_derived, warn_if_unfished, within_range
 from cpue.index.groups import Groups, find_groups
 from cpue.index.settings import IndexSettings
 from cpue.model.model import Model
@@ -19,7 +19,7 @@ from cpue.model.part import Part
 from cpue.model.prediction import refuse_unseen
 from cpue.model.terms.coding import RandomCoding
 from cpue.model.terms.variables import Variable, finite_numbers
-from cpue_common.errors import InputError, suggest, warn
+from cpue_common.errors import InputError, listing, suggest, warn
 from cpue_common.language import say
 from cpue_common.tables import TableSource, find_column
 
@@ -44,10 +44,11 @@ class Layout:
 def lay_out(model: Model, settings: IndexSettings, grid: TableSource | None = None) -> Layout:
     """`grid` stands in for `settings.grid`."""
     groups, uses = find_groups(model, settings.by), _uses(model)
-    _require_in_model(groups, uses)
     at = _by_column(settings.at, "at", model, groups)
     weights = _by_column(settings.weights, "weights", model, groups)
     levels = _by_column(settings.levels, "levels", model, groups)
+    at = settle_derived(model, groups, at, {*weights, *levels}, [*uses, *_in_offsets(model)])
+    _require_in_model(model, groups, uses)
     for column in at.keys() & set(groups.frame):  # derived from the year, yet to be held
         groups.frame.pop(column)
     roles = {
@@ -82,7 +83,8 @@ def lay_out(model: Model, settings: IndexSettings, grid: TableSource | None = No
     sets = with_nesting(sets, {c: parts for c, parts in covariates.items() if c not in at})
     chosen = {**levels, **{column: [value] for column, value in at.items()}}
     for observed in sets:
-        axes.append(axis := observed_axis(observed, model, weights, chosen))
+        axis = within_groups(observed_axis(observed, model, weights, chosen), observed, groups)
+        axes.append(axis)
         roles |= {column: _axis_role(column, axis, weights, at) for column in axis.cells}
 
     held = {}
@@ -99,6 +101,7 @@ def lay_out(model: Model, settings: IndexSettings, grid: TableSource | None = No
         roles[column] = "held", say(f"Held at {shown}{mean}", f"{shown} に固定{mean}")
     if numbers:
         refuse_unseen(model.parts, pd.DataFrame({column: [held[column]] for column in numbers}))
+    warn_if_unfished(model, held)
     offsets = {str(part.problem.name): _offset(part, at, roles) for part in model.parts}
     for coding in (c for part in model.parts for c in part.columns if isinstance(c, RandomCoding)):
         roles[coding.term.label] = (
@@ -129,10 +132,20 @@ def _parts(uses: Uses) -> list[Part]:
     return list(dict.fromkeys(part for _, part in uses))
 
 
-def _require_in_model(groups: Groups, uses: Mapping[Hashable, Uses]) -> None:
-    derived = [column for column in groups.frame if column not in (groups.year, *groups.by)]
+def _in_offsets(model: Model) -> list[Hashable]:
+    return [
+        column
+        for part in model.parts
+        for node in part.problem.formula.offsets
+        for column in columns(node, part.problem.records.logbook.frame)
+    ]
+
+
+def _require_in_model(model: Model, groups: Groups, uses: Mapping[Hashable, Uses]) -> None:
+    used = [column for column in groups.frame if column in uses]
+    behind = {c for part in model.parts for c in part.problem.records.logbook.origins(used)}
     for column in (groups.year, *groups.by):
-        if column not in uses and not any(other in uses for other in derived):
+        if column not in behind:
             cause = f"the formula has no fixed or smooth term in {column}"
             raise InputError(
                 cause, remedy=f"Add {column} to it: the index would not change with it."
@@ -147,12 +160,7 @@ def _by_column(
     known = list(dict.fromkeys(column for frame in frames for column in frame))
     used = {*_uses(model)}
     if key == "at":
-        offsets = [
-            (node, frame)
-            for p, frame in zip(model.parts, frames, strict=True)
-            for node in p.problem.formula.offsets
-        ]
-        used |= {column for node, frame in offsets for column in columns(node, frame)}
+        used = {*model.logbook.origins([*used, *_in_offsets(model)])}
     found = {}
     for name, value in given.items():
         if (column := find_column(known, name)) is None:
@@ -218,11 +226,19 @@ def _offset(
     part: Part, at: Mapping[Hashable, Any], roles: dict[Hashable, tuple[str, str]]
 ) -> float:
     total = 0.0
-    for node in part.problem.formula.offsets:
-        used, value = columns(node, part.problem.records.logbook.frame), 0.0
+    for node, frozen in zip(part.problem.formula.offsets, part.problem.offsets, strict=True):
+        used, value = columns(frozen, part.problem.records.logbook.frame), 0.0
         if used and set(used) <= set(at):
             frame = pd.DataFrame({column: [at[column]] for column in used})
-            value = float(finite_numbers(evaluate(node, frame), str(node))[0])
+            value = float(finite_numbers(evaluate(frozen, frame), str(node))[0])
+        elif set(used) & set(at):
+            lacking = listing(column for column in used if column not in at)
+            warn(
+                say(
+                    f"offset({node}) stays at zero, as index.at does not name {lacking} too.",
+                    f"index.at に {lacking} がないため、offset({node}) は 0 のままである。",
+                )
+            )
         roles[f"offset({node})"] = "offset", say(f"At {value:.6g}", f"{value:.6g} に固定")
         total += value
     return total
@@ -253,4 +269,8 @@ def _axis_role(
     }.get(
         rule if isinstance(rule, str) else "", say("with the given weights", "指定の重みで加重平均")
     )
-    return "averaged", say(f"Averaged over {count:,} levels, {how}", f"{count:,} 水準で{how}")
+    detail = say(f"Averaged over {count:,} levels, {how}", f"{count:,} 水準で{how}")
+    if axis.within:
+        within = listing(axis.within)
+        detail += say(f", each {within} over its own", f"（{within} ごとに、属する水準のみ）")
+    return "averaged", detail

@@ -1,0 +1,179 @@
+"""Two ways to say one thing give one index, and what R would read otherwise is refused."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+
+import cpue
+
+pytestmark = pytest.mark.filterwarnings("ignore::cpue_common.errors.CpueWarning")
+
+
+def same(first, second):
+    columns = ["value", "se_log"]
+    assert first.to_frame()["value"].notna().all()
+    np.testing.assert_allclose(first.to_frame()[columns], second.to_frame()[columns], rtol=1e-6)
+
+
+@pytest.fixture(scope="module")
+def squares(fishery):
+    """Two squares in the east and north, and three in the west."""
+    own = fishery["hooks"] % np.where(fishery["area"] == "west", 3, 2)
+    return fishery.assign(square=fishery["area"] + own.astype(str), age=fishery["hooks"] // 50)
+
+
+def test_two_tables_may_spell_a_column_differently(fishery):
+    formula, other = "cpue ~ year + area", fishery.rename(columns={"year": "Year", "area": "ＡREA"})
+    two = cpue.fit(fishery, formula, "delta-lognormal", presence_logbook=other)
+    same(two.index(), cpue.fit(fishery, formula, "delta-lognormal").index())
+
+
+def test_a_presence_table_needs_no_ages(squares):
+    model = squares, "cpue ~ year * factor(age)", "delta-gamma"
+    two = cpue.fit(*model, presence="~ year", presence_logbook=squares.drop(columns="age"))
+    same(two.index(by="age"), cpue.fit(*model, presence="~ year").index(by="age"))
+
+
+def test_both_parts_cut_classes_at_the_same_quantiles(fishery):
+    breaks = ", ".join(map(str, fishery["depth"].quantile([0, 0.5, 1])))
+    first, second = (
+        cpue.fit(fishery, f"cpue ~ year + cut(depth, {own}, include.lowest = T)", "delta-gamma")
+        for own in ("quantile(depth, c(0, 0.5, 1))", f"c({breaks})")
+    )
+    same(first.index(), second.index())
+
+
+def test_derived_columns_follow_what_is_held(fishery):
+    derive = {"squared": "depth^2", "effort": "log(hooks)"}
+    formula = "count ~ year + depth + squared + offset(effort)"
+    derived = cpue.fit(fishery, formula, "poisson", derive=derive)
+    formula = "count ~ year + depth + I(depth^2) + offset(log(hooks))"
+    at = {"depth": 50, "hooks": 100}
+    same(derived.index(at=at), cpue.fit(fishery, formula, "poisson").index(at=at))
+
+
+def test_a_column_follows_a_year_that_is_itself_derived(fishery):
+    dated = fishery.assign(date=pd.to_datetime(fishery["year"].astype(str))).drop(columns="year")
+    derive = {"year": "year(date)", "late": "year > 2003"}
+    derived = cpue.fit(dated, "rate ~ I(year) + late", "gamma", derive=derive)
+    same(derived.index(), cpue.fit(fishery, "rate ~ I(year) + I(year > 2003)", "gamma").index())
+
+
+def test_a_cohort_follows_its_year_and_age(squares):
+    formula, by = "rate ~ year + factor(age) + area + {}", ["age", "area"]
+    derive = {"strong": "year - age == 2001"}
+    derived = cpue.fit(squares, formula.format("strong"), "gamma", derive=derive)
+    written = cpue.fit(squares, formula.format("I(year - age == 2001)"), "gamma")
+    same(derived.index(by=by), written.index(by=by))
+    with pytest.raises(cpue.InputError, match="no fixed or smooth term in area"):
+        cpue.fit(squares, "rate ~ late", derive={"late": "year > 2003"}).index(by="area")
+
+
+def test_an_offset_keeps_its_summaries_on_new_rows(fishery):
+    scaled = cpue.fit(fishery, "count ~ year + offset(log(hooks / mean(hooks)))", "poisson")
+    plain = cpue.fit(fishery, "count ~ year + offset(log(hooks))", "poisson")
+    same(scaled.index(at={"hooks": 60}), plain.index(at={"hooks": 60}))
+    np.testing.assert_allclose(scaled.predict(fishery.head(3)), plain.predict(fishery.head(3)))
+
+
+def test_each_area_averages_its_own_squares(squares):
+    fitted = cpue.fit(squares, "rate ~ year * area + square", "lognormal")
+    cells = squares[["year", "area", "square"]].drop_duplicates()
+    with warnings.catch_warnings(action="ignore"):
+        peer = smf.ols("np.log(rate) ~ C(year) * area + square", squares).fit()
+    cells = cells.assign(value=np.exp(peer.predict(cells) + peer.scale / 2))
+    for by in ("area", "square"):
+        expected = cells.groupby([by, "year"])["value"].mean()
+        np.testing.assert_allclose(fitted.index(by=by).to_frame()["value"], expected)
+    weights = {"square": dict.fromkeys(cells["square"], 10)}
+    total = fitted.index(by="area", weights=weights, total=True).to_frame()["value"]
+    np.testing.assert_allclose(total, 10 * cells.groupby(["area", "year"])["value"].sum())
+
+
+@pytest.mark.parametrize(
+    ("written", "plain"),
+    [
+        ("I(log(rate)) ~ year", "log(rate) ~ year"),
+        ("log(rate, base = 10) ~ year", "log(rate) ~ year"),
+        ("log(cpue + 0.1 + 0.2) ~ year", "log(cpue + 0.3) ~ year"),
+        ("log(cpue + min(cpue[cpue > 1] > 0)) ~ year", "log1p(cpue) ~ year"),
+        ("rate ~ year + relevel(factor(area), ref = 'west')", "rate ~ year + area"),
+        ("rate ~ year + I(factor(hooks %% 3))", "rate ~ year + factor(hooks %% 3)"),
+        ("rate ~ year + splines::ns(depth, 3)", "rate ~ year + ns(depth, 3)"),
+        (
+            "rate ~ year + cut(depth, seq(0, 300, by = 150), right = F)",
+            "rate ~ year + I(depth >= 150)",
+        ),
+    ],
+)
+def test_spellings_from_r(fishery, written, plain):
+    first, second = (cpue.fit(fishery, formula) for formula in (written, plain))
+    assert first.results["edf"] == pytest.approx(second.results["edf"])
+    same(first.index(), second.index())
+
+
+@pytest.mark.parametrize("term", ["relevel(area, 'west')", "factor(area, levels = c('west'))"])
+def test_the_reference_level_can_be_chosen(fishery, term):
+    table = cpue.fit(fishery, f"rate ~ {term}").coefficients().set_index("coefficient")
+    means = fishery.groupby("area")["rate"].mean()
+    assert table["estimate"]["area[east]"] == pytest.approx(means["east"] - means["west"])
+
+
+def test_a_logbook_without_zeros_is_one_separated_cell(fishery):
+    fitted = cpue.fit(fishery, "rate ~ year + area", "delta-gamma")
+    assert fitted.results["presence"]["no_zeros"] == ["all records"]
+    frame = fishery.assign(rate=fishery["rate"] * (fishery["year"] > 2001))
+    presence = cpue.fit(frame, "rate ~ year", "delta-gamma").results["presence"]
+    assert presence["no_zeros"] == [f"year {year}" for year in range(2002, 2007)]
+
+
+def test_the_level_that_stands_in_for_a_separated_reference_is_named(fishery):
+    frame = fishery.assign(kg=fishery["kg"] * ~fishery["year"].isin([2001, 2003]))
+    notes = cpue.fit(frame, "kg ~ year", "tweedie").coefficients().set_index("coefficient")["note"]
+    assert notes["year[2003]"] == "separated"
+    assert notes.str.startswith("reference").sum() == 1
+
+
+@pytest.mark.parametrize(
+    ("formula", "family", "said"),
+    [
+        ("rate ~ year + poly(depth, hooks, degree = 2)", "gamma", "takes one covariate"),
+        ("rate ~ year + s(vessel, depth, bs = 're')", "gamma", "random slope"),
+        ("rate ~ year + factor(area, labels = c(1, 2, 3))", "gamma", "nothing else"),
+        ("rate ~ year + area:poly(depth, 2, raw = T)", "gamma", "raw powers"),
+        ("rate ~ year + soak", "gamma", "spans of time"),
+        ("log(0.1 + cpue) ~ year", "delta-lognormal", "needs its zeros"),
+        ("log(cpue + small) ~ year", "delta-lognormal", "needs its zeros"),
+        ("rate ~ year + depth[1]", "gamma", "needs a condition"),
+    ],
+)
+def test_what_would_be_misread_is_refused(fishery, formula, family, said):
+    frame = fishery.assign(soak=pd.to_timedelta(fishery["depth"], unit="h"), small=0.1)
+    with pytest.raises(cpue.InputError, match=said):
+        cpue.fit(frame, formula, family)
+
+
+@pytest.mark.parametrize(
+    ("formula", "at", "said"),
+    [
+        ("sqrt(rate) ~ year", {}, "looks transformed"),
+        ("rate^0.25 ~ year", {}, "looks transformed"),
+        ("log(count + 1) ~ year + offset(log(hooks))", {}, "distorts the index"),
+        ("log(rate) ~ year + offset(log(hooks * depth))", {"hooks": 9}, "does not name depth"),
+        ("rate ~ year + typed", {}, "numbers as text"),
+        ("rate ~ year + te(longitude, depth)", {}, "no records near it"),
+    ],
+)
+def test_an_index_that_may_mislead_draws_a_warning(fishery, formula, at, said):
+    longitude = (fishery["hooks"] / 5 + 335) % 360 - 180
+    frame = fishery.assign(typed=(fishery["hooks"] / 4).astype(str), longitude=longitude)
+    with pytest.warns(cpue.CpueWarning, match=said):
+        cpue.fit(frame, formula).index(at=at)
+
+
+def test_an_ordinary_model_draws_no_warning(fishery):
+    with warnings.catch_warnings(action="error"):
+        cpue.fit(fishery, "log(rate) ~ year + area + te(hooks, depth)").index()
