@@ -48,6 +48,8 @@ class Table:
     links: Mapping[str, Sequence[str]] = field(default_factory=dict)
     #: For a column of codes, how each reads on the page. The file keeps the codes.
     wording: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    #: What the page shows, where some rows or columns of the file would only be clutter.
+    view: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True)

@@ -83,7 +83,8 @@ class _Layout:
         if not table.most_rows:
             self._keep(f"tables/{table.name}", "csv", csv_bytes(table.frame))
             return {"kind": "file"}
-        shown = table.frame.head(table.most_rows)
+        view = table.frame if table.view is None else table.view
+        shown = view.head(table.most_rows)
         # A column of notes without any note only takes up room.
         blank = [
             name for name, cells in shown.items() if len(cells) and set(map(str, cells)) == {""}
@@ -102,7 +103,7 @@ class _Layout:
             "numeric": [pd.api.types.is_numeric_dtype(dtype) for dtype in shown.dtypes],
             "rows": list(zip(*columns, strict=True)),
             "links": [[quote(path) for path in table.links.get(name, ())] for name in shown],
-            "total_rows": len(table.frame),
+            "total_rows": len(view),
         }
 
     def _figure(self, figure: Figure) -> dict[str, Any]:

@@ -99,9 +99,24 @@ def png_bytes(figure: Figure) -> bytes:
     """The figure with a palette of 256 colours, which is a third of the size and looks the same."""
     figure.set_dpi(150)
     canvas = FigureCanvasAgg(figure)
+    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+        if not axis.get_label_text():
+            axis.set_label_coords(0.5, 0.5)  # or its tick labels are measured to place no text
     with matplotlib.rc_context(_style()):
         canvas.draw()
-    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
     stream = io.BytesIO()
-    image.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(stream, "png")
+    _with_palette(np.asarray(canvas.buffer_rgba())).save(stream, "png")
     return stream.getvalue()
+
+
+def _with_palette(pixels: np.ndarray) -> Image.Image:
+    """Most of a figure is white, which needs no search for its nearest colour."""
+    inked = pixels.view(np.uint32)[..., 0] != 0xFFFFFFFF
+    inked[0, 0] = True  # a blank figure has some pixels to look at
+    ink = Image.fromarray(pixels.view(np.uint32)[inked].view(np.uint8)[None]).convert("RGB")
+    ink = ink.quantize(255, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+    codes = np.zeros(inked.shape, dtype=np.uint8)
+    codes[inked] = np.asarray(ink)[0] + 1
+    image = Image.fromarray(codes)
+    image.putpalette([255, 255, 255, *(ink.getpalette() or [])[: 3 * 255]])
+    return image
