@@ -70,8 +70,8 @@ def find_scopes(problems: Sequence[Problem], settings: SelectionSettings) -> lis
         margins = {t: frozenset(other for other in terms if contains(t, other)) for t in terms}
         kept = {term for term in terms if term.key in keep}
         if settings.keep is None:
-            year = fold_name(problem.records.logbook.settings.year)
-            own = [t for t in terms if not isinstance(t, RandomTerm) and _is_only_of(t, year)]
+            year = problem.records.logbook.settings.year
+            own = [t for t in terms if not isinstance(t, RandomTerm) and is_only_of(t, year)]
             kept = {term for term in own if term.key not in forbid}
         kept = kept.union(*(margins[term] for term in kept))
         barred = {t for t in terms if any(other.key in forbid for other in (t, *margins[t]))}
@@ -82,9 +82,9 @@ def find_scopes(problems: Sequence[Problem], settings: SelectionSettings) -> lis
     return scopes
 
 
-def _is_only_of(term: Term, column: str) -> bool:
+def is_only_of(term: Term, column: str) -> bool:
     found = (node for variable in term.variables for node in walk(variable))
-    return {fold_name(node.name) for node in found if isinstance(node, Name)} == {column}
+    return {fold_name(node.name) for node in found if isinstance(node, Name)} == {fold_name(column)}
 
 
 def _named(texts: Sequence[str] | None, known: dict[object, Term], key: str) -> set[object]:

@@ -1,6 +1,7 @@
 """A search and a cross-validation, as results and as blocks of a report."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -8,18 +9,21 @@ import pandas as pd
 
 from cpue.model.cautions import part_title
 from cpue.model.report import common_labels, part_wording
-from cpue.selection.rivals import Rival
+from cpue.model.terms.term import Term
+from cpue.selection.rivals import Rival, largest_change
 from cpue.selection.search import Selection
 from cpue.selection.validation import Validation
 from cpue_common.errors import listing
 from cpue_common.language import say
 from cpue_common.report import Block, Figure, Paragraph, Table
+from cpue_common.report.cells import format_value
 from indices.index import Index
 
 if TYPE_CHECKING:
     import matplotlib.figure
 
 CRITERIA = {"bic": "BIC", "aic": "AIC", "aicc": "AICc"}
+_MOST_DRAWN = 4
 
 
 def selection_results(selection: Selection, rivals: Sequence[Rival]) -> dict[str, Any]:
@@ -34,16 +38,15 @@ def selection_results(selection: Selection, rivals: Sequence[Rival]) -> dict[str
         }
         for search in selection._searches
     }
-    close = [rival.largest_change for rival in rivals if rival.delta <= settings.within]
     whole = {"criterion": settings.criterion, "search": settings.search}
-    return whole | each.get("model", each) | {"largest_change": max(close, default=0.0)}
+    return whole | each.get("model", each) | {"largest_change": largest_change(selection, rivals)}
 
 
 def selection_sentence(selection: Selection) -> str:
     settings, count = selection._settings, sum(len(s.candidates) for s in selection._searches)
     criterion = CRITERIA[settings.criterion]
     how = {
-        "exhaustive": say("among all sub-models of the formula", "すべての部分モデルの総当たり"),
+        "exhaustive": say("among all sub-models", "すべての部分モデルの総当たり"),
         "two-stage": say(
             "in two stages, main effects and then their interactions",
             "主効果、次いでその交互作用の 2 段階の総当たり",
@@ -55,10 +58,24 @@ def selection_sentence(selection: Selection) -> str:
         ),
     }[settings.search]
     apart = say(", for each part on its own", "、各部分ごとに") * (len(selection._searches) > 1)
-    return say(
+    text = say(
         f"Terms were chosen by {criterion} {how}{apart} ({count:,} candidates, on the same rows).",
         f"項は{how}により{apart} {criterion} で選択した（候補 {count:,} 個、同一のデータ）。",
     )
+    scopes = [search.scope for search in selection._searches]
+    offered = _names(term for scope in scopes for term in scope.terms if term not in scope.kept)
+    kept = _names(term for scope in scopes for term in scope.ordered(scope.kept))
+    text += say(f" Every candidate had {kept}.", f"{kept} はすべての候補に含めた。") * bool(kept)
+    text += say(f" The choice was among {offered}.", f"選択の対象は {offered} である。") * bool(
+        offered
+    )
+    if barred := ", ".join(settings.forbid):
+        text += say(f" No candidate had {barred}.", f"{barred} は候補から除いた。")
+    return text
+
+
+def _names(terms: Iterable[Term]) -> str:
+    return ", ".join(dict.fromkeys(term.label for term in terms))
 
 
 def selection_blocks(selection: Selection, rivals: Sequence[Rival], index: Index) -> list[Block]:
@@ -82,19 +99,34 @@ def selection_blocks(selection: Selection, rivals: Sequence[Rival], index: Index
         title = part_title(part)
         caption = say(f"Candidates for the {title}, best first.", f"{title}の候補（良い順）。")
         name = "selection" if part == "model" else f"selection_{part}"
-        blocks.append(
-            Table(name, caption, rows.drop(columns="part"), labels, formats, most_rows=15)
-        )
+        if not rows["chosen"].iloc[0]:
+            caption += say(
+                " Those above the chosen one were not accepted by the search's rule.",
+                "選択モデルより上の候補は、探索の条件を満たさなかった。",
+            )
+        rows = rows.drop(columns="part")
+        # The terms need the width of the page.
+        spare = ["deviance", *(["stage"] if rows["stage"].nunique() == 1 else [])]
+        view = rows.drop(columns=spare).assign(chosen=rows["chosen"].map({True: "✓", False: ""}))
+        blocks.append(Table(name, caption, rows, labels, formats, most_rows=15, view=view))
     if rivals:
         rows = [(r.part, r.change, r.delta, r.largest_change, listing(r.gaps)) for r in rivals]
         frame = pd.DataFrame(rows, columns=["part", "change", "delta", "largest_change", "gaps"])
         frame = frame if len(selection._searches) > 1 else frame.drop(columns="part")
-        caption = say("The index of the nearest candidates.", "僅差の候補モデルによる指数。")
+        caption = say(
+            "The nearest candidates, each against the chosen model.",
+            "次点以下の候補と選択モデルとの比較。",
+        )
         blocks.append(
             Table("selection_rivals", caption, frame, labels, formats, wording=part_wording())
         )
-        if index.table["value"].notna().any():
-            blocks.append(Figure("selection_rivals", caption, partial(_draw, index, rivals)))
+        valued = [rival for rival in rivals if not math.isnan(rival.largest_change)]
+        if drawn := sorted(valued, key=lambda rival: -rival.largest_change)[:_MOST_DRAWN]:
+            caption = say(
+                "The index of the chosen model, and of those of these candidates that differ most.",
+                "選択モデルの指数と、これらの候補のうち違いの大きいものの指数。",
+            )
+            blocks.append(Figure("selection_rivals", caption, partial(_draw, index, drawn)))
     return blocks
 
 
@@ -112,14 +144,14 @@ def _draw(index: Index, rivals: Sequence[Rival]) -> "matplotlib.figure.Figure":
 
 def validation_sentence(validation: Validation) -> str:
     results = validation.results
-    by, folds = results["by"], results["folds"]
+    by, folds, scale = results["by"], results["folds"], results["response"]
+    error, density = format_value(results["rmse"]), format_value(results["log_density"], ".4f")
     return say(
         f"In {folds}-fold cross-validation, {f'blocked by {by}' if by else 'at random'}, the root "
-        f"mean squared error was {results['rmse']:,.4g} and the mean log density "
-        f"{results['log_density']:.4f}, both on the response's own scale.",
+        f"mean squared error was {error} and the mean log density {density}, both on the scale of "
+        f"{scale}.",
         f"{folds} 分割交差検証（{f'{by} ごとに分割' if by else '無作為に分割'}）での二乗平均平方根"
-        f"誤差は {results['rmse']:,.4g}、平均対数密度は {results['log_density']:.4f} であった"
-        "（いずれも応答変数の元の尺度）。",
+        f"誤差は {error}、平均対数密度は {density} であった（いずれも {scale} の尺度）。",
     )
 
 
@@ -134,5 +166,7 @@ def validation_blocks(validation: Validation) -> list[Block]:
         "log_density": say("Mean log density", "平均対数密度"),
     }
     caption = say("Scores on the held-out rows of each fold.", "各分割の検証用データでの評価。")
-    table = Table("validation", caption, validation.summary(), labels, {"log_density": ".4f"})
+    folds = validation.summary()
+    view = folds.drop(columns=[c for c in ("not_estimable", "impossible") if not folds[c].any()])
+    table = Table("validation", caption, folds, labels, {"log_density": ".4f"}, view=view)
     return [Paragraph(validation_sentence(validation)), table]

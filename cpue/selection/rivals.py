@@ -1,6 +1,7 @@
 """How far the index moves among the candidates that come close to the chosen one."""
 
 import contextlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,8 @@ from cpue.selection.search import Candidate, Selection
 from cpue_common.errors import InputError, collect_warnings
 from indices.index import Index
 
-_MOST_SHOWN = 4
+#: The closest candidates of a part that are refitted for their index.
+MOST_CLOSE = 20
 #: When the chosen model leaves a year without a value, this many are tried for one that does not.
 _MOST_TRIED = 10
 
@@ -47,10 +49,10 @@ def find_rivals(
     for search in selection._searches:
         others = [c for c in search.candidates if c is not search.chosen and not c.score.failure]
         complete = not years_without_value(index)
-        for place, candidate in enumerate(others[:_MOST_TRIED]):
+        for place, candidate in enumerate(others[:MOST_CLOSE]):
             delta = candidate.value - search.chosen.value
-            close = not place or (delta <= selection._settings.within and place < _MOST_SHOWN)
-            if not close and complete:
+            close = not place or delta <= selection._settings.within
+            if not close and (complete or place >= _MOST_TRIED):
                 break
             # A candidate can lack a term that the index needs.
             with contextlib.suppress(InputError), collect_warnings():
@@ -66,6 +68,21 @@ def find_rivals(
     return rivals
 
 
+def largest_change(selection: Selection, rivals: Sequence[Rival]) -> float:
+    """Among the close candidates that have an index; zero if there are none."""
+    within = selection._settings.within
+    return float(np.nanmax([0, *(r.largest_change for r in rivals if r.delta <= within)]))
+
+
+def close_counts(selection: Selection) -> list[int]:
+    """For each part, the other candidates that are within `within` of the chosen one, or better."""
+    within = selection._settings.within
+    return [
+        sum(c.value <= search.chosen.value + within for c in search.candidates) - 1
+        for search in selection._searches
+    ]
+
+
 def _change(chosen: Candidate, other: Candidate) -> str:
     added = [f"+ {term.label}" for term in other.terms if term not in chosen.terms]
     return " ".join([*added, *(f"− {t.label}" for t in chosen.terms if t not in other.terms)])
@@ -78,4 +95,4 @@ def _distance(chosen: Index, other: Index) -> float:
         shared = values.iloc[rows].dropna()
         relative = shared / shared.mean()
         changes += list(np.abs(relative["other"] / relative["chosen"] - 1))
-    return max(changes, default=np.nan)
+    return float(max(changes, default=np.nan))

@@ -8,14 +8,16 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from cpue.model.cautions import part_title
 from cpue.model.likelihood import deviance, null_deviance
 from cpue.model.part import fit_part
 from cpue.model.problem import Problem
 from cpue.model.terms.term import SmoothTerm, Term
-from cpue.selection.candidates import Scope, Terms, find_scopes
+from cpue.selection.candidates import Scope, Terms, find_scopes, is_only_of
+from cpue.selection.confounding import is_confounded
 from cpue.selection.scoring import Score, check_size, score
 from cpue.selection.settings import SelectionSettings
-from cpue_common.errors import InputError, warn
+from cpue_common.errors import InputError, listing, warn
 from cpue_common.language import say
 
 _TIE = 1e-6
@@ -42,6 +44,22 @@ class Search:
     problem: Problem
     candidates: tuple[Candidate, ...]
     chosen: Candidate
+    scope: Scope
+
+    @cached_property
+    def confounded(self) -> list[str]:
+        """Terms that were left out, although the year's effect cannot be told from theirs."""
+        dropped = [term for term in self.scope.terms if term not in self.chosen.terms]
+        return [term.label for term in dropped if is_confounded(term, self.problem.records)]
+
+    @property
+    def lost_year(self) -> bool:
+        year = self.problem.records.logbook.settings.year
+        offered, chosen = (
+            any(is_only_of(term, year) for term in terms)
+            for terms in (self.scope.terms, self.chosen.terms)
+        )
+        return offered and not chosen
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,6 +72,10 @@ class Selection:
     @property
     def problems(self) -> list[Problem]:
         return [search.problem.with_terms(search.chosen.terms) for search in self._searches]
+
+    @property
+    def _confounded(self) -> list[str]:
+        return list(dict.fromkeys(name for search in self._searches for name in search.confounded))
 
     @cached_property
     def _table(self) -> pd.DataFrame:
@@ -98,7 +120,23 @@ def select(problems: Sequence[Problem], settings: SelectionSettings) -> Selectio
     ]
     for searcher in searchers:
         searcher.check()
-    return Selection(settings, tuple(searcher.run() for searcher in searchers))
+    selection = Selection(settings, tuple(searcher.run() for searcher in searchers))
+    if names := listing(selection._confounded):
+        warn(
+            say(
+                f"The search left out {names}, whose effect cannot be told from the year's. The "
+                "index takes it to be zero.",
+                f"選択で除かれた {names} は年と交絡している。指数はその効果をゼロと仮定している。",
+            )
+        )
+    for title in (part_title(s.problem.name) for s in selection._searches if s.lost_year):
+        warn(
+            say(
+                f"The search left the year out of the {title}. List it in selection.keep.",
+                f"選択の結果、{title}から年の項が除かれた。selection.keep に年を加えること。",
+            )
+        )
+    return selection
 
 
 class _Searcher:
@@ -144,7 +182,7 @@ class _Searcher:
                     "とした。理由は候補の表にある。",
                 )
             )
-        return Search(self.problem, tuple(ranked), self.tried[best])
+        return Search(self.problem, tuple(ranked), self.tried[best], self.scope)
 
     def best_of(self, subsets: Iterator[Terms]) -> Terms:
         self.stage += 1

@@ -29,6 +29,8 @@ class Validation:
 
     _settings: ValidationSettings
     _folds: pd.DataFrame
+    #: What is scored: the response without its logarithm.
+    _response: str
 
     def summary(self) -> pd.DataFrame:
         """A row for each fold. `log_density` is a mean, with the Jacobian of a logged response."""
@@ -41,7 +43,8 @@ class Validation:
         overall = _scores(good.sum().to_frame().T).iloc[0].to_dict()
         counts = {key: round(overall[key]) for key in ("n", "not_estimable", "impossible")}
         failed = {"failed_folds": len(self._folds) - len(good)}
-        return {"folds": len(self._folds), "by": self._settings.by, **overall, **counts, **failed}
+        design = {"folds": len(self._folds), "by": self._settings.by, "response": self._response}
+        return {**design, **overall, **counts, **failed}
 
     def __repr__(self) -> str:
         return self.summary().to_string(index=False)
@@ -71,26 +74,30 @@ def cross_validate(model: Model, settings: ValidationSettings, seed: int) -> Val
     work = functools.partial(_try_fold, model, fold, settings.by)
     rows = parallel_map(work, range(settings.folds), say("Cross-validation", "交差検証"))
     names = ["fold", "n", "not_estimable", "impossible", *_AVERAGED, "failure"]
-    validation = Validation(settings, pd.DataFrame(rows, columns=names))
+    response = str(model.main.problem.response.expression)
+    validation = Validation(settings, pd.DataFrame(rows, columns=names), response)
     for message in _cautions(validation.results):
         warn(message)
     return validation
 
 
 def _folds(model: Model, settings: ValidationSettings, seed: int) -> Integers:
-    from sklearn.model_selection import KFold
-
     units, what = np.arange(model.records.rows), "rows"
     if settings.by is not None:
         what = str(model.logbook.column(settings.by))
+        if (blank := model.logbook.frame[model.logbook.column(what)].isna()).any():
+            remedy = "Fill it in, or filter it out."
+            row, cause = blank.idxmax(), "validation.by is blank"
+            raise model.logbook.error(cause, row=row, column=what, remedy=remedy)
         units = model.records.factor(Name(what))[1]
     count = int(units.max()) + 1
     if count < settings.folds:
         cause = f"{settings.folds} folds are more than the {count} different {what}"
         raise InputError(cause, remedy="Lower validation.folds.")
     fold = np.empty(count, dtype=np.int32)
-    splitter = KFold(settings.folds, shuffle=True, random_state=seed % 2**32)
-    for number, (_, own) in enumerate(splitter.split(fold)):
+    # The folds of scikit-learn's KFold, whose import takes longer than most validations.
+    order = np.random.RandomState(seed % 2**32).permutation(count)
+    for number, own in enumerate(np.array_split(order, settings.folds)):
         fold[own] = number
     return fold[units]
 

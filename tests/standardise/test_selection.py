@@ -180,3 +180,54 @@ def test_rows_that_no_other_fold_can_predict_are_counted(fishery):
     with pytest.warns(cpue.CpueWarning, match="could not predict 1 rows"):
         results = cpue.fit(frame, "rate ~ year + vessel", "gamma").validate().results
     assert (results["n"], results["not_estimable"]) == (len(frame) - 1, 1)
+
+
+def run_search(frame, formula, tmp_path, **selection):
+    frame.to_csv(tmp_path / "logbook.csv", index=False)
+    study = {
+        "logbook": {"file": tmp_path / "logbook.csv"},
+        "model": {"family": "lognormal", "formula": formula},
+        "selection": selection,
+        "diagnostics": {"enabled": False},
+    }
+    run = cpue.run(study)
+    return run, {check["name"]: check for check in run.results["checklist"]}
+
+
+@pytest.mark.parametrize("seasons", [("April", "June"), (4, 6)])
+def test_a_search_does_not_quietly_drop_what_is_confounded_with_the_year(
+    fishery, tmp_path, seasons
+):
+    frame = fishery.assign(season=np.where(fishery["year"] < 2004, *seasons))
+    run, checks = run_search(frame, "rate ~ year + season + vessel + hooks + area", tmp_path)
+    assert "season" not in run.results["selection"]["terms"]
+    assert checks["confounding"]["status"] == "fail"
+    assert "cannot tell season from" in checks["confounding"]["reason"]
+    assert "nan" not in checks["selection"]["reason"]
+    assert any("left out season," in warning for warning in run.warnings)
+
+
+def test_a_search_that_drops_the_year_says_so(fishery):
+    frame = fishery.assign(year=np.random.default_rng(0).permutation(fishery["year"]))
+    with pytest.warns(cpue.CpueWarning, match="left the year out"):
+        cpue.fit(frame, "rate ~ year + vessel", "lognormal", selection={"keep": ["vessel"]})
+
+
+def test_every_close_candidate_counts_in_how_far_the_index_moves(fishery, tmp_path):
+    formula = "rate ~ year + vessel + area + hooks"
+    run, checks = run_search(fishery, formula, tmp_path, within=1e6)
+    relative = [
+        cpue.fit(fishery, f"rate ~ {terms}", "lognormal").index().to_frame()["relative"]
+        for terms in candidates(fishery, formula)["terms"]
+    ]
+    moved = max((other / relative[0] - 1).abs().max() for other in relative)
+    assert run.results["selection"]["largest_change"] == pytest.approx(moved)
+    assert "(7)" in checks["selection"]["reason"] and "confounding" not in checks
+
+
+def test_validation_names_its_scale_and_a_blank_block(fishery):
+    for left, scale in (("log(rate + 1)", "rate"), ("sqrt(rate)", "sqrt(rate)")):
+        assert cpue.fit(fishery, f"{left} ~ year").validate(folds=2).results["response"] == scale
+    frame = fishery.assign(trip=fishery["hooks"].mask(fishery.index == 3))
+    with pytest.raises(cpue.InputError, match=r"validation\.by is blank"):
+        cpue.fit(frame, "rate ~ year").validate(by="trip")

@@ -1,7 +1,8 @@
 """The checklist's lines on the fit and its index."""
 
 from cpue.model.cautions import part_title
-from cpue.selection.rivals import years_without_value
+from cpue.selection.report import CRITERIA
+from cpue.selection.rivals import MOST_CLOSE, close_counts, largest_change, years_without_value
 from cpue.study.standardise.result import Standardisation
 from cpue_common.checks import Check
 from cpue_common.errors import listing
@@ -13,7 +14,7 @@ _MOVED = 0.1
 
 def fit_checks(done: Standardisation) -> list[Check]:
     checks = [_convergence(done), _separation(done), _aliasing(done), _estimates(done)]
-    checks += [_precision(done), _selection(done)]
+    checks += [_precision(done), _selection(done), _confounding(done)]
     return [check for check in checks if check is not None]
 
 
@@ -135,21 +136,45 @@ def _selection(done: Standardisation) -> Check | None:
                 f"全年の値が得られる最良の候補は ({whole.change}) で、差は {whole.delta:.1f}。",
             )
         return Check("selection", "warn", title, reason, remedy)
-    within = selection._settings.within
-    changes = [rival.largest_change for rival in done.rivals if rival.delta <= within]
-    moved = max(changes, default=0.0)
-    return Check(
-        "selection",
-        "warn" if moved > _MOVED else "pass",
-        title,
-        say(
-            f"Among candidates within {within:g} of the best, the index moves up to {moved:.1%}.",
-            f"最良モデルとの差が {within:g} 以内の候補間で、指数は最大 {moved:.1%} 変わる。",
+    within = f"{selection._settings.within:g} {CRITERIA[selection._settings.criterion]}"
+    counts, moved = close_counts(selection), largest_change(selection, done.rivals)
+    reason = say(
+        f"No other candidate is within {within} of the chosen model.",
+        f"選択モデルとの差が {within} 以内の候補は他にない。",
+    )
+    if count := sum(counts):
+        reason = say(
+            f"Among the other candidates within {within} of the chosen model or better ({count:,}),"
+            f" the index moves up to {moved:.1%}.",
+            f"選択モデルとの差が {within} 以内またはより良い候補（{count:,} 個）の間で、"
+            f"指数は最大 {moved:.1%} 変わる。",
         )
-        if changes
-        else say(
-            f"No other candidate is within {within:g} of it.",
-            f"差が {within:g} 以内の候補は他にない。",
+    if max(counts) > MOST_CLOSE:
+        reason += say(
+            f" Only the best {MOST_CLOSE} of a search were compared.",
+            f"比較したのは各探索の上位 {MOST_CLOSE} 個のみ。",
+        )
+    remedy = say(
+        "Carry the rivals through as variants.", "僅差の候補を別設定として感度を調べること。"
+    )
+    return Check("selection", "warn" if moved > _MOVED else "pass", title, reason, remedy)
+
+
+def _confounding(done: Standardisation) -> Check | None:
+    if done.fit.selection is None or not (names := listing(done.fit.selection._confounded)):
+        return None
+    return Check(
+        "confounding",
+        "fail",
+        say("Confounding with the year", "年との交絡"),
+        say(
+            f"The data cannot tell {names} from the year, so no criterion can justify leaving it "
+            "out. Any effect that it has is in the index.",
+            f"{names} の効果は年の効果と区別できず、情報量規準では除外の是非を判断できない。"
+            "効果があれば指数に含まれている。",
         ),
-        say("Carry the rivals through as variants.", "僅差の候補を別設定として感度を調べること。"),
+        say(
+            "Split the series where it changes, or remove it from the formula and say why.",
+            "変化の前後で系列を分けるか、理由を明記してモデル式から除くこと。",
+        ),
     )

@@ -16,6 +16,15 @@ from cpue_common.errors import listing
 from cpue_common.language import say
 from cpue_common.software import software_versions
 
+_WORKS = {
+    "Bentley et al.": "Bentley, N., Kendrick, T. H., Starr, P. J. and Breen, P. A. (2012). "
+    "ICES Journal of Marine Science 69: 84-88.",
+    "Dunn and Smyth": "Dunn, P. K. and Smyth, G. K. (1996). "
+    "Journal of Computational and Graphical Statistics 5: 236-244.",
+    "Winker et al. 2013": "Winker, H., Kerwath, S. E. and Attwood, C. G. (2013). "
+    "Fisheries Research 139: 118-131.",
+}
+
 
 def _joined(sentences: list[str]) -> str:
     return say(" ", "").join(filter(None, sentences))
@@ -65,13 +74,13 @@ def summary_text(done: Standardisation) -> str:
 def methods_text(done: Standardisation) -> list[str]:
     """Paragraphs on the data, the model and the index."""
     model, selection = done.model, done.fit.selection
-    on_model = [_part(part, len(model.parts) > 1) for part in model.parts]
+    on_model = [selection_sentence(selection) if selection else ""]
+    on_model += [_part(part, len(model.parts) > 1) for part in model.parts]
     on_model += [_smoothing(model), _weights(model)]
-    on_model += [selection_sentence(selection) if selection else ""]
     on_model += [validation_sentence(done.validation) if done.validation else ""]
     roles = done.estimate.layout.roles
     stated = say("; ", "、").join(
-        f"{name}: {detail[0].lower()}{detail[1:]}"
+        say(f"{name}, {detail[0].lower()}{detail[1:]}", f"{name} は {detail}")
         for name, role, detail in roles.itertuples(index=False)
         if role != "index"
     )
@@ -83,12 +92,12 @@ def methods_text(done: Standardisation) -> list[str]:
             "標準誤差と年間の共分散はデルタ法で求めた。",
         )
         * (done.bootstrap is None),
-        say(f"Covariates were treated so ({stated}).", f"共変量の扱いは次のとおり（{stated}）。")
+        say(f"The covariates in the index were: {stated}.", f"共変量の扱い: {stated}。")
         if stated
         else "",
         say(
             f"The nominal index is {nominal_meaning(model)}. "
-            f"All was done with cpue-toolkit {version}.",
+            f"The analysis used cpue-toolkit {version}.",
             f"ノミナル指数は、{nominal_meaning(model)}である。"
             f"解析には cpue-toolkit {version} を用いた。",
         ),
@@ -96,19 +105,25 @@ def methods_text(done: Standardisation) -> list[str]:
     return [_joined(sentences) for sentences in (_data(model), on_model, on_index)]
 
 
+def references(texts: list[str]) -> list[str]:
+    """Of the works that the texts cite."""
+    return [work for name, work in _WORKS.items() if any(name in text for text in texts)]
+
+
 def _data(model: Model) -> list[str]:
     logbook = model.logbook
     read, used, zeros = logbook.entries[0].rows_left, len(logbook.frame), (model.rate == 0).mean()
     removed = say("; ", "、").join(
-        f"{entry.step} [{entry.rows_removed:,}]"
+        say(
+            f"{entry.rows_removed:,} at “{entry.step}”",
+            f"「{entry.step}」で {entry.rows_removed:,} 行",
+        )
         for entry in logbook.entries
         if entry.rows_removed > 0
     )
     sentences = [
         say(f"The logbook had {read:,} rows.", f"操業記録は {read:,} 行であった。"),
-        say(f"Rows were removed in these steps: {removed}.", f"次の処理で行を除いた: {removed}。")
-        if removed
-        else "",
+        say(f"Those removed were {removed}.", f"{removed}を除いた。") if removed else "",
         say(
             "Catches were split into ages by the sampled compositions.",
             "漁獲量は標本の年齢組成で年齢別に分けた。",
@@ -116,8 +131,13 @@ def _data(model: Model) -> list[str]:
         if logbook.settings.ages
         else "",
         say(
-            f"The model had {used:,} rows, of which {zeros:.1%} were zeros.",
+            f"The model was fitted to {used:,} rows, of which {zeros:.1%} were zeros.",
             f"解析には {used:,} 行を用い、うち {zeros:.1%} がゼロであった。",
+        )
+        if zeros
+        else say(
+            f"The model was fitted to {used:,} rows, with no zeros.",
+            f"解析には {used:,} 行を用いた（ゼロはない）。",
         ),
     ]
     if targeting := logbook.targeting:

@@ -15,11 +15,11 @@ from cpue.selection.rivals import years_without_value
 from cpue.study.outcome import Outcome
 from cpue.study.standardise.checks import fit_checks
 from cpue.study.standardise.masking import masked_effect_blocks
-from cpue.study.standardise.prose import methods_text, summary_text
+from cpue.study.standardise.prose import methods_text, references, summary_text
 from cpue.study.standardise.result import Standardisation
 from cpue.study.standardise.settings import StandardiseSections
 from cpue_common.language import say
-from cpue_common.report import Paragraph, Section
+from cpue_common.report import Block, Paragraph, Section
 from cpue_common.report.cells import format_column
 from indices.index import Index
 
@@ -64,7 +64,10 @@ def describe(study: StandardiseSections, done: Standardisation) -> Outcome:
         results["diagnostics"] = done.diagnostics.results
         checks += done.diagnostics.checks
     on_model += [*checked.model, Section(say("Effects", "各変数の効果"), effects)]
-    methods = filter(None, [*methods_text(done), checked.methods])
+    texts = list(filter(None, [*methods_text(done), checked.methods]))
+    methods: list[Block] = [Paragraph(text) for text in texts]
+    if works := references(texts):
+        methods.append(Section(say("References", "引用文献"), [Paragraph(work) for work in works]))
     sections = [
         Section(say("Data and filters", "データと抽出条件"), [*data, *checked.data]),
         Section(
@@ -73,7 +76,7 @@ def describe(study: StandardiseSections, done: Standardisation) -> Outcome:
         ),
         Section(say("Diagnostics", "モデル診断"), checked.diagnostics),
         Section(say("Index", "資源量指数"), [*on_index, *checked.index], "index"),
-        Section(say("Methods", "方法"), [Paragraph(text) for text in methods], "methods"),
+        Section(say("Methods", "方法"), methods, "methods"),
     ]
     return Outcome(
         say("Standardised CPUE index", "標準化 CPUE 指数"),
