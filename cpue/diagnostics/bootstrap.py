@@ -124,7 +124,7 @@ def _with_covariance(
     unit = ", ".join(settings.by) or say("record", "記録")
     step = say(
         f"The standard errors are from {len(logs)} bootstrap replicates by {unit}.",
-        f"標準誤差は {unit} 単位のブートストラップ（{len(logs)} 回）による。",
+        f"標準誤差はブートストラップ（単位: {unit}、{len(logs)} 回）による。",
     )
     index = replace(delta, covariance=covariance, steps=(*delta.steps, step))
     return Bootstrap(index, logs, delta, settings, count)

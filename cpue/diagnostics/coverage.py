@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from cpue.diagnostics.residuals.patterns import covariates
-from cpue.diagnostics.sheet import Sheet, Sheets, totals
+from cpue.diagnostics.sheet import Classes, Sheet, Sheets, totals
 from cpue.model.arrays import Flags, Floats, Integers
 
 _MOST_LEVELS = 200
@@ -35,6 +35,7 @@ def coverage(sheets: Sheets) -> dict[str, pd.DataFrame]:
         listed = classes is not sheet.vessel or sheet.least_vessels <= 1
         if used and listed and classes.centres is None and len(classes) <= _MOST_LEVELS:
             table, fished = tally(sheet.year.crossed(classes), len(sheet.year) * len(classes))
+            table.loc[_complements(sheet, classes, table, fished)] = np.nan
             table.insert(0, "factor", classes.name)
             table.insert(1, "level", classes.labels * len(sheet.year))
             table.insert(2, "year", np.repeat(sheet.years, len(classes)))
@@ -55,6 +56,21 @@ def coverage(sheets: Sheets) -> dict[str, pd.DataFrame]:
         "vessel_turnover": turnover(sheet),
         "effort_map": effort_map,
     }
+
+
+def _complements(sheet: Sheet, classes: Classes, table: pd.DataFrame, fished: Flags) -> Flags:
+    """Further cells to mask, where the year's total less those shown would be of too few vessels.
+
+    The year's smallest cell is enough, as it has the vessels that were wanting.
+    """
+    records = table["records"].to_numpy().reshape(len(sheet.year), -1)
+    masked, extra = fished & np.isnan(records.ravel()), np.zeros(records.shape, dtype=bool)
+    if masked.any():
+        behind = np.append(masked, False)[sheet.year.crossed(classes)]
+        thin = sheet.hidden(np.where(behind, sheet.year.codes, -1), len(sheet.year))
+        years = np.flatnonzero(thin & masked.reshape(records.shape).any(axis=1))
+        extra[years, np.where(records > 0, records, np.inf)[years].argmin(axis=1)] = True
+    return extra.ravel()
 
 
 def _middles(edges: Floats) -> Floats:

@@ -114,7 +114,9 @@ def find(
             refits = steps.Refits(model, estimate, settings.sample, streams[3])
             if refits.sampled:
                 found.sampled["refits"] = max(refits.sampled)
-            found.tables["step_index"], found.tables["steps"] = steps.steps(refits)
+            indices, found.tables["steps"] = steps.steps(refits)
+            indices.loc[indices["year"].isin(found.sheets.main.thin_years), "relative"] = np.nan
+            found.tables["step_index"] = indices
             found.add("targeting_index", steps.without_targeting(refits))
     return found
 

@@ -86,6 +86,7 @@ def influences(
         shares[sheet.hidden(cells, size, rows).reshape(shares.shape)] = np.nan
         link = "log" if part.problem.response.logged else part.family.link
         annual = pd.Series(_factor(part, link, delta, year), index=sheet.years)
+        annual = annual.mask(annual.index.isin(sheets.main.thin_years))
         found.append(Influence(part.problem.name, label, classes.name, link, table, shares, annual))
     return found
 

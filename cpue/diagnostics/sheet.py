@@ -241,6 +241,13 @@ class Sheet:
             return np.ones(size, dtype=bool)
         return self.vessels_in(codes, size, rows) < self.least_vessels
 
+    @cached_property
+    def thin_years(self) -> Integers:
+        """Those known to have too few vessels, whose steps and influence give away the nominal."""
+        if self.vessel is None:
+            return self.years[:0]
+        return self.years[self.hidden(self.year.codes, len(self.year))]
+
 
 class Sheets:
     """The logbook, and any table that the presence part has of its own."""

@@ -123,6 +123,12 @@ def test_masking_leaves_no_name_and_no_thin_cell_in_the_folder(thin, study, tmp_
         by_factor["vessels"].min() >= 3
         and by_factor["records"][by_factor["level"] == "far"].isna().all()
     )
+    # Nor can a year's total, less the cells that are shown, give back the lone vessel's records.
+    totals = table("coverage").set_index("year")["records"]
+    rest = (totals - by_factor.query("factor == 'area'").groupby("year")["records"].sum()).dropna()
+    assert (rest > thin.query("area == 'far'").groupby("year").size()[rest.index] + 10).all()
+    for name, column in (("step_index", "relative"), ("influence_by_year", "influence")):
+        assert set(table(name)["year"][table(name)[column].isna()]) == {2006}
     assert cells["mean"][cells["area"] == "far"].isna().all() and cells["mean"].notna().any()
     unmasked = plain.outcomes["standardise"].result.diagnostics.tables["effort_map"]
     assert table("effort_map")["east"].max() < 143.3 < unmasked["east"].max()
@@ -174,3 +180,21 @@ def test_where_vessels_cannot_be_counted_every_cell_is_masked(thin):
         "steps",
         "influence",
     ]
+
+
+def test_the_page_merges_repeated_tests_and_the_file_keeps_them(fishery, diagnose):
+    found = diagnose(fishery(), "cpue ~ year * area + vessel")
+    (shown,) = found._places().model[0].blocks
+    assert len(shown.frame) == 8 and "aliased" in shown.frame and "aliased" not in shown.view
+    types = shown.view.groupby("term")["type"].agg(" | ".join)
+    assert types["vessel"] == types["year:area"] == "II, III" and types["year"] == "II | III"
+
+
+def test_a_few_huge_catches_are_no_pass_for_dispersion(fishery, diagnose):
+    frame = fishery(3000)
+    frame["cpue"] = np.random.default_rng(0).gamma(1, np.exp(frame["eta"]))
+    frame.loc[:2, "cpue"] *= 60 * np.exp(frame["eta"][:3]) / frame["cpue"][:3]
+    found = diagnose(frame, "cpue ~ year + area + vessel", "gamma", simulations=250)
+    (check,) = (check for check in found.checks if check.name == "dispersion")
+    assert found.results["residual_tests"]["model"]["dispersion"]["effect"] < 1.2
+    assert check.status == "warn" and "times that simulated" in check.reason

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib.colors import LogNorm
+from matplotlib.colors import LogNorm, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator, PercentFormatter
 
@@ -61,12 +61,16 @@ def plot_by_factor(by_factor: pd.DataFrame) -> Figure:
     tables = [by_level_and_year(rows, "level", amount) for _, rows in factors]
     shares = [table / table.sum() for table in tables]
     highest = np.nanmax([0.01, *(own.max().max() for own in shares)])
+    # On a square-root scale a factor with many levels shows beside one with few.
+    scale = PowerNorm(0.5, 0, highest)
     for own, (name, _), table in zip(axes, factors, shares, strict=True):
-        image = draw_by_year(own, table, vmin=0, vmax=highest, cmap="viridis_r")
+        image = draw_by_year(own, table, norm=scale, cmap="viridis_r")
         own.set_title(str(name))
     label = say(f"Share of the year's {title.lower()}", f"各年の{title}に占める割合")
-    bar = figure.colorbar(image, ax=axes, label=label, format=PercentFormatter(1, 0), aspect=30)
-    bar.ax.locator_params(nbins=4)
+    ticks = [share for share in (0, 0.01, 0.05, 0.1, 0.25, 0.5, 1) if share <= highest]
+    figure.colorbar(
+        image, ax=axes, label=label, ticks=ticks, format=PercentFormatter(1, 0), aspect=30
+    )
     return figure
 
 

@@ -43,11 +43,12 @@ def plot_steps(table: pd.DataFrame, by: tuple[str, ...]) -> Figure:
             style = series_style(place)
             style.update(linestyle="-", markersize=2, linewidth=1.1)
             colour = style["color"] if by else VERMILION
-            own.plot(old["year"], old["relative"], "--", color=colour, linewidth=0.8)
+            # A year between two gaps has no line.
+            hollow = {"markersize": 3.5, "mfc": "none", "mew": 0.6, "linewidth": 0.8}
+            own.plot(old["year"], old["relative"], "o--", color=colour, **hollow)
             own.plot(new["year"], new["relative"], label=name if own is axes[0] else "", **style)
         own.set_title("+ " * (before is not after) + after["term"].iloc[0], y=1)
     year_ticks(axes[0].xaxis)
-    axes[0].set_ylim(0, None)
     figure.supylabel(_relative_label(), x=0.005)
     if by:
         figure.legend(ncols=4, loc="upper center")

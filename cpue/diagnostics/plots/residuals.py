@@ -86,7 +86,7 @@ def plot_patterns(found: Sequence[Pattern]) -> Figure:
         own.axhline(0, color=BLACK, linewidth=0.6)
         own.set_xlabel(against_title(name, rank=True))
         if each[0].centres is None:
-            depth = max(depth, level_ticks(own.xaxis, labels, 6, 96 // columns))
+            depth = max(depth, level_ticks(own.xaxis, labels, 6, 78 // columns))
         elif name != FITTED and not (each[0].centres % 1).any():
             year_ticks(own.xaxis)
     if len(parts) > 1:

@@ -28,7 +28,20 @@ def table(
         "against": {FITTED: words.against_title(FITTED)},
     }
     labels = words.labels()
-    return [Table(name, caption, frame, labels, words.formats() | formats, most_rows, {}, wording)]
+    formats = words.formats() | formats
+    return [Table(name, caption, frame, labels, formats, most_rows, {}, wording, _view(frame))]
+
+
+def _view(frame: pd.DataFrame) -> pd.DataFrame:
+    """Without columns of zeros, and without Type III tests that only repeat those of Type II."""
+    idle = [name for name in ("aliased", "zero_share") if name in frame and not frame[name].any()]
+    frame = frame.drop(columns=idle)
+    if "type" not in frame:
+        return frame
+    same = [name for name in ("part", "term", "df", "deviance") if name in frame]
+    repeated = frame.round(6).duplicated(same, keep=False)
+    both = frame.assign(type=frame["type"].mask(repeated, "II, III"))
+    return both[~repeated | (frame["type"] == "II")]
 
 
 def figure(name: str, caption: str, plot: str, *arguments: Any) -> Figure:

@@ -15,7 +15,7 @@ def bootstrap_check(done: Bootstrap) -> Check:
     ratio, unit = results["median_ratio"], ", ".join(results["by"]) or say("record", "記録")
     reason = say(
         f"By {unit}, its SEs are {ratio:.2f} times the delta method's (median over years).",
-        f"{unit} 単位の標準誤差はデルタ法の {ratio:.2f} 倍（年の中央値）。",
+        f"{unit}{' ' * unit.isascii()}単位の標準誤差はデルタ法の {ratio:.2f} 倍（年の中央値）。",
     )
     remedy = ""
     if ratio > _WIDER:

@@ -22,6 +22,7 @@ LIMITS = {
     **dict.fromkeys(("temporal", "serial", "spatial"), (0.05, np.inf)),
 }
 _PATTERN, _CONCURVITY, _TARGETING = 0.01, 0.8, 0.2
+_RAW_DISPERSION = 2.0
 _FEW_RECORDS = 10
 
 
@@ -47,8 +48,8 @@ def _residual_lines() -> list[tuple[str, tuple[str, ...], str, str]]:
             ("dispersion",),
             say("Dispersion", "過分散"),
             say(
-                "Add a missing term, or try negative-binomial, tweedie or a delta model.",
-                "不足している項を加えるか、負の二項分布、Tweedie 分布、デルタ型を試すこと。",
+                "Check the largest catches, add a missing term, or try another family.",
+                "極端に大きい漁獲を確認し、不足している項を加えるか、他の分布族を試すこと。",
             ),
         ),
         (
@@ -97,14 +98,33 @@ def _residual_test(
     order = ["grade", "size"] if grades.any() else ["grade"]
     shown = shown.sort_values(order, ascending=False, kind="stable").drop_duplicates("test")
     sentences = [
-        f"{words.tests()[row.test]} {row.effect:.3f}, {_p(row.p_value)}{_where(found, row.part)}"
+        f"{words.tests()[row.test]} {row.effect:z.3f}, {_p(row.p_value)}{_where(found, row.part)}"
         for row in shown.itertuples()
     ]
     reason = say("; ".join(sentences) + ".", "、".join(sentences) + "。")
     if not grades.any() and (shown["p_value"] < LEVEL).any():
         reason += say(" Significant, but of no practical size.", "有意だが実質的な大きさではない。")
     statuses: tuple[Status, ...] = ("pass", "warn", "fail")
-    return Check(name, statuses[int(grades.max())], title, reason, remedy)
+    grade = int(grades.max())
+    if name == "dispersion" and not grade and (raw := _raw_dispersion(found)):
+        grade, reason = 1, reason + raw
+    return Check(name, statuses[grade], title, reason, remedy)
+
+
+def _raw_dispersion(found: Findings) -> str:
+    """Normal scores tame a few huge catches, which DHARMa's ratio of raw variances shows."""
+    table = found.table("residual_simulation")
+    high = table[
+        (table["dispersion_ratio"] > _RAW_DISPERSION) & (table["dispersion_p_value"] < LEVEL)
+    ]
+    if high.empty:
+        return ""
+    worst = high.sort_values("dispersion_ratio").iloc[-1]
+    ratio, where = worst["dispersion_ratio"], _where(found, worst["part"])
+    return say(
+        f" But on the response's scale the variance is {ratio:.1f} times that simulated{where}.",
+        f"ただし応答変数の尺度では、分散がシミュレーションの {ratio:.1f} 倍である{where}。",
+    )
 
 
 def _patterns(found: Findings) -> Check | None:
@@ -197,8 +217,8 @@ def _concurvity(found: Findings) -> Check | None:
         say(f"Other terms nearly reproduce {high}.", f"他の項でほぼ再現できる平滑化項: {high}。")
         if high
         else say(
-            f"It is at most {table['observed'].max():.2f}.",
-            f"最大 {table['observed'].max():.2f} である。",
+            f"Other terms reproduce at most {table['observed'].max():.0%} of a fitted curve.",
+            f"推定曲線のうち他の項で再現できるのは最大 {table['observed'].max():.0%} である。",
         ),
         say(
             "Do not read these curves alone, and see whether the index moves without them.",

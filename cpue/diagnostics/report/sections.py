@@ -144,14 +144,16 @@ def _steps(found: Findings) -> list[Block]:
             "全項のモデルが全行での指数に一致するよう補正した。",
         )
     caption = say(
-        f"The index as each term is added (solid) and before it (dashed), starting from {first}.",
-        f"{first} のみのモデルに項を順に加えた指数（実線）と、加える前の指数（破線）。",
+        f"The index after each term is added (solid) and before (dashed), from {first} alone.",
+        f"{first} のみのモデルに項を順に加えた指数（実線）と、加える前の指数（破線・白抜き）。",
     )
     blocks: list[Block] = [figure("steps", caption + sampled, "influence.plot_steps", indices, by)]
     caption = say(
-        "The steps, with the most that each moves the index in any year. A blank has no index.",
-        "各段階と、その項による指数の最大の変化。空欄は指数が得られなかった段階。",
+        "The steps, with the most that each moves the index in any year.",
+        "各段階と、その項による指数の最大の変化。",
     )
+    if steps["change"].iloc[1:].hasnans:
+        caption += say(" A dash: no index to compare.", "「–」は比較できる指数がない段階。")
     blocks += [*table("steps", steps, caption), *table("step_index", indices, "", 0)]
     if len(both := found.table("targeting_index")):
         caption = say(
@@ -189,7 +191,7 @@ def _influence(found: Findings) -> list[Block]:
     ]:
         where = "" if own.part == "model" else f" ({words.scopes()[own.part]})"
         caption = say(
-            f"{own.term}{where}: its effects with any 95% intervals (top), each year's spread of "
+            f"Effects of {own.term}{where} with any 95% intervals (top), each year's spread of "
             "records over them (circles), and the influence that results (right).",
             f"{own.term}{where} の効果と 95% 信頼区間（上）、"
             "各年の記録の分布（円）、影響度（右）。",

@@ -27,7 +27,7 @@ def tests() -> dict[str, str]:
     """Each residual test with the measure of its effect."""
     return {
         "uniformity": say("Uniformity (KS distance)", "一様性（KS 距離）"),
-        "dispersion": say("Dispersion (variance ratio)", "過分散（分散比）"),
+        "dispersion": say("Dispersion (variance ratio)", "ばらつき（分散比）"),
         "zeros": say("Zeros (observed / expected)", "ゼロ過剰（観測 / 期待）"),
         "outliers": say("Outliers (observed / expected)", "外れ値（観測 / 期待）"),
         "temporal": say("Successive times (correlation)", "時間的相関（相関係数）"),
@@ -115,9 +115,9 @@ def formats() -> dict[str, str]:
         **dict.fromkeys(("p_value", "dispersion_p_value", "zero_p_value"), "p"),
         **dict.fromkeys(("n", "records", "vessels", "outliers", "expected"), ",.0f"),
         **dict.fromkeys(("deviance", "statistic", "edf"), ",.1f"),
-        **dict.fromkeys((*sizes, "residual_mean", "residual_sd"), ".3f"),
+        **dict.fromkeys((*sizes, "residual_mean", "residual_sd"), "z.3f"),
         "gvif_adjusted": ".2f",
         "gvif": ".4g",
         "df": ".4g",
-        "trend": "+.2%",
+        "trend": "+z.2%",
     }
