@@ -52,6 +52,7 @@ def column_for(table: Table, role: str) -> Hashable | None:
 
 def indices_in(table: Table) -> list[Index]:
     """Every index that the table holds."""
+    table = _abundance_rows(table)
     try:
         year = column_for(table, "year")
         if year is None:
@@ -63,6 +64,16 @@ def indices_in(table: Table) -> list[Index]:
     except InputError as error:
         error.file = error.file or next(iter(table.files), None)
         raise
+
+
+def _abundance_rows(table: Table) -> Table:
+    """Of frasyr's long layout, the rows labelled `abund`, whose `fishery` names the index."""
+    columns = {plain_name(column): column for column in table.frame.columns}
+    if not {"label", "fishery"} <= set(columns):
+        return table
+    rows = table.frame[table.frame[columns["label"]].map(plain_name) == "abund"]
+    rows = rows.drop(columns=columns["label"]).rename(columns={columns["fishery"]: "series"})
+    return replace(table, frame=rows.dropna(axis=1, how="all")) if len(rows) else table
 
 
 def _file_name(table: Table) -> str | None:

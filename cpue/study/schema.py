@@ -34,6 +34,7 @@ ASSESSMENTS = ("age_structured", "production")
 _REMOVABLE = (
     *("targeting", "presence_logbook", "selection", "validation", "bootstrap", "adjustments"),
     *("publish", "index_retrospective", "index_resampling", "production", "mse", "variants"),
+    *("vpa", "recruitment", "reference_points", "projection"),
 )
 _CHECKS = ("validation", "diagnostics", "index_retrospective")
 

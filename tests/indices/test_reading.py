@@ -120,3 +120,13 @@ def test_an_edited_index_csv_is_not_paired_with_the_old_covariance(fitted, tmp_p
     expected = fitted(3).to_frame()[1:]
     columns = ["year", "value", "se_log", "relative_se_log"]
     assert_allclose(loaded.index.to_frame()[columns], expected[columns])
+
+
+def test_the_indices_of_a_long_frasyr_table(file):
+    text = "year,label,fishery,age_0,value\n2001,caa,NA,9,NA\n"
+    text += "2001,abund,1,NA,1.5\n2002,abund,1,NA,2\n2001,abund,2,NA,7\n2002,abund,2,NA,8\n"
+    found = {one.index.description.name: one.index for one in read_indices(file(text))}
+    assert {name: index.table["value"].tolist() for name, index in found.items()} == {
+        "1": [1.5, 2],
+        "2": [7, 8],
+    }

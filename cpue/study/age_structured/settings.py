@@ -2,7 +2,7 @@
 
 from typing import Self
 
-from pydantic import field_validator, model_validator
+from pydantic import model_validator
 
 from assess.projection.settings import ProjectionSettings
 from assess.recruitment.settings import RecruitmentSettings
@@ -20,11 +20,6 @@ class AgeStructuredSections(StockSections):
     """Reference points: how to estimate them, and any that are adopted."""
     projection: ProjectionSettings | None = None
     """Projections and catch advice."""
-
-    @field_validator("vpa", "recruitment", "reference_points", "projection", mode="before")
-    @classmethod
-    def _false_unsets(cls, section: object) -> object:
-        return None if section is False else section
 
     @model_validator(mode="after")
     def _each_step_has_the_one_before(self) -> Self:
