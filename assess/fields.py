@@ -19,6 +19,16 @@ def _as_list(value: object) -> object:
     return (value,) if isinstance(value, Real | str) else value
 
 
+def _with_labels(value: object) -> object:
+    """A Series as a table, so that it is matched by its ages or years and not taken as a list."""
+    if not isinstance(value, pd.Series):
+        return value
+    if value.index.names == [None]:
+        yearly = pd.to_numeric(value.index, errors="coerce").min() >= 1000
+        value = value.rename_axis("year" if yearly else "age")
+    return value.reset_index(name="value")
+
+
 #: For `Annotated[tuple[float, ...], Listed]`: a lone number or word counts as a list of one.
 Listed = BeforeValidator(_as_list)
 #: The first and the last of a range of years or ages.
@@ -26,8 +36,8 @@ Span = Annotated[tuple[int, int], AfterValidator(_in_order)]
 Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
-#: A file, or from Python a DataFrame.
-TableInput = StudyPath | InstanceOf[pd.DataFrame]
+#: A file, or from Python a DataFrame or a Series.
+TableInput = StudyPath | Annotated[InstanceOf[pd.DataFrame], BeforeValidator(_with_labels)]
 #: One number for all ages, a list from the youngest age, or a table of ages by years.
 ByAge = NotNegative | tuple[NotNegative, ...] | TableInput
 

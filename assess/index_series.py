@@ -112,7 +112,7 @@ def split_index(index: Index, settings: IndexSettings) -> list[IndexSeries]:
     series = []
     for rows in index.group_rows():
         group = {column: index.table[column].iloc[rows[0]] for column in index.by}
-        ages = _age_class(group["age"], name) if by_age else settings.ages or described.ages
+        ages = age_class(group["age"], name) if by_age else settings.ages or described.ages
         if (
             by_age
             and ages
@@ -128,7 +128,7 @@ def split_index(index: Index, settings: IndexSettings) -> list[IndexSeries]:
     return series
 
 
-def _age_class(label: object, name: str) -> tuple[int, int]:
+def age_class(label: object, name: str) -> tuple[int, int]:
     found = re.fullmatch(r"(\d+)(?:\.0)?(?:-(\d+)|(\+))?", str(label).strip())
     if not found:
         remedy = "Label ages as 3, 0-2 or 8+."

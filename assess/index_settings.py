@@ -4,11 +4,10 @@ from typing import Literal
 
 from pydantic import Field
 
-from assess.fields import ByAge, Fraction, NotNegative, Positive, Span
-from cpue_common.settings import Settings
+from assess.fields import ByAge, Fraction, NotNegative, Positive, Span, Unsettable
 
 
-class IndexSettings(Settings):
+class IndexSettings(Unsettable):
     name: str | None = None
     """The label in tables, figures and `--set`; by default the series' or the file's name."""
     years: Span | None = None

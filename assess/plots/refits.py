@@ -47,7 +47,11 @@ def plot_ridge_grid(grid: pd.DataFrame) -> Figure:
     figure, (axes,) = new_figure(height=3.6)
     chosen, mean = grid[grid["chosen"]], say("Mean |ρ|", "|ρ| の平均")
     if "eta" in grid and grid["eta"].nunique() > 1:
-        dots = axes.scatter(grid["strength"], grid["eta"], c=grid["mean_absolute_rho"], marker="s")
+        size = np.clip(3000 / len(grid), 12, 200)
+        dots = axes.scatter(
+            grid["strength"], grid["eta"], size, grid["mean_absolute_rho"], marker="s"
+        )
+        axes.margins(0.07)
         figure.colorbar(dots, label=mean)
         height, axis = "eta", "η"
     else:

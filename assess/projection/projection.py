@@ -21,6 +21,9 @@ BANDED = ("ssb", "biomass", "recruitment", "catch", "f", "exploitation_rate")
 
 def project_stock(points: ReferencePoints, *, seed: int = 1, **settings: Any) -> "Projection":
     """Project the VPA behind `points`, with the keys of `[projection]` as keyword arguments."""
+    if not isinstance(points, ReferencePoints):
+        remedy = "Use `assess.find_reference_points`."
+        raise InputError("the first argument is not a set of reference points", remedy=remedy)
     return run_projection(points, ProjectionSettings.parse(settings), seed)
 
 

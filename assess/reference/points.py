@@ -34,6 +34,9 @@ def find_reference_points(
 
     Without `recruitment` there are the points per recruit, and any MSY levels that are adopted.
     """
+    if not isinstance(vpa, VpaFit) or not isinstance(recruitment, RecruitmentFit | None):
+        remedy = "Give the results of `assess.fit_vpa` and `assess.fit_recruitment`."
+        raise InputError("the arguments are not a VPA and a recruitment curve", remedy=remedy)
     return run_reference_points(vpa, recruitment, ReferenceSettings.parse(settings), seed)
 
 

@@ -4,7 +4,7 @@ from typing import Self
 
 from pydantic import model_validator
 
-from assess.fields import ByAge, NotNegative, Positive, Span, TableInput
+from assess.fields import ByAge, NotNegative, Positive, Span, TableInput, Unsettable
 from cpue_common.settings import Settings, StudyPath
 
 
@@ -45,7 +45,7 @@ class SampleSettings(Settings):
     """Older fish are pooled into this age."""
 
 
-class StockSettings(Settings):
+class StockSettings(Unsettable):
     catch_numbers: TableInput | None = None
     """Catch in numbers by age and year. Blank cells at the oldest ages move the plus group."""
     weight_at_age: ByAge | None = None

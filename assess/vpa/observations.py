@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from assess.index_series import OPEN_AGE, IndexSeries
+from assess.index_series import OPEN_AGE, IndexSeries, age_class
 from assess.stock.age_table import by_age
 from assess.stock.stock import Array, Stock
 from cpue_common.errors import InputError, listing, warn
@@ -66,7 +66,31 @@ def observe(stock: Stock, all_series: Sequence[IndexSeries]) -> list[Observed]:
                 )
             )
         matched.append(whole.select(keep))
+        _warn_of_older_fish(stock, matched[-1].series)
     return matched
+
+
+def _warn_of_older_fish(stock: Stock, series: IndexSeries) -> None:
+    """Where the series evidently leaves out ages that the plus group holds."""
+    last = (series.settings.ages or (0, OPEN_AGE))[1]
+    if not stock.plus_group or last >= max(stock.ages[-1], _oldest_class(series)):
+        return
+    plus = stock.ages[stock.oldest[np.minimum(series.years, stock.years[-1]) - stock.years[0]]]
+    if years := listing(series.years[plus <= last]):
+        warn(
+            say(
+                f"Index {series.name} ends at age {last}, but in {years} it is fitted to the "
+                "plus group, older fish included. Pool the index's ages, or narrow it.",
+                f"指標値 {series.name} は {last} 歳までだが、{years} 年はより高齢の魚を含む"
+                "プラスグループに当てはめた。指標値の年齢をまとめるか、範囲を狭めること。",
+            )
+        )
+
+
+def _oldest_class(series: IndexSeries) -> int:
+    """The last age of the index that the series is a part of, if that is by age."""
+    labels = series.index.table["age"].unique() if "age" in series.index.by else ()
+    return max((age_class(label, series.name)[1] for label in labels), default=0)
 
 
 def _check_settings(series: IndexSeries) -> None:

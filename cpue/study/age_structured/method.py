@@ -1,8 +1,19 @@
 """The method of a VPA, in words."""
 
+import numpy as np
+
 from assess.vpa.fit import VpaFit
 from cpue_common.errors import listing
 from cpue_common.language import say
+
+_JAPANESE = {
+    "mean": "平均",
+    "geometric-mean": "幾何平均",
+    "median": "中央値",
+    "residual": "残差の再抽出",
+    "parametric": "パラメトリック",
+    "index": "指標値の誤差",
+}
 
 
 def method_text(vpa: VpaFit) -> str:
@@ -19,6 +30,7 @@ def method_text(vpa: VpaFit) -> str:
             f"{equation}による VPA（プラスグループ{plus}）。最高齢の F は 1 歳若い年齢の {ratio} "
             "倍。",
         ),
+        *_oldest_ages(vpa),
         *_terminal_f(vpa),
     ]
     if (ridge := settings.ridge).strength:
@@ -37,12 +49,12 @@ def method_text(vpa: VpaFit) -> str:
         )
     if (replaced := settings.replace_recruitment) is not None:
         first, count = stock.years[-replaced.years], replaced.reference_years
+        japanese = _JAPANESE[replaced.average]
         sentences.append(
             say(
                 f"Recruitment from {first} on is assumed: the {replaced.average} of the {count} "
                 "year classes before.",
-                f"{first}年以降の加入量は、直前の {count} 年級の平均（{replaced.average}）"
-                "と仮定した。",
+                f"{first}年以降の加入量は、直前の {count} 年級の{japanese}と仮定した。",
             )
         )
     if "alpha" in parameters:
@@ -65,11 +77,25 @@ def method_text(vpa: VpaFit) -> str:
             say(
                 f"Intervals come from {count} bootstrap refits ({settings.bootstrap.method}), and "
                 "take catch and M as known.",
-                f"区間は {count} 回のブートストラップ（{settings.bootstrap.method}）による。"
+                f"区間は {count} 回のブートストラップ（{_JAPANESE[settings.bootstrap.method]}）"
+                "による。"
                 "漁獲尾数と M の誤差は含まない。",
             )
         )
     return say(" ", "").join(sentences)
+
+
+def _oldest_ages(vpa: VpaFit) -> list[str]:
+    """Tables and legends name the ages alike in all years, so a moving plus group needs words."""
+    stock = vpa.stock
+    starts = np.flatnonzero(np.diff(stock.oldest, prepend=-1))
+    eras = [
+        say(f"{age}{'+' * stock.plus_group} from {year}", f"{year}年から {age} 歳")
+        + say("", "以上") * stock.plus_group
+        for age, year in zip(stock.ages[stock.oldest[starts]], stock.years[starts], strict=True)
+    ]
+    text = say(f"The oldest age is {', '.join(eras)}.", f"最高齢は {'、'.join(eras)}。")
+    return [text] if len(eras) > 1 else []
 
 
 def _terminal_f(vpa: VpaFit) -> list[str]:

@@ -4,7 +4,7 @@ from functools import partial
 
 import pandas as pd
 
-from assess.index_series import series_table
+from assess.index_series import IndexSeries, series_table
 from assess.plots import index_fits
 from assess.plots.by_age import plot_by_age, plot_trends
 from assess.plots.refits import plot_refits, plot_retrospective, plot_ridge_grid
@@ -84,12 +84,23 @@ def table_section(vpa: VpaFit, timeseries: pd.DataFrame, words: Wording) -> Sect
     return Section(say("Tables by year and age", "年別・年齢別の表"), blocks)
 
 
+def _ages_followed(vpa: VpaFit, series: IndexSeries) -> str:
+    """In words that a spreadsheet does not take for a date."""
+    ages = vpa.stock.ages
+    first, last = series.settings.ages or (ages[0], ages[-1])
+    plus = "+" * int(last >= ages[-1] and vpa.stock.plus_group)
+    last = min(last, ages[-1])
+    return f"{first}{say(' to ', '〜')}" * int(first < last) + f"{last}{plus}"
+
+
 def fit_section(vpa: VpaFit, words: Wording) -> Section:
     title = say("Fit to the indices", "指標値への当てはまり")
     if not vpa.series:
         return Section(title, [])
     fits, residuals = vpa.index_table(), vpa.residuals()
     sources = series_table(vpa.series).merge(fits[["index", "tracks", "weight"]])
+    sources["ages"] = [_ages_followed(vpa, one) for one in vpa.series]
+    sources["timing"] = [one.timing for one in vpa.series]
     tests = vpa.residual_tests().drop(columns="n")
     estimates = fits[["index", "q", "b", "sigma"]].merge(tests)
     estimates["mase"] = estimates["index"].map(vpa.mase if vpa.converged else {})
@@ -106,6 +117,7 @@ def fit_section(vpa: VpaFit, words: Wording) -> Section:
             "index_sources",
             say("The indices and their versions.", "使用した指標値とその版。"),
             sources,
+            wording={"tracks": {name: term(name) for name in sources["tracks"]}},
         ),
         words.table("index_estimates", estimated, estimates, formats=formats),
     ]

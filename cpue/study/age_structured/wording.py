@@ -13,6 +13,8 @@ from cpue_common.report.cells import format_value
 _TERMS = {
     "year": ("Year", "年"),
     "age": ("Age", "年齢"),
+    "ages": ("Ages", "年齢"),
+    "timing": ("Timing", "時期"),
     "catch": ("Catch", "漁獲量"),
     "landings": ("Reported catch", "漁獲統計"),
     "catch_numbers": ("Catch in numbers", "漁獲尾数"),

@@ -305,3 +305,10 @@ def test_the_msy_simulation_is_a_projection_at_constant_f(first_age, count, plus
     earlier = list(Year(biology, start, f).ssb) * first_age
     *_, wanted = run_forward([biology] * 12, curve, start, earlier, factors, lambda *_: f)
     assert_allclose(run_steadily(biology, curve, f, 100.0, factors).numbers, wanted.numbers)
+
+
+def test_a_step_given_the_wrong_result_says_so(known_vpa):
+    with pytest.raises(InputError, match="not a VPA"):
+        assess.find_reference_points(known_vpa.stock)
+    with pytest.raises(InputError, match="find_reference_points"):
+        assess.project_stock(known_vpa)

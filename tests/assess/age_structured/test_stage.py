@@ -102,6 +102,26 @@ def test_a_zero_in_an_index_needs_a_choice(study):
     assert len(run.outcomes["age_structured"].result.series[0].years) == 19
 
 
+@pytest.mark.filterwarnings("ignore:.*refits failed")
+def test_a_moving_plus_group_is_stated_and_an_index_that_it_swallows_is_warned_of(truth, study):
+    catch = truth.catch.copy()
+    catch.loc[3, :2002] += catch.loc[4, :2002]
+    catch.loc[4, :2002] = np.nan
+    catch.to_csv(study.parent / "caa.csv")
+    with pytest.warns(UserWarning, match="survey_age3 ends at age 3, but in 2001, 2002 it"):
+        outcome = cpue.run(study, overrides={"stock.oldest_age_varies": True}).outcomes
+    stock, fits = outcome["age_structured"].sections[:2]
+    assert "The oldest age is 3+ from 2001, 4+ from 2003." in stock.blocks[0].text
+    assert fits.blocks[0].frame["ages"].tolist() == ["0", "1", "2", "3"]
+
+
+def test_an_index_with_ages_beyond_the_plus_group_is_warned_of(truth):
+    numbers = truth.numbers.reindex(range(6), fill_value=1).rename_axis(index="age", columns="year")
+    index = indices.Index.from_frame(numbers.stack().reset_index(name="value"))
+    with pytest.warns(UserWarning, match="age4 ends at age 4.*plus group"):
+        assess.fit_vpa(truth.stock(), assess.use_index(index, ages=(0, 4)), terminal_f="mean")
+
+
 def test_an_egg_survey_is_an_index(truth, study):
     ssb = truth.values("ssb")
     # One egg a gram and day, from females that are half of the stock.

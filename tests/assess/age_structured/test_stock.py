@@ -110,6 +110,23 @@ def test_bad_tables_are_refused(tmp_path, key, text, message):
     assert "table.csv" in str(refusal.value)
 
 
+def test_a_series_is_matched_by_its_labels():
+    read = stock(
+        weight_at_age=pd.Series({2: 9.0, 0: 1.0, 1: 5.0}),
+        natural_mortality=pd.Series({1993: 0.3, 1992: 0.2, 1991: 0.1}),
+    )
+    assert read.weight[:, 0].tolist() == [1, 5, 9]
+    assert read.natural_mortality[0].tolist() == [0.1, 0.2, 0.3]
+    with pytest.raises(InputError, match="has ages 1, 2, 3, where 0-2"):
+        stock(maturity=pd.Series({1: 0, 2: 1, 3: 1}))
+
+
+def test_false_takes_back_a_table_and_is_no_zero():
+    assert stock(catch_weight_at_age=False).catch.tolist() == [30, 54, 78]
+    with pytest.raises(InputError, match=r"needs stock\.natural_mortality"):
+        stock(natural_mortality=False)
+
+
 def test_a_list_of_the_wrong_length_is_refused():
     with pytest.raises(InputError, match="lists 2 values for the ages 0-2"):
         stock(maturity=[0, 1])
