@@ -25,6 +25,7 @@ from cpue_common.tables.table import Table
 from cpue_common.tables.workbook import read_workbook
 
 TableSource: TypeAlias = PathLike | Iterable[PathLike] | pd.DataFrame
+_MEASURED = ("floating", "mixed-integer-float", "decimal")
 
 
 def read_table(
@@ -125,6 +126,10 @@ def _from_frame(frame: pd.DataFrame, settings: ReadSettings, path: Path | None =
         frame = frame.reset_index(drop=not named)
     for name in names if settings.missing else ():
         frame[name] = frame[name].mask(frame[name].isin(settings.missing))
+    for name in names:
+        # Databases and Parquet give Decimals, which as objects would enter a model as a factor.
+        if frame[name].dtype == object and pd.api.types.infer_dtype(frame[name]) in _MEASURED:
+            frame[name] = frame[name].mask(frame[name].isna()).astype(float)
     return Table(frame, origin=origin, doubts=doubts)
 
 
