@@ -11,6 +11,7 @@ from cpue.model.families.counts import LARGEST_THETA, NegativeBinomial
 from cpue.model.families.tweedie import POWER_BOUNDS, Tweedie
 from cpue.model.part import Part
 from cpue.model.terms.coding import FixedCoding
+from cpue.model.terms.smooths import SmoothCoding
 from cpue_common.errors import listing
 from cpue_common.language import say
 from cpue_common.tables.names import find_column
@@ -33,7 +34,14 @@ def part_title(name: str) -> str:
 
 
 def cautions(part: Part) -> list[str]:
-    found = [*_slopes(part), *_numerals(part), *_family(part), *_scale(part), *_separation(part)]
+    found = [
+        *_slopes(part),
+        *_numerals(part),
+        *_date_line(part),
+        *_family(part),
+        *_scale(part),
+        *_separation(part),
+    ]
     title = part_title(part.problem.name)
     if part.aliased:
         terms = listing(f"{label} ({count})" for label, count in part.aliased.items())
@@ -98,6 +106,27 @@ def _numerals(part: Part) -> list[str]:
                         f"Write as.numeric({node}) or factor({node}).",
                         f"{node.name} は数値が文字列として入っており、因子として扱われる。"
                         f"as.numeric({node}) か factor({node}) と書くこと。",
+                    )
+                )
+    return found
+
+
+def _date_line(part: Part) -> list[str]:
+    """Longitudes on both sides of 180°, with an empty ocean between them on the number line."""
+    found = []
+    for coding in (coding for coding in part.columns if isinstance(coding, SmoothCoding)):
+        if any(margin.basis == "cc" for margin in coding.term.margins):
+            continue
+        for variable in coding.variables[: len(coding.term.covariates)]:
+            x = part.encoding.points[coding].values[variable]
+            if -180 <= x.min() < -170 and 170 < x.max() <= 180 and np.diff(np.sort(x)).max() > 60:
+                name = variable.expression
+                found.append(
+                    say(
+                        f"{name} seems to cross 180°, where {coding.term.label} takes neighbours "
+                        f"to be a world apart. Derive a column of {name} %% 360, and use that.",
+                        f"{name} は 180° をまたぐと思われ、{coding.term.label} は隣り合う点を最も"
+                        f"遠い点として扱う。derive で {name} %% 360 の列を作り、それを使うこと。",
                     )
                 )
     return found

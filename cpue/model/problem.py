@@ -89,7 +89,7 @@ def set_up(
     if presence_logbook is None:
         logbook = presence_logbook = _complete(logbook, [formula, presence], weights)
     else:
-        logbook = _complete(logbook, [formula], weights)
+        logbook = _complete(logbook, [formula], weights, needs_zeros=False)
         presence_logbook = _spelt_like(logbook, presence_logbook)
         if find_column(presence_logbook.frame.columns, frequency) is None:
             frequency = None
@@ -146,7 +146,9 @@ def _with_tilde(text: str) -> str:
     return text if getattr(node, "operator", "") == "~" else f"~ {text}"
 
 
-def _complete(logbook: Logbook, formulas: list[Formula], weights: list[str]) -> Logbook:
+def _complete(
+    logbook: Logbook, formulas: list[Formula], weights: list[str], *, needs_zeros: bool = True
+) -> Logbook:
     used = [name for formula in formulas for name in used_columns(formula, logbook)]
     year = find_column(logbook.frame.columns, logbook.settings.year)
     if year is None:
@@ -161,7 +163,34 @@ def _complete(logbook: Logbook, formulas: list[Formula], weights: list[str]) -> 
         if column in logbook.table.doubts and (doubt := logbook.stray_text(column)):
             raise doubt
     weighing = [name for text in weights for name in columns(_weight(text, logbook), logbook.frame)]
-    return logbook.drop_blanks([year, *used, *weighing])
+    complete = logbook.drop_blanks([year, *used, *weighing])
+    if needs_zeros and len(complete.frame) < len(logbook.frame):
+        _warn_of_lost_zeros(logbook, complete, formulas[0], [*used, *weighing])
+    return complete
+
+
+def _warn_of_lost_zeros(
+    before: Logbook, after: Logbook, formula: Formula, used: list[Hashable]
+) -> None:
+    """A column that is filled in only where there was a catch takes the zeros with it."""
+    modelled = used_columns(Formula(formula.response, ()), before)
+    if not modelled or before.frame[modelled[0]].dtype.kind not in "iuf":
+        return
+    catches = before.numbers(modelled[0]), after.numbers(modelled[0])
+    (zeros, others), (zeros_left, others_left) = (((c == 0).sum(), (c > 0).sum()) for c in catches)
+    lost = zeros - zeros_left
+    if lost >= 5 and others and others_left / others - zeros_left / zeros > 0.1:
+        blank = before.frame[list(dict.fromkeys(used))][catches[0] == 0].isna().sum().idxmax()
+        warn(
+            say(
+                f"Blanks in {blank} remove {lost / zeros:.0%} of the zero catches but "
+                f"{1 - others_left / others:.0%} of the others, so the index is too high. Fill "
+                "them in, or give a delta model a presence_logbook.",
+                f"{blank} の空欄により、漁獲ゼロの記録の {lost / zeros:.0%} が除かれる（有漁の記録"
+                f"では {1 - others_left / others:.0%}）ため、指数は過大になる。空欄を埋めるか、"
+                "デルタモデルに presence_logbook を与えること。",
+            )
+        )
 
 
 def _is_product(node: Node) -> bool:
