@@ -1,6 +1,8 @@
 """A user's prediction grid, and the check that predictions stay near the data."""
 
 from collections.abc import Collection, Hashable, Iterable, Mapping
+from difflib import SequenceMatcher
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -39,18 +41,28 @@ def grid_axis(
     spelling = {column: find_column(grid.frame.columns, column) for column in used}
     keys = [c for c in (groups.year, *groups.by) if find_column(grid.frame.columns, c) is not None]
     found = [c for c in spelling if spelling[c] is not None and c not in groups.frame]
-    if not found:
-        remedy = (
-            f"It needs one or more of: {listing(c for c in spelling if c not in groups.frame)}."
+    lacking = [c for c in spelling if spelling[c] is None and c not in groups.frame]
+    if not found and not (keys and settings.grid_weight):
+        # Selection may have dropped its covariates, and the index still stands.
+        if all(find_column(model.logbook.frame.columns, c) is None for c in grid.frame):
+            remedy = f"It needs one or more of: {listing(lacking)}." if lacking else "Remove it."
+            raise grid.error("the grid has none of the model's covariates", remedy=remedy)
+        warn(
+            say(
+                "The grid has none of the fitted model's covariates, so its cells are all alike.",
+                "グリッドには推定したモデルの共変量がなく、どのセルも同じ値になる。",
+            )
         )
-        raise grid.error("the grid has none of the model's covariates", remedy=remedy)
+    _warn_of_near_misses(lacking, grid, model)
     for column in (*found, *keys, *filter(None, [settings.grid_weight])):
         if (blank := grid.frame[grid.column(column)].isna()).any():
             remedy = "Fill it in, or remove the cell."
             raise grid.error(
                 "the grid has a blank", row=blank.idxmax(), column=column, remedy=remedy
             )
-    cells = pd.DataFrame({column: grid.frame[grid.column(column)] for column in found})
+    cells = pd.DataFrame(
+        {column: grid.frame[grid.column(column)] for column in found}, grid.frame.index
+    )
     try:
         for column in (column for column in found if column in ranges):
             values = pd.Series(grid.numbers(column), index=cells.index)
@@ -78,6 +90,20 @@ def grid_axis(
     return Axis(
         cells.reset_index(drop=True), weights / np.where(extent, extent, 1)[:, None], extent
     )
+
+
+def _warn_of_near_misses(lacking: Iterable[Hashable], grid: Logbook, model: Model) -> None:
+    """A covariate that the grid calls `depth_m` or `latitude` would be held at its mean."""
+    spare = [c for c in grid.frame if find_column(model.logbook.frame.columns, c) is None]
+    for column, other in product(lacking, spare):
+        wanted, own = (fold_name(name).casefold() for name in (column, other))
+        if own.startswith(wanted) or SequenceMatcher(None, wanted, own).ratio() >= 0.75:
+            warn(
+                say(
+                    f"The grid has {other} but no {column}, which so keeps its usual role.",
+                    f"グリッドには {other} はあるが {column} がないため、既定の扱いのままとした。",
+                )
+            )
 
 
 def _folded(cells: pd.Series) -> Floats:

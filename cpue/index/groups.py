@@ -18,6 +18,7 @@ from cpue_common.tables import find_column
 from indices.build import MOST_ROWS
 
 _MOST_YEARS = 500
+_OWN_COLUMNS = ("year", "value", "se_log", "lower", "upper", "relative", "nominal", "n", "note")
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +74,9 @@ def find_groups(model: Model, by_names: Sequence[str]) -> Groups:
     logbook, records = model.logbook, model.records
     year = logbook.column(logbook.settings.year)
     by = tuple(dict.fromkeys(c for c in map(logbook.column, by_names) if c != year))
+    if taken := [column for column in by if column in _OWN_COLUMNS]:
+        cause = f"the index has a column '{taken[0]}' of its own, and cannot be by another"
+        raise InputError(cause, remedy="Give it another name with logbook.rename.")
     tables = [(records, model.frequency)]
     if not model.has_one_table:
         tables.append((model.parts[0].problem.records, model.parts[0].problem.data.frequency))

@@ -1,15 +1,15 @@
 """The role of every covariate in the index: averaged over, held fixed, or set to zero."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any, TypeVar
 
-import numpy as np
 import pandas as pd
 
 from cpue.expressions import columns, evaluate
 from cpue.expressions.nodes import Name
-from cpue.expressions.values import is_text, level_name
+from cpue.expressions.values import is_date, is_text, level_name
 from cpue.index.axes import Axis, Observed, joined, observed_axis, with_nesting, within_groups
 from cpue.index.grid import grid_axis, settle_derived, warn_if_unfished, within_range
 from cpue.index.groups import Groups, find_groups
@@ -61,9 +61,9 @@ def lay_out(model: Model, settings: IndexSettings, grid: TableSource | None = No
         if column in uses and column not in roles
     }
     numeric = {c: _parts(uses[c]) for c in uses if c not in roles and _is_numeric(c, uses[c])}
+    ranges = _ranges(uses)
     axes: list[Axis] = []
     if (source := settings.grid if grid is None else grid) is not None:
-        ranges = {column: _range(column, parts[0]) for column, parts in numeric.items()}
         axes.append(grid_axis(source, model, groups, uses, ranges, settings))
         for column in axes[0].cells:
             if column in at | weights | levels:
@@ -90,12 +90,15 @@ def lay_out(model: Model, settings: IndexSettings, grid: TableSource | None = No
     held = {}
     for column in (column for column in free if column not in roles):
         part = uses[column][0][1]
-        if column in at and column in numeric:
-            value = finite_numbers(pd.Series([at[column]], name=column), str(column))
-            limits = _range(column, part)
-            held[column] = within_range(pd.Series(value), column, limits, settings.out_of_range)[0]
+        if column not in at:
+            held[column] = _mean(column, model, part)
+        elif column in ranges:
+            value = pd.Series([_held_at(column, at[column], float, "a number")])
+            held[column] = within_range(value, column, ranges[column], settings.out_of_range)[0]
+        elif is_date(part.problem.records.logbook.frame[column]):
+            held[column] = _held_at(column, at[column], datetime.fromisoformat, "a date")
         else:
-            held[column] = at[column] if column in at else _mean(column, model, part)
+            held[column] = at[column]
         shown = f"{held[column]:.6g}" if isinstance(held[column], float) else held[column]
         mean = "" if column in at else say(", its mean", "（平均値）")
         roles[column] = "held", say(f"Held at {shown}{mean}", f"{shown} に固定{mean}")
@@ -206,11 +209,22 @@ def _observed(
     return Observed((column,), (Name(str(column)),), (part,))
 
 
-def _range(column: Hashable, part: Part) -> tuple[float, float]:
-    cells = part.problem.records.logbook.frame[column]
-    return (
-        (-np.inf, np.inf) if cells.dtype.kind == "M" else (float(cells.min()), float(cells.max()))
-    )
+def _ranges(uses: Mapping[Hashable, Uses]) -> dict[Hashable, tuple[float, float]]:
+    """Of the columns of numbers that some slope or smooth would extrapolate."""
+    ranges = {}
+    for column, own in uses.items():
+        cells = own[0][1].problem.records.logbook.frame[column]
+        if cells.dtype.kind in "iuf" and not all(variable.is_factor for variable, _ in own):
+            ranges[column] = float(cells.min()), float(cells.max())
+    return ranges
+
+
+def _held_at(column: Hashable, value: object, read: Callable[[str], Given], what: str) -> Given:
+    try:
+        return read(str(value))
+    except ValueError:
+        cause, remedy = f"index.at gives {column} '{value}'", f"It must be {what}."
+        raise InputError(cause, remedy=remedy) from None
 
 
 def _mean(column: Hashable, model: Model, part: Part) -> Any:

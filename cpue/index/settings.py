@@ -2,12 +2,24 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from cpue_common.settings import OneOrMore, Settings, StudyPath
 
 Level = bool | int | float | str
 Weight = Annotated[float, Field(ge=0)]
+
+
+def _by_name(weights: object) -> object:
+    """From Python, weights may be a Series, and their levels numbers."""
+    if not hasattr(weights, "items"):
+        return weights
+    from cpue.expressions.values import level_name
+
+    return {key if isinstance(key, str) else level_name(key): w for key, w in weights.items()}
+
+
+Weighting = Annotated[Literal["equal", "observed"] | dict[str, Weight], BeforeValidator(_by_name)]
 
 
 class IndexSettings(Settings):
@@ -22,9 +34,7 @@ class IndexSettings(Settings):
     bias_correction: bool = True
     """Whether a logged response gives its mean, exp(prediction + variance / 2), or its median."""
 
-    weights: dict[str, Literal["equal", "observed"] | dict[str, Weight]] = Field(
-        default_factory=dict
-    )
+    weights: dict[str, Weighting] = Field(default_factory=dict)
     """How to weight the levels of a column: `equal`, `observed` (by their share of the records),
     or a weight for each, such as `{ area = { north = 1200, south = 300 } }`. A numeric covariate
     named here is averaged over its values and not held at its mean."""

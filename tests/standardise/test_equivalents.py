@@ -1,6 +1,7 @@
 """Two ways to say one thing give one index, and what R would read otherwise is refused."""
 
 import warnings
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -165,15 +166,70 @@ def test_what_would_be_misread_is_refused(fishery, formula, family, said):
         ("log(rate) ~ year + offset(log(hooks * depth))", {"hooks": 9}, "does not name depth"),
         ("rate ~ year + typed", {}, "numbers as text"),
         ("rate ~ year + te(longitude, depth)", {}, "no records near it"),
+        ("rate ~ year + s(longitude)", {}, "seems to cross 180°"),
+        ("cpue ~ year + length", {}, "Blanks in length remove 100% of the zero catches but 0%"),
     ],
 )
 def test_an_index_that_may_mislead_draws_a_warning(fishery, formula, at, said):
     longitude = (fishery["hooks"] / 5 + 335) % 360 - 180
     frame = fishery.assign(typed=(fishery["hooks"] / 4).astype(str), longitude=longitude)
+    frame["length"] = frame["depth"].where(frame["cpue"] > 0)
     with pytest.warns(cpue.CpueWarning, match=said):
         cpue.fit(frame, formula).index(at=at)
+
+
+def test_a_grid_whose_column_is_misnamed_draws_a_warning(fishery):
+    grid = pd.DataFrame({"area": ["east"], "depth_m": [50]})
+    with pytest.warns(cpue.CpueWarning, match="has depth_m but no depth"):
+        cpue.fit(fishery, "rate ~ year + area + depth").index(grid=grid)
+
+
+def test_a_grid_outlives_the_selection_that_drops_its_covariate(fishery):
+    fitted = cpue.fit(fishery, "rate ~ year + hooks", "lognormal", selection={"criterion": "bic"})
+    assert fitted.results["formula"] == "rate ~ year"
+    with pytest.warns(cpue.CpueWarning, match="cells are all alike"):
+        same(fitted.index(grid=pd.DataFrame({"hooks": [60, 70]})), fitted.index())
+
+
+def test_numbers_held_as_objects_are_numbers(fishery):
+    plain = cpue.fit(fishery, "rate ~ year + depth", "gamma").index()
+    for depth in (fishery["depth"].astype(object), fishery["depth"].astype(str).map(Decimal)):
+        same(cpue.fit(fishery.assign(depth=depth), "rate ~ year + depth", "gamma").index(), plain)
+
+
+def test_a_slope_beside_classes_is_kept_within_range(fishery):
+    fitted = cpue.fit(fishery, "rate ~ year + depth + I(depth > 100)", "gamma")
+    for keys in ({"at": {"depth": 9999}}, {"grid": pd.DataFrame({"depth": [50, 9999]})}):
+        with pytest.raises(cpue.InputError, match="far outside"):
+            fitted.index(**keys)
+
+
+def test_a_grid_may_hold_only_the_size_of_each_area(fishery):
+    fitted = cpue.fit(fishery, "rate ~ year * area", "gamma")
+    grid = pd.DataFrame({"area": ["west", "east", "north"], "km2": [3, 1, 2]})
+    total = fitted.index(by="area", grid=grid, grid_weight="km2", total=True).to_frame()
+    means = fishery.groupby(["area", "year"])["rate"].mean()
+    np.testing.assert_allclose(total["value"], means * np.repeat([1, 2, 3], 6), rtol=1e-6)
+
+
+def test_weights_and_dates_as_python_has_them(squares):
+    fitted = cpue.fit(squares, "rate ~ year * factor(age)", "gamma")
+    named = fitted.index(weights={"age": {"1": 1, "2": 5, "3": 2}})
+    same(fitted.index(weights={"age": pd.Series([5, 1, 2], index=[2.0, 1.0, 3.0])}), named)
+    dated = squares.assign(date=pd.Timestamp("2001") + pd.to_timedelta(squares["hooks"] - 1, "D"))
+    by_date = cpue.fit(dated, "rate ~ year + day_of_year(date)", "gamma")
+    by_number = cpue.fit(dated, "rate ~ year + hooks", "gamma")
+    same(by_date.index(at={"date": "2001-03-01"}), by_number.index(at={"hooks": 60}))
+
+
+def test_a_group_cannot_take_the_name_of_a_column_of_the_index(fishery):
+    with pytest.raises(cpue.InputError, match="of its own"):
+        cpue.fit(fishery.assign(n=fishery["area"]), "rate ~ year * n").index(by="n")
 
 
 def test_an_ordinary_model_draws_no_warning(fishery):
     with warnings.catch_warnings(action="error"):
         cpue.fit(fishery, "log(rate) ~ year + area + te(hooks, depth)").index()
+        frame = fishery.assign(length=fishery["depth"].where(fishery["cpue"] > 0))
+        keys = {"presence": "~ year", "presence_logbook": frame}
+        cpue.fit(frame, "cpue ~ year + length", "delta-gamma", **keys).index()
