@@ -21,9 +21,6 @@ class ProductionSections(StockSections):
     @model_validator(mode="before")
     @classmethod
     def _sweep_as_variants(cls, data: Any) -> Any:
-        if not isinstance(data, dict):
-            return data
-        data = {key: value for key, value in data.items() if key != "mse" or value is not False}
         # Whatever is malformed here gets its own message from the fields' validation.
         with suppress(InputError, KeyError, TypeError, AttributeError):
             return data | {"variants": _with_cells(data["production"], data.get("variants", {}))}
