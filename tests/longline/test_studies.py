@@ -29,6 +29,9 @@ def tuna(monkeypatch):
 def test_the_bycatch_models_run_as_variants_and_follow_the_truth(tuna):
     changes = {"longline.unreported": tuna["longline"]["unreported"], "diagnostics.enabled": False}
     run = cpue.run("models.toml", overrides=changes)
+    plain = run.outcomes["standardise"].result.estimate.index
+    assert plain.description.units == "fish per 1000 hooks"
+    assert plain.table["value"].mean() == approx(plain.table["nominal"].mean(), rel=0.2)
     assert len(run.variants) == 5 and not run.failed_variants
     truth = pd.read_csv("truth.csv", index_col="year")["longline_abundance"].loc[1996:2019]
     series = {name: done.index for name, done in {"base": run, **run.variants}.items()}
