@@ -133,8 +133,8 @@ def fit_grid(
     found = resumable_map(task, planned, say("Cells of the grid", "グリッドのセル"))
     fits = []
     for own, arrays in zip(planned, found, strict=True):
-        minimum = Minimum(**{name: a if a.ndim else a.item() for name, a in arrays.items()})
-        fits.append(describe(build_problem(own, series, inputs), minimum).without_samples())
+        keys: dict[str, Any] = {name: a if a.ndim else a.item() for name, a in arrays.items()}
+        fits.append(describe(build_problem(own, series, inputs), Minimum(**keys)).without_samples())
     objectives = [fit.minimum.value if fit.minimum.converged else np.nan for fit in fits]
     if np.isnan(objectives).all():
         # The outputs are still written, and marked as not converged.

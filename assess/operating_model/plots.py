@@ -205,6 +205,6 @@ def plot_catch_curve(curve: CatchCurve) -> Figure:
     points = curve.points
     axes.plot(points["age"], np.log(points["observed"]), "o", color=BLACK)
     axes.plot(points["age"], np.log(points["fitted"]), color=BLUE)
-    axes.set(xlabel=_class_label("age"), ylabel=say("ln(share of the catch)", "ln(漁獲割合)"))
+    axes.set(xlabel=_class_label("age"), ylabel=say("ln(share of the catch)", "ln(年齢組成)"))
     whole_years(axes)
     return figure

@@ -119,7 +119,20 @@ def _estimates(result: OperatingModel, labels: dict[str, str]) -> list[Block]:
         caption += say(" Percentiles are over the weighted grid.", "分位点はグリッドの重みによる。")
     frame.insert(1, "description", [labels.get(name, name) for name in frame["quantity"]])
     shown = labels | {"quantity": say("Key", "キー"), "description": labels["quantity"]}
-    return [Table("operating_model_estimates", caption, frame, shown)]
+    central = result.central
+    fixed = pd.DataFrame(
+        [(name, value) for name, value in central.scalars.items() if name not in central.estimated],
+        columns=["quantity", "central"],
+    )
+    assumed = say(
+        "Values that the central cell takes as given. m is natural mortality at that age, and "
+        "sigma_r the SD of log recruitment.",
+        "中心セルで固定した値。m はその年齢の自然死亡係数、sigma_r は加入量の対数の標準偏差。",
+    )
+    return [
+        Table("operating_model_estimates", caption, frame, shown),
+        Table("operating_model_assumptions", assumed, fixed, shown),
+    ]
 
 
 def _projections(result: OperatingModel, labels: dict[str, str]) -> list[Block]:
@@ -176,6 +189,7 @@ def _grid(result: OperatingModel, labels: dict[str, str]) -> list[Block]:
     cells = result.cells()
     cells = cells[[*cells.columns[: cells.columns.get_loc("on_bound") + 1], "b0", "depletion"]]
     formats = {"prior": ".1%", "weight": ".1%", "objective": ".2f"}
+    weighted_by = {"prior": say("prior", "事前の重み"), "likelihood": say("likelihood", "尤度")}
     pairs = say("Weights summed by pairs of axes.", "軸の組ごとに合計した重み。")
     return [
         Table(
@@ -184,6 +198,7 @@ def _grid(result: OperatingModel, labels: dict[str, str]) -> list[Block]:
             pd.DataFrame(rows, columns=list(headings)),
             headings,
             formats,
+            wording={"weighting": weighted_by},
         ),
         Figure("operating_model_grid_weights", pairs, partial(plots.plot_grid_weights, grid)),
         Table(

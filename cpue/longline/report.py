@@ -68,6 +68,8 @@ def summary_blocks(result: Longline) -> list[Block]:
     frame, by = result.to_frame(), list(result.index.by)
     if by:
         frame["index"] = result.index.group_labels()
+    else:
+        frame["index"] = frame["index"].replace({n: _labels()[n] for n in ("constant", "variable")})
     caption = say(
         "The index after the longline steps. The first series has its 95% interval.",
         "はえ縄の各処理を行った後の指数。最初の系列には 95% 区間を示す。",

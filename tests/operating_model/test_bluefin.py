@@ -63,7 +63,7 @@ def central(problem):
     return with_errors(fit_cell(problem({})))
 
 
-def test_published_age_shift(folder, expected):
+def test_published_age_shift(folder, expected, agreement):
     tables = folder / "report-tables"
     original, weights = (
         tables / "surface_age_original.csv",
@@ -72,6 +72,7 @@ def test_published_age_shift(folder, expected):
     solved = assess.shift_ages(original, weights["weight_t"], weight_ratio="weight_ratio")
     published = list(expected["surface_shift_p"]["value"].values())
     assert solved["proportion"].tolist() == approx(published, abs=1e-4)
+    agreement("CCSBT (2009)", "Surface fishery's age shift", "p", published, solved["proportion"])
     table = pd.read_csv(original)
     moved = assess.shift_ages(table.assign(p=published), proportion="p")
     assert moved.to_numpy() == approx(

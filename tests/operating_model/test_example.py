@@ -40,6 +40,9 @@ def test_from_logbook_to_projections(cli, tmp_path):
     performance = pd.read_csv(out / "tables" / "operating_model_performance.csv")
     for _, rows in performance.groupby(["year", "base_year"]):
         assert rows["median"].is_monotonic_decreasing
+    assumed = pd.read_csv(out / "tables" / "operating_model_assumptions.csv", index_col=0)
+    assert assumed["central"][["steepness", "m10"]].tolist() == [0.7, 0.12]
+    assert "m4" not in assumed.index
     drawn = {path.stem.removeprefix("operating_model_") for path in (out / "figures").iterdir()}
     assert drawn >= {
         *("trajectories", "projections", "grid_weights", "index_fits", "composition_fits"),
