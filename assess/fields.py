@@ -23,10 +23,10 @@ def _with_labels(value: object) -> object:
     """A Series as a table, so that it is matched by its ages or years and not taken as a list."""
     if not isinstance(value, pd.Series):
         return value
-    if value.index.names == [None]:
-        yearly = pd.to_numeric(value.index, errors="coerce").min() >= 1000
-        value = value.rename_axis("year" if yearly else "age")
-    return value.reset_index(name="value")
+    if value.index.names != [None]:
+        return value.reset_index(name="value")
+    yearly = pd.to_numeric(value.index, errors="coerce").min() >= 1000
+    return value.rename_axis("year" if yearly else "age").reset_index(name="value")
 
 
 #: For `Annotated[tuple[float, ...], Listed]`: a lone number or word counts as a list of one.

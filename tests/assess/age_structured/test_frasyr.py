@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import assess
+import cpue
 from indices.sources import read_indices
 
 CURVES = {"HS": "hockey-stick", "BH": "beverton-holt", "RI": "ricker"}
@@ -152,3 +153,20 @@ def test_the_long_layout_holds_the_same_stock(folder):
         (stock.maturity, "maa"),
     ):
         assert_allclose(values, pd.read_csv(folder / f"estb_{name}.csv", index_col=0))
+
+
+def test_a_study_takes_its_stock_and_indices_from_one_long_file(folder, cases):
+    long, case = folder / "all_dummy_data_estb.csv", cases["estb_allF_ls"]
+    tables = dict.fromkeys(("catch_numbers", "weight_at_age", "maturity"), long)
+    study = {
+        "stock": tables | {"natural_mortality": 0.4},
+        "indices": [
+            {"name": str(number), "source": long, "tracks": "numbers", "ages": [0, last]}
+            for number, last in enumerate(case["args"]["max.age"], 1)
+        ],
+        "vpa": {"objective": "least-squares", "bootstrap": {"replicates": 0}},
+    }
+    results = cpue.run(study, overrides={"vpa.retrospective.peels": 0}).results["vpa"]
+    wanted = case["result"]
+    assert results["objective"] == pytest.approx(wanted["objective"], rel=1e-6)
+    assert results["ssb"] == pytest.approx(wanted["ssb"][-1], rel=1e-4)

@@ -203,6 +203,7 @@ def test_the_demo_finds_its_true_stock_and_its_study_repeats(tmp_path, cli):
     ours, true = (pd.read_csv(tmp_path / name) for name in ("timeseries.csv", "input/truth.csv"))
     assert_allclose(ours["ssb"], true["ssb"], rtol=0.1)
     quick = {
+        "diagnostics.enabled": False,
         "recruitment.candidates": False,
         "recruitment.replicates": 0,
         "vpa.bootstrap.replicates": 0,
