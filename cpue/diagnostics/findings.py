@@ -156,7 +156,7 @@ def _residuals(found: Findings, residuals: Residuals, rng: np.random.Generator) 
         tests = correlation_tests(residuals, series, found.settings.sample, rng)
         add("residual_tests", pd.DataFrame(tests))
     with found.attempt("residual_patterns"):
-        each = patterns.patterns(residuals, patterns.covariates(found.model, sheet))
+        each = patterns.patterns(residuals, patterns.covariates(found.model, sheet, part))
         found.patterns += each
         for own in each:
             add("residual_classes", own.table.assign(against=own.against)[["against", *own.table]])

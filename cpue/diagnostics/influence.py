@@ -164,7 +164,8 @@ def _classes(
                 np.array(variable.levels)[own[examples]]
                 for variable, own in zip(variables, values, strict=True)
             ]
-            return Classes(name, codes, [":".join(names) for names in zip(*levels, strict=True)])
+            labels = [":".join(names) for names in zip(*levels, strict=True)]
+            return Classes(name, codes, labels).in_reading_order()
     count = 12
     if sheet.least_vessels > 1 and sheet.vessel is not None:
         count = int(np.clip(len(sheet.vessel) // (2 * sheet.least_vessels), 2, count))

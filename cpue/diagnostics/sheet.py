@@ -11,6 +11,7 @@ from cpue.diagnostics.names import columns_for
 from cpue.diagnostics.settings import DiagnosticsSettings
 from cpue.expressions.values import level_name
 from cpue.model.arrays import Flags, Floats, Integers, combinations
+from cpue.model.effects import reading_order
 from cpue.model.model import Model
 from cpue.model.part import Part
 from cpue.prepare.ledger import Logbook
@@ -32,6 +33,13 @@ class Classes:
 
     def __len__(self) -> int:
         return len(self.labels)
+
+    def in_reading_order(self) -> "Classes":
+        order = reading_order(self.labels)
+        if order == sorted(order):
+            return self
+        codes = np.append(np.argsort(order), -1)[self.codes]
+        return Classes(self.name, codes, [self.labels[place] for place in order])
 
     def crossed(self, other: "Classes") -> Integers:
         """Each row's cell in a table with these classes down and the other's across."""
@@ -111,7 +119,8 @@ class Sheet:
     def levels(self, column: Hashable) -> Classes:
         if column not in self._levels:
             codes, found = pd.factorize(self.frame[column], sort=True)
-            self._levels[column] = Classes(str(column), codes, [level_name(v) for v in found])
+            labels = [level_name(value) for value in found]
+            self._levels[column] = Classes(str(column), codes, labels).in_reading_order()
         return self._levels[column]
 
     def classes(self, column: Hashable, *, factor: bool = False) -> Classes:

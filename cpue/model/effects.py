@@ -1,7 +1,8 @@
 """What each covariate, or interacting pair, does to a part's linear predictor."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass
+import re
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -46,6 +47,29 @@ class Effect:
     @property
     def title(self) -> str:
         return " × ".join(margin.name for margin in self.margins)
+
+    def in_reading_order(self) -> "Effect":
+        margins, estimate, error = list(self.margins), self.estimate, self.standard_error
+        for axis, margin in enumerate(self.margins):
+            if margin.levels and not self.random:
+                order = reading_order(margin.levels)
+                levels = tuple(margin.levels[place] for place in order)
+                margins[axis] = Margin(margin.name, margin.values.iloc[order], levels)
+                estimate = estimate.take(order, axis)
+                error = None if error is None else error[order]
+        return replace(self, margins=tuple(margins), estimate=estimate, standard_error=error)
+
+
+def reading_order(labels: Sequence[str]) -> list[int]:
+    """Places of alphabetical labels with "2月" before "10月". Any other order is the user's."""
+    if list(labels) != sorted(labels):
+        return list(range(len(labels)))
+
+    def key(place: int) -> list[object]:
+        pieces = re.split(r"((?:^-)?[0-9]+(?:\.[0-9]+)?)", labels[place])
+        return [float(piece) if odd % 2 else piece for odd, piece in enumerate(pieces)]
+
+    return sorted(range(len(labels)), key=key)
 
 
 def effects(part: Part) -> list[Effect]:

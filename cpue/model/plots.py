@@ -20,7 +20,7 @@ _MOST_LINES = 8
 def plot_effects(effects: Sequence[Effect], label: str) -> Figure:
     """A panel for each effect, on the scale of the linear predictor."""
     figure, panels = new_figure(len(effects), columns=2, height=2.1 if len(effects) > 2 else 2.6)
-    for axes, effect in zip(panels, effects, strict=True):
+    for axes, effect in zip(panels, map(Effect.in_reading_order, effects), strict=True):
         margins, estimate = effect.margins, effect.estimate
         if len(margins) == 1:
             _single(axes, effect)

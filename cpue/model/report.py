@@ -169,12 +169,13 @@ def effect_blocks(
     )
     table = by_part(coefficient_table(model), model).drop(columns="term")
     formats = {"p_value": "p", "estimate": ",.4f", "standard_error": ",.4f"}
-    return [
-        *blocks,
-        Table(
-            "coefficients", caption, table, labels, formats, most_rows=15, wording=part_wording()
-        ),
-    ]
+    notes = {
+        "separated": "分離",
+        "aliased": "エイリアス",
+        "reference, as the first level is separated": "基準（最初の水準が分離のため）",
+    }
+    wording = part_wording() | {"note": {note: say(note, own) for note, own in notes.items()}}
+    return [*blocks, Table("coefficients", caption, table, labels, formats, 15, wording=wording)]
 
 
 def _draw(part: Part, shown: list[Effect]) -> "matplotlib.figure.Figure":

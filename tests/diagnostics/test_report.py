@@ -13,7 +13,8 @@ from cpue.diagnostics.result import Diagnostics
 from cpue.diagnostics.settings import DiagnosticsSettings
 from cpue.diagnostics.sheet import Sheets
 from cpue.diagnostics.thin_effects import masked_effects
-from cpue.model.effects import effects
+from cpue.model.effects import effects, reading_order
+from cpue.study.standardise.prose import methods_text, references
 
 
 @pytest.fixture
@@ -145,6 +146,16 @@ def test_masking_leaves_no_name_and_no_thin_cell_in_the_folder(thin, study, tmp_
     assert run.outcomes["standardise"].result.frozen_settings()["at"]["vessel"] == "Maru01"
 
 
+def test_masking_hides_the_targeting_scores_of_a_thin_year(thin, study):
+    frame = thin.assign(cod=thin["depth"], skate=thin["month"])
+    targeting = {"species": ["cod", "skate"], "components": 1}
+    keys = study(frame, "cpue ~ year + PC1", targeting=targeting, masking={})
+    run = cpue.run(keys | {"diagnostics": {"enabled": False}})
+    blocks = run.outcomes["standardise"].sections[0].blocks
+    (scores,) = (block.draw.args[1] for block in blocks if hasattr(block, "draw"))
+    assert list(scores["mean"].isna()) == [False] * 5 + [True]
+
+
 def test_masking_s_own_settings(thin, study):
     frame = thin.rename(columns={"vessel": "owner"}).assign(skipper=lambda f: "Mr " + f["owner"])
     keys = study(frame, "cpue ~ year + area")
@@ -198,3 +209,55 @@ def test_a_few_huge_catches_are_no_pass_for_dispersion(fishery, diagnose):
     (check,) = (check for check in found.checks if check.name == "dispersion")
     assert found.results["residual_tests"]["model"]["dispersion"]["effect"] < 1.2
     assert check.status == "warn" and "times that simulated" in check.reason
+
+
+def test_the_methods_name_only_what_the_final_model_has(fishery, study):
+    frame, species = fishery(400), ["cod", "skate", "sole"]
+    frame[species] = np.random.default_rng(0).gamma(1, 1, (400, 3))
+
+    def methods(formula):
+        keys = study(frame, formula, targeting={"species": species, "components": 2})
+        run = cpue.run(keys | {"diagnostics": {"enabled": False}})
+        return " ".join(methods_text(run.outcomes["standardise"].result))
+
+    text = methods("cpue ~ year + s(PC1, k=4)")
+    assert "components (PC1) of" in text and "used for smoothness." in text
+    assert [work[:6] for work in references([text])] == ["Winker"]
+    text = methods("cpue ~ year + (1|vessel)")
+    assert "no targeting term" in text and "smoothness" not in text and not references([text])
+
+
+def test_a_covariate_is_in_the_model_only_for_the_part_that_has_it(fishery, diagnose):
+    frame = fishery()
+    frame["cpue"] *= frame.index % 3 > 0
+    found = diagnose(frame, "cpue ~ year + area", "delta-gamma", model={"presence": "~ year"})
+    inside = {
+        part: own["area"]["in_model"] for part, own in found.results["residual_patterns"].items()
+    }
+    assert inside == {"model": True, "presence": False, "positive": True}
+
+
+def test_a_narrow_map_and_a_vast_multiplier_stay_readable(fishery, diagnose):
+    frame = fishery()
+    frame["lon"] = -125.3 + (frame["lon"] - 140) / 4
+    frame["cpue"] *= np.where(frame["area"] == "east", 1e5, 1)
+    figures = diagnose(frame, "cpue ~ year + area")._places().figures()
+    drawn = {own.name: own.draw() for own in figures if own.name in ("effort_map", "cdi_area")}
+    assert drawn["cdi_area"].axes[0].get_ylabel() == "Log multiplier"
+    axes = drawn["effort_map"].axes[0]
+    west, east = axes.get_xlim()
+    assert 1 <= sum(west <= tick <= east for tick in axes.get_xticks()) <= 2
+
+
+def test_months_written_as_text_are_shown_in_their_order(fishery, diagnose):
+    frame, months = fishery(), [f"{month}月" for month in range(1, 13)]
+    frame["cpue"] *= np.exp(frame["month"])
+    found = diagnose(frame.assign(month=frame["month"].astype(str) + "月"), "cpue ~ year + month")
+    by_factor = found.tables["coverage_by_factor"].groupby("level", sort=False)["records"].sum()
+    assert list(by_factor.items()) == list(zip(months, frame.groupby("month").size(), strict=True))
+    (influence,) = found._findings.influences
+    assert list(influence.effects["level"]) == months
+    assert influence.effects["effect"].is_monotonic_increasing
+    effect = effects(found._findings.model.main)[1].in_reading_order()
+    assert list(effect.margins[0].levels) == months and (np.diff(effect.estimate) > 0).all()
+    assert reading_order(["-10", "-5", "1.25", "1.5"]) == [0, 1, 2, 3]

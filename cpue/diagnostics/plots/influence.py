@@ -80,11 +80,15 @@ def plot_cdi(found: Influence) -> Figure:
     right = figure.add_subplot(grid[1, 1], sharey=middle)
     table, years = found.effects, found.annual.index.to_numpy()
     x, spread = np.arange(len(table)), NORMAL_95 * table["standard_error"]
-    back = np.exp if found.link != "identity" else np.asarray
+    # One vast multiplier or odds ratio would flatten all the others.
+    ratios = found.link != "identity" and (table["effect"] + spread.fillna(0)).max() < np.log(20)
+    back = np.exp if ratios else np.asarray
     top.vlines(x, back(table["effect"] - spread), back(table["effect"] + spread), color=BLUE)
     top.plot(x, back(table["effect"]), "o", color=BLUE)
     top.axhline(float(back(0.0)), color=BLACK, linewidth=0.6)
     label = {"log": say("Multiplier", "倍率"), "logit": say("Odds ratio", "オッズ比")}
+    if not ratios:
+        label = {"log": say("Log multiplier", "倍率の対数"), "logit": say("Log odds", "対数オッズ")}
     top.set(ylabel=label.get(found.link, say("Effect", "効果")), xticks=[])
     top.locator_params("y", nbins=3)
     rows, columns = np.nonzero(found.shares > 0)

@@ -83,6 +83,10 @@ def draw_map(axes: Axes, grid: Grid, values: Floats, aspect: float, **style: Any
     if len(north):
         axes.set_xlim(*grid.east_edges[[east.min(), east.max() + 1]])
         axes.set_ylim(*grid.north_edges[[north.min(), north.max() + 1]])
+    # A long, narrow ground has room for few labels across it.
+    tall = np.ptp(axes.get_ylim()) / np.ptp(axes.get_xlim()) / aspect
+    if tall > 1.6:
+        axes.xaxis.set_major_locator(MaxNLocator(2, steps=[1, 2, 5, 10], min_n_ticks=1))
     return image
 
 

@@ -46,7 +46,7 @@ def _residual_lines() -> list[tuple[str, tuple[str, ...], str, str]]:
         (
             "dispersion",
             ("dispersion",),
-            say("Dispersion", "過分散"),
+            say("Dispersion", "ばらつき"),
             say(
                 "Check the largest catches, add a missing term, or try another family.",
                 "極端に大きい漁獲を確認し、不足している項を加えるか、他の分布族を試すこと。",
@@ -102,28 +102,27 @@ def _residual_test(
         for row in shown.itertuples()
     ]
     reason = say("; ".join(sentences) + ".", "、".join(sentences) + "。")
-    if not grades.any() and (shown["p_value"] < LEVEL).any():
-        reason += say(" Significant, but of no practical size.", "有意だが実質的な大きさではない。")
-    statuses: tuple[Status, ...] = ("pass", "warn", "fail")
     grade = int(grades.max())
     if name == "dispersion" and not grade and (raw := _raw_dispersion(found)):
         grade, reason = 1, reason + raw
+    if not grade and (shown["p_value"] < LEVEL).any():
+        reason += say(" Significant, but of no practical size.", "有意だが実質的な大きさではない。")
+    statuses: tuple[Status, ...] = ("pass", "warn", "fail")
     return Check(name, statuses[grade], title, reason, remedy)
 
 
 def _raw_dispersion(found: Findings) -> str:
-    """Normal scores tame a few huge catches, which DHARMa's ratio of raw variances shows."""
+    """Normal scores tame the largest catches, which DHARMa's ratio of raw variances weighs."""
     table = found.table("residual_simulation")
-    high = table[
-        (table["dispersion_ratio"] > _RAW_DISPERSION) & (table["dispersion_p_value"] < LEVEL)
-    ]
-    if high.empty:
+    sizes = np.abs(np.log(table["dispersion_ratio"].clip(lower=1e-300)))
+    sizes = sizes[(sizes > np.log(_RAW_DISPERSION)) & (table["dispersion_p_value"] < LEVEL)]
+    if sizes.empty:
         return ""
-    worst = high.sort_values("dispersion_ratio").iloc[-1]
-    ratio, where = worst["dispersion_ratio"], _where(found, worst["part"])
+    worst = table.loc[sizes.idxmax()]
+    ratio, where = worst["dispersion_ratio"], _where(found, str(worst["part"]))
     return say(
-        f" But on the response's scale the variance is {ratio:.1f} times that simulated{where}.",
-        f"ただし応答変数の尺度では、分散がシミュレーションの {ratio:.1f} 倍である{where}。",
+        f" But on the response's scale the variance is {ratio:,.2f} times that simulated{where}.",
+        f"ただし応答変数の尺度では、分散がシミュレーションの {ratio:,.2f} 倍である{where}。",
     )
 
 

@@ -116,8 +116,10 @@ def _patterns(found: Findings) -> list[Block]:
         )
         blocks.append(Paragraph(text))
     caption = say(
-        "The share of the residuals' variance that lies between each variable's classes.",
-        "残差の分散のうち、各変数の階級間の差で説明される割合。",
+        "The share of the residuals' variance that lies between each variable's classes. The fit "
+        "leaves little for a factor in the model, whose p-value is then mostly chance.",
+        "残差の分散のうち、各変数の階級間の差で説明される割合。モデルに含む因子では"
+        "ほぼゼロとなり、その p 値は主に偶然による。",
     )
     blocks += table("residual_patterns", found.table("residual_patterns"), caption, effect=".1%")
     for name in ("residual_classes", "residual_year_area"):

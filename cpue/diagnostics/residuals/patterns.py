@@ -32,19 +32,20 @@ class Pattern:
     centres: Floats | None = None
 
 
-def model_columns(model: Model) -> dict[Hashable, bool]:
-    """The columns of the model's terms, and whether each is a factor by its own values."""
+def model_columns(model: Model, scope: str = "model") -> dict[Hashable, bool]:
+    """The columns of the model's terms, or one part's, and whether each is itself a factor."""
     found: dict[Hashable, bool] = {}
-    for variable in (v for part in model.parts for c in part.columns for v in c.variables):
+    parts = [part for part in model.parts if scope in ("model", part.problem.name)]
+    for variable in (v for part in parts for c in part.columns for v in c.variables):
         for column in variable.columns:
             named = variable.is_factor and find_column([column], variable.name) is not None
             found[column] = found.get(column, False) or named
     return found
 
 
-def covariates(model: Model, sheet: Sheet) -> list[tuple[Classes, bool]]:
-    """The year, the model's columns, and the likely ones that it leaves out."""
-    used = model_columns(model)
+def covariates(model: Model, sheet: Sheet, scope: str = "model") -> list[tuple[Classes, bool]]:
+    """The year, the model's columns and the likely ones left out; and whether `scope` has each."""
+    used, inside = model_columns(model), model_columns(model, scope)
     roles = {role: sheet.column(role) for role in ("season", "area", "vessel", "depth")}
     factors = [roles["area"], roles["vessel"]]
     names = [*used, *sheet.settings.covariates, *sheet.logbook.settings.factors, *roles.values()]
@@ -53,8 +54,8 @@ def covariates(model: Model, sheet: Sheet) -> list[tuple[Classes, bool]]:
     for column in (c for c in columns if c is not None and str(c) != sheet.year.name):
         if sheet.frame[column].dtype.kind != "M":
             classes = sheet.classes(column, factor=used.get(column, False) or column in factors)
-            found.append((classes, column in used))
-    return [(classes, inside) for classes, inside in found if len(classes) > 1]
+            found.append((classes, column in inside))
+    return [pair for pair in found if len(pair[0]) > 1]
 
 
 def patterns(residuals: Residuals, against: Iterable[tuple[Classes, bool]]) -> list[Pattern]:

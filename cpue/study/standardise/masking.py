@@ -54,6 +54,14 @@ def masked_effect_blocks(model: Model, mask: Mask) -> list[Block]:
     )
 
 
+def without_thin_scores(model: Model, mask: Mask) -> Logbook:
+    """The logbook with no targeting scores in a year of too few vessels, for their yearly means."""
+    logbook, sheet = model.logbook, _sheets(model, mask).main
+    thin = np.isin(sheet.years, sheet.thin_years)[sheet.year.codes]
+    scores = logbook.targeting.scores if logbook.targeting else ()
+    return logbook.with_columns({name: logbook.frame[name].mask(thin) for name in scores})
+
+
 def _sheets(model: Model, mask: Mask) -> Sheets:
     return Sheets(model, DiagnosticsSettings(vessel=str(mask.vessel)), mask.least_vessels)
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cpue.diagnostics.residuals.patterns import model_columns
 from cpue.index.report import nominal_meaning
 from cpue.model.cautions import part_title
 from cpue.model.families.counts import NegativeBinomial
@@ -140,8 +141,14 @@ def _data(model: Model) -> list[str]:
             f"解析には {used:,} 行を用いた（ゼロはない）。",
         ),
     ]
-    if targeting := logbook.targeting:
-        species, scores = listing(targeting.species, 30), listing(targeting.scores)
+    inside = model_columns(model)
+    if (targeting := logbook.targeting) and not inside.keys() & {*targeting.scores, "cluster"}:
+        sentences.append(
+            say("The final model has no targeting term.", "最終モデルは狙いの項を含まない。")
+        )
+    elif targeting:
+        used_scores = [score for score in targeting.scores if score in inside]
+        species, scores = listing(targeting.species, 30), listing(used_scores or targeting.scores)
         sentences.append(
             say(
                 f"Targeting was described by principal components ({scores}) of the fourth-root "
@@ -199,10 +206,14 @@ def _smoothing(model: Model) -> str:
     bases = listing(dict.fromkeys(names[m.basis] for term in smooths for m in term.margins))
     sentences = [say(f"Smooths were {bases}.", f"平滑化項には{bases}を用いた。") if smooths else ""]
     if any(part.ridge.any() for part in model.parts):
+        estimated = [say("smoothness", "平滑化パラメータ")] * bool(smooths)
+        if any(part.variances for part in model.parts):
+            estimated.append(say("the variances of random intercepts", "ランダム効果の分散"))
+        what = say(" and ", "と").join(estimated)
         sentences.append(
             say(
-                "Smoothness and variances were estimated by restricted maximum likelihood.",
-                "平滑化パラメータと分散は制限付き最尤法（REML）で推定した。",
+                f"Restricted maximum likelihood was used for {what}.",
+                f"{what}は制限付き最尤法（REML）で推定した。",
             )
         )
     else:

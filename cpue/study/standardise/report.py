@@ -14,7 +14,7 @@ from cpue.selection.report import selection_blocks, selection_results, validatio
 from cpue.selection.rivals import years_without_value
 from cpue.study.outcome import Outcome
 from cpue.study.standardise.checks import fit_checks
-from cpue.study.standardise.masking import masked_effect_blocks
+from cpue.study.standardise.masking import masked_effect_blocks, without_thin_scores
 from cpue.study.standardise.prose import methods_text, references, summary_text
 from cpue.study.standardise.result import Standardisation
 from cpue.study.standardise.settings import StandardiseSections
@@ -42,7 +42,7 @@ def describe(study: StandardiseSections, done: Standardisation) -> Outcome:
     logbooks = [model.logbook, *([] if model.has_one_table else [_presence_logbook(done)])]
     results: dict[str, Any] = {"model": done.fit.results, "index": _index_results(done)}
     data = [block for logbook in logbooks for block in ledger_blocks(logbook)]
-    data += targeting_blocks(model.logbook)
+    data += targeting_blocks(without_thin_scores(model, done.mask) if done.mask else model.logbook)
     on_model = fit_blocks(model, done.fit.results)
     if selection:
         results["selection"] = selection_results(selection, done.rivals)
