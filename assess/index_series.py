@@ -138,12 +138,12 @@ def age_class(label: object, name: str) -> tuple[int, int]:
 
 def _usable_years(index: Index, rows: NDArray[np.intp], settings: IndexSettings) -> IndexSeries:
     years = index.table["year"].to_numpy(np.int64)[rows]
-    rows, years = rows[np.argsort(years)], np.sort(years)
+    order = years.argsort()
+    rows, years = rows[order], years[order]
     values = index.table["value"].to_numpy(float)[rows]
     first, last = settings.years or (years[0], years[-1])
-    series = IndexSeries(settings, years, values, index, rows)
-    series = series.select((years >= first) & (years <= last) & ~np.isnan(values))
-    name, zeros = series.name, listing(series.years[series.values <= 0])
+    wanted, name = (years >= first) & (years <= last), settings.name
+    zeros = listing(years[wanted & (values <= 0)])
     if zeros and settings.zeros == "error":
         remedy = 'Its logarithm is needed. Correct it, or set zeros = "drop" for this index.'
         raise InputError(f"index '{name}' is zero or less in {zeros}", remedy=remedy)
@@ -154,11 +154,12 @@ def _usable_years(index: Index, rows: NDArray[np.intp], settings: IndexSettings)
                 f"指標値 {name} は {zeros} 年にゼロのため除外した。",
             )
         )
-    series = series.select(series.values > 0)
+    keep = wanted & (values > 0)
+    series = IndexSeries(settings, years[keep], values[keep], index, rows[keep])
     if not len(series.years):
         raise InputError(f"index '{name}' has no values to use", remedy="Check `years`.")
-    lacking = listing(series.years[~(np.diag(series.covariance) > 0)])
-    if settings.yearly_errors and lacking:
+    lacking = settings.yearly_errors and listing(series.years[~(np.diag(series.covariance) > 0)])
+    if lacking:
         remedy = "Add se_log to the index, or set yearly_errors = false."
         raise InputError(f"index '{name}' has no SE for {lacking}", remedy=remedy)
     if settings.rescale:

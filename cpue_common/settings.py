@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -77,6 +77,15 @@ class Settings(BaseModel):
                 raise PydanticCustomError("unknown_key", "unknown key", details)
         return data
 
+    @model_validator(mode="wrap")
+    @classmethod
+    def _refuse_truth_as_number(cls, data: Any, validate: Callable[[Any], Self]) -> Self:
+        settings = validate(data)
+        for key, given in data.items() if isinstance(data, dict) else ():
+            if _became_number(given, vars(settings).get(key)):
+                raise ValueError(f"'{key}' needs a number, not true or false")
+        return settings
+
     @classmethod
     def parse(cls, data: Mapping[str, Any], *, file: Path | None = None) -> Self:
         """Validate `data`. Paths are relative to `file`, or else to the working folder."""
@@ -94,6 +103,17 @@ class Settings(BaseModel):
     def paths(self) -> list[Path]:
         """Every path that the settings name."""
         return list(dict.fromkeys(_paths_in(self)))
+
+
+def _became_number(given: object, value: object) -> bool:
+    """Whether a true or false anywhere in `given` was read as 1 or 0."""
+    if isinstance(given, Mapping) and isinstance(value, Mapping):
+        given, value = list(given.values()), list(value.values())
+    if isinstance(value, list | tuple):
+        return any(
+            map(_became_number, given if isinstance(given, list | tuple) else [given], value)
+        )
+    return isinstance(given, bool) and type(value) in (int, float)
 
 
 def _paths_in(value: object) -> Iterator[Path]:

@@ -1,5 +1,6 @@
 """The commands, and how errors become exit statuses."""
 
+import gc
 import io
 import sys
 import warnings
@@ -41,6 +42,8 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    # Imports and figures make many small objects, and collecting often costs a tenth of a run.
+    gc.set_threshold(50_000)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # A CP932 console lacks some characters, and that must not end a finished run.

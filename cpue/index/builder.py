@@ -101,7 +101,7 @@ def build_index(
     converged = model.converged and all(part.converged for part in stand_ins.values())
     table, covariance = _with_every_year(layout, value, covariance, notes, converged)
     by, steps = tuple(map(str, groups.by)), _steps(model, settings, layout)
-    index = Index(table, covariance, by, Description(units=_units(model)), converged, steps)
+    index = Index(table, covariance, by, Description(units=_units(model, layout)), converged, steps)
     return Estimate(index, settings, layout, average, valid)
 
 
@@ -198,11 +198,19 @@ def _plain(levels: pd.Series) -> pd.Series:
     return levels.astype(int) if levels.dtype.kind == "f" and not (levels % 1).any() else levels
 
 
-def _units(model: Model) -> str | None:
-    catch, effort = model.logbook.settings.catch_unit, model.logbook.settings.effort_unit
-    if model.main.family.link == "logit" or not (catch or effort):
+def _units(model: Model, layout: Layout) -> str | None:
+    """None unless the index is the logbook's catch over its effort, and not a multiple of it."""
+    logbook, problem = model.logbook, model.main.problem
+    settings, rows = logbook.settings, problem.records.logbook
+    if model.main.family.link == "logit" or not (settings.catch_unit or settings.effort_unit):
         return None
-    return f"{catch or 'catch'} per {effort or 'unit of effort'}"
+    if settings.catch and settings.effort:
+        offset = 0 if problem.data.offset is None else problem.data.offset
+        rate = problem.response.values * np.exp(layout.offsets[problem.name] - offset)
+        expected = rows.numbers(settings.catch) / rows.numbers(settings.effort)
+        if abs(rate.sum() - expected.sum()) > 0.01 * expected.sum():
+            return None
+    return f"{settings.catch_unit or 'catch'} per {settings.effort_unit or 'unit of effort'}"
 
 
 def _steps(model: Model, settings: IndexSettings, layout: Layout) -> tuple[str, ...]:

@@ -54,6 +54,10 @@ def shared_legend(figure: Figure) -> None:
     figure.legend(list(entries.values()), labels, loc="outside upper center", ncols=columns)
 
 
+def unconverged_name(name: str) -> str:
+    return say(f"{name} (not converged)", f"{name}（未収束）")
+
+
 def _series(rows: pd.DataFrame, names: Sequence[str]) -> Iterator[tuple[str, pd.DataFrame, dict]]:
     for name, own in rows.groupby("index", sort=False):
         # A year with no row must break the line.
@@ -67,7 +71,8 @@ def plot_overlay(comparison: Comparison) -> Figure:
     figure, panels = group_panels(comparison.overlay())
     for panel, rows in panels:
         for name, own, style in _series(rows, names):
-            panel.plot(own.index, own["scaled"], label=name, **style)
+            label = name if comparison.indices[name].converged else unconverged_name(name)
+            panel.plot(own.index, own["scaled"], label=label, **style)
             if len(names) <= _MOST_BANDS:
                 limits = own["lower"], own["upper"]
                 panel.fill_between(own.index, *limits, color=style["color"], alpha=0.12, lw=0)

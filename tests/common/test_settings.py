@@ -96,3 +96,14 @@ def test_a_slip_in_a_study_is_quoted_with_its_remedy(tmp_path, line, remedy):
     with pytest.raises(InputError, match=remedy) as refusal:
         read_toml(tmp_path / "study.toml")
     assert "line 2" in str(refusal.value) and line in str(refusal.value)
+
+
+@pytest.mark.parametrize("keys", [{"size": True}, {"pair": [1, False]}, {"named": {"a": True}}])
+def test_true_is_not_a_number(keys):
+    class Numbers(Settings):
+        size: float = 1
+        pair: tuple[int, int] | None = None
+        named: dict[str, float] | None = None
+
+    with pytest.raises(InputError, match=f"{next(iter(keys))}.*needs a number"):
+        Numbers.parse(keys)

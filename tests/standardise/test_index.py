@@ -288,3 +288,20 @@ def test_frozen_settings_keep_the_cells_of_an_earlier_fit(fishery):
     grid = cells(old, ["year", "area", "vessel"], depth=old["depth"].mean())
     expected = averaged(later, grid, grid["area"].map(old["area"].value_counts()))
     np.testing.assert_allclose(table(later.index(**frozen))["value"], expected)
+
+
+@pytest.mark.parametrize(
+    ("formula", "keys", "units"),
+    [
+        ("kg / hooks ~ year", {}, "kg per hook"),
+        ("kg ~ year + offset(log(hooks))", {}, "kg per hook"),
+        ("kg ~ year + offset(log(hooks))", {"at": {"hooks": 1000}}, None),
+        ("1000 * kg / hooks ~ year", {}, None),
+        ("kg ~ year", {}, None),
+    ],
+)
+def test_units_are_stated_only_where_they_hold(fishery, formula, keys, units):
+    named = {"catch": "kg", "effort": "hooks", "catch_unit": "kg", "effort_unit": "hook"}
+    assert (
+        cpue.fit(fishery, formula, "delta-gamma", **named).index(**keys).description.units == units
+    )

@@ -14,7 +14,7 @@ from cpue_common.errors import listing
 from cpue_common.language import say
 from cpue_common.report import Block, Figure, Notice, Table
 from cpue_common.report.style import GREY, new_figure, series_style, styled, whole_years
-from indices.comparison.plots import shared_legend
+from indices.comparison.plots import shared_legend, unconverged_name
 
 _MOST_BANDS = 4
 #: Two assessments of one stock that differ by more are probably in different units.
@@ -182,6 +182,8 @@ def overview_blocks(members: Sequence[Member]) -> list[Block]:
     if "mohns_rho" not in status and "mase" not in status:
         caption = say("Each assessment in its last year.", "各資源評価の最終年の結果。")
     formats = {"advice_change": "+.1%", "mohns_rho": "+.2f", "mase": ".2f"}
+    marked = {m.name: unconverged_name(m.name) for m in members if not m.converged}
+    series = series.assign(run=series["run"].replace(marked))
     return [
         *blocks,
         Table("assessments", caption, status, labels(), formats),
