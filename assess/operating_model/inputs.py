@@ -82,7 +82,9 @@ class Sheet:
         return expected, np.column_stack([self.amounts(column) for column in columns])
 
     def unique(self, **keys: NDArray[Any]) -> None:
-        repeated = pd.DataFrame(keys).duplicated().to_numpy()
+        rows = list(zip(*(values.tolist() for values in keys.values()), strict=True))
+        first: dict[tuple[Any, ...], int] = {}
+        repeated = np.array([first.setdefault(row, at) != at for at, row in enumerate(rows)], bool)
         self.refuse(repeated, f"a second row for this {' and '.join(keys)}", None, "Keep one.")
 
     def rows_by_year(self, years: NDArray[np.int64], **keys: object) -> NDArray[np.intp]:
