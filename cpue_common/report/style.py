@@ -99,9 +99,6 @@ def png_bytes(figure: Figure) -> bytes:
     """The figure with a palette of 256 colours, which is a third of the size and looks the same."""
     figure.set_dpi(150)
     canvas = FigureCanvasAgg(figure)
-    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
-        if not axis.get_label_text():
-            axis.set_label_coords(0.5, 0.5)  # or its tick labels are measured to place no text
     with matplotlib.rc_context(_style()):
         canvas.draw()
     stream = io.BytesIO()
