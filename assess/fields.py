@@ -19,7 +19,7 @@ def _as_list(value: object) -> object:
     return (value,) if isinstance(value, Real | str) else value
 
 
-def _with_labels(value: object) -> object:
+def _with_labels(value: Any) -> object:
     """A Series as a table, so that it is matched by its ages or years and not taken as a list."""
     if not isinstance(value, pd.Series):
         return value

@@ -81,9 +81,12 @@ def run_stages(
     """Run a study's `stages`, without its variants. Warnings are kept in the result, not shown."""
     inputs = hash_inputs([*study.paths(), *([file] if file else [])])
     outcomes = dict(earlier or {})
+    chosen = {n: import_module(f"cpue.study.{n}.stage") for n in study.stages() if n in stages}
+    for stage in chosen.values():
+        if hasattr(stage, "require"):  # an optional extra, best missed before any fitting
+            stage.require()
     with use_language(study.language), collect_warnings() as messages:
-        for name in (name for name in study.stages() if name in stages):
-            stage = import_module(f"cpue.study.{name}.stage")
+        for name, stage in chosen.items():
             outcomes[name] = stage.run(study, outcomes)
             inputs |= hash_inputs(outcomes[name].inputs)
     return Run(study, file, outcomes, inputs, tuple(messages))

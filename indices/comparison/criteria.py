@@ -22,6 +22,12 @@ def criteria_table(made: Mapping[str, Provenance]) -> pd.DataFrame:
     fits = {name: own for name, own in made.items() if own.results.get("model")}
     likelihoods = {name: _likelihood_key(own.results["model"]) for name, own in fits.items()}
     validations = {name: _validation_key(own) for name, own in fits.items()}
+    densities = {
+        name: (likelihoods[name], key, fits[name].results["validation"].get("impossible"))
+        if key and likelihoods[name]
+        else None
+        for name, key in validations.items()
+    }
     rows = []
     for name, own in fits.items():
         model = own.results["model"]
@@ -32,8 +38,22 @@ def criteria_table(made: Mapping[str, Provenance]) -> pd.DataFrame:
             row |= {key: model[key] - 2 * jacobian for key in ("aic", "bic")}
         row["rmse_set"] = _set_of(name, validations)
         row["rmse"] = own.results["validation"]["rmse"] if row["rmse_set"] else np.nan
+        row["log_density"] = np.nan
+        if _set_of(name, densities):
+            row["log_density"] = own.results["validation"].get("log_density")
         rows.append(row | {"note": "" if row["set"] else _why_not(name, fits)})
-    columns = ["index", "family", "n", "set", "aic", "bic", "rmse_set", "rmse", "note"]
+    columns = [
+        "index",
+        "family",
+        "n",
+        "set",
+        "aic",
+        "bic",
+        "rmse_set",
+        "rmse",
+        "log_density",
+        "note",
+    ]
     table = pd.DataFrame(rows, columns=columns)
     for place, key in ((5, "aic"), (7, "bic")):
         table.insert(place, f"delta_{key}", table[key] - table.groupby("set")[key].transform("min"))
@@ -57,7 +77,7 @@ def _validation_key(made: Provenance) -> tuple[object, ...] | None:
     model, scores = made.results["model"], made.results.get("validation") or {}
     if not (model.get("converged") and model.get("response_hash")) or scores.get("rmse") is None:
         return None
-    return model["response_hash"], made.seed, repr(made.study.get("validation"))
+    return model["response_hash"], made.seed, scores.get("n"), repr(made.study.get("validation"))
 
 
 def _set_of(name: str, keys: Mapping[str, tuple[object, ...] | None]) -> str:

@@ -44,6 +44,7 @@ def column_labels() -> dict[str, str]:
         "family": say("Family", "分布"),
         "n": say("Records", "データ数"),
         "set": say("Set", "組"),
+        "log_density": say("Held-out log density", "検証用データの対数密度"),
         "rmse_set": say("Set", "組"),
         "note": say("Why not", "比較できない理由"),
         "check": say("Check", "点検項目"),
@@ -188,5 +189,6 @@ def _verdicts(made: Mapping[str, Provenance]) -> list[Block]:
         )
         criteria = criteria.loc[:, (criteria.notna() & (criteria != "")).any()]
         formats = dict.fromkeys(["aic", "bic", "delta_aic", "delta_bic"], ",.1f")
+        formats["log_density"] = ".4f"
         blocks.append(Table("comparison_criteria", caption, criteria, column_labels(), formats))
     return blocks

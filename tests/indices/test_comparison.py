@@ -73,7 +73,8 @@ def test_criteria_are_shown_only_among_their_like():
     def fit(family, aic, jacobian=0, rows="all", zeros=5, **more):
         model = {"family": family, "aic": aic, "bic": aic, "loglik": 0, "loglik_response": jacobian}
         model |= {"response_hash": rows, "zeros": zeros, "converged": True, "n": 9} | more
-        return Provenance(results={"model": model, "validation": {"rmse": 2.0}}, seed=1)
+        scores = {"rmse": 2.0, "log_density": -1.5}
+        return Provenance(results={"model": model, "validation": scores}, seed=1)
 
     made = {
         "tweedie": fit("tweedie", 110),
@@ -86,4 +87,5 @@ def test_criteria_are_shown_only_among_their_like():
     table = criteria_table(made)
     assert_allclose(table["delta_aic"], [10, 0, np.nan, np.nan, np.nan, 20])
     assert list(table["rmse"].notna()) == [True, True, True, False, False, False]
+    assert list(table["log_density"].notna()) == [True, True, False, False, False, False]
     assert list(table["note"][2:5].str[:7]) == ["another", "other r", "did not"]

@@ -117,6 +117,11 @@ def test_a_summed_index_from_the_command_line(cli, tmp_path):
     done = cli("run", tmp_path / "study.toml", "--out", tmp_path / "run")
     assert done.status == 0 and "操業範囲が変化" in done.err
     assert pd.read_csv(tmp_path / "run" / "index.csv")["value"].tolist() == [14, 6]
+    store = ("--store", tmp_path / "store")
+    assert cli("index", "publish", tmp_path / "run", "--name", "nets", *store).status == 0
+    frozen = ("--freeze", "grid", "--out", tmp_path / "update")
+    done = cli("update", "nets@1", tmp_path / "study.toml", *store, *frozen)
+    assert done.status == 2 and "nothing to freeze" in done.err
 
 
 def test_constant_and_variable_squares_of_real_longline_data(shared, cli, tmp_path):

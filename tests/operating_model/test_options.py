@@ -252,6 +252,13 @@ def test_without_jax_the_error_says_what_to_install(case, monkeypatch):
         assess.fit_operating_model(case.indices, **case.keys())
 
 
+def test_a_study_misses_jax_before_it_fits_its_index(cli, tmp_path, monkeypatch):
+    cli("example", "tuna", tmp_path)
+    monkeypatch.setitem(sys.modules, "jax", None)
+    done = cli("run", tmp_path / "study.toml", "--out", tmp_path / "run")
+    assert done.status == 2 and "needs JAX" in done.err and "Reading" not in done.err
+
+
 def test_importing_the_stage_does_not_import_jax():
     code = "import sys, cpue.study.operating_model.stage; sys.exit('jax' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

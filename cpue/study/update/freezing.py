@@ -28,6 +28,9 @@ def checked_parts(freeze: str | Sequence[str]) -> tuple[str, ...]:
 def freeze_parts(parts: Sequence[str], earlier: Run, folder: Path) -> Callable[[Study], Study]:
     """Write the earlier run's parts to `folder`, and return what makes a study use them."""
     made, old = earlier.outcomes["standardise"].result, earlier.study
+    if parts and old.model is None:
+        cause = "the stored version has no [model], so nothing to freeze"
+        raise InputError(cause, remedy="Leave out --freeze.")
     files: dict[str, bytes] = {}
     targeting: dict[str, Any] = {}
     grid: dict[str, Any] = {}
