@@ -61,9 +61,10 @@ def lay_out(model: Model, settings: IndexSettings, grid: TableSource | None = No
         if column in uses and column not in roles
     }
     numeric = {c: _parts(uses[c]) for c in uses if c not in roles and _is_numeric(c, uses[c])}
-    ranges = _ranges(uses)
+    source = settings.grid if grid is None else grid
+    ranges = _ranges(uses) if at or source is not None else {}
     axes: list[Axis] = []
-    if (source := settings.grid if grid is None else grid) is not None:
+    if source is not None:
         axes.append(grid_axis(source, model, groups, uses, ranges, settings))
         for column in axes[0].cells:
             if column in at | weights | levels:
