@@ -82,7 +82,8 @@ def agreement_page(noted):
         "",
         "Our numbers beside those of R packages and published assessments, as the tests compare",
         "them. Each row gives a case's first estimate, and the one that differs most in relative",
-        "terms (of those above 0.001). Simulated quantities differ by their Monte Carlo error.",
+        "terms (of those above 0.001). Published figures are rounded as they were printed, and",
+        "simulated ones have Monte Carlo error.",
         "`pytest --agreement docs/agreement.md` writes this page.",
     ]
     for source in sorted(noted):
