@@ -1,6 +1,7 @@
 """Figures of how the terms move the index."""
 
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -44,7 +45,12 @@ def plot_steps(table: pd.DataFrame, by: tuple[str, ...]) -> Figure:
             style.update(linestyle="-", markersize=2, linewidth=1.1)
             colour = style["color"] if by else VERMILION
             # A year between two gaps has no line.
-            hollow = {"markersize": 3.5, "mfc": "none", "mew": 0.6, "linewidth": 0.8}
+            hollow: dict[str, Any] = {
+                "markersize": 3.5,
+                "mfc": "none",
+                "mew": 0.6,
+                "linewidth": 0.8,
+            }
             own.plot(old["year"], old["relative"], "o--", color=colour, **hollow)
             own.plot(new["year"], new["relative"], label=name if own is axes[0] else "", **style)
         own.set_title("+ " * (before is not after) + after["term"].iloc[0], y=1)
