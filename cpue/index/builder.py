@@ -238,18 +238,19 @@ def _steps(model: Model, settings: IndexSettings, layout: Layout) -> tuple[str, 
     if response.logged:
         steps.append(
             say(
-                "It is a mean: half the variance of the log was added.",
+                "Predictions were bias-corrected to means by adding half the variance of the log.",
                 "対数の分散の半分を加えた平均値である（バイアス補正あり）。",
             )
             if settings.bias_correction
             else say(
-                "It is a median: there is no bias correction.", "バイアス補正をしない中央値である。"
+                "Predictions are medians, without a bias correction.",
+                "バイアス補正をしない中央値である。",
             )
         )
     if response.constant:
         steps.append(
             say(
-                f"The constant {response.constant:.6g} was taken away.",
+                f"The constant {response.constant:.6g} was then subtracted.",
                 f"定数 {response.constant:.6g} を差し引いた。",
             )
         )

@@ -83,7 +83,12 @@ def set_up(
     presence = replace(formula, response=None, offsets=())
     presence = parse_formula(_with_tilde(settings.presence)) if settings.presence else presence
     if presence.response is None:
-        presence = replace(presence, response=Binary(">", Group(rate), Constant(0.0)))
+        presence = replace(
+            presence,
+            response=Binary(
+                ">", rate if isinstance(rate, Name | Call) else Group(rate), Constant(0.0)
+            ),
+        )
     _check_knots(settings, [formula, presence])
     frequency = settings.frequency_weights
     if presence_logbook is None:

@@ -260,3 +260,14 @@ def test_a_diagnostic_that_fails_is_reported_and_the_rest_stand(fishery, monkeyp
     assert set(found.results["failures"]) == {"residuals", "steps"}
     assert statuses(found)["diagnostics"] == "warn" and "dispersion" not in statuses(found)
     assert {"anova", "gvif", "influence"} <= set(found.tables)
+
+
+def test_shrunken_random_intercepts_make_no_pattern_with_the_fitted_value():
+    random = np.random.default_rng(1)
+    trip = np.repeat(np.arange(600), 3)
+    rate = np.exp(0.1 * (trip % 5) + random.normal(0, 0.5, 600)[trip] + random.normal(0, 1, 1800))
+    frame = pd.DataFrame(
+        {"year": 2001 + trip % 5, "trip": trip, "cpue": rate * (random.random(1800) < 0.7)}
+    )
+    checked = cpue.fit(frame, "cpue ~ year + (1|trip)", "delta-lognormal").diagnose()
+    assert checked.tables["residual_patterns"]["effect"].max() < 0.01

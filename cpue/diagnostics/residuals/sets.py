@@ -15,6 +15,7 @@ from cpue.diagnostics.sheet import Sheet, Sheets
 from cpue.expressions import evaluate, parse
 from cpue.expressions.nodes import Name
 from cpue.model.arrays import Flags, Floats, Integers
+from cpue.model.matrices.entries import Entries
 from cpue.model.model import Model
 from cpue.model.part import Part
 from cpue.model.prediction import linear_predictor
@@ -41,7 +42,8 @@ class Residuals:
     shown: Floats
     #: At one draw of the parameters: for p-values.
     tested: Floats
-    #: The fitted mean; NaN for records outside the sample where it had to be predicted.
+    #: The fitted mean with random intercepts at zero, as their estimates follow the residuals.
+    #: NaN for records outside the sample where it had to be predicted.
     mean: Floats
     #: The number of zeros, and each record's chance of one at the fitted and the drawn parameters.
     zeros: tuple[int, Floats, Floats] | None
@@ -95,7 +97,8 @@ def residual_sets(
         best, other = best.take(rows), other.take(rows)
         vary = _varying(part, best.take(sample), places[rows[sample]], sheet, settings, rng)
         name, y = part.problem.name, part.problem.data.y[rows]
-        own = _residuals(name, sheet, places[rows], y, (best, other), sample, vary, rng)
+        mean = _without_random(part, best, sheet, places[rows]).mean
+        own = _residuals(name, sheet, places[rows], y, (best, other), mean, sample, vary, rng)
         found.append(replace(own, excess=excess))
     return found
 
@@ -148,7 +151,9 @@ def _whole(
         return Hurdle(first(times), second(times), base)
 
     both = best, joined(*drawn)
-    return _residuals("model", sheet, rows, model.rate[rows], both, sample, vary, rng)
+    occurrence = _without_random(presence, best.presence, sheet, rows)
+    mean = Hurdle(occurrence, _without_random(positive, best.positive, sheet, rows), base).mean
+    return _residuals("model", sheet, rows, model.rate[rows], both, mean, sample, vary, rng)
 
 
 def _at_zeros(model: Model, rows: Integers, positive: Distribution) -> tuple[Floats, Floats]:
@@ -166,6 +171,23 @@ def _at_zeros(model: Model, rows: Integers, positive: Distribution) -> tuple[Flo
     )
 
 
+def _random_entries(part: Part, sheet: Sheet, rows: Integers) -> dict[RandomCoding, Entries]:
+    return {
+        coding: coding.entries({v: v.read(sheet.frame)[rows] for v in coding.variables}, len(rows))
+        for coding in part.columns
+        if isinstance(coding, RandomCoding)
+    }
+
+
+def _without_random(
+    part: Part, distribution: Distribution, sheet: Sheet, rows: Integers
+) -> Distribution:
+    eta = distribution.eta
+    for coding, entries in _random_entries(part, sheet, rows).items():
+        eta = eta - entries.matrix() @ part.coefficients[part.columns[coding]]
+    return replace(distribution, eta=eta)
+
+
 def _varying(
     part: Part,
     distribution: Distribution,
@@ -175,13 +197,10 @@ def _varying(
     rng: np.random.Generator,
 ) -> Callable[[int], Distribution]:
     """The distribution for some simulations, each with new random intercepts if that is asked."""
-    random = [coding for coding in part.columns if isinstance(coding, RandomCoding)]
-    if settings.random_effects == "keep" or not random:
+    if settings.random_effects == "keep" or not part.variances:
         return lambda times: distribution
-    frame, eta, groups = sheet.frame.iloc[rows], distribution.eta, []
-    for coding in random:
-        entries = coding.entries({v: v.read(frame) for v in coding.variables}, len(frame))
-        eta = eta - entries.matrix() @ part.coefficients[part.columns[coding]]
+    eta, groups = _without_random(part, distribution, sheet, rows).eta, []
+    for coding, entries in _random_entries(part, sheet, rows).items():
         codes = np.where(entries.values[:, 0] > 0, entries.columns[:, 0], coding.width)
         groups.append((codes, np.sqrt(part.variances[":".join(coding.term.names)])))
 
@@ -198,6 +217,7 @@ def _residuals(
     rows: Integers,
     y: Floats,
     distributions: tuple[Distribution, Distribution] | tuple[Hurdle, Hurdle],
+    mean: Floats,
     sample: Integers,
     simulating: Callable[[int], Distribution | Hurdle],
     rng: np.random.Generator,
@@ -209,10 +229,10 @@ def _residuals(
         return simulating(times).draw(rng, times)
 
     best, other = distributions
-    spread, mean, times = rng.random(len(y)), best.mean, settings.simulations
+    spread, times = rng.random(len(y)), settings.simulations
     chances = best.zero_chance, other.zero_chance
     simulated = simulate(
-        y[sample], mean[sample], draw, times, rng, has_zeros=chances[0] is not None
+        y[sample], best.mean[sample], draw, times, rng, has_zeros=chances[0] is not None
     )
     if len(sample) < len(y) and isinstance(best, Hurdle):
         mean = np.where(np.isin(np.arange(len(y)), sample), mean, np.nan)
