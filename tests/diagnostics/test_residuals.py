@@ -270,4 +270,6 @@ def test_shrunken_random_intercepts_make_no_pattern_with_the_fitted_value():
         {"year": 2001 + trip % 5, "trip": trip, "cpue": rate * (random.random(1800) < 0.7)}
     )
     checked = cpue.fit(frame, "cpue ~ year + (1|trip)", "delta-lognormal").diagnose()
-    assert checked.tables["residual_patterns"]["effect"].max() < 0.01
+    table = checked.tables["residual_patterns"]
+    effects = table["effect"][table["against"].str.contains("fitted")]
+    assert len(effects) == 3 and effects.max() < 0.01

@@ -185,7 +185,8 @@ def _without_random(
     eta = distribution.eta
     for coding, entries in _random_entries(part, sheet, rows).items():
         eta = eta - entries.matrix() @ part.coefficients[part.columns[coding]]
-    return replace(distribution, eta=eta)
+    # Rounding errors follow the intercepts, and would otherwise order the records that tie.
+    return replace(distribution, eta=eta.round(10) if part.variances else eta)
 
 
 def _varying(
