@@ -1,5 +1,6 @@
 """An index made ready for an assessment: positive values by year, with their own settings."""
 
+import functools
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -79,7 +80,7 @@ def gather_series(indices: Iterable[Any]) -> list[IndexSeries]:
     for item in indices if several and not isinstance(indices, Index) else [indices]:
         if isinstance(item, Index):
             name = item.description.name or f"index{len(gathered) + 1}"
-            gathered += split_index(item, IndexSettings(name=name))
+            gathered += split_index(item, _default_settings(name))
         elif isinstance(item, IndexSeries):
             gathered.append(item)
         elif isinstance(item, list | tuple):
@@ -92,6 +93,12 @@ def gather_series(indices: Iterable[Any]) -> list[IndexSeries]:
         if names.count(name) > 1:
             raise InputError(f"two indices are named '{name}'", remedy="Give each its own name.")
     return gathered
+
+
+@functools.lru_cache(maxsize=64)
+def _default_settings(name: str) -> IndexSettings:
+    """Kept, as validating them takes a twentieth of an annual production fit."""
+    return IndexSettings(name=name)
 
 
 def split_index(index: Index, settings: IndexSettings) -> list[IndexSeries]:

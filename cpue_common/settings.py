@@ -107,7 +107,7 @@ class Settings(BaseModel):
 
 def _became_number(given: object, value: object) -> bool:
     """Whether a true or false anywhere in `given` was read as 1 or 0."""
-    if isinstance(given, Mapping) and isinstance(value, Mapping):
+    if isinstance(value, dict) and isinstance(given, Mapping):
         given, value = list(given.values()), list(value.values())
     if isinstance(value, list | tuple):
         return any(

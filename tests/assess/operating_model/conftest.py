@@ -19,7 +19,7 @@ from indices.index import Index
 @pytest.fixture(scope="session")
 def truth():
     """The simulator of the tuna example, which shares no code with the model."""
-    script = Path(__file__).resolve().parents[2] / "scripts" / "simulate_tuna.py"
+    script = Path(__file__).resolve().parents[3] / "scripts" / "simulate_tuna.py"
     return SimpleNamespace(**runpy.run_path(str(script)))
 
 
