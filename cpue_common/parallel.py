@@ -1,6 +1,7 @@
 """The one parallel map. Its results do not depend on the number of workers."""
 
 import functools
+import os
 import sys
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
@@ -92,13 +93,19 @@ def _outcomes(
     elif jobs > 1:
         from joblib import Parallel, delayed, parallel_config
 
-        folder = checkpoint_folder()
+        there = functools.partial(_from_folder, Path.cwd(), call, None, checkpoint_folder())
         with parallel_config("loky", inner_max_num_threads=1):
             processes = Parallel(jobs, return_as="generator")
-        yield from processes(delayed(call)(None, folder, item) for item in items)
+        yield from processes(delayed(there)(item) for item in items)
     else:
         # A lone item leaves the workers free for the maps inside it.
         yield from (call(workers, checkpoint_folder(), item) for item in items)
+
+
+def _from_folder(folder: Path, call: Callable[..., Result], *arguments: object) -> Result:
+    """Processes are reused, and would otherwise stay in the folder where they were started."""
+    os.chdir(folder)
+    return call(*arguments)
 
 
 def _call(

@@ -60,7 +60,7 @@ def run_batch(
     for file, name in zip(files, names, strict=True):
         try:
             plan = load_study(file, overrides)
-            waiting.append(_Job(name, plan, out / name, refit, _references(plan)))
+            waiting.append(_Job(name, plan, out.absolute() / name, refit, _references(plan)))
         except (CpueError, OSError) as error:
             entries[name] = Entry(name, out / name, "failed", str(error))
     languages = {job.plan.study.language for job in waiting}

@@ -180,3 +180,12 @@ def test_an_address_without_a_scheduler(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(InputError, match=r"cpue-toolkit\[cluster\]"), use_workers(cluster=address):
         pass
+
+
+def test_reused_workers_follow_the_working_folder(tmp_path, monkeypatch):
+    for name in ("one", "two"):
+        (tmp_path / name).mkdir()
+        monkeypatch.chdir(tmp_path / name)
+        with use_workers(2):
+            found = parallel_map(os.path.abspath, ["a", "b"], "")
+        assert found == [str(tmp_path / name / item) for item in "ab"]
