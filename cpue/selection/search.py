@@ -70,7 +70,7 @@ class Selection:
     _searches: tuple[Search, ...]
 
     @property
-    def problems(self) -> list[Problem]:
+    def _problems(self) -> list[Problem]:
         return [search.problem.with_terms(search.chosen.terms) for search in self._searches]
 
     @property

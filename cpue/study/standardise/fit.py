@@ -190,4 +190,4 @@ def fit_logbook(
     if selection is None:
         return Fit(fit_problems(settings, logbook, problems), None, seed)
     chosen = select(problems, selection)
-    return Fit(fit_problems(settings, logbook, chosen.problems), chosen, seed)
+    return Fit(fit_problems(settings, logbook, chosen._problems), chosen, seed)
