@@ -64,7 +64,7 @@ def test_a_negative_rate_counts_as_zero():
     sets = simulate().assign(cpue=lambda t: t["cpue"].where(t["area"] != "C", 0))
     done = cpue.fit_longline(sets, "log(cpue + 0.2) ~ year + area + gear", squares=SQUARES)
     rates = by_hand(sets, "C(year) + area")
-    assert done.squares.rates.negative.sum() == (rates < 0).sum(axis=None) > 0
+    assert done.squares.rates.negative.sum() == (rates < 0).to_numpy().sum() > 0
     assert done.index.table["value"].tolist() == approx(rates.clip(lower=0) @ [1, 2, 3])
 
 
