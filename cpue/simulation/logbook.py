@@ -141,7 +141,7 @@ def _covariates(
         {
             "year": year,
             "month": month,
-            "date": first_day + records["day"].to_numpy() - 1,
+            "date": first_day + (records["day"].to_numpy() - 1).astype("timedelta64[D]"),
             "trip": records["trip"] + 1,
             "vessel": _labels("V", records["vessel"].to_numpy()),
             "horsepower": records["horsepower"].astype(int),
