@@ -1,5 +1,7 @@
 """How a result shows itself."""
 
+from typing import Any
+
 import pandas as pd
 
 
@@ -19,3 +21,13 @@ class Summarised:
     def _repr_html_(self) -> str:
         heading = f"<p><b>{self._heading()}</b></p>" if self._heading() else ""
         return heading + self.summary().to_html(index=False, na_rep="")
+
+
+class SummarisedFit(Summarised):
+    """Says above its summary when it did not converge."""
+
+    #: A field or a property of the subclass.
+    converged: Any
+
+    def _heading(self) -> str:
+        return "" if self.converged else "The fit did not converge: do not use these numbers."

@@ -16,7 +16,7 @@ from assess.operating_model.grid import Grid
 from assess.operating_model.settings import ProjectionSettings
 from cpue_common.language import say
 from cpue_common.progress import track
-from cpue_common.summarised import Summarised
+from cpue_common.summarised import SummarisedFit
 
 #: Pairs of years, counted from the first projected year.
 _DEFAULT_RATIOS = ((5, -5), (5, 0), (13, -5), (13, 0), (11, 1), (16, 1))
@@ -24,7 +24,7 @@ _BATCH = 200
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Projection(Summarised):
+class Projection(SummarisedFit):
     settings: ProjectionSettings
     #: From the first projected year to the one after the last.
     years: NDArray[np.int64]
@@ -58,9 +58,6 @@ class Projection(Summarised):
             keys = {"catch": self.settings.catches, "year": year, "base_year": base}
             frames.append(pd.DataFrame(keys | measures | {"p_catch_short": self.short.mean(1)}))
         return pd.concat(frames, ignore_index=True)
-
-    def _heading(self) -> str:
-        return "" if self.converged else "The fit did not converge: do not use these numbers."
 
     def to_frame(self) -> pd.DataFrame:
         """The 10th, 50th and 90th percentiles of each quantity, by catch level and year."""

@@ -21,11 +21,11 @@ from assess.operating_model.settings import OperatingModelSettings, ProjectionSe
 from cpue_common.errors import collect_warnings, listing, warn
 from cpue_common.language import say
 from cpue_common.progress import step
-from cpue_common.summarised import Summarised
+from cpue_common.summarised import SummarisedFit
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class OperatingModel(Summarised):
+class OperatingModel(SummarisedFit):
     settings: OperatingModelSettings
     #: The fit of the settings as given, before any axis changes them.
     central: Fit
@@ -36,9 +36,6 @@ class OperatingModel(Summarised):
     @property
     def converged(self) -> bool:
         return self.central.minimum.converged and self.grid.keeps_priors
-
-    def _heading(self) -> str:
-        return "" if self.converged else "The fit did not converge: do not use these numbers."
 
     def project(self, *, seed: int = 1, **keys: Any) -> Projection:
         """Projections with the keys of `[operating_model.projection]`."""

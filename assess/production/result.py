@@ -31,7 +31,7 @@ from assess.production.solver import ModelFit, fit_model
 from cpue_common.checks import Check
 from cpue_common.errors import CpueError, InputError, warn
 from cpue_common.language import say
-from cpue_common.summarised import Summarised
+from cpue_common.summarised import SummarisedFit
 
 _STATUS = (*SERIES, "bmsy", "fmsy", "msy")
 _DRAWS_OF_REFITS = 2000
@@ -39,7 +39,7 @@ _DRAWS_OF_OPTIONS = 160_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ProductionResult(Summarised):
+class ProductionResult(SummarisedFit):
     """Tables with a `model` column have rows for each model. The others give a lone model's
     estimates with delta-method intervals, or an ensemble's medians and percentiles."""
 
@@ -262,6 +262,3 @@ class ProductionResult(Summarised):
 
     def _marked(self, table: pd.DataFrame) -> pd.DataFrame:
         return table if self.converged else table.assign(converged=False)
-
-    def _heading(self) -> str:
-        return "" if self.converged else "The fit did not converge: do not use these numbers."
