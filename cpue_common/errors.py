@@ -6,6 +6,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from os import PathLike
 
+from cpue_common.findings import Finding
+from cpue_common.wording import listing as listing
+
 
 class CpueError(Exception):
     """Base of every error raised on purpose. The command line shows it without a traceback."""
@@ -42,8 +45,21 @@ class CpueWarning(UserWarning):
     """Something that a reader of the results should know. A run lists these in its report."""
 
 
-def warn(message: str) -> None:
-    warnings.warn(message, CpueWarning, stacklevel=3)
+class Message(str):
+    """A warning's words, which keep the finding that they were made from."""
+
+    finding: Finding
+
+
+def findings_of(messages: Iterable[str]) -> list[Finding]:
+    return [message.finding for message in messages if isinstance(message, Message)]
+
+
+def warn(message: Finding | str) -> None:
+    if isinstance(message, Finding):
+        finding, message = message, Message(message)
+        message.finding = finding
+    warnings.warn(CpueWarning(message), stacklevel=3)
 
 
 @contextmanager
@@ -56,19 +72,12 @@ def collect_warnings() -> Iterator[list[str]]:
         if not issubclass(category, CpueWarning):
             show_other(message, category, *place)  # type: ignore[arg-type]
         elif str(message) not in messages:
-            messages.append(str(message))
+            messages.append(message if isinstance(message, str) else message.args[0])
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", CpueWarning)
         warnings.showwarning = record  # type: ignore[assignment]
         yield messages
-
-
-def listing(items: Iterable[object], most: int = 8) -> str:
-    """Items joined by commas, cut short after `most`."""
-    names = [str(item) for item in items]
-    shown = ", ".join(names[:most])
-    return shown if len(names) <= most else f"{shown}, ... ({len(names):,})"
 
 
 def suggest(given: object, valid: Iterable[object], what: str = "Valid values") -> str:

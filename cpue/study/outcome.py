@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from cpue_common.checks import Check
+from cpue_common.findings import Finding
 from cpue_common.report import Block, Section
 from indices.index import Index
 
@@ -26,7 +27,7 @@ class Outcome:
     headline: str = ""
     summary: Sequence[Block] = ()
     sections: Sequence[Section] = ()
-    checks: Sequence[Check] = ()
+    checks: Sequence[Check | Finding] = ()
     converged: bool = True
     #: The index that the stage made, if any.
     index: Index | None = None

@@ -11,7 +11,9 @@ from cpue.study.outcome import Outcome, last_index
 from cpue.study.provenance import provenance_of
 from cpue.study.schema import Plan, Study
 from cpue_common.checks import Check
+from cpue_common.errors import findings_of
 from cpue_common.files import plain
+from cpue_common.findings import Finding
 from cpue_common.software import software_versions
 from cpue_common.summarised import Summarised
 from indices.index import Index
@@ -42,7 +44,7 @@ class Run(Summarised):
         return all(outcome.converged for outcome in self.outcomes.values())
 
     @property
-    def checks(self) -> list[Check]:
+    def checks(self) -> list[Check | Finding]:
         return [check for outcome in self.outcomes.values() for check in outcome.checks]
 
     @property
@@ -72,6 +74,7 @@ class Run(Summarised):
                 name: {"converged": variant.converged} for name, variant in self.variants.items()
             } | {name: {"error": cause} for name, cause in self.failed_variants.items()}
         closing = {"checklist": self.checks, "warnings": self.warnings}
+        closing["findings"] = findings_of(self.warnings)
         return plain(results | closing | {"software": software_versions()})
 
     def summary(self) -> pd.DataFrame:

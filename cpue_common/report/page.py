@@ -4,7 +4,7 @@ import base64
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 from urllib.parse import quote
 
 import jinja2
@@ -12,6 +12,7 @@ import pandas as pd
 
 from cpue_common.checks import Check
 from cpue_common.files import csv_bytes
+from cpue_common.findings import Finding, Severity
 from cpue_common.language import current_language, say
 from cpue_common.report.blocks import Block, Facts, Figure, Notice, Paragraph, Section, Table
 from cpue_common.report.cells import format_column, format_value
@@ -25,7 +26,7 @@ class Report:
     title: str
     sections: Sequence[Section]
     summary: Sequence[Block] = ()
-    checks: Sequence[Check] = ()
+    checks: Sequence[Check | Finding] = ()
     warnings: Sequence[str] = ()
     #: Shown above everything and in every caption, as when the fit did not converge.
     alert: str = ""
@@ -47,7 +48,7 @@ def render(report: Report) -> dict[str, bytes]:
         report=report,
         summary=summary,
         sections=sections,
-        checks=sorted(report.checks, key=lambda c: ("fail", "warn", "pass").index(c.status)),
+        checks=sorted(report.checks, key=lambda c: get_args(Severity).index(c.status)),
         language=current_language(),
         software=software_versions(),
         say=say,

@@ -26,6 +26,7 @@ from cpue.study.standardise.result import Standardisation
 from cpue.study.standardise.settings import StandardiseSections
 from cpue_common.checks import Check
 from cpue_common.errors import InputError, suggest
+from cpue_common.findings import Finding
 from cpue_common.language import say
 from cpue_common.report import Notice
 from cpue_common.tables import TableSource
@@ -159,12 +160,13 @@ def _with_indices(outcome: Outcome, result: Longline) -> Outcome:
     )
 
 
-def _checks_of_final_index(outcome: Outcome, index: Index) -> list[Check]:
+def _checks_of_final_index(outcome: Outcome, index: Index) -> list[Check | Finding]:
     """The lines on values and precision speak of index.csv, and not of the plain average."""
     done, table = outcome.result, index.table
     # A spliced year has a value, and no count of records.
     counted = table.assign(n=table["n"].fillna(table["value"].notna().astype(int)))
     final = replace(done, estimate=replace(done.estimate, index=replace(index, table=counted)))
+    again: dict[str, Check | Finding]
     again = {c.name: c for c in fit_checks(final) if c.name in ("estimates", "precision")}
     return [again.get(check.name, check) for check in outcome.checks]
 

@@ -1,0 +1,83 @@
+"""The words of findings, which each package keeps in `report/wording/<topic>.toml`.
+
+    [precision]                      # the kind "index.precision", in index.toml
+    title.en = "Precision"
+    title.ja = "精度"
+
+    [precision.wide]                 # a case, which takes what it lacks from the table above
+    en = "The SE is {worst:.3f} in {years}."
+    ja = "{years} 年の標準誤差は {worst:.3f} である。"
+    remedy.en = "..."
+    remedy.ja = "..."
+
+Fields are those of `str.format`. A list is joined by commas and cut short, `{cells:3}` after three
+items; `{reasons:sentences}` joins whole sentences. A finding among the facts is worded in its turn,
+and None is nothing. `{part:@part}` looks a code up, so "positive" reads as `[part.positive]` of the
+same file does; `@model.part` names the file too.
+"""
+
+import functools
+import string
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from cpue_common.language import Language
+
+_MOST_LISTED = 8
+
+
+@functools.cache
+def topic_files() -> dict[str, Path]:
+    """The packages are installed side by side. Reading their files imports none of them."""
+    root, packages = Path(__file__).parents[1], ("cpue_common", "indices", "assess", "cpue")
+    return {f.stem: f for name in packages for f in (root / name / "report/wording").glob("*.toml")}
+
+
+@functools.cache
+def _topic(name: str) -> dict[str, Any]:
+    return tomllib.loads(topic_files()[name].read_text(encoding="utf-8"))
+
+
+def text(kind: str, piece: str, language: Language, facts: Mapping[str, Any]) -> str:
+    """A kind's "title", its "remedy", or with "" its own sentence. Empty if it has none."""
+    topic, *path = kind.split(".")
+    table, template = _topic(topic), ""
+    for step in path:
+        table = table[step]
+        template = (table.get(piece, {}) if piece else table).get(language, template)
+    return _Formatter(topic, language).vformat(template, (), facts).strip()
+
+
+def sentences(texts: Iterable[str], language: Language) -> str:
+    return ("" if language == "ja" else " ").join(filter(None, texts))
+
+
+def listing(items: Iterable[object], most: int = _MOST_LISTED) -> str:
+    """Items joined by commas, cut short after `most`."""
+    names = [str(item) for item in items]
+    shown = ", ".join(names[:most])
+    return shown if len(names) <= most else f"{shown}, ... ({len(names):,})"
+
+
+class _Formatter(string.Formatter):
+    def __init__(self, topic: str, language: Language) -> None:
+        self.topic, self.language = topic, language
+
+    def format_field(self, value: Any, format_spec: str) -> str:
+        if value is None:
+            return ""
+        if isinstance(value, list | tuple):
+            if format_spec == "sentences":
+                return sentences((self.format_field(item, "") for item in value), self.language)
+            counted = format_spec.isdigit()
+            items = (self.format_field(item, "" if counted else format_spec) for item in value)
+            return listing(items, int(format_spec) if counted else _MOST_LISTED)
+        if hasattr(value, "facts"):
+            pieces = (text(value.kind, p, self.language, value.facts) for p in ("", "remedy"))
+            return sentences(pieces, self.language)
+        if format_spec.startswith("@"):
+            table = format_spec[1:] if "." in format_spec else f"{self.topic}.{format_spec[1:]}"
+            return text(f"{table}.{value}", "", self.language, {})
+        return format(value, format_spec)
