@@ -1,17 +1,15 @@
 """Running a map on the workers of an existing Dask cluster."""
 
-import functools
 import itertools
 import pickle
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from importlib.metadata import version
 from typing import Any
 
 from cpue_common.errors import CpueError, InputError
-from cpue_common.software import DISTRIBUTION
+from cpue_common.software import DISTRIBUTION, VERSION
 
 _SECONDS_TO_CONNECT = 10
 _TASKS_PER_WORKER = 50
@@ -55,7 +53,7 @@ def map_on_cluster(
     shared = client.submit(bytes, cloudpickle.dumps(function), pure=False)
     size = -(-len(items) // (_TASKS_PER_WORKER * max(len(client.nthreads()), 2)))
     batches = [cloudpickle.dumps(items[i : i + size]) for i in range(0, len(items), size)]
-    futures = client.map(_run_batch, batches, function=shared, release=_release(), pure=False)
+    futures = client.map(_run_batch, batches, function=shared, release=VERSION, pure=False)
     try:
         while futures:
             # A round trip for each would be slow, so all that are ready in a row come together.
@@ -75,14 +73,9 @@ def map_on_cluster(
             future.release()
 
 
-@functools.cache
-def _release() -> str:
-    return version(DISTRIBUTION)
-
-
 def _run_batch(batch: bytes, function: bytes, release: str) -> list[Any]:
-    if release != _release():
-        cause = f"a worker has {DISTRIBUTION} {_release()}, and this computer has {release}"
+    if release != VERSION:
+        cause = f"a worker has {DISTRIBUTION} {VERSION}, and this computer has {release}"
         raise InputError(cause, remedy="Install one release everywhere.")
     with _one_at_a_time:
         call = pickle.loads(function)

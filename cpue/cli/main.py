@@ -11,6 +11,7 @@ import typer
 from cpue.cli import compare, examples, fit, index, run, simulate
 from cpue.cli.printing import BAD_INPUT, show_warning
 from cpue_common.errors import CpueError
+from cpue_common.software import DISTRIBUTION, VERSION
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None)
 app.command()(examples.demo)
@@ -26,9 +27,7 @@ app.add_typer(index.app, name="index")
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        print(f"cpue-toolkit {version('cpue-toolkit')}")
+        print(DISTRIBUTION, VERSION)
         raise typer.Exit
 
 
