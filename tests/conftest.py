@@ -52,6 +52,13 @@ def cli(capsys):
 
 def pytest_addoption(parser):
     parser.addoption("--agreement", type=Path, help="write the page of agreement to this file")
+    parser.addoption(
+        "--r",
+        choices=("stored", "live", "store"),
+        default="stored",
+        help="tests/against_r: use R's stored answers, ask R, or ask R and store its answers",
+    )
+    parser.addoption("--seed", type=int, help="with --r live: the seed of the generated cases")
 
 
 def pytest_collection_modifyitems(config, items):
