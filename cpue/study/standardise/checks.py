@@ -1,20 +1,18 @@
 """The checklist's lines on the fit and its index."""
 
 from cpue.model.cautions import part_title
-from cpue.selection.report import CRITERIA
-from cpue.selection.rivals import MOST_CLOSE, close_counts, largest_change, years_without_value
+from cpue.selection.rivals import years_without_value
 from cpue.study.standardise.result import Standardisation
 from cpue_common.checks import Check
 from cpue_common.errors import listing
 from cpue_common.language import say
 
 _WIDE = 0.5  # a standard error of the log
-_MOVED = 0.1
 
 
 def fit_checks(done: Standardisation) -> list[Check]:
     checks = [_convergence(done), _separation(done), _aliasing(done), _estimates(done)]
-    checks += [_precision(done), _selection(done), _confounding(done)]
+    checks += [_precision(done)]
     return [check for check in checks if check is not None]
 
 
@@ -113,68 +111,5 @@ def _precision(done: Standardisation) -> Check | None:
         say(
             "Weight an assessment by the yearly SEs, or leave out years with few records.",
             "資源評価では年ごとの標準誤差で重み付けするか、記録の少ない年を除くこと。",
-        ),
-    )
-
-
-def _selection(done: Standardisation) -> Check | None:
-    if (selection := done.fit.selection) is None:
-        return None
-    title, gaps = say("Choice of model", "モデル選択"), years_without_value(done.estimate.index)
-    if gaps:
-        reason = say(
-            f"The best model leaves {listing(gaps)} without an estimate.",
-            f"最良モデルでは {listing(gaps)} 年の推定値が得られない。",
-        )
-        remedy = say(
-            "Forbid the term with empty cells, or set index.empty_cells.",
-            "空のセルがある項を selection.forbid で除くか、index.empty_cells を指定すること。",
-        )
-        if whole := next((rival for rival in done.rivals if not rival.gaps), None):
-            remedy += say(
-                f" The best with every year is ({whole.change}), {whole.delta:.1f} behind.",
-                f"全年の値が得られる最良の候補は ({whole.change}) で、差は {whole.delta:.1f}。",
-            )
-        return Check("selection", "warn", title, reason, remedy)
-    within = f"{selection._settings.within:g} {CRITERIA[selection._settings.criterion]}"
-    counts, moved = close_counts(selection), largest_change(selection, done.rivals)
-    reason = say(
-        f"No other candidate is within {within} of the chosen model.",
-        f"選択モデルとの差が {within} 以内の候補は他にない。",
-    )
-    if count := sum(counts):
-        reason = say(
-            f"Among the other candidates within {within} of the chosen model or better ({count:,}),"
-            f" the index moves up to {moved:.1%}.",
-            f"選択モデルとの差が {within} 以内またはより良い候補（{count:,} 個）の間で、"
-            f"指数は最大 {moved:.1%} 変わる。",
-        )
-    if max(counts) > MOST_CLOSE:
-        reason += say(
-            f" Only the best {MOST_CLOSE} of a search were compared.",
-            f"比較したのは各探索の上位 {MOST_CLOSE} 個のみ。",
-        )
-    remedy = say(
-        "Carry the rivals through as variants.", "僅差の候補を別設定として感度を調べること。"
-    )
-    return Check("selection", "warn" if moved > _MOVED else "pass", title, reason, remedy)
-
-
-def _confounding(done: Standardisation) -> Check | None:
-    if done.fit.selection is None or not (names := listing(done.fit.selection._confounded)):
-        return None
-    return Check(
-        "confounding",
-        "fail",
-        say("Confounding with the year", "年との交絡"),
-        say(
-            f"The data cannot tell {names} from the year, so no criterion can justify leaving it "
-            "out. Any effect that it has is in the index.",
-            f"{names} の効果は年の効果と区別できず、情報量規準では除外の是非を判断できない。"
-            "効果があれば指数に含まれている。",
-        ),
-        say(
-            "Split the series where it changes, or remove it from the formula and say why.",
-            "変化の前後で系列を分けるか、理由を明記してモデル式から除くこと。",
         ),
     )

@@ -10,6 +10,7 @@ from cpue.index.report import index_blocks, index_figure
 from cpue.model.report import effect_blocks, fit_blocks
 from cpue.prepare.logbook import Logbook
 from cpue.prepare.report import ledger_blocks, targeting_blocks
+from cpue.selection.checks import selection_checks
 from cpue.selection.report import selection_blocks, selection_results, validation_blocks
 from cpue.selection.rivals import years_without_value
 from cpue.study.outcome import Outcome
@@ -18,6 +19,8 @@ from cpue.study.standardise.masking import masked_effect_blocks, without_thin_sc
 from cpue.study.standardise.prose import methods_text, references, summary_text
 from cpue.study.standardise.result import Standardisation
 from cpue.study.standardise.settings import StandardiseSections
+from cpue_common.checks import Check
+from cpue_common.findings import Finding
 from cpue_common.language import say
 from cpue_common.report import Block, Paragraph, Section
 from cpue_common.report.cells import format_column
@@ -54,7 +57,9 @@ def describe(study: StandardiseSections, done: Standardisation) -> Outcome:
             Section(say("Cross-validation", "交差検証"), validation_blocks(done.validation))
         )
     effects = masked_effect_blocks(model, done.mask) if done.mask else effect_blocks(model)
-    checks, on_index = fit_checks(done), index_blocks(index, done.estimate, model)
+    checks: list[Check | Finding] = [*fit_checks(done)]
+    checks += selection_checks(selection, done.rivals, index) if selection else []
+    on_index = index_blocks(index, done.estimate, model)
     if done.bootstrap:
         results["bootstrap"] = done.bootstrap.results
         checks.append(bootstrap_check(done.bootstrap))
