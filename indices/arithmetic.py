@@ -165,6 +165,7 @@ def splice(index: Index, other: Index, overlap: Span | None, link: Link) -> Inde
         table=both.iloc[kept].reset_index(drop=True),
         covariance=_propagate(jacobian[kept], joint),
         converged=index.converged and other.converged,
+        findings=(*index.findings, *(f for f in other.findings if f not in index.findings)),
         steps=(*index.steps, step),
     )
 

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from pydantic import Field, field_validator
 
+from cpue_common.findings import Finding
 from cpue_common.settings import Settings
 
 NORMAL_95 = 1.959963984540054
@@ -64,6 +65,8 @@ class Index:
     converged: bool = True
     #: How the index was made and what was done to it since, a sentence each.
     steps: tuple[str, ...] = ()
+    #: What its user must know, such as the checks that it failed. They follow it into the store.
+    findings: tuple[Finding, ...] = ()
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, **description: Any) -> "Index":
@@ -121,7 +124,7 @@ class Index:
         return arithmetic.remove_creep(self, rate, years, rate_se)
 
     def to_frame(self) -> pd.DataFrame:
-        """The columns of `index.csv`."""
+        """The columns of `index.csv`. If the fit did not converge, `converged` is False."""
         value = self.table["value"].to_numpy(float)
         se_log = np.sqrt(np.maximum(np.diag(self.covariance), 0))
         relative, relative_se_log = np.full((2, len(value)), np.nan)
@@ -148,6 +151,7 @@ class Index:
             nominal=self.table["nominal"],
             n=self.table["n"],
             note=self.table["note"],
+            **({} if self.converged else {"converged": False}),
         )
 
     def group_rows(self) -> list[NDArray[np.intp]]:

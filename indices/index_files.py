@@ -5,18 +5,20 @@ import io
 import json
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 
 from cpue_common.errors import InputError
 from cpue_common.files import csv_bytes, json_bytes
+from cpue_common.findings import Finding, Severity
 from indices.index import STATED_ERRORS, Description, Index
 from indices.tabular import tidy_levels
 
 FORMAT = 1
 VALUES, COVARIANCE, ABOUT = "index.csv", "index_covariance.csv", "index.json"
+_LATER = "indices.later_release"
 
 
 def text_hash(content: bytes) -> str:
@@ -39,9 +41,37 @@ def index_files(index: Index) -> dict[str, bytes]:
         "converged": index.converged,
         "errors": "stated" if STATED_ERRORS in index.table else "covariance",
         "steps": index.steps,
+        **({"findings": list(map(_finding_record, index.findings))} if index.findings else {}),
         "files": {name: text_hash(content) for name, content in files.items()},
     }
     return files | {ABOUT: json_bytes(about)}
+
+
+def _finding_record(finding: Finding) -> dict[str, Any]:
+    if finding.kind == _LATER:
+        return finding.facts["record"]
+    return {"kind": finding.kind, "severity": finding.severity, "facts": finding.to_dict()["facts"]}
+
+
+def _finding(record: dict[str, Any]) -> Finding:
+    """One that this release cannot word says so, and keeps its record to be written again."""
+    try:
+        finding = _fact(record)
+        finding.to_dict()
+    except (LookupError, ValueError, TypeError, AttributeError):
+        severity = record["severity"] if record["severity"] in get_args(Severity) else "warn"
+        return Finding(_LATER, severity, kind=record["kind"], record=record)
+    return finding
+
+
+def _fact(value: Any) -> Any:
+    if isinstance(value, list):
+        return list(map(_fact, value))
+    if not isinstance(value, dict):
+        return value
+    if "kind" in value and "facts" in value:
+        return Finding(value["kind"], value.get("severity", "warn"), **_fact(value["facts"]))
+    return {key: _fact(item) for key, item in value.items()}
 
 
 def read_record(path: Path) -> dict[str, Any]:
@@ -82,8 +112,9 @@ def described_as_in(folder: Path, index: Index) -> Index:
         return replace(
             index,
             description=Description.parse(about["description"]),
-            converged=about["converged"] is True,
+            converged=index.converged and about["converged"] is True,
             steps=tuple(about["steps"]),
+            findings=tuple(map(_finding, about.get("findings", ()))),
         )
     except (KeyError, TypeError):
         raise InputError("the file is damaged", file=folder / ABOUT, remedy="Restore it.") from None

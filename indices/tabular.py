@@ -13,6 +13,7 @@ from cpue_common.errors import InputError, listing, warn
 from cpue_common.language import say
 from cpue_common.tables import Table, fold_name
 from indices.build import build_index, se_log_from_cv
+from indices.convergence import CONVERGED, converged_rows
 from indices.index import NORMAL_95, STATED_ERRORS, Index
 
 _SPELLINGS = {
@@ -31,6 +32,7 @@ _SPELLINGS = {
     "n": "n",
     "note": "note notes 備考 注記",
     "relative": "relative",
+    CONVERGED: CONVERGED,
     "other": "hauls sets hooks trips days records samples catch effort 漁獲量 努力量 column1",
 }
 _ERRORS = ("se_log", "cv", "se", "lower", "upper")
@@ -104,7 +106,7 @@ def _measurements(
     """`year`, `value` and `se_log`, under the table's row labels."""
     frame = pd.DataFrame(
         {"year": table.numbers(year), "value": table.numbers(value)}, index=table.frame.index
-    )
+    ).assign(converged=converged_rows(table))
     if (undated := frame["year"].isna() & frame["value"].notna()).any():
         raise table.error("no year", row=undated.idxmax(), column=year, remedy="Fill it in.")
     given = {role: table.numbers(name) for role, name in errors.items() if name is not None}
@@ -243,8 +245,8 @@ def _years_across(table: Table) -> list[Index]:
     if len(set(names)) < len(names):
         raise table.error("two rows have one name", column=label, remedy="Name each differently.")
     parts = {
-        name: pd.DataFrame({"year": list(years.values()), "value": row})
-        for name, row in zip(names, values, strict=True)
+        name: pd.DataFrame({"year": list(years.values()), "value": row, CONVERGED: converged})
+        for name, row, converged in zip(names, values, converged_rows(table), strict=True)
         if not np.isnan(row).all()
     }
     if not parts:
@@ -269,10 +271,7 @@ def _with_timing(frame: pd.DataFrame, by: list[str], **description: Any) -> Inde
     if len(fractions) == 1 and fractions[0] > 0:
         frame = frame.assign(year=np.floor(frame["year"]))
         description = {"timing": float(fractions[0])} | description
-    index = build_index(frame, by, **description)
-    if index.table["note"].str.contains("not converged|未収束", case=False).any():
-        return replace(index, converged=False)
-    return index
+    return replace(build_index(frame, by, **description), converged=bool(frame[CONVERGED].all()))
 
 
 def _description(rows: pd.DataFrame) -> dict[str, Any]:

@@ -61,6 +61,9 @@ def export_indices(
     main = Path(default_name if out is None else out)
     if out is not None and (main.is_dir() or not main.suffix):
         main = main / default_name
+    # JABBA's tables have no place for a flag. Its own file is written to raise or to lower one.
+    if not failed and not (out and main.with_stem(main.stem + jabba.FLAGS).exists()):
+        parts.pop(jabba.FLAGS, None)
     files = {main.with_stem(main.stem + ending): content for ending, content in parts.items()}
     if out is not None:
         _check_layout(main, settings.format, parts)
@@ -120,6 +123,9 @@ def import_indices(
     paths = [Path(file) for file in ([files] if isinstance(files, str | os.PathLike) else files)]
     if format is not None and format not in _FORMATS:
         raise InputError(f"no format '{format}'", remedy=suggest(format, _FORMATS, "Formats"))
+    # These are found beside the main file, and hold no indices.
+    aside = [paths[0].with_stem(paths[0].stem + end) for end in (jabba.CATCH, jabba.FLAGS)]
+    paths = [path for path in paths if path not in aside]
     try:
         format = format or _format_of_pair(paths, options)
         if format is None:
@@ -135,7 +141,7 @@ def import_indices(
 
 def companions_of(path: Path) -> list[Path]:
     """The files beside an exported one that are read with it."""
-    endings = (frasyr.COMPANION, spict.COMPANION, jabba.ERRORS)
+    endings = (frasyr.COMPANION, spict.COMPANION, jabba.ERRORS, jabba.FLAGS)
     return [own for ending in endings if (own := path.with_stem(path.stem + ending)).is_file()]
 
 
@@ -170,6 +176,8 @@ def _recognise(path: Path, options: dict[str, Any]) -> list[Index]:
         return frasyr.read([path])
     # Only our own naming: the scale of some other se.csv that lies there is unknown.
     if _headings(path.with_stem(path.stem + jabba.ERRORS)) == list(table.frame.columns):
+        return jabba.read([path])
+    if path.with_stem(path.stem + jabba.FLAGS).is_file():
         return jabba.read([path])
     return indices_in(table)
 

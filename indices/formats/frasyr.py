@@ -1,6 +1,7 @@
 """frasyr's index table, and a companion table with the arguments of its `vpa`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from cpue_common.errors import InputError, warn
 from cpue_common.files import csv_bytes
 from cpue_common.language import say
 from cpue_common.tables import load_table
+from indices.convergence import converged_rows, with_flags
 from indices.formats.series import Export, Series, all_series, ascii_name, number
 from indices.index import Index
 from indices.reference import distinct
@@ -31,6 +33,7 @@ def write(export: Export) -> dict[str, bytes]:
     table = pd.DataFrame(rows, columns=["index", *map(str, found[0].table.index)])
     settings = pd.DataFrame([_arguments(series, export) for series in found], dtype=object)
     settings.insert(0, "index", names)
+    settings = with_flags(settings, [series.index.converged for series in found])
     return {"": csv_bytes(table), COMPANION: csv_bytes(settings.fillna("NA"))}
 
 
@@ -75,14 +78,14 @@ def read(paths: Sequence[Path]) -> list[Index]:
     names = [str(name) for name in table.frame[table.column("index")]]
     kinds = [str(kind).rstrip("ms") for kind in table.frame[table.column("abund")]]
     numbers = {key: table.numbers(key) for key in ("timing", "first_age", "last_age")}
-    described = []
+    described, converged = [], converged_rows(table).tolist()
     for index in found:
         if index.description.name not in names:
             raise table.error(f"no row for '{index.description.name}'", remedy="Add one.")
         row = names.index(index.description.name)
         timing, *ages = (column[row] for column in numbers.values())
         described.append(
-            index.describe(
+            replace(index, converged=converged[row]).describe(
                 tracks={code: word for word, code in _ABUNDANCE.items()}.get(kinds[row]),
                 timing=None if np.isnan(timing) else timing,
                 ages=None if np.isnan(ages).any() else tuple(ages),

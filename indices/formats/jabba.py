@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,11 +13,12 @@ from cpue_common.files import csv_bytes
 from cpue_common.language import say
 from cpue_common.tables import load_table
 from indices.build import build_index
+from indices.convergence import CONVERGED, converged_rows
 from indices.formats.series import Export, all_series, ascii_name, number
 from indices.index import Index
 from indices.reference import distinct
 
-ERRORS, CATCH = "_se", "_catch"
+ERRORS, CATCH, FLAGS = "_se", "_catch", f"_{CONVERGED}"
 
 
 def write(export: Export) -> dict[str, bytes]:
@@ -38,7 +40,8 @@ def write(export: Export) -> dict[str, bytes]:
         if gaps := listing(years[catch.isna()]):
             raise InputError(f"there is no catch for {gaps}", remedy="JABBA needs every year.")
         files[CATCH] = csv_bytes(pd.DataFrame({"Year": years, "Catch": catch.to_numpy()}))
-    return files
+    flags = {"index": names, CONVERGED: [series.index.converged for series in found]}
+    return files | {FLAGS: csv_bytes(pd.DataFrame(flags))}
 
 
 def errors_of(path: Path) -> list[Path]:
@@ -75,12 +78,16 @@ def read(paths: Sequence[Path]) -> list[Index]:
                     "ここでは列名で対応させたが、JABBA は位置で対応させる。",
                 )
             )
-    indices = []
+    indices, failed = [], []
+    if (beside := paths[0].with_stem(paths[0].stem + FLAGS)).is_file():
+        flags = load_table(beside)
+        failed = list(flags.frame[flags.column("index")][~converged_rows(flags)])
     for name, column in columns.items():
         frame = pd.DataFrame({"year": years, "value": table.numbers(name)})
         if frame["value"].notna().any():
             frame["se_log"] = np.nan if errors is None else errors.numbers(column)
-            indices.append(build_index(frame, name=str(name), tracks="biomass"))
+            index = build_index(frame, name=str(name), tracks="biomass")
+            indices.append(replace(index, converged=name not in failed))
     if not indices:
         raise table.error("the table has no values", remedy="Check the file.")
     return indices

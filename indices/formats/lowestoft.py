@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 from cpue_common.errors import InputError, listing, warn
 from cpue_common.language import say
 from indices.build import LAST_YEAR, build_index
+from indices.convergence import NOT_CONVERGED
 from indices.formats.series import Export, Series, ascii_name, number, series_of
 from indices.formats.text import Word, read_lines, words
 from indices.index import Index
@@ -23,6 +25,10 @@ def write(export: Export) -> dict[str, bytes]:
     fleets = [fleet for index in export.indices for fleet in _fleets(index, export)]
     names = distinct([ascii_name(name) for name, _ in fleets])
     title = re.sub(r"[^A-Za-z0-9@_.,:() -]+", "_", export.title)
+    if failed := [
+        n for n, (_, own) in zip(names, fleets, strict=True) if not own[0].index.converged
+    ]:
+        title += f"; {NOT_CONVERGED}: {' '.join(failed)}"
     lines = [f"Indices {title}", str(100 + len(fleets))]
     for name, (_, columns) in zip(names, fleets, strict=True):
         values = pd.concat([series.table["value"] for series in columns], axis=1)
@@ -104,11 +110,11 @@ def _read_file(path: Path) -> list[Index]:
     if len(lines) < 2:
         raise InputError("no fleets", file=path, remedy="Check that it is a Lowestoft tuning file.")
     stated = lines[0][1][0].whole("100 plus the number of fleets", 100, 999) - 100
-    fleets, place = [], 1
+    fleets, place, failed = [], 1, texts[0].partition(f"{NOT_CONVERGED}:")[2].split()
     while place < len(lines):
         name = " ".join(lines[place][0].split()).rstrip(",")
         index, used = _fleet(name, [fields for _, fields in lines[place:]])
-        fleets.append(index)
+        fleets.append(replace(index, converged=name not in failed))
         place += used
     if stated != len(fleets):
         warn(

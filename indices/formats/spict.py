@@ -1,6 +1,7 @@
 """The long table of spict's own tests, which maps onto its input list."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from cpue_common.files import csv_bytes
 from cpue_common.language import say
 from cpue_common.tables import Table, find_column, load_table
 from indices.build import build_index
+from indices.convergence import converged_rows, with_flags
 from indices.formats.series import Export, all_series, ascii_name
 from indices.index import Index
 from indices.reference import distinct
@@ -53,6 +55,7 @@ def write(export: Export) -> dict[str, bytes]:
         fleets.append((fleet, name, errors.mean()))
     table = pd.concat(pd.DataFrame(dict(zip(_COLUMNS, part, strict=True))) for part in parts)
     companion = pd.DataFrame(fleets, columns=["fleet", "index", "mean_se_log"])
+    companion = with_flags(companion, [series.index.converged for series in found])
     return {"": csv_bytes(table), COMPANION: csv_bytes(companion)}
 
 
@@ -69,9 +72,8 @@ def read(paths: Sequence[Path]) -> list[Index]:
     known = {}
     if len(paths) > 1 or companion.is_file():
         fleets = load_table(companion)
-        details = zip(
-            fleets.frame[fleets.column("index")], fleets.numbers("mean_se_log"), strict=True
-        )
+        names, errors = fleets.frame[fleets.column("index")], fleets.numbers("mean_se_log")
+        details = zip(names, errors, converged_rows(fleets), strict=True)
         known = dict(zip(fleets.numbers("fleet"), details, strict=True))
     start, end, fleet, value = (table.numbers(name) for name in _COLUMNS[:4])
     if (blank := ~np.isfinite([start, end, fleet]).all(axis=0)).any():
@@ -84,7 +86,7 @@ def read(paths: Sequence[Path]) -> list[Index]:
     frame["value"] = np.where(value < 0, np.nan, value)
     found = []
     for number, rows in frame[(fleet > _CATCH) & (fleet < _EFFORT)].groupby(pd.Series(fleet)):
-        name, mean_se_log = known.get(number, (f"fleet{number:g}", np.nan))
+        name, mean_se_log, converged = known.get(number, (f"fleet{number:g}", np.nan, True))
         if np.isnan(mean_se_log) and rows["factor"].nunique() > 1:
             warn(
                 say(
@@ -97,7 +99,8 @@ def read(paths: Sequence[Path]) -> list[Index]:
         for part, own in rows.groupby(rows["part"].round(6)) if seasonal else [(0, rows)]:
             label = f"{name}_{part:g}" if seasonal else str(name)
             timing = round(own["part"].mean(), 9)
-            found.append(build_index(own, name=label, timing=timing, tracks="biomass"))
+            index = build_index(own, name=label, timing=timing, tracks="biomass")
+            found.append(replace(index, converged=converged))
     if not found:
         raise table.error("no index", remedy="Indices are the rows of fleets 2 to 998.")
     return found

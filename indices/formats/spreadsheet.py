@@ -9,6 +9,7 @@ import pandas as pd
 
 from cpue_common.files import csv_bytes
 from cpue_common.tables import load_table
+from indices.convergence import CONVERGED
 from indices.formats.series import Export, readable
 from indices.index import Index
 from indices.reference import distinct
@@ -32,13 +33,15 @@ def long_table(export: Export) -> pd.DataFrame:
             zero = frame["value"] <= 0
             frame.loc[zero, "value":"relative_se_log"] = float("nan")
             frame.loc[zero, "note"] = "zero left out"
-        if not index.converged:
+        if not index.converged:  # release 03fabd9 goes by the note
             frame["note"] = ("not converged. " + frame["note"].fillna("")).str.strip()
         known = {k: described[k] for k in DESCRIPTION_COLUMNS if described[k] is not None}
         frame = frame.assign(**{key: value for key, value in known.items() if key not in index.by})
         frames.append(frame.astype(dict.fromkeys(index.by, object)).assign(index=name))
     groups = dict.fromkeys(column for index in export.indices for column in index.by)
     table, first = pd.concat(frames, ignore_index=True), ["index", "year", *groups]
+    if CONVERGED in table:
+        table[CONVERGED] = table[CONVERGED].isna()
     return table[[*first, *(column for column in table.columns if column not in first)]]
 
 
@@ -61,6 +64,8 @@ def write_xlsx(export: Export) -> dict[str, bytes]:
             for row, cell in enumerate(column, 1):
                 if isinstance(cell, str) and cell:
                     sheet.write_string(row, place, cell)
+                elif isinstance(cell, bool):
+                    sheet.write_boolean(row, place, cell)
                 elif not isinstance(cell, str) and pd.notna(cell) and abs(cell) != float("inf"):
                     sheet.write_number(row, place, cell)
         sheet.freeze_panes(1, 0)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ import pandas as pd
 from cpue_common.errors import InputError, listing, warn
 from cpue_common.language import say
 from indices.build import LAST_YEAR, build_index, se_log_from_cv
+from indices.convergence import NOT_CONVERGED
 from indices.formats.series import Export, all_series, ascii_name, number
 from indices.formats.text import Word, read_lines, words
 from indices.index import Index
@@ -33,8 +34,9 @@ def write(export: Export) -> dict[str, bytes]:
     lines = []
     for fleet, series in zip(fleets, found, strict=True):
         month = number(min(round(1 + 12 * series.timing, 9), _LAST_MONTH))
+        flag = "" if series.index.converged else f" # {NOT_CONVERGED}"
         lines += [
-            f"{year} {month} {fleet} {number(value)} {number(se_log)}"
+            f"{year} {month} {fleet} {number(value)} {number(se_log)}{flag}"
             for year, value, se_log in series.observed.itertuples()
         ]
     if settings.total_fleets is not None:
@@ -72,6 +74,7 @@ class _Fleet:
     name: str
     units: int | None = None
     error_type: float = 0
+    converged: bool = True
     rows: list[tuple[int, float, float, float]] = field(default_factory=list)
 
 
@@ -100,7 +103,8 @@ def _read_file(path: Path) -> list[Index]:
         own, units, error_type, _ = stream.take(4, "the table of fleets' units")
         own.whole("the fleet number in the table of units", fleet_number, fleet_number)
         fleet.units, fleet.error_type = units.whole("units", 0, 99), error_type.number("errtype")
-    _read_observations(stream, fleets, start)
+    flagged = {row for row, text in enumerate(texts, 1) if NOT_CONVERGED in text}
+    _read_observations(stream, fleets, start, flagged)
     found = [index for fleet in fleets.values() for index in _indices_of(fleet, path)]
     if not found:
         raise InputError("no index observations", file=path, remedy="Check the file.")
@@ -122,7 +126,9 @@ def _skip_to_block(stream: _Stream) -> tuple[int, dict[int, _Fleet]]:
     return first_year, {n: _Fleet(row[5].text) for n, row in enumerate(rows, 1)}
 
 
-def _read_observations(stream: _Stream, fleets: dict[int, _Fleet], start: int) -> None:
+def _read_observations(
+    stream: _Stream, fleets: dict[int, _Fleet], start: int, flagged: set[int]
+) -> None:
     declared, unused = len(fleets), 0
     while declared or stream.place < len(stream.fields):
         year, month, fleet, value, error = stream.take(5, "the observations")
@@ -143,6 +149,7 @@ def _read_observations(stream: _Stream, fleets: dict[int, _Fleet], start: int) -
             raise year.error(cause, "Look for a missing or extra field here or above.")
         row = (int(year.number("the year")), when, *numbers)
         fleets.setdefault(own, _Fleet(f"fleet{own}")).rows.append(row)
+        fleets[own].converged &= error.row not in flagged
     if unused:
         name = stream.file.name
         warn(
@@ -187,11 +194,14 @@ def _indices_of(fleet: _Fleet, path: Path) -> list[Index]:
     parts = list(frame.groupby("month")) if seasonal else [(0, frame)]
     try:
         return [
-            build_index(
-                part,
-                name=f"{fleet.name}_month{month:g}" if seasonal else fleet.name,
-                timing=round((math.fsum(part["month"]) / len(part) - 1) / 12, 9),
-                **described,
+            replace(
+                build_index(
+                    part,
+                    name=f"{fleet.name}_month{month:g}" if seasonal else fleet.name,
+                    timing=round((math.fsum(part["month"]) / len(part) - 1) / 12, 9),
+                    **described,
+                ),
+                converged=fleet.converged,
             )
             for month, part in parts
         ]
