@@ -1,27 +1,6 @@
 """Abundance indices: the value itself, its versioned store, and other tools' formats."""
 
-from typing import TYPE_CHECKING
+import lazy_loader
 
-from cpue_common.exports import lazy_exports
-
-if TYPE_CHECKING:
-    from indices.comparison.comparison import compare
-    from indices.comparison.difference import diff
-    from indices.formats.exchange import export_indices, import_indices
-    from indices.index import Index
-    from indices.sources import read
-    from indices.store import Store
-
-__all__ = ["Index", "Store", "compare", "diff", "export_indices", "import_indices", "read"]
-__getattr__ = lazy_exports(
-    __name__,
-    {
-        "Index": "indices.index",
-        "Store": "indices.store",
-        "compare": "indices.comparison.comparison",
-        "diff": "indices.comparison.difference",
-        "export_indices": "indices.formats.exchange",
-        "import_indices": "indices.formats.exchange",
-        "read": "indices.sources",
-    },
-)
+# The names are in __init__.pyi. Each is imported on first use.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

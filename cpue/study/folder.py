@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
-import tomli_w
+import tomlkit
 
 from cpue.diagnostics.withholding import withhold
 from cpue.study.result import Run
@@ -90,7 +90,7 @@ def study_bytes(plan: Plan, folder: Path, masked_columns: Sequence[str] = ()) ->
         changes = apply_overrides({}, keys["variants"][name])
         keys["variants"][name] = _as_overridden(changes, variant.to_dict(folder))
     filled = {key: value for key, value in keys.items() if value not in ({}, [])}
-    return tomli_w.dumps(withhold(filled, masked_columns)).encode("utf-8")
+    return tomlkit.dumps(withhold(filled, masked_columns)).encode("utf-8")
 
 
 def _as_overridden(changes: object, result: object) -> object:

@@ -1,6 +1,6 @@
 """A version as text."""
 
-import tomli_w
+import tomlkit
 
 from cpue_common.errors import InputError
 from indices.store.version import Version
@@ -44,4 +44,4 @@ def study_text(version: Version) -> str:
         raise InputError(
             f"{version} records no study", remedy="It was imported, or made in Python."
         )
-    return tomli_w.dumps(version.provenance.study)
+    return tomlkit.dumps(version.provenance.study)

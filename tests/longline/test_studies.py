@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-import tomli_w
+import tomlkit
 from pytest import approx
 
 import cpue
@@ -113,7 +113,7 @@ def test_a_summed_index_from_the_command_line(cli, tmp_path):
     (tmp_path / "nets.csv").write_text(rows)
     logbook = {"file": "nets.csv", "catch": "kg", "effort": "nets"}
     study = {"language": "ja", "logbook": logbook, "summed_index": {"by": "month"}}
-    (tmp_path / "study.toml").write_text(tomli_w.dumps(study))
+    (tmp_path / "study.toml").write_text(tomlkit.dumps(study))
     done = cli("run", tmp_path / "study.toml", "--out", tmp_path / "run")
     assert done.status == 0 and "操業範囲が変化" in done.err
     assert pd.read_csv(tmp_path / "run" / "index.csv")["value"].tolist() == [14, 6]
@@ -138,7 +138,7 @@ def test_constant_and_variable_squares_of_real_longline_data(shared, cli, tmp_pa
         "longline": {"aggregate": {"bycatch": ["alb_t", "yft_t"]}}
         | {"squares": {"strata": ["month", "square_lat"], "count_size": 5}},
     }
-    (tmp_path / "study.toml").write_text(tomli_w.dumps(study))
+    (tmp_path / "study.toml").write_text(tomlkit.dumps(study))
     assert cli("run", tmp_path / "study.toml", "--out", tmp_path / "run").status == 0
     page = (tmp_path / "run" / "report.html").read_text("utf-8")
     assert "Constant squares" in page and "Squares fished" in page

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-import tomli_w
+import tomlkit
 
 
 @pytest.fixture
@@ -21,7 +21,7 @@ def write_study(tmp_path, monkeypatch):
 
     def write(path, **keys):
         (tmp_path / path).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / path).write_text(tomli_w.dumps(keys), encoding="utf-8")
+        (tmp_path / path).write_text(tomlkit.dumps(keys), encoding="utf-8")
         return path
 
     return write

@@ -1,0 +1,12 @@
+from .eggs import egg_production_index as egg_production_index
+from .index_series import use_index as use_index
+from .mse.run import run_mse as run_mse
+from .operating_model.age_shift import shift_ages as shift_ages
+from .operating_model.result import fit_operating_model as fit_operating_model
+from .production.fit import fit_production as fit_production
+from .projection.projection import project_stock as project_stock
+from .recruitment.fit import fit_recruitment as fit_recruitment
+from .reference.points import find_reference_points as find_reference_points
+from .stock.mortality import pauly_mortality as pauly_mortality
+from .stock.reading import read_stock as read_stock
+from .vpa.fit import fit_vpa as fit_vpa

@@ -1,0 +1,14 @@
+from .common import CpueError as CpueError
+from .common import CpueWarning as CpueWarning
+from .common import InputError as InputError
+from .common import read_table as read_table
+from .simulation.logbook import simulate_logbook as simulate_logbook
+from .study.batch import run_batch as run_batch
+from .study.compare.command import compare as compare
+from .study.runner import run as run
+from .study.simulate.command import simulate as simulate
+from .study.standardise.fit import Fit as Fit
+from .study.standardise.fit import fit as fit
+from .study.standardise.longline import fit_longline as fit_longline
+from .study.standardise.longline import summed_index as summed_index
+from .study.update.command import update as update
