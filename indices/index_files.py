@@ -59,8 +59,8 @@ def _finding(record: dict[str, Any]) -> Finding:
         finding = _fact(record)
         finding.to_dict()
     except (LookupError, ValueError, TypeError, AttributeError):
-        severity = record["severity"] if record["severity"] in get_args(Severity) else "warn"
-        return Finding(_LATER, severity, kind=record["kind"], record=record)
+        severity = next((s for s in get_args(Severity) if s == record["severity"]), None)
+        return Finding(_LATER, severity or "warn", kind=record["kind"], record=record)
     return finding
 
 
