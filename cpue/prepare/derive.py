@@ -71,8 +71,12 @@ def add_column(logbook: Logbook, name: str, recipe: Recipe) -> Logbook:
     column = find_column(logbook.frame.columns, name, any_case=False) or name
     used = inputs(recipe, logbook.frame)
     origins = frozenset(used).union(*(logbook.sources.get(source, ()) for source in used))
+    if isinstance(recipe, str):
+        frozen = expressions.freeze(node := expressions.parse(recipe), logbook.frame)
+        recipe = recipe if frozen == node else str(frozen)
     logbook = logbook.with_columns({column: getattr(values, "array", values)})
-    return replace(logbook, sources={**logbook.sources, column: origins})
+    sources, made = {**logbook.sources, column: origins}, {**logbook.recipes, column: recipe}
+    return replace(logbook, sources=sources, recipes=made)
 
 
 def evaluate(logbook: Logbook, expression: str) -> Any:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from cpue.prepare.settings import LogbookSettings
+from cpue.prepare.settings import ClassSettings, LogbookSettings
 from cpue_common.errors import InputError
 from cpue_common.language import say
 from cpue_common.tables.names import find_column
@@ -41,6 +41,8 @@ class Logbook:
     sources: Mapping[Hashable, frozenset[Hashable]] = field(default_factory=dict)
     #: After a split into ages, a record's effort stands in this many rows.
     rows_per_record: int = 1
+    #: How each derived column was made, with summaries such as `mean(depth)` as they were then.
+    recipes: Mapping[Hashable, str | ClassSettings] = field(default_factory=dict)
 
     @property
     def frame(self) -> pd.DataFrame:
