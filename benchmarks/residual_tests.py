@@ -17,7 +17,7 @@ from cpue.diagnostics.residuals.correlation import correlation_tests
 from cpue.diagnostics.residuals.patterns import by_year_and_area, patterns
 from cpue.diagnostics.residuals.sets import residual_sets
 from cpue.diagnostics.settings import DiagnosticsSettings
-from cpue.diagnostics.sheet import Sheets
+from cpue.diagnostics.view import LogbookViews
 
 ROWS = 1200
 FIXED = "y ~ year + area + vessel"
@@ -141,10 +141,10 @@ def p_values(family, formula, draw, rng):
     frame, eta = records(rng)
     model = cpue.fit(frame.assign(y=draw(rng, frame, eta)), formula, family)._model
     settings = DiagnosticsSettings(simulations=20)
-    residuals = residual_sets(sheets := Sheets(model, settings), settings, rng)[0]
+    residuals = residual_sets(views := LogbookViews(model, settings), settings, rng)[0]
     series = np.zeros(len(residuals.rows), dtype=int)
     tests = [*residuals.tests(), *correlation_tests(residuals, series, ROWS, rng)]
-    depth = patterns(residuals, [(sheets.main.classes("depth"), False)])[1]
+    depth = patterns(residuals, [(views.main.classes("depth"), False)])[1]
     others = {"depth": depth.p_value, "year:area": by_year_and_area(residuals, model).p_value}
     return {test.test: test.p_value for test in tests} | others
 

@@ -4,45 +4,45 @@ import numpy as np
 import pandas as pd
 
 from cpue.diagnostics.residuals.patterns import covariates
-from cpue.diagnostics.sheet import Classes, Sheet, Sheets, totals
+from cpue.diagnostics.view import Classes, LogbookView, LogbookViews, totals
 from cpue.model.arrays import Flags, Floats, Integers
 
 _MOST_LEVELS = 200
 
 
-def coverage(sheets: Sheets) -> dict[str, pd.DataFrame]:
+def coverage(views: LogbookViews) -> dict[str, pd.DataFrame]:
     """Tables by name; empty where there is no such column. Masked cells have blank values."""
-    sheet, model = sheets.main, sheets.model
-    weights = np.ones(len(sheet.frame)) if sheet.frequency is None else sheet.frequency
+    view, model = views.main, views.model
+    weights = np.ones(len(view.frame)) if view.frequency is None else view.frequency
     amounts = {"records": weights, "zero_share": weights * (model.rate == 0)}
-    if (effort := sheet.logbook.settings.effort) is not None:
+    if (effort := view.logbook.settings.effort) is not None:
         # After a split into ages, each age's row repeats its record's effort.
-        amounts["effort"] = weights * sheet.logbook.numbers(effort) / sheet.logbook.rows_per_record
+        amounts["effort"] = weights * view.logbook.numbers(effort) / view.logbook.rows_per_record
 
     def tally(codes: Integers, size: int) -> tuple[pd.DataFrame, Flags]:
         table = pd.DataFrame({name: totals(codes, size, own) for name, own in amounts.items()})
         fished = (table["records"] > 0).to_numpy()
         table["zero_share"] = table.pop("zero_share") / table["records"].where(fished)
-        if sheet.vessel is not None:
-            table["vessels"] = sheet.vessels_in(codes, size)
-        table.loc[sheet.hidden(codes, size)] = np.nan
+        if view.vessel is not None:
+            table["vessels"] = view.vessels_in(codes, size)
+        table.loc[view.hidden(codes, size)] = np.nan
         return table, fished
 
-    by_year = tally(sheet.year.codes, len(sheet.year))[0]
-    by_year.insert(0, "year", sheet.years)
+    by_year = tally(view.year.codes, len(view.year))[0]
+    by_year.insert(0, "year", view.years)
     pieces = []
-    for classes, used in covariates(model, sheet):
-        listed = classes is not sheet.vessel or sheet.least_vessels <= 1
+    for classes, used in covariates(model, view):
+        listed = classes is not view.vessel or view.least_vessels <= 1
         if used and listed and classes.centres is None and len(classes) <= _MOST_LEVELS:
-            table, fished = tally(sheet.year.crossed(classes), len(sheet.year) * len(classes))
-            table.loc[_complements(sheet, classes, table, fished)] = np.nan
+            table, fished = tally(view.year.crossed(classes), len(view.year) * len(classes))
+            table.loc[_complements(view, classes, table, fished)] = np.nan
             table.insert(0, "factor", classes.name)
-            table.insert(1, "level", classes.labels * len(sheet.year))
-            table.insert(2, "year", np.repeat(sheet.years, len(classes)))
-            order = np.arange(len(table)).reshape(len(sheet.year), -1).T.ravel()
+            table.insert(1, "level", classes.labels * len(view.year))
+            table.insert(2, "year", np.repeat(view.years, len(classes)))
+            order = np.arange(len(table)).reshape(len(view.year), -1).T.ravel()
             pieces.append(table.iloc[order[fished[order]]])
     effort_map = pd.DataFrame()
-    if (grid := sheet.grid) is not None:
+    if (grid := view.grid) is not None:
         effort_map, fished = tally(grid.codes, len(grid))
         north, east = np.divmod(np.arange(len(grid)), grid.shape[1])
         effort_map.insert(0, "east", _middles(grid.east_edges)[east])
@@ -53,21 +53,21 @@ def coverage(sheets: Sheets) -> dict[str, pd.DataFrame]:
     return {
         "coverage": by_year,
         "coverage_by_factor": by_factor,
-        "vessel_turnover": turnover(sheet),
+        "vessel_turnover": turnover(view),
         "effort_map": effort_map,
     }
 
 
-def _complements(sheet: Sheet, classes: Classes, table: pd.DataFrame, fished: Flags) -> Flags:
+def _complements(view: LogbookView, classes: Classes, table: pd.DataFrame, fished: Flags) -> Flags:
     """Further cells to mask, where the year's total less those shown would be of too few vessels.
 
     The year's smallest cell is enough, as it has the vessels that were wanting.
     """
-    records = table["records"].to_numpy().reshape(len(sheet.year), -1)
+    records = table["records"].to_numpy().reshape(len(view.year), -1)
     masked, extra = fished & np.isnan(records.ravel()), np.zeros(records.shape, dtype=bool)
     if masked.any():
-        behind = np.append(masked, False)[sheet.year.crossed(classes)]
-        thin = sheet.hidden(np.where(behind, sheet.year.codes, -1), len(sheet.year))
+        behind = np.append(masked, False)[view.year.crossed(classes)]
+        thin = view.hidden(np.where(behind, view.year.codes, -1), len(view.year))
         years = np.flatnonzero(thin & masked.reshape(records.shape).any(axis=1))
         extra[years, np.where(records > 0, records, np.inf)[years].argmin(axis=1)] = True
     return extra.ravel()
@@ -77,17 +77,17 @@ def _middles(edges: Floats) -> Floats:
     return (edges[1:] + edges[:-1]) / 2
 
 
-def turnover(sheet: Sheet) -> pd.DataFrame:
+def turnover(view: LogbookView) -> pd.DataFrame:
     """Each year's vessels: those that fished in an earlier year, new ones, and those that left."""
-    if sheet.vessel is None:
+    if view.vessel is None:
         return pd.DataFrame()
-    shape = len(sheet.year), len(sheet.vessel)
-    cells = totals(sheet.year.crossed(sheet.vessel), shape[0] * shape[1], sheet.frequency)
+    shape = len(view.year), len(view.vessel)
+    cells = totals(view.year.crossed(view.vessel), shape[0] * shape[1], view.frequency)
     active = cells.reshape(shape) > 0
     earlier, later = active.cumsum(axis=0) > active, active[::-1].cumsum(axis=0)[::-1] > active
     return pd.DataFrame(
         {
-            "year": sheet.years,
+            "year": view.years,
             "vessels": active.sum(axis=1),
             "returning": (active & earlier).sum(axis=1),
             "new": (active & ~earlier).sum(axis=1),

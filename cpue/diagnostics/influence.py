@@ -7,7 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
-from cpue.diagnostics.sheet import Classes, Sheet, Sheets, means, quantile_classes, totals
+from cpue.diagnostics.view import (
+    Classes,
+    LogbookView,
+    LogbookViews,
+    means,
+    quantile_classes,
+    totals,
+)
 from cpue.model.arrays import Floats, Integers, combinations
 from cpue.model.matrices.entries import as_dense
 from cpue.model.part import Part
@@ -41,7 +48,10 @@ class Influence:
 
 
 def influences(
-    sheets: Sheets, part: Part, index_columns: set[Hashable], aliased: Mapping[Coding, list[Coding]]
+    views: LogbookViews,
+    part: Part,
+    index_columns: set[Hashable],
+    aliased: Mapping[Coding, list[Coding]],
 ) -> list[Influence]:
     """delta(year) is the mean of a term's contribution in that year less its mean over all rows.
 
@@ -54,9 +64,9 @@ def influences(
     """
     if not part.design.rows:
         return []
-    sheet, places = sheets.of(part)
+    view, places = views.of(part)
     rows, weights = places[part.separation.active], part.data.frequency
-    year, found = sheet.year.codes[rows], []
+    year, found = view.year.codes[rows], []
 
     def is_own(variable: Variable) -> bool:
         return not set(variable.columns) <= index_columns
@@ -73,20 +83,20 @@ def influences(
             groups = _cells(part, [v for v in variables if not is_own(v)])[0]
             effect = _common_effect(effect, groups, _cells(part, own)[0], weights)
         effect = effect - np.average(effect, weights=weights)
-        classes = _classes(part, own, effect, sheet, rows)
-        delta = means(year, len(sheet.year), effect, weights)
+        classes = _classes(part, own, effect, view, rows)
+        delta = means(year, len(view.year), effect, weights)
         scale = part.problem.response.log_base
         table = pd.DataFrame({"level": classes.labels})
         table["effect"] = scale * means(classes.codes, len(classes), effect, weights)
         table["standard_error"] = np.nan if shared else scale * _errors(part, codings, classes)
-        table.loc[sheet.hidden(classes.codes, len(classes), rows), table.columns[1:]] = np.nan
-        cells, size = year * len(classes) + classes.codes, len(sheet.year) * len(classes)
-        counts = totals(cells, size, weights).reshape(len(sheet.year), -1)
+        table.loc[view.hidden(classes.codes, len(classes), rows), table.columns[1:]] = np.nan
+        cells, size = year * len(classes) + classes.codes, len(view.year) * len(classes)
+        counts = totals(cells, size, weights).reshape(len(view.year), -1)
         shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1e-300)
-        shares[sheet.hidden(cells, size, rows).reshape(shares.shape)] = np.nan
+        shares[view.hidden(cells, size, rows).reshape(shares.shape)] = np.nan
         link = "log" if part.problem.response.logged else part.family.link
-        annual = pd.Series(_factor(part, link, delta, year), index=sheet.years)
-        annual = annual.mask(annual.index.isin(sheets.main.thin_years))
+        annual = pd.Series(_factor(part, link, delta, year), index=view.years)
+        annual = annual.mask(annual.index.isin(views.main.thin_years))
         found.append(Influence(part.problem.name, label, classes.name, link, table, shares, annual))
     return found
 
@@ -150,7 +160,7 @@ def _common_effect(
 
 
 def _classes(
-    part: Part, variables: list[Variable], effect: Floats, sheet: Sheet, rows: Integers
+    part: Part, variables: list[Variable], effect: Floats, view: LogbookView, rows: Integers
 ) -> Classes:
     """The term's levels, or classes of its covariate, or else classes of its effect."""
     values = [part.problem.records.values[v][part.separation.active] for v in variables]
@@ -159,7 +169,7 @@ def _classes(
         return quantile_classes(name, values[0])
     if all(variable.is_factor for variable in variables):
         codes, examples = _cells(part, variables)
-        if len(examples) <= _MOST_LEVELS and not sheet.hidden(codes, len(examples), rows).all():
+        if len(examples) <= _MOST_LEVELS and not view.hidden(codes, len(examples), rows).all():
             levels = [
                 np.array(variable.levels)[own[examples]]
                 for variable, own in zip(variables, values, strict=True)
@@ -167,8 +177,8 @@ def _classes(
             labels = [":".join(names) for names in zip(*levels, strict=True)]
             return Classes(name, codes, labels).in_reading_order()
     count = 12
-    if sheet.least_vessels > 1 and sheet.vessel is not None:
-        count = int(np.clip(len(sheet.vessel) // (2 * sheet.least_vessels), 2, count))
+    if view.least_vessels > 1 and view.vessel is not None:
+        count = int(np.clip(len(view.vessel) // (2 * view.least_vessels), 2, count))
     classes = quantile_classes("", effect, count)
     name = say(f"{name}, in classes by effect", f"{name}（効果の大きさによる階級）")
     return Classes(name, classes.codes, [str(rank + 1) for rank in range(len(classes))])

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from cpue.diagnostics.findings import Findings
+from cpue.diagnostics.diagnosis import Diagnosis
 from cpue.diagnostics.report.checks import checklist
 from cpue.diagnostics.report.sections import Places, places
 from cpue_common.checks import Check
@@ -18,21 +18,21 @@ from cpue_common.summarised import Summarised
 class Diagnostics(Summarised):
     """The checks of a fitted model. It shows as its checklist."""
 
-    _findings: Findings
+    _diagnosis: Diagnosis
 
     @property
     def tables(self) -> Mapping[str, pd.DataFrame]:
         """Each table under the name of its file in a run's `tables/`."""
-        return {name: table for name, table in self._findings.tables.items() if len(table)}
+        return {name: table for name, table in self._diagnosis.tables.items() if len(table)}
 
     @property
     def checks(self) -> list[Check]:
-        return checklist(self._findings)
+        return checklist(self._diagnosis)
 
     @property
     def results(self) -> dict[str, Any]:
         """What `results.json` has under `diagnostics`."""
-        found, tables = self._findings, self.tables
+        found, tables = self._diagnosis, self.tables
         results: dict[str, Any] = {
             "residuals": found.settings.residuals,
             "simulations": found.settings.simulations,
@@ -68,9 +68,9 @@ class Diagnostics(Summarised):
         pieces = [
             pd.DataFrame(
                 {"part": own.part, "residual": own.shown, "normal_score": own.scores},
-                index=own.sheet.frame.index[own.rows],
+                index=own.view.frame.index[own.rows],
             )
-            for own in self._findings.residuals
+            for own in self._diagnosis.residuals
         ]
         return pd.concat(pieces) if pieces else pd.DataFrame()
 
@@ -79,4 +79,4 @@ class Diagnostics(Summarised):
         return {figure.name: figure.draw() for figure in self._places().figures()}
 
     def _places(self) -> Places:
-        return places(self._findings)
+        return places(self._diagnosis)

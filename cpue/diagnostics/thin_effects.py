@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from cpue.diagnostics.sheet import Sheets
+from cpue.diagnostics.view import LogbookViews
 from cpue.expressions.nodes import Name
 from cpue.model.arrays import Flags, Integers
 from cpue.model.effects import Effect, effects
@@ -16,13 +16,13 @@ from cpue.model.tables import coefficient_table
 from cpue.model.terms.coding import FixedCoding
 
 
-def _thin(sheets: Sheets, part: Part, codes: list[Integers], shape: list[int]) -> Flags:
-    sheet, rows = sheets.of(part)
+def _thin(views: LogbookViews, part: Part, codes: list[Integers], shape: list[int]) -> Flags:
+    view, rows = views.of(part)
     cells = np.ravel_multi_index(tuple(codes), shape)
-    return sheet.hidden(cells, math.prod(shape), rows).reshape(shape)
+    return view.hidden(cells, math.prod(shape), rows).reshape(shape)
 
 
-def masked_effects(sheets: Sheets, part: Part) -> list[Effect]:
+def masked_effects(views: LogbookViews, part: Part) -> list[Effect]:
     """Levels, and the cells of a surface, are masked; a curve rests on the whole fleet."""
     records, found = part.problem.records, []
     for effect in effects(part):
@@ -39,13 +39,13 @@ def masked_effects(sheets: Sheets, part: Part) -> list[Effect]:
                 )
             else:
                 codes.append(np.zeros(records.rows, dtype=int))
-        estimate = np.where(_thin(sheets, part, codes, shape), np.nan, effect.estimate)
+        estimate = np.where(_thin(views, part, codes, shape), np.nan, effect.estimate)
         if np.isfinite(estimate).any():
             found.append(replace(effect, estimate=estimate))
     return found
 
 
-def masked_coefficients(sheets: Sheets, model: Model) -> pd.DataFrame:
+def masked_coefficients(views: LogbookViews, model: Model) -> pd.DataFrame:
     hidden = []
     for part in model.parts:
         for coding in (coding for coding in part.columns if isinstance(coding, FixedCoding)):
@@ -54,7 +54,7 @@ def masked_coefficients(sheets: Sheets, model: Model) -> pd.DataFrame:
                 hidden.append(np.zeros(coding.width, dtype=bool))
                 continue
             codes = [part.problem.records.values[variable] for variable in factors]
-            thin = _thin(sheets, part, codes, [variable.size for variable in factors])
+            thin = _thin(views, part, codes, [variable.size for variable in factors])
             sizes = [variable.size for variable in coding.variables]
             kept = [v.size if v.is_factor else 1 for v in coding.variables]
             columns = tuple(slice(int(contrast), None) for contrast in coding.contrasts)

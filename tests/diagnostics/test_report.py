@@ -8,11 +8,11 @@ import pandas as pd
 import pytest
 
 import cpue
-from cpue.diagnostics.findings import find
+from cpue.diagnostics import diagnosis
 from cpue.diagnostics.result import Diagnostics
 from cpue.diagnostics.settings import DiagnosticsSettings
-from cpue.diagnostics.sheet import Sheets
 from cpue.diagnostics.thin_effects import masked_effects
+from cpue.diagnostics.view import LogbookViews
 from cpue.model.effects import effects, reading_order
 from cpue.study.standardise.prose import methods_text, references
 
@@ -174,8 +174,8 @@ def test_masking_refuses_a_formula_that_reads_a_vessel_s_name(thin, study):
 
 def test_masked_effects_lose_thin_levels_and_lone_positions(thin):
     model = cpue.fit(thin, "cpue ~ year + area + vessel + s(lon, lat, k=6)", "lognormal")._model
-    sheets = Sheets(model, DiagnosticsSettings(), least_vessels=3)
-    shown = {effect.title: effect for effect in masked_effects(sheets, model.main)}
+    views = LogbookViews(model, DiagnosticsSettings(), least_vessels=3)
+    shown = {effect.title: effect for effect in masked_effects(views, model.main)}
     assert "vessel" not in shown and "vessel" in {effect.title for effect in effects(model.main)}
     assert list(np.isnan(shown["area"].estimate)) == [False, True, False, False]  # "far" is second
     assert "lon × lat" not in shown or np.isnan(shown["lon × lat"].estimate[-3:]).all()
@@ -184,7 +184,9 @@ def test_masked_effects_lose_thin_levels_and_lone_positions(thin):
 def test_where_vessels_cannot_be_counted_every_cell_is_masked(thin):
     fit = cpue.fit(thin.drop(columns="vessel"), "cpue ~ year + area", "lognormal")
     settings = DiagnosticsSettings(vessel="vessel", simulations=20)
-    found = Diagnostics(find(fit._model, fit._estimate(), settings, 1, least_vessels=3))
+    found = Diagnostics(
+        diagnosis.diagnose(fit._model, fit._estimate(), settings, 1, least_vessels=3)
+    )
     assert found.tables["coverage"]["records"].isna().all() and "effort_map" not in found.tables
     assert [figure.name for figure in found._places().figures()] == [
         "residual_qq",
@@ -255,9 +257,9 @@ def test_months_written_as_text_are_shown_in_their_order(fishery, diagnose):
     found = diagnose(frame.assign(month=frame["month"].astype(str) + "月"), "cpue ~ year + month")
     by_factor = found.tables["coverage_by_factor"].groupby("level", sort=False)["records"].sum()
     assert list(by_factor.items()) == list(zip(months, frame.groupby("month").size(), strict=True))
-    (influence,) = found._findings.influences
+    (influence,) = found._diagnosis.influences
     assert list(influence.effects["level"]) == months
     assert influence.effects["effect"].is_monotonic_increasing
-    effect = effects(found._findings.model.main)[1].in_reading_order()
+    effect = effects(found._diagnosis.model.main)[1].in_reading_order()
     assert list(effect.margins[0].levels) == months and (np.diff(effect.estimate) > 0).all()
     assert reading_order(["-10", "-5", "1.25", "1.5"]) == [0, 1, 2, 3]

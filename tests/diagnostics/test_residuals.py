@@ -76,7 +76,7 @@ def test_the_dispersion_test_is_centred_where_presence_is_modelled(trials, name)
     for _ in range(60):
         frame, eta = trials.records(rng)
         model = cpue.fit(frame.assign(y=draw(rng, frame, eta)), formula, family)._model
-        whole = sets.residual_sets(trials.Sheets(model, settings), settings, rng)[0]
+        whole = sets.residual_sets(trials.LogbookViews(model, settings), settings, rng)[0]
         sizes.append((np.mean(whole.tested_scores**2) / (1 + whole.excess) - 1) * np.sqrt(600))
     # In standard deviations. Without the excess the mean is 0.75; its standard error is 0.13.
     assert abs(np.mean(sizes)) < 0.35

@@ -14,7 +14,7 @@ from cpue.diagnostics.plots.layout import (
     panels,
     year_ticks,
 )
-from cpue.diagnostics.sheet import Sheet
+from cpue.diagnostics.view import LogbookView
 from cpue_common.language import say
 from cpue_common.report.style import BLUE, ORANGE, styled
 
@@ -75,8 +75,8 @@ def plot_by_factor(by_factor: pd.DataFrame) -> Figure:
 
 
 @styled
-def plot_effort_map(sheet: Sheet, effort_map: pd.DataFrame) -> Figure:
-    grid = sheet.grid
+def plot_effort_map(view: LogbookView, effort_map: pd.DataFrame) -> Figure:
+    grid = view.grid
     assert grid is not None
     (amount, title), values = amount_title(effort_map), np.full(len(grid), np.nan)
     north = np.searchsorted(grid.north_edges, effort_map["north"]) - 1
@@ -84,8 +84,8 @@ def plot_effort_map(sheet: Sheet, effort_map: pd.DataFrame) -> Figure:
     values[north * grid.shape[1] + east] = effort_map[amount]
     figure, (axes,) = panels(1, height=3.4)
     figure.set_layout_engine("compressed")
-    image = draw_map(axes, grid, values, sheet.aspect, norm=LogNorm(), cmap="viridis_r")
-    axes.set(xlabel=str(sheet.column("longitude")), ylabel=str(sheet.column("latitude")))
+    image = draw_map(axes, grid, values, view.aspect, norm=LogNorm(), cmap="viridis_r")
+    axes.set(xlabel=str(view.column("longitude")), ylabel=str(view.column("latitude")))
     subs = (1.0,) if np.nanmax(values) > 200 * np.nanmin(values) else (1.0, 2.0, 5.0)
     bar = figure.colorbar(image, label=title, ticks=LogLocator(subs=subs), format="{x:,.10g}")
     bar.ax.yaxis.set_minor_locator(NullLocator())

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from cpue.diagnostics.sheet import Grid
+from cpue.diagnostics.view import Grid
 from cpue.model.arrays import Floats
 from cpue_common.errors import warn
 from cpue_common.language import say

@@ -124,16 +124,16 @@ def plot_residual_map(sets: Sequence[Residuals]) -> Figure:
     """Of the sets whose table has positions."""
     figure, axes = panels(len(sets), columns=3, height=3.4 if len(sets) == 1 else 2.8)
     figure.set_layout_engine("compressed")
-    grids = [own.sheet.grid for own in sets if own.sheet.grid is not None]
+    grids = [own.view.grid for own in sets if own.view.grid is not None]
     means = [
         mean_by(own, grid.codes, len(grid))["mean"].to_numpy()
         for own, grid in zip(sets, grids, strict=True)
     ]
     style = _diverging(np.concatenate(means))
     for place, title in enumerate(_titles([own.part for own in sets])):
-        sheet = sets[place].sheet
-        image = draw_map(axes[place], grids[place], means[place], sheet.aspect, **style)
-        axes[place].set(title=title, xlabel=str(sheet.column("longitude")))
-    axes[0].set_ylabel(str(sets[0].sheet.column("latitude")))
+        view = sets[place].view
+        image = draw_map(axes[place], grids[place], means[place], view.aspect, **style)
+        axes[place].set(title=title, xlabel=str(view.column("longitude")))
+    axes[0].set_ylabel(str(sets[0].view.column("latitude")))
     figure.colorbar(image, ax=axes, label=_mean_label()).ax.locator_params(nbins=4)
     return figure

@@ -6,7 +6,7 @@ With enough rows any misfit is significant, so a test is flagged only if it is l
 import numpy as np
 import pandas as pd
 
-from cpue.diagnostics.findings import Findings
+from cpue.diagnostics.diagnosis import Diagnosis
 from cpue.diagnostics.report import words
 from cpue_common.checks import Check, Status
 from cpue_common.errors import listing
@@ -26,7 +26,7 @@ _RAW_DISPERSION = 2.0
 _FEW_RECORDS = 10
 
 
-def checklist(found: Findings) -> list[Check]:
+def checklist(found: Diagnosis) -> list[Check]:
     residual = (_residual_test(found, *line) for line in _residual_lines())
     others = (_patterns, _collinearity, _concurvity, _basis, _coverage, _targeting, _failures)
     return [check for check in (*residual, *(line(found) for line in others)) if check]
@@ -75,7 +75,7 @@ def _residual_lines() -> list[tuple[str, tuple[str, ...], str, str]]:
     ]
 
 
-def _where(found: Findings, part: str) -> str:
+def _where(found: Diagnosis, part: str) -> str:
     return f" ({words.scopes()[part]})" if len(found.model.parts) > 1 else ""
 
 
@@ -84,7 +84,7 @@ def _p(value: float) -> str:
 
 
 def _residual_test(
-    found: Findings, name: str, tests: tuple[str, ...], title: str, remedy: str
+    found: Diagnosis, name: str, tests: tuple[str, ...], title: str, remedy: str
 ) -> Check | None:
     table = found.table("residual_tests")
     if table.empty or (table := table[table["test"].isin(tests)]).empty:
@@ -111,7 +111,7 @@ def _residual_test(
     return Check(name, statuses[grade], title, reason, remedy)
 
 
-def _raw_dispersion(found: Findings) -> str:
+def _raw_dispersion(found: Diagnosis) -> str:
     """Normal scores tame the largest catches, which DHARMa's ratio of raw variances weighs."""
     table = found.table("residual_simulation")
     sizes = np.abs(np.log(table["dispersion_ratio"].clip(lower=1e-300)))
@@ -126,7 +126,7 @@ def _raw_dispersion(found: Findings) -> str:
     )
 
 
-def _patterns(found: Findings) -> Check | None:
+def _patterns(found: Diagnosis) -> Check | None:
     if (table := found.table("residual_patterns")).empty:
         return None
     flagged = table[(table["effect"] > _PATTERN) & (table["p_value"] < LEVEL / len(table))]
@@ -158,16 +158,16 @@ def _patterns(found: Findings) -> Check | None:
     )
 
 
-def _named(found: Findings, rows: pd.DataFrame, column: str) -> str:
+def _named(found: Diagnosis, rows: pd.DataFrame, column: str) -> str:
     cells = zip(rows["part"], rows["term"], rows[column], strict=True)
     return listing(f"{term} {value:.2f}{_where(found, part)}" for part, term, value in cells)
 
 
-def _collinearity(found: Findings) -> Check | None:
+def _collinearity(found: Diagnosis) -> Check | None:
     if (table := found.table("gvif")).empty:
         return None
     title, limit = say("Collinearity", "多重共線性"), found.settings.gvif_limit
-    aliased, year = table[table["aliased"] > 0], found.sheets.main.year.name
+    aliased, year = table[table["aliased"] > 0], found.views.main.year.name
     pairs = zip(aliased["term"], aliased["aliased_with"], strict=True)
     each = ((term, other) for term, others in pairs for other in others.split(", "))
     names = listing(dict.fromkeys(" ~ ".join(sorted(pair)) for pair in each))
@@ -205,7 +205,7 @@ def _collinearity(found: Findings) -> Check | None:
     return Check("collinearity", "warn" if high or names else "pass", title, reason, remedy)
 
 
-def _concurvity(found: Findings) -> Check | None:
+def _concurvity(found: Diagnosis) -> Check | None:
     if (table := found.table("concurvity")).empty:
         return None
     high = _named(found, table[table["observed"] > _CONCURVITY], "observed")
@@ -226,7 +226,7 @@ def _concurvity(found: Findings) -> Check | None:
     )
 
 
-def _basis(found: Findings) -> Check | None:
+def _basis(found: Diagnosis) -> Check | None:
     if (table := found.table("basis_size")).empty:
         return None
     full = table["edf"] > 0.8 * table["basis_size"]
@@ -246,7 +246,7 @@ def _basis(found: Findings) -> Check | None:
     )
 
 
-def _coverage(found: Findings) -> Check | None:
+def _coverage(found: Diagnosis) -> Check | None:
     if (table := found.table("coverage")).empty or table["records"].isna().all():
         return None
     few = listing(table["year"][table["records"] < _FEW_RECORDS])
@@ -274,7 +274,7 @@ def _coverage(found: Findings) -> Check | None:
     )
 
 
-def _targeting(found: Findings) -> Check | None:
+def _targeting(found: Diagnosis) -> Check | None:
     if (change := found.targeting_change) is None or np.isnan(change):
         return None
     return Check(
@@ -292,7 +292,7 @@ def _targeting(found: Findings) -> Check | None:
     )
 
 
-def _failures(found: Findings) -> Check | None:
+def _failures(found: Diagnosis) -> Check | None:
     if not found.failures:
         return None
     names = listing(dict.fromkeys(map(words.diagnostic_title, found.failures)))

@@ -1,6 +1,6 @@
 """The report's blocks on residuals."""
 
-from cpue.diagnostics.findings import Findings
+from cpue.diagnostics.diagnosis import Diagnosis
 from cpue.diagnostics.report.blocks import figure, table
 from cpue_common.language import say
 from cpue_common.report import Block, Notice, Paragraph
@@ -8,7 +8,7 @@ from cpue_common.report import Block, Notice, Paragraph
 _MOST_PANELS = 12
 
 
-def residual_blocks(found: Findings) -> list[Block]:
+def residual_blocks(found: Diagnosis) -> list[Block]:
     if not found.residuals:
         return []
     blocks: list[Block] = [Paragraph(_method(found))]
@@ -39,7 +39,7 @@ def residual_blocks(found: Findings) -> list[Block]:
     return [*blocks, *table("residual_simulation", simulated, caption), *_patterns(found)]
 
 
-def _method(found: Findings) -> str:
+def _method(found: Diagnosis) -> str:
     settings = found.settings
     kind = {
         "quantile": say("randomised quantile residuals", "ランダム化分位残差"),
@@ -77,7 +77,7 @@ def _method(found: Findings) -> str:
     return text
 
 
-def _patterns(found: Findings) -> list[Block]:
+def _patterns(found: Diagnosis) -> list[Block]:
     blocks: list[Block] = []
     unmasked = (pattern for pattern in found.patterns if pattern.table["mean"].notna().any())
     names = list(dict.fromkeys(pattern.against for pattern in unmasked))
@@ -92,7 +92,7 @@ def _patterns(found: Findings) -> list[Block]:
         name = "residual_covariates" + f"_{start // _MOST_PANELS + 1}" * bool(start)
         blocks.append(figure(name, caption, "residuals.plot_patterns", shown))
     if len(cells := found.table("residual_year_area")) and cells["mean"].notna().any():
-        area = next(own.sheet.area for own in found.residuals if own.sheet.area is not None).name
+        area = next(own.view.area for own in found.residuals if own.view.area is not None).name
         caption = say(
             f"Mean residual by year and {area}. Red is more than the model expects. A run of one "
             "colour means that the area has a trend of its own, unless the model has one already.",
@@ -100,8 +100,8 @@ def _patterns(found: Findings) -> list[Block]:
             "傾向をもつ。",
         )
         blocks.append(figure("residual_year_area", caption, "residuals.plot_year_area", cells))
-    located = [own for own in found.residuals if own.sheet.grid is not None]
-    if mapped := [own for own in located if own.sheet.vessel or own.sheet.least_vessels <= 1]:
+    located = [own for own in found.residuals if own.view.grid is not None]
+    if mapped := [own for own in located if own.view.vessel or own.view.least_vessels <= 1]:
         caption = say(
             "Mean residual by position, over all years. Squares with few records vary by chance.",
             "位置別の残差の平均（全年）。記録の少ない区画は偶然でも大きく振れる。",

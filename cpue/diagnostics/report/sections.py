@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from cpue.diagnostics.findings import Findings
+from cpue.diagnostics.diagnosis import Diagnosis
 from cpue.diagnostics.report import words
 from cpue.diagnostics.report.blocks import figure, table
 from cpue.diagnostics.report.residuals import residual_blocks
@@ -26,7 +26,7 @@ class Places:
             yield from (own for own in inner if isinstance(own, Figure))
 
 
-def places(found: Findings) -> Places:
+def places(found: Diagnosis) -> Places:
     def section(english: str, japanese: str, blocks: list[Block]) -> list[Block]:
         return [Section(say(english, japanese), blocks)] if blocks else []
 
@@ -56,7 +56,7 @@ def places(found: Findings) -> Places:
     )
 
 
-def _coverage(found: Findings) -> list[Block]:
+def _coverage(found: Diagnosis) -> list[Block]:
     by_year, fleet = found.table("coverage"), found.table("vessel_turnover")
     if by_year.empty or by_year["records"].isna().all():
         return []
@@ -78,14 +78,14 @@ def _coverage(found: Findings) -> list[Block]:
         blocks.append(figure("coverage_by_factor", caption, "coverage.plot_by_factor", by_factor))
     if len(cells := found.table("effort_map")):
         caption = say("Where the fishing was, over all years.", "操業位置の分布（全年）。")
-        sheet = found.sheets.main
-        blocks.append(figure("effort_map", caption, "coverage.plot_effort_map", sheet, cells))
+        view = found.views.main
+        blocks.append(figure("effort_map", caption, "coverage.plot_effort_map", view, cells))
     for name in ("coverage_by_factor", "vessel_turnover", "effort_map"):
         blocks += table(name, found.table(name), "", 0)
     return blocks
 
 
-def _anova(found: Findings) -> list[Block]:
+def _anova(found: Diagnosis) -> list[Block]:
     if (tests := found.table("anova")).empty:
         return []
     caption = say(
@@ -108,7 +108,7 @@ def _anova(found: Findings) -> list[Block]:
     return table("anova", tests, caption)
 
 
-def _collinearity(found: Findings) -> list[Block]:
+def _collinearity(found: Diagnosis) -> list[Block]:
     limit = found.settings.gvif_limit
     caption = say(
         f"Variance inflation of each term by those that do not contain it. The limit of {limit:g} "
@@ -131,7 +131,7 @@ def _collinearity(found: Findings) -> list[Block]:
     return blocks + table("basis_size", found.table("basis_size"), caption)
 
 
-def _steps(found: Findings) -> list[Block]:
+def _steps(found: Diagnosis) -> list[Block]:
     if (steps := found.table("steps")).empty:
         return []
     by, indices = found.estimate.index.by, found.table("step_index")
@@ -165,7 +165,7 @@ def _steps(found: Findings) -> list[Block]:
     return blocks
 
 
-def _influence(found: Findings) -> list[Block]:
+def _influence(found: Diagnosis) -> list[Block]:
     if (statistics := found.table("influence")).empty:
         return []
     annual, ranked = found.table("influence_by_year"), statistics.sort_values("overall")[::-1]
@@ -201,7 +201,7 @@ def _influence(found: Findings) -> list[Block]:
     return blocks
 
 
-def _methods(found: Findings) -> str:
+def _methods(found: Diagnosis) -> str:
     quantile = found.settings.residuals == "quantile"
     sentences = {
         "residual_tests": say(

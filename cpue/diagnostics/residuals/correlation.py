@@ -11,8 +11,8 @@ from scipy import special
 
 from cpue.diagnostics.residuals.sets import Residuals
 from cpue.diagnostics.residuals.uniform import Test
-from cpue.diagnostics.sheet import totals
 from cpue.diagnostics.terms.smooths import neighbours
+from cpue.diagnostics.view import totals
 from cpue.model.arrays import Floats, Integers
 from cpue.model.terms.binning import LARGE
 
@@ -47,7 +47,7 @@ def _test(
 
 def temporal(residuals: Residuals) -> Test | None:
     """Between all the records of one step of time and those of the next."""
-    time = residuals.sheet.time
+    time = residuals.view.time
     codes = time.codes[residuals.rows]
     counts = totals(codes, len(time))
     fished = counts > 0
@@ -65,13 +65,13 @@ def temporal(residuals: Residuals) -> Test | None:
 
 def serial(residuals: Residuals, series: Integers) -> Test | None:
     """Between a vessel's successive records; within a step of time, in the order of the file."""
-    sheet, rows = residuals.sheet, residuals.rows
-    if sheet.vessel is None:
+    view, rows = residuals.view, residuals.rows
+    if view.vessel is None:
         return None
-    vessel, time = sheet.vessel.codes[rows], sheet.time.codes[rows]
-    track = series * len(sheet.vessel) + vessel
+    vessel, time = view.vessel.codes[rows], view.time.codes[rows]
+    track = series * len(view.vessel) + vessel
     known = np.flatnonzero((vessel >= 0) & (time >= 0) & _first_of_row(rows))
-    order = known[np.argsort(track[known] * len(sheet.time) + time[known], kind="stable")]
+    order = known[np.argsort(track[known] * len(view.time) + time[known], kind="stable")]
     same = track[order][1:] == track[order][:-1]
     first, second = order[1:][same], order[:-1][same]
     return _test("serial", residuals, lambda z: float(z[first] @ z[second]), len(first), len(known))
@@ -81,14 +81,14 @@ def spatial(
     residuals: Residuals, series: Integers, sample: int, rng: np.random.Generator
 ) -> Test | None:
     """Moran's I between each record and its five nearest neighbours of the same year."""
-    sheet, rows = residuals.sheet, residuals.rows
-    if sheet.position is None:
+    view, rows = residuals.view, residuals.rows
+    if view.position is None:
         return None
-    used = np.flatnonzero(np.isfinite(sheet.position[rows, 0]) & _first_of_row(rows))
+    used = np.flatnonzero(np.isfinite(view.position[rows, 0]) & _first_of_row(rows))
     if len(used) > max(LARGE, sample):
         used = rng.choice(used, sample, replace=False)
-    points = sheet.position[rows[used]] * [sheet.aspect, 1]
-    blocks = series[used] * len(sheet.year) + sheet.year.codes[rows[used]]
+    points = view.position[rows[used]] * [view.aspect, 1]
+    blocks = series[used] * len(view.year) + view.year.codes[rows[used]]
     order, pairs = np.argsort(blocks, kind="stable"), [np.zeros(0, dtype=np.intp)]
     for own in np.split(order, np.flatnonzero(np.diff(blocks[order])) + 1):
         if len(own) > NEIGHBOURS:

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special
 
 from cpue.diagnostics.residuals.sets import Residuals
-from cpue.diagnostics.sheet import Classes, Sheet, means, quantile_classes, totals
+from cpue.diagnostics.view import Classes, LogbookView, means, quantile_classes, totals
 from cpue.model.arrays import Floats, Integers
 from cpue.model.model import Model
 from cpue_common.tables.names import find_column
@@ -43,17 +43,17 @@ def model_columns(model: Model, scope: str = "model") -> dict[Hashable, bool]:
     return found
 
 
-def covariates(model: Model, sheet: Sheet, scope: str = "model") -> list[tuple[Classes, bool]]:
+def covariates(model: Model, view: LogbookView, scope: str = "model") -> list[tuple[Classes, bool]]:
     """The year, the model's columns and the likely ones left out; and whether `scope` has each."""
     used, inside = model_columns(model), model_columns(model, scope)
-    roles = {role: sheet.column(role) for role in ("season", "area", "vessel", "depth")}
+    roles = {role: view.column(role) for role in ("season", "area", "vessel", "depth")}
     factors = [roles["area"], roles["vessel"]]
-    names = [*used, *sheet.settings.covariates, *sheet.logbook.settings.factors, *roles.values()]
-    columns = dict.fromkeys(find_column(sheet.frame.columns, n) for n in names if n is not None)
-    found = [(sheet.year, True)]
-    for column in (c for c in columns if c is not None and str(c) != sheet.year.name):
-        if sheet.frame[column].dtype.kind != "M":
-            classes = sheet.classes(column, factor=used.get(column, False) or column in factors)
+    names = [*used, *view.settings.covariates, *view.logbook.settings.factors, *roles.values()]
+    columns = dict.fromkeys(find_column(view.frame.columns, n) for n in names if n is not None)
+    found = [(view.year, True)]
+    for column in (c for c in columns if c is not None and str(c) != view.year.name):
+        if view.frame[column].dtype.kind != "M":
+            classes = view.classes(column, factor=used.get(column, False) or column in factors)
             found.append((classes, column in inside))
     return [pair for pair in found if len(pair[0]) > 1]
 
@@ -77,15 +77,15 @@ def patterns(residuals: Residuals, against: Iterable[tuple[Classes, bool]]) -> l
 
 
 def by_year_and_area(residuals: Residuals, model: Model) -> Pattern | None:
-    sheet = residuals.sheet
-    if sheet.area is None or len(sheet.area) < 2:
+    view = residuals.view
+    if view.area is None or len(view.area) < 2:
         return None
-    cells = sheet.year.crossed(sheet.area)[residuals.rows]
-    table, effect, tail = _by_cell(residuals, cells, len(sheet.year) * len(sheet.area))
-    table.insert(0, "year", np.repeat(sheet.years, len(sheet.area)))
-    table.insert(1, "area", sheet.area.labels * len(sheet.year))
-    name = f"{sheet.year.name}:{sheet.area.name}"
-    both = {sheet.year.name, sheet.area.name}
+    cells = view.year.crossed(view.area)[residuals.rows]
+    table, effect, tail = _by_cell(residuals, cells, len(view.year) * len(view.area))
+    table.insert(0, "year", np.repeat(view.years, len(view.area)))
+    table.insert(1, "area", view.area.labels * len(view.year))
+    name = f"{view.year.name}:{view.area.name}"
+    both = {view.year.name, view.area.name}
     inside = any(
         both <= {str(column) for variable in coding.variables for column in variable.columns}
         for part in model.parts
@@ -96,7 +96,7 @@ def by_year_and_area(residuals: Residuals, model: Model) -> Pattern | None:
 
 
 def mean_by(residuals: Residuals, codes: Integers, size: int) -> pd.DataFrame:
-    """`n` and `mean` for cells that are given for every row of the sheet."""
+    """`n` and `mean` for cells that are given for every row of the view."""
     return _by_cell(residuals, codes[residuals.rows], size)[0]
 
 
@@ -115,7 +115,7 @@ def _by_cell(residuals: Residuals, codes: Integers, size: int) -> tuple[pd.DataF
         effect = max(0.0, 1 - (1 - between(mean, scores)) * (n - 1) / (n - 1 - df))
         share = between(means(codes, size, residuals.tested_scores), residuals.tested_scores)
         tail = float(special.betaincc(df / 2, (n - 1 - df) / 2, min(share, 1)))
-    hidden = residuals.sheet.hidden(codes, size, residuals.rows) & used
+    hidden = residuals.view.hidden(codes, size, residuals.rows) & used
     table = {"n": np.where(hidden, np.nan, counts), "mean": np.where(hidden, np.nan, mean)}
     return pd.DataFrame(table), effect, tail
 

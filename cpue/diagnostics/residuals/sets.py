@@ -11,7 +11,7 @@ from cpue.diagnostics.residuals import parameters, uniform
 from cpue.diagnostics.residuals.distributions import Distribution, Hurdle, quantile_residuals
 from cpue.diagnostics.residuals.simulated import simulate
 from cpue.diagnostics.settings import DiagnosticsSettings
-from cpue.diagnostics.sheet import Sheet, Sheets
+from cpue.diagnostics.view import LogbookView, LogbookViews
 from cpue.expressions import evaluate, parse
 from cpue.expressions.nodes import Name
 from cpue.model.arrays import Flags, Floats, Integers
@@ -28,13 +28,13 @@ _MOST_RECORDS = 2_000_000
 
 @dataclass(frozen=True, eq=False)
 class Residuals:
-    """Values from 0 to 1, one for each record; `rows` are their places in `sheet`.
+    """Values from 0 to 1, one for each record; `rows` are their places in `view`.
 
     `part` is "model" for a whole model, delta or not.
     """
 
     part: str
-    sheet: Sheet
+    view: LogbookView
     rows: Integers
     #: How many records there are; simulated residuals of large data cover fewer.
     records: int
@@ -74,17 +74,17 @@ def _normal_scores(values: Floats) -> Floats:
 
 
 def residual_sets(
-    sheets: Sheets, settings: DiagnosticsSettings, rng: np.random.Generator
+    views: LogbookViews, settings: DiagnosticsSettings, rng: np.random.Generator
 ) -> list[Residuals]:
     """The whole model comes first; a delta model on two tables has only its parts.
 
     Rows that are fitted exactly, such as a year with only zeros, have no residual.
     """
-    model, found = sheets.model, []
+    model, found = views.model, []
     fitted = [parameters.fitted(part) for part in model.parts]
     drawn, excesses = zip(*(parameters.drawn(part, rng) for part in model.parts), strict=True)
     if len(model.parts) > 1 and model.has_one_table:
-        whole, presence = _whole(sheets, fitted, drawn, settings, rng), model.parts[0]
+        whole, presence = _whole(views, fitted, drawn, settings, rng), model.parts[0]
         # Rows whose catch is certain are among the whole model's, and add no excess.
         counted = presence.problem.data.total(1.0 * (presence.eta > -np.inf))
         found.append(replace(whole, excess=excesses[0] * presence.data.count / max(counted, 1)))
@@ -92,13 +92,13 @@ def residual_sets(
         rows = _records(part.separation.active, part.problem.data.frequency, rng)
         if len(rows) < 3:
             continue
-        sheet, places = sheets.of(part)
+        view, places = views.of(part)
         sample = _sample(len(rows), settings, rng)
         best, other = best.take(rows), other.take(rows)
-        vary = _varying(part, best.take(sample), places[rows[sample]], sheet, settings, rng)
+        vary = _varying(part, best.take(sample), places[rows[sample]], view, settings, rng)
         name, y = part.problem.name, part.problem.data.y[rows]
-        mean = _without_random(part, best, sheet, places[rows]).mean
-        own = _residuals(name, sheet, places[rows], y, (best, other), mean, sample, vary, rng)
+        mean = _without_random(part, best, view, places[rows]).mean
+        own = _residuals(name, view, places[rows], y, (best, other), mean, sample, vary, rng)
         found.append(replace(own, excess=excess))
     return found
 
@@ -121,13 +121,13 @@ def _sample(count: int, settings: DiagnosticsSettings, rng: np.random.Generator)
 
 
 def _whole(
-    sheets: Sheets,
+    views: LogbookViews,
     fitted: list[Distribution],
     drawn: Sequence[Distribution],
     settings: DiagnosticsSettings,
     rng: np.random.Generator,
 ) -> Residuals:
-    model, sheet = sheets.model, sheets.main
+    model, view = views.model, views.main
     presence, positive = model.parts
     rows = _records(presence.eta > -np.inf, model.frequency, rng)
     sample, caught = _sample(len(rows), settings, rng), model.rate > 0
@@ -144,16 +144,16 @@ def _whole(
 
     best = joined(*fitted)
     some = best.take(sample)
-    first = _varying(presence, some.presence, rows[sample], sheet, settings, rng)
-    second = _varying(positive, some.positive, rows[sample], sheet, settings, rng)
+    first = _varying(presence, some.presence, rows[sample], view, settings, rng)
+    second = _varying(positive, some.positive, rows[sample], view, settings, rng)
 
     def vary(times: int) -> Hurdle:
         return Hurdle(first(times), second(times), base)
 
     both = best, joined(*drawn)
-    occurrence = _without_random(presence, best.presence, sheet, rows)
-    mean = Hurdle(occurrence, _without_random(positive, best.positive, sheet, rows), base).mean
-    return _residuals("model", sheet, rows, model.rate[rows], both, mean, sample, vary, rng)
+    occurrence = _without_random(presence, best.presence, view, rows)
+    mean = Hurdle(occurrence, _without_random(positive, best.positive, view, rows), base).mean
+    return _residuals("model", view, rows, model.rate[rows], both, mean, sample, vary, rng)
 
 
 def _at_zeros(model: Model, rows: Integers, positive: Distribution) -> tuple[Floats, Floats]:
@@ -171,19 +171,19 @@ def _at_zeros(model: Model, rows: Integers, positive: Distribution) -> tuple[Flo
     )
 
 
-def _random_entries(part: Part, sheet: Sheet, rows: Integers) -> dict[RandomCoding, Entries]:
+def _random_entries(part: Part, view: LogbookView, rows: Integers) -> dict[RandomCoding, Entries]:
     return {
-        coding: coding.entries({v: v.read(sheet.frame)[rows] for v in coding.variables}, len(rows))
+        coding: coding.entries({v: v.read(view.frame)[rows] for v in coding.variables}, len(rows))
         for coding in part.columns
         if isinstance(coding, RandomCoding)
     }
 
 
 def _without_random(
-    part: Part, distribution: Distribution, sheet: Sheet, rows: Integers
+    part: Part, distribution: Distribution, view: LogbookView, rows: Integers
 ) -> Distribution:
     eta = distribution.eta
-    for coding, entries in _random_entries(part, sheet, rows).items():
+    for coding, entries in _random_entries(part, view, rows).items():
         eta = eta - entries.matrix() @ part.coefficients[part.columns[coding]]
     # Rounding errors follow the intercepts, and would otherwise order the records that tie.
     return replace(distribution, eta=eta.round(10) if part.variances else eta)
@@ -193,15 +193,15 @@ def _varying(
     part: Part,
     distribution: Distribution,
     rows: Integers,
-    sheet: Sheet,
+    view: LogbookView,
     settings: DiagnosticsSettings,
     rng: np.random.Generator,
 ) -> Callable[[int], Distribution]:
     """The distribution for some simulations, each with new random intercepts if that is asked."""
     if settings.random_effects == "keep" or not part.variances:
         return lambda times: distribution
-    eta, groups = _without_random(part, distribution, sheet, rows).eta, []
-    for coding, entries in _random_entries(part, sheet, rows).items():
+    eta, groups = _without_random(part, distribution, view, rows).eta, []
+    for coding, entries in _random_entries(part, view, rows).items():
         codes = np.where(entries.values[:, 0] > 0, entries.columns[:, 0], coding.width)
         groups.append((codes, np.sqrt(part.variances[":".join(coding.term.names)])))
 
@@ -214,7 +214,7 @@ def _varying(
 
 def _residuals(
     part: str,
-    sheet: Sheet,
+    view: LogbookView,
     rows: Integers,
     y: Floats,
     distributions: tuple[Distribution, Distribution] | tuple[Hurdle, Hurdle],
@@ -224,7 +224,7 @@ def _residuals(
     rng: np.random.Generator,
 ) -> Residuals:
     """`distributions` are at the fitted and the drawn parameters; `simulating` is of the sample."""
-    settings = sheet.settings
+    settings = view.settings
 
     def draw(times: int) -> Floats:
         return simulating(times).draw(rng, times)
@@ -248,4 +248,4 @@ def _residuals(
     zeros = None
     if chances[0] is not None and chances[1] is not None:
         zeros = int((y == 0).sum()), chances[0], chances[1]
-    return Residuals(part, sheet, rows[kept], len(y), shown, tested, mean[kept], zeros, statistics)
+    return Residuals(part, view, rows[kept], len(y), shown, tested, mean[kept], zeros, statistics)

@@ -11,7 +11,7 @@ from cpue.simulation.scores import Trial, errors_of
 from cpue.simulation.settings import TrialSettings
 from cpue.study.page import check_page_folder, write_page
 from cpue.study.schema import Plan, Study, load_study
-from cpue.study.simulate.worlds import SimulatedFishery, World, own_records, usual_study
+from cpue.study.simulate.sources import LogbookSource, SimulatedFishery, own_records, usual_study
 from cpue.study.standardise.stage import standardise
 from cpue_common.errors import InputError, collect_warnings, warn
 from cpue_common.language import say, use_language
@@ -52,13 +52,13 @@ def simulate(
         check_page_folder(Path(out))
     with use_language(plan.study.language), use_workers(jobs):
         with collect_warnings() as warnings:
-            world = _world(studies, settings)
-            trial = _trial(world, studies, settings.replicates)
+            source = _source(studies, settings)
+            trial = _trial(source, studies, settings.replicates)
         if out is not None:
             from cpue.study.simulate.report import describe
 
-            inputs = [path for each in studies.values() for path in _inputs(each, world)]
-            report, results = describe(trial, world, plan, settings, warnings)
+            inputs = [path for each in studies.values() for path in _inputs(each, source)]
+            report, results = describe(trial, source, plan, settings, warnings)
             write_page(Path(out), report, results, [*inputs, *filter(None, [plan.file])])
     for message in warnings:
         warn(message)
@@ -79,7 +79,7 @@ def _models(plan: Plan) -> dict[str, Study]:
     return {name: study.for_index_only(checks=False) for name, study in studies.items()}
 
 
-def _world(studies: Mapping[str, Study], settings: TrialSettings) -> World:
+def _source(studies: Mapping[str, Study], settings: TrialSettings) -> LogbookSource:
     main = studies[MAIN]
     assert main.logbook is not None
     if settings.scenario or settings.fishery or main.logbook.file is None:
@@ -89,17 +89,17 @@ def _world(studies: Mapping[str, Study], settings: TrialSettings) -> World:
     return own_records(studies, settings)
 
 
-def _inputs(study: Study, world: World) -> list[Path]:
-    if isinstance(world, SimulatedFishery) or study.logbook is None or study.logbook.file is None:
+def _inputs(study: Study, source: LogbookSource) -> list[Path]:
+    if isinstance(source, SimulatedFishery) or study.logbook is None or study.logbook.file is None:
         return study.paths()
     return [*study.paths(), *expand_paths(study.logbook.file)]
 
 
-def _trial(world: World, studies: Mapping[str, Study], replicates: int) -> Trial:
-    truth, names = world.truth, (*studies, NOMINAL)
+def _trial(source: LogbookSource, studies: Mapping[str, Study], replicates: int) -> Trial:
+    truth, names = source.truth, (*studies, NOMINAL)
     size = -(-replicates // _BATCHES)
     batches = [range(start, min(start + size, replicates)) for start in range(0, replicates, size)]
-    work = partial(_attempts, world, studies, truth)
+    work = partial(_attempts, source, studies, truth)
     done = parallel_map(work, batches, say("Replicates", "反復"))
     attempts = [attempt for batch in done for attempt in batch]
     failed = {n: [a[n] for a in attempts if isinstance(a[n], InputError)] for n in names}
@@ -126,17 +126,17 @@ def _trial(world: World, studies: Mapping[str, Study], replicates: int) -> Trial
 
 
 def _attempts(
-    world: Any, studies: Mapping[str, Study], truth: pd.DataFrame, replicates: Sequence[int]
+    source: Any, studies: Mapping[str, Study], truth: pd.DataFrame, replicates: Sequence[int]
 ) -> list[dict[str, Attempt]]:
     attempts = []
     for replicate in replicates:
-        drawn = world.draw(replicate)
-        attempt: dict[str, Attempt] = {NOMINAL: errors_of(world.nominal(drawn), truth)}
+        drawn = source.draw(replicate)
+        attempt: dict[str, Attempt] = {NOMINAL: errors_of(source.nominal(drawn), truth)}
         for name, study in studies.items():
             # A fit's warnings differ from draw to draw; the first draw's stand for them.
             with collect_warnings() as said:
                 try:
-                    index = standardise(study, world.logbook(drawn, name, study)).estimate.index
+                    index = standardise(study, source.logbook(drawn, name, study)).estimate.index
                     attempt[name] = errors_of(index, truth)
                 except InputError as error:
                     attempt[name] = InputError(error.cause, remedy=error.remedy)

@@ -10,7 +10,7 @@ from cpue.simulation.plots import MOST_PANELS, plot_recovery, plot_scores
 from cpue.simulation.scores import Trial
 from cpue.simulation.settings import TrialSettings
 from cpue.study.schema import Plan
-from cpue.study.simulate.worlds import SimulatedFishery, World
+from cpue.study.simulate.sources import LogbookSource, SimulatedFishery
 from cpue_common.checks import Check
 from cpue_common.language import say
 from cpue_common.report import Block, Facts, Figure, Paragraph, Report, Section, Table
@@ -21,7 +21,11 @@ _LEAST_COVERAGE = 0.93
 
 
 def describe(
-    trial: Trial, world: World, plan: Plan, settings: TrialSettings, warnings: Sequence[str]
+    trial: Trial,
+    source: LogbookSource,
+    plan: Plan,
+    settings: TrialSettings,
+    warnings: Sequence[str],
 ) -> tuple[Report, dict[str, Any]]:
     """The report, and the content of `results.json`."""
     summary, by_year, by_replicate = trial.summary(), trial.by_year(), trial.by_replicate()
@@ -32,7 +36,7 @@ def describe(
     panels = by_year.groupby(["model", *trial.by]).ngroups
     cut = say(f" The first {MOST_PANELS} are shown.", f"最初の {MOST_PANELS} 枚を示す。")
     overview: list[Block] = [
-        Paragraph(_truth_in_words(world, settings)),
+        Paragraph(_truth_in_words(source, settings)),
         Figure(
             "recovery",
             say(
@@ -88,14 +92,14 @@ def describe(
         summary=overview,
         sections=[
             Section(say("Errors and coverage", "誤差と被覆率"), details),
-            Section(say("What was simulated", "シミュレーションの設定"), _set_up(world, plan)),
+            Section(say("What was simulated", "シミュレーションの設定"), _set_up(source, plan)),
         ],
         checks=checks,
         warnings=warnings,
     )
     stated = settings.to_dict() | {"seed": plan.study.seed}
-    if isinstance(world, SimulatedFishery):
-        stated["fishery"] = world.fishery.to_dict()
+    if isinstance(source, SimulatedFishery):
+        stated["fishery"] = source.fishery.to_dict()
     models = summary.set_index("model").to_dict("index")
     return report, {"simulation": stated | {"models": models}, "checklist": checks}
 
@@ -141,19 +145,19 @@ def trial_checks(summary: pd.DataFrame) -> Iterator[Check]:
         )
 
 
-def _truth_in_words(world: World, settings: TrialSettings) -> str:
-    if isinstance(world, SimulatedFishery):
+def _truth_in_words(source: LogbookSource, settings: TrialSettings) -> str:
+    if isinstance(source, SimulatedFishery):
         scenario = settings.scenario or "steady"
         return say(
             f"The logbooks come from a simulated fishery ({scenario}), whose true index is known.",
             f"真の指数が既知の仮想漁業（{scenario}）から操業記録を生成した。",
         )
     text = say(
-        f"The study's own fit is taken as the truth, and {world.source.column} is drawn from it "
+        f"The study's own fit is taken as the truth, and {source.catches.column} is drawn from it "
         "for the logbook's records. Covariates, targeting scores, random effects and the choice of "
         "records stay as they were. This shows what the data can support if the main model is "
         "right, and what each variant then loses. It cannot show that the main model is right.",
-        f"基本設定の推定結果を真値とし、実際の各記録の {world.source.column} をそこから生成した。"
+        f"基本設定の推定結果を真値とし、実際の各記録の {source.catches.column} をそこから生成した。"
         "共変量、主成分得点、変量効果、用いる記録は元のままである。基本設定のモデルが正しい場合の"
         "精度と、別設定で失われるものが分かる。基本設定のモデルが正しいことの証明にはならない。",
     )
@@ -163,7 +167,7 @@ def _truth_in_words(world: World, settings: TrialSettings) -> str:
             f" Records with the same {groups} also share an error with a log-scale SD of {sd:g}.",
             f"{groups} が同じ記録には、対数の標準偏差 {sd:g} の共通の誤差を加えた。",
         )
-    if world.source.constant:
+    if source.catches.constant:
         text += say(
             " Draws below zero were set to zero, which raises the poorest years above the truth.",
             "負になった値は 0 としたため、低水準の年は真値より高めになる。",
@@ -171,18 +175,18 @@ def _truth_in_words(world: World, settings: TrialSettings) -> str:
     return text
 
 
-def _set_up(world: World, plan: Plan) -> list[Block]:
+def _set_up(source: LogbookSource, plan: Plan) -> list[Block]:
     studies = {"main": plan.study, **plan.variants}
     models = [(name, s.model.family, s.model.formula) for name, s in studies.items() if s.model]
     table = pd.DataFrame(models, columns=["model", "family", "formula"])
     blocks: list[Block] = [Table("models", say("The models.", "モデル。"), table, _labels())]
     facts: dict[str, object] = {"seed": plan.study.seed}
-    if isinstance(world, SimulatedFishery):
-        facts |= {key: str(value) for key, value in world.fishery.to_dict().items()}
+    if isinstance(source, SimulatedFishery):
+        facts |= {key: str(value) for key, value in source.fishery.to_dict().items()}
         caption = say("The first replicate's logbook.", "1 回目の反復の操業記録。")
-        blocks.append(Table("logbook", caption, world.draw(0).logbook, most_rows=5))
+        blocks.append(Table("logbook", caption, source.draw(0).logbook, most_rows=5))
     truth = Table(
-        "truth", say("The true index.", "真の指数。"), world.truth, _labels(), most_rows=5
+        "truth", say("The true index.", "真の指数。"), source.truth, _labels(), most_rows=5
     )
     return [Facts(facts), *blocks, truth]
 

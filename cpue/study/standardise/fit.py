@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cpue.diagnostics.bootstrap import Bootstrap, bootstrap
-from cpue.diagnostics.findings import find
+from cpue.diagnostics.diagnosis import diagnose
 from cpue.diagnostics.result import Diagnostics
 from cpue.diagnostics.settings import BootstrapSettings, DiagnosticsSettings
 from cpue.index.builder import Estimate, build_index, warn_of_gaps
@@ -101,7 +101,9 @@ class Fit:
         `index` has the arguments of `Fit.index`, for the step plot and the influence.
         """
         settings = DiagnosticsSettings.parse(keys)
-        return Diagnostics(find(self._model, self._estimate(**index or {}), settings, self._seed))
+        return Diagnostics(
+            diagnose(self._model, self._estimate(**index or {}), settings, self._seed)
+        )
 
     def bootstrap(
         self, *, index: Mapping[str, Any] | None = None, jobs: int = 1, **keys: Any

@@ -7,8 +7,8 @@ import numpy as np
 
 from cpue.diagnostics.masking import Mask
 from cpue.diagnostics.settings import DiagnosticsSettings
-from cpue.diagnostics.sheet import Sheets
 from cpue.diagnostics.thin_effects import masked_coefficients, masked_effects
+from cpue.diagnostics.view import LogbookViews
 from cpue.diagnostics.withholding import WITHHELD, withhold
 from cpue.expressions.values import level_name
 from cpue.index.builder import Estimate
@@ -48,35 +48,33 @@ def prepare(study: StandardiseSections) -> tuple[Mask | None, StandardiseSection
 
 
 def masked_effect_blocks(model: Model, mask: Mask) -> list[Block]:
-    sheets = _sheets(model, mask)
-    return effect_blocks(
-        model, partial(masked_effects, sheets), partial(masked_coefficients, sheets)
-    )
+    views = _views(model, mask)
+    return effect_blocks(model, partial(masked_effects, views), partial(masked_coefficients, views))
 
 
 def without_thin_scores(model: Model, mask: Mask) -> Logbook:
     """The logbook with no targeting scores in a year of too few vessels, for their yearly means."""
-    logbook, sheet = model.logbook, _sheets(model, mask).main
-    thin = np.isin(sheet.years, sheet.thin_years)[sheet.year.codes]
+    logbook, view = model.logbook, _views(model, mask).main
+    thin = np.isin(view.years, view.thin_years)[view.year.codes]
     scores = logbook.targeting.scores if logbook.targeting else ()
     return logbook.with_columns({name: logbook.frame[name].mask(thin) for name in scores})
 
 
-def _sheets(model: Model, mask: Mask) -> Sheets:
-    return Sheets(model, DiagnosticsSettings(vessel=str(mask.vessel)), mask.least_vessels)
+def _views(model: Model, mask: Mask) -> LogbookViews:
+    return LogbookViews(model, DiagnosticsSettings(vessel=str(mask.vessel)), mask.least_vessels)
 
 
 def without_thin_nominals(estimate: Estimate, model: Model, mask: Mask) -> Estimate:
     """A nominal value of one or two vessels is their own catch rate."""
-    sheet, table = _sheets(model, mask).main, estimate.index.table
-    keys = [sheet.year, *(sheet.levels(column) for column in estimate.layout.groups.by)]
-    cells, examples = combinations([(k.codes + 1, len(k) + 1) for k in keys], len(sheet.frame))
-    thin = examples[sheet.hidden(cells, len(examples))]
+    view, table = _views(model, mask).main, estimate.index.table
+    keys = [view.year, *(view.levels(column) for column in estimate.layout.groups.by)]
+    cells, examples = combinations([(k.codes + 1, len(k) + 1) for k in keys], len(view.frame))
+    thin = examples[view.hidden(cells, len(examples))]
     names = {tuple(key.labels[key.codes[row]] for key in keys) for row in thin}
     rows = table[["year", *estimate.index.by]].itertuples(index=False)
     hidden = np.array([tuple(map(level_name, row)) in names for row in rows])
     note = say("Too few vessels: nominal masked.", "隻数が少ないためノミナル値は伏せた。")
-    if sheet.vessel is None:
+    if view.vessel is None:
         note = say("Vessels not known: nominal masked.", "隻数が不明のためノミナル値は伏せた。")
     table = table.assign(
         nominal=table["nominal"].mask(hidden),

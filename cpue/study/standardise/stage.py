@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from cpue.diagnostics.bootstrap import bootstrap
-from cpue.diagnostics.findings import find
+from cpue.diagnostics.diagnosis import diagnose
 from cpue.diagnostics.masking import Mask
 from cpue.diagnostics.result import Diagnostics
 from cpue.index.builder import build_index, warn_of_gaps
@@ -44,7 +44,7 @@ def _run_model(study: StandardiseSections, logbook: Logbook, mask: Mask | None) 
     done = standardise(study, logbook, mask)
     if study.diagnostics and study.diagnostics.enabled:
         least = mask.least_vessels if mask else 0
-        found = find(done.model, done.estimate, study.diagnostics, study.seed, least)
+        found = diagnose(done.model, done.estimate, study.diagnostics, study.seed, least)
         done = replace(done, diagnostics=Diagnostics(found))
     return describe(study, done)
 

@@ -96,7 +96,7 @@ class Grid:
         return self.shape[0] * self.shape[1]
 
 
-class Sheet:
+class LogbookView:
     """`least_vessels` above one hides the cells that have fewer vessels."""
 
     def __init__(
@@ -258,17 +258,21 @@ class Sheet:
         return self.years[self.hidden(self.year.codes, len(self.year))]
 
 
-class Sheets:
+class LogbookViews:
     """The logbook, and any table that the presence part has of its own."""
 
     def __init__(self, model: Model, settings: DiagnosticsSettings, least_vessels: int = 0) -> None:
         self.model = model
-        self.main = self.presence = Sheet(model.logbook, model.frequency, settings, least_vessels)
+        self.main = self.presence = LogbookView(
+            model.logbook, model.frequency, settings, least_vessels
+        )
         if not model.has_one_table:
             own = model.parts[0].problem
-            self.presence = Sheet(own.records.logbook, own.data.frequency, settings, least_vessels)
+            self.presence = LogbookView(
+                own.records.logbook, own.data.frequency, settings, least_vessels
+            )
 
-    def of(self, part: Part) -> tuple[Sheet, Integers]:
+    def of(self, part: Part) -> tuple[LogbookView, Integers]:
         """The part's table, and the places of its rows there."""
         if part.problem.name == "positive":
             return self.main, np.flatnonzero(self.model.rate > 0)

@@ -14,11 +14,11 @@ from cpue.diagnostics.residuals.correlation import correlation_tests
 from cpue.diagnostics.residuals.patterns import Pattern
 from cpue.diagnostics.residuals.sets import Residuals, residual_sets
 from cpue.diagnostics.settings import DiagnosticsSettings
-from cpue.diagnostics.sheet import Sheet, Sheets
 from cpue.diagnostics.terms.anova import anova
 from cpue.diagnostics.terms.collinearity import gvif
 from cpue.diagnostics.terms.information import Information
 from cpue.diagnostics.terms.smooths import basis_check, concurvity
+from cpue.diagnostics.view import LogbookView, LogbookViews
 from cpue.index.builder import Estimate
 from cpue.model.arrays import Integers, combinations
 from cpue.model.model import Model
@@ -30,9 +30,9 @@ from cpue_common.progress import step
 
 
 @dataclass(eq=False)
-class Findings:
+class Diagnosis:
     settings: DiagnosticsSettings
-    sheets: Sheets
+    views: LogbookViews
     estimate: Estimate
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     residuals: list[Residuals] = field(default_factory=list)
@@ -45,7 +45,7 @@ class Findings:
 
     @property
     def model(self) -> Model:
-        return self.sheets.model
+        return self.views.model
 
     @property
     def targeting_change(self) -> float | None:
@@ -83,23 +83,23 @@ def check_columns(model: Model, settings: DiagnosticsSettings) -> None:
         raise InputError(f"diagnostics.date: '{settings.date}' holds no dates", remedy=remedy)
 
 
-def find(
+def diagnose(
     model: Model,
     estimate: Estimate,
     settings: DiagnosticsSettings,
     seed: int,
     least_vessels: int = 0,
-) -> Findings:
+) -> Diagnosis:
     """`least_vessels` masks the cells that have fewer."""
     # Masking names the vessel, which rows that were summed over vessels no longer have.
     stated = settings.model_copy(update={"vessel": None}) if least_vessels else settings
     check_columns(model, stated)
-    found = Findings(settings, Sheets(model, settings, least_vessels), estimate)
+    found = Diagnosis(settings, LogbookViews(model, settings, least_vessels), estimate)
     # A stream each, so that no diagnostic's draws depend on another's.
     streams = np.random.default_rng([seed, 2012]).spawn(4)
     with step(say("Checking the model", "モデルを診断中")):
         with found.attempt("coverage"):
-            for name, table in coverage(found.sheets).items():
+            for name, table in coverage(found.views).items():
                 found.add(name, table)
         for part in model.parts:
             _terms(found, part, streams[0])
@@ -107,7 +107,7 @@ def find(
             found.add("influence_by_year", influence.annual_table(found.influences))
             found.add("influence", influence.statistics(found.table("influence_by_year")))
         with found.attempt("residuals"):
-            found.residuals = residual_sets(found.sheets, settings, streams[1])
+            found.residuals = residual_sets(found.views, settings, streams[1])
         for residuals in found.residuals:
             _residuals(found, residuals, streams[2])
         with found.attempt("steps"):
@@ -115,13 +115,13 @@ def find(
             if refits.sampled:
                 found.sampled["refits"] = max(refits.sampled)
             indices, found.tables["steps"] = steps.steps(refits)
-            indices.loc[indices["year"].isin(found.sheets.main.thin_years), "relative"] = np.nan
+            indices.loc[indices["year"].isin(found.views.main.thin_years), "relative"] = np.nan
             found.tables["step_index"] = indices
             found.add("targeting_index", steps.without_targeting(refits))
     return found
 
 
-def _terms(found: Findings, part: Part, rng: np.random.Generator) -> None:
+def _terms(found: Diagnosis, part: Part, rng: np.random.Generator) -> None:
     if not part.design.rows:
         return
     aliased: dict[Coding, list[Coding]] = {}
@@ -137,11 +137,11 @@ def _terms(found: Findings, part: Part, rng: np.random.Generator) -> None:
         found.add("basis_size", basis_check(part, rng))
     with found.attempt("influence"):
         own = set(found.estimate.layout.groups.frame)
-        found.influences += influence.influences(found.sheets, part, own, aliased)
+        found.influences += influence.influences(found.views, part, own, aliased)
 
 
-def _residuals(found: Findings, residuals: Residuals, rng: np.random.Generator) -> None:
-    sheet, part = residuals.sheet, residuals.part
+def _residuals(found: Diagnosis, residuals: Residuals, rng: np.random.Generator) -> None:
+    view, part = residuals.view, residuals.part
 
     def add(name: str, table: pd.DataFrame) -> None:
         found.add(name, table.assign(part=part)[["part", *table.columns]])
@@ -152,11 +152,11 @@ def _residuals(found: Findings, residuals: Residuals, rng: np.random.Generator) 
         if (simulated := int(residuals.simulated["n"])) < residuals.records:
             found.sampled["simulations"] = simulated
     with found.attempt("correlation"):
-        series = _series(found.estimate, sheet)[residuals.rows]
+        series = _series(found.estimate, view)[residuals.rows]
         tests = correlation_tests(residuals, series, found.settings.sample, rng)
         add("residual_tests", pd.DataFrame(tests))
     with found.attempt("residual_patterns"):
-        each = patterns.patterns(residuals, patterns.covariates(found.model, sheet, part))
+        each = patterns.patterns(residuals, patterns.covariates(found.model, view, part))
         found.patterns += each
         for own in each:
             add("residual_classes", own.table.assign(against=own.against)[["against", *own.table]])
@@ -168,6 +168,6 @@ def _residuals(found: Findings, residuals: Residuals, rng: np.random.Generator) 
         add("residual_patterns", pd.DataFrame(rows, columns=columns))
 
 
-def _series(estimate: Estimate, sheet: Sheet) -> Integers:
-    levels = [sheet.levels(column) for column in estimate.layout.groups.by]
-    return combinations([(own.codes + 1, len(own) + 1) for own in levels], len(sheet.frame))[0]
+def _series(estimate: Estimate, view: LogbookView) -> Integers:
+    levels = [view.levels(column) for column in estimate.layout.groups.by]
+    return combinations([(own.codes + 1, len(own) + 1) for own in levels], len(view.frame))[0]

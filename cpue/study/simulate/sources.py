@@ -47,7 +47,7 @@ class SimulatedFishery:
 @dataclass(frozen=True, eq=False)
 class OwnRecords:
     truth: pd.DataFrame
-    source: CatchSource
+    catches: CatchSource
     #: For each model, its own preparation of the logbook and the record that each row is.
     prepared: Mapping[str, tuple[Logbook, np.ndarray]]
     #: Each record's year and group, and the effort that its drawn catch is divided by.
@@ -58,17 +58,17 @@ class OwnRecords:
     seed: int
 
     def draw(self, replicate: int) -> np.ndarray:
-        return self.source.draw(np.random.default_rng([self.seed, 3, replicate]))
+        return self.catches.draw(np.random.default_rng([self.seed, 3, replicate]))
 
     def logbook(self, drawn: np.ndarray, name: str, study: Study) -> Logbook:
         logbook, records = self.prepared[name]
-        return with_catches(logbook, self.source.column, drawn[records])
+        return with_catches(logbook, self.catches.column, drawn[records])
 
     def nominal(self, drawn: np.ndarray) -> Index:
         return nominal_index(self.keys, drawn * self.factor, self.effort)
 
 
-World = SimulatedFishery | OwnRecords
+LogbookSource = SimulatedFishery | OwnRecords
 
 
 def own_records(studies: Mapping[str, Study], settings: TrialSettings) -> OwnRecords:
