@@ -22,7 +22,21 @@ from pydantic_core import ErrorDetails, PydanticCustomError
 from cpue_common.errors import InputError, suggest
 
 
+def escaped_backslash(path: Path) -> str | None:
+    r"""What is wrong with "data\trawl.csv", whose \t is a tab to TOML and to Python."""
+    letters = {"\a": "a", "\b": "b", "\f": "f", "\n": "n", "\r": "r", "\t": "t", "\v": "v"}
+    if not (found := [letters[sign] for sign in str(path) if sign in letters]):
+        return None
+    meant = "".join(f"/{letters[sign]}" if sign in letters else sign for sign in str(path))
+    return (
+        f"between double quotes, \\{found[0]} is a control character and no part of a path. "
+        f'Write / in place of \\: "{Path(meant).as_posix()}"'
+    )
+
+
 def _resolve(path: Path, info: ValidationInfo) -> Path:
+    if escaped := escaped_backslash(path):
+        raise ValueError(escaped)
     folder = (info.context or {}).get("folder") or Path.cwd()
     # A study written on Windows must open elsewhere.
     portable = Path(str(path).replace("\\", "/")).expanduser()

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cpue_common.errors import InputError
+from cpue_common.tables.encoding import NOTEPAD, decode_text
 
 #: Japanese input methods and web pages leave spaces that look plain, and that TOML refuses.
 #: The group is a string or a comment, which stays as it is.
@@ -32,15 +33,11 @@ def read_toml(path: Path) -> dict[str, Any]:
     """The file's keys, in whichever encoding Notepad or another editor saved it."""
     if not path.is_file():
         raise InputError("no such study file", file=path, remedy="Check the path.")
-    raw = path.read_bytes()
-    marked_utf16 = raw[:2] in (b"\xff\xfe", b"\xfe\xff")
-    for encoding in ("utf-16",) if marked_utf16 else ("utf-8-sig", "cp932"):
-        try:
-            text = raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        return _parse_study(re.sub(r"\r\n?", "\n", text), path)
-    raise InputError("not a text file", file=path, remedy="Save the study as UTF-8.")
+    try:
+        text = decode_text(path.read_bytes(), path, among=NOTEPAD)
+    except InputError:
+        raise InputError("not a text file", file=path, remedy="Save the study as UTF-8.") from None
+    return _parse_study(re.sub(r"\r\n?", "\n", text), path)
 
 
 def _parse_study(text: str, path: Path) -> dict[str, Any]:

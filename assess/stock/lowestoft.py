@@ -9,6 +9,7 @@ import pandas as pd
 
 from cpue_common.errors import InputError, warn
 from cpue_common.language import say
+from cpue_common.tables.encoding import decode_text
 
 _LARGEST_FILE = 5_000_000
 #: SAM goes by the names of the files, and FLCore by the type code on their second line.
@@ -31,8 +32,10 @@ def _lines(file: Path) -> list[tuple[int, str]]:
     """The numbered lines after the title, without comments."""
     if not file.is_file() or file.stat().st_size > _LARGEST_FILE:
         return []
-    raw = file.read_bytes()
-    text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8", "replace")
+    try:
+        text = decode_text(file.read_bytes(), file, errors="replace")
+    except InputError:  # a workbook, or some other file that is not text
+        return []
     lines = (line.partition("#")[0].strip(" \t\r\x1a") for line in re.split(r"\r\n?|\n", text))
     return [(number, line) for number, line in enumerate(lines, 1) if line and number > 1]
 

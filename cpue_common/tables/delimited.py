@@ -16,7 +16,7 @@ from pyarrow import csv as arrow_csv
 from cpue_common.errors import InputError, listing, warn
 from cpue_common.language import say
 from cpue_common.tables import limits
-from cpue_common.tables.encoding import to_utf8
+from cpue_common.tables.encoding import decode_text
 from cpue_common.tables.grid import TOP_ROWS, Grid, find_header, tidy
 from cpue_common.tables.settings import ReadSettings
 from cpue_common.tables.spellings import is_number
@@ -28,7 +28,7 @@ _HINT = re.compile(rb'"?sep=(.)"?[,;\t]*\r?\n', re.IGNORECASE)
 
 
 def read_delimited(content: bytes, settings: ReadSettings, path: Path) -> Grid:
-    content = to_utf8(content, settings.encoding, path).rstrip(b"\x1a")
+    content = decode_text(content, path, settings.encoding).encode()
     if b"\0" in content:
         if re.search(rb"[\x01-\x08\x0e-\x19]", content[:_SAMPLE]):
             remedy = "Save the table as CSV, Excel or Parquet."

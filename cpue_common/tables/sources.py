@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from cpue_common.errors import InputError, listing, suggest
+from cpue_common.settings import escaped_backslash
 from cpue_common.tables import limits
 
 PathLike = str | os.PathLike[str]
@@ -34,6 +35,8 @@ def expand_paths(source: PathLike | Iterable[PathLike]) -> list[Path]:
 
 
 def _matches(pattern: Path) -> list[Path]:
+    if escaped := escaped_backslash(pattern):
+        raise InputError(escaped)
     if pattern.is_dir():
         remedy = f"Name a file, or a pattern such as {pattern / '*.csv'}."
         raise InputError("this is a folder", file=pattern, remedy=remedy)

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Collection, Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -164,8 +165,9 @@ def _format_of_pair(paths: list[Path], options: dict[str, Any]) -> str | None:
 
 def _recognise(path: Path, options: dict[str, Any]) -> list[Index]:
     if path.is_file():
-        with path.open("rb") as stream:
-            head = split_lines(stream.read(4096))
+        head: list[str] = []
+        with path.open("rb") as stream, suppress(InputError):  # a workbook is not text
+            head = split_lines(stream.read(4096), path)
         for layout in (ss3, lowestoft):
             if layout.looks_like(head):
                 return layout.read([path])

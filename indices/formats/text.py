@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cpue_common.errors import InputError
+from cpue_common.tables.encoding import decode_text
 
 MOST_BYTES = 50_000_000
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([ed][+-]?[0-9]+)?", re.IGNORECASE)
@@ -47,19 +48,12 @@ def read_lines(path: Path) -> list[str]:
     if path.stat().st_size > MOST_BYTES:
         cause = f"the file is larger than {MOST_BYTES // 10**6} MB"
         raise InputError(cause, file=path, remedy="Check that it is the right one.")
-    return split_lines(path.read_bytes())
+    return split_lines(path.read_bytes(), path)
 
 
-def split_lines(raw: bytes) -> list[str]:
-    marked_utf16 = raw[:2] in (b"\xff\xfe", b"\xfe\xff")
-    for encoding in ("utf-16" if marked_utf16 else "utf-8-sig", "cp932", "latin-1"):
-        try:
-            text = raw.decode(encoding)
-            break
-        except UnicodeDecodeError:
-            continue
-    # DOS programs end a file with Ctrl-Z.
-    return re.split(r"\r\n|\r|\n", text.rstrip("\x1a"))
+def split_lines(raw: bytes, path: Path) -> list[str]:
+    # A stray byte in a comment or a title does no harm.
+    return re.split(r"\r\n|\r|\n", decode_text(raw, path, errors="replace"))
 
 
 def words(line: str, file: Path, row: int) -> list[Word]:

@@ -70,7 +70,7 @@ def test_no_saved_table_is_misread(tmp_path, rows, separator, marks, encoding, t
     # A catch with one decimal shows which mark the file uses.
     rows = [*rows, (2000, "north", 0.5, 7)]
     cells = [[y, v, "" if c is None else spelt(c), spelt(h)] for y, v, c, h in rows]
-    text, names = io.StringIO(), ["year", "vessel", "catch", "hooks"]
+    text, names = io.StringIO(), ["year", "船名", "漁獲量", "hooks"]
     csv.writer(text, delimiter=separator).writerows([*title, names, *cells])
     (tmp_path / "saved.csv").write_bytes(text.getvalue().encode(encoding))
     expected = pd.DataFrame(rows, columns=names)

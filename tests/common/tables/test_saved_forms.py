@@ -121,6 +121,28 @@ def test_western_text_is_not_taken_for_japanese(save, name):
     assert read_table(save(f"port,n\n{name},1\nBrest,2\n".encode("cp1252")))["port"][0] == name
 
 
+@pytest.mark.parametrize("name", ["CPUE値", "水温℃", "≥5", "año", "年year"])
+@pytest.mark.parametrize("rows_above", [0, 60_000])
+def test_utf8_is_never_taken_for_anything_else(save, name, rows_above):
+    path = save("n,name\n" + "1,a\n" * rows_above + f"2,{name}\n")
+    assert read_table(path)["name"].iloc[-1] == name
+
+
+def test_katakana_alone_is_japanese(save):
+    path = save(("species,n\n" + "ホッケ,1\nマダラ,2\nヒラメ,3\n" * 4).encode("cp932"))
+    assert read_table(path)["species"][0] == "ホッケ"
+
+
+@pytest.mark.xfail(reason="a stated limit: chardet takes one word of CP932 for Windows-1252")
+def test_a_single_word_of_cp932(save):
+    assert read_table(save("port,n\n北海道,1\n".encode("cp932")))["port"][0] == "北海道"
+
+
+def test_a_byte_that_the_stated_encoding_lacks_is_located(save):
+    with pytest.raises(InputError, match="row 3: the text is not utf-8"):
+        read_table(save("年,港\n2010,釧路\n".encode() + b"2011,\xff\n"), encoding="utf-8")
+
+
 def test_stated_options_settle_what_is_read(save):
     cyrillic = save("port,n\nМурманск,1\n".encode("cp1251"))
     assert read_table(cyrillic, encoding="cp1251")["port"][0] == "Мурманск"
@@ -254,7 +276,7 @@ def test_row_names_as_r_writes_them(save):
         (b"PAR1 and no more", "Parquet"),
         (b"\xd0\xcf\x11\xe0 and no more", "workbook"),
         ("<html><table></table></html>", "HTML"),
-        ("年,港\n2010,釧路\n".encode() + b"2011,\xff\n", "row 3: the text is not utf-8"),
+        (bytes(range(32)) * 4, "not in a known format"),
     ],
 )
 def test_a_damaged_file_is_refused_with_its_cause(save, content, message):
