@@ -135,7 +135,7 @@ def test_katakana_alone_is_japanese(save):
 
 @pytest.mark.xfail(reason="a stated limit: chardet takes one word of CP932 for Windows-1252")
 def test_a_single_word_of_cp932(save):
-    assert read_table(save("port,n\n北海道,1\n".encode("cp932")))["port"][0] == "北海道"
+    assert read_table(save("port,n\n北海道,1\nBrest,2\n".encode("cp932")))["port"][0] == "北海道"
 
 
 def test_a_byte_that_the_stated_encoding_lacks_is_located(save):
@@ -342,6 +342,16 @@ def test_excel(tmp_path):
     assert table.frame["date"].dt.month.tolist() == [1, 3]
     assert table.frame[["catch", "hooks"]].to_numpy().tolist() == [[1.234, 1200], [2.5, 900]]
     assert table.error("wrong", row=1).row == 5
+
+
+@pytest.mark.parametrize("style", ['[$-411]ggge"年"m"月"d"日"', 31, 57])
+def test_japanese_date_formats_in_a_workbook_that_counts_from_1904(tmp_path, style):
+    with xlsxwriter.Workbook(tmp_path / "mac.xlsx", {"date_1904": True}) as book:
+        sheet = book.add_worksheet()
+        sheet.write_row("A1", ["date", "catch"])
+        sheet.write("A2", pd.Timestamp(2019, 4, 23), book.add_format({"num_format": style}))
+        sheet.write("B2", 5)
+    assert read_table(tmp_path / "mac.xlsx")["date"][0] == pd.Timestamp(2019, 4, 23)
 
 
 def test_several_sheets_need_a_choice(tmp_path):
