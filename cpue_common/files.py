@@ -6,8 +6,12 @@ import json
 import math
 import os
 import re
+import signal
+import threading
+import time
 import uuid
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +20,8 @@ import pandas as pd
 
 from cpue_common.findings import Finding
 
+SECONDS_BETWEEN_TRIES = (0.02, 0.1, 0.4, 1, 1.5, 2)
+_TERMINATIONS = [n for n in signal.Signals if n.name in ("SIGTERM", "SIGHUP", "SIGBREAK")]
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
@@ -63,18 +69,57 @@ def json_bytes(value: Any) -> bytes:
     return (json.dumps(plain(value), indent=2, ensure_ascii=False) + "\n").encode("utf-8")
 
 
-def write_atomically(path: Path, content: bytes) -> None:
-    """Replace the file whole, or leave it as it was."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
+def write_atomically(path: Path, content: bytes, *, drafts: Path | None = None) -> None:
+    """Replace the file whole, or leave it as it was. It is drafted in `drafts`, or beside it."""
+    draft = (drafts or path.parent) / f".{path.name[:50]}.{uuid.uuid4().hex[:8]}.tmp"
+    draft.parent.mkdir(parents=True, exist_ok=True)
+    with termination_deferred():
+        try:
+            with draft.open("wb") as stream:
+                stream.write(content)
+                stream.flush()
+                os.fsync(stream.fileno())
+            move(draft, path)
+        except BaseException:
+            with suppress(OSError):
+                draft.unlink()
+            raise
+
+
+def move(source: Path, target: Path) -> None:
+    """Rename over `target`. On Windows a reader or a virus scanner may hold either for a moment."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    for pause in SECONDS_BETWEEN_TRIES:
+        with suppress(PermissionError):
+            source.replace(target)
+            return
+        time.sleep(pause)
+    source.replace(target)
+
+
+@contextmanager
+def termination_deferred() -> Iterator[None]:
+    """A request to end, as from a job scheduler or a closed terminal, waits for the block."""
+    asked: list[int] = []
+    # Only the main thread can set a handler, and Python can put back only one that it knows.
+    own = _TERMINATIONS if threading.current_thread() is threading.main_thread() else ()
+    before = {
+        number: handler for number in own if (handler := signal.getsignal(number)) is not None
+    }
+    for number in before:
+        signal.signal(number, lambda received, _: asked.append(received))
     try:
-        with draft.open("xb") as stream:
-            stream.write(content)
-            stream.flush()
-            os.fsync(stream.fileno())
-        draft.replace(path)
+        yield
     finally:
-        draft.unlink(missing_ok=True)
+        for number, handler in before.items():
+            signal.signal(number, handler)
+        for received in asked:
+            signal.raise_signal(received)
+
+
+def text_hash(content: bytes) -> str:
+    """SHA-256 with line ends as LF, so that it survives git's conversion on Windows."""
+    return hashlib.sha256(content.replace(b"\r\n", b"\n")).hexdigest()
 
 
 def file_hash(path: Path) -> str:

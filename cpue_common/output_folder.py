@@ -1,30 +1,23 @@
 """Writing a folder of results: whole or not at all, and over nothing but its own earlier files."""
 
-import json
+import itertools
 import os
+import re
 import shutil
-import tempfile
+import uuid
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from cpue_common.errors import InputError, listing
-from cpue_common.files import file_hash, json_bytes, write_atomically
-from cpue_common.settings import relative_path
-from cpue_common.software import software_versions
+from cpue_common.errors import InputError, listing, warn
+from cpue_common.files import file_hash, move, termination_deferred, write_atomically
+from cpue_common.findings import Finding
+from cpue_common.manifest import MANIFEST, Manifest, manifest_bytes, unfinished_bytes
+from cpue_common.paths import file_in, file_key
 
-MANIFEST = "manifest.json"
-
-
-def manifest_bytes(folder: Path, names: Collection[str], hashes: Mapping[Path, str]) -> bytes:
-    return json_bytes(
-        {
-            "format": 1,
-            "files": sorted({*names, MANIFEST}),
-            "inputs": {relative_path(path, folder): digest for path, digest in hashes.items()},
-            "software": software_versions(),
-        }
-    )
+#: How the stem of a kept copy of an edited file ends.
+EDITED_COPY = re.compile(r"\.edited(-\d+)?$")
+_STAGING = ".writing-"
 
 
 def hash_inputs(paths: Collection[Path]) -> dict[Path, str]:
@@ -36,36 +29,18 @@ def write_folder(folder: Path, files: Mapping[str, bytes], inputs: Mapping[Path,
 
     `inputs` holds the hash of each file that was read; none of them is replaced or removed.
     """
-    check_writable(folder, files, inputs)
-    earlier = _own_files(folder)
-    stale = [name for name in earlier if (folder / name).resolve() not in inputs]
-    folder.mkdir(parents=True, exist_ok=True)
-    staging = Path(tempfile.mkdtemp(prefix=".writing-", dir=folder))
-    manifest = folder / MANIFEST
-    before = manifest.read_bytes() if manifest.exists() else None
-    moved: list[tuple[Path, Path]] = []
     try:
-        for place, content in enumerate(files.values()):
-            (staging / f"new{place}").write_bytes(content)
-        # Should the process be killed among the moves, a rerun still knows its own files.
-        unfinished = {"files": sorted({*earlier, *files}), "software": {}, "unfinished": True}
-        write_atomically(manifest, json_bytes(unfinished))
-        moves = [(folder / name, staging / f"old{place}") for place, name in enumerate(stale)]
-        moves += [(staging / f"new{place}", folder / name) for place, name in enumerate(files)]
-        for source, target in moves:
-            target.parent.mkdir(parents=True, exist_ok=True)
-            moved.append((source, target))
-            source.replace(target)
-        write_atomically(manifest, manifest_bytes(folder, files, inputs))
-    except BaseException as error:
-        _undo(moved, manifest, before)
-        if isinstance(error, PermissionError):
-            remedy = "Close it in Excel or any other program, then run again."
-            raise InputError("cannot be replaced", file=error.filename, remedy=remedy) from None
-        raise
-    finally:
-        shutil.rmtree(staging, ignore_errors=True)
-    _remove_empty_folders(folder, stale)
+        _replace_run(folder, files, inputs)
+    except PermissionError as error:
+        remedy = "Close it in Excel or any other program, or check your rights, then run again."
+        # Beside the folder, the relative paths in its files still hold.
+        spare = Path(f"{folder.resolve()}-unsaved")
+        with suppress(OSError, InputError):
+            _replace_run(spare, files, inputs)
+            remedy += f" Meanwhile the new results are in {spare}."
+        named = (name for name in (error.filename, error.filename2) if name)
+        file = next((name for name in named if _STAGING not in str(name)), folder)
+        raise InputError("cannot be replaced", file=file, remedy=remedy) from None
 
 
 def check_writable(folder: Path, names: Collection[str], inputs: Collection[Path]) -> None:
@@ -73,55 +48,96 @@ def check_writable(folder: Path, names: Collection[str], inputs: Collection[Path
     remedy = "Choose another folder with --out."
     if folder.exists() and not folder.is_dir():
         raise InputError("this is a file, not a folder", file=folder, remedy=remedy)
-    own = _own_files(folder)
-    if read := [name for name in names if (folder / name).resolve() in inputs]:
-        cause = f"the results would replace this run's input {listing(read)}"
+    own = {file_key(file_in(folder, name)) for name in Manifest.read(folder).present()}
+    taken = {n: file_key(path) for n in names if os.path.lexists(path := file_in(folder, n))}
+    read = set(map(file_key, inputs))
+    if clashing := listing(name for name, key in taken.items() if key in read):
+        cause = f"the results would replace this run's input {clashing}"
         raise InputError(cause, file=folder, remedy=remedy)
-    if foreign := [name for name in names if name not in own and os.path.lexists(folder / name)]:
-        cause = f"the results would replace {listing(foreign)}, which no earlier run wrote"
+    if foreign := listing(name for name, key in taken.items() if key not in own):
+        cause = f"the results would replace {foreign}, which no earlier run wrote"
         raise InputError(cause, file=folder, remedy=remedy)
 
 
 def files_of_run(folder: Path) -> list[str]:
     """The files that a run wrote in `folder`; none if it holds no run."""
     try:
-        return _own_files(folder)
+        return Manifest.read(folder).present()
     except (InputError, OSError):
         return []
 
 
-def _own_files(folder: Path) -> list[str]:
-    path = folder / MANIFEST
-    if not path.exists():
-        return []
+def _replace_run(folder: Path, files: Mapping[str, bytes], inputs: Mapping[Path, str]) -> None:
+    check_writable(folder, files, inputs)
+    earlier, read = Manifest.read(folder), set(map(file_key, inputs))
+    stale = [name for name in earlier.present() if file_key(file_in(folder, name)) not in read]
+    if edited := [name for name in stale if earlier.may_be_edited(name)]:
+        copies = [_keep_copy(folder, name) for name in edited]
+        warn(Finding("files.edited", folder=str(folder), files=edited, copies=copies))
+    with termination_deferred():
+        for left_by_a_kill in folder.glob(f"{_STAGING}*"):
+            shutil.rmtree(left_by_a_kill, ignore_errors=True)
+        # Not mkdtemp: on Windows, files moved out of its folder stay closed to all but their owner.
+        staging = folder / f"{_STAGING}{uuid.uuid4().hex[:8]}"
+        staging.mkdir(parents=True)
+        try:
+            _swap(earlier, stale, files, inputs, staging)
+        finally:
+            shutil.rmtree(staging, ignore_errors=True)
+        _remove_empty_folders(folder, stale)
+
+
+def _swap(
+    earlier: Manifest,
+    stale: list[str],
+    files: Mapping[str, bytes],
+    inputs: Mapping[Path, str],
+    staging: Path,
+) -> None:
+    folder, manifest = earlier.folder, earlier.folder / MANIFEST
+    before = manifest.read_bytes() if manifest.exists() else None
+    # The report leaves first and arrives last, so no kill leaves one beside part of a run.
+    leaving, arriving = sorted(stale, key=_is_report)[::-1], sorted(files, key=_is_report)
+    moves = [(file_in(folder, name), staging / f"old{n}") for n, name in enumerate(leaving)]
+    for place, name in enumerate(arriving):
+        (staging / f"new{place}").write_bytes(files[name])
+        moves.append((staging / f"new{place}", file_in(folder, name)))
+    moved: list[tuple[Path, Path]] = []
     try:
-        manifest = json.loads(path.read_bytes())
-        places = {name: (folder / name).resolve() for name in manifest["files"]}
-        manifest["software"]
-    except (ValueError, KeyError, TypeError):
-        remedy = "Choose another folder with --out."
-        raise InputError("not the manifest of an earlier run", file=path, remedy=remedy) from None
-    return [
-        name
-        for name, place in places.items()
-        if name != MANIFEST and place.is_relative_to(folder.resolve()) and place.is_file()
-    ]
+        write_atomically(manifest, unfinished_bytes(earlier, files), drafts=staging)
+        for source, target in moves:
+            moved.append((source, target))
+            move(source, target)
+        write_atomically(manifest, manifest_bytes(folder, files, inputs), drafts=staging)
+    except BaseException:
+        # If a move cannot be undone, the manifest still says that the run is unfinished.
+        with suppress(OSError):
+            for source, target in reversed(moved):
+                if not source.exists():
+                    move(target, source)
+            manifest.unlink() if before is None else write_atomically(manifest, before)
+        raise
 
 
-def _undo(moved: list[tuple[Path, Path]], manifest: Path, before: bytes | None) -> None:
-    for source, target in reversed(moved):
-        if not source.exists():
-            with suppress(OSError):
-                target.replace(source)
-    with suppress(OSError):
-        if before is None:
-            manifest.unlink()
-        else:
-            write_atomically(manifest, before)
+def _is_report(name: str) -> tuple[bool, bool]:
+    return name == "report.html", name.endswith("/report.html")
+
+
+def _keep_copy(folder: Path, name: str) -> str:
+    content, path = file_in(folder, name).read_bytes(), Path(name)
+    endings = (".edited" if n == 1 else f".edited-{n}" for n in itertools.count(1))
+    copies = (path.with_stem(path.stem + ending).as_posix() for ending in endings)
+    free = next(
+        copy
+        for copy in copies
+        if not (place := file_in(folder, copy)).exists() or place.read_bytes() == content
+    )
+    write_atomically(file_in(folder, free), content)
+    return free
 
 
 def _remove_empty_folders(folder: Path, names: Collection[str]) -> None:
     parents = {parent for name in names for parent in Path(name).parents if parent.parts}
     for parent in sorted(parents, reverse=True):
         with suppress(OSError):
-            (folder / parent).rmdir()
+            file_in(folder, str(parent)).rmdir()

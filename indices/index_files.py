@@ -1,6 +1,5 @@
 """An index as files, the same in a run's folder and in a stored version."""
 
-import hashlib
 import io
 import json
 from dataclasses import replace
@@ -11,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cpue_common.errors import InputError
-from cpue_common.files import csv_bytes, json_bytes
+from cpue_common.files import csv_bytes, json_bytes, text_hash
 from cpue_common.findings import Finding, Severity
 from indices.index import STATED_ERRORS, Description, Index
 from indices.tabular import tidy_levels
@@ -19,11 +18,6 @@ from indices.tabular import tidy_levels
 FORMAT = 1
 VALUES, COVARIANCE, ABOUT = "index.csv", "index_covariance.csv", "index.json"
 _LATER = "indices.later_release"
-
-
-def text_hash(content: bytes) -> str:
-    """SHA-256 with line ends as LF, so that it survives git's conversion on Windows."""
-    return hashlib.sha256(content.replace(b"\r\n", b"\n")).hexdigest()
 
 
 def index_files(index: Index) -> dict[str, bytes]:

@@ -13,6 +13,7 @@ import pandas as pd
 from cpue_common.errors import InputError, listing, suggest, warn
 from cpue_common.files import file_hash
 from cpue_common.language import say
+from cpue_common.manifest import require_finished
 from cpue_common.tables import fold_name, load_table
 from indices import index_files
 from indices.formats.exchange import companions_of, import_indices
@@ -117,9 +118,7 @@ def _stored(reference: str, store: StoreFolder) -> Loaded:
 
 
 def _of_run(folder: Path) -> Loaded:
-    manifest = folder / "manifest.json"
-    if manifest.is_file() and b'"unfinished": true' in manifest.read_bytes():
-        raise InputError("this run was stopped while writing", file=folder, remedy="Run it again.")
+    require_finished(folder)
     provenance = Provenance()
     if index_files.is_intact(folder):
         provenance = Provenance.read(folder) if (folder / PROVENANCE).is_file() else provenance

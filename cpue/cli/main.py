@@ -2,6 +2,7 @@
 
 import gc
 import io
+import os
 import sys
 import warnings
 from typing import Annotated
@@ -41,6 +42,10 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if arguments is None and sys.getfilesystemencoding() == "ascii":
+        # The C locale can spell no Japanese argument or path, and Python settles that as it starts.
+        os.environ["PYTHONUTF8"] = "1"
+        os.execv(sys.executable, [sys.executable, "-X", "utf8", *sys.orig_argv[1:]])
     # Imports and figures make many small objects, and collecting often costs a tenth of a run.
     gc.set_threshold(50_000)
     for stream in (sys.stdout, sys.stderr):

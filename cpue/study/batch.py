@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cpue.study.batch_report import Batch, Entry, batch_report
-from cpue.study.folder import check_folder, study_bytes, study_name, write_run
+from cpue.study.folder import check_folder, holds_study, study_name, write_run
 from cpue.study.page import check_page_folder, write_page
 from cpue.study.provenance import map_texts
 from cpue.study.runner import run_plan
@@ -17,11 +17,13 @@ from cpue_common.checkpoints import use_checkpoints
 from cpue_common.errors import CpueError, InputError, listing, warn
 from cpue_common.files import file_hash
 from cpue_common.language import say, use_language
-from cpue_common.output_folder import MANIFEST, files_of_run
+from cpue_common.manifest import MANIFEST, Manifest
+from cpue_common.output_folder import EDITED_COPY, files_of_run
 from cpue_common.parallel import parallel_map, use_workers
+from cpue_common.paths import file_key, is_within, same_file
 from cpue_common.software import software_versions
 from cpue_common.tables import expand_paths
-from indices.index_files import ABOUT, VALUES, is_intact
+from indices.index_files import VALUES
 from indices.reference import distinct, split_reference
 from indices.store import Store
 
@@ -85,7 +87,7 @@ def run_batch(
 
 def find_studies(sources: list[str | Path], out: Path) -> dict[Path, str]:
     """Each study file, with a name for its folder. The copies in runs' folders are passed over."""
-    found: dict[Path, str] = {}
+    found: dict[object, tuple[Path, str]] = {}
     for source in map(Path, sources):
         if source.is_dir():
             inside = [path for path in sorted(source.rglob("*.toml")) if _is_own(path, source, out)]
@@ -98,23 +100,17 @@ def find_studies(sources: list[str | Path], out: Path) -> dict[Path, str]:
             paths = {path: Path(path.name) for path in matches}
         for path, short in paths.items():
             parts = short.parent.parts if path.stem == "study" else short.with_suffix("").parts
-            found.setdefault(path.resolve(), "-".join(parts) or path.resolve().parent.name)
-    return found
+            name = "-".join(parts) or path.resolve().parent.name
+            found.setdefault(file_key(path), (path.resolve(), name))
+    return dict(found.values())
 
 
 def _is_own(path: Path, source: Path, out: Path) -> bool:
     parts = path.relative_to(source).parts
     hidden = any(part.startswith(".") or part == "site-packages" for part in parts)
-    below_out = out.resolve() in path.resolve().parents[1:] and out.resolve() != source.resolve()
-    written = path.name in files_of_run(path.parent)
+    below_out = is_within(path.resolve().parent.parent, out) and not same_file(out, source)
+    written = path.name in files_of_run(path.parent) or EDITED_COPY.search(path.stem)
     return not (hidden or below_out or written or path.name in ("pyproject.toml", "pixi.toml"))
-
-
-def _manifest(folder: Path) -> dict[str, Any]:
-    try:
-        return dict(json.loads((folder / MANIFEST).read_bytes()))
-    except (OSError, ValueError, TypeError):
-        return {}
 
 
 def _references(plan: Plan) -> list[str]:
@@ -134,11 +130,12 @@ def _needed_by(job: _Job, others: list[_Job]) -> list[str]:
         for other in others
         if other is not job
         and (
-            any(path.is_relative_to(other.folder.resolve()) for path in study.paths())
+            any(is_within(path, other.folder) for path in study.paths())
             or (
                 (publish := other.plan.study.publish) is not None
                 and publish.name in stored
-                and other.plan.study.store == study.store
+                and study.store is not None
+                and same_file(other.plan.study.store or Path(), study.store)
             )
         )
     ]
@@ -159,12 +156,12 @@ def _run_one(job: _Job) -> Entry:
 
 
 def _is_unchanged(job: _Job) -> bool:
-    folder, study, manifest = job.folder, job.plan.study, _manifest(job.folder)
-    if manifest.get("software") != software_versions():
-        return False
+    folder, study = job.folder, job.plan.study
     with suppress(CpueError, OSError, KeyError, ValueError):
-        as_run = (folder / study_name(job.plan.file, folder)).read_bytes().replace(b"\r\n", b"\n")
-        read = {(folder / name).resolve(): digest for name, digest in manifest["inputs"].items()}
+        manifest = Manifest.read(folder)
+        if manifest.software != software_versions():
+            return False
+        read = set(map(file_key, manifest.inputs))
         # A pattern may match a new file, and a label may have moved to another version.
         named = [path for own in (study, *job.plan.variants.values()) for path in own.paths()]
         due = [
@@ -179,10 +176,10 @@ def _is_unchanged(job: _Job) -> bool:
             if published := json.loads((folder / "results.json").read_bytes()).get("publish"):
                 store.version(published["version"])
         return (
-            as_run == study_bytes(job.plan, folder)
-            and all((folder / name).is_file() for name in manifest["files"])
-            and (ABOUT not in manifest["files"] or is_intact(folder))
-            and all(path.resolve() in read for path in due)
-            and all(file_hash(path) == digest for path, digest in read.items())
+            holds_study(folder / study_name(job.plan.file, folder), job.plan)
+            and manifest.present() == list(manifest.files)
+            and not any(map(manifest.was_edited, manifest.files))
+            and all(file_key(path) in read for path in due)
+            and all(file_hash(path) == digest for path, digest in manifest.inputs.items())
         )
     return False

@@ -3,24 +3,22 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import tomlkit
 
 from cpue.diagnostics.withholding import withhold
 from cpue.study.result import Run
-from cpue.study.schema import Plan
+from cpue.study.schema import Plan, load_study
 from cpue.study.variants import variant_sections
+from cpue_common.errors import CpueError, InputError
 from cpue_common.files import csv_bytes, json_bytes
 from cpue_common.language import say, use_language
-from cpue_common.output_folder import (
-    MANIFEST,
-    check_writable,
-    files_of_run,
-    manifest_bytes,
-    write_folder,
-)
+from cpue_common.manifest import MANIFEST, Manifest, manifest_bytes
+from cpue_common.output_folder import check_writable, write_folder
 from cpue_common.parallel import parallel_map
+from cpue_common.paths import same_file
 from cpue_common.progress import step
 from cpue_common.report import Report, render
 from cpue_common.study_file import apply_overrides
@@ -32,8 +30,12 @@ _STUDY, _AS_RUN = "study.toml", "study-as-run.toml"
 
 def check_folder(plan: Plan, folder: Path) -> None:
     """Refuse an unusable folder before the fitting starts."""
-    names = ["report.html", "results.json", study_name(plan.file, folder)]
-    check_writable(folder, names, plan.study.paths())
+    study, earlier = study_name(plan.file, folder), Manifest.read(folder)
+    check_writable(folder, ["report.html", "results.json", study], plan.study.paths())
+    if study in earlier.present() and earlier.was_edited(study):
+        remedy = "To keep the edit, run that study. Otherwise delete it, or choose another --out."
+        cause = "it was edited, and the results would replace it"
+        raise InputError(cause, file=folder / study, remedy=remedy)
 
 
 def write_run(run: Run, folder: Path) -> None:
@@ -45,15 +47,26 @@ def write_run(run: Run, folder: Path) -> None:
     for (name, variant), own in zip(run.variants.items(), rendered, strict=True):
         files |= {f"variants/{name}/{file}": content for file, content in own.items()}
         inputs |= variant.inputs
-    if run.file and _AS_RUN in files and _is_earlier_runs_study(folder, files[_AS_RUN]):
+    if run.file and _AS_RUN in files and _is_earlier_runs_study(folder, run.plan):
         # Repeated in its own folder, a run stays the owner of its unedited study.
         files[_STUDY] = files.pop(_AS_RUN)
         inputs.pop(run.file.resolve(), None)
-    write_folder(folder, files, inputs)
+    with use_language(run.study.language):
+        write_folder(folder, files, inputs)
 
 
-def _is_earlier_runs_study(folder: Path, content: bytes) -> bool:
-    return _STUDY in files_of_run(folder) and (folder / _STUDY).read_bytes() == content
+def _is_earlier_runs_study(folder: Path, plan: Plan) -> bool:
+    earlier = Manifest.read(folder)
+    unedited = _STUDY in earlier.present() and not earlier.may_be_edited(_STUDY)
+    return unedited and holds_study(folder / _STUDY, plan)
+
+
+def holds_study(file: Path, plan: Plan) -> bool:
+    """Whether the file has the plan's settings, whichever defaults it spells out."""
+    try:
+        return _study_keys(load_study(file), file.parent) == _study_keys(plan, file.parent)
+    except CpueError:
+        return False
 
 
 def _variant_files(place: tuple[Run, Path]) -> dict[str, bytes]:
@@ -85,12 +98,15 @@ def _files(run: Run, folder: Path) -> dict[str, bytes]:
 
 def study_bytes(plan: Plan, folder: Path, masked_columns: Sequence[str] = ()) -> bytes:
     """The study with its defaults filled in, which repeats the run from `folder`."""
+    return tomlkit.dumps(withhold(_study_keys(plan, folder), masked_columns)).encode("utf-8")
+
+
+def _study_keys(plan: Plan, folder: Path) -> dict[str, Any]:
     keys = plan.study.to_dict(folder)
     for name, variant in plan.variants.items():
         changes = apply_overrides({}, keys["variants"][name])
         keys["variants"][name] = _as_overridden(changes, variant.to_dict(folder))
-    filled = {key: value for key, value in keys.items() if value not in ({}, [])}
-    return tomlkit.dumps(withhold(filled, masked_columns)).encode("utf-8")
+    return {key: value for key, value in keys.items() if value not in ({}, [])}
 
 
 def _as_overridden(changes: object, result: object) -> object:
@@ -107,7 +123,7 @@ def _as_overridden(changes: object, result: object) -> object:
 
 def study_name(source: Path | None, folder: Path) -> str:
     """A run never replaces its own input, which a study in the output folder is."""
-    same = source is not None and source.resolve() == (folder / _STUDY).resolve()
+    same = source is not None and same_file(source, folder / _STUDY)
     return _AS_RUN if same else _STUDY
 
 

@@ -15,6 +15,7 @@ from cpue.study.outcome import Outcome
 from cpue.study.schema import STAGES, Study
 from cpue_common.errors import InputError
 from cpue_common.files import file_hash, plain
+from cpue_common.paths import is_within
 from cpue_common.settings import relative_path
 from cpue_common.software import software_versions
 from indices.index import Index
@@ -39,7 +40,7 @@ def provenance_of(
     own = Study.model_construct(**{key: getattr(study, key) for key in keys})
     paths = [*own.paths(), *(Path(path) for o in makers.values() for path in o.inputs)]
     stored = study.store / "indices" if study.store else None
-    paths = [path for path in paths if not (stored and path.is_relative_to(stored))]
+    paths = [path for path in paths if not (stored and is_within(path, stored))]
     folder = _common_folder(paths)
     sections = {k: v for k, v in study.to_dict(folder).items() if k in keys and v not in ([], {})}
     results = {key: value for o in makers.values() for key, value in o.results.items()}

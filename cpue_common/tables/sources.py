@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from cpue_common.errors import InputError, listing, suggest
+from cpue_common.paths import file_key
 from cpue_common.settings import escaped_backslash
 from cpue_common.tables import limits
 
@@ -24,11 +25,11 @@ _DAMAGED = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, R
 
 def expand_paths(source: PathLike | Iterable[PathLike]) -> list[Path]:
     """The files that a path, a pattern such as `logbook-*.csv`, or a list of either stands for."""
-    paths: dict[Path, Path] = {}
+    paths: dict[object, Path] = {}
     for entry in [source] if isinstance(source, str | os.PathLike) else source:
         path = Path(entry).expanduser()
         for found in [path] if path.is_file() else _matches(path):
-            paths.setdefault(found.resolve(), found)  # a file named twice would count double
+            paths.setdefault(file_key(found), found)  # a file named twice would count double
     if not paths:
         raise InputError("no file is named", remedy="Give at least one.")
     return list(paths.values())

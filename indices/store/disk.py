@@ -1,13 +1,12 @@
 """Where a store keeps its files, and how a change reaches them whole or not at all.
 
-A publication is drafted in `.work/`, then takes two renames: the version's folder, which is the
-moment it exists, and its history. A writer killed between them leaves the drafted history behind;
-readers use that draft, and the next writer puts it in place.
+A version is drafted in `.work/`, and its history beside the others, as `NAME@ID.pending`. Then come
+two renames: the version's folder, which is the moment it exists, and the history. A writer killed
+between them leaves the pending history where git takes it along. Readers use it, and the next
+writer puts it in place.
 """
 
-import os
 import shutil
-import time
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -17,7 +16,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from cpue_common.errors import InputError
-from cpue_common.files import json_bytes
+from cpue_common.files import json_bytes, move, write_atomically
 from indices.index_files import FORMAT, read_record
 from indices.store.history import Event, history_bytes, read_history
 from indices.store.version import FOLDER_NAME, Version, folder_name
@@ -62,18 +61,24 @@ class Disk:
         return [Version(name, int(found[1]), path) for found, path in matches if found]
 
     def history(self, name: str) -> list[Event]:
-        return self._drafted_history(name) or read_history(self.history_path(name))
+        """With the rows that a killed writer drafted, if its version came to exist."""
+        drafts = []
+        for path, of in self._drafted_histories().items():
+            with suppress(InputError):
+                drafts += [read_history(path)] if of == name else []
+        events = read_history(self.history_path(name))
+        for draft in drafts:
+            new = [event for event in draft if event not in events]
+            places = (
+                self.version_folder(name, e.number, e.id) for e in new if e.action == "publish"
+            )
+            events += new if any(place.is_dir() for place in places) else []
+        return events
 
-    def _drafted_history(self, name: str) -> list[Event]:
-        """The history that a killed writer drafted, if its version came to exist."""
-        try:
-            events = read_history(self._work / "history" / f"{name}.csv")
-            in_place = read_history(self.history_path(name))
-        except InputError:
-            return []
-        new = [e for e in events if e.action == "publish" and e not in in_place]
-        arrived = any(self.version_folder(name, e.number, e.id).is_dir() for e in new)
-        return [*in_place, *(e for e in events if e not in in_place)] if arrived else []
+    def _drafted_histories(self) -> dict[Path, str]:
+        """Each with the name of its index. Release 0.1.0 drafted them in `.work/`."""
+        paths = [*self.root.glob("history/*@*.pending"), *self._work.glob("history/*.csv")]
+        return {p: unicodedata.normalize("NFC", p.stem.partition("@")[0]) for p in sorted(paths)}
 
     @contextmanager
     def writing(self) -> Iterator[None]:
@@ -105,9 +110,9 @@ class Disk:
         for path, content in standing.items():
             if not path.exists():
                 self._replace(path, content)
-        for draft in (self._work / "history").glob("*.csv"):
-            if events := self._drafted_history(draft.stem):
-                self.write_history(draft.stem, events)
+        for draft, name in self._drafted_histories().items():
+            if (events := self.history(name)) != read_history(self.history_path(name)):
+                self.write_history(name, events)
             draft.unlink()
         shutil.rmtree(self._work / "version", ignore_errors=True)
         shutil.rmtree(self._work / "removed", ignore_errors=True)
@@ -118,48 +123,27 @@ class Disk:
     def add_version(
         self, version: Version, files: Mapping[str, bytes], events: Sequence[Event]
     ) -> None:
-        draft, history = self._work / "version", self._work / "history" / f"{version.name}.csv"
+        draft, in_place = self._work / "version", self.history_path(version.name)
+        history = in_place.with_name(f"{version.name}@{version.folder.name[-12:]}.pending")
         try:
             for name, content in files.items():
-                _write_durably(draft / name, content)
-            _write_durably(history, history_bytes(events))
-            version.folder.parent.mkdir(parents=True, exist_ok=True)
-            _rename(draft, version.folder)
-            _rename(history, self.history_path(version.name))
+                self._replace(draft / name, content)
+            self._replace(history, history_bytes(events))
+            move(draft, version.folder)
+            move(history, in_place)
         except OSError:
             with suppress(OSError):
                 if version.folder.exists():
-                    _rename(version.folder, draft)
+                    move(version.folder, draft)
                 history.unlink(missing_ok=True)
             raise
         finally:
             shutil.rmtree(draft, ignore_errors=True)
 
     def remove_version(self, version: Version) -> None:
-        _rename(version.folder, self._work / "removed")
+        move(version.folder, self._work / "removed")
         shutil.rmtree(self._work / "removed", ignore_errors=True)
 
     def _replace(self, path: Path, content: bytes) -> None:
         # Drafted in `.work/`, so that a kill leaves nothing for git to pick up.
-        _write_durably(self._work / "draft", content)
-        path.parent.mkdir(exist_ok=True)
-        _rename(self._work / "draft", path)
-
-
-def _write_durably(path: Path, content: bytes) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with path.open("wb") as stream:
-        stream.write(content)
-        stream.flush()
-        os.fsync(stream.fileno())
-
-
-def _rename(source: Path, target: Path) -> None:
-    # On Windows a reader or a virus scanner holds a file for a moment.
-    for pause in (0.02, 0.1, 0.5):
-        try:
-            source.replace(target)
-            return
-        except PermissionError:
-            time.sleep(pause)
-    source.replace(target)
+        write_atomically(path, content, drafts=self._work)

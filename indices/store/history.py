@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from cpue_common.errors import InputError
-from indices.index_files import text_hash
+from cpue_common.files import text_hash
 
 #: What a label points to after a merge of two branches that each moved it.
 CONTESTED = "contested"

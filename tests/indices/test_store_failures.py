@@ -65,9 +65,13 @@ def test_a_kill_at_any_moment_leaves_the_old_state_or_the_new(tmp_path, make):
         assert store.verify() == []
         found = contents(store)
         assert found in ([[1, 2]], [[1, 2], [3, 4]])
-        assert store.version("trawl@accepted").number == len(found)
-        assert store.publish(third, "trawl").number == len(found) + 1
-        assert store.verify() == []
+        ignored = shutil.ignore_patterns(".work")
+        clone = Store(shutil.copytree(store.folder, tmp_path / f"clone{moment}", ignore=ignored))
+        for own in (store, clone):
+            assert (own.verify(), own.version("trawl@accepted").number) == ([], len(found))
+            assert own.publish(third, "trawl").number == len(found) + 1
+            assert own.verify() == []
+            assert not list(own.folder.rglob("*.pending"))
         outcomes.append((process.exitcode, len(found)))
         if process.exitcode == 0:
             break
@@ -82,7 +86,7 @@ def test_a_full_disk_at_any_moment_changes_nothing(tmp_path, make, monkeypatch, 
     new, failures = make([3, 4]), 0
     for values in existing:
         Store(tmp_path / "start").publish(make(values), "trawl")
-    for moment in range(50):
+    for moment in range(70):
         store = Store(tmp_path / str(moment))
         if existing:
             shutil.copytree(tmp_path / "start", store.folder)
@@ -97,7 +101,7 @@ def test_a_full_disk_at_any_moment_changes_nothing(tmp_path, make, monkeypatch, 
         if (store.folder / "store.json").exists():
             assert (store.verify(), contents(store)) == ([], existing)
         assert store.publish(new, "trawl").number == len(existing) + 1
-    assert 20 < failures < 50
+    assert 20 < failures < 70
 
 
 def test_eight_publishers_at_once(tmp_path, make):

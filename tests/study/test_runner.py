@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import os
 import subprocess
 import sys
 from contextlib import nullcontext
@@ -66,9 +67,40 @@ def test_an_output_that_excel_holds_open(study, cli, monkeypatch):
             raise PermissionError(13, "used by another process", str(source))
 
     failing_replace(monkeypatch, held)
+    monkeypatch.setattr("cpue_common.files.SECONDS_BETWEEN_TRIES", [0])
     done = cli("run", study, "--set", "title=new", "--out", "out")
     assert (done.status, snapshot("out")) == (2, before)
     assert "index.csv: cannot be replaced. Close it in Excel" in done.err
+    assert "out-unsaved" in done.err
+    assert load_study("out-unsaved").study.title == "new"
+    assert len(pd.read_csv("out-unsaved/index.csv")) == 3
+
+
+@pytest.mark.parametrize("edit", [(b"seed = 1", b"seed = 2"), (b"seed = 1", b"seed = 1  # mine")])
+def test_an_edited_study_in_the_folder_is_never_replaced(study, cli, edit):
+    cli("run", study, "--out", "out")
+    edited = Path("out/study.toml").read_bytes().replace(*edit)
+    Path("out/study.toml").write_bytes(edited)
+    done = cli("run", study, "--out", "out")
+    assert (done.status, "it was edited" in done.err) == (2, True)
+    assert cli("run", "out", "--out", "out").status == 0
+    assert cli("run", study, "--out", "out").status == 2
+    assert Path("out/study.toml").read_bytes() == edited
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere file names are always Unicode")
+def test_japanese_under_the_c_locale(study):
+    Path("調査.csv").write_bytes(Path("survey.csv").read_bytes())
+    command = ["-m", "cpue", "index", "publish", "調査.csv", "--store", "s", "--name", "沖底"]
+    program = (
+        "from pathlib import Path; from cpue_common.output_folder import write_folder\n"
+        "for _ in 1, 2: write_folder(Path('out'), {'\\u6d77.png': b''}, {})"
+    )
+    ascii_only = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0"}
+    for arguments in (command, ["-c", program]):
+        subprocess.run([sys.executable, *arguments], env=ascii_only, check=True)
+    assert Path("s/history/沖底.csv").is_file()
+    assert Path("out/海.png").is_file()
 
 
 def test_a_rerun_removes_its_own_stale_files_and_no_others(study, cli):

@@ -13,6 +13,7 @@ from cpue.study.result import Run
 from cpue.study.schema import Plan, load_study
 from cpue_common.errors import InputError, listing, warn
 from cpue_common.language import say
+from cpue_common.manifest import require_finished
 from cpue_common.parallel import parallel_map
 from cpue_common.tables import Table, load_table
 from indices.index import Index
@@ -146,6 +147,7 @@ def _name_of(index: Index) -> str:
 
 
 def _run_folder(folder: Path) -> Member:
+    require_finished(folder)
     member = Member(folder.resolve().name, origin={"source": folder.resolve().name})
     if (folder / VALUES).is_file() or not (folder / TIMESERIES).is_file():
         one = read_indices(folder)[0]
