@@ -55,6 +55,7 @@ def masked_coefficients(views: LogbookViews, model: Model) -> pd.DataFrame:
                 continue
             codes = [part.problem.records.values[variable] for variable in factors]
             thin = _thin(views, part, codes, [variable.size for variable in factors])
+            thin = thin | (thin.any() and bool(coding.polynomial))  # each contrast has every level
             sizes = [variable.size for variable in coding.variables]
             kept = [v.size if v.is_factor else 1 for v in coding.variables]
             columns = tuple(slice(int(contrast), None) for contrast in coding.contrasts)

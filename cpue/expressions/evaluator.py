@@ -1,21 +1,32 @@
 """Works out an expression on the columns of a table."""
 
-import inspect
+import difflib
 from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
 
-from cpue.expressions import operators, values
-from cpue.expressions.functions import FUNCTIONS, SUMMARIES
+from cpue.expressions import arguments, operators, values
+from cpue.expressions.functions import FUNCTIONS
 from cpue.expressions.nodes import Binary, Call, Constant, Group, Name, Node, Unary, walk
 from cpue.expressions.parser import parse
 from cpue.expressions.values import Value
 from cpue_common.errors import InputError, suggest
 from cpue_common.tables.names import find_column, fold_name
 
-_INSTEAD = dict.fromkeys(("ordered", "as.ordered"), "Write factor(), which gives the same index.")
-_INSTEAD |= {"t2": "Write te().", "lo": "Write s().", "relevel": "Use it in the model's formula."}
+#: What to say of R's functions that are not here, where a like name would mislead.
+_INSTEAD = {
+    "t2 lo": "Write te() or s().",
+    "ar1 ou cs us toep diag homdiag rr mat gau": "Correlated random effects are not fitted. "
+    "(1|year:area) gives independent ones.",
+    "s te ti poly ns bs offset": "It is a term of a formula, and cannot stand inside another call.",
+    "cbind": "It is the response of the family binomial.",
+    "polym": "Write poly(x, y, degree = 2).",
+    "as.Date": 'Compare a date with text: date >= "2010-04-01".',
+    "n table tapply aggregate": "For a count or a sum in each group, write ave(x, year, area, "
+    "FUN = length).",
+}
+_NOT_COLUMNS = {"T": "Write TRUE.", "F": "Write FALSE.", "NULL": "Leave that argument out."}
 
 
 def evaluate(expression: str | Node, frame: pd.DataFrame) -> pd.Series:
@@ -44,28 +55,6 @@ def columns(expression: str | Node, frame: pd.DataFrame) -> list[Hashable]:
     return list(dict.fromkeys(name for name in found if name is not None))
 
 
-def freeze(node: Node, frame: pd.DataFrame) -> Node:
-    """The expression with summaries such as `mean(x)` fixed at their values on this table."""
-    match node:
-        case Call(function) if function in SUMMARIES:
-            value = value_of(node, frame)
-            fixed = tuple(Constant(item) for item in values.listed(value))
-            return Call("c", fixed) if isinstance(value, tuple) else fixed[0]
-        case Call("scale", (inner,), ()):
-            centred = Group(Binary("-", Group(inner), Call("mean", (inner,))))
-            return freeze(Binary("/", centred, Call("sd", (inner,))), frame)
-        case Call(function, arguments, keywords):
-            named = tuple((key, freeze(value, frame)) for key, value in keywords)
-            return Call(function, tuple(freeze(value, frame) for value in arguments), named)
-        case Unary(operator, operand):
-            return Unary(operator, freeze(operand, frame))
-        case Binary(operator, left, right):
-            return Binary(operator, freeze(left, frame), freeze(right, frame))
-        case Group(inner):
-            return Group(freeze(inner, frame))
-    return node
-
-
 def value_of(node: Node, frame: pd.DataFrame) -> Value:
     """A column, a single value or a list, as the expression has it."""
     with np.errstate(all="ignore"):
@@ -83,7 +72,8 @@ def value_of(node: Node, frame: pd.DataFrame) -> Value:
                 sides = value_of(left, frame), value_of(right, frame)
                 return operators.binary(operator, *sides, frame.index)
             case Call():
-                return _call(node, frame)
+                function = _function(node, frame)
+                return arguments.apply(node, function, lambda inner: value_of(inner, frame))
 
 
 def _tree(expression: str | Node) -> Node:
@@ -94,7 +84,14 @@ def _column(name: str, frame: pd.DataFrame) -> Hashable | None:
     """The column of that name; None for the constant `pi`."""
     found = find_column(frame.columns, name)
     if found is None and name != "pi":
-        raise InputError(f"no column '{name}'", remedy=suggest(name, frame.columns, "Columns"))
+        remedy = suggest(name, frame.columns, "Columns")
+        if name in _NOT_COLUMNS:
+            remedy = f"If it is R's {name}: {_NOT_COLUMNS[name]} {remedy}"
+        elif name.startswith("contr."):
+            remedy = (
+                "The contrasts are treatment, or polynomial with ordered(). The index is the same."
+            )
+        raise InputError(f"no column '{name}'", remedy=remedy)
     return found
 
 
@@ -109,25 +106,14 @@ def _refuse_bare_name(node: Call, frame: pd.DataFrame) -> None:
         raise InputError(f"no function '{node.function}'", remedy=remedy)
 
 
-def _call(node: Call, frame: pd.DataFrame) -> Value:
+def _function(node: Call, frame: pd.DataFrame) -> arguments.Function:
     name = node.function.removeprefix("np.")
-    if name not in FUNCTIONS:
-        _refuse_bare_name(node, frame)
-        remedy = _INSTEAD.get(name) or suggest(name, sorted(FUNCTIONS), "Functions")
-        raise InputError(f"no function '{node.function}'", remedy=remedy)
-    arguments = [value_of(argument, frame) for argument in node.arguments]
-    keywords = {
-        "from_" if key == "from" else key.replace(".", "_"): value_of(value, frame)
-        for key, value in node.keywords
-    }
-    signature = inspect.signature(FUNCTIONS[name])
-    try:
-        given = signature.bind(*arguments, **keywords).arguments
-    except TypeError as error:
-        known = ", ".join(key.rstrip("_").replace("_", ".") for key in signature.parameters)
-        remedy = f"It takes: {known}."
-        raise InputError(f"{name}() cannot be called so ({error})", remedy=remedy) from None
-    for key, value in given.items():
-        if signature.parameters[key].annotation is bool and not isinstance(value, bool):
-            raise InputError(f"'{key.replace('_', '.')}' of {name}() must be TRUE or FALSE")
-    return FUNCTIONS[name](*arguments, **keywords)
+    if name in FUNCTIONS:
+        return FUNCTIONS[name]
+    _refuse_bare_name(node, frame)
+    by_folded = {known.casefold(): known for known in FUNCTIONS}
+    nearest = difflib.get_close_matches(name.casefold(), by_folded, n=1, cutoff=0.8)
+    hint = f"Did you mean '{by_folded[nearest[0]]}'? " if nearest else ""
+    remedy = f"{hint}Functions: {', '.join(sorted(FUNCTIONS, key=str.casefold))}."
+    remedy = next((text for names, text in _INSTEAD.items() if name in names.split()), remedy)
+    raise InputError(f"no function '{node.function}'", remedy=remedy)

@@ -5,11 +5,12 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 NAME_PATTERN = r"(?:[A-Za-z_.]|[^\x00-\x7f\s])(?:[\w.]|[^\x00-\x7f\s])*"
 CONSTANTS = {"TRUE": True, "True": True, "true": True, "NA": None}
 CONSTANTS |= {"FALSE": False, "False": False, "false": False}
+NUMBERS = {"Inf": float("inf"), "NaN": float("nan")}
 WORDS = {"and": "&", "or": "|", "not": "!", "in": "%in%"}
 # What word processors and Japanese keyboards put in place of the plain signs.
 _TYPOGRAPHY = str.maketrans(
@@ -25,6 +26,11 @@ def plain_signs(text: str) -> str:
 @dataclass(frozen=True)
 class Constant:
     value: float | str | bool | None
+    #: Keeps TRUE apart from 1, which Python takes for equal.
+    logical: bool = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "logical", isinstance(self.value, bool))
 
     def __str__(self) -> str:
         match self.value:
@@ -34,7 +40,10 @@ class Constant:
                 return "TRUE" if self.value else "FALSE"
             case str():
                 return '"' + self.value.replace("\\", "\\\\").replace('"', '\\"') + '"'
-        return repr(float(self.value)).removesuffix(".0").replace("inf", "Inf")
+        text = (
+            repr(float(self.value)).removesuffix(".0").replace("inf", "Inf").replace("nan", "NaN")
+        )
+        return f"({text})" if text[0] == "-" else text  # (-3)^2 is not -3^2
 
 
 @dataclass(frozen=True)
@@ -42,7 +51,7 @@ class Name:
     name: str
 
     def __str__(self) -> str:
-        reserved = self.name in CONSTANTS or self.name in WORDS or self.name == "Inf"
+        reserved = self.name in CONSTANTS or self.name in WORDS or self.name in NUMBERS
         read = plain_signs(self.name)
         plain = re.fullmatch(NAME_PATTERN, read) and not re.match(r"\.\d", read)
         plain = plain and read == unicodedata.normalize("NFKC", self.name)

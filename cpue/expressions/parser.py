@@ -10,6 +10,7 @@ from typing import NoReturn
 from cpue.expressions.nodes import (
     CONSTANTS,
     NAME_PATTERN,
+    NUMBERS,
     WORDS,
     Binary,
     Call,
@@ -36,7 +37,20 @@ _TOKEN = re.compile(
 )
 _PACKAGE = re.compile(r"(?<![\w.])(?:base|stats|splines|mgcv)::")
 #: Only in these arguments are T and F truth values: elsewhere T may be a temperature.
-_SWITCHES = ("include.lowest", "right", "raw", "fx", "na.rm", "fixed")
+_SWITCHES: tuple[str, ...] = (
+    "include.lowest",
+    "right",
+    "raw",
+    "fx",
+    "na.rm",
+    "fixed",
+    "drop",
+    "lex.order",
+)
+_SWITCHES += ("ordered", "ordered_result", "rightmost.closed", "all.inside", "left.open", "names")
+_SWITCHES += ("center", "scale", "intercept", "labels")
+_T_AND_F: dict[Node, Node] = {Name("T"): Constant(True), Name("F"): Constant(False)}
+_ESCAPE = re.compile(r"\\(?:u([0-9a-fA-F]{4})|(.))", re.DOTALL)
 _SYNONYMS = {"**": "^", "//": "%/%", "%": "%%", "&&": "&", "||": "|"}
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 _BINDING = {"~": 1, "|": 2, "&": 3, "+": 6, "-": 6, "*": 7, "/": 7, ":": 9, "^": 11}
@@ -141,15 +155,18 @@ class _Parser:
             case "number":
                 return Constant(float(token.text.removesuffix("L")))
             case "text":
-                return Constant(re.sub(r"\\(.)", r"\1", token.text[1:-1]))
+                return Constant(_ESCAPE.sub(_unescaped, token.text[1:-1]))
             case "backquoted":
                 return self.column(token.text[1:-1])
             case "name" if self.take("("):
+                if token.text == "function":
+                    self.fail("it cannot define a function", "Name one, as in FUN = sum.")
                 return self.call(token.text, ")")
             case "name" if token.text in CONSTANTS:
                 return Constant(CONSTANTS[token.text])
             case "name":
-                return Constant(float("inf")) if token.text == "Inf" else self.column(token.text)
+                number = NUMBERS.get(token.text)
+                return self.column(token.text) if number is None else Constant(number)
         if operator in _PREFIX_BINDING:
             return Unary(operator, self.expression(_PREFIX_BINDING[operator]))
         listed = self.call("c", ")" if operator == "(" else "]")
@@ -180,16 +197,26 @@ class _Parser:
                 if key in keywords:
                     self.fail(f"'{key}' is given twice", "Give it once.")
                 self.place += 2
-                keywords[key] = self.expression(0)
-                if key in _SWITCHES and keywords[key] in (Name("T"), Name("F")):
-                    keywords[key] = Constant(keywords[key] == Name("T"))
+                node = keywords[key] = self.expression(0)
+                if key in _SWITCHES:
+                    keywords[key] = _T_AND_F.get(node, node)
+                elif key == "FUN" and isinstance(node, Name):  # a function, and no column
+                    keywords[key] = Constant(node.name)
             else:
                 arguments.append(self.expression(0))
             depth = max(depth, self.depth)
             if not self.take(",") and self.ahead != _Token("operator", closing):
                 self.refuse()
         self.depth = depth
+        if function == "ifelse" and set(arguments[1:]) == set(_T_AND_F):
+            arguments[1:] = map(_T_AND_F.__getitem__, arguments[1:])
         return Call(function, tuple(arguments), tuple(keywords.items()))
+
+
+def _unescaped(escape: re.Match[str]) -> str:
+    return (
+        chr(int(escape[1], 16)) if escape[1] else {"t": "\t", "n": "\n"}.get(escape[2], escape[2])
+    )
 
 
 def _grouped(node: Node) -> Node:

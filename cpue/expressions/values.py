@@ -38,6 +38,36 @@ def is_date(value: Value) -> bool:
     return isinstance(value, pd.Series) and _held(value).kind == "M"
 
 
+def is_logical(value: Value) -> bool:
+    return _held(value).kind == "b" if isinstance(value, pd.Series) else isinstance(value, bool)
+
+
+def rows_of(*items: Value) -> pd.Index:
+    rows = next((item.index for item in items if isinstance(item, pd.Series)), None)
+    if rows is None:
+        raise InputError("it needs a column to work on")
+    return rows
+
+
+def literal(value: Value) -> str:
+    if not isinstance(value, str):
+        raise InputError("it needs a piece of text in quotes")
+    return value
+
+
+def dates(value: Value) -> Value:
+    """By the clock of their own time zone."""
+    try:
+        if is_date(value) or is_text(value):
+            column = isinstance(value, pd.Series)
+            plain = value.astype(_held(value)) if column else value
+            found = pd.to_datetime(plain, format="ISO8601")
+            return (found.dt if column else found).tz_localize(None)
+    except ValueError:
+        pass
+    raise InputError("dates compare only with dates", remedy='Write them as "2010-04-30".')
+
+
 def each_distinct(value: Value, function: Callable[[Any], Any]) -> Value:
     """`function` of every value that is not blank, worked out once for each distinct one."""
     if isinstance(value, tuple):

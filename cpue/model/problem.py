@@ -24,6 +24,7 @@ from cpue.model.terms.encoding import Encoder
 from cpue.model.terms.formula import Formula, parse_formula
 from cpue.model.terms.records import Records
 from cpue.model.terms.term import SmoothTerm, Term
+from cpue.model.terms.unclassed import drop_unclassed
 from cpue.prepare.ages import require_split_response
 from cpue.prepare.ledger import Logbook
 from cpue.prepare.targeting import warn_if_modelled
@@ -67,7 +68,7 @@ def set_up(
     logbook: Logbook, settings: ModelSettings, presence_logbook: Logbook | None = None
 ) -> tuple[Logbook, list[Problem]]:
     """The logbook without rows that have a blank in a used column, and a problem for each part."""
-    formula = parse_formula(settings.formula)
+    formula = parse_formula(settings.formula, logbook)
     if formula.response is None:
         raise InputError("the formula has no response", remedy="Write cpue ~ year + area.")
     _warn_of_unused(settings, presence_logbook)
@@ -81,7 +82,8 @@ def set_up(
         return logbook, [_problem("model", logbook, formula, settings.family, settings)]
     rate = without_log(formula.response)
     presence = replace(formula, response=None, offsets=())
-    presence = parse_formula(_with_tilde(settings.presence)) if settings.presence else presence
+    if settings.presence:
+        presence = parse_formula(_with_tilde(settings.presence), presence_logbook or logbook)
     if presence.response is None:
         presence = replace(
             presence,
@@ -171,7 +173,7 @@ def _complete(
     complete = logbook.drop_blanks([year, *used, *weighing])
     if needs_zeros and len(complete.frame) < len(logbook.frame):
         _warn_of_lost_zeros(logbook, complete, formulas[0], [*used, *weighing])
-    return complete
+    return drop_unclassed(complete, formulas)
 
 
 def _warn_of_lost_zeros(
@@ -259,7 +261,8 @@ def _family(name: str, settings: ModelSettings) -> Family:
 
 
 def _check_knots(settings: ModelSettings, formulas: list[Formula]) -> None:
-    smoothed = [n for f in formulas for t in f.terms if isinstance(t, SmoothTerm) for n in t.names]
+    smooths = [t for formula in formulas for t in formula.terms if isinstance(t, SmoothTerm)]
+    smoothed = [name for term in smooths for name in term.names[: len(term.covariates)]]
     for name in settings.knots:
         if find_column(smoothed, name) is None:
             warn(

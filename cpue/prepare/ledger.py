@@ -43,6 +43,8 @@ class Logbook:
     rows_per_record: int = 1
     #: How each derived column was made, with summaries such as `mean(depth)` as they were then.
     recipes: Mapping[Hashable, str | ClassSettings] = field(default_factory=dict)
+    #: The rows before those outside a formula's classes left. Its quantiles are theirs.
+    before_classes: pd.DataFrame | None = None
 
     @property
     def frame(self) -> pd.DataFrame:

@@ -90,6 +90,7 @@ def is_only_of(term: Term, column: str) -> bool:
 def _named(texts: Sequence[str] | None, known: dict[object, Term], key: str) -> set[object]:
     keys: set[object] = set()
     for term in (term for text in texts or () for term in parse_terms(text)):
+        term = next((own for own in known.values() if own.spelling == term.spelling), term)
         if term.key not in known:
             remedy = suggest(term.label, (other.label for other in known.values()), "It has")
             raise InputError(

@@ -45,7 +45,7 @@ def cells(text):
         ("!is.na(depth)", [True, True, False, True]),
         ("findInterval(depth, c(125, 175))", [0, 1, NA, 2]),
         ("cut(depth, c(50, 125, Inf))", [NA, "(50,125]", NA, "(125,Inf]"]),
-        ("cut(depth, c(50, 125, 300), c('a', 'b'), FALSE, TRUE)", ["a", "b", NA, "b"]),
+        ("cut(depth, c(50, 125, 300), c('a', 'b'), TRUE, FALSE)", ["a", "b", NA, "b"]),
         ('ifelse(depth >= 125, "deep", "shallow")', ["shallow", "deep", NA, "deep"]),
         ("ifelse(month < 5, 4 + (month > 1), NA)", [4, 5, NA, NA]),
         ("as.integer(depth > 100)", [0, 1, NA, 1]),

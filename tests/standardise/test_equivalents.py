@@ -116,7 +116,9 @@ def test_spellings_from_r(fishery, written, plain):
     same(first.index(), second.index())
 
 
-@pytest.mark.parametrize("term", ["relevel(area, 'west')", "factor(area, levels = c('west'))"])
+@pytest.mark.parametrize(
+    "term", ["relevel(area, 'west')", "factor(area, c('west', 'east', 'north'))"]
+)
 def test_the_reference_level_can_be_chosen(fishery, term):
     table = cpue.fit(fishery, f"rate ~ {term}").coefficients().set_index("coefficient")
     means = fishery.groupby("area")["rate"].mean()
@@ -141,10 +143,10 @@ def test_the_level_that_stands_in_for_a_separated_reference_is_named(fishery):
 @pytest.mark.parametrize(
     ("formula", "family", "said"),
     [
-        ("rate ~ year + poly(depth, hooks, degree = 2)", "gamma", "takes one covariate"),
+        ("rate ~ year + poly(depth, hooks, rate, degree = 2)", "gamma", "takes one covariate"),
         ("rate ~ year + s(vessel, depth, bs = 're')", "gamma", "random slope"),
-        ("rate ~ year + factor(area, labels = c(1, 2, 3))", "gamma", "nothing else"),
-        ("rate ~ year + area:poly(depth, 2, raw = T)", "gamma", "raw powers"),
+        ("rate ~ year + factor(area, labels = 1:2)", "gamma", "3 classes need 3 labels"),
+        ("rate ~ year + area:poly(depth + 9000, 2, raw = T)", "gamma", "raw powers"),
         ("rate ~ year + soak", "gamma", "spans of time"),
         ("log(0.1 + cpue) ~ year", "delta-lognormal", "needs its zeros"),
         ("log(cpue + small) ~ year", "delta-lognormal", "needs its zeros"),

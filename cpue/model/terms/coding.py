@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy import linalg
 
 from cpue.model.arrays import Floats, Integers
 from cpue.model.matrices.entries import Entries
@@ -16,6 +17,7 @@ from cpue.model.terms.term import FixedTerm, RandomTerm, Term
 from cpue.model.terms.variables import Values, Variable
 
 ValuesByVariable = Mapping[Variable, Values]
+_DEGREES = {1: ".L", 2: ".Q", 3: ".C"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,13 +52,15 @@ class Coding(ABC):
 
 @dataclass(frozen=True, eq=False)
 class FixedCoding(Coding):
-    """Treatment contrasts in R's order of columns, where the first variable changes fastest."""
+    """R's contrasts in R's order of columns, where the first variable changes fastest."""
 
     term: FixedTerm
-    #: For each variable, whether its first level is left out.
+    #: For each variable, whether it has contrasts, and so a column fewer than levels.
     contrasts: tuple[bool, ...] = ()
     #: Taken from a lone covariate, as its powers would otherwise be all but aliased.
     centre: float = 0.0
+    #: The ordered factors. The others have treatment contrasts, which leave the first level out.
+    polynomial: frozenset[Variable] = frozenset()
 
     @cached_property
     def width(self) -> int:
@@ -70,8 +74,12 @@ class FixedCoding(Coding):
     def names(self) -> list[str]:
         parts = []
         for variable, contrast in zip(self.variables, self.contrasts, strict=True):
-            labels = variable.levels or range(1, variable.size + 1)
-            named = [f"{variable.name}[{label}]" for label in labels][contrast:]
+            labels = variable.expansion.labels if variable.expansion else variable.levels
+            named = [f"{variable.name}[{own}]" for own in labels or range(1, variable.size + 1)]
+            named = named[contrast:]
+            if contrast and variable in self.polynomial:
+                degrees = range(1, variable.size)
+                named = [variable.name + _DEGREES.get(degree, f"^{degree}") for degree in degrees]
             parts.append(named if variable.is_factor or variable.expansion else [variable.name])
         found = itertools.product(*reversed(parts))
         return [":".join(reversed(names)) or self.term.label for names in found]
@@ -93,7 +101,9 @@ class FixedCoding(Coding):
         product = Entries.dense(np.ones((rows, 1)))
         for variable, contrast in zip(self.variables, self.contrasts, strict=True):
             x = values[variable]
-            if variable.is_factor:
+            if contrast and variable in self.polynomial:
+                own = Entries.dense(_polynomial_contrasts(variable.size)[x] * (x >= 0)[:, None])
+            elif variable.is_factor:
                 own = Entries.indicators(x - contrast, variable.size - contrast)
             elif variable.expansion:
                 own = Entries.dense(variable.expansion(x))
@@ -101,6 +111,14 @@ class FixedCoding(Coding):
                 own = Entries.dense(x[:, None] - self.centre)
             product = own.times(product)
         return product
+
+
+def _polynomial_contrasts(levels: int) -> Floats:
+    """R's `contr.poly`. From the polynomials' recurrence, as powers of many levels lose digits."""
+    k = np.arange(1, levels)
+    steps = k * np.sqrt((levels**2 - k**2) / (4 * k**2 - 1)) / 2
+    vectors = linalg.eigh(np.diag(steps, 1) + np.diag(steps, -1))[1]
+    return (vectors * np.sign(vectors[0])).T[:, 1:]
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,7 @@ from cpue.model.terms.formula import Formula
 from cpue.model.terms.records import FEW_CELLS, Points, Records
 from cpue.model.terms.smooths import SmoothCoding, learn_smooth
 from cpue.model.terms.term import FixedTerm, RandomTerm, SmoothTerm, Term
-from cpue.model.terms.variables import Variable
+from cpue.model.terms.variables import Variable, has_polynomial_contrasts
 from cpue_common.errors import InputError
 
 MOST_COLUMNS = 6000
@@ -98,29 +98,32 @@ class Encoder:
         return codings
 
     def _fixed(self, terms: list[FixedTerm], formula: Formula) -> list[FixedCoding]:
-        """As in R, a factor loses its first level where the rest of its term came earlier."""
+        """As in R, a factor loses its first level where the rest of its term came earlier.
+
+        Without an intercept, the first factor of all keeps it.
+        """
         codings = [FixedCoding(FixedTerm(()), ())] if formula.intercept else []
         earlier: list[set[Variable]] = []
-        constant = formula.intercept
+        constant, logbook = formula.intercept, self.records.logbook
         for term in terms:
             variables = tuple(self.records.variable(node) for node in term.variables)
-            if len(variables) == 1:
-                contrasts: tuple[bool, ...] = (variables[0].is_factor and constant,)
-            else:
-                contrasts = tuple(
-                    v.is_factor and any(set(variables) - {v} <= other for other in earlier)
-                    for v in variables
-                )
-            for variable in (v for v in variables if v.expansion and v.expansion.raw):
-                if (rest := set(variables) - {variable}) and not any(rest <= e for e in earlier):
-                    cause = f"{term.label} has raw powers without the term's other factors alone"
-                    raise InputError(cause, remedy="Cross them with *, or write x + I(x^2).")
+            rests = (set(variables) - {variable} for variable in variables)
+            margins = [not rest or any(rest <= other for other in earlier) for rest in rests]
+            contrasts = [v.is_factor and own for v, own in zip(variables, margins, strict=True)]
+            for variable, has_margin in zip(variables, margins, strict=True):
+                stands_in = variable.expansion and variable.expansion.stands_in
+                if stands_in and not (has_margin and formula.intercept):
+                    cause = f"{term.label} has raw powers that are too alike to stand alone"
+                    raise InputError(cause, remedy="Centre the covariate, as in I(year - 2000).")
+            if not constant and any(factors := [v.is_factor for v in variables]):
+                contrasts[factors.index(True)], constant = False, True
+            pairs = zip(term.variables, variables, strict=True)
+            ordered = frozenset(v for node, v in pairs if has_polynomial_contrasts(node, logbook))
             lone = len(variables) == 1 and not (variables[0].is_factor or variables[0].expansion)
             centred = lone and formula.intercept
             centre = float(self.records.values[variables[0]].mean()) if centred else 0.0
-            codings.append(FixedCoding(term, variables, contrasts, centre))
+            codings.append(FixedCoding(term, variables, tuple(contrasts), centre, ordered))
             earlier.append(set(variables))
-            constant = constant or codings[-1].only_factors
         return codings
 
     def learn(self, term: RandomTerm | SmoothTerm) -> Coding:
@@ -129,21 +132,12 @@ class Encoder:
                 smooth, self._curves[smooth] = learn_smooth(term, self.records, self.knots)
                 self._learned[term] = smooth
             else:
-                if term.from_mgcv and len(term.variables) > 1:
-                    self._refuse_slope(term)
                 variables = tuple(self.records.variable(node, "factor") for node in term.variables)
                 coded = [(self.records.values[v], v.size) for v in variables]
                 examples = combinations(coded, self.records.rows)[1]
                 groups = pd.MultiIndex.from_arrays([codes[examples] for codes, _ in coded])
                 self._learned[term] = RandomCoding(term, variables, groups)
         return self._learned[term]
-
-    def _refuse_slope(self, term: RandomTerm) -> None:
-        for node in term.variables:
-            if not self.records.variable(node).is_factor:
-                cause = f'with bs = "re", the numbers of {node} make a random slope'
-                remedy = f"Only random intercepts are fitted. If it is a category: {term.label}."
-                raise InputError(cause, remedy=remedy)
 
 
 def _column_slices(codings: Sequence[Coding]) -> dict[Coding, slice]:

@@ -2,13 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
-from cpue.expressions import parse
+from cpue.expressions import columns, evaluate, parse
 from cpue.expressions.nodes import Binary, Call, Constant, Group, Name, Node, Unary, ungrouped
-from cpue.model.terms.term import FixedTerm, RandomTerm, Term, smooth_term
-from cpue_common.errors import InputError
+from cpue.model.terms.term import (
+    FixedTerm,
+    Margin,
+    RandomTerm,
+    SmoothTerm,
+    Term,
+    inside_factor,
+    sets_levels,
+    smooth_term,
+    variable_name,
+)
+from cpue.model.terms.variables import kind_of
+from cpue.prepare.ledger import Logbook
+from cpue_common.errors import InputError, warn
+from cpue_common.findings import Finding
+from cpue_common.tables.names import fold_name
 
 MOST_TERMS = 500
 _EXAMPLE = "Write it as in R: cpue ~ year + area + s(depth)."
@@ -30,14 +45,31 @@ class Formula:
         return f"{self.response or ''} ~ {right}".strip()
 
 
-def parse_formula(text: str) -> Formula:
-    """Main effects come first and then interactions by their order, as in R."""
+def parse_formula(text: str, logbook: Logbook | None = None) -> Formula:
+    """Main effects come first and then interactions by their order, as in R.
+
+    A formula that is to be fitted needs its logbook, which tells numbers from categories. It then
+    warns of what has no effect.
+    """
     node = parse(text)
     if not (isinstance(node, Binary | Unary) and node.operator == "~"):
         raise InputError(f"the formula '{text}' has no '~'", remedy=_EXAMPLE)
-    reader = _Reader()
-    terms = reader.expand(node.right if isinstance(node, Binary) else node.operand)
-    terms.sort(key=lambda term: term.order)
+    right = node.right if isinstance(node, Binary) else node.operand
+    reader = _Reader(logbook)
+    terms = reader.expand(right)
+    if logbook is not None:
+        if respelt := _one_spelling_each(reader.variables, logbook):
+            reader = _Reader(logbook, respelt)
+            terms = reader.expand(right)
+        for finding in reader.findings:
+            warn(finding)
+    uses = Counter(term.key for term in terms)
+    terms = [
+        replace(term, repeated=True)
+        if isinstance(term, SmoothTerm) and uses[term.key] > 1
+        else term
+        for term in sorted(terms, key=lambda term: term.order)
+    ]
     response = node.left if isinstance(node, Binary) else None
     return Formula(response, tuple(terms), tuple(reader.offsets), reader.intercept)
 
@@ -47,11 +79,49 @@ def parse_terms(text: str) -> tuple[Term, ...]:
     return parse_formula(f"~ {text.strip().removeprefix('~')}").terms
 
 
+def _one_spelling_each(variables: Iterable[Node], logbook: Logbook) -> dict[Node, Node]:
+    """Variables of one name are taken for one, so here they are made either equal or different.
+
+    Beside `factor(month)`, the number `month` becomes `I(month)`. Levels stated once hold for all.
+    """
+    namesakes: dict[str, list[Node]] = {}
+    for node in dict.fromkeys(variables):
+        namesakes.setdefault(fold_name(variable_name(node)), []).append(node)
+    respelt: dict[Node, Node] = {}
+    for nodes in (n for n in namesakes.values() if len(n) > 1 and any(map(inside_factor, n))):
+        stated = list(filter(sets_levels, nodes))
+        if len(stated) > 1:
+            cause = f"{stated[0]} and {stated[1]} both set the levels of one factor"
+            raise InputError(cause, remedy="Keep one of them, or derive a second column.")
+        for node in nodes:
+            if _is_number(node, logbook):
+                respelt[node] = Call("I", (node,))
+            elif stated:
+                respelt[node] = stated[0]
+    return respelt
+
+
+def _is_number(node: Node, logbook: Logbook) -> bool:
+    if inside_factor(node) is not None:
+        return False
+    try:
+        columns(node, logbook.frame)
+        return kind_of(node, evaluate(node, logbook.frame), logbook) == "number"
+    except InputError as error:
+        place = {"row": error.row, "column": error.column}
+        raise logbook.error(error.cause, remedy=error.remedy, **place) from None
+
+
 class _Reader:
-    def __init__(self) -> None:
+    def __init__(self, logbook: Logbook | None, respelt: Mapping[Node, Node] | None = None) -> None:
+        self.logbook, self.respelt = logbook, respelt or {}
         self.offsets: list[Node] = []
         self.intercept = True
+        #: Whether what is being read stands behind a minus.
+        self.removing = False
         self.order: dict[str, int] = {}
+        self.variables: list[Node] = []
+        self.findings: list[Finding] = []
 
     def expand(self, node: Node) -> list[Term]:
         match node:
@@ -60,17 +130,14 @@ class _Reader:
             case Group(inner) | Unary("+", inner):
                 return self.expand(inner)
             case Constant(0.0 | 1.0 as value):
-                self.intercept = bool(value)
+                self.intercept = bool(value) != self.removing
                 return []
-            case Binary("-", _, Constant(1.0)) | Unary("-", Constant(1.0)):
-                terms = self.expand(node.left) if isinstance(node, Binary) else []
-                self.intercept = False
-                return terms
             case Binary("+", left, right):
                 return _distinct([*self.expand(left), *self.expand(right)])
             case Binary("-", left, right):
-                terms, removed = self.expand(left), {term.key for term in self.inner(right)}
-                return [term for term in terms if term.key not in removed]
+                return self.remove(self.expand(left), right)
+            case Unary("-", operand):
+                return self.remove([], operand)
             case Binary(":" | "*" | "/" | "%in%" as operator, left, right):
                 return self.interact(operator, self.inner(left), self.inner(right))
             case Binary("^", base, Constant(float(power))) if power in range(1, 10):
@@ -79,29 +146,42 @@ class _Reader:
                     cause = f"in a formula, {node} is just {base}"
                     raise InputError(cause, remedy=f"For a power, write I({node}).")
                 for _ in range(int(power) - 1):
-                    terms = self.interact("*", terms, single)
+                    terms = self.interact(":", single, terms)
                 return terms
             case Call("offset", (inner,), ()):
+                if self.removing:
+                    raise InputError(f"{node} cannot be removed", remedy=f"Write offset(-{inner}).")
                 if inner not in self.offsets:
                     self.offsets.append(inner)
                 return []
             case Call("s" | "te" | "ti"):
-                return [smooth_term(node)]
+                read = smooth_term(node, self.findings.append)
+                return [self.random_smooth(read, node) if isinstance(read, RandomTerm) else read]
             case Name("."):
                 raise InputError("a formula cannot use '.'", remedy="Name each term.")
             case Name() | Call() | Binary("<" | "<=" | ">" | ">=" | "==" | "!="):
-                term = FixedTerm((Group(node) if isinstance(node, Binary) else node,))
+                self.variables.append(node := Group(node) if isinstance(node, Binary) else node)
+                term = FixedTerm((self.respelt.get(node, node),))
                 self.order.setdefault(term.names[0], len(self.order))
                 return [term]
         remedy = "Put arithmetic inside I(...), and a random intercept in parentheses: (1|vessel)."
         raise InputError(f"'{node}' is not a term of a formula", remedy=remedy)
 
+    def remove(self, terms: list[Term], node: Node) -> list[Term]:
+        self.removing = not self.removing
+        removed = {_identity(term) for term in self.expand(node)}
+        self.removing = not self.removing
+        left = [term for term in terms if _identity(term) not in removed]
+        if removed and len(left) == len(terms):
+            self.findings.append(Finding("formula.removal", term=str(node)))
+        return left
+
     def inner(self, node: Node) -> list[Term]:
-        """Terms where no offset or intercept may stand."""
+        """Terms where no offset may stand."""
         offsets = len(self.offsets)
         terms = self.expand(node)
         if len(self.offsets) > offsets or not terms:
-            raise InputError(f"'{node}' cannot be crossed with a term, or removed", remedy=_EXAMPLE)
+            raise InputError(f"'{node}' cannot be crossed with a term", remedy=_EXAMPLE)
         return terms
 
     def interact(self, operator: str, left: list[Term], right: list[Term]) -> list[Term]:
@@ -109,8 +189,9 @@ class _Reader:
             if not isinstance(term, FixedTerm):
                 remedy = "Use s(x, by = factor), te(x, y) or (1|year:area)."
                 raise InputError(f"{term.label} cannot be in an interaction", remedy=remedy)
-        outer = [self.product(left)] if operator == "/" else left
-        products: list[Term] = [self.product([a, b]) for a in outer for b in right]
+        firsts = [self.product(left)] if operator == "/" else left
+        seconds = [self.product(right)] if operator == "%in%" else right
+        products: list[Term] = [self.product([a, b]) for a in firsts for b in seconds]
         before = {"*": [*left, *right], "/": left}.get(operator, [])
         return _distinct([*before, *products])
 
@@ -122,16 +203,42 @@ class _Reader:
         if ungrouped(effect) != Constant(1.0):
             remedy = f"Only random intercepts are fitted: (1|{groups})."
             raise InputError(f"({effect} | {groups}) is a random slope", remedy=remedy)
-        terms = _Reader().inner(groups)
+        terms = _Reader(self.logbook).inner(groups)
         if not all(isinstance(term, FixedTerm) for term in terms):
             raise InputError(f"'{groups}' cannot group a random intercept", remedy=_EXAMPLE)
         return [RandomTerm(term.variables) for term in terms]
+
+    def random_smooth(self, term: RandomTerm, call: Call) -> Term:
+        """In `s(x, bs = "re")`, mgcv takes numbers for a slope. Whole ones are likely codes."""
+        logbook = self.logbook
+        numeric = [node for node in term.variables if logbook and _is_number(node, logbook)]
+        if logbook is None or not numeric:
+            return term
+        codes = [node for node in numeric if not (evaluate(node, logbook.frame) % 1 > 0).any()]
+        if len(term.variables) == len(codes) == 1:
+            self.findings.append(Finding("formula.codes", term=str(call), column=str(codes[0])))
+            return term
+        if len(numeric) == len(term.variables) and not codes:
+            margin = Margin("re", len(numeric), 1, None)
+            return SmoothTerm(term.variables, "s", (margin,), None, True, str(call))
+        fixed = ":".join(map(str, term.variables))
+        remedy = f"Random slopes by group are not fitted; {fixed} gives fixed ones."
+        if codes:
+            remedy += (
+                f" If {codes[0]} holds codes, and is no amount, list it under logbook.factors."
+            )
+        raise InputError(f"the numbers of {numeric[0]} make {call} a random slope", remedy=remedy)
+
+
+def _identity(term: Term) -> object:
+    """Two smooths of one covariate share a key, and are two terms unless they are built alike."""
+    return replace(term, spelling="") if isinstance(term, SmoothTerm) else term.key
 
 
 def _distinct(terms: list[Term]) -> list[Term]:
     found: dict[object, Term] = {}
     for term in terms:
-        found.setdefault(term.key, term)
+        found.setdefault(_identity(term), term)
     if len(found) > MOST_TERMS:
         raise InputError(f"the formula has more than {MOST_TERMS} terms", remedy="Use fewer.")
     return list(found.values())

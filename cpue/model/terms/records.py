@@ -38,6 +38,8 @@ class Records:
         self.logbook = logbook
         #: With the zeros, so that both parts of a delta model cut classes at the same quantiles.
         self._whole = (whole or logbook).frame
+        if logbook.before_classes is not None:
+            self._whole = logbook.before_classes
         self.rows = len(logbook.frame)
         self.binning = binning and self.rows > LARGE
         self.values: dict[Variable, Values] = {}

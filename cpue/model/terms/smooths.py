@@ -15,9 +15,9 @@ from cpue.model.terms.binning import LARGE, bins_for
 from cpue.model.terms.coding import Coding, ValuesByVariable
 from cpue.model.terms.records import Records
 from cpue.model.terms.term import MOST_BASIS_FUNCTIONS, Margin, SmoothTerm
-from cpue.model.terms.variables import Variable
+from cpue.model.terms.variables import Variable, has_polynomial_contrasts
 from cpue_common.errors import InputError, warn
-from cpue_common.language import say
+from cpue_common.findings import Finding
 from cpue_common.tables.names import find_column
 
 _KNOTS, _KNOTS_ON_LARGE_DATA = 2000, 400
@@ -97,17 +97,25 @@ def learn_smooth(
     by = None if term.by is None else records.variable(term.by)
     if by is not None and by.expansion:
         raise InputError(f"'by' of {term.spelling} must be a factor or one covariate")
+    if term.by is not None and has_polynomial_contrasts(term.by, records.logbook):
+        cause = f"{term.spelling} is by an ordered factor, whose difference smooths are not fitted"
+        raise InputError(cause, remedy="By an unordered one, each level has a curve of its own.")
     if math.prod(margin.size or 1 for margin in term.margins) > MOST_BASIS_FUNCTIONS:
         cause = f"{term.spelling} has more than {MOST_BASIS_FUNCTIONS:,} basis functions"
         raise InputError(cause, remedy="Lower k.")
     points = records.points(covariates, bins_for(len(covariates)))
     shares = np.bincount(points.index) / records.rows
+    if term.margins[0].basis == "re":
+        slope = _Turned(tuple(covariates), _product, np.eye(1), np.ones(1))
+        coding = SmoothCoding(term, slope.variables, (slope,), None, first=0)
+        return coding, coding.curve(points.values)
     margins, waiting = [], iter(covariates)
     for margin in term.margins:
         variables = tuple(next(waiting) for _ in range(margin.dimension))
         located = np.column_stack([points.values[variable] for variable in variables])
         distinct = located[combinations([value_codes(x) for x in located.T], len(located))[1]]
-        given = knots.get(str(find_column(knots, variables[0].name)), ())
+        named = (find_column(knots, variable.name) for variable in variables)
+        given = next((knots[str(name)] for name in named if name is not None), ())
         spline = _spline(term, margin, distinct, given, records.rows > LARGE)
         margins.append(_turn(term, margin, spline, variables, distinct, located, shares))
     centred = term.kind != "ti" and (by is None or by.is_factor)
@@ -116,6 +124,10 @@ def learn_smooth(
     curve = coding.curve(points.values)
     centre = shares @ curve * centred
     return replace(coding, centre=centre), curve - centre
+
+
+def _product(points: Floats) -> Floats:
+    return points.prod(axis=1, keepdims=True)
 
 
 def _spline(
@@ -145,13 +157,7 @@ def _spline(
     if cyclic and len(given) == 2 and given[0] <= x[0] and x[-1] <= given[1]:
         x, given = np.union1d(x, given), ()
     elif cyclic and not given and (x == x.round()).all():
-        message = say(
-            f"{term.label} treats {x[0]:g} and {x[-1]:g} as the same point of its cycle. If they "
-            "are not, give the cycle's ends in model.knots, such as [0.5, 12.5] for months.",
-            f"{term.label} は {x[0]:g} と {x[-1]:g} を周期上の同じ点として扱う。異なる場合は "
-            "model.knots で周期の両端（月なら [0.5, 12.5]）を指定すること。",
-        )
-        warn(message)
+        warn(Finding("formula.cycle", term=term.label, first=float(x[0]), last=float(x[-1])))
     knots = np.array(given) if given else np.quantile(x, np.linspace(0, 1, size))
     if len(knots) != size or not (np.diff(knots) > 0).all():
         remedy = f"Give {size} rising numbers or, for a cycle, two ends that enclose the data."
@@ -180,15 +186,16 @@ def _turn(
     located: Floats,
     shares: Floats,
 ) -> _Turned:
-    size = len(spline.penalty)
-    turn: Floats = np.eye(size)
-    if len(term.margins) > 1 and margin.dimension == 1 and margin.basis in ("tp", "ps"):
-        # As in mgcv, a tensor product penalises the values at evenly spaced points.
-        turn = linalg.inv(spline.basis(np.linspace(distinct[0], distinct[-1], size)))
+    turn: Floats = np.eye(len(spline.penalty))
     free = spline.free
     if term.kind == "ti":
-        means = shares @ spline.basis(located) @ turn
-        turn, free = turn @ linalg.null_space(means[None]), free - 1
+        turn, free = linalg.null_space((shares @ spline.basis(located))[None]), free - 1
+    if len(term.margins) > 1 and margin.dimension == 1 and margin.basis in ("tp", "ps"):
+        # As in mgcv, a tensor product penalises the values at evenly spaced points, unless they
+        # fail to tell its curves apart.
+        values = spline.basis(np.linspace(distinct[0], distinct[-1], turn.shape[1])) @ turn
+        if np.linalg.cond(values) < 1e10:
+            turn = turn @ linalg.inv(values)
     penalty = turn.T @ spline.penalty @ turn
     if np.count_nonzero(penalty - np.diag(np.diag(penalty))):
         roughness, vectors = linalg.eigh(penalty)

@@ -1,31 +1,61 @@
 """The three kinds of term: fixed effects, random intercepts and smooths."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
+from cpue.expressions.arguments import match
 from cpue.expressions.evaluator import value_of
-from cpue.expressions.nodes import Call, Name, Node
+from cpue.expressions.functions import FUNCTIONS
+from cpue.expressions.nodes import Call, Constant, Name, Node
 from cpue.expressions.values import listed
-from cpue_common.errors import InputError, suggest
+from cpue_common.errors import InputError
+from cpue_common.findings import Finding
 from cpue_common.tables.names import fold_name
 
-_FACTOR_FUNCTIONS = ("factor", "as.factor", "C", "relevel")
+_FACTOR_FUNCTIONS = ("factor", "as.factor", "C", "relevel", "ordered", "as.ordered")
 BASES = ("tp", "cr", "cc", "ps")
 MOST_BASIS_FUNCTIONS = 1000
 
 
+def _arguments(call: Call) -> dict[str, Node]:
+    return match(call, FUNCTIONS[call.function])[1]
+
+
 def inside_factor(node: Node) -> Node | None:
-    """The `x` of `factor(x)` and its like; None for anything else."""
+    """The `x` of `factor(x)` and its like, whose levels are its values; None for anything else."""
     match node:
-        case Call(function, (inner, *_)) if function in _FACTOR_FUNCTIONS:
-            return inner
+        case Call(function) if function in _FACTOR_FUNCTIONS:
+            given = _arguments(node)
+            return None if "labels" in given else given.get("x") or given["object"]
         case Call("I", (inner,), ()) if inside_factor(inner) is not None:
             return inner
     return None
+
+
+def sets_levels(node: Node) -> bool:
+    """Whether it is `factor(x)` or its like, and chooses or orders the levels."""
+    inner = inside_factor(node)
+    if inner is None or not isinstance(node, Call):
+        return False
+    return len(_arguments(node)) > 1 or "ordered" in node.function or sets_levels(inner)
+
+
+def is_ordered(node: Node) -> bool:
+    """Whether it asks for an ordered factor. A column that merely has an order does not."""
+    match node:
+        case Call("ordered" | "as.ordered"):
+            return True
+        case Call("factor" | "as.factor" | "cut" | "I" as function):
+            given = _arguments(node)
+            switch = given.get("ordered") or given.get("ordered_result")
+            if switch is not None:
+                return switch == Constant(True)
+            return function != "cut" and is_ordered(given["x"])
+    return False
 
 
 def variable_name(node: Node) -> str:
@@ -71,9 +101,6 @@ class FixedTerm(_Term):
 
 @dataclass(frozen=True)
 class RandomTerm(_Term):
-    #: Written `s(..., bs = "re")`, where mgcv takes a column of numbers for a random slope.
-    from_mgcv: bool = field(default=False, compare=False)
-
     @property
     def label(self) -> str:
         return f"(1|{':'.join(self.names)})"
@@ -102,6 +129,8 @@ class SmoothTerm(_Term):
     by: Node | None
     penalised: bool
     spelling: str
+    #: Beside another smooth of the same covariates, from which only its spelling tells it.
+    repeated: bool = False
 
     @property
     def covariates(self) -> tuple[Node, ...]:
@@ -109,6 +138,8 @@ class SmoothTerm(_Term):
 
     @property
     def label(self) -> str:
+        if self.repeated:
+            return self.spelling
         smooth = f"{self.kind}({','.join(self.names[: len(self.covariates)])})"
         return smooth if self.by is None else f"{smooth}:{self.names[-1]}"
 
@@ -132,20 +163,21 @@ def contains(outer: Term, inner: Term) -> bool:
     return outer.kind == "ti" and within and len(inner.names) < len(outer.names)
 
 
-def smooth_term(call: Call) -> SmoothTerm | RandomTerm:
-    """Reads the arguments of mgcv's `s()`, `te()` and `ti()`."""
+def smooth_term(call: Call, note: Callable[[Finding], None]) -> SmoothTerm | RandomTerm:
+    """Reads the arguments of mgcv's `s()`, `te()` and `ti()`, and notes those without effect."""
     given = dict(call.keywords)
     valid = ("k", "bs", "by", "m", "fx", *(() if call.function == "s" else ("d",)))
     for key in given:
         if key not in valid:
-            raise InputError(f"{call} cannot take '{key}'", remedy=suggest(key, valid, "It takes"))
+            raise InputError(f"{call} cannot take '{key}'", remedy=f"It takes: {', '.join(valid)}.")
     if not call.arguments or len(set(call.arguments)) < len(call.arguments):
         raise InputError(f"{call} needs different covariates", remedy="Write s(depth).")
 
     def option(key: str, default: Any, count: int) -> tuple[Any, ...]:
         found = listed(value_of(given[key], pd.DataFrame())) if key in given else (default,)
         if any(isinstance(value, pd.Series) for value in found) or len(found) not in (1, count):
-            raise InputError(f"'{key}' of {call} needs one value, or one for each margin")
+            each = ", or one for each margin" if count > 1 else ""
+            raise InputError(f"'{key}' of {call} takes one value{each}")
         return found * count if len(found) == 1 else found
 
     def wholes(key: str, count: int, least: int, most: int) -> list[int | None]:
@@ -157,7 +189,7 @@ def smooth_term(call: Call) -> SmoothTerm | RandomTerm:
     if call.function == "s" and option("bs", "tp", 1) == ("re",):
         if len(given) > 1:
             raise InputError(f"{call} takes nothing but its factors", remedy="Write (1|vessel).")
-        return RandomTerm(call.arguments, from_mgcv=True)
+        return RandomTerm(call.arguments)
     dimensions = [len(call.arguments)] if call.function == "s" else [1] * len(call.arguments)
     if "d" in given:
         count = len(listed(value_of(given["d"], pd.DataFrame())))
@@ -170,14 +202,27 @@ def smooth_term(call: Call) -> SmoothTerm | RandomTerm:
     margins = []
     for basis, dimension, size, order in zip(bases, dimensions, sizes, orders, strict=True):
         if basis not in BASES:
-            remedy = suggest(basis, (*BASES, "re"), "Bases")
+            remedy = f"Bases: {', '.join(BASES)}, and in s() alone re."
             raise InputError(f"{call} cannot have the basis {basis!r}", remedy=remedy)
-        if dimension > 3 or (dimension > 1 and basis != "tp" and call.function == "s"):
-            raise InputError(f"{call} has too many covariates for its basis", remedy="Use te().")
+        if dimension > 3 or (
+            dimension > 1 and basis != "tp" and (call.function == "s" or basis == "cc")
+        ):
+            raise InputError(
+                f"{call} has too many covariates for its basis",
+                remedy="Use te(), with a margin for each.",
+            )
         if size is None and call.function != "s":
             size = 5**dimension
-        margins.append(Margin("tp" if dimension > 1 else basis, dimension, size, order))
+        if dimension > 1 and basis != "tp":
+            if "bs" in given:
+                note(Finding("formula.basis", term=str(call), basis=basis))
+            basis = "tp"
+        if order and (2 * order <= dimension or (basis in ("cr", "cc") and order != 2)):
+            note(Finding("formula.order", term=str(call), order=order))
+        margins.append(Margin(basis, dimension, size, order))
     by = given.get("by")
     variables = call.arguments if by is None else (*call.arguments, by)
-    penalised = not option("fx", False, 1)[0]
-    return SmoothTerm(variables, call.function, tuple(margins), by, penalised, str(call))
+    (fixed,) = option("fx", False, 1)
+    if fixed not in (True, False):
+        raise InputError(f"'fx' of {call} must be TRUE or FALSE")
+    return SmoothTerm(variables, call.function, tuple(margins), by, not fixed, str(call))

@@ -202,6 +202,7 @@ def _smoothing(model: Model) -> str:
         "cr": say("cubic regression splines", "3 次回帰スプライン"),
         "cc": say("cyclic cubic splines", "周期 3 次スプライン"),
         "ps": say("P-splines", "P スプライン"),
+        "re": say("slopes under a ridge penalty", "リッジ罰則つきの傾き"),
     }
     bases = listing(dict.fromkeys(names[m.basis] for term in smooths for m in term.margins))
     sentences = [say(f"Smooths were {bases}.", f"平滑化項には{bases}を用いた。") if smooths else ""]
