@@ -8,6 +8,12 @@ ours <- local({
   for (name in c("mean", "median", "sd", "sum", "min", "max")) {
     assign(name, leaving_blanks_out(get(name)))
   }
+  or_blank <- function(f) {
+    force(f)
+    function(x, ...) if (all(is.na(x))) NA_real_ else f(x, ...)
+  }
+  min <- or_blank(min)
+  max <- or_blank(max)
   quantile <- function(x, probs = 0:4 / 4, na.rm = TRUE, ...) {
     stats::quantile(x, probs, na.rm, ...)
   }
