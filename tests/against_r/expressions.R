@@ -1,4 +1,4 @@
-# R as it is, but for the differences that docs/expressions.md states.
+# R as it is, but for the differences that docs/models.md states.
 invisible(Sys.setlocale("LC_COLLATE", "C"))
 ours <- local({
   leaving_blanks_out <- function(f) {
