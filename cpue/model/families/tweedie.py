@@ -131,7 +131,8 @@ class Tweedie(Family):
             dispersion = max(2 * (misfit(self.power) - saturated) / data.count, 1e-300)
         size = 1 if held else 2
         start = np.array([np.log(dispersion), self.power * _POWER_SCALE])[:size]
-        low = np.array([(2 - self.power) * log_y.max() - 18, POWER_BOUNDS[0] * _POWER_SCALE])
+        least = np.max((2 - self.power) * log_y + np.log(precision)) - 18
+        low = np.array([least, POWER_BOUNDS[0] * _POWER_SCALE])
         high = np.array([np.inf, POWER_BOUNDS[1] * _POWER_SCALE])
         best = minimise(by_differences(loss), start, (low[:size], high[:size]), 1e-8)
         return replace(self, dispersion=float(np.exp(best[0])), power=power_at(best))

@@ -12,11 +12,18 @@ from scipy import optimize
 from cpue.model.arrays import Floats
 from cpue.model.families.family import Observations
 from cpue.model.fitting.smoothness import Smoothness
-from cpue.model.fitting.solution import Solution, marginal_loglik, moving_weights, total_log_density
+from cpue.model.fitting.solution import (
+    Ending,
+    Solution,
+    marginal_loglik,
+    moving_weights,
+    total_log_density,
+)
 from cpue.model.fitting.steps import iterate
 from cpue.model.matrices.design import Design
 
 _LEVEL = 1e-3  # the largest gradient at an optimum
+_MOST_POLISHES = 6
 
 
 def search(design: Design, data: Observations, smoothness: Smoothness, start: Solution) -> Solution:
@@ -61,8 +68,28 @@ def search(design: Design, data: Observations, smoothness: Smoothness, start: So
     if not np.isfinite(least):
         return replace(best, iterations=steps)
     point = np.r_[best.log_lambda, [stretch * (best.family.shape or 0)] * shape]
-    level = np.abs(np.clip(point - gradient_at_best, low, high) - point).max() < _LEVEL
-    return replace(best, ending="converged" if level else "iterations", iterations=steps)
+    gradient = gradient_at_best
+    ending: Ending = "iterations"
+    # On many rows, rounding hides the last of the criterion's fall. Its gradient still shows it.
+    for _ in range(_MOST_POLISHES):
+        free = np.flatnonzero(np.abs(np.clip(point - gradient, low, high) - point) > _LEVEL / 10)
+        if np.abs(np.clip(point - gradient, low, high) - point).max() < _LEVEL:
+            ending = "converged"
+            break
+        nudges = 1e-3 * np.eye(len(point))[free]
+        hessian = np.array([evaluate(point + nudge)[1] - gradient for nudge in nudges])[:, free]
+        step = np.linalg.lstsq((hessian + hessian.T) / 2e-3, gradient[free])[0]
+        if not 0 < step @ gradient[free] < 1:
+            break
+        point[free] = np.clip(point[free] - step, low[free], high[free])
+        least = np.inf
+        gradient = evaluate(point)[1]
+        if not np.isfinite(least):
+            break
+        if step @ gradient_at_best[free] < _LEVEL**2 and np.abs(step).max() < _LEVEL:
+            ending = "converged"
+            break
+    return replace(best, ending=ending, iterations=steps)
 
 
 def _gradient(design: Design, data: Observations, smoothness: Smoothness, at: Solution) -> Floats:

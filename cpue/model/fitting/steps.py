@@ -15,8 +15,9 @@ from cpue.model.terms.binning import LARGE
 #: What is estimated besides the coefficients.
 Tuning = Literal["everything", "smoothness", "dispersion"]
 
-#: Above this many rows the weights' moving with the parameters is left out, as it is in `bam`.
-_EXACT_ROWS = 30_000
+#: On large data, the weights' moving with the parameters is left out (as `bam` always does) if the
+#: linear predictor's variance, and the degrees of freedom for each row, are no more than these.
+_SMALL_VARIANCE, _SMALL_FREEDOM = 0.1, 0.002
 #: On large data X'WX is kept until the linear predictor has drifted this far (root mean square).
 _DRIFT = 0.05
 
@@ -31,13 +32,14 @@ def iterate(
 ) -> Solution:
     """At most `most` steps from `start`."""
     at = replace(start, ending="iterations")
-    large, penalised = design.rows > LARGE, len(start.log_lambda) > 0
-    tolerance = 1e-4 if large else 1e-6 if penalised else 1e-7
+    penalised = len(start.log_lambda) > 0
+    # A trial of the nested search must be on the same criterion as every other.
+    large = design.rows > LARGE and tuning != "dispersion"
     tunes = penalised and tuning != "dispersion"
     # With the smoothness held, the weights matter only to coefficients that are not integrated.
-    exact = penalised and design.rows <= _EXACT_ROWS and (tunes or not smoothness.integrated.all())
+    exact = penalised and (tunes or not smoothness.integrated.all())
     moving = MovingWeights(0 * start.log_lambda, np.zeros(design.width))
-    drift, stale, largest = np.inf, 0, np.inf
+    drift, stale, largest, tolerance = np.inf, 0, np.inf, 0.0
     for count in range(most):
         shape, ridge = at.family.shape or 0, smoothness.ridge(at.log_lambda)
         roughness = float(ridge @ at.coefficients**2)
@@ -53,7 +55,10 @@ def iterate(
         stale += 1
         if not large or drift > _DRIFT or stale > 3:
             at, drift, stale = replace(at, gram=design.gram(data.weighted(weights))), 0.0, 0
-        adjusted = exact and (largest < 1 or moving.by_log_lambda.any())
+        if large and exact and largest < 0.01:
+            large, exact = (True, False) if _well_known(design, data, ridge, at) else (False, True)
+        tolerance = 1e-4 if large else 1e-6 if penalised else 1e-7
+        adjusted = exact and not large and (largest < 1 or moving.by_log_lambda.any())
         moving = moving_weights(design, data, smoothness, at) if adjusted else moving
         score -= moving.by_coefficient
         if tunes:
@@ -79,6 +84,20 @@ def iterate(
         if largest < tolerance and settled and (adjusted or not exact) and (count or not tunes):
             return replace(at, ending="converged")
     return at
+
+
+def _well_known(design: Design, data: Observations, ridge: Floats, at: Solution) -> bool:
+    """Whether every term rests on so many records that its uncertainty moves nothing.
+
+    Each block's variance is averaged with its leverage as the weight, so a few thin levels count.
+    """
+    factor, weights = at.gram.factor(ridge), data.weighted(at.family.information(at.eta))
+    variances = [(block.variances(at.gram, ridge), block.sums(weights)) for block in design.blocks]
+    variances.append((1 / factor.diagonal, at.gram.groups))
+    leverage, squares = (sum(totals @ own**power for own, totals in variances) for power in (1, 2))
+    freedom = design.width - ridge @ factor.inverse_diagonal
+    small = at.family.dispersion * squares < _SMALL_VARIANCE * leverage
+    return bool(small and freedom < _SMALL_FREEDOM * data.count)
 
 
 def _safe_share(

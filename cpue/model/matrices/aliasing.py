@@ -66,11 +66,15 @@ def find_aliasing(gram: Gram, terms: Iterable[slice], free: Flags, total: float)
         rest, found = eliminate(rest, count)
         own[start + found], start = True, start + count
     kept[places] = own
-    # Scaled so that a dropped column moves a prediction by about one, whatever its units.
-    sizes = np.maximum(lengths[~own] / np.sqrt(max(total, 1e-300)), 1)
-    direction = np.zeros(len(scaled))
-    direction[~own] = np.random.default_rng(0).uniform(1, 2, len(sizes)) / sizes * lengths[~own]
+    # How each dropped column is made of the kept ones, and the share of it that is left over.
+    recipes = np.zeros((len(scaled), (~own).sum()))
+    recipes[~own] = np.eye(recipes.shape[1])
     if own.any():
-        direction[own] = -np.linalg.solve(scaled[own][:, own], scaled[own] @ direction)
-    probe[places] = direction / lengths
+        recipes[own] = -np.linalg.solve(scaled[own][:, own], scaled[own][:, ~own])
+    left = np.sqrt(np.abs(np.einsum("ij,ij->j", recipes, scaled @ recipes)))
+    # A dropped column moves a prediction by about one, whatever its units; by less if it is only
+    # nearly aliased, as a rounded copy is, so that what is left over of it counts as nothing.
+    sizes = np.where(scaled.diagonal()[~own] > 0, np.sqrt(max(total, 1e-300)), 1)
+    sizes = sizes / np.maximum(1, 100 * left / ESTIMABLE)
+    probe[places] = recipes @ (np.random.default_rng(0).uniform(1, 2, len(sizes)) * sizes) / lengths
     return Aliasing(kept, probe)

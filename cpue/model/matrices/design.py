@@ -56,6 +56,13 @@ class Block:
         """The total of `values` at each point."""
         return np.bincount(self.index, values, self.points)
 
+    def variances(self, gram: Gram, ridge: Floats) -> Floats:
+        """x' A^-1 x at each point, were the other blocks' coefficients known."""
+        own = gram.dense[np.ix_(self.columns, self.columns)]
+        factor = Gram(own, own[:0], np.zeros(0)).factor(ridge[self.columns])
+        every = replace(self, index=np.arange(self.points))
+        return _row_products(every, factor.inverse, every)
+
 
 @dataclass(frozen=True, eq=False)
 class Design:

@@ -114,7 +114,7 @@ class Records:
                 coded.append((codes, len(means[variable])))
                 if moved:
                     self.binned[variable.name] = len(means[variable])
-            elif self.rows > LARGE and len(pd.unique(values[:: self.rows // 2000])) > 1950:
+            elif self.rows > LARGE and len(pd.unique(values[:: self.rows // 2000 or 1])) > 1950:
                 # Nearly every row has its own value, so there is nothing to share.
                 every = {variable: self.values[variable] for variable in variables}
                 return Points(np.arange(self.rows), every, self.rows)

@@ -11,7 +11,7 @@ from scipy import linalg
 from cpue.model.arrays import Floats, combinations, value_codes
 from cpue.model.matrices.entries import Entries
 from cpue.model.terms import splines
-from cpue.model.terms.binning import LARGE, bins_for
+from cpue.model.terms.binning import LARGE, bins_for, distinct_points, pool
 from cpue.model.terms.coding import Coding, ValuesByVariable
 from cpue.model.terms.records import Records
 from cpue.model.terms.term import MOST_BASIS_FUNCTIONS, Margin, SmoothTerm
@@ -20,7 +20,7 @@ from cpue_common.errors import InputError, warn
 from cpue_common.findings import Finding
 from cpue_common.tables.names import find_column
 
-_KNOTS, _KNOTS_ON_LARGE_DATA = 2000, 400
+_KNOTS, _POOLED_KNOTS = 2000, 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +114,8 @@ def learn_smooth(
         variables = tuple(next(waiting) for _ in range(margin.dimension))
         located = np.column_stack([points.values[variable] for variable in variables])
         distinct = located[combinations([value_codes(x) for x in located.T], len(located))[1]]
+        if any(variable.name in records.binned for variable in variables):
+            distinct = distinct_points([records.values[variable] for variable in variables])
         named = (find_column(knots, variable.name) for variable in variables)
         given = next((knots[str(name)] for name in named if name is not None), ())
         spline = _spline(term, margin, distinct, given, records.rows > LARGE)
@@ -149,8 +151,9 @@ def _spline(
     if given and margin.basis in ("tp", "ps"):
         raise InputError(f"{term.spelling} takes no knots", remedy='Use bs = "cr" or "cc".')
     if margin.basis == "tp":
-        most = max(_KNOTS_ON_LARGE_DATA if large else _KNOTS, 4 * size)
-        return splines.thin_plate(_spread(distinct, most), size, order)
+        knots, few = _spread(distinct, max(_KNOTS, 4 * size)), max(_POOLED_KNOTS, 8 * size)
+        knots, counts = pool(knots, few) if large and len(knots) > few else (knots, None)
+        return splines.thin_plate(knots, size, order, counts)
     if margin.basis == "ps":
         return splines.p_spline(x[0], x[-1], size, order)
     cyclic = margin.basis == "cc"
@@ -172,6 +175,7 @@ def _spread(distinct: Floats, most: int) -> Floats:
     if distinct.shape[1] == 1:
         return distinct[np.linspace(0, len(distinct) - 1, most).round().astype(int)]
     # Evenly spaced along strips, so that they cover the plane as well.
+    distinct = distinct[:: 1 + len(distinct) // (50 * most)]
     strips = np.arange(len(distinct)) * round(math.sqrt(most)) // len(distinct)
     places = ((np.arange(most) + 0.5) * len(distinct) / most).astype(int)
     return distinct[np.lexsort((distinct[:, 1], strips))[places]]

@@ -112,11 +112,17 @@ class _ThinPlate:
         return np.hstack([np.vstack(rough), _monomials(distinct, self.order)])[index]
 
 
-def thin_plate(points: Floats, size: int, order: int) -> Spline:
-    """mgcv's `tp`: the `size` leading eigenfunctions of the thin-plate spline on these knots."""
+def thin_plate(points: Floats, size: int, order: int, counts: Floats | None = None) -> Spline:
+    """mgcv's `tp`: the `size` leading eigenfunctions of the thin-plate spline on these knots.
+
+    A point stands for `counts` knots.
+    """
     centre, spread = points.mean(axis=0), float(points.std(axis=0).max())
     knots = (points - centre) / spread
+    root = np.ones((len(knots), 1)) if counts is None else np.sqrt(counts)[:, None]
     kernel = _kernel(knots, knots, order)
+    kernel *= root
+    kernel *= root.T
     if len(knots) < 8 * size:
         values, vectors = linalg.eigh(kernel)
     else:
@@ -125,10 +131,11 @@ def thin_plate(points: Floats, size: int, order: int) -> Spline:
     values, vectors = values[leading], vectors[:, leading]
     polynomials = _monomials(knots, order)
     free = polynomials.shape[1]
-    allowed = linalg.qr(vectors.T @ polynomials)[0][:, free:]
+    allowed = linalg.qr(vectors.T @ (root * polynomials))[0][:, free:]
     roughness, turn = linalg.eigh((allowed.T * values) @ allowed)
     weights = vectors @ allowed @ turn
-    at_knots = np.hstack([kernel @ weights, polynomials])
+    at_knots = np.hstack([kernel @ weights / root, polynomials])
+    weights *= root
     sizes = np.sqrt(np.mean(at_knots[:, :-free] ** 2, axis=0))
     penalty = np.diag(np.r_[np.abs(roughness) / sizes**2, np.zeros(free)])
     if points.shape[1] > 1 or order != 2:
