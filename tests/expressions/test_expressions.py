@@ -64,6 +64,15 @@ def cells(text):
         ("substr(gsub('e', '', gear), 2, 3)", ["tt", "in", NA, "ｯﾀ"]),
         ("`漁獲量(t)` ＊ ２ ≧ ６", [False, False, True, True]),
         ("round(log(month, 2), 1)", [0, 2, 3.2, 3.6]),
+        ("round(ifelse(month < 5, 35.15, 35.45), 1)", [35.1, 35.1, 35.5, 35.5]),
+        ("floor(log(1000 * month, 10))", [3, 3, 3, 4]),
+        ("cut(depth, c(50, 125), include.lowest = T) == '[50,125]'", [True, True, NA, NA]),
+        ("cut(depth * 10, c(0, 1000, Inf)) == '(1e+03,Inf]'", [False, True, NA, True]),
+        ("cut(depth * 10, c(0, 1000, Inf)) %in% '(1000,Inf]'", [False, True, False, True]),
+        ("cut(depth, c(0, 60, 200, 999)) > '(60,200]'", [False, False, NA, True]),
+        ("ave(month, is.na(depth), FUN = sum)", [17, 17, 9, 17]),
+        ("ave(gear, depth > 99, FUN = length)", [1, 2, NA, 2]),
+        ("startsWith(paste(gear, month), 'otter ')", [True, False, NA, False]),
     ],
 )
 def test_values_are_those_of_r(text, expected):
@@ -85,6 +94,10 @@ def test_values_are_those_of_r(text, expected):
         ("+".join(["month"] * 5000), "operators in a row"),
         ("month %in% 1:1e12", "at most"),
         ("log(depth", "ends too early"),
+        ("max(depth, 0)", "pmax"),
+        ("ave(month, gear, FUN = function(x) 1)", "cannot define a function"),
+        ("sqr(depth)", "Did you mean 'sqrt'"),
+        ("nchar(gear)", r"nchar\(gear\). Functions"),
     ],
 )
 def test_errors_name_the_cause(text, said):
@@ -99,6 +112,11 @@ def test_columns_are_listed_as_the_table_spells_them():
 @pytest.mark.parametrize("name", ["ビンナガ（ﾄﾝ）", "a b", "TRUE", "幅×長さ", "１月"])
 def test_any_name_is_spelt_so_that_it_reads_back(name):
     assert parse(str(Name(name))) == Name(name)
+
+
+def test_a_date_with_a_time_zone_is_read_by_its_own_clock():
+    frame = pd.DataFrame({"date": pd.to_datetime(["2010-04-01 01:00+09:00"])})
+    assert evaluate("date >= '2010-04-01' & month(date) == 4", frame).tolist() == [True]
 
 
 def test_frozen_summaries_keep_their_values_on_new_rows():

@@ -18,6 +18,8 @@ from cpue_common.tables.names import fold_name
 
 _FACTOR_FUNCTIONS = ("factor", "as.factor", "C", "relevel", "ordered", "as.ordered")
 BASES = ("tp", "cr", "cc", "ps")
+SMOOTH_ARGUMENTS: dict[str, tuple[str, ...]] = {"s": ("k", "bs", "by", "m", "fx")}
+SMOOTH_ARGUMENTS |= dict.fromkeys(("te", "ti"), (*SMOOTH_ARGUMENTS["s"], "d"))
 MOST_BASIS_FUNCTIONS = 1000
 
 
@@ -166,7 +168,7 @@ def contains(outer: Term, inner: Term) -> bool:
 def smooth_term(call: Call, note: Callable[[Finding], None]) -> SmoothTerm | RandomTerm:
     """Reads the arguments of mgcv's `s()`, `te()` and `ti()`, and notes those without effect."""
     given = dict(call.keywords)
-    valid = ("k", "bs", "by", "m", "fx", *(() if call.function == "s" else ("d",)))
+    valid = SMOOTH_ARGUMENTS[call.function]
     for key in given:
         if key not in valid:
             raise InputError(f"{call} cannot take '{key}'", remedy=f"It takes: {', '.join(valid)}.")

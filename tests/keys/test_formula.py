@@ -1,0 +1,222 @@
+"""Each argument in a formula or an expression changes the result, or is refused or warned about."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import cpue
+from cpue.expressions import evaluate
+from cpue.expressions.arguments import Only, parameters
+from cpue.expressions.functions import FUNCTIONS
+from cpue.model.terms.expansions import EXPANSIONS
+from cpue.model.terms.term import BASES, SMOOTH_ARGUMENTS
+from cpue_common.errors import collect_warnings, findings_of
+
+FRAME = pd.DataFrame(
+    {
+        "x": [0.25, 1, 2, 5, 5, np.nan],
+        "z": [-3.5, 0.5, 7.5, 9, 1, 4],
+        "g": ["ab", "ba", "ab", "c", "c", "ba"],
+        "h": ["q", "q", "p", "p", "q", "q"],
+        "date": pd.to_datetime(["2010-01-31"] * 6),
+        "later": pd.to_datetime(["2011-08-09"] * 6),
+    }
+)
+PLAIN = "exp sqrt abs floor ceiling trunc sign sin cos tan log10 log2 log1p I is.na"
+PLAIN += " as.factor as.ordered as.numeric as.integer as.character"
+FACTOR = "x: g > h; levels: > c('c', 'ab'); labels: > 1:3; exclude: > 'c'"
+
+#: For each argument, "usual > other". One that has no usual value is left out of the usual call.
+CASES = {
+    **dict.fromkeys(PLAIN.split(), "x: x > z"),
+    **dict.fromkeys(["year", "month", "quarter", "day", "day_of_year"], "x: date > later"),
+    **dict.fromkeys(["median", "sd"], "x: x > z; na.rm: > FALSE"),
+    **dict.fromkeys(["sum", "min", "max"], "...: x > z; na.rm: > FALSE"),
+    **dict.fromkeys(["pmin", "pmax"], "...: x, 3 > x, z; na.rm: > TRUE"),
+    "length": "x: x > 1:2",
+    "mean": "x: x > z; trim: > 0.1; na.rm: > FALSE",
+    "quantile": "x: x > z; probs: 0.5 > 0.1; na.rm: > FALSE; names: > TRUE; type: > 6",
+    "ave": "x: x > z; ...: g > g, h; FUN: > sum",
+    "scale": "x: x > z; center: > FALSE; scale: > FALSE",
+    "log": "x: x > z; base: > 3",
+    "round": "x: x > z; digits: > 1",
+    "c": "...: 1, 2 > 5",
+    "seq": "from: 1 > 2; to: 5 > 4; by: > 3; length.out: > 2",
+    "ifelse": "test: g == 'c' > h == 'p'; yes: 1 > 2; no: 3 > 4",
+    "findInterval": "x: x > z; vec: c(1, 2, 5) > 3; rightmost.closed: > TRUE; all.inside: > TRUE;"
+    " left.open: > TRUE",
+    "cut": "x: x > z; breaks: c(1, 2.25, 5) > 2; labels: > FALSE; include.lowest: > TRUE;"
+    " right: > FALSE; dig.lab: > 1",
+    "factor": f"{FACTOR}; ordered: > TRUE",
+    "ordered": FACTOR,
+    "C": "object: g > h; contr: > 'contr.sum'",
+    "relevel": "x: g > substr(g, 1, 1); ref: 'c' > 2",
+    "interaction": "...: g, h > h, g; drop: > FALSE; sep: > '_'; lex.order: > TRUE",
+    "paste": "...: g, h > g; sep: > '_'; collapse: > '_'",
+    "paste0": "...: g, h > g; collapse: > '_'",
+    "substr": "x: g > h; start: 1 > 2; stop: 2 > 1",
+    "startsWith": "x: g > h; prefix: 'a' > 'b'",
+    "endsWith": "x: g > h; suffix: 'a' > 'b'",
+    "gsub": "pattern: 'a' > 'b'; replacement: '' > '-'; x: g > h; ignore.case: > TRUE;"
+    " perl: > TRUE",
+}
+SPLINE = "x: x > z; df: > 6; knots: > 5; intercept: > TRUE; Boundary.knots: > c(2, 8)"
+TERMS = {
+    "poly": "x: x > z; ...: > z; degree: 2 > 3; raw: > TRUE",
+    "ns": SPLINE,
+    "bs": f"{SPLINE}; degree: > 2",
+}
+#: Those that have a test of their own below.
+APART = {("cut", "ordered_result"), ("gsub", "fixed")}
+
+
+def calls(cases):
+    """Each function and argument, with the usual call and the one where that argument differs."""
+    for function, text in cases.items():
+        pairs = [part.strip().split(":", 1) for part in text.split(";")]
+        given = {key: [side.strip() for side in own.rsplit("> ", 1)] for key, own in pairs}
+
+        def call(changed, function=function, given=given):
+            chosen = {key: own[key == changed] for key, own in given.items()}
+            written = [
+                own if key == "..." else f"{key} = {own}" for key, own in chosen.items() if own
+            ]
+            return f"{function}({', '.join(written)})"
+
+        for key in given:
+            yield pytest.param(function, key, call(None), call(key), id=f"{function}-{key}")
+
+
+def test_every_argument_has_a_case():
+    accepted = {
+        (name, key) for name, own in (FUNCTIONS | EXPANSIONS).items() for key in parameters(own)
+    }
+    assert accepted == {tuple(case.values[:2]) for case in calls(CASES | TERMS)} | APART
+    assert set(SMOOTH_CHANGES) == {key for keys in SMOOTH_ARGUMENTS.values() for key in keys}
+
+
+def value(text):
+    return evaluate(f"x %in% {text}" if text.startswith(("c(", "seq(")) else text, FRAME)
+
+
+@pytest.mark.parametrize(("function", "key", "usual", "other"), list(calls(CASES)))
+def test_an_argument_changes_the_value_or_is_refused(function, key, usual, other):
+    before = value(usual)
+    if parameters(FUNCTIONS[function])[key].annotation is Only:
+        with pytest.raises(cpue.InputError, match=f"'{key}' of {function}.. is not offered"):
+            value(other)
+    else:
+        assert repr(value(other)) != repr(before)
+
+
+def test_fixed_lets_gsub_take_signs_as_text():
+    with pytest.raises(cpue.InputError, match="fixed = TRUE"):
+        value("gsub('.', '', x)")
+    assert value("gsub('.', '', x, fixed = TRUE)")[0] == "025"
+
+
+@pytest.fixture(scope="module")
+def logbook():
+    random = np.random.default_rng(1)
+    frame = pd.DataFrame(random.uniform(0, 10, (150, 3)), columns=["x", "z", "w"])
+    frame["y"] = np.sin(frame["x"]) * np.cos(frame["z"] / 2) + np.sin(frame["x"]) + frame["w"] / 9
+    frame["y"] += random.normal(0, 0.2, 150)
+    return frame.assign(year=2001, area=random.choice(["a", "b"], 150), code=np.arange(150) % 9)
+
+
+def outcome(logbook, terms, **keys):
+    """The fixed coefficients, the fitted values and the kinds of warning."""
+    with collect_warnings() as messages:
+        fit = cpue.fit(logbook, f"y ~ {terms}", **keys)
+    numbers = np.r_[fit.coefficients()["estimate"], fit.predict(logbook)]
+    return numbers, {finding.kind for finding in findings_of(messages)}
+
+
+def differ(first, second):
+    return len(first) != len(second) or not np.allclose(first, second, atol=1e-6, equal_nan=True)
+
+
+@pytest.mark.parametrize(("function", "key", "usual", "other"), list(calls(TERMS)))
+def test_an_argument_changes_the_curve(logbook, function, key, usual, other):
+    assert differ(outcome(logbook, usual)[0], outcome(logbook, other)[0])
+
+
+def test_ordered_result_changes_the_contrasts(logbook):
+    usual, other = (outcome(logbook, f"cut(x, 3{own})")[0] for own in ("", ", ordered_result = T"))
+    assert differ(usual[:3], other[:3]) and not differ(usual[3:], other[3:])
+
+
+SMOOTH_CHANGES = {"k": "6", "bs": None, "by": "w", "m": "1", "fx": "TRUE", "d": "2"}
+
+
+@pytest.mark.parametrize("basis", BASES)
+@pytest.mark.parametrize("kind", SMOOTH_ARGUMENTS)
+def test_an_argument_changes_the_smooth_or_is_warned_about(logbook, kind, basis):
+    def fit(**changes):
+        given = ", ".join(f"{k} = {v}" for k, v in ({"k": 5, "bs": f"'{basis}'"} | changes).items())
+        return outcome(logbook, f"{kind}({'x' if kind == 's' else 'x, z'}, {given})")
+
+    usual = fit()[0]
+    for key in SMOOTH_ARGUMENTS[kind]:
+        change = {key: SMOOTH_CHANGES[key] or f"'{BASES[BASES.index(basis) - 1]}'"}
+        if (key, basis) == ("d", "cc"):
+            with pytest.raises(cpue.InputError, match="too many covariates"):
+                fit(**change)
+        elif key == "m" and basis in ("cr", "cc"):
+            assert "formula.order" in fit(**change)[1]
+        else:
+            assert differ(usual, fit(**change)[0]), key
+
+
+@pytest.mark.parametrize(
+    ("terms", "kind"),
+    [
+        ("s(x, z, k = 9, m = 1)", "formula.order"),
+        ("te(x, z, d = 2, k = 9, bs = 'ps')", "formula.basis"),
+        ("ns(x, df = 5, knots = 4)", "formula.df"),
+        ("poly(x + 2000, 3, raw = TRUE)", "formula.raw"),
+        ("area * x - area:z", "formula.removal"),
+        ("relevel(area, 'c')", "formula.reference"),
+        ("s(code, bs = 're')", "formula.codes"),
+    ],
+)
+def test_what_has_no_effect_is_warned_about(logbook, terms, kind):
+    assert kind in outcome(logbook, terms)[1]
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        "s(x, z, k = 12, m = 3)",
+        "ns(x, df = 2, knots = 4)",
+        "area * x - area:x - 1",
+        "s(x, bs = 're')",
+    ],
+)
+def test_what_has_its_effect_draws_no_warning(logbook, terms):
+    assert not {kind for kind in outcome(logbook, terms)[1] if kind.startswith("formula.")}
+
+
+@pytest.mark.parametrize(
+    ("terms", "keys", "said"),
+    [
+        ("s(x, sp = 1)", {}, "cannot take 'sp'. It takes"),
+        ("s(x, fx = 'no')", {}, "TRUE or FALSE"),
+        ("s(x, k = 5, bs = 're')", {}, "nothing but"),
+        ("s(x, bs = 'ts')", {}, "basis 'ts'. Bases"),
+        ("s(x, by = ordered(area))", {}, "ordered factor"),
+        ("s(x, by = rank)", {"derive": {"rank": "ordered(area)"}}, "ordered factor"),
+        ("s(x, z, k = 9)", {"knots": {"z": [1, 5, 9]}}, "takes no knots"),
+        ("s(area, x, bs = 're')", {}, r"not fitted; area:x gives fixed ones.$"),
+        ("ar1(area + 0 | code)", {}, "Correlated random effects are not fitted"),
+        ("C(area, contr.sum)", {}, "polynomial with ordered"),
+        ("poly(x, 2, coefs = 1)", {}, "cannot take 'coefs'"),
+        ("x - offset(z)", {}, "cannot be removed"),
+        ("cut(x, 3, 1:3, dig.lab = 2)", {}, "not both"),
+        ("I(x - ave(x, code))", {}, "logbook.factors"),
+        ("relevel(area, 'b') + x:ordered(area)", {}, "both set the levels"),
+    ],
+)
+def test_what_is_not_offered_is_refused(logbook, terms, keys, said):
+    with pytest.raises(cpue.InputError, match=said):
+        cpue.fit(logbook, f"y ~ {terms}", **keys)
