@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from assess.index_settings import IndexSettings
 from cpue_common.errors import InputError, listing, warn
 from cpue_common.language import say
-from indices.index import Index
+from indices.index import Index, error_factors, warn_of_guesses
 
 #: The last age of a class such as "8+".
 OPEN_AGE = 999
@@ -50,6 +50,8 @@ class IndexSeries:
         """Each year's SE of the log over the mean SE if `yearly_errors` is set, or else ones."""
         if not self.settings.yearly_errors:
             return np.ones(len(self.years))
+        if not np.isnan(given := error_factors(self.index)[self.rows]).any():
+            return given / given.mean()
         covariance = self.covariance
         if np.any(covariance != np.diag(np.diag(covariance))):
             # An error that all years share goes into q, and says nothing of any one year.
@@ -105,6 +107,7 @@ def split_index(index: Index, settings: IndexSettings) -> list[IndexSeries]:
     """One series for the index, or for each of its groups."""
     described, by_age = index.description, "age" in index.by
     name = settings.name or described.name or "index"
+    warn_of_guesses(index, settings)
     if not index.converged:
         warn(
             say(
@@ -166,7 +169,7 @@ def _usable_years(index: Index, rows: NDArray[np.intp], settings: IndexSettings)
     if not len(series.years):
         raise InputError(f"index '{name}' has no values to use", remedy="Check `years`.")
     lacking = settings.yearly_errors and listing(series.years[~(np.diag(series.covariance) > 0)])
-    if lacking:
+    if lacking and np.isnan(error_factors(index)[series.rows]).any():
         remedy = "Add se_log to the index, or set yearly_errors = false."
         raise InputError(f"index '{name}' has no SE for {lacking}", remedy=remedy)
     if settings.rescale:

@@ -1,37 +1,51 @@
 """Arithmetic on indices. Each step carries the covariance of the logs along, and is recorded."""
 
 import math
-from dataclasses import replace
-from typing import get_args
+from collections.abc import Mapping
+from typing import Literal, Protocol, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from cpue_common.errors import InputError, listing, suggest
-from cpue_common.language import say
-from indices.index import STATED_ERRORS, ByYear, Index, Link
+from cpue_common.findings import Finding
+from indices.build import STATED_ERRORS
 
 Array = NDArray[np.float64]
 Span = tuple[int, int]
+#: Numbers by year: a dict, or a Series whose labels are years.
+ByYear: TypeAlias = Mapping[int, float] | pd.Series
+Link = Literal["geometric", "arithmetic"]
+#: The new table and covariance, and what was done.
+Changed: TypeAlias = tuple[pd.DataFrame, Array, Finding]
 
 
-def cut(index: Index, first: int | None, last: int | None) -> Index:
+class Values(Protocol):
+    """The numbers of an `Index`, whose methods these functions are."""
+
+    @property
+    def table(self) -> pd.DataFrame: ...
+    @property
+    def covariance(self) -> Array: ...
+    @property
+    def by(self) -> tuple[str, ...]: ...
+    def group_rows(self) -> list[NDArray[np.intp]]: ...
+    def group_labels(self) -> list[str]: ...
+
+
+def cut(index: Values, first: int | None, last: int | None) -> Changed:
     years = _years(index)
     first, last = years.min() if first is None else first, years.max() if last is None else last
     keep = (years >= first) & (years <= last)
     if np.isnan(_values(index)[keep]).all():
         remedy = f"It runs from {years.min()} to {years.max()}."
         raise InputError(f"the index has no value from {first} to {last}", remedy=remedy)
-    return replace(
-        index,
-        table=index.table[keep].reset_index(drop=True),
-        covariance=index.covariance[np.ix_(keep, keep)],
-        steps=(*index.steps, say(f"Cut to {first}-{last}.", f"{first}～{last} 年に限定した。")),
-    )
+    step = Finding("indices.step.cut", "note", first=first, last=last)
+    return index.table[keep].reset_index(drop=True), index.covariance[np.ix_(keep, keep)], step
 
 
-def rescale(index: Index, years: int | Span | None, factor: float | None) -> Index:
+def rescale(index: Values, years: int | Span | None, factor: float | None) -> Changed:
     """I / mean(I over the base years). The mean is uncertain too: to first order,
     d log I'[t] = d log I[t] - sum(w[s] d log I[s]), with w the base years' shares of their sum.
     A constant factor leaves the covariance alone.
@@ -40,7 +54,7 @@ def rescale(index: Index, years: int | Span | None, factor: float | None) -> Ind
         if years is not None or not 0 < factor < math.inf:
             remedy = "Give either base years or a positive factor."
             raise InputError(f"cannot rescale by {factor}", remedy=remedy)
-        step = say(f"Multiplied by {factor:g}.", f"{factor:g} 倍した。")
+        step = Finding("indices.step.factor", "note", factor=factor)
         return _multiplied(index, np.full(len(index.table), factor), index.covariance, step)
     all_years, values = _years(index), _values(index)
     span = (all_years.min(), all_years.max()) if years is None else years
@@ -55,14 +69,13 @@ def rescale(index: Index, years: int | Span | None, factor: float | None) -> Ind
             raise InputError(cause, remedy="Choose other base years.")
         factors[rows] = 1 / values[base].mean()
         jacobian[np.ix_(rows, base)] -= values[base] / values[base].sum()
-    step = say(f"Divided by its mean over {first}-{last}.", f"{first}～{last} 年の平均で割った。")
-    scaled = _multiplied(index, factors, _propagate(jacobian, index.covariance), step)
-    return scaled.describe(units=None)
+    step = Finding("indices.step.rescale", "note", first=first, last=last)
+    return _multiplied(index, factors, _propagate(jacobian, index.covariance), step)
 
 
 def correct(
-    index: Index, factors: ByYear, se_log: ByYear | float, elsewhere: float | None
-) -> Index:
+    index: Values, factors: ByYear, se_log: ByYear | float, elsewhere: float | None
+) -> Changed:
     """I[t] f[t]. The error of log f[t] is shared by a year's groups, independent between years."""
     years, valued = _years(index), ~np.isnan(_values(index))
     given = _by_year(factors, years)
@@ -79,15 +92,11 @@ def correct(
     if lacking := listing(np.unique(years[valued & ~((errors >= 0) & np.isfinite(errors))])):
         raise InputError(f"the correction has no usable SE for {lacking}", remedy="Give 0 or more.")
     added = np.outer(errors, errors) * (years[:, None] == years)
-    low, high = each[valued].min(), each[valued].max()
-    step = say(
-        f"Multiplied by yearly corrections between {low:.4g} and {high:.4g}.",
-        f"年別の補正係数（{low:.4g}～{high:.4g}）を掛けた。",
-    )
+    step = Finding("indices.step.correct", "note", low=each[valued].min(), high=each[valued].max())
     return _multiplied(index, each, index.covariance + added, step, errors)
 
 
-def remove_creep(index: Index, rate: float, years: Span | None, rate_se: float) -> Index:
+def remove_creep(index: Values, rate: float, years: Span | None, rate_se: float) -> Changed:
     """I[t] / (1 + rate)^e, where e is the number of years of creep that have passed by t.
 
     An error in the rate tilts the whole series: it adds rate_se^2 e e' / (1 + rate)^2.
@@ -103,15 +112,14 @@ def remove_creep(index: Index, rate: float, years: Span | None, rate_se: float) 
     tilt = rate_se * elapsed / (1 + rate)
     centred = pd.Series(tilt).mask(np.isnan(values))
     centred -= centred.groupby(np.array(index.group_labels())).transform("mean")
-    step = say(
-        f"Effort creep of {rate:.2%} a year (SE {rate_se:.2%}) from {first} to {last} removed.",
-        f"{first}～{last} 年の漁獲効率の上昇（年 {rate:.2%}、標準誤差 {rate_se:.2%}）を除いた。",
-    )
+    step = Finding("indices.step.creep", "note", rate=rate, se=rate_se, first=first, last=last)
     covariance = index.covariance + np.outer(tilt, tilt)
     return _multiplied(index, (1 + rate) ** -elapsed, covariance, step, centred.to_numpy())
 
 
-def splice(index: Index, other: Index, overlap: Span | None, link: Link) -> Index:
+def splice(
+    index: Values, other: Values, name: str | None, overlap: Span | None, link: Link
+) -> Changed:
     """`other` times mean(index) / mean(other) over the shared years, outside `index`'s span.
 
     The two are taken as independent. The link's error is common to all the borrowed years.
@@ -147,39 +155,32 @@ def splice(index: Index, other: Index, overlap: Span | None, link: Link) -> Inde
         kept += list(together[np.argsort(years[together])])
     joint = np.zeros((len(both), len(both)))
     joint[np.ix_(own, own)], joint[np.ix_(~own, ~own)] = index.covariance, other.covariance
-    name = other.description.name or say("another index", "別の指標値")
-    spliced = say(f"spliced from {name}", f"{name} から接続")
+    source = name or Finding("indices.another", "note")
+    spliced = str(Finding("indices.spliced", "note", source=source))
     both = both.assign(
         value=values * factors,
         nominal=both["nominal"].where(own),
         note=both["note"].where(own | np.isnan(values), spliced),
     )
-    mean_name = "算術平均" if link == "arithmetic" else "幾何平均"
-    added = listing(np.unique(years[kept][~own[kept]]), 4) or "-"
-    step = say(
-        f"Years {added} spliced from {name}, scaled to the same {link} mean in the shared years.",
-        f"{added} 年を {name} から接続した（重複年の{mean_name}で尺度を合わせた）。",
-    )
-    return replace(
-        index,
-        table=both.iloc[kept].reset_index(drop=True),
-        covariance=_propagate(jacobian[kept], joint),
-        converged=index.converged and other.converged,
-        findings=(*index.findings, *(f for f in other.findings if f not in index.findings)),
-        steps=(*index.steps, step),
-    )
+    added = np.unique(years[kept][~own[kept]]).tolist() or ["-"]
+    step = Finding("indices.step.splice", "note", years=added, source=source, link=link)
+    return both.iloc[kept].reset_index(drop=True), _propagate(jacobian[kept], joint), step
 
 
 def _multiplied(
-    index: Index, factors: Array, covariance: Array, step: str, yearly_errors: Array | None = None
-) -> Index:
+    index: Values,
+    factors: Array,
+    covariance: Array,
+    step: Finding,
+    yearly_errors: Array | None = None,
+) -> Changed:
     """`yearly_errors` are those of a correction; with none, the nominal index changes scale too."""
     table = index.table.assign(value=_values(index) * factors)
     if yearly_errors is None:
         table["nominal"] = table["nominal"] * factors
     elif STATED_ERRORS in table:
         table[STATED_ERRORS] = np.hypot(table[STATED_ERRORS], yearly_errors)
-    return replace(index, table=table, covariance=covariance, steps=(*index.steps, step))
+    return table, covariance, step
 
 
 def _propagate(jacobian: Array, covariance: Array) -> Array:
@@ -199,13 +200,13 @@ def _by_year(numbers: ByYear, years: NDArray[np.int64]) -> Array:
     return series.reindex(years).to_numpy()
 
 
-def _years(index: Index) -> NDArray[np.int64]:
+def _years(index: Values) -> NDArray[np.int64]:
     return index.table["year"].to_numpy(np.int64)
 
 
-def _values(index: Index) -> Array:
+def _values(index: Values) -> Array:
     return index.table["value"].to_numpy(float)
 
 
-def _title(index: Index, row: int) -> str:
+def _title(index: Values, row: int) -> str:
     return f"the index ({index.group_labels()[row]})" if index.by else "the index"

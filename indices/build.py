@@ -1,16 +1,16 @@
-"""An index from yearly values and SEs that were made elsewhere."""
+"""The rows and covariance of an index, from yearly values and SEs that were made elsewhere."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from cpue_common.errors import InputError
-from cpue_common.language import say
-from indices.index import STATED_ERRORS, Description, Index
+from cpue_common.findings import Finding
 
+#: An optional column of `Index.table`: the yearly errors as a file stated them.
+STATED_ERRORS = "relative_se_log"
 #: Years times groups. The covariance of as many rows takes 72 MB.
 MOST_ROWS = 3000
 LAST_YEAR = 9999
@@ -27,13 +27,11 @@ def cv_from_se_log(se_log: ArrayLike) -> NDArray[np.float64]:
         return np.sqrt(np.expm1(np.square(np.asarray(se_log, float))))
 
 
-def build_index(
-    frame: pd.DataFrame, by: Sequence[str] = (), steps: Sequence[str] = (), **description: Any
-) -> Index:
-    """From `year`, the `by` columns, `value`, and any of `se_log`, `relative_se_log`, `nominal`,
-    `n` and `note`. Empty years at either end go, and a year missing between them gets a row.
-    """
-    name, keys = description.get("name") or "the index", ["year", *by]
+def yearly_rows(
+    frame: pd.DataFrame, by: Sequence[str], name: str
+) -> tuple[pd.DataFrame, NDArray[np.float64]]:
+    """Empty years at either end go, and a year missing between them gets a row."""
+    keys = ["year", *by]
     frame = frame.reindex(columns=[*keys, "value", "se_log", STATED_ERRORS, "nominal", "n", "note"])
     _check(frame, keys, name)
     said = frame["value"].notna() | (frame["note"].notna() & (frame["note"].astype(str) != ""))
@@ -48,14 +46,14 @@ def build_index(
     table = table.astype(dict.fromkeys(["value", "se_log", STATED_ERRORS, "nominal"], float))
     absent = table["value"].isna()
     notes = table["note"].astype(object).where(table["note"].notna(), "").astype(str)
-    table["note"] = notes.mask(absent & (notes == ""), say("no value", "値なし"))
+    table["note"] = notes.mask(absent & (notes == ""), str(Finding("indices.no_value", "note")))
     table["n"] = pd.to_numeric(table["n"]).round().astype("Int64")
     se_log = table.pop("se_log").mask(absent)
     table[STATED_ERRORS] = table[STATED_ERRORS].fillna(se_log).mask(absent)
     se_log = se_log.fillna(table[STATED_ERRORS]).to_numpy()
     covariance = np.diag(se_log**2)
     covariance[np.isnan(se_log), :] = covariance[:, np.isnan(se_log)] = np.nan
-    return Index(table, covariance, tuple(by), Description.parse(description), steps=tuple(steps))
+    return table, covariance
 
 
 def _check(frame: pd.DataFrame, keys: list[str], name: str) -> None:

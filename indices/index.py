@@ -1,23 +1,27 @@
 """An abundance index: a value for each year, with the covariance of their logs."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from pydantic import Field, field_validator
 
+from cpue_common.errors import InputError, listing, warn
 from cpue_common.findings import Finding
 from cpue_common.settings import Settings
+from cpue_common.tables import Table, load_table
+from indices import arithmetic
+from indices.arithmetic import ByYear, Link
+from indices.build import STATED_ERRORS, yearly_rows
+from indices.tabular.convergence import CONVERGED
+from indices.tabular.headings import ERROR_FACTOR
+from indices.tabular.layouts import series_in
 
 NORMAL_95 = 1.959963984540054
-#: An optional column of `Index.table`: the yearly errors as a file stated them.
-STATED_ERRORS = "relative_se_log"
-#: Numbers by year: a dict, or a Series whose labels are years.
-ByYear: TypeAlias = Mapping[int, float] | pd.Series
-Link = Literal["geometric", "arithmetic"]
+_FACTORS = "indices.error_factors"
 
 
 class Description(Settings):
@@ -74,28 +78,28 @@ class Index:
 
         The keyword arguments are the fields of its description, such as `name` and `timing`.
         """
-        from indices.sources import read_index
-
-        return read_index(frame).index.describe(**description)
+        index, *others = found = indices_in(load_table(frame.reset_index(drop=True)))
+        if others:
+            cause = f"it holds {len(found)} indices: {listing(i.description.name for i in found)}"
+            raise InputError(cause, remedy="Choose one with indices.read(frame, series=...).")
+        return warn_of_guesses(index.describe(**description))
 
     def describe(self, **description: Any) -> "Index":
         """The index with `name`, `stock`, `fleet`, `ages`, `tracks`, `timing` or `units` set."""
         known = self.description.model_dump(include=set(Description.model_fields))
-        return replace(self, description=Description.parse(known | description))
+        stated = [key for key, value in description.items() if value is not None]
+        return settled(replace(self, description=Description.parse(known | description)), stated)
 
     def cut(self, first: int | None = None, last: int | None = None) -> "Index":
         """Only the years from `first` to `last`."""
-        from indices import arithmetic
-
-        return arithmetic.cut(self, first, last)
+        return self._after(*arithmetic.cut(self, first, last))
 
     def rescale(
         self, years: int | tuple[int, int] | None = None, *, factor: float | None = None
     ) -> "Index":
         """Each group over its mean in `years` (one, first and last, or all), or times `factor`."""
-        from indices import arithmetic
-
-        return arithmetic.rescale(self, years, factor)
+        scaled = self._after(*arithmetic.rescale(self, years, factor))
+        return scaled.describe(units=None) if factor is None else scaled
 
     def splice(
         self, other: "Index", *, overlap: tuple[int, int] | None = None, link: Link = "geometric"
@@ -103,25 +107,26 @@ class Index:
         """Extended by the earlier and later years of `other`, scaled so that the two have the same
         geometric or arithmetic mean over the years that they share (within `overlap`, if given).
         """
-        from indices import arithmetic
-
-        return arithmetic.splice(self, other, overlap, link)
+        return replace(
+            self._after(*arithmetic.splice(self, other, other.description.name, overlap, link)),
+            converged=self.converged and other.converged,
+            findings=(*self.findings, *(f for f in other.findings if f not in self.findings)),
+        )
 
     def correct(
         self, factors: ByYear, *, se_log: ByYear | float = 0.0, elsewhere: float | None = None
     ) -> "Index":
         """Times a factor for each year, with independent errors; `elsewhere` in other years."""
-        from indices import arithmetic
-
-        return arithmetic.correct(self, factors, se_log, elsewhere)
+        return self._after(*arithmetic.correct(self, factors, se_log, elsewhere))
 
     def remove_creep(
         self, rate: float, *, years: tuple[int, int] | None = None, rate_se: float = 0.0
     ) -> "Index":
         """Divided by a catchability that grows by `rate` (0.02 is 2%) a year during `years`."""
-        from indices import arithmetic
+        return self._after(*arithmetic.remove_creep(self, rate, years, rate_se))
 
-        return arithmetic.remove_creep(self, rate, years, rate_se)
+    def _after(self, table: pd.DataFrame, covariance: arithmetic.Array, step: Finding) -> "Index":
+        return replace(self, table=table, covariance=covariance, steps=(*self.steps, str(step)))
 
     def to_frame(self) -> pd.DataFrame:
         """The columns of `index.csv`. If the fit did not converge, `converged` is False."""
@@ -151,7 +156,7 @@ class Index:
             nominal=self.table["nominal"],
             n=self.table["n"],
             note=self.table["note"],
-            **({} if self.converged else {"converged": False}),
+            **({} if self.converged else {CONVERGED: False}),
         )
 
     def group_rows(self) -> list[NDArray[np.intp]]:
@@ -175,6 +180,68 @@ class Index:
 
     def _repr_html_(self) -> str:
         return self.to_frame().to_html(index=False, na_rep="")
+
+
+def build_index(
+    frame: pd.DataFrame,
+    by: Sequence[str] = (),
+    steps: Sequence[str] = (),
+    findings: Sequence[Finding] = (),
+    **description: Any,
+) -> Index:
+    """From `year`, the `by` columns, `value`, and any of `se_log`, `relative_se_log`, `stdevfac`,
+    `nominal`, `n`, `note` and `converged`.
+    """
+    name = description.get("name") or "the index"
+    table, covariance = yearly_rows(frame, by, name)
+    if ERROR_FACTOR in frame and not by and table[STATED_ERRORS].isna().all():
+        given = frame[frame["value"].notna() & (frame[ERROR_FACTOR] > 0)]
+        years, factors = given["year"].astype(int).tolist(), given[ERROR_FACTOR].tolist()
+        facts = {"name": name, "years": years, "factors": factors, "settled_by": "yearly_errors"}
+        findings = [
+            *findings,
+            Finding(_FACTORS, "warn" if np.ptp(factors or 1) else "note", **facts),
+        ]
+    described, converged = Description.parse(description), bool(np.all(frame.get(CONVERGED, True)))
+    return Index(table, covariance, tuple(by), described, converged, (*steps,), (*findings,))
+
+
+def indices_in(table: Table) -> list[Index]:
+    """Every index that the table holds."""
+    try:
+        return [
+            build_index(s.frame, s.by, (), s.findings, **s.description) for s in series_in(table)
+        ]
+    except InputError as error:
+        error.file = error.file or next(iter(table.files), None)
+        raise
+
+
+def error_factors(index: Index) -> NDArray[np.float64]:
+    """For each row, its factor on an unknown SD, if a file gave that in place of SEs; or NaN."""
+    facts = next((f.facts for f in index.findings if f.kind == _FACTORS), {})
+    factors = dict(zip(facts.get("years", ()), facts.get("factors", ()), strict=True))
+    return np.array([factors.get(year, np.nan) for year in index.table["year"]], float)
+
+
+def settled(index: Index, keys: Sequence[str]) -> Index:
+    """The index without the guesses that these keys settle.
+
+    Where a file leaves something open, its reader makes a guess and attaches a finding whose fact
+    `settled_by` names the key with which a user can say what is meant.
+    """
+    kept = tuple(f for f in index.findings if f.facts.get("settled_by") not in keys)
+    return replace(index, findings=kept)
+
+
+def warn_of_guesses(index: Index, settings: Settings | None = None) -> Index:
+    """Warn of those that `settings` leave open."""
+    for finding in index.findings:
+        if finding.severity == "warn" and (key := finding.facts.get("settled_by")):
+            stated = getattr(settings, key, None)
+            if stated is None or stated is False:
+                warn(finding)
+    return index
 
 
 def _level_text(level: object) -> str:

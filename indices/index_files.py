@@ -12,8 +12,9 @@ import pandas as pd
 from cpue_common.errors import InputError
 from cpue_common.files import csv_bytes, json_bytes, text_hash
 from cpue_common.findings import Finding, Severity
-from indices.index import STATED_ERRORS, Description, Index
-from indices.tabular import tidy_levels
+from indices.build import STATED_ERRORS
+from indices.index import Description, Index
+from indices.tabular.layouts import tidy_levels
 
 FORMAT = 1
 VALUES, COVARIANCE, ABOUT = "index.csv", "index_covariance.csv", "index.json"

@@ -1,10 +1,11 @@
 """How a study or a command names an index: a path, or NAME@N or NAME@label in a store."""
 
+import os
 import re
 import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from pydantic import (
     SerializationInfo,
@@ -23,6 +24,7 @@ _NAME = re.compile(r"[^\W_](?:[\w.-]{0,62}\w)?")
 _LABEL = re.compile(r"[\w-]{1,64}")
 _REFERENCE = re.compile(r"([^@/\\]+)@([\w-]+)")
 WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
+_Given = TypeVar("_Given")
 
 
 def split_reference(source: object) -> tuple[str, str] | None:
@@ -43,10 +45,12 @@ def checked_name(name: str) -> str:
     return name
 
 
-def name_from(text: str) -> str:
-    """The nearest name that the store takes to a label from another tool's file."""
-    name = re.sub(r"[^\w.-]+", "-", unicodedata.normalize("NFKC", text))[:60].strip("_.-")
-    return name if name and not WINDOWS_DEVICE.fullmatch(name) else f"index-{name}".rstrip("-")
+def with_latest(source: _Given, store: str | os.PathLike[str] | None) -> _Given | str:
+    """NAME@latest for the bare name of a stored index, unless a file or folder has that name."""
+    reference = f"{source}@{LATEST}" if isinstance(source, str) and store is not None else ""
+    if not split_reference(reference) or os.path.lexists(str(source)):
+        return source
+    return reference if Path(store or "", "indices", str(source)).is_dir() else source
 
 
 def distinct(names: Sequence[str]) -> list[str]:

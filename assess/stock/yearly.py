@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 
 from cpue_common.errors import listing
 from cpue_common.tables import Table, TableSource, fold_name, load_table
+from indices.formats.spict import yearly_catch
 
-YEAR_NAMES = ("year", "yr", "年", "年度", "漁期年")
+YEAR_NAMES = ("year", "yr", "年", "年度", "漁期年", "time", "timec")
 AGE_NAMES = ("age", "ages", "年齢")
-CATCH_NAMES = ("catch", "landings", "total", "total_t", "漁獲量")
+CATCH_NAMES = ("catch", "landings", "total", "total_t", "漁獲量", "obsc")
 
 
 def named_column(table: Table, names: Sequence[str]) -> Hashable | None:
@@ -55,7 +56,7 @@ def read_yearly(
     They come from the column `chosen`, or the first of `names`, or, if it may stand `alone`, the
     only one beside the year.
     """
-    table = load_table(source)
+    table = yearly_catch(load_table(source)) if names == CATCH_NAMES else load_table(source)
     year = required_column(table, YEAR_NAMES)
     others = [column for column in table.frame if column != year]
     if chosen is not None:

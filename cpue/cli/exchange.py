@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from cpue.cli.options import AllowUnconverged, Labels, Message, OptionalStore, StoreFolder
-from cpue_common.errors import InputError, listing, warn
+from cpue_common.errors import InputError, warn
+from cpue_common.findings import Finding
 
 if TYPE_CHECKING:
-    from indices.sources import Loaded
+    from indices.loading import Loaded
 
 _FORMATS = "csv, xlsx, ss3, lowestoft, frasyr, spict or jabba"
 Series = Annotated[str | None, typer.Option(help="Which index of a file that holds several.")]
@@ -73,7 +74,7 @@ def export(
     allow_unconverged: AllowUnconverged = False,
 ) -> None:
     """Write indices in the layout of another tool."""
-    from indices.formats.exchange import export_indices
+    from indices.formats.exporting import export_indices
     from indices.sources import read_indices
 
     span = re.fullmatch(r"(\d{1,4})\s*[-:,]\s*(\d{1,4})", years or "")
@@ -113,7 +114,7 @@ def export(
     else:
         sys.stdout.buffer.write(files[main])
     if companions:
-        warn(f"This is {main} alone. Give --out to write {listing(companions)} too.")
+        warn(Finding("exchange.main_alone", main=main, companions=companions))
 
 
 def import_(
@@ -135,27 +136,25 @@ def import_(
     allow_unconverged: AllowUnconverged = False,
 ) -> None:
     """Store the indices of a file that was made elsewhere, and print each NAME@N."""
-    from indices.formats.exchange import import_indices
-    from indices.reference import checked_name, distinct, name_from
-    from indices.sources import choose, loaded_from, read_indices
+    from indices.index import warn_of_guesses
+    from indices.loading import choose, imported, load
+    from indices.naming import with_stored_names
     from indices.store import Store
 
     options = {"sheet": sheet} if sheet else {}
-    if format in (None, "csv") and len(files) == 1:
-        found = read_indices(files[0], **options)
-    else:
-        found = loaded_from(import_indices(files, format, **options), files)
+    alone = format in (None, "csv") and len(files) == 1
+    found = load(files[0], **options) if alone else imported(files, format, options)
     found = [described(one, description) for one in ([choose(found, series)] if series else found)]
-    prefix = "" if name is None else f"{checked_name(name)}-"
-    own = [name_from(prefix + (one.index.description.name or "index")) for one in found]
-    names = [name] if name is not None and len(found) == 1 else distinct(own)
-    for one, stored_name in zip(found, names, strict=True):
-        print(
-            Store(store).publish(
-                one,
-                stored_name,
-                message=message or f"Imported from {files[0].name}",
-                labels=labels or (),
-                allow_unconverged=allow_unconverged,
-            )
+    for stored_name, one in with_stored_names(found, name, Store(store)):
+        heading = warn_of_guesses(one.index).description.name
+        version = Store(store).publish(
+            one,
+            stored_name,
+            message=message or f"Imported from {files[0].name}",
+            labels=labels or (),
+            allow_unconverged=allow_unconverged,
         )
+        print(version)
+        # Scripts read the standard output.
+        if heading != stored_name and (name is None or len(found) > 1):
+            print(f"'{heading}' is stored as {version}", file=sys.stderr)

@@ -10,8 +10,7 @@ from cpue.longline.vessels import catch_and_effort
 from cpue.prepare.ledger import Logbook
 from cpue_common.errors import InputError, listing, warn
 from cpue_common.language import say
-from indices.build import build_index
-from indices.index import Index
+from indices.index import Index, build_index
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,8 +10,10 @@ import pandas as pd
 from cpue_common.errors import InputError
 from indices.comparison.scale import long_table, without_empty_group
 from indices.index import Index
+from indices.loading import Source
 from indices.provenance import Provenance
-from indices.sources import Source, StoreFolder, read_index
+from indices.sources import StoreFolder, read_index
+from indices.store.store import MadeIndex
 
 _COLUMNS = "old_value new_value old_scaled new_scaled change old_se_log new_se_log"
 
@@ -41,7 +43,7 @@ class Difference:
         return self.values.to_html(index=False, na_rep="") + self.changes.to_html(index=False)
 
 
-def diff(old: Source, new: Source, store: StoreFolder = None) -> Difference:
+def diff(old: Source | MadeIndex, new: Source | MadeIndex, store: StoreFolder = None) -> Difference:
     """Compare two indices, each a version in `store`, a run's folder, a file or an `Index`."""
     before, after = read_index(old, store), read_index(new, store)
     return Difference(

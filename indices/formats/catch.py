@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from cpue_common.tables import fold_name, load_table
-from indices.tabular import column_for, plain_name, year_headings
+from indices.formats.spict import yearly_catch
+from indices.tabular.headings import column_for, year_headings
 
 
 def read_catch(path: Path) -> tuple[pd.Series, tuple[int, int] | None]:
     """Catch by year; or, of a table of ages by years, its years (with no totals) and its ages."""
-    table = load_table(path)
+    table = yearly_catch(load_table(path))
     year = column_for(table, "year")
     if year is None and (headings := year_headings(table)):
         labels = [re.search(r"\d+", fold_name(cell)) for cell in table.frame.iloc[:, 0]]
@@ -30,8 +31,8 @@ def read_catch(path: Path) -> tuple[pd.Series, tuple[int, int] | None]:
             raise table.error("no ages", column=age, remedy="Give them as numbers.")
         return pd.Series(np.nan, index=np.unique(years).astype(int)), (min(ages), max(ages))
     others = [column for column in table.frame.columns if column != year]
-    named = [column for column in others if plain_name(column) in ("catch", "漁獲量")]
-    if len(named or others) != 1 or len(set(years)) < len(years):
+    catch = column_for(table, "catch") or (others[0] if len(others) == 1 else None)
+    if catch is None or len(set(years)) < len(years):
         remedy = "Give one row a year, with the total in a column 'catch'."
         raise table.error("cannot tell the total catch", remedy=remedy)
-    return pd.Series(table.numbers((named or others)[0]), years.astype(int)).sort_index(), None
+    return pd.Series(table.numbers(catch), years.astype(int)).sort_index(), None

@@ -4,34 +4,36 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cpue_common.errors import InputError, listing, warn
 from cpue_common.files import csv_bytes
-from cpue_common.language import say
-from cpue_common.tables import load_table
-from indices.build import build_index
-from indices.convergence import CONVERGED, converged_rows
-from indices.formats.series import Export, all_series, ascii_name, number
-from indices.index import Index
-from indices.reference import distinct
+from cpue_common.findings import Finding
+from cpue_common.tables import Table, load_table
+from indices.formats.series import Export, all_series, number, warn_unless_biomass
+from indices.formats.writing import beside
+from indices.index import Index, build_index
+from indices.tabular.convergence import CONVERGED, converged_rows
 
 ERRORS, CATCH, FLAGS = "_se", "_catch", f"_{CONVERGED}"
 
 
 def write(export: Export) -> dict[str, bytes]:
-    with_errors = export.settings.se_log or any(
-        series.table["se_log"].notna().any() for series in all_series(export)
-    )
     # JABBA turns a missing SE into 0.09 without a word: so every SE, or no table of them.
-    found = all_series(export, need_errors=bool(with_errors))
-    names = distinct(["Year", *(ascii_name(series.name) for series in found)])[1:]
+    found = all_series(export, "Year")
+    with_errors = any(series.table["se_log"].notna().any() for series in found)
+    for series in found if with_errors else ():
+        series.require_errors("jabba")
+    warn_unless_biomass(found, "JABBA")
+    if timed := [series.name for series in found if series.index.description.timing]:
+        warn(Finding("exchange.jabba.timing", names=timed))
     years = found[0].table.index
 
     def table(column: str) -> bytes:
-        cells = {n: list(map(number, s.table[column])) for n, s in zip(names, found, strict=True)}
+        cells = {series.name: list(map(number, series.table[column])) for series in found}
         return csv_bytes(pd.DataFrame({"Year": years} | cells))
 
     files = {"": table("value")} | ({ERRORS: table("se_log")} if with_errors else {})
@@ -40,54 +42,61 @@ def write(export: Export) -> dict[str, bytes]:
         if gaps := listing(years[catch.isna()]):
             raise InputError(f"there is no catch for {gaps}", remedy="JABBA needs every year.")
         files[CATCH] = csv_bytes(pd.DataFrame({"Year": years, "Catch": catch.to_numpy()}))
-    flags = {"index": names, CONVERGED: [series.index.converged for series in found]}
+    flags = [{"index": series.name, CONVERGED: series.index.converged} for series in found]
     return files | {FLAGS: csv_bytes(pd.DataFrame(flags))}
 
 
-def errors_of(path: Path) -> list[Path]:
-    """Where the `se` table of a `cpue` table would lie: by our naming, or by JABBA's."""
-    theirs = path.with_name(re.sub("cpue", "se", path.name, count=1, flags=re.IGNORECASE))
-    return [path.with_stem(path.stem + ERRORS), *[theirs] * (theirs != path)]
+def error_names(path: Path, word: str = "se") -> list[str]:
+    """What a `cpue` table's errors are called in our way or in JABBA's, in lower case."""
+    name = path.name.casefold()
+    names = [beside(Path(name), f"_{word}").name, re.sub("cpue", word, name, count=1)]
+    return [other for other in names if other != name]
 
 
-def read(paths: Sequence[Path]) -> list[Index]:
+def errors_beside(path: Path, word: str = "se") -> list[Path]:
+    there = {file.name.casefold(): file for file in path.parent.glob("*")}
+    return [there[name] for name in error_names(path, word) if name in there]
+
+
+def with_errors_beside(table: Table, path: Path, **options: Any) -> Table:
+    """A table of unknown origin, with those errors that lie beside it and have its shape."""
+    for file in [*errors_beside(path), *errors_beside(path, "cv")][:1]:
+        errors, (year, *names) = load_table(file, **options).frame, table.frame.columns
+        alike = list(errors.columns) == [year, *names] and errors[year].equals(table.frame[year])
+        if alike and file in errors_beside(path):
+            warn(Finding("exchange.jabba.errors_read", file=file.name))
+            errors = errors[names].select_dtypes("number").add_suffix("_se_log")
+            return replace(table, frame=table.frame.assign(**dict(errors.items())))
+        warn(Finding("exchange.jabba.errors_unread", file=file.name, main=path.name))
+    return table
+
+
+def read(paths: Sequence[Path], **options: Any) -> list[Index]:
     """The `cpue` table, with the `se` table if that is given or lies beside it."""
-    table = load_table(paths[0])
-    found = [*paths[1:], *(path for path in errors_of(paths[0]) if path.is_file())]
-    errors = load_table(found[0]) if found else None
+    table, found = load_table(paths[0], **options), [*paths[1:], *errors_beside(paths[0])]
     if table.frame.shape[1] < 2:
         raise table.error("no index", remedy="Give the year, then a column for each index.")
     year, *names = table.frame.columns
-    years = table.numbers(year)
-    columns = dict.fromkeys(names)
-    if errors is not None:
-        its_year, *its_names = errors.frame.columns
-        if len(its_names) != len(names) or not np.array_equal(errors.numbers(its_year), years):
+    years, errors, failed = table.numbers(year), {}, []
+    if found:
+        other = load_table(found[0], **options)
+        its_year, *its_names = other.frame.columns
+        if len(its_names) != len(names) or not np.array_equal(other.numbers(its_year), years):
             remedy = f"It needs the years and the columns of {paths[0].name}."
-            raise errors.error("the table of SEs has another shape", remedy=remedy)
-        # JABBA itself goes by position, whatever the names.
-        columns = dict(
-            zip(names, names if set(names) == set(its_names) else its_names, strict=True)
-        )
+            raise other.error("the table of SEs has another shape", remedy=remedy)
         if its_names != names and set(names) == set(its_names):
-            warn(
-                say(
-                    "The columns of SEs are in another order. They are matched by name here, "
-                    "but JABBA would match them by position.",
-                    "標準誤差の列の順序が異なる。"
-                    "ここでは列名で対応させたが、JABBA は位置で対応させる。",
-                )
-            )
-    indices, failed = [], []
-    if (beside := paths[0].with_stem(paths[0].stem + FLAGS)).is_file():
-        flags = load_table(beside)
+            warn(Finding("exchange.jabba.order"))
+            its_names = names
+        errors = dict(zip(names, map(other.numbers, its_names), strict=True))
+    if beside(paths[0], FLAGS).is_file():
+        flags = load_table(beside(paths[0], FLAGS))
         failed = list(flags.frame[flags.column("index")][~converged_rows(flags)])
-    for name, column in columns.items():
+    indices = []
+    for name in names:
         frame = pd.DataFrame({"year": years, "value": table.numbers(name)})
         if frame["value"].notna().any():
-            frame["se_log"] = np.nan if errors is None else errors.numbers(column)
-            index = build_index(frame, name=str(name), tracks="biomass")
-            indices.append(replace(index, converged=name not in failed))
+            frame = frame.assign(se_log=errors.get(name, np.nan), converged=name not in failed)
+            indices.append(build_index(frame, name=str(name), tracks="biomass"))
     if not indices:
         raise table.error("the table has no values", remedy="Check the file.")
     return indices

@@ -1,44 +1,47 @@
 """The Lowestoft (CEFAS) tuning file, in the form that both FLCore and SAM read."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from cpue_common.errors import InputError, listing, warn
-from cpue_common.language import say
-from indices.build import LAST_YEAR, build_index
-from indices.convergence import NOT_CONVERGED
-from indices.formats.series import Export, Series, ascii_name, number, series_of
-from indices.formats.text import Word, read_lines, words
-from indices.index import Index
-from indices.reference import distinct
+from cpue_common.findings import Finding
+from indices.build import LAST_YEAR
+from indices.formats.series import Export, Series, ascii_names, number, series_of
+from indices.formats.text import Word, named_apart, read_lines, words
+from indices.index import Index, build_index
+from indices.tabular.convergence import NOT_CONVERGED
 
 _BIOMASS = -1
 _OLDEST = 200
+#: SAM's `keyBiomassTreat` for a fleet of ages -1 -1. It is 0 by default.
+_SAM_KEYS = {"ssb": 0, "biomass": 5, "numbers": 6}
 
 
 def write(export: Export) -> dict[str, bytes]:
     fleets = [fleet for index in export.indices for fleet in _fleets(index, export)]
-    names = distinct([ascii_name(name) for name, _ in fleets])
-    title = re.sub(r"[^A-Za-z0-9@_.,:() -]+", "_", export.title)
-    if failed := [
-        n for n, (_, own) in zip(names, fleets, strict=True) if not own[0].index.converged
-    ]:
-        title += f"; {NOT_CONVERGED}: {' '.join(failed)}"
-    lines = [f"Indices {title}", str(100 + len(fleets))]
-    for name, (_, columns) in zip(names, fleets, strict=True):
+    lines, flags = [], defaultdict(list)
+    for name, (_, columns) in zip(ascii_names([name for name, _ in fleets]), fleets, strict=True):
         values = pd.concat([series.table["value"] for series in columns], axis=1)
-        ages, timing = _age_range(columns), number(columns[0].timing)
+        ages, timing = _age_range(name, columns), number(columns[0].timing)
         if len(values) == 1 and len(columns) > 1:
             # SAM cannot read a fleet of one year and several ages.
             values = values.reindex([values.index[0] - 1, values.index[0]])
-        lines += [name, f"{values.index[0]} {values.index[-1]}", f"1 1 {timing} {timing}", ages]
+        lines += [name, f"{values.index[0]} {values.index[-1]}", f"1 1 {timing} {timing}"]
+        lines.append(f"{ages[0]} {ages[1]}")
         lines += [" ".join(["1", *map(number, row)]) for row in values.to_numpy()]
-    return {"": "\n".join([*lines, ""]).encode("ascii")}
+        if tracks := columns[0].index.description.tracks:
+            flags[f"tracks={tracks}"].append(name)
+        if not columns[0].index.converged:
+            flags[NOT_CONVERGED].append(name)
+    # The title is the only line that every reader lets hold free text.
+    title = "Indices " + re.sub(r"[^A-Za-z0-9@_.,:() -]+", "_", export.title)
+    title += "".join(f"; {flag}: {' '.join(names)}" for flag, names in flags.items())
+    return {"": "\n".join([title, str(100 + len(fleets)), *lines, ""]).encode("ascii")}
 
 
 def _fleets(index: Index, export: Export) -> list[tuple[str, list[Series]]]:
@@ -68,23 +71,19 @@ def _first_age(series: Series) -> int:
     return series.ages[0]
 
 
-def _age_range(columns: list[Series]) -> str:
-    first, index = columns[0], columns[0].index
-    if "age" in index.by:
-        return f"{_first_age(first)} {_first_age(columns[-1])}"
-    single = first.ages is not None and first.ages[0] == first.ages[1]
-    if single and index.description.tracks in (None, "numbers"):
-        return f"{_first_age(first)} {_first_age(first)}"
-    if index.description.tracks == "numbers" or first.ages:
-        warn(
-            say(
-                f"{first.name} is written with ages -1 -1, which mark a biomass index: "
-                "the format has no other place for a sum over ages.",
-                f"{first.name} は年齢 -1 -1（資源重量の指標）として出力した。"
-                "この形式は複数年齢の合計を他の方法で表せない。",
-            )
-        )
-    return f"{_BIOMASS} {_BIOMASS}"
+def _age_range(name: str, columns: list[Series]) -> tuple[int, int]:
+    first, stated = columns[0], columns[0].index.description.tracks
+    if "age" in first.index.by:
+        if first.tracks != "numbers":
+            warn(Finding("exchange.lowestoft.as_numbers", name=name))
+        return _first_age(first), _first_age(columns[-1])
+    if first.ages and first.ages[0] == first.ages[1] and stated in (None, "numbers"):
+        return first.ages[0], first.ages[0]
+    if first.ages:
+        warn(Finding("exchange.lowestoft.no_ages", name=name))
+    if key := _SAM_KEYS[first.tracks]:
+        warn(Finding("exchange.lowestoft.as_ssb", name=name, tracks=first.tracks, key=key))
+    return _BIOMASS, _BIOMASS
 
 
 def looks_like(lines: Sequence[str]) -> bool:
@@ -98,36 +97,28 @@ def looks_like(lines: Sequence[str]) -> bool:
     )
 
 
-def read(paths: Sequence[Path]) -> list[Index]:
-    return [index for path in paths for index in _read_file(path)]
-
-
-def _read_file(path: Path) -> list[Index]:
+def read(path: Path) -> list[Index]:
     texts = read_lines(path)
+    flags = re.findall(r"; (\w+=\w+): ([\w ]+)", texts[0])
     numbered = [(row, text) for row, text in enumerate(texts, 1) if row > 1]
     lines = [(text, words(re.sub(r",+(\s|$)", " ", text), path, row)) for row, text in numbered]
     lines = [(text, fields) for text, fields in lines if fields]
     if len(lines) < 2:
         raise InputError("no fleets", file=path, remedy="Check that it is a Lowestoft tuning file.")
     stated = lines[0][1][0].whole("100 plus the number of fleets", 100, 999) - 100
-    fleets, place, failed = [], 1, texts[0].partition(f"{NOT_CONVERGED}:")[2].split()
+    fleets, place = [], 1
     while place < len(lines):
         name = " ".join(lines[place][0].split()).rstrip(",")
-        index, used = _fleet(name, [fields for _, fields in lines[place:]])
-        fleets.append(replace(index, converged=name not in failed))
+        its_flags = [flag for flag, names in flags if name in names.split()]
+        index, used = _fleet(name, [fields for _, fields in lines[place:]], its_flags)
+        fleets.append(index)
         place += used
     if stated != len(fleets):
-        warn(
-            say(
-                f"{path.name} announces {stated} fleets and holds {len(fleets)}; all were read.",
-                f"{path.name} の船団数は {stated} とあるが実際は {len(fleets)}。すべて読み込んだ。",
-            )
-        )
-    names = distinct([index.description.name or "" for index in fleets])
-    return [index.describe(name=name) for index, name in zip(fleets, names, strict=True)]
+        warn(Finding("exchange.lowestoft.count", file=path.name, stated=stated, found=len(fleets)))
+    return named_apart(fleets)
 
 
-def _fleet(name: str, lines: list[list[Word]]) -> tuple[Index, int]:
+def _fleet(name: str, lines: list[list[Word]], flags: list[str]) -> tuple[Index, int]:
     """The fleet that starts at the first line, and how many lines it takes."""
     start = lines[0][0]
     if len(lines[0]) > 1 and all(word.is_number or word.text == "NA" for word in lines[0]):
@@ -151,14 +142,17 @@ def _fleet(name: str, lines: list[list[Word]]) -> tuple[Index, int]:
     values = np.array([_row(fields, len(ages)) for fields in rows])
     frame = pd.DataFrame(
         {"year": np.repeat(years, len(ages)), "age": np.tile(ages, len(years))}
-    ).assign(value=values.ravel())
-    by, tracks = ([], "biomass") if youngest == _BIOMASS else (["age"], "numbers")
-    span = (youngest, oldest) if by else None
+    ).assign(value=values.ravel(), converged=NOT_CONVERGED not in flags)
+    stated = next((tracks for tracks in _SAM_KEYS if f"tracks={tracks}" in flags), None)
+    by, span, tracks, guesses = ["age"], (youngest, oldest), "numbers", []
+    if youngest == _BIOMASS:
+        guess = Finding("exchange.lowestoft.tracks", name=name, settled_by="tracks")
+        by, tracks, guesses = [], "biomass", [] if stated else [guess]
+    described = {"tracks": stated or tracks, "timing": sum(times) / 2, "ages": span if by else None}
     try:
-        index = build_index(frame, by, name=name, tracks=tracks, timing=sum(times) / 2, ages=span)
+        return build_index(frame, by, (), guesses, name=name, **described), 4 + len(years)
     except InputError as error:
         raise start.error(error.cause, error.remedy or "") from None
-    return index, 4 + len(years)
 
 
 def _row(fields: list[Word], ages: int) -> list[float]:

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from cpue_common.errors import InputError, listing, warn
-from cpue_common.language import say
-from indices.formats.options import ExportSettings
+from cpue_common.findings import Finding
+from indices.formats.settings import ExportSettings
 from indices.index import Index
 from indices.reference import distinct
 
@@ -39,16 +39,23 @@ class Series:
     timing: float
     #: First and last age; the last is None for a plus group.
     ages: tuple[int, int | None] | None
+    tracks: str
 
     @property
     def observed(self) -> pd.DataFrame:
         return self.table[self.table["value"].notna()]
+
+    def require_errors(self, format: str) -> None:
+        if lacking := listing(self.observed.index[self.observed["se_log"].isna()]):
+            cause = f"{self.name} has no SE for {lacking}, and {format} needs one"
+            raise InputError(cause, remedy="Give one for such years with --se-log.")
 
 
 def series_of(index: Index, settings: ExportSettings) -> list[Series]:
     """One series for the index, or for each of its groups."""
     frame, described, groups = index.to_frame(), index.description, index.group_labels()
     timing = next(t for t in (settings.timing, described.timing, MID_YEAR) if t is not None)
+    tracks = described.tracks or ("numbers" if "age" in index.by else "biomass")
     found = []
     for rows in index.group_rows():
         part = frame.iloc[rows].set_index("year")
@@ -56,32 +63,23 @@ def series_of(index: Index, settings: ExportSettings) -> list[Series]:
         name = "_".join(filter(None, [described.name or "index", group]))
         first, last = settings.years or (frame["year"].min(), frame["year"].max())
         table = pd.DataFrame({"value": part["value"], "se_log": part["relative_se_log"]})
-        if outside := listing(y for y in table["value"].dropna().index if not first <= y <= last):
-            warn(
-                say(
-                    f"{name}: {outside} left out, as outside {first}-{last}.",
-                    f"{name}: {outside} 年は {first}～{last} 年の範囲外のため除外した。",
-                )
-            )
+        if outside := [year for year in table["value"].dropna().index if not first <= year <= last]:
+            warn(Finding("exchange.outside", name=name, years=outside, first=first, last=last))
         table = _without_zeros(table.reindex(range(first, last + 1)), name, settings)
         table["se_log"] = table["se_log"].where(table["se_log"] > 0, settings.se_log or np.nan)
         table["se_log"] = table["se_log"].where(table["value"].notna())
         ages = _ages(part["age"].iloc[0]) if "age" in index.by else described.ages
-        found.append(Series(name, index, table, timing, ages))
+        found.append(Series(name, index, table, timing, ages, tracks))
     if all(series.observed.empty for series in found):
         cause = f"{described.name or 'the index'} has no value to export"
         raise InputError(cause, remedy="Check the years.")
     return found
 
 
-def all_series(export: Export, *, need_errors: bool = False) -> list[Series]:
-    """The series that have values, under names that R and the other readers keep apart."""
+def all_series(export: Export, *taken: str) -> list[Series]:
+    """The series that have values, under their `ascii_names`."""
     found = [s for i in export.indices for s in series_of(i, export.settings) if len(s.observed)]
-    for series in found if need_errors else ():
-        if lacking := listing(series.observed.index[series.observed["se_log"].isna()]):
-            cause = f"{series.name} has no SE for {lacking}, and {export.settings.format} needs one"
-            raise InputError(cause, remedy="Give one for such years with --se-log.")
-    names = distinct([series.name for series in found])
+    names = ascii_names([series.name for series in found], *taken)
     return [replace(series, name=name) for series, name in zip(found, names, strict=True)]
 
 
@@ -91,11 +89,23 @@ def readable(name: str) -> str:
     return f"index_{name}" if missing else name
 
 
-def ascii_name(name: str) -> str:
-    """ASCII letters, digits and underscores, starting with a letter."""
-    folded = unicodedata.normalize("NFKC", name).replace("+", "plus")
-    plain = re.sub(r"[^A-Za-z0-9]+", "_", folded).strip("_")
-    return readable(plain) if plain[:1].isalpha() else f"index_{plain}".rstrip("_")
+def ascii_names(names: Sequence[str], *taken: str) -> list[str]:
+    """Names that R and the other readers keep apart: ASCII, and starting with a letter."""
+    folded = (unicodedata.normalize("NFKC", name).replace("+", "plus") for name in names)
+    plain = [re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_") for name in folded]
+    plain = [
+        readable(name) if name[:1].isalpha() else f"index_{name}".rstrip("_") for name in plain
+    ]
+    written = distinct([*taken, *plain])[len(taken) :]
+    if written != plain:
+        pairs = [f"'{name}' -> {new}" for name, new in zip(names, written, strict=True)]
+        warn(Finding("exchange.numbered", names=pairs))
+    return written
+
+
+def warn_unless_biomass(found: Sequence[Series], tool: str) -> None:
+    if names := [series.name for series in found if series.tracks != "biomass" or series.ages]:
+        warn(Finding("exchange.not_biomass", names=names, tool=tool))
 
 
 def number(value: float) -> str:
@@ -104,21 +114,16 @@ def number(value: float) -> str:
 
 
 def _without_zeros(table: pd.DataFrame, name: str, settings: ExportSettings) -> pd.DataFrame:
-    zeros = listing(table.index[table["value"] <= 0])
+    zeros = table.index[table["value"] <= 0].tolist()
     if settings.zeros == "keep" and settings.format == "lowestoft":
         return table
     if zeros and settings.zeros != "drop":
         remedy = "Correct it, or write those years as missing with --zeros drop."
         remedy += " --zeros keep writes the zeros." * (settings.format == "lowestoft")
-        cause = f"{name} is zero in {zeros}, and the assessment takes its logarithm"
+        cause = f"{name} is zero in {listing(zeros)}, and the assessment takes its logarithm"
         raise InputError(cause, remedy=remedy)
     if zeros:
-        warn(
-            say(
-                f"{name}: zero in {zeros}, written as missing.",
-                f"{name}: {zeros} 年はゼロのため欠測とした。",
-            )
-        )
+        warn(Finding("exchange.zeros", name=name, years=zeros))
     return table.assign(value=table["value"].where(table["value"] > 0))
 
 

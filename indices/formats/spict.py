@@ -3,56 +3,46 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cpue_common.errors import InputError, listing, warn
+from cpue_common.errors import warn
 from cpue_common.files import csv_bytes
-from cpue_common.language import say
+from cpue_common.findings import Finding
 from cpue_common.tables import Table, find_column, load_table
-from indices.build import build_index
-from indices.convergence import converged_rows, with_flags
-from indices.formats.series import Export, all_series, ascii_name
-from indices.index import Index
-from indices.reference import distinct
-from indices.tabular import indices_in
+from indices.formats.series import Export, all_series, warn_unless_biomass
+from indices.formats.writing import beside
+from indices.index import Index, build_index, error_factors, indices_in
+from indices.tabular.convergence import converged_rows, with_flags
+from indices.tabular.headings import ERROR_FACTOR
 
 COMPANION = "_fleets"
 _CATCH, _EFFORT = 1, 999
-_COLUMNS = ["time_start", "time_end", "fleet", "obs", "stdevfac"]
+_COLUMNS = ["time_start", "time_end", "fleet", "obs", ERROR_FACTOR]
 _END_OF_YEAR = 0.9999
 
 
 def write(export: Export) -> dict[str, bytes]:
     found, parts, fleets = all_series(export), [], []
+    warn_unless_biomass(found, "spict")
     if export.catch is not None:
         catch = export.catch[export.catch > 0]
-        if dropped := listing(export.catch.index.difference(catch.index)):
-            warn(
-                say(
-                    f"The catch of {dropped} is zero or missing, and is left out.",
-                    f"{dropped} 年の漁獲量はゼロまたは欠測のため除外した。",
-                )
-            )
+        if dropped := export.catch.index.difference(catch.index).tolist():
+            warn(Finding("exchange.spict.no_catch", years=dropped))
         parts.append((catch.index, catch.index + 1, _CATCH, catch.to_numpy(), 1.0))
-    names = distinct([ascii_name(series.name) for series in found])
-    for fleet, (name, series) in enumerate(zip(names, found, strict=True), _CATCH + 1):
-        if series.index.description.tracks == "numbers" or "age" in series.index.by:
-            warn(
-                say(
-                    f"{series.name} follows numbers, and spict expects exploitable biomass.",
-                    f"{series.name} は尾数の指標だが、spict は漁獲対象の資源重量を想定している。",
-                )
-            )
-        errors = series.observed["se_log"]
-        if errors.isna().any() and errors.notna().any():
-            cause = f"{series.name} has no SE for {listing(errors.index[errors.isna()])}"
-            raise InputError(cause, remedy="Give one for such years with --se-log.")
+    for fleet, series in enumerate(found, _CATCH + 1):
+        errors, index = series.observed["se_log"], series.index
+        if errors.notna().any():
+            series.require_errors("spict")
+            factors = errors / errors.mean()
+        else:
+            given = pd.Series(error_factors(index), index.table["year"]).dropna()
+            factors = given.reindex(errors.index, fill_value=given.mean() if len(given) else 1.0)
         time = errors.index + min(series.timing, _END_OF_YEAR)
-        factors = (errors / errors.mean()).fillna(1.0).to_numpy()
-        parts.append((time, time, fleet, series.observed["value"].to_numpy(), factors))
-        fleets.append((fleet, name, errors.mean()))
+        parts.append((time, time, fleet, series.observed["value"].to_numpy(), factors.to_numpy()))
+        fleets.append((fleet, series.name, errors.mean()))
     table = pd.concat(pd.DataFrame(dict(zip(_COLUMNS, part, strict=True))) for part in parts)
     companion = pd.DataFrame(fleets, columns=["fleet", "index", "mean_se_log"])
     companion = with_flags(companion, [series.index.converged for series in found])
@@ -63,44 +53,57 @@ def is_long(table: Table) -> bool:
     return all(find_column(table.frame.columns, name) is not None for name in _COLUMNS[:4])
 
 
-def read(paths: Sequence[Path]) -> list[Index]:
+def _rows(table: Table) -> pd.DataFrame:
+    present = [name for name in _COLUMNS if find_column(table.frame.columns, name) is not None]
+    rows = pd.DataFrame({name: table.numbers(name) for name in present}, table.frame.index)
+    if (blank := ~np.isfinite(rows[_COLUMNS[:3]]).all(axis="columns")).any():
+        raise table.error("no time or no fleet", row=blank.idxmax(), remedy="Fill it in.")
+    return rows.reindex(columns=_COLUMNS, fill_value=1.0).assign(
+        obs=rows["obs"].mask(rows["obs"] < 0)
+    )
+
+
+def yearly_catch(table: Table) -> Table:
+    """The long table's catches as `year` and `catch`, summed over seasons; any other as it is."""
+    if not is_long(table):
+        return table
+    rows = _rows(table)
+    catches = rows[rows["fleet"] == _CATCH]
+    if catches.empty:
+        raise table.error("no catch", remedy=f"Catches are the rows of fleet {_CATCH}.")
+    year = np.floor(catches["time_start"])
+    covered = (catches["time_end"] - catches["time_start"]).groupby(year).transform("sum")
+    if (odd := (catches["time_end"] > year + 1.001) | ((covered - 1).abs() > 0.01)).any():
+        cause = f"the catches of {year[odd].iloc[0]:g} are not those of one whole year"
+        raise table.error(cause, row=odd.idxmax(), remedy="Give a table of year and catch.")
+    if (rows["fleet"] == _EFFORT).any() or catches[ERROR_FACTOR].nunique() > 1:
+        warn(Finding("exchange.spict.catch_alone"))
+    totals = catches["obs"].groupby(year).transform(lambda obs: obs.sum(skipna=False))
+    frame = pd.DataFrame({"year": year.astype(int), "catch": totals})
+    return replace(table, frame=frame.drop_duplicates("year"))
+
+
+def read(paths: Sequence[Path], **options: Any) -> list[Index]:
     """The long table with its companion, or a table of time, catch and indices."""
-    table = load_table(paths[0])
+    table, known, found = load_table(paths[0], **options), {}, []
     if not is_long(table):
         return indices_in(table)
-    companion = paths[1] if len(paths) > 1 else paths[0].with_stem(paths[0].stem + COMPANION)
-    known = {}
+    companion = paths[1] if len(paths) > 1 else beside(paths[0], COMPANION)
     if len(paths) > 1 or companion.is_file():
         fleets = load_table(companion)
         names, errors = fleets.frame[fleets.column("index")], fleets.numbers("mean_se_log")
         details = zip(names, errors, converged_rows(fleets), strict=True)
         known = dict(zip(fleets.numbers("fleet"), details, strict=True))
-    start, end, fleet, value = (table.numbers(name) for name in _COLUMNS[:4])
-    if (blank := ~np.isfinite([start, end, fleet]).all(axis=0)).any():
-        row = table.frame.index[np.argmax(blank)]
-        raise table.error("no time or no fleet", row=row, remedy="Fill it in.")
-    has_factors = find_column(table.frame.columns, "stdevfac") is not None
-    factors = table.numbers("stdevfac") if has_factors else np.ones(len(value))
-    time = start / 2 + end / 2
-    frame = pd.DataFrame({"year": np.floor(time), "part": time % 1, "factor": factors})
-    frame["value"] = np.where(value < 0, np.nan, value)
-    found = []
-    for number, rows in frame[(fleet > _CATCH) & (fleet < _EFFORT)].groupby(pd.Series(fleet)):
+    frame = _rows(table).rename(columns={"obs": "value"})
+    frame["year"], frame["part"] = divmod(frame["time_start"] / 2 + frame["time_end"] / 2, 1)
+    for number, rows in frame[frame["fleet"].between(_CATCH, _EFFORT, "neither")].groupby("fleet"):
         name, mean_se_log, converged = known.get(number, (f"fleet{number:g}", np.nan, True))
-        if np.isnan(mean_se_log) and rows["factor"].nunique() > 1:
-            warn(
-                say(
-                    f"{name}: stdevfac is a factor on an unknown SD, so the index has no SEs.",
-                    f"{name}: stdevfac は未知の標準偏差に掛かる係数のため、標準誤差は付けない。",
-                )
-            )
-        rows = rows.assign(se_log=rows["factor"] * mean_se_log)
+        rows = rows.assign(se_log=rows[ERROR_FACTOR] * mean_se_log, converged=converged)
         seasonal = rows["year"].duplicated().any()
-        for part, own in rows.groupby(rows["part"].round(6)) if seasonal else [(0, rows)]:
+        for part, season in rows.groupby(rows["part"].round(6)) if seasonal else [(0, rows)]:
             label = f"{name}_{part:g}" if seasonal else str(name)
-            timing = round(own["part"].mean(), 9)
-            index = build_index(own, name=label, timing=timing, tracks="biomass")
-            found.append(replace(index, converged=converged))
+            timing = round(season["part"].mean(), 9)
+            found.append(build_index(season, name=label, timing=timing, tracks="biomass"))
     if not found:
         raise table.error("no index", remedy="Indices are the rows of fleets 2 to 998.")
     return found

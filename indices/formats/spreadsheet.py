@@ -1,19 +1,16 @@
 """Our own long table, as CSV or as an Excel workbook: `index.csv` with names and descriptions."""
 
 import io
-from collections.abc import Sequence
 from datetime import datetime
-from pathlib import Path
 
 import pandas as pd
 
 from cpue_common.files import csv_bytes
-from cpue_common.tables import load_table
-from indices.convergence import CONVERGED
+from cpue_common.findings import Finding
 from indices.formats.series import Export, readable
-from indices.index import Index
 from indices.reference import distinct
-from indices.tabular import DESCRIPTION_COLUMNS, indices_in
+from indices.tabular.convergence import CONVERGED
+from indices.tabular.headings import DESCRIPTION_COLUMNS
 
 
 def long_table(export: Export) -> pd.DataFrame:
@@ -32,9 +29,10 @@ def long_table(export: Export) -> pd.DataFrame:
         if export.settings.zeros == "drop":
             zero = frame["value"] <= 0
             frame.loc[zero, "value":"relative_se_log"] = float("nan")
-            frame.loc[zero, "note"] = "zero left out"
+            frame.loc[zero, "note"] = str(Finding("exchange.note.zero", "note"))
         if not index.converged:  # release 03fabd9 goes by the note
-            frame["note"] = ("not converged. " + frame["note"].fillna("")).str.strip()
+            flag = Finding("exchange.note.not_converged", "note")
+            frame["note"] = (f"{flag} " + frame["note"].fillna("")).str.strip()
         known = {k: described[k] for k in DESCRIPTION_COLUMNS if described[k] is not None}
         frame = frame.assign(**{key: value for key, value in known.items() if key not in index.by})
         frames.append(frame.astype(dict.fromkeys(index.by, object)).assign(index=name))
@@ -71,7 +69,3 @@ def write_xlsx(export: Export) -> dict[str, bytes]:
         sheet.freeze_panes(1, 0)
         sheet.autofit()
     return {"": stream.getvalue()}
-
-
-def read(paths: Sequence[Path]) -> list[Index]:
-    return [index for path in paths for index in indices_in(load_table(path))]

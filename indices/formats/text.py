@@ -6,8 +6,11 @@ import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
-from cpue_common.errors import InputError
+from cpue_common.errors import InputError, warn
+from cpue_common.findings import Finding
 from cpue_common.tables.encoding import decode_text
+from indices.index import Index
+from indices.reference import distinct
 
 MOST_BYTES = 50_000_000
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([ed][+-]?[0-9]+)?", re.IGNORECASE)
@@ -60,3 +63,11 @@ def words(line: str, file: Path, row: int) -> list[Word]:
     """The fields before any comment."""
     content = unicodedata.normalize("NFKC", line).partition("#")[0]
     return [Word(text, file, row) for text in content.split()]
+
+
+def named_apart(found: list[Index]) -> list[Index]:
+    """These layouts tell fleets apart by their place, so a name can come twice."""
+    given = [index.description.name or "" for index in found]
+    if (names := distinct(given)) != given:
+        warn(Finding("exchange.same_name", names=[name for name in names if name not in given]))
+    return [index.describe(name=name) for index, name in zip(found, names, strict=True)]

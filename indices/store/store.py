@@ -17,9 +17,9 @@ from cpue_common.language import say
 from cpue_common.software import software_versions
 from indices.index import Index
 from indices.index_files import FORMAT, index_files, text_hash
+from indices.loading import Source, choose, load
 from indices.provenance import PROVENANCE, Provenance
-from indices.reference import LATEST, checked_label, checked_name, split_reference
-from indices.sources import Source, read_index
+from indices.reference import LATEST, checked_label, checked_name, split_reference, with_latest
 from indices.store import audit
 from indices.store.disk import Disk
 from indices.store.history import CONTESTED, Event, current_labels, now, published
@@ -57,7 +57,9 @@ class Store:
 
         Content that the name already holds makes no new version: that version is returned.
         """
-        made = source if isinstance(source, MadeIndex) else read_index(source, self.folder)
+        if split_reference(source := with_latest(source, self.folder)):
+            source = self.version(str(source))
+        made = source if isinstance(source, MadeIndex) else choose(load(source), None)
         if made.index is None:
             raise InputError("this run made no index", remedy="Its study needs a [model].")
         name = checked_name(name or made.index.description.name or "")
@@ -194,6 +196,9 @@ class Store:
         ]
         columns = ["version", "published", "years", "labels", "converged", "message"]
         return pd.DataFrame(rows, columns=columns)
+
+    def __fspath__(self) -> str:
+        return str(self.folder)
 
     def __repr__(self) -> str:
         return f"Store({str(self.folder)!r})"

@@ -8,7 +8,7 @@ import pytest
 
 import indices
 from cpue_common import wording
-from cpue_common.errors import InputError
+from cpue_common.errors import CpueWarning, InputError
 from cpue_common.findings import Finding
 from cpue_common.language import use_language
 from indices import Index, Store, export_indices, import_indices
@@ -58,6 +58,11 @@ def test_findings_come_back_from_a_run_and_the_store_in_the_readers_language(
     with use_language("ja"):
         (found,) = indices.read("a@1", tmp_path / "store").findings
     assert (found, str(found)) == (wide, "2001, 2002 年に 0.50。depth を参照。")
+
+
+def test_an_export_repeats_the_findings_that_it_cannot_hold(fitted, wide):
+    with pytest.warns(CpueWarning, match="pass it on: 0.50 in 2001, 2002"):
+        export_indices(replace(fitted(), findings=(wide,)), "csv")
 
 
 @pytest.mark.parametrize(

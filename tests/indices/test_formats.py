@@ -13,6 +13,8 @@ from cpue_common.errors import CpueWarning, InputError
 from indices import Index, export_indices, import_indices
 from indices.sources import read_index
 
+pytestmark = pytest.mark.filterwarnings("ignore::cpue_common.errors.CpueWarning")
+
 FORMATS = ["csv", "xlsx", "ss3", "lowestoft", "frasyr", "spict", "jabba"]
 
 
@@ -35,7 +37,6 @@ rows = st.dictionaries(
 )
 
 
-@pytest.mark.filterwarnings("ignore::cpue_common.errors.CpueWarning")
 @pytest.mark.parametrize("format", FORMATS)
 @settings(max_examples=8)
 @given(
@@ -76,12 +77,12 @@ def test_an_index_by_age_round_trips_without_naming_the_format(tmp_path, fitted,
 
 
 def test_ss3_rows_and_block(gappy, make):
-    rows = "2001 4 1 1.2 0.1\n2002 4 1 3e-09 0.2\n2004 4 1 0.8 0.3\n"
+    rows = "2001 1004 1 1.2 0.1\n2002 1004 1 3e-09 0.2\n2004 1004 1 0.8 0.3\n"
     assert exported(gappy, "ss3") == [rows]
     other = make([5], name="egg", tracks="ssb", timing=1)
     (block,) = exported([other, gappy], "ss3", fleets=[3, 1], total_fleets=3, se_log=0.4)
     lines = [line.partition("#")[0].strip() for line in block.splitlines() if line[0] != "#"]
-    head = ["1 1 0 0", "2 1 0 0", "3 30 0 0", "2001 12.999 3 5 0.4"]
+    head = ["1 1 0 0", "2 1 0 0", "3 30 0 0", "2001 1012.999 3 5 0.4"]
     assert lines == [*head, *rows.splitlines(), "-9999 1 1 1 1"]
 
 

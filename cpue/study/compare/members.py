@@ -21,7 +21,7 @@ from indices.index_files import VALUES
 from indices.provenance import Provenance
 from indices.reference import distinct, split_reference
 from indices.sources import Source, StoreFolder, read_indices, with_latest
-from indices.tabular import column_for, plain_name
+from indices.tabular.headings import column_for, plain_name
 
 TIMESERIES = "timeseries.csv"
 QUANTITIES = ("biomass", "ssb", "recruitment", "f", "b_bmsy", "f_fmsy", "catch")

@@ -21,7 +21,7 @@ from indices.comparison.report import column_labels
 from indices.index import Description, Index
 from indices.sources import read_index
 from indices.store import Store
-from indices.tabular import column_for
+from indices.tabular.headings import column_for
 
 
 def run(study: Study, earlier: Mapping[str, Outcome]) -> Outcome:

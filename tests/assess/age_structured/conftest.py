@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import assess
-from indices.build import build_index
+from indices.index import build_index
 
 
 @dataclass

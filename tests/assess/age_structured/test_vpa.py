@@ -14,7 +14,7 @@ import assess
 from assess.vpa.refits import peel
 from cpue_common.errors import CpueWarning, InputError
 from cpue_common.retrospective import retrospective
-from indices.build import build_index
+from indices.index import build_index
 
 quiet = pytest.mark.filterwarnings("ignore::cpue_common.errors.CpueWarning")
 EQUATION = {False: "pope", True: "baranov"}

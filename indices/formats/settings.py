@@ -1,4 +1,4 @@
-"""What an export or an import must be told, because an index or a file does not say."""
+"""What an export must be told, because an index does not say."""
 
 from typing import Annotated, Literal
 
@@ -7,6 +7,16 @@ from pydantic import Field
 from cpue_common.settings import OneOrMore, Settings, StudyPath
 
 Format = Literal["csv", "xlsx", "ss3", "lowestoft", "frasyr", "spict", "jabba"]
+#: The main file's name, where a folder is given.
+FILE_NAMES = {
+    "csv": "indices.csv",
+    "xlsx": "indices.xlsx",
+    "ss3": "indices.ss",
+    "lowestoft": "survey.dat",
+    "frasyr": "index.csv",
+    "spict": "spict.csv",
+    "jabba": "cpue.csv",
+}
 
 
 class ExportSettings(Settings):
@@ -15,7 +25,7 @@ class ExportSettings(Settings):
     years: tuple[int, int] | None = None
     """First and last year. For frasyr and JABBA these must be the catch table's."""
     catch: StudyPath | None = None
-    """The assessment's catch table. Its years are used; spict and JABBA also get its catches."""
+    """The catch table: frasyr and JABBA take its years, and spict and JABBA its catches."""
     timing: float | None = Field(None, ge=0, le=1)
     """Fraction of the year, in place of what each index records. Mid-year where it has none."""
     se_log: float | None = Field(None, gt=0)

@@ -5,6 +5,7 @@ import re
 import pandas as pd
 
 from cpue_common.tables import Table, find_column, fold_name
+from indices.tabular.headings import column_for
 
 CONVERGED = "converged"
 #: The same in a comment or a title, where a layout has no columns.
@@ -28,7 +29,7 @@ def converged_rows(table: Table) -> pd.Series:
 
 def _as_03fabd9_noted(table: Table) -> pd.Series:
     """That release had no column: it said so in each year's note, in one of several wordings."""
-    notes = table.frame.get(find_column(table.frame.columns, "note"), [""] * len(table.frame))
+    notes = table.frame.get(column_for(table, "note"), [""] * len(table.frame))
     found = [_NOTES_OF_03FABD9.search(str(note)) is None for note in notes]
     return pd.Series(found, table.frame.index, dtype=bool)
 

@@ -1,0 +1,1 @@
+"""Indices in tables as people lay them out."""
