@@ -133,12 +133,12 @@ def splice(
     both = both.drop(columns=STATED_ERRORS, errors="ignore")
     years, values = both["year"].to_numpy(np.int64), both["value"].to_numpy(float)
     groups = np.array([*index.group_labels(), *other.group_labels()])
-    own = np.arange(len(both)) < len(index.table)
+    in_base = np.arange(len(both)) < len(index.table)
     first, last = overlap or (years.min(), years.max())
     usable = (values > 0) & (years >= first) & (years <= last)
     jacobian, factors, kept = np.eye(len(both)), np.ones(len(both)), []
     for rows in index.group_rows():
-        theirs = np.flatnonzero(~own & (groups == groups[rows[0]]))
+        theirs = np.flatnonzero(~in_base & (groups == groups[rows[0]]))
         here, there = rows[usable[rows]], theirs[usable[theirs]]
         shared, ours, its = np.intersect1d(years[here], years[there], return_indices=True)
         if not len(shared):
@@ -154,15 +154,18 @@ def splice(
         together = np.concatenate([rows[~np.isin(years[rows], years[borrowed])], borrowed])
         kept += list(together[np.argsort(years[together])])
     joint = np.zeros((len(both), len(both)))
-    joint[np.ix_(own, own)], joint[np.ix_(~own, ~own)] = index.covariance, other.covariance
+    joint[np.ix_(in_base, in_base)], joint[np.ix_(~in_base, ~in_base)] = (
+        index.covariance,
+        other.covariance,
+    )
     source = name or Finding("indices.another", "note")
     spliced = str(Finding("indices.spliced", "note", source=source))
     both = both.assign(
         value=values * factors,
-        nominal=both["nominal"].where(own),
-        note=both["note"].where(own | np.isnan(values), spliced),
+        nominal=both["nominal"].where(in_base),
+        note=both["note"].where(in_base | np.isnan(values), spliced),
     )
-    added = np.unique(years[kept][~own[kept]]).tolist() or ["-"]
+    added = np.unique(years[kept][~in_base[kept]]).tolist() or ["-"]
     step = Finding("indices.step.splice", "note", years=added, source=source, link=link)
     return both.iloc[kept].reset_index(drop=True), _propagate(jacobian[kept], joint), step
 

@@ -5,8 +5,8 @@ from matplotlib.figure import Figure
 
 from cpue_common.language import say
 from cpue_common.report.style import BLUE, VERMILION, styled
-from indices.comparison.plots import group_panels, shared_legend
 from indices.index import NORMAL_95, Index
+from indices.report.figures import group_panels, shared_legend
 
 
 @styled

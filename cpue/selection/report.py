@@ -132,7 +132,7 @@ def selection_blocks(selection: Selection, rivals: Sequence[Rival], index: Index
 
 def _draw(index: Index, rivals: Sequence[Rival]) -> "matplotlib.figure.Figure":
     from indices.comparison.comparison import compare
-    from indices.comparison.plots import plot_overlay
+    from indices.report.figures import plot_overlay
 
     prefix = {
         "presence": say("presence: ", "有漁確率: "),

@@ -147,7 +147,7 @@ def batch_report(batch: Batch) -> Report:
 
 
 def _plot(entries: list[Entry]) -> matplotlib.figure.Figure:
-    from indices.comparison.plots import plot_each
+    from indices.report.figures import plot_each
 
     flag = say(" (not converged)", "（未収束）")
     return plot_each({e.name + flag * (not e.converged): e.index for e in entries if e.index})

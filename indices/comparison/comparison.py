@@ -15,6 +15,7 @@ from indices.build import cv_from_se_log
 from indices.comparison.scale import by_year, common_scale, without_empty_group
 from indices.index import NORMAL_95, Index
 from indices.reference import distinct
+from indices.tabular.convergence import with_flags
 
 _FEWEST_PAIRS = 4
 
@@ -52,7 +53,8 @@ class Comparison(Summarised):
 
     def overlay(self) -> pd.DataFrame:
         """Every value, and the same on the common scale with its 95% limits."""
-        return without_empty_group(self.scaled.drop(columns=["row", "shared_years"]))
+        table = without_empty_group(self.scaled.drop(columns=["row", "shared_years"]))
+        return with_flags(table, [self.indices[name].converged for name in table["index"]])
 
     def ratios(self) -> pd.DataFrame:
         """Each index over the first of its group, on the common scale."""

@@ -1,4 +1,4 @@
-"""Checklists and model criteria side by side, the latter only where they can be compared."""
+"""Model criteria side by side, where they can be compared."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpue_common.language import say
+from cpue_common.findings import Finding
 from indices.provenance import Provenance
 
 _COUNTS = ("poisson", "negative-binomial")
@@ -19,9 +19,9 @@ def criteria_table(made: Mapping[str, Provenance]) -> pd.DataFrame:
     a probability. They are put on the response's own scale, so a logged response gains its
     Jacobian. Fits with the same `set` can be compared; other scores are left empty.
     """
-    fits = {name: own for name, own in made.items() if own.results.get("model")}
-    likelihoods = {name: _likelihood_key(own.results["model"]) for name, own in fits.items()}
-    validations = {name: _validation_key(own) for name, own in fits.items()}
+    fits = {name: fit for name, fit in made.items() if fit.results.get("model")}
+    likelihoods = {name: _likelihood_key(fit.results["model"]) for name, fit in fits.items()}
+    validations = {name: _validation_key(fit) for name, fit in fits.items()}
     densities = {
         name: (likelihoods[name], key, fits[name].results["validation"].get("impossible"))
         if key and likelihoods[name]
@@ -29,34 +29,23 @@ def criteria_table(made: Mapping[str, Provenance]) -> pd.DataFrame:
         for name, key in validations.items()
     }
     rows = []
-    for name, own in fits.items():
-        model = own.results["model"]
+    for name, fit in fits.items():
+        model = fit.results["model"]
         row = {"index": name, "family": model.get("family"), "n": model.get("n")}
         row |= {"set": _set_of(name, likelihoods), "aic": np.nan, "bic": np.nan}
         if row["set"]:
             jacobian = model["loglik_response"] - model["loglik"]
             row |= {key: model[key] - 2 * jacobian for key in ("aic", "bic")}
         row["rmse_set"] = _set_of(name, validations)
-        row["rmse"] = own.results["validation"]["rmse"] if row["rmse_set"] else np.nan
+        row["rmse"] = fit.results["validation"]["rmse"] if row["rmse_set"] else np.nan
         row["log_density"] = np.nan
         if _set_of(name, densities):
-            row["log_density"] = own.results["validation"].get("log_density")
-        rows.append(row | {"note": "" if row["set"] else _why_not(name, fits)})
-    columns = [
-        "index",
-        "family",
-        "n",
-        "set",
-        "aic",
-        "bic",
-        "rmse_set",
-        "rmse",
-        "log_density",
-        "note",
-    ]
-    table = pd.DataFrame(rows, columns=columns)
-    for place, key in ((5, "aic"), (7, "bic")):
-        table.insert(place, f"delta_{key}", table[key] - table.groupby("set")[key].transform("min"))
+            row["log_density"] = fit.results["validation"].get("log_density")
+        rows.append(row | {"note": "" if row["set"] else str(_why_not(name, fits))})
+    columns = "index family n set aic delta_aic bic delta_bic rmse_set rmse log_density note"
+    table = pd.DataFrame(rows, columns=columns.split())
+    for key in ("aic", "bic"):
+        table[f"delta_{key}"] = table[key] - table.groupby("set")[key].transform("min")
     return table
 
 
@@ -83,30 +72,17 @@ def _validation_key(made: Provenance) -> tuple[object, ...] | None:
 def _set_of(name: str, keys: Mapping[str, tuple[object, ...] | None]) -> str:
     listed = list(keys.values())
     shared = [key for key in dict.fromkeys(listed) if key is not None and listed.count(key) > 1]
-    own = keys[name]
-    return chr(ord("A") + shared.index(own)) if own is not None and own in shared else ""
+    return next((chr(ord("A") + at) for at, key in enumerate(shared) if key == keys[name]), "")
 
 
-def _why_not(name: str, fits: Mapping[str, Provenance]) -> str:
+def _why_not(name: str, fits: Mapping[str, Provenance]) -> Finding:
     models = {other: made.results["model"] for other, made in fits.items()}
-    own = models.pop(name)
-    if not own.get("converged"):
-        return say("did not converge", "未収束")
-    alike = [m for m in models.values() if m.get("response_hash", 0) == own.get("response_hash")]
+    this = models.pop(name)
+    if not this.get("converged"):
+        return Finding("indices.no_criteria.not_converged", "note")
+    alike = [m for m in models.values() if m.get("response_hash", 0) == this.get("response_hash")]
     if not alike:
-        return say("other rows or another response", "行または応答変数が異なる")
+        return Finding("indices.no_criteria.other_response", "note")
     if not any(model.get("converged") for model in alike):
-        return say("its like did not converge", "比較相手が未収束")
-    return say("another kind of likelihood", "尤度の種類が異なる")
-
-
-def checklist_table(made: Mapping[str, Provenance]) -> pd.DataFrame:
-    """A row for each check, and a column of verdicts for each index that has a checklist."""
-    titles: dict[str, str] = {}
-    verdicts = {}
-    for name, own in made.items():
-        if own.checklist:
-            verdicts[name] = {check["name"]: check["status"] for check in own.checklist}
-            titles |= {c["name"]: c["title"] for c in own.checklist if c["name"] not in titles}
-    rows = [[title, *(own.get(key) for own in verdicts.values())] for key, title in titles.items()]
-    return pd.DataFrame(rows, columns=["check" + "_" * ("check" in verdicts), *verdicts])
+        return Finding("indices.no_criteria.other_not_converged", "note")
+    return Finding("indices.no_criteria.other_likelihood", "note")

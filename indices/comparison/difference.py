@@ -14,6 +14,7 @@ from indices.loading import Source
 from indices.provenance import Provenance
 from indices.sources import StoreFolder, read_index
 from indices.store.store import MadeIndex
+from indices.tabular.convergence import with_flags
 
 _COLUMNS = "old_value new_value old_scaled new_scaled change old_se_log new_se_log"
 
@@ -72,7 +73,7 @@ def revised_values(old: Index, new: Index) -> pd.DataFrame:
     table["change"] = table["new_scaled"] / table["old_scaled"].where(table["old_scaled"] > 0) - 1
     table = table[[*keys, *_COLUMNS.split()]]
     table.columns = table.columns.str.replace("se_log", "relative_se_log")
-    return without_empty_group(table)
+    return with_flags(without_empty_group(table), [old.converged and new.converged] * len(table))
 
 
 def changes(old: Index, old_made: Provenance, new: Index, new_made: Provenance) -> pd.DataFrame:

@@ -45,9 +45,9 @@ def common_scale(indices: Mapping[str, Index]) -> pd.DataFrame:
     table = long_table(indices).assign(scaled=np.nan, shared_years=0)
     for _, rows in table.groupby("group", sort=False):
         for name, (divisor, count) in _divisors(by_year(rows)).items():
-            own = rows.index[rows["index"] == name]
-            table.loc[own, "scaled"] = table.loc[own, "value"] / (divisor or np.nan)
-            table.loc[own, "shared_years"] = count
+            series = rows.index[rows["index"] == name]
+            table.loc[series, "scaled"] = table.loc[series, "value"] / (divisor or np.nan)
+            table.loc[series, "shared_years"] = count
     with np.errstate(over="ignore"):
         spread = np.exp(NORMAL_95 * table["se_log"])
     return table.assign(lower=table["scaled"] / spread, upper=table["scaled"] * spread)

@@ -52,12 +52,12 @@ def _fleets(index: Index, export: Export) -> list[tuple[str, list[Series]]]:
     runs: dict[str, list[list[Series]]] = {}
     for series, rows in sorted(zip(found, index.group_rows(), strict=True), key=_youngest):
         others = [f"{name}{index.table[name].iloc[rows[0]]}" for name in index.by if name != "age"]
-        own = runs.setdefault("_".join([index.description.name or "index", *others]), [])
-        if own and _first_age(own[-1][-1]) + 1 == _first_age(series):
-            own[-1].append(series)
+        so_far = runs.setdefault("_".join([index.description.name or "index", *others]), [])
+        if so_far and _first_age(so_far[-1][-1]) + 1 == _first_age(series):
+            so_far[-1].append(series)
         else:
-            own.append([series])
-    return [(name, run) for name, own in runs.items() for run in own]
+            so_far.append([series])
+    return [(name, run) for name, so_far in runs.items() for run in so_far]
 
 
 def _youngest(pair: tuple[Series, object]) -> int:

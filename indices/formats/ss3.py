@@ -133,8 +133,8 @@ def read(path: Path) -> list[Index]:
     elif len(lines[0]) != 5:
         start, fleets = _skip_to_block(stream)
     for fleet_number, fleet in fleets.items():
-        own, units, error_type, _ = stream.take(4, "the table of fleets' units")
-        own.whole("the fleet number in the table of units", fleet_number, fleet_number)
+        stated, units, error_type, _ = stream.take(4, "the table of fleets' units")
+        stated.whole("the fleet number in the table of units", fleet_number, fleet_number)
         fleet.units, fleet.error_type = units.whole("units", 0, 99), error_type.number("errtype")
     flagged = {row for row, text in enumerate(texts, 1) if NOT_CONVERGED in text}
     _read_observations(stream, fleets, start, flagged)

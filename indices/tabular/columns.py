@@ -125,8 +125,8 @@ def _enclosed(
         return None
     numbers = {column: table.numbers(column) for column in values}
     distances = {
-        column: np.nanmean(np.abs(own - low / 2 - high / 2))
-        for column, own in numbers.items()
-        if ((low <= own) & (own <= high)).any() and not ((own < low) | (own > high)).any()
+        column: np.nanmean(np.abs(cells - low / 2 - high / 2))
+        for column, cells in numbers.items()
+        if ((low <= cells) & (cells <= high)).any() and not ((cells < low) | (cells > high)).any()
     }
     return min(distances, key=distances.__getitem__, default=None)

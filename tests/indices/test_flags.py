@@ -119,3 +119,9 @@ def test_convergence_survives_every_export_and_is_lowered_by_the_next(make, tmp_
         assert [index.converged for index in import_indices(given)] == [True, False]
     export_indices([good, replace(bad, converged=True)], format, tmp_path, **options)
     assert [index.converged for index in import_indices(files[0])] == [True, True]
+
+
+def test_a_comparison_and_a_difference_keep_the_flag_beside_the_numbers(make):
+    good, bad = make([1, 2], name="good"), replace(make([3, 4], name="bad"), converged=False)
+    assert list(indices.compare([good, bad]).overlay()["converged"]) == [True, True, False, False]
+    assert list(indices.diff(good, bad).values["converged"]) == [False, False]

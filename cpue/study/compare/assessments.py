@@ -14,7 +14,7 @@ from cpue_common.errors import listing
 from cpue_common.language import say
 from cpue_common.report import Block, Figure, Notice, Table
 from cpue_common.report.style import GREY, new_figure, series_style, styled, whole_years
-from indices.comparison.plots import shared_legend, unconverged_name
+from indices.report.figures import shared_legend, unconverged_name
 
 _MOST_BANDS = 4
 #: Two assessments of one stock that differ by more are probably in different units.

@@ -12,8 +12,8 @@ from cpue.study.compare.members import Member
 from cpue_common.language import say
 from cpue_common.report import Block, Notice, Section, Table
 from cpue_common.report.cells import format_value
-from indices.comparison import report
 from indices.comparison.comparison import Comparison, compare
+from indices.report import comparison as report
 
 
 @dataclass(frozen=True, eq=False, repr=False)

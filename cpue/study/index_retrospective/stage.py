@@ -14,10 +14,10 @@ from cpue_common.errors import InputError
 from cpue_common.language import say
 from cpue_common.report import Block, Figure, Notice, Section, Table
 from cpue_common.retrospective import RefitError, Retrospective, retrospective
-from indices.comparison.plots import group_title, plot_peels
-from indices.comparison.report import column_labels, with_group_titles
 from indices.comparison.scale import long_table, without_empty_group
 from indices.index import Index
+from indices.report.comparison import column_labels, with_group_titles
+from indices.report.figures import group_title, plot_peels
 
 #: An index is revised far less than an assessment, for which the usual limit is about 0.2.
 _NOTABLE_RHO = 0.1

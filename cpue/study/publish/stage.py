@@ -16,9 +16,9 @@ from cpue_common.language import say
 from cpue_common.report import Block, Facts, Figure, Paragraph, Section, Table
 from cpue_common.tables import load_table
 from indices.comparison.comparison import compare
-from indices.comparison.plots import plot_overlay
-from indices.comparison.report import column_labels
 from indices.index import Description, Index
+from indices.report.comparison import column_labels
+from indices.report.figures import plot_overlay
 from indices.sources import read_index
 from indices.store import Store
 from indices.tabular.headings import column_for

@@ -10,7 +10,7 @@ from matplotlib.ticker import PercentFormatter
 
 from cpue_common.language import say
 from cpue_common.report.style import BLACK, COLOURS, GREY, new_figure, styled
-from indices.comparison.plots import MOST_PANELS, group_panels, group_title, shared_legend
+from indices.report.figures import MOST_PANELS, group_panels, group_title, shared_legend
 
 _HATCHES = ("", "////", "", "....")
 

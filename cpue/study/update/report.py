@@ -12,8 +12,8 @@ from cpue_common.errors import listing
 from cpue_common.language import say
 from cpue_common.report import Block, Figure, Notice, Paragraph, Report, Section, Table
 from indices.comparison.comparison import compare
-from indices.comparison.plots import plot_overlay
-from indices.comparison.report import column_labels, with_group_titles
+from indices.report.comparison import column_labels, with_group_titles
+from indices.report.figures import plot_overlay
 
 RUN_FOLDER = "run"
 

@@ -1,4 +1,4 @@
-"""Figures of a comparison."""
+"""Figures of indices."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -59,10 +59,10 @@ def unconverged_name(name: str) -> str:
 
 
 def _series(rows: pd.DataFrame, names: Sequence[str]) -> Iterator[tuple[str, pd.DataFrame, dict]]:
-    for name, own in rows.groupby("index", sort=False):
+    for name, line in rows.groupby("index", sort=False):
         # A year with no row must break the line.
-        years = range(own["year"].min(), own["year"].max() + 1)
-        yield name, own.set_index("year").reindex(years), series_style(names.index(name))
+        years = range(line["year"].min(), line["year"].max() + 1)
+        yield name, line.set_index("year").reindex(years), series_style(names.index(name))
 
 
 @styled
@@ -70,12 +70,12 @@ def plot_overlay(comparison: Comparison) -> Figure:
     names = list(comparison.indices)
     figure, panels = group_panels(comparison.overlay())
     for panel, rows in panels:
-        for name, own, style in _series(rows, names):
+        for name, line, style in _series(rows, names):
             label = name if comparison.indices[name].converged else unconverged_name(name)
-            panel.plot(own.index, own["scaled"], label=label, **style)
+            panel.plot(line.index, line["scaled"], label=label, **style)
             if len(names) <= _MOST_BANDS:
-                limits = own["lower"], own["upper"]
-                panel.fill_between(own.index, *limits, color=style["color"], alpha=0.12, lw=0)
+                limits = line["lower"], line["upper"]
+                panel.fill_between(line.index, *limits, color=style["color"], alpha=0.12, lw=0)
         highest = rows["scaled"].max()
         top = min(panel.get_ylim()[1], 2 * highest) if highest > 0 else 1
         panel.set_ylim(0, top)
@@ -89,8 +89,8 @@ def plot_ratios(comparison: Comparison) -> Figure:
     figure, panels = group_panels(comparison.ratios())
     for panel, rows in panels:
         panel.axhline(1, color=GREY, linewidth=0.8)
-        for name, own, style in _series(rows, list(comparison.indices)):
-            panel.plot(own.index, own["ratio"], label=f"{name} / {rows['base'].iloc[0]}", **style)
+        for name, line, style in _series(rows, list(comparison.indices)):
+            panel.plot(line.index, line["ratio"], label=f"{name} / {rows['base'].iloc[0]}", **style)
         low, high = panel.get_ylim()
         panel.set_ylim(min(low, 0.98), max(high, 1.02))
     figure.supylabel(say("Ratio", "比"))
@@ -104,8 +104,8 @@ def plot_cohorts(comparison: Comparison) -> Figure:
     parts = list(pairs.groupby(["group", "age"]))[:MOST_PANELS]
     figure, axes = new_figure(len(parts), columns=3, height=2.4)
     for panel, ((group, age), rows) in zip(axes, parts, strict=True):
-        for name, own in rows.groupby("index", sort=False):
-            logs = own[["log_value", "log_value_next"]].to_numpy()
+        for name, line in rows.groupby("index", sort=False):
+            logs = line[["log_value", "log_value_next"]].to_numpy()
             style: dict[str, Any] = series_style(names.index(name)) | {"linestyle": "none"}
             panel.plot(*np.transpose(logs - logs.mean(axis=0)), label=name, **style)
         panel.set_title(say(f"Age {age} to {age + 1}", f"{age} 歳→{age + 1} 歳") + f" {group}")
@@ -122,9 +122,11 @@ def plot_each(indices: Mapping[str, Index]) -> Figure:
     for panel, (name, index) in zip(axes, indices.items(), strict=True):
         table = common_scale({name: index})
         for group, rows in table.groupby("group", sort=False):
-            (line,) = panel.plot(rows["year"], rows["scaled"], marker=".", label=group_title(group))
+            (drawn,) = panel.plot(
+                rows["year"], rows["scaled"], marker=".", label=group_title(group)
+            )
             limits = rows["lower"], rows["upper"]
-            panel.fill_between(rows["year"], *limits, color=line.get_color(), alpha=0.15, lw=0)
+            panel.fill_between(rows["year"], *limits, color=drawn.get_color(), alpha=0.15, lw=0)
         panel.set_title(name)
         panel.set_ylim(0, min(panel.get_ylim()[1], 2 * np.nanmax([*table["scaled"], 0.5])))
         if 1 < table["group"].nunique() <= _MOST_GROUPS_NAMED:
@@ -139,11 +141,11 @@ def plot_peels(series: pd.DataFrame) -> Figure:
     """`series` has `peel`, `group`, `year` and `value`; peel 0 is the full index."""
     figure, panels = group_panels(series)
     for panel, rows in panels:
-        for peel, own in rows.groupby("peel"):
-            last = own["year"].max()
+        for peel, line in rows.groupby("peel"):
+            last = line["year"].max()
             label = say(f"to {last}", f"{last} 年まで")
             look = series_style(peel - 1) if peel else _FULL
-            panel.plot(own["year"], own["value"], label=label, markevery=[-1], ms=5, **look)
+            panel.plot(line["year"], line["value"], label=label, markevery=[-1], ms=5, **look)
         panel.set_ylim(0, 1.08 * np.nanmax([*rows["value"], 1]))
     figure.supylabel(say("Index over its mean", "指標値（平均で割った値）"))
     shared_legend(figure)

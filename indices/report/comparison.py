@@ -9,10 +9,10 @@ import pandas as pd
 from cpue_common.errors import listing
 from cpue_common.language import say
 from cpue_common.report import Block, Figure, Notice, Section, Table
-from indices.comparison import plots
 from indices.comparison.comparison import Comparison
-from indices.comparison.criteria import checklist_table, criteria_table
+from indices.comparison.criteria import criteria_table
 from indices.provenance import Provenance
+from indices.report import figures
 
 
 def column_labels() -> dict[str, str]:
@@ -58,7 +58,7 @@ def column_labels() -> dict[str, str]:
 def with_group_titles(blocks: Iterable[Block]) -> list[Block]:
     """The blocks, with groups such as "age 2" in the reader's language on the page."""
     return [
-        replace(block, wording={"group": {g: plots.group_title(g) for g in block.frame["group"]}})
+        replace(block, wording={"group": {g: figures.group_title(g) for g in block.frame["group"]}})
         if isinstance(block, Table) and "group" in block.frame
         else block
         for block in blocks
@@ -84,7 +84,7 @@ def _zero_notices(comparison: Comparison) -> list[Block]:
 def overview_blocks(comparison: Comparison) -> list[Block]:
     summary, years = comparison.summary(), comparison.recent_years
     blocks: list[Block] = []
-    if failed := listing(name for name, own in comparison.indices.items() if not own.converged):
+    if failed := listing(name for name, index in comparison.indices.items() if not index.converged):
         text = say(f"Did not converge: {failed}.", f"収束していない指標値: {failed}。")
         blocks.append(Notice(text))
     overlay = say(
@@ -102,7 +102,7 @@ def overview_blocks(comparison: Comparison) -> list[Block]:
     percent = dict.fromkeys(["trend", "trend_lower", "trend_upper"], "+.1%")
     blocks += [
         *_zero_notices(comparison),
-        Figure("comparison_overlay", overlay, partial(plots.plot_overlay, comparison)),
+        Figure("comparison_overlay", overlay, partial(figures.plot_overlay, comparison)),
         Table("comparison", trends, summary, column_labels(), percent),
     ]
     return with_group_titles(blocks)
@@ -144,7 +144,7 @@ def _agreement(comparison: Comparison) -> list[Block]:
         labels[f"lag_{lag}"] = say("Lag ", "ラグ ") + (f"{lag:+}" if lag else "0")
     formats = {name: ".2f" for name in wide if name.startswith("lag_")}
     return [
-        Figure("comparison_ratios", ratio, partial(plots.plot_ratios, comparison)),
+        Figure("comparison_ratios", ratio, partial(figures.plot_ratios, comparison)),
         Table("comparison_correlations", lagged, wide, labels, formats),
         Table("comparison_ratios", say("The ratios.", "比の値。"), ratios, labels, most_rows=12),
     ]
@@ -164,21 +164,36 @@ def _cohorts(comparison: Comparison) -> list[Block]:
         "年級群に沿った、隣り合う年齢間の対数値の相関係数。",
     )
     return [
-        Figure("comparison_cohorts", caption, partial(plots.plot_cohorts, comparison)),
+        Figure("comparison_cohorts", caption, partial(figures.plot_cohorts, comparison)),
         Table("comparison_cohorts", numbers, table, column_labels(), {"correlation": ".2f"}),
     ]
 
 
 def _verdicts(made: Mapping[str, Provenance]) -> list[Block]:
     blocks: list[Block] = []
-    checklist, criteria = checklist_table(made), criteria_table(made)
-    if len(checklist):
-        words = {"pass": "合格", "warn": "注意", "fail": "不合格"}
-        verdicts = checklist.iloc[:, 1:].replace({k: say(k, word) for k, word in words.items()})
-        checklist = pd.concat([checklist.iloc[:, :1], verdicts], axis="columns")
-        caption = say("Each fit's checklist.", "各推定の点検結果。")
-        heading = {checklist.columns[0]: column_labels()["check"]}
-        blocks.append(Table("comparison_checklists", caption, checklist, heading))
+    criteria = criteria_table(made)
+    if checklists := {name: fit.checklist for name, fit in made.items() if fit.checklist}:
+        words = {
+            "pass": "合格",
+            "warn": "注意",
+            "fail": "不合格",
+            "not checked": "未点検",
+            "note": "備考",
+        }
+        titles: dict[str, str] = {}
+        verdicts: dict[str, dict[str, str]] = {name: {} for name in checklists}
+        for name, checks in checklists.items():
+            for check in checks:
+                titles.setdefault(check["name"], check["title"])
+                status = check["status"]
+                verdicts[name][check["name"]] = say(status, words.get(status, status))
+        first = "check" + "_" * ("check" in verdicts)
+        table = pd.DataFrame({first: titles} | verdicts, list(titles)).reset_index(drop=True)
+        caption, heading = (
+            say("Each fit's checklist.", "各推定の点検結果。"),
+            column_labels()["check"],
+        )
+        blocks.append(Table("comparison_checklists", caption, table, {first: heading}))
     if len(criteria) > 1:
         caption = say(
             "Criteria on the response's own scale, and cross-validation error. Compare them only "
