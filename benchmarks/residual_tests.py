@@ -140,7 +140,7 @@ def p_values(family, formula, draw, rng):
     """Of the whole model's residuals."""
     frame, eta = records(rng)
     model = cpue.fit(frame.assign(y=draw(rng, frame, eta)), formula, family)._model
-    settings = DiagnosticsSettings(simulations=20)
+    settings = DiagnosticsSettings.model_construct(simulations=1)  # no test here uses them
     residuals = residual_sets(views := LogbookViews(model, settings), settings, rng)[0]
     series = np.zeros(len(residuals.rows), dtype=int)
     tests = [*residuals.tests(), *correlation_tests(residuals, series, ROWS, rng)]

@@ -49,6 +49,9 @@ class Finding:
         passed = self.severity == "pass"
         return "" if passed else wording.text(self.kind, "remedy", self.language, self.facts)
 
+    def __hash__(self) -> int:
+        return hash((self.kind, self.severity))
+
     def __str__(self) -> str:
         return wording.sentences([self.reason, self.remedy], self.language)
 

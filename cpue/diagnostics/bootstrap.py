@@ -18,8 +18,8 @@ from cpue.model.model import Model
 from cpue.model.part import Part
 from cpue.model.terms.coding import RandomCoding
 from cpue.prepare.ledger import Logbook
-from cpue_common.errors import InputError, collect_warnings, listing, warn
-from cpue_common.language import say
+from cpue_common.errors import InputError, collect_warnings, warn
+from cpue_common.findings import Finding
 from cpue_common.parallel import parallel_map
 from cpue_common.summarised import Summarised
 from indices.index import Index
@@ -27,6 +27,8 @@ from indices.index import Index
 #: Replicates travel to a worker together, as the model travels with them.
 _BATCH = 10
 _LEAST_UNITS = 3
+#: Ratios to the delta method's errors: of the median year, either way round, and of any year.
+_WIDER, _NARROW_YEAR = 1.3, 0.6
 #: Refits a model of the same rows under one replicate's weights.
 Reweigh = Callable[[Model], Model]
 
@@ -65,6 +67,24 @@ class Bootstrap(Summarised):
         }
 
 
+def bootstrap_check(done: Bootstrap) -> Finding:
+    table = done.summary()
+    facts = {"units": _unit_names(done._settings), "ratio": (ratio := table["ratio"].median())}
+    if np.isnan(ratio):
+        return Finding("bootstrap.bootstrap.unchecked", "not checked")
+    if ratio > _WIDER:
+        return Finding("bootstrap.bootstrap.wider", **facts)
+    if ratio < 1 / _WIDER:
+        return Finding("bootstrap.bootstrap.narrower", **facts)
+    if years := table["year"][table["ratio"] < _NARROW_YEAR].unique().tolist():
+        return Finding("bootstrap.bootstrap.some_years", years=years, **facts)
+    return Finding("bootstrap.bootstrap.alike", "pass", **facts)
+
+
+def _unit_names(settings: BootstrapSettings) -> list[str] | Finding:
+    return list(settings.by) or Finding("bootstrap.record", "note")
+
+
 def bootstrap(
     model: Model, estimate: Estimate, settings: BootstrapSettings, seed: int
 ) -> Bootstrap:
@@ -92,7 +112,7 @@ def bootstrap_indices(
     seeds = np.random.SeedSequence([seed, 1981]).spawn(settings.replicates)
     batches = [seeds[start : start + _BATCH] for start in range(0, len(seeds), _BATCH)]
     work = functools.partial(_replicates, rebuild, ends[-1], units, sizes)
-    logs = np.vstack(parallel_map(work, batches, say("Bootstrap", "ブートストラップ")))
+    logs = np.vstack(parallel_map(work, batches, str(Finding("bootstrap.progress", "note"))))
     count = round(float(sizes.sum()))
     each = zip(indices, np.split(logs, ends[:-1], axis=1), strict=True)
     return [_with_covariance(index, own, settings, count) for index, own in each]
@@ -112,20 +132,11 @@ def _with_covariance(
         if len(logs) < settings.replicates / 2:
             cause = f"{failed} of {settings.replicates} bootstrap replicates failed"
             raise InputError(cause, remedy="Use a simpler model, or leave out [bootstrap].")
-        warn(
-            say(
-                f"{failed} of {settings.replicates} bootstrap replicates failed and were left out.",
-                f"ブートストラップ {settings.replicates} 回のうち {failed} 回は失敗し、除外した。",
-            )
-        )
+        warn(Finding("bootstrap.failed", failed=failed, replicates=settings.replicates))
     covariance = np.full((len(valid), len(valid)), np.nan)
     if valid.any():
         covariance[np.ix_(valid, valid)] = np.cov(logs[:, valid].T) * (count + 1) / (count - 1)
-    unit = ", ".join(settings.by) or say("record", "記録")
-    step = say(
-        f"The standard errors are from {len(logs)} bootstrap replicates by {unit}.",
-        f"標準誤差はブートストラップ（単位: {unit}、{len(logs)} 回）による。",
-    )
+    step = str(Finding("bootstrap.step", "note", count=len(logs), units=_unit_names(settings)))
     index = replace(delta, covariance=covariance, steps=(*delta.steps, step))
     return Bootstrap(index, logs, delta, settings, count)
 
@@ -190,13 +201,8 @@ def _require_units(
         cause = f"no year has {_LEAST_UNITS} different values of {unit} to resample"
         raise InputError(cause, remedy="Give bootstrap.by a smaller unit, such as the trip.")
     if (few := counts < _LEAST_UNITS).any():
-        listed = listing(sorted(map(level_name, labels[few])))
-        warn(
-            say(
-                f"The bootstrap's errors are too small in {listed}, with under three of {unit}.",
-                f"{listed} 年は {unit} が 3 未満のため、ブートストラップの誤差は過小である。",
-            )
-        )
+        thin = sorted(map(level_name, labels[few]))
+        warn(Finding("bootstrap.few_units", years=thin, units=_unit_names(settings)))
 
 
 def _replicates(

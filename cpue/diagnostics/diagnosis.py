@@ -1,6 +1,6 @@
 """Running every diagnostic. One that cannot be worked out is noted, and stops nothing."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
@@ -23,9 +23,10 @@ from cpue.index.builder import Estimate
 from cpue.model.arrays import Integers, combinations
 from cpue.model.model import Model
 from cpue.model.part import Part
+from cpue.model.terms.binning import LARGE
 from cpue.model.terms.coding import Coding
-from cpue_common.errors import InputError
-from cpue_common.language import say
+from cpue_common.errors import InputError, warn
+from cpue_common.findings import Finding
 from cpue_common.progress import step
 
 
@@ -34,10 +35,15 @@ class Diagnosis:
     settings: DiagnosticsSettings
     views: LogbookViews
     estimate: Estimate
+    #: What the study already does, so that no remedy advises it: the bootstrap's unit, a search.
+    resampled_by: Sequence[str] = ()
+    searched: bool = False
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     residuals: list[Residuals] = field(default_factory=list)
     patterns: list[Pattern] = field(default_factory=list)
     influences: list[influence.Influence] = field(default_factory=list)
+    #: For each aliased term, those that it is aliased with.
+    aliases: dict[str, list[str]] = field(default_factory=dict)
     #: The number of rows behind whatever was done on a sample.
     sampled: dict[str, int] = field(default_factory=dict)
     #: Why each diagnostic that is missing could not be worked out.
@@ -46,6 +52,16 @@ class Diagnosis:
     @property
     def model(self) -> Model:
         return self.views.model
+
+    def scope(self, part: str) -> str | None:
+        """The part, where a reader needs to be told it."""
+        return part if len(self.model.parts) > 1 else None
+
+    @property
+    def has_targeting(self) -> bool:
+        return bool(
+            steps.targeting_columns(self.model.logbook) & {*patterns.model_columns(self.model)}
+        )
 
     @property
     def targeting_change(self) -> float | None:
@@ -89,52 +105,84 @@ def diagnose(
     settings: DiagnosticsSettings,
     seed: int,
     least_vessels: int = 0,
+    *,
+    resampled_by: Sequence[str] = (),
+    searched: bool = False,
 ) -> Diagnosis:
     """`least_vessels` masks the cells that have fewer."""
     # Masking names the vessel, which rows that were summed over vessels no longer have.
     stated = settings.model_copy(update={"vessel": None}) if least_vessels else settings
     check_columns(model, stated)
-    found = Diagnosis(settings, LogbookViews(model, settings, least_vessels), estimate)
+    views = LogbookViews(model, settings, least_vessels)
+    found = Diagnosis(settings, views, estimate, resampled_by, searched)
     # A stream each, so that no diagnostic's draws depend on another's.
-    streams = np.random.default_rng([seed, 2012]).spawn(4)
-    with step(say("Checking the model", "モデルを診断中")):
+    seeds = np.random.SeedSequence([seed, 2012]).spawn(4)
+    streams = [np.random.default_rng(own) for own in seeds[1:]]
+    with step(str(Finding("diagnostics.progress.checking", "note"))):
         with found.attempt("coverage"):
             for name, table in coverage(found.views).items():
                 found.add(name, table)
         for part in model.parts:
-            _terms(found, part, streams[0])
+            _terms(found, part, seeds[0])
         with found.attempt("influence"):
             found.add("influence_by_year", influence.annual_table(found.influences))
             found.add("influence", influence.statistics(found.table("influence_by_year")))
         with found.attempt("residuals"):
-            found.residuals = residual_sets(found.views, settings, streams[1])
+            found.residuals = residual_sets(found.views, settings, streams[0])
         for residuals in found.residuals:
-            _residuals(found, residuals, streams[2])
+            _residuals(found, residuals, streams[1])
         with found.attempt("steps"):
-            refits = steps.Refits(model, estimate, settings.sample, streams[3])
+            refits = steps.Refits(found.views, estimate, settings.sample, streams[2])
             if refits.sampled:
                 found.sampled["refits"] = max(refits.sampled)
             indices, found.tables["steps"] = steps.steps(refits)
             indices.loc[indices["year"].isin(found.views.main.thin_years), "relative"] = np.nan
             found.tables["step_index"] = indices
             found.add("targeting_index", steps.without_targeting(refits))
+    for finding in () if found.failures else _unused_keys(found):
+        warn(finding)
     return found
 
 
-def _terms(found: Diagnosis, part: Part, rng: np.random.Generator) -> None:
+def _unused_keys(found: Diagnosis) -> Iterator[Finding]:
+    """A run's own study.toml states every default, so only other values count as asked for."""
+    settings, view = found.settings, found.views.main
+    asked = {key for key, value in settings if value != type(settings).model_fields[key].default}
+    if "enabled" in asked:
+        yield Finding("diagnostics.unused.enabled")
+    if "random_effects" in asked and not any(part.variances for part in found.model.parts):
+        yield Finding("diagnostics.unused.random_effects")
+    if "sample" in asked and not found.sampled and settings.sample <= LARGE:
+        yield Finding("diagnostics.unused.sample", most=LARGE)
+    if "cdi_plots" in asked and settings.cdi_plots and not found.influences:
+        yield Finding("diagnostics.unused.cdi_plots")
+    for key in sorted(asked & {"latitude", "longitude"}) if view.position is None else ():
+        yield Finding("diagnostics.unused.position", key=key)
+    used = {classes.name for classes, _ in patterns.covariates(found.model, view)}
+    for key, names in (("covariates", settings.covariates), ("area", [settings.area])):
+        columns = (str(view.logbook.column(name)) for name in names if name is not None)
+        if unused := [column for column in columns if column not in used]:
+            yield Finding("diagnostics.unused.columns", key=key, columns=unused)
+
+
+def _terms(found: Diagnosis, part: Part, seed: np.random.SeedSequence) -> None:
     if not part.design.rows:
         return
     aliased: dict[Coding, list[Coding]] = {}
-    with found.attempt("anova"):
+    with found.attempt("information"):
         information = Information(part)
         with found.attempt("gvif"):
             table, aliased = gvif(information)
             found.add("gvif", table)
-        found.add("anova", anova(information))
+            for coding, others in aliased.items():
+                known = found.aliases.setdefault(coding.term.label, [])
+                known += [other.term.label for other in others if other.term.label not in known]
+        with found.attempt("anova"):
+            found.add("anova", anova(information))
     with found.attempt("concurvity"):
         found.add("concurvity", concurvity(part))
     with found.attempt("basis_size"):
-        found.add("basis_size", basis_check(part, rng))
+        found.add("basis_size", basis_check(part, found.views.fitted_order(part), seed))
     with found.attempt("influence"):
         own = set(found.estimate.layout.groups.frame)
         found.influences += influence.influences(found.views, part, own, aliased)

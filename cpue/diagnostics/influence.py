@@ -20,7 +20,7 @@ from cpue.model.matrices.entries import as_dense
 from cpue.model.part import Part
 from cpue.model.terms.coding import Coding, RandomCoding
 from cpue.model.terms.variables import Variable
-from cpue_common.language import say
+from cpue_common.findings import Finding
 
 _MOST_LEVELS = 40
 
@@ -180,7 +180,7 @@ def _classes(
     if view.least_vessels > 1 and view.vessel is not None:
         count = int(np.clip(len(view.vessel) // (2 * view.least_vessels), 2, count))
     classes = quantile_classes("", effect, count)
-    name = say(f"{name}, in classes by effect", f"{name}（効果の大きさによる階級）")
+    name = str(Finding("diagnostics.by_effect", "note", term=name))
     return Classes(name, classes.codes, [str(rank + 1) for rank in range(len(classes))])
 
 

@@ -1,7 +1,7 @@
 """Pseudonyms for vessels, and blanks for what rests on too few of them."""
 
 import hashlib
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -18,8 +18,8 @@ from cpue.model.settings import ModelSettings
 from cpue.model.terms.formula import parse_formula
 from cpue.model.terms.term import FixedTerm, variable_name
 from cpue.prepare.ledger import Logbook
-from cpue_common.errors import InputError
-from cpue_common.language import say
+from cpue_common.errors import InputError, findings_of
+from cpue_common.findings import Finding
 from cpue_common.tables.names import find_column, fold_name
 
 
@@ -73,7 +73,7 @@ class Mask:
             names = np.array([*(self.pseudonym(column, level) for level in levels), None])
             replaced[column] = pd.Series(names[codes], index=logbook.frame.index)
         filters = [text for text in logbook.settings.filters if mentions(text, self.columns)]
-        step = say("A filter on vessels", "船による抽出")
+        step = str(Finding("masking.filter", "note"))
         entries = tuple(
             entry._replace(step=step) if any(text in entry.step for text in filters) else entry
             for entry in logbook.entries
@@ -105,15 +105,14 @@ class Mask:
             for key in ("at", "levels", "weights")
         }
 
-    def message(self, text: str) -> str:
+    def message(self, message: str) -> Finding | str:
         """A warning from before the pseudonyms were in place, withheld if it may name a vessel."""
+        # A finding's facts go into the results, with any names that its words cut short.
+        text = " ".join([message, *_texts(findings_of([message]))])
         names = (name for own in self._names.values() for name in own if not name.isdecimal())
         if mentions(text, self.columns) or any(name in fold_name(text) for name in names):
-            return say(
-                "A warning about vessels is withheld: run without [masking] to read it.",
-                "船に関する警告を伏せた。内容は [masking] を外して実行すると読める。",
-            )
-        return text
+            return Finding("masking.withheld")
+        return message
 
     def check_formulas(self, logbook: Logbook, settings: ModelSettings) -> None:
         """Refuse a formula whose meaning the pseudonyms would change."""
@@ -136,3 +135,12 @@ class Mask:
                             remedy="List the column in logbook.factors, or move the expression to "
                             "logbook.derive.",
                         )
+
+
+def _texts(facts: object) -> Iterator[str]:
+    if isinstance(facts, Finding | Mapping):
+        facts = list((facts.facts if isinstance(facts, Finding) else facts).values())
+    if isinstance(facts, list | tuple):
+        yield from (text for item in facts for text in _texts(item))
+    elif isinstance(facts, str):
+        yield facts

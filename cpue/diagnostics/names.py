@@ -14,6 +14,7 @@ _PATTERNS = {
         f"(vessel|boat|ship|vess?){_CODE}|call ?sign|mmsi|imo",
         "(漁船|船舶|船)(名|番号|登録番号|コード| ?id| ?no)?|漁船名称",
     ),
+    "trip": (f"(trip|cruise|voyage){_CODE}|航海(番号|コード| ?id| ?no)?",),
     "area": (
         f"(sub ?|stat |fishing )?(area|region|zone|stratum|ground){_CODE}",
         "[大中小]?(海区|海域|漁区|漁場|水域)(名|番号|コード)?",

@@ -1,16 +1,16 @@
 """What the diagnostics of a fit found."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
+from cpue.diagnostics.checks import checklist
 from cpue.diagnostics.diagnosis import Diagnosis
-from cpue.diagnostics.report.checks import checklist
 from cpue.diagnostics.report.sections import Places, places
-from cpue_common.checks import Check
 from cpue_common.files import plain
+from cpue_common.findings import Finding
 from cpue_common.summarised import Summarised
 
 
@@ -26,7 +26,7 @@ class Diagnostics(Summarised):
         return {name: table for name, table in self._diagnosis.tables.items() if len(table)}
 
     @property
-    def checks(self) -> list[Check]:
+    def checks(self) -> list[Finding]:
         return checklist(self._diagnosis)
 
     @property
@@ -57,8 +57,8 @@ class Diagnostics(Summarised):
 
     def summary(self) -> pd.DataFrame:
         """The checklist."""
-        table = pd.DataFrame(map(asdict, self.checks), columns=list(Check.__dataclass_fields__))
-        return table.drop(columns="name")
+        columns = ["status", "title", "reason", "remedy"]
+        return pd.DataFrame([check.to_dict() for check in self.checks], columns=columns)
 
     def residuals(self) -> pd.DataFrame:
         """Residuals from 0 to 1 by the logbook's row labels, with the `part` that they are of.
@@ -69,7 +69,7 @@ class Diagnostics(Summarised):
             pd.DataFrame(
                 {"part": own.part, "residual": own.shown, "normal_score": own.scores},
                 index=own.view.frame.index[own.rows],
-            )
+            ).iloc[own.rows.argsort(kind="stable")]
             for own in self._diagnosis.residuals
         ]
         return pd.concat(pieces) if pieces else pd.DataFrame()

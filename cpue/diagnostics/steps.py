@@ -6,18 +6,19 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from cpue.diagnostics.view import LogbookViews
 from cpue.index.builder import Estimate, build_index
 from cpue.model.arrays import Floats
 from cpue.model.families.counts import NegativeBinomial
 from cpue.model.families.tweedie import Tweedie
 from cpue.model.likelihood import deviance, null_deviance
-from cpue.model.model import Model
 from cpue.model.part import Part, fit_part
 from cpue.model.terms.binning import LARGE
 from cpue.model.terms.coding import FixedCoding
 from cpue.model.terms.term import Term
+from cpue.prepare.ledger import Logbook
 from cpue_common.errors import InputError, collect_warnings
-from cpue_common.language import say
+from cpue_common.findings import Finding
 from cpue_common.progress import track
 
 _LEAST_IN_CELL = 25
@@ -31,8 +32,9 @@ class Refits:
     """
 
     def __init__(
-        self, model: Model, estimate: Estimate, sample: int, rng: np.random.Generator
+        self, views: LogbookViews, estimate: Estimate, sample: int, rng: np.random.Generator
     ) -> None:
+        model = views.model
         self.model, self.estimate = model, estimate
         self.columns: dict[Hashable, set[Hashable]] = {}
         self.terms: dict[Hashable, Term] = {}
@@ -41,7 +43,7 @@ class Refits:
                 self.terms.setdefault(term.key, term)
                 variables = part.encoding.coding(term).variables
                 self.columns[term.key] = {c for variable in variables for c in variable.columns}
-        counts = [_sample(part, sample, rng) for part in model.parts]
+        counts = [_sample(views, part, sample, rng) for part in model.parts]
         #: The rows of each part that was sampled.
         self.sampled = [int((own > 0).sum()) for own in counts if own is not None]
         self._problems = [
@@ -107,7 +109,7 @@ class Refits:
         return self.estimate.index.table[["year", *self.estimate.index.by]]
 
 
-def _sample(part: Part, size: int, rng: np.random.Generator) -> Floats | None:
+def _sample(views: LogbookViews, part: Part, size: int, rng: np.random.Generator) -> Floats | None:
     """Weights of a sample in which small cells are kept, or None for all rows."""
     rows = part.problem.records.rows
     if rows <= max(LARGE, size):
@@ -119,7 +121,9 @@ def _sample(part: Part, size: int, rng: np.random.Generator) -> Floats | None:
             counts = np.bincount(cells, np.bincount(points.index, minlength=points.count))
             if (needed := _LEAST_IN_CELL / np.maximum(counts, 1))[counts > 0].max() > size / rows:
                 chance = np.maximum(chance, np.minimum(needed, 1)[cells][points.index])
-    weights = (rng.random(rows) < chance) / chance
+    draws = np.empty(rows)
+    draws[views.order(part)] = rng.random(rows)
+    weights = (draws < chance) / chance
     return weights * (weights > 0).sum() / weights.sum()
 
 
@@ -135,7 +139,8 @@ def steps(refits: Refits) -> tuple[pd.DataFrame, pd.DataFrame]:
     stages = [first, *([key] for key in refits.terms if key not in first)]
     kept: set[Hashable] = set()
     indices, rows, before = [], [], None
-    for number, keys in enumerate(track(stages, say("Step plot", "ステップ図"), len(stages)), 1):
+    description = str(Finding("diagnostics.progress.steps", "note"))
+    for number, keys in enumerate(track(stages, description, len(stages)), 1):
         kept |= set(keys)
         values, parts = refits.fit(kept.__contains__)
         label = " + ".join(refits.terms[key].label for key in keys) or "1"
@@ -151,12 +156,15 @@ def largest_change(after: Floats, before: Floats) -> float:
     return float(pd.Series(np.abs(after / before - 1)).max())
 
 
+def targeting_columns(logbook: Logbook) -> set[Hashable]:
+    if (targeting := logbook.targeting) is None:
+        return set()
+    return {*targeting.scores, *(["cluster"] if targeting.clusters else [])}
+
+
 def without_targeting(refits: Refits) -> pd.DataFrame:
     """The relative index with and without the targeting terms; empty if the model has none."""
-    logbook = refits.model.logbook
-    if logbook.targeting is None:
-        return pd.DataFrame()
-    scores = {*logbook.targeting.scores, *(["cluster"] if logbook.targeting.clusters else [])}
+    scores = targeting_columns(refits.model.logbook)
     dropped = {key for key, columns in refits.columns.items() if columns & scores}
     if not dropped:
         return pd.DataFrame()

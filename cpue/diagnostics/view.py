@@ -1,7 +1,7 @@
 """A table of records as the diagnostics see it: in classes, on a map and through time."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,11 +14,15 @@ from cpue.model.arrays import Flags, Floats, Integers, combinations
 from cpue.model.effects import reading_order
 from cpue.model.model import Model
 from cpue.model.part import Part
+from cpue.model.problem import used_columns
+from cpue.model.record_order import record_order, within
 from cpue.prepare.ledger import Logbook
 from cpue_common.tables.names import find_column
 
 _CLASSES = 12
-_MOST_QUANTILE_ROWS = 50_000
+#: Values closer than this share of their size differ only by rounding.
+_ROUNDING = 1e-9
+_ROLES = ("vessel", "trip", "area", "season", "date", "latitude", "longitude", "depth")
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,13 +65,15 @@ def means(codes: Integers, size: int, values: Floats, weights: Floats | None = N
 def quantile_classes(name: str, values: Floats, count: int = _CLASSES) -> Classes:
     """Classes with about equal numbers of rows."""
     known = np.isfinite(values)
-    some = values[known][:: max(1, len(values) // _MOST_QUANTILE_ROWS)]
-    if not len(some):
+    ranked = np.sort(values[known])
+    if not len(ranked):
         return Classes(name, np.full(len(values), -1), [], np.zeros(0))
-    breaks = np.unique(some)[1:]
-    if len(breaks) >= count:
-        breaks = np.unique(np.quantile(some, np.arange(1, count) / count, method="higher"))
-        breaks = breaks[breaks > some.min()] if breaks[-1] > some.min() else breaks + 1e-12
+    starts = 1 + np.flatnonzero(np.diff(ranked) > _ROUNDING * np.abs(ranked[1:]))
+    if len(starts) >= count:
+        quantiles = np.ceil(np.arange(1, count) / count * (len(ranked) - 1))
+        used = np.searchsorted(starts, quantiles, "right") - 1
+        starts = starts[np.unique(used[used >= 0]) if used[-1] >= 0 else [0]]
+    breaks = ranked[starts]
     codes = np.zeros(len(values), dtype=np.int16)
     for limit in breaks:
         codes += values >= limit
@@ -153,6 +159,11 @@ class LogbookView:
         return None if column is None else self.levels(column)
 
     @cached_property
+    def trip(self) -> Classes | None:
+        column = self.column("trip")
+        return None if column is None else self.levels(column)
+
+    @cached_property
     def area(self) -> Classes | None:
         """The column of areas, or else bands along the longer side of the fishing ground."""
         if (column := self.column("area")) is not None:
@@ -194,7 +205,6 @@ class LogbookView:
             return None
         across = int(np.clip(np.sqrt(len(self.frame) / 8), 8, 40))
         known = self.position[np.isfinite(self.position[:, 0])]
-        known = known[:: max(1, len(known) // _MOST_QUANTILE_ROWS)]
         low, high = np.quantile(known, [0.002, 0.998], axis=0, method="nearest")
         rough = float((high - low).max()) / across or 1.0
         edges, codes = [], []
@@ -263,6 +273,7 @@ class LogbookViews:
 
     def __init__(self, model: Model, settings: DiagnosticsSettings, least_vessels: int = 0) -> None:
         self.model = model
+        self._orders: dict[LogbookView, Integers] = {}
         self.main = self.presence = LogbookView(
             model.logbook, model.frequency, settings, least_vessels
         )
@@ -277,3 +288,33 @@ class LogbookViews:
         if part.problem.name == "positive":
             return self.main, np.flatnonzero(self.model.rate > 0)
         return self.presence, np.arange(part.problem.records.rows)
+
+    def order(self, part: Part) -> Integers:
+        """The part's rows in the order in which they get their random draws."""
+        view, places = self.of(part)
+        if view not in self._orders:
+            self._orders[view] = self._record_order(view)
+        return within(self._orders[view], places)
+
+    def fitted_order(self, part: Part) -> Integers:
+        """The same, among the rows that were not separated."""
+        return within(self.order(part), np.flatnonzero(part.separation.active))
+
+    def _record_order(self, view: LogbookView) -> Integers:
+        """By every column that the model or a diagnostic reads."""
+        logbook, roles = view.logbook, {role: view.column(role) for role in _ROLES}
+        parts = [part for part in self.model.parts if self.of(part)[0] is view]
+        stated = (logbook.settings.year, *logbook.settings.factors, *view.settings.covariates)
+        columns = [*roles.values(), *(find_column(view.frame.columns, name) for name in stated)]
+        factors = {roles["vessel"], roles["trip"], roles["area"]}
+        weights: dict[Hashable, Floats] = {}
+        for part in parts:
+            columns += used_columns(replace(part.problem.formula, response=None), logbook)
+            variables = (v for coding in part.columns for v in coding.variables if v.is_factor)
+            factors |= {find_column(view.frame.columns, variable.name) for variable in variables}
+            for kind in ("frequency", "precision"):
+                if (values := getattr(part.problem.data, kind)) is not None:
+                    weights[name := f"({part.problem.name} {kind})"] = np.zeros(len(view.frame))
+                    weights[name][self.of(part)[1]] = values
+        response = self.model.rate if view is self.main else parts[0].problem.data.y
+        return record_order(logbook.with_columns(weights), response, [*columns, *weights], factors)

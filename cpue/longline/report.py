@@ -4,12 +4,14 @@ from functools import partial
 
 import pandas as pd
 
-from cpue.diagnostics.report.bootstrap import bootstrap_check, bootstrap_section
+from cpue.diagnostics.bootstrap import bootstrap_check
+from cpue.diagnostics.report.bootstrap import bootstrap_section
 from cpue.longline import plots
 from cpue.longline.result import Longline
 from cpue.longline.summed import Summed
 from cpue.prepare.report import ledger_blocks
 from cpue_common.checks import Check
+from cpue_common.findings import Finding
 from cpue_common.language import say
 from cpue_common.report import Block, Figure, Paragraph, Section, Table
 from indices.index import Index
@@ -193,8 +195,8 @@ def _unreported(result: Longline) -> list[Block]:
     return blocks
 
 
-def checklist(result: Longline) -> list[Check]:
-    checks = [bootstrap_check(result.bootstrap)] if result.bootstrap else []
+def checklist(result: Longline) -> list[Check | Finding]:
+    checks: list[Check | Finding] = [bootstrap_check(result.bootstrap)] if result.bootstrap else []
     if (groups := result.links) is not None:
         checks.append(
             Check(

@@ -68,7 +68,8 @@ def find_scopes(problems: Sequence[Problem], settings: SelectionSettings) -> lis
     for problem in problems:
         terms = problem.formula.terms
         margins = {t: frozenset(other for other in terms if contains(t, other)) for t in terms}
-        kept = {term for term in terms if term.key in keep}
+        # A part that lacks a kept interaction still keeps its main effects.
+        kept = {t for t in terms if t.key in keep or any(contains(known[k], t) for k in keep)}
         if settings.keep is None:
             year = problem.records.logbook.settings.year
             own = [t for t in terms if not isinstance(t, RandomTerm) and is_only_of(t, year)]

@@ -6,21 +6,27 @@ from scipy.sparse import csgraph
 
 from cpue.expressions.nodes import Name
 from cpue.model.terms.records import Records
-from cpue.model.terms.term import FixedTerm, Term
+from cpue.model.terms.term import FixedTerm, SmoothTerm, Term
 from cpue.selection.candidates import is_only_of
 
 
+def can_be_confounded(term: Term, records: Records) -> bool:
+    """A main effect or a plain smooth, other than the year's own."""
+    plain = term.by is None if isinstance(term, SmoothTerm) else term.order == 1
+    return plain and not is_only_of(term, records.logbook.settings.year)
+
+
 def is_confounded(term: Term, records: Records) -> bool:
-    """A factor that splits the years into sets with no level in common, or a yearly number."""
-    year = records.logbook.settings.year
-    if not isinstance(term, FixedTerm) or term.order != 1 or is_only_of(term, year):
-        return False
-    years, variable = records.factor(Name(year))[1], records.variable(term.variables[0])
-    values = records.values[variable]
-    if variable.is_factor:
-        shared = sparse.coo_array((np.ones(len(years)), (years, values))).tocsr()
-        shared = shared[shared.sum(axis=1) > 0]
+    """A factor that splits the years into sets with no level in common, or yearly numbers."""
+    years = records.factor(Name(records.logbook.settings.year))[1]
+    fixed = isinstance(term, FixedTerm)
+    variables = [records.variable(node, None if fixed else "number") for node in term.variables]
+    if variables[0].is_factor:
+        shared = sparse.coo_array((np.ones(len(years)), (years, records.values[variables[0]])))
+        shared = shared.tocsr()[np.unique(years)]
         return bool(csgraph.connected_components(shared @ shared.T)[0] > 1)
     example = np.zeros(years.max() + 1, dtype=np.intp)
     example[years] = np.arange(len(years))
-    return bool((values == values[example[years]]).all() and (values != values[0]).any())
+    values = np.column_stack([records.values[variable] for variable in variables])
+    spread = np.ptp(values, axis=0)
+    return bool(spread.any() and (np.abs(values - values[example[years]]) <= 1e-9 * spread).all())

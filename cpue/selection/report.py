@@ -10,7 +10,8 @@ import pandas as pd
 from cpue.model.cautions import part_title
 from cpue.model.report import common_labels, part_wording
 from cpue.model.terms.term import Term
-from cpue.selection.rivals import Rival, largest_change
+from cpue.selection.candidates import Scope
+from cpue.selection.rivals import Rival, close_changes
 from cpue.selection.search import Selection
 from cpue.selection.validation import Validation
 from cpue_common.errors import listing
@@ -34,12 +35,15 @@ def selection_results(selection: Selection, rivals: Sequence[Rival]) -> dict[str
             "formula": str(search.problem.formula.with_terms(search.chosen.terms)),
             settings.criterion: search.chosen.value,
             "candidates": len(search.candidates),
+            "untried": [term.label for term in search.untried],
             "failed": sum(bool(candidate.score.failure) for candidate in search.candidates),
         }
         for search in selection._searches
     }
-    whole = {"criterion": settings.criterion, "search": settings.search}
-    return whole | each.get("model", each) | {"largest_change": largest_change(selection, rivals)}
+    whole: dict[str, Any] = {"criterion": settings.criterion, "search": settings.search}
+    whole |= {"direction": settings.direction} if settings.search == "stepwise" else {}
+    moved = {"largest_change": max(close_changes(selection, rivals), default=0.0)}
+    return whole | each.get("model", each) | moved
 
 
 def selection_sentence(selection: Selection) -> str:
@@ -51,27 +55,60 @@ def selection_sentence(selection: Selection) -> str:
             "in two stages, main effects and then their interactions",
             "主効果、次いでその交互作用の 2 段階の総当たり",
         ),
-        "stepwise": say(
+        "backward": say(
+            "by dropping one at a time from the largest model",
+            "最大モデルから項を 1 つずつ除く変数減少法",
+        ),
+        "both": say(
+            "by dropping or adding one at a time, from the largest model",
+            "最大モデルから項を 1 つずつ除くか加える変数減増法",
+        )
+        if settings.from_largest
+        else say(
+            "by adding or dropping one at a time, from the smallest model",
+            "最小モデルから項を 1 つずつ加えるか除く変数増減法",
+        ),
+        "forward": say(
             f"by adding one at a time while it explained a further {settings.least_gain:.1%} of "
             "the deviance",
             f"逸脱度説明率が {settings.least_gain:.1%} 以上増える項を 1 つずつ加える方法",
         ),
-    }[settings.search]
+    }[settings.method]
     apart = say(", for each part on its own", "、各部分ごとに") * (len(selection._searches) > 1)
     text = say(
         f"Terms were chosen by {criterion} {how}{apart} ({count:,} candidates, on the same rows).",
         f"項は{how}により{apart} {criterion} で選択した（候補 {count:,} 個、同一のデータ）。",
     )
-    scopes = [search.scope for search in selection._searches]
-    offered = _names(term for scope in scopes for term in scope.terms if term not in scope.kept)
-    kept = _names(term for scope in scopes for term in scope.ordered(scope.kept))
-    text += say(f" Every candidate had {kept}.", f"{kept} はすべての候補に含めた。") * bool(kept)
-    text += say(f" The choice was among {offered}.", f"選択の対象は {offered} である。") * bool(
-        offered
-    )
+    scopes = {
+        part_title(search.problem.name): _scope_sentences(search.scope)
+        for search in selection._searches
+    }
+    if len(set(scopes.values())) == 1:
+        text += next(iter(scopes.values()))
+    else:
+        text += "".join(
+            say(f" In the {t}:", f"{t}では、") + own for t, own in scopes.items() if own
+        )
+    if unreached := _names(
+        term
+        for search in selection._searches
+        for term in search.scope.terms
+        if not any(term in candidate.terms for candidate in search.candidates)
+    ):
+        text += say(
+            f" The search did not reach {unreached}.", f"{unreached} には探索が及ばなかった。"
+        )
     if barred := ", ".join(settings.forbid):
         text += say(f" No candidate had {barred}.", f"{barred} は候補から除いた。")
     return text
+
+
+def _scope_sentences(scope: Scope) -> str:
+    kept = _names(scope.ordered(scope.kept))
+    offered = _names(term for term in scope.terms if term not in scope.kept)
+    text = say(f" Every candidate had {kept}.", f"{kept} はすべての候補に含めた。") * bool(kept)
+    among = say(f" The choice was among {offered}.", f"選択の対象は {offered} である。")
+    return text + among * bool(offered)
 
 
 def _names(terms: Iterable[Term]) -> str:
@@ -90,6 +127,7 @@ def selection_blocks(selection: Selection, rivals: Sequence[Rival], index: Index
         "failure": say("Failure", "失敗の理由"),
         "change": say("Change from the chosen model", "選択モデルとの違い"),
         "largest_change": say("Largest change in the index", "指数の最大変化"),
+        "reached": say("In the search", "探索で試行"),
         "gaps": say("Years without a value", "値のない年"),
     }
     formats = dict.fromkeys(("deviance", "loglik", *CRITERIA, "delta"), ",.1f")
@@ -112,10 +150,12 @@ def selection_blocks(selection: Selection, rivals: Sequence[Rival], index: Index
     if rivals:
         rows = [(r.part, r.change, r.delta, r.largest_change, listing(r.gaps)) for r in rivals]
         frame = pd.DataFrame(rows, columns=["part", "change", "delta", "largest_change", "gaps"])
+        if not all(reached := [rival.reached for rival in rivals]):
+            frame["reached"] = reached
         frame = frame if len(selection._searches) > 1 else frame.drop(columns="part")
         caption = say(
-            "The nearest candidates, each against the chosen model.",
-            "次点以下の候補と選択モデルとの比較。",
+            "The best of the other models, each against the chosen one.",
+            "他の上位のモデルと選択モデルとの比較。",
         )
         blocks.append(
             Table("selection_rivals", caption, frame, labels, formats, wording=part_wording())
@@ -145,6 +185,17 @@ def _draw(index: Index, rivals: Sequence[Rival]) -> "matplotlib.figure.Figure":
 def validation_sentence(validation: Validation) -> str:
     results = validation.results
     by, folds, scale = results["by"], results["folds"], results["response"]
+    if not results["n"]:
+        return say(
+            f"In {folds}-fold cross-validation no row could be scored.",
+            f"{folds} 分割交差検証では、評価できる行がなかった。",
+        )
+    left = results["not_estimable"], results["failed_folds"]
+    partly = say(
+        f" These scores leave out {left[0]:,} rows that could not be predicted and {left[1]} folds "
+        "that failed.",
+        f"予測できなかった {left[0]:,} 行と、推定に失敗した {left[1]} 分割は含まない。",
+    )
     error, density = format_value(results["rmse"]), format_value(results["log_density"], ".4f")
     return say(
         f"In {folds}-fold cross-validation, {f'blocked by {by}' if by else 'at random'}, the root "
@@ -152,7 +203,7 @@ def validation_sentence(validation: Validation) -> str:
         f"{scale}.",
         f"{folds} 分割交差検証（{f'{by} ごとに分割' if by else '無作為に分割'}）での二乗平均平方根"
         f"誤差は {error}、平均対数密度は {density} であった（いずれも {scale} の尺度）。",
-    )
+    ) + partly * any(left)
 
 
 def validation_blocks(validation: Validation) -> list[Block]:

@@ -1,7 +1,6 @@
 """How far the index moves among the candidates that come close to the chosen one."""
 
-import contextlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +9,8 @@ import pandas as pd
 from cpue.index.builder import build_index
 from cpue.index.settings import IndexSettings
 from cpue.model.model import Model
-from cpue.selection.search import Candidate, Selection
+from cpue.model.terms.term import Term
+from cpue.selection.search import Candidate, Search, Selection
 from cpue_common.errors import InputError, collect_warnings
 from indices.index import Index
 
@@ -18,6 +18,7 @@ from indices.index import Index
 MOST_CLOSE = 20
 #: When the chosen model leaves a year without a value, this many are tried for one that does not.
 _MOST_TRIED = 10
+_MOST_BEYOND = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,8 @@ class Rival:
     index: Index
     #: The largest relative difference from the chosen index, each over its mean in shared years.
     largest_change: float
+    #: False for a model beyond the search's reach.
+    reached: bool = True
 
     @property
     def gaps(self) -> list[int]:
@@ -44,34 +47,58 @@ def years_without_value(index: Index) -> list[int]:
 def find_rivals(
     selection: Selection, model: Model, index: Index, settings: IndexSettings
 ) -> list[Rival]:
-    """The runner-up of each part, and the others within `within` of the best."""
+    """Each part's runner-up, others within `within` of the best, and better ones beyond reach."""
+
+    def compared(search: Search, candidate: Candidate) -> list[Rival]:
+        own = _index_of(model, {search.problem.name: candidate.terms}, settings)
+        if own is None:
+            return []
+        delta, reached = candidate.value - search.chosen.value, candidate not in search.better
+        change = search.change_to(candidate)
+        return [Rival(search.problem.name, change, delta, own, _distance(index, own), reached)]
+
     rivals = []
     for search in selection._searches:
+        for candidate in search.better[:_MOST_BEYOND]:
+            rivals += compared(search, candidate)
         others = [c for c in search.candidates if c is not search.chosen and not c.score.failure]
         complete = not years_without_value(index)
         for place, candidate in enumerate(others[:MOST_CLOSE]):
-            delta = candidate.value - search.chosen.value
-            close = not place or delta <= selection._settings.within
+            close = not place or candidate.value - search.chosen.value <= selection._settings.within
             if not close and (complete or place >= _MOST_TRIED):
                 break
-            # A candidate can lack a term that the index needs.
-            with contextlib.suppress(InputError), collect_warnings():
-                refit = model.with_terms({search.problem.name: candidate.terms})
-                own = build_index(refit, settings).index
-                whole = not years_without_value(own)
-                if close or whole:
-                    change = _change(search.chosen, candidate)
-                    rivals.append(
-                        Rival(search.problem.name, change, delta, own, _distance(index, own))
-                    )
-                complete |= whole
+            for rival in compared(search, candidate):
+                rivals += [rival] * (close or not rival.gaps)
+                complete |= not rival.gaps
     return rivals
 
 
-def largest_change(selection: Selection, rivals: Sequence[Rival]) -> float:
-    """Among the close candidates that have an index; zero if there are none."""
-    within = selection._settings.within
-    return float(np.nanmax([0, *(r.largest_change for r in rivals if r.delta <= within)]))
+def _index_of(
+    model: Model, terms: Mapping[str, Sequence[Term]], settings: IndexSettings
+) -> Index | None:
+    """None for a candidate that lacks a term which the index needs."""
+    with collect_warnings():
+        try:
+            return build_index(model.with_terms(terms), settings).index
+        except InputError:
+            return None
+
+
+def years_lost(
+    selection: Selection, model: Model, index: Index, settings: IndexSettings
+) -> list[int]:
+    """Years without a value, but for those that have none in the smallest model either."""
+    if not (gaps := years_without_value(index)):
+        return []
+    kept = {str(s.problem.name): s.scope.ordered(s.scope.kept) for s in selection._searches}
+    smallest = _index_of(model, kept, settings)
+    return gaps if smallest is None else sorted({*gaps} - {*years_without_value(smallest)})
+
+
+def close_changes(selection: Selection, rivals: Sequence[Rival]) -> list[float]:
+    """How far each close candidate moves the index, if it has one to compare."""
+    close = (r for r in rivals if r.reached and r.delta <= selection._settings.within)
+    return [rival.largest_change for rival in close if not np.isnan(rival.largest_change)]
 
 
 def close_counts(selection: Selection) -> list[int]:
@@ -81,11 +108,6 @@ def close_counts(selection: Selection) -> list[int]:
         sum(c.value <= search.chosen.value + within for c in search.candidates) - 1
         for search in selection._searches
     ]
-
-
-def _change(chosen: Candidate, other: Candidate) -> str:
-    added = [f"+ {term.label}" for term in other.terms if term not in chosen.terms]
-    return " ".join([*added, *(f"− {t.label}" for t in chosen.terms if t not in other.terms)])
 
 
 def _distance(chosen: Index, other: Index) -> float:

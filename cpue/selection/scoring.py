@@ -13,7 +13,7 @@ from cpue.model.terms.term import FixedTerm, Term
 from cpue.selection import least_squares
 from cpue.selection.candidates import Scope, Terms
 from cpue_common.errors import InputError
-from cpue_common.language import say
+from cpue_common.findings import Finding
 from cpue_common.parallel import parallel_map
 
 MOST_CANDIDATES = 100_000
@@ -34,7 +34,7 @@ def check_size(
     problem: Problem, scope: Scope, base: Terms, free: Sequence[Term], search: str
 ) -> None:
     count, exact = scope.count(base, free)
-    seconds = count * _seconds_each(problem, scope, scope.ordered(base.union(free)))
+    seconds = count * seconds_each(problem, scope, scope.ordered(base.union(free)))
     if count > MOST_CANDIDATES or seconds > 3600 * MOST_HOURS:
         others = '"two-stage" or "stepwise"' if search == "exhaustive" else '"stepwise"'
         limit = f"the most is {MOST_CANDIDATES:,}"
@@ -46,7 +46,7 @@ def check_size(
         )
 
 
-def _seconds_each(problem: Problem, scope: Scope, terms: Sequence[Term]) -> float:
+def seconds_each(problem: Problem, scope: Scope, terms: Sequence[Term]) -> float:
     """From the work of a typical candidate: passes over the rows, and factorisations."""
     fixed = [term for term in terms if isinstance(term, FixedTerm)]
     smooths = len(terms) - len(fixed)
@@ -66,7 +66,7 @@ def score(problem: Problem, scope: Scope, candidates: Sequence[Terms]) -> dict[T
         except InputError:
             pass  # the largest candidate is too large; smaller ones may not be
         else:
-            exact = say("it leaves no degrees of freedom", "残差の自由度がない")
+            exact = str(Finding("selection.failure.saturated"))
             return {
                 terms: Score(fit, rank, "" if fit.converged else exact)
                 for terms, (fit, rank) in found.items()
@@ -75,7 +75,7 @@ def score(problem: Problem, scope: Scope, candidates: Sequence[Terms]) -> dict[T
     size = max(1, min(_BATCH, len(ordered) // 4, 2_000_000 // problem.records.rows))
     batches = [ordered[start : start + size] for start in range(0, len(ordered), size)]
     work = functools.partial(_fit_batch, problem)
-    scores = parallel_map(work, batches, say("Candidate models", "候補モデル"))
+    scores = parallel_map(work, batches, str(Finding("selection.progress", "note")))
     return dict(zip(candidates, (own for batch in scores for own in batch), strict=True))
 
 
@@ -95,7 +95,5 @@ def _fit(problem: Problem) -> Score:
         if not isinstance(c, RandomCoding)
     )
     finite = fit.converged and math.isfinite(fit.loglik)
-    failure = (
-        "" if finite else part.failure or say("no optimum was reached", "最適解に達しなかった")
-    )
-    return Score(fit, rank, failure)
+    failure = "" if finite else part.failure or Finding("selection.failure.optimum")
+    return Score(fit, rank, str(failure))

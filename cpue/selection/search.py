@@ -1,26 +1,27 @@
 """Exhaustive, two-stage and stepwise searches, and the table of their candidates."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from cpue.model.cautions import part_title
 from cpue.model.likelihood import deviance, null_deviance
 from cpue.model.part import fit_part
 from cpue.model.problem import Problem
 from cpue.model.terms.term import SmoothTerm, Term
 from cpue.selection.candidates import Scope, Terms, find_scopes, is_only_of
-from cpue.selection.confounding import is_confounded
-from cpue.selection.scoring import Score, check_size, score
+from cpue.selection.confounding import can_be_confounded, is_confounded
+from cpue.selection.scoring import Score, check_size, score, seconds_each
 from cpue.selection.settings import SelectionSettings
-from cpue_common.errors import InputError, listing, warn
-from cpue_common.language import say
+from cpue_common.errors import InputError, warn
+from cpue_common.findings import Finding
 
 _TIE = 1e-6
+#: The estimated time that may go to the terms which a search did not reach.
+_SECONDS_BEYOND = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +46,29 @@ class Search:
     candidates: tuple[Candidate, ...]
     chosen: Candidate
     scope: Scope
+    #: Models beyond the search's reach that beat the chosen one by more than `within`, best first.
+    better: tuple[Candidate, ...] = ()
+    #: The best of those that the search's own rule would have taken.
+    missed: Candidate | None = None
+    #: Terms that are in no model that was fitted, whether in the search or beyond it.
+    untried: tuple[Term, ...] = ()
+
+    def change_to(self, other: Candidate) -> str:
+        """The terms that it adds to the chosen model and takes from it."""
+        chosen = self.chosen.terms
+        added = [f"+ {term.label}" for term in other.terms if term not in chosen]
+        return " ".join([*added, *(f"− {t.label}" for t in chosen if t not in other.terms)])
+
+    @property
+    def dropped(self) -> list[Term]:
+        """The terms that were left out, of the kinds that can be confounded with the year."""
+        left_out = (term for term in self.scope.terms if term not in self.chosen.terms)
+        return [term for term in left_out if can_be_confounded(term, self.problem.records)]
 
     @cached_property
     def confounded(self) -> list[str]:
         """Terms that were left out, although the year's effect cannot be told from theirs."""
-        dropped = [term for term in self.scope.terms if term not in self.chosen.terms]
-        return [term.label for term in dropped if is_confounded(term, self.problem.records)]
+        return [term.label for term in self.dropped if is_confounded(term, self.problem.records)]
 
     @property
     def lost_year(self) -> bool:
@@ -121,22 +139,27 @@ def select(problems: Sequence[Problem], settings: SelectionSettings) -> Selectio
     for searcher in searchers:
         searcher.check()
     selection = Selection(settings, tuple(searcher.run() for searcher in searchers))
-    if names := listing(selection._confounded):
-        warn(
-            say(
-                f"The search left out {names}, whose effect cannot be told from the year's. The "
-                "index takes it to be zero.",
-                f"選択で除かれた {names} は年と交絡している。指数はその効果をゼロと仮定している。",
-            )
-        )
-    for title in (part_title(s.problem.name) for s in selection._searches if s.lost_year):
-        warn(
-            say(
-                f"The search left the year out of the {title}. List it in selection.keep.",
-                f"選択の結果、{title}から年の項が除かれた。selection.keep に年を加えること。",
-            )
-        )
+    default = SelectionSettings.model_fields["least_gain"].default
+    if settings.method != "forward" and settings.least_gain not in (0, default):
+        warn(Finding("selection.unused.least_gain"))
+    if terms := selection._confounded:
+        warn(Finding("selection.left_out.confounded", terms=terms))
+    for search in selection._searches:
+        if search.lost_year:
+            warn(Finding("selection.left_out.year", part=search.problem.name))
+        if search.missed:
+            warn(beyond_reach(search, search.missed, settings))
     return selection
+
+
+def beyond_reach(search: Search, better: Candidate, settings: SelectionSettings) -> Finding:
+    return Finding(
+        "selection.beyond",
+        part=search.problem.name,
+        change=search.change_to(better),
+        gain=search.chosen.value - better.value,
+        criterion=settings.criterion,
+    )
 
 
 class _Searcher:
@@ -168,56 +191,94 @@ class _Searcher:
             check_size(self.problem, self.scope, best, others, "two-stage")
             best = self.best_of(self.scope.subsets(best, others))
         else:
-            best = self.step_forward()
+            best = self.step()
         ranked = sorted(self.tried.values(), key=_merit)
         if not math.isfinite(self.tried[best].value):
             cause = f"none of the {len(ranked):,} candidates could be fitted"
             raise InputError(f"{cause}: {ranked[0].score.failure}", remedy="Keep fewer terms.")
         if failed := sum(bool(candidate.score.failure) for candidate in ranked):
-            warn(
-                say(
-                    f"{failed:,} of {len(ranked):,} candidate models failed and could not be "
-                    "chosen; the table of candidates gives the reasons.",
-                    f"候補モデル {len(ranked):,} 個のうち {failed:,} 個は推定に失敗し、選択の対象外"
-                    "とした。理由は候補の表にある。",
-                )
-            )
-        return Search(self.problem, tuple(ranked), self.tried[best], self.scope)
+            warn(Finding("selection.failed", failed=failed, count=len(ranked)))
+        search = Search(self.problem, tuple(ranked), self.tried[best], self.scope)
+        return self.look_beyond(search, best)
 
-    def best_of(self, subsets: Iterator[Terms]) -> Terms:
-        self.stage += 1
-        candidates = list(subsets)
+    def fit(self, candidates: Iterable[Terms]) -> None:
         new = [terms for terms in candidates if terms not in self.tried]
         scores = score(self.problem, self.scope, new)
         for terms in new:
             own = scores[terms]
             value = math.inf if own.failure else getattr(own.likelihood, self.settings.criterion)
             self.tried[terms] = Candidate(self.scope.ordered(terms), self.stage, own, value)
-        least = min(self.tried[terms].value for terms in candidates)
-        return min((t for t in candidates if self.tried[t].value <= least + _TIE), key=len)
 
-    def step_forward(self) -> Terms:
-        """Of the terms that improve the criterion and explain enough, the best is added."""
-        current = self.best_of(iter([self.scope.kept]))
-        while math.isfinite(self.tried[current].value):
-            steps = [
-                current | {term}
-                for term in self.free
-                if term not in current and self.scope.margins[term] <= current
-            ]
-            if not steps:
-                break
-            self.best_of(iter(steps))
-            now = self.tried[current]
-            better = [terms for terms in steps if self.tried[terms].value < now.value - _TIE]
-            better.sort(key=lambda terms: _merit(self.tried[terms]))
-            enough = (
-                terms for terms in better if self.gain(current, terms) >= self.settings.least_gain
-            )
-            if (following := next(enough, None)) is None:
+    def best_of(self, subsets: Iterable[Terms]) -> Terms:
+        self.stage += 1
+        candidates = list(subsets)
+        self.fit(candidates)
+        return self.best(candidates)
+
+    def best(self, candidates: Sequence[Terms]) -> Terms:
+        least = min(self.tried[terms].value for terms in candidates)
+        return min((t for t in candidates if self.tried[t].value <= least + _TIE), key=_simplicity)
+
+    def step(self) -> Terms:
+        """The best of the acceptable moves is made, until there is none."""
+        start = frozenset(self.scope.terms) if self.settings.from_largest else self.scope.kept
+        current, visited = self.best_of([start]), set()
+        while moves := [terms for terms in self.moves(current) if terms not in visited]:
+            visited.add(current)
+            self.best_of(moves)
+            if (following := self.next_step(current, moves)) is None:
                 break
             current = following
         return current
+
+    def moves(self, current: Terms) -> list[Terms]:
+        margins, direction = self.scope.margins, self.settings.direction
+        needed = set().union(*(margins[term] for term in current))
+        adding = direction != "backward" and math.isfinite(self.tried[current].value)
+        added = [t for t in self.free if adding and t not in current and margins[t] <= current]
+        dropped = [t for t in self.free if direction != "forward" and t in current - needed]
+        return [current ^ {term} for term in (*dropped, *added)]
+
+    def next_step(self, current: Terms, moves: list[Terms]) -> Terms | None:
+        """As in R, a term that changes nothing goes first. A model that failed loses a term."""
+        now = self.tried[current].value
+        if idle := [t for t in moves if t < current and abs(self.tried[t].value - now) <= _TIE]:
+            return min(idle, key=_simplicity)
+        better = [t for t in moves if self.tried[t].value < now - _TIE or math.isinf(now)]
+        while better:
+            if self.explains_enough(current, best := self.best(better)):
+                return best
+            better.remove(best)
+        return None
+
+    def explains_enough(self, before: Terms, after: Terms) -> bool:
+        forward = self.settings.method == "forward"
+        return not forward or self.gain(before, after) >= self.settings.least_gain
+
+    def look_beyond(self, search: Search, best: Terms) -> Search:
+        """An interaction is never reached without its main effects, however much it explains.
+
+        Each such term is tried with them beside the chosen terms, and so is the largest model.
+        """
+        scope, reached = self.scope, frozenset().union(*self.tried)
+        unreached = [term for term in self.free if term not in reached]
+        wider = {best | {term} | scope.margins[term] for term in unreached}
+        if unreached or self.settings.search == "stepwise":
+            wider.add(frozenset(scope.terms))
+        costs = {t: seconds_each(self.problem, scope, scope.ordered(t)) for t in wider}
+        cheapest = sorted(wider - self.tried.keys(), key=lambda t: (costs[t], _simplicity(t)))
+        spent = np.cumsum([costs[terms] for terms in cheapest])
+        self.fit(afforded := cheapest[: np.searchsorted(spent, _SECONDS_BEYOND)])
+        fitted = [terms for terms in afforded if math.isfinite(self.tried[terms].value)]
+        limit = search.chosen.value - self.settings.within - _TIE
+        better = [terms for terms in fitted if self.tried[terms].value < limit]
+        better.sort(key=lambda terms: _merit(self.tried[terms]))
+        return replace(
+            search,
+            better=tuple(self.tried[terms] for terms in better),
+            missed=next((self.tried[t] for t in better if self.explains_enough(best, t)), None),
+            untried=tuple(t for t in unreached if not any(t in terms for terms in fitted)),
+        )
 
     def gain(self, before: Terms, after: Terms) -> float:
         """The further share of the null deviance that is explained.
@@ -240,6 +301,10 @@ class _Searcher:
         return null_deviance(fit_part(self.problem.with_terms(self.scope.ordered(self.scope.kept))))
 
 
-def _merit(candidate: Candidate) -> tuple[float, int]:
-    """Aliased terms make ties, in which the smaller model goes first."""
-    return round(candidate.value, 6), len(candidate.terms)
+def _merit(candidate: Candidate) -> tuple[float, object]:
+    return round(candidate.value, 6), _simplicity(candidate.terms)
+
+
+def _simplicity(terms: Collection[Term]) -> tuple[int, list[list[str]]]:
+    """Aliased terms make ties. The smaller model wins, and then the alphabet, not the formula."""
+    return len(terms), sorted(sorted(term.names) for term in terms)

@@ -14,11 +14,13 @@ from cpue.model.arrays import Flags, Floats, Integers
 from cpue.model.model import Model
 from cpue.model.part import Part, fit_part
 from cpue.model.prediction import linear_predictor
+from cpue.model.record_order import record_order
 from cpue.model.terms.coding import Coding, FixedCoding
 from cpue.selection.settings import ValidationSettings
 from cpue_common.errors import InputError, warn
-from cpue_common.language import say
+from cpue_common.findings import Finding
 from cpue_common.parallel import parallel_map
+from cpue_common.tables.names import find_column
 
 _AVERAGED = ("squared_error", "absolute_error", "log_density")
 
@@ -72,16 +74,22 @@ def cross_validate(model: Model, settings: ValidationSettings, seed: int) -> Val
         raise InputError("a delta model on two tables cannot be cross-validated", remedy=remedy)
     fold = _folds(model, settings, seed)
     work = functools.partial(_try_fold, model, fold, settings.by)
-    rows = parallel_map(work, range(settings.folds), say("Cross-validation", "交差検証"))
+    rows = parallel_map(work, range(settings.folds), str(Finding("validation.progress", "note")))
     names = ["fold", "n", "not_estimable", "impossible", *_AVERAGED, "failure"]
     response = str(model.main.problem.response.expression)
     validation = Validation(settings, pd.DataFrame(rows, columns=names), response)
-    for message in _cautions(validation.results):
-        warn(message)
+    results = validation.results
+    for key in ("failed_folds", "not_estimable", "impossible"):
+        if results[key]:
+            warn(Finding(f"validation.{key}", count=results[key], folds=results["folds"]))
     return validation
 
 
 def _folds(model: Model, settings: ValidationSettings, seed: int) -> Integers:
+    """The same for every model of these records, so that variants can be compared."""
+    logbook = model.logbook
+    factors = [find_column(logbook.frame.columns, name) for name in logbook.settings.factors]
+    order = record_order(logbook, model.rate, logbook.frame.columns, factors)
     units, what = np.arange(model.records.rows), "rows"
     if settings.by is not None:
         what = str(model.logbook.column(settings.by))
@@ -90,14 +98,15 @@ def _folds(model: Model, settings: ValidationSettings, seed: int) -> Integers:
             row, cause = blank.idxmax(), "validation.by is blank"
             raise model.logbook.error(cause, row=row, column=what, remedy=remedy)
         units = model.records.factor(Name(what))[1]
+    units = units.copy()
+    units[order] = pd.factorize(units[order])[0]
     count = int(units.max()) + 1
     if count < settings.folds:
         cause = f"{settings.folds} folds are more than the {count} different {what}"
         raise InputError(cause, remedy="Lower validation.folds.")
     fold = np.empty(count, dtype=np.int32)
-    # The folds of scikit-learn's KFold, whose import takes longer than most validations.
-    order = np.random.RandomState(seed % 2**32).permutation(count)
-    for number, own in enumerate(np.array_split(order, settings.folds)):
+    shuffled = np.random.RandomState(seed % 2**32).permutation(count)
+    for number, own in enumerate(np.array_split(shuffled, settings.folds)):
         fold[own] = number
     return fold[units]
 
@@ -171,28 +180,3 @@ def _log_density(model: Model, etas: list[Floats], held: Flags) -> Floats:
         own = family.log_density(data.y, family.mean(etas[-1][scored]), data.precision)
     density[scored] += own + problem.response.log_jacobian(data)
     return density
-
-
-def _cautions(results: dict[str, Any]) -> list[str]:
-    failed, unknown, impossible = (
-        results[k] for k in ("failed_folds", "not_estimable", "impossible")
-    )
-    messages = {
-        say(
-            f"{failed} of {results['folds']} cross-validation folds failed and are not scored.",
-            f"交差検証の {results['folds']} 分割のうち {failed} 個は推定に失敗し、評価から除いた。",
-        ): failed,
-        say(
-            f"Cross-validation could not predict {unknown:,} rows, whose level or cell is in no "
-            "other fold. They are not scored.",
-            f"交差検証で {unknown:,} 行は、その水準やセルが他の分割にないため予測できず、"
-            "評価から除いた。",
-        ): unknown,
-        say(
-            f"In cross-validation {impossible:,} rows were impossible under their fold's model, "
-            "such as a zero in a cell that had none. The log density leaves them out.",
-            f"交差検証で {impossible:,} 行は、その分割のモデルでは起こりえない値だった（ゼロのない"
-            "セルでのゼロなど）。対数密度からは除いた。",
-        ): impossible,
-    }
-    return [message for message, count in messages.items() if count]

@@ -5,9 +5,10 @@ from dataclasses import replace
 import pandas as pd
 
 from cpue.diagnostics.withholding import withhold
+from cpue.selection.chosen import chosen_formula
 from cpue.study.result import Run
 from cpue_common.language import say
-from cpue_common.report import Block, Section, Table
+from cpue_common.report import Block, Paragraph, Section, Table
 from indices.comparison.difference import flattened
 
 
@@ -26,7 +27,11 @@ def variant_sections(run: Run) -> list[Section]:
             "error": [run.failed_variants.get(name, "") for name in names],
         }
     )
+    chosen = {name: chosen_formula(variant.results) for name, variant in run.variants.items()}
+    if any(chosen.values()):
+        table.insert(2, "chosen_formula", [chosen.get(name, "") for name in names])
     labels = {
+        "chosen_formula": say("Model chosen", "選択されたモデル"),
         "variant": say("Variant", "別設定"),
         "changes": say("Changes", "変更点"),
         "converged": say("Converged", "収束"),
@@ -37,6 +42,8 @@ def variant_sections(run: Run) -> list[Section]:
     )
     links = {"variant": [f"variants/{n}/report.html" if n in run.variants else "" for n in names]}
     blocks: list[Block] = [Table("variants", caption, table, labels, links=links)]
+    if any(chosen.values()):
+        blocks.append(Paragraph(_on_searches(chosen, chosen_formula(run.results))))
     if run.variants:
         members = members_of_run(run, say("main", "基本設定"), prefix="")
         if run.timeseries is not None and _one_index(run):
@@ -44,6 +51,16 @@ def variant_sections(run: Run) -> list[Section]:
         compared = SideBySide(members)
         blocks += [*compared.overview(), *compared.sections()]
     return [Section(say("Variants", "別設定"), blocks)]
+
+
+def _on_searches(chosen: dict[str, str], main: str) -> str:
+    text = say(
+        "Under [selection], a variant's formula is only its largest model, and its results are "
+        "those of the model chosen. Give it selection = false to fit the formula as written.",
+        "[selection] のある別設定では、モデル式は最大モデルであり、結果は選択されたモデルのもので"
+        "ある。モデル式をそのまま用いるには、別設定に selection = false を指定する。",
+    )
+    return text + say(f" The main study chose {main}.", f"基本設定での選択は {main}。") * bool(main)
 
 
 def _one_index(run: Run) -> bool:

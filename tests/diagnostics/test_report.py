@@ -217,16 +217,20 @@ def test_the_methods_name_only_what_the_final_model_has(fishery, study):
     frame, species = fishery(400), ["cod", "skate", "sole"]
     frame[species] = np.random.default_rng(0).gamma(1, 1, (400, 3))
 
-    def methods(formula):
-        keys = study(frame, formula, targeting={"species": species, "components": 2})
-        run = cpue.run(keys | {"diagnostics": {"enabled": False}})
-        return " ".join(methods_text(run.outcomes["standardise"].result))
+    def methods(formula, **more):
+        keys = study(frame, formula, targeting={"species": species, "components": 2, **more})
+        done = cpue.run(keys | {"diagnostics": {"enabled": False}}).outcomes["standardise"].result
+        return " ".join(methods_text(done)), [work[:6] for work in references(done)]
 
-    text = methods("cpue ~ year + s(PC1, k=4)")
-    assert "components (PC1) of" in text and "used for smoothness." in text
-    assert [work[:6] for work in references([text])] == ["Winker"]
-    text = methods("cpue ~ year + (1|vessel)")
-    assert "no targeting term" in text and "smoothness" not in text and not references([text])
+    text, works = methods("cpue ~ year + s(PC1, k=4)", clusters=3)
+    assert "components (PC1) of the fourth" in text and "used for smoothness." in text
+    assert works == ["Winker"] and "cluster" not in text
+    text, works = methods("cpue ~ year + s(depth, k=4, fx=TRUE) + (1|vessel)")
+    assert "no targeting term" in text and "smoothness" not in text and not works
+    text, works = methods("cpue ~ year + cluster", clusters=3)
+    assert "by 3 k-means clusters" in text and "components" not in text and not works
+    text, works = methods("cpue ~ year + cluster + PC2", clusters=3, scale=True)
+    assert "(PC2) of the standardised" in text and "also described by 3 k-means" in text
 
 
 def test_a_covariate_is_in_the_model_only_for_the_part_that_has_it(fishery, diagnose):

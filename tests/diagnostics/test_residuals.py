@@ -33,7 +33,7 @@ def statuses(found):
 )
 def test_distribution_functions_match_scipy(family, precision, reference):
     own = Distribution(family, np.linspace(-2, 3, 300), np.full(300, float(precision)))
-    y, theirs = own.draw(np.random.default_rng(0), 1)[0], reference(own.mean)
+    y, theirs = own.draw(np.random.default_rng(0)), reference(own.mean)
     value = np.rint(y * precision) if family.limits else y
     lower, upper = own.steps(y)
     assert upper == pytest.approx(theirs.cdf(value), abs=1e-10)
@@ -258,7 +258,9 @@ def test_a_diagnostic_that_fails_is_reported_and_the_rest_stand(fishery, monkeyp
     monkeypatch.setattr(steps, "steps", broken)
     found = cpue.fit(fishery(), "cpue ~ year + area", "gamma").diagnose()
     assert set(found.results["failures"]) == {"residuals", "steps"}
-    assert statuses(found)["diagnostics"] == "warn" and "dispersion" not in statuses(found)
+    assert (
+        statuses(found)["diagnostics"] == "warn" and statuses(found)["dispersion"] == "not checked"
+    )
     assert {"anova", "gvif", "influence"} <= set(found.tables)
 
 

@@ -5,9 +5,11 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from scipy import stats
-from sklearn.model_selection import KFold
 
 import cpue
+from cpue.selection.report import selection_sentence
+from cpue.selection.settings import ValidationSettings
+from cpue.selection.validation import _folds
 
 pytestmark = pytest.mark.filterwarnings("ignore::cpue_common.errors.CpueWarning")
 
@@ -135,9 +137,11 @@ def test_a_run_says_when_the_best_model_leaves_a_year_without_a_value(fishery, t
 
 
 def test_cross_validation_scores_held_out_rows_on_their_own_scale(fishery):
-    errors, densities = [], []
-    for train, test in KFold(4, shuffle=True, random_state=3).split(fishery):
-        train, test = fishery.iloc[train], fishery.iloc[test]
+    fit = cpue.fit(fishery, "cpue ~ year + depth", "delta-lognormal", seed=3)
+    errors, densities, folds = [], [], _folds(fit._model, ValidationSettings(folds=4), 3)
+    assert list(np.bincount(folds)) == [300] * 4
+    for fold in range(4):
+        train, test = fishery[folds != fold], fishery[folds == fold]
         presence = (
             smf.logit("I(1 * (cpue > 0)) ~ C(year) + depth", train).fit(disp=False).predict(test)
         )
@@ -146,7 +150,6 @@ def test_cross_validation_scores_held_out_rows_on_their_own_scale(fishery):
         errors += list(presence * median * np.exp(positive.scale / 2) - test["cpue"])
         caught = presence * stats.lognorm.pdf(test["cpue"], np.sqrt(positive.scale), scale=median)
         densities += list(np.log(np.where(test["cpue"] > 0, caught, 1 - presence)))
-    fit = cpue.fit(fishery, "cpue ~ year + depth", "delta-lognormal", seed=3)
     results = fit.validate(folds=4).results
     assert results["rmse"] == pytest.approx(np.sqrt(np.mean(np.square(errors))))
     assert results["mae"] == pytest.approx(np.mean(np.abs(errors)))
@@ -222,7 +225,7 @@ def test_every_close_candidate_counts_in_how_far_the_index_moves(fishery, tmp_pa
     ]
     moved = max((other / relative[0] - 1).abs().max() for other in relative)
     assert run.results["selection"]["largest_change"] == pytest.approx(moved)
-    assert "(7)" in checks["selection"]["reason"] and "confounding" not in checks
+    assert "(7)" in checks["selection"]["reason"] and checks["confounding"]["status"] == "pass"
 
 
 def test_validation_names_its_scale_and_a_blank_block(fishery):
@@ -231,3 +234,24 @@ def test_validation_names_its_scale_and_a_blank_block(fishery):
     frame = fishery.assign(trip=fishery["hooks"].mask(fishery.index == 3))
     with pytest.raises(cpue.InputError, match=r"validation\.by is blank"):
         cpue.fit(frame, "rate ~ year").validate(by="trip")
+
+
+def test_a_kept_interaction_keeps_its_main_effects_in_a_part_that_lacks_it(fishery):
+    absent = np.random.default_rng(0).random(len(fishery)) < 0.3
+    fit = cpue.fit(
+        fishery.assign(cpue=fishery["rate"].mask(absent, 0)),
+        "cpue ~ year * area + vessel",
+        "delta-lognormal",
+        presence="~ year + area + vessel",
+        selection={"keep": ["year:area"]},
+    )
+    assert chosen(fit.selection.summary()) == ["year + area", "year + area + vessel + year:area"]
+    text = selection_sentence(fit.selection)
+    assert "In the presence part: Every candidate had year, area. " in text
+    assert "In the positive part: Every candidate had year, area, year:area. " in text
+
+
+def test_a_backward_search_gets_past_a_largest_model_that_fails(fishery):
+    keys = {"search": "stepwise", "direction": "backward"}
+    table = candidates(fishery, "depth > 90 ~ year + area + depth", "binomial", **keys)
+    assert chosen(table) == ["year"] and (table["failure"] != "").sum() == 2

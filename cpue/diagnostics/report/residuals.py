@@ -63,11 +63,10 @@ def _method(found: Diagnosis) -> str:
         }[settings.random_effects]
     if rows := found.sampled.get("simulations"):
         text += say(
-            f" As the data are large, simulations and the spatial test used a random sample of "
-            f"{rows:,} records.",
-            f"データが大きいため、シミュレーションと空間的相関には無作為標本 {rows:,} 件を用いた。",
+            f" As the data are large, the simulations used a random sample of {rows:,} records.",
+            f"データが大きいため、シミュレーションには無作為標本 {rows:,} 件を用いた。",
         )
-        if settings.residuals == "quantile":
+        if not found.residuals[0].is_sample:
             text += say(" The quantile residuals cover all rows.", "分位残差は全行による。")
     if exact := sum(int((~part.separation.active).sum()) for part in found.model.parts):
         text += say(
@@ -97,7 +96,7 @@ def _patterns(found: Diagnosis) -> list[Block]:
             f"Mean residual by year and {area}. Red is more than the model expects. A run of one "
             "colour means that the area has a trend of its own, unless the model has one already.",
             f"年・{area} 別の残差の平均。赤は予測より多い。同じ色が続く場合、その海域は独自の"
-            "傾向をもつ。",
+            "傾向をもつ（モデルが既に表している場合を除く）。",
         )
         blocks.append(figure("residual_year_area", caption, "residuals.plot_year_area", cells))
     located = [own for own in found.residuals if own.view.grid is not None]

@@ -1,7 +1,9 @@
 """What the diagnostics' codes are called for readers."""
 
+from cpue.diagnostics.residual_checks import LIMITS
 from cpue.diagnostics.residuals.patterns import FITTED
 from cpue.model.report import common_labels
+from cpue_common.findings import Finding
 from cpue_common.language import say
 
 
@@ -25,30 +27,11 @@ def against_title(name: str, *, rank: bool = False) -> str:
 
 def tests() -> dict[str, str]:
     """Each residual test with the measure of its effect."""
-    return {
-        "uniformity": say("Uniformity (KS distance)", "一様性（KS 距離）"),
-        "dispersion": say("Dispersion (variance ratio)", "ばらつき（分散比）"),
-        "zeros": say("Zeros (observed / expected)", "ゼロ過剰（観測 / 期待）"),
-        "outliers": say("Outliers (observed / expected)", "外れ値（観測 / 期待）"),
-        "temporal": say("Successive times (correlation)", "時間的相関（相関係数）"),
-        "serial": say(
-            "A vessel's successive records (correlation)", "同一船の連続記録（相関係数）"
-        ),
-        "spatial": say("Neighbours in a year (Moran's I)", "空間的相関（Moran の I）"),
-    }
+    return {test: str(Finding(f"diagnostics.test.{test}", "note")) for test in LIMITS}
 
 
 def diagnostic_title(name: str) -> str:
-    return {
-        "coverage": say("coverage", "データの分布"),
-        "anova": say("ANOVA", "分散分析"),
-        "gvif": "GVIF",
-        "concurvity": say("concurvity", "共曲線性"),
-        "basis_size": say("basis size", "基底の数"),
-        "influence": say("influence", "影響度"),
-        "steps": say("step plot", "ステップ図"),
-        "correlation": say("residual correlation", "残差の相関"),
-    }.get(name, say("residuals", "残差"))
+    return str(Finding(f"diagnostics.diagnostic.{name}", "note"))
 
 
 def labels() -> dict[str, str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -28,7 +29,7 @@ class Distribution:
     def take(self, rows: Integers | slice) -> Distribution:
         return replace(self, eta=self.eta[rows], precision=self.precision[rows])
 
-    @property
+    @cached_property
     def mean(self) -> Floats:
         # A wild draw of a poorly known coefficient must not overflow.
         eta = self.eta if self.family.link == "identity" else np.clip(self.eta, -200, 200)
@@ -68,10 +69,8 @@ class Distribution:
         chance = np.exp(family.log_density(y, mean, precision))
         return np.where(counts > 0, np.maximum(upper - chance, 0), 0), upper
 
-    def draw(self, rng: np.random.Generator, times: int) -> Floats:
-        """A row for each simulation. `eta` may have such rows too."""
+    def draw(self, rng: np.random.Generator) -> Floats:
         mean = self.mean if self.family.link != "log" else np.minimum(self.mean, _LARGEST_MEAN)
-        mean = np.broadcast_to(mean, (times, len(self.precision)))
         if self.family.link == "logit" and (self.precision == 1).all():
             return (rng.random(mean.shape) < mean).astype(float)  # five times as quick
         return sampling.draw(self.family, mean, rng, self.precision)
@@ -112,10 +111,10 @@ class Hurdle:
         )[1]
         return np.where(caught, upper, 0), upper
 
-    def draw(self, rng: np.random.Generator, times: int) -> Floats:
-        amounts = self.positive.draw(rng, times)
+    def draw(self, rng: np.random.Generator) -> Floats:
+        amounts = self.positive.draw(rng)
         amounts = np.exp(amounts * self.log_base) if self.log_base else amounts
-        return self.presence.draw(rng, times) * amounts
+        return self.presence.draw(rng) * amounts
 
 
 def quantile_residuals(distribution: Distribution | Hurdle, y: Floats, uniform: Floats) -> Floats:

@@ -8,10 +8,11 @@ smooths and random effects too, and ordinary tests have about their stated size.
 from dataclasses import replace
 
 import numpy as np
-from scipy import linalg, special
+from numpy.polynomial import chebyshev
+from scipy import special
 
 from cpue.diagnostics.residuals.distributions import Distribution
-from cpue.model.arrays import Floats
+from cpue.model.arrays import Floats, Integers
 from cpue.model.families.counts import LARGEST_THETA, NegativeBinomial
 from cpue.model.families.family import Family
 from cpue.model.families.tweedie import POWER_BOUNDS, Tweedie
@@ -20,6 +21,7 @@ from cpue.model.part import Part
 _INFORMATION_ROWS = 5000
 _LARGEST_VARIANCE = 2.0
 _SMALL = 1e-4
+_DEGREE = 48
 
 
 def fitted(part: Part) -> Distribution:
@@ -30,19 +32,22 @@ def fitted(part: Part) -> Distribution:
     return Distribution(family, part.eta, precision)
 
 
-def drawn(part: Part, rng: np.random.Generator) -> tuple[Distribution, float]:
+def drawn(part: Part, order: Integers, rng: np.random.Generator) -> tuple[Distribution, float]:
     """A draw, and what it adds to the mean squared normal score of a correct model.
 
     It is from a normal distribution about the posterior's mean, which is exact if Gaussian.
+    `order` is that in which the fitted rows get their random numbers.
     """
     best = fitted(part)
     if not part.design.rows:
         return best, 0.0
-    family = _drawn_family(part, best.family, rng)
-    change, excess = _step(part, family, rng), 0.0
+    family = _drawn_family(part, best.family, order, rng)
+    # The weights are at the fitted power, and so must the dispersion be.
+    spread = family if family.link == "identity" else best.family
+    change, excess = _step(part, spread, order, rng), 0.0
     if family.link != "identity":
         # The square of another step stands for each row's variance. The expansions need it small.
-        variance = np.minimum(_step(part, family, rng) ** 2, _LARGEST_VARIANCE)
+        variance = np.minimum(_step(part, spread, order, rng) ** 2, _LARGEST_VARIANCE)
         shift = _mean_less_mode(part, variance)
         change += shift
         if family.link == "logit" and (best.precision == 1).all():
@@ -52,14 +57,33 @@ def drawn(part: Part, rng: np.random.Generator) -> tuple[Distribution, float]:
     return Distribution(family, eta, best.precision), excess
 
 
-def _step(part: Part, family: Family, rng: np.random.Generator) -> Floats:
-    """A change in the linear predictor with the covariance of its estimate."""
-    factor = part.factor
-    head = linalg.solve_triangular(
-        factor.lower, rng.standard_normal(len(factor.lower)), lower=True, trans="T"
-    )
-    tail = rng.standard_normal(len(factor.diagonal)) / np.sqrt(factor.diagonal)
-    return part.design.times(np.r_[head, tail - factor.shares @ head] * np.sqrt(family.dispersion))
+def _step(part: Part, family: Family, order: Integers, rng: np.random.Generator) -> Floats:
+    """A change in the linear predictor with the covariance of its estimate.
+
+    It is W^(-1/2) H^(1/2) z, for the hat matrix H and a normal z for each row. A draw of the
+    coefficients would follow their contrasts, their order and the signs of a smooth's eigenvectors.
+    """
+    noise = np.empty(len(order))
+    noise[order] = rng.standard_normal(len(order))
+    change = part.factor.solve(part.design.totals(np.sqrt(part.weights) * noise))
+    if part.ridge.any():
+        change = _unshrunk(part, change)
+    return part.design.times(change * np.sqrt(family.dispersion))
+
+
+def _unshrunk(part: Part, change: Floats) -> Floats:
+    """F^(-1/2) times the change, where F = I - V S has H's eigenvalues, from 0 to 1.
+
+    A Chebyshev series needs only solves, however many levels a random intercept has.
+    """
+    nodes = chebyshev.chebpts2(_DEGREE + 1)
+    root = chebyshev.chebfit(nodes, np.sqrt((1 + nodes) / 2), _DEGREE)
+    total, previous = np.zeros((2, len(change)))
+    for degree, weight in enumerate(chebyshev.chebdiv(root, [0.5, 0.5])[0]):
+        total += weight * change
+        shifted = change - 2 * part.factor.solve(part.ridge * change)
+        previous, change = change, 2 * shifted - previous if degree else shifted
+    return total
 
 
 def _mean_less_mode(part: Part, variance: Floats) -> Floats:
@@ -89,33 +113,43 @@ def _excess_square(part: Part, variance: Floats, shift: Floats) -> float:
     return float(unpenalised * part.data.total(each) / part.data.count)
 
 
-def _moved(family: Family, change: Floats) -> Family:
-    """By the log dispersion and the power, or by one over theta."""
+def _moved(family: Family, change: Floats, typical: float) -> Family:
+    """By the log dispersion and the power, or by one over theta.
+
+    A new power keeps the variance at the `typical` log mean, so that the units do not matter.
+    """
     if isinstance(family, NegativeBinomial):
         return replace(family, theta=1 / max(1 / family.theta + change[0], 1 / LARGEST_THETA))
+    logged = change[0]
     if isinstance(family, Tweedie) and not family.fixed:
-        family = replace(family, power=float(np.clip(family.power + change[1], *POWER_BOUNDS)))
-    return replace(family, dispersion=family.dispersion * np.exp(change[0]))
+        power = float(np.clip(family.power + change[1], *POWER_BOUNDS))
+        logged -= (power - family.power) * typical
+        family = replace(family, power=power)
+    return replace(family, dispersion=family.dispersion * np.exp(logged))
 
 
-def _drawn_family(part: Part, family: Family, rng: np.random.Generator) -> Family:
+def _drawn_family(part: Part, family: Family, order: Integers, rng: np.random.Generator) -> Family:
     count, size = part.data.count, family.parameter_count
     if family.link == "identity":
         left = max(count - part.edf, 1)
         return replace(family, dispersion=family.dispersion * left / rng.chisquare(left))
     if not size:
         return family
-    rows = rng.choice(part.design.rows, min(part.design.rows, _INFORMATION_ROWS), replace=False)
+    rows = rng.choice(order, min(len(order), _INFORMATION_ROWS), replace=False)
     data, eta = part.data.take(rows), part.solution.eta[rows]
 
     def logs(own: Family) -> Floats:
         density = own.log_density(data.y, own.mean(eta), data.precision)
         return np.array([density, np.log(own.information(eta) / own.dispersion)])
 
-    slopes = np.array([logs(_moved(family, _SMALL * step)) for step in np.eye(size)]) - logs(family)
+    typical = float(eta.mean())
+    moved = [logs(_moved(family, _SMALL * step, typical)) for step in np.eye(size)]
+    slopes = np.array(moved) - logs(family)
     scores, weight_slopes = slopes[:, 0] / _SMALL, slopes[:, 1] / _SMALL
     shares = (np.ones(len(rows)) if data.frequency is None else data.frequency) / data.count
     covariance = np.linalg.pinv(count * (scores * shares) @ scores.T, hermitian=True)
     # Maximum likelihood takes no account of the coefficients that were fitted; REML already has.
     centre = covariance @ (weight_slopes @ shares) * (0 if part.ridge.any() else -part.edf / 2)
-    return _moved(family, rng.multivariate_normal(centre, covariance, method="eigh"))
+    variances, axes = np.linalg.eigh(covariance)
+    root = axes * np.sqrt(np.maximum(variances, 0)) @ axes.T  # whatever the signs of the axes
+    return _moved(family, centre + root @ rng.standard_normal(size), typical)

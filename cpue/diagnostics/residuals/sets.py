@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from cpue.diagnostics.residuals import parameters, uniform
@@ -30,7 +31,7 @@ _MOST_RECORDS = 2_000_000
 class Residuals:
     """Values from 0 to 1, one for each record; `rows` are their places in `view`.
 
-    `part` is "model" for a whole model, delta or not.
+    They stand in the order of `record_order`. `part` is "model" for a whole model, delta or not.
     """
 
     part: str
@@ -50,6 +51,12 @@ class Residuals:
     simulated: dict[str, float]
     #: What the drawn parameters add to the mean square of `tested_scores` in a correct model.
     excess: float = 0
+
+    @property
+    def is_sample(self) -> bool:
+        frequency = self.view.frequency
+        thinned = frequency is not None and frequency.sum() > max(_MOST_RECORDS, len(frequency))
+        return bool(thinned) or len(self.rows) < self.records
 
     @cached_property
     def scores(self) -> Floats:
@@ -82,20 +89,21 @@ def residual_sets(
     """
     model, found = views.model, []
     fitted = [parameters.fitted(part) for part in model.parts]
-    drawn, excesses = zip(*(parameters.drawn(part, rng) for part in model.parts), strict=True)
+    draws = (parameters.drawn(part, views.fitted_order(part), rng) for part in model.parts)
+    drawn, excesses = zip(*draws, strict=True)
     if len(model.parts) > 1 and model.has_one_table:
         whole, presence = _whole(views, fitted, drawn, settings, rng), model.parts[0]
         # Rows whose catch is certain are among the whole model's, and add no excess.
         counted = presence.problem.data.total(1.0 * (presence.eta > -np.inf))
         found.append(replace(whole, excess=excesses[0] * presence.data.count / max(counted, 1)))
     for part, best, other, excess in zip(model.parts, fitted, drawn, excesses, strict=True):
-        rows = _records(part.separation.active, part.problem.data.frequency, rng)
+        rows = _records(views.order(part), part.separation.active, part.problem.data.frequency, rng)
         if len(rows) < 3:
             continue
         view, places = views.of(part)
         sample = _sample(len(rows), settings, rng)
         best, other = best.take(rows), other.take(rows)
-        vary = _varying(part, best.take(sample), places[rows[sample]], view, settings, rng)
+        vary = _varying(part, best.take(sample), places[rows[sample]], view, settings)
         name, y = part.problem.name, part.problem.data.y[rows]
         mean = _without_random(part, best, view, places[rows]).mean
         own = _residuals(name, view, places[rows], y, (best, other), mean, sample, vary, rng)
@@ -103,9 +111,11 @@ def residual_sets(
     return found
 
 
-def _records(used: Flags, frequency: Floats | None, rng: np.random.Generator) -> Integers:
+def _records(
+    order: Integers, used: Flags, frequency: Floats | None, rng: np.random.Generator
+) -> Integers:
     """Each row as often as its frequency weight says; a fraction is a chance."""
-    rows = np.flatnonzero(used)
+    rows = order[used[order]]
     if frequency is None or not len(rows):
         return rows
     times = frequency[rows] * min(1, max(_MOST_RECORDS, len(rows)) / frequency[rows].sum())
@@ -129,7 +139,7 @@ def _whole(
 ) -> Residuals:
     model, view = views.model, views.main
     presence, positive = model.parts
-    rows = _records(presence.eta > -np.inf, model.frequency, rng)
+    rows = _records(views.order(presence), presence.eta > -np.inf, model.frequency, rng)
     sample, caught = _sample(len(rows), settings, rng), model.rate > 0
     # A zero's residual needs no positive part, but its simulations and its fitted value do.
     wanted = np.unique(rows[sample][~caught[rows[sample]]])
@@ -144,11 +154,11 @@ def _whole(
 
     best = joined(*fitted)
     some = best.take(sample)
-    first = _varying(presence, some.presence, rows[sample], view, settings, rng)
-    second = _varying(positive, some.positive, rows[sample], view, settings, rng)
+    first = _varying(presence, some.presence, rows[sample], view, settings)
+    second = _varying(positive, some.positive, rows[sample], view, settings)
 
-    def vary(times: int) -> Hurdle:
-        return Hurdle(first(times), second(times), base)
+    def vary(stream: np.random.Generator) -> Hurdle:
+        return Hurdle(first(stream), second(stream), base)
 
     both = best, joined(*drawn)
     occurrence = _without_random(presence, best.presence, view, rows)
@@ -185,8 +195,7 @@ def _without_random(
     eta = distribution.eta
     for coding, entries in _random_entries(part, view, rows).items():
         eta = eta - entries.matrix() @ part.coefficients[part.columns[coding]]
-    # Rounding errors follow the intercepts, and would otherwise order the records that tie.
-    return replace(distribution, eta=eta.round(10) if part.variances else eta)
+    return replace(distribution, eta=eta)
 
 
 def _varying(
@@ -195,18 +204,21 @@ def _varying(
     rows: Integers,
     view: LogbookView,
     settings: DiagnosticsSettings,
-    rng: np.random.Generator,
-) -> Callable[[int], Distribution]:
-    """The distribution for some simulations, each with new random intercepts if that is asked."""
+) -> Callable[[np.random.Generator], Distribution]:
+    """The distribution of one simulation, with new random intercepts if that is asked."""
     if settings.random_effects == "keep" or not part.variances:
-        return lambda times: distribution
+        return lambda stream: distribution
     eta, groups = _without_random(part, distribution, view, rows).eta, []
-    for coding, entries in _random_entries(part, view, rows).items():
+    terms = _random_entries(part, view, rows).items()
+    for coding, entries in sorted(terms, key=lambda term: sorted(term[0].term.names)):
         codes = np.where(entries.values[:, 0] > 0, entries.columns[:, 0], coding.width)
-        groups.append((codes, np.sqrt(part.variances[":".join(coding.term.names)])))
+        # Numbered as they come, and not by name.
+        groups.append(
+            (pd.factorize(codes)[0], np.sqrt(part.variances[":".join(coding.term.names)]))
+        )
 
-    def redrawn(times: int) -> Distribution:
-        effects = (rng.normal(0, sd, (times, codes.max() + 1))[:, codes] for codes, sd in groups)
+    def redrawn(stream: np.random.Generator) -> Distribution:
+        effects = (stream.normal(0, sd, codes.max() + 1)[codes] for codes, sd in groups)
         return replace(distribution, eta=sum(effects, eta))
 
     return redrawn
@@ -220,14 +232,14 @@ def _residuals(
     distributions: tuple[Distribution, Distribution] | tuple[Hurdle, Hurdle],
     mean: Floats,
     sample: Integers,
-    simulating: Callable[[int], Distribution | Hurdle],
+    simulating: Callable[[np.random.Generator], Distribution | Hurdle],
     rng: np.random.Generator,
 ) -> Residuals:
     """`distributions` are at the fitted and the drawn parameters; `simulating` is of the sample."""
     settings = view.settings
 
-    def draw(times: int) -> Floats:
-        return simulating(times).draw(rng, times)
+    def draw(stream: np.random.Generator) -> Floats:
+        return simulating(stream).draw(stream)
 
     best, other = distributions
     spread, times = rng.random(len(y)), settings.simulations

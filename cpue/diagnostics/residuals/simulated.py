@@ -8,8 +8,6 @@ import numpy as np
 from cpue.diagnostics.residuals.uniform import distance_from_uniform
 from cpue.model.arrays import Floats
 
-_VALUES_AT_ONCE = 500_000
-
 
 @dataclass(frozen=True, eq=False)
 class Simulated:
@@ -21,13 +19,13 @@ class Simulated:
 def simulate(
     y: Floats,
     mean: Floats,
-    draw: Callable[[int], Floats],
+    draw: Callable[[np.random.Generator], Floats],
     times: int,
     rng: np.random.Generator,
     *,
     has_zeros: bool,
 ) -> Simulated:
-    """`draw(k)` gives k simulated sets of data.
+    """`draw` gives one simulated set of data.
 
     The dispersion ratio is var(observed - fitted) over the mean of var(simulated - fitted), and
     the zero ratio is the observed number of zeros over the mean simulated number. Their p-values
@@ -35,16 +33,16 @@ def simulate(
     """
     below, not_above = np.zeros((2, len(y)))
     variances, zeros = [], []
-    step = max(1, _VALUES_AT_ONCE // len(y))
-    for done in range(0, times, step):
-        values = draw(min(step, times - done))
-        below += (values < y).sum(axis=0)
-        not_above += (values <= y).sum(axis=0)
-        variances.append((values - mean).var(axis=1))
-        zeros.append((values == 0).sum(axis=1))
+    # A stream each: a rounding error that changes one draw then changes no other simulation.
+    for stream in rng.spawn(times):
+        values = draw(stream)
+        below += values < y
+        not_above += values <= y
+        variances.append((values - mean).var())
+        zeros.append(np.count_nonzero(values == 0))
     residuals = (below + rng.random(len(y)) * (not_above - below)) / times
-    dispersion = _against(float((y - mean).var()), np.concatenate(variances))
-    zero = _against(float((y == 0).sum()), np.concatenate(zeros)) if has_zeros else (np.nan,) * 2
+    dispersion = _against(float((y - mean).var()), np.array(variances))
+    zero = _against(float((y == 0).sum()), np.array(zeros)) if has_zeros else (np.nan,) * 2
     statistics = {
         "n": len(y),
         "ks_statistic": distance_from_uniform(residuals),

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import linalg
 from scipy.spatial import KDTree
 
-from cpue.model.arrays import Floats, Integers
+from cpue.model.arrays import Flags, Floats, Integers
 from cpue.model.matrices.aliasing import eliminate, independent, unit_scaled
 from cpue.model.part import Part
 from cpue.model.terms.smooths import SmoothCoding
@@ -50,19 +50,20 @@ def concurvity(part: Part) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["part", "term", "worst", "observed"])
 
 
-def basis_check(part: Part, rng: np.random.Generator) -> pd.DataFrame:
+def basis_check(part: Part, order: Integers, seed: np.random.SeedSequence) -> pd.DataFrame:
     """As `mgcv::k.check`, on up to 5,000 rows.
 
     The k-index is half the mean squared difference of neighbouring deviance residuals over their
     mean square. Well below one, with edf near the basis size, the curve is too stiff. The p-value
-    comes from shuffling the residuals.
+    comes from shuffling the residuals. `order` is that in which the fitted rows are drawn.
     """
     found, active = [], np.flatnonzero(part.separation.active)
     values = part.problem.records.values
     for coding, copy, label, own in _copies(part):
-        rows = np.arange(len(active))
+        # Every curve has the same draws, wherever it stands in the formula.
+        rows, rng = order, np.random.default_rng(seed)
         if coding.by is not None and coding.by.is_factor:
-            rows = rows[values[coding.by][active] == copy]
+            rows = rows[values[coding.by][active[rows]] == copy]
         rows = rng.choice(rows, min(len(rows), BASIS_ROWS), replace=False)
         index = tail = np.nan
         if len(rows) >= 10:
@@ -81,11 +82,16 @@ def _deviance_residuals(part: Part, rows: Integers) -> Floats:
     return np.sign(data.y - mean) * np.sqrt(np.maximum(misfit, 0))
 
 
-def neighbours(points: Floats, count: int, rng: np.random.Generator) -> Integers:
-    """The `count` nearest other points of each, with ties broken at random."""
+def shaken(points: Floats, rng: np.random.Generator) -> Floats:
+    """Moved a little, so that ties between neighbours are broken at random."""
     spread = float(np.ptp(points, axis=0).max()) or 1.0
-    shaken = points + rng.uniform(-1e-7, 1e-7, points.shape) * spread
-    return KDTree(shaken).query(shaken, list(range(2, count + 2)))[1]
+    return points + rng.uniform(-1e-7, 1e-7, points.shape) * spread
+
+
+def neighbours(points: Floats, count: int, of: Flags | slice = slice(None)) -> Integers:
+    """The `count` nearest other points of each."""
+    tree = KDTree(points, leafsize=32, compact_nodes=False, balanced_tree=False)
+    return tree.query(points[of], list(range(2, count + 2)))[1]
 
 
 def _k_index(residuals: Floats, points: Floats, rng: np.random.Generator) -> tuple[float, float]:
@@ -93,7 +99,8 @@ def _k_index(residuals: Floats, points: Floats, rng: np.random.Generator) -> tup
         order = np.argsort(points[:, 0], kind="stable")
         first, second = order[:-1], order[1:]
     else:
-        first, second = np.repeat(np.arange(len(points)), 3), neighbours(points, 3, rng).ravel()
+        first = np.repeat(np.arange(len(points)), 3)
+        second = neighbours(shaken(points, rng), 3).ravel()
 
     def roughness(values: Floats) -> float:
         steps = values[first] - values[second]

@@ -6,14 +6,15 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from cpue.selection.chosen import chosen_formula
 from cpue.study.outcome import Outcome
 from cpue.study.refit import refit_index
 from cpue.study.schema import Study
-from cpue_common.checks import Check
-from cpue_common.errors import InputError
+from cpue_common.errors import InputError, warn
+from cpue_common.findings import Finding
 from cpue_common.language import say
 from cpue_common.report import Block, Figure, Notice, Section, Table
-from cpue_common.retrospective import RefitError, Retrospective, retrospective
+from cpue_common.retrospective import RefitError, Retrospective, refit_peels
 from indices.comparison.scale import long_table, without_empty_group
 from indices.index import Index
 from indices.report.comparison import column_labels, with_group_titles
@@ -35,20 +36,29 @@ def run(study: Study, earlier: Mapping[str, Outcome]) -> Outcome:
     years = full["year"][full["value"].notna()]
     final = int(years.max())
     peels = min(study.index_retrospective.peels, final - int(years.min()) + 1 - _FEWEST_YEARS)
-    refit = partial(_peel, study, full, final)
-    found = retrospective(full, refit, peels=peels, final_year=final, by=["group"])
+    if 0 < peels < study.index_retrospective.peels:
+        warn(
+            Finding("index_retrospective.fewer", peels=peels, asked=study.index_retrospective.peels)
+        )
+    refits, failures = refit_peels(partial(_peel, study, full, final), peels, final)
+    frames = {0: full} | {peel: values for peel, (values, _) in refits.items()}
+    found = Retrospective.of(frames, final, ["group"], failures)
+    chosen = {final: chosen_formula(earlier["standardise"].results)}
+    chosen |= {final - peel: formula for peel, (_, formula) in refits.items()}
     summary = found.summary().drop(columns="quantity")
     rho = found.rho["value"]
     results = {"mohns_rho": rho, "peels": found.series["peel"].nunique() - 1}
     results |= {"failed": len(found.failures)}
+    if study.selection:
+        results["formulas"] = {str(year): formula for year, formula in chosen.items()}
     if index.by:
         results["by_group"] = dict(zip(summary["group"], summary["rho"], strict=True))
     return Outcome(
         title="",
         result=found,
         results={"index_retrospective": results},
-        sections=[_section(found, summary)],
-        checks=[_check(summary, len(found.failures))],
+        sections=[_section(found, summary, chosen)],
+        checks=[_check(found, summary, chosen, index.converged)],
     )
 
 
@@ -56,8 +66,8 @@ def _values(index: Index) -> pd.DataFrame:
     return long_table({"": index})[["year", "group", "value"]].copy()
 
 
-def _peel(study: Study, full: pd.DataFrame, final: int, peel: int) -> pd.DataFrame:
-    """The peeled index, scaled to the full one over the years that both have."""
+def _peel(study: Study, full: pd.DataFrame, final: int, peel: int) -> tuple[pd.DataFrame, str]:
+    """The peeled index, scaled to the full one over the years that both have, and its choice."""
     # Only the values are compared, so the SEs need no bootstrap.
     study = study.model_copy(update={"bootstrap": None})
     done = refit_index(study, until=final - peel, adjusted=False)
@@ -66,31 +76,45 @@ def _peel(study: Study, full: pd.DataFrame, final: int, peel: int) -> pd.DataFra
     both = _values(done.index).merge(full, on=["year", "group"], suffixes=("", "_full"))
     sums = both.dropna().groupby("group")[["value", "value_full"]].sum()
     both["value"] *= both["group"].map(sums["value_full"] / sums["value"])
-    return both.drop(columns="value_full")
+    return both.drop(columns="value_full"), chosen_formula(done.results)
 
 
-def _check(summary: pd.DataFrame, failed: int) -> Check:
-    title = say("Retrospective of the index", "指標値のレトロスペクティブ解析")
-    usable = summary.dropna(subset="rho")
+def _check(
+    found: Retrospective, summary: pd.DataFrame, chosen: Mapping[int, str], converged: bool
+) -> Finding:
+    usable, failed = summary.dropna(subset="rho"), len(found.failures)
+    if not converged:
+        return Finding("index_retrospective.index_retrospective.unconverged", "not checked")
+    if usable.empty and failed:
+        return Finding("index_retrospective.index_retrospective.failed", failed=failed)
     if usable.empty:
-        reason = say("No peel gave a value.", "値が得られた再推定がない。")
-        remedy = say("Use a longer series.", "より長い時系列を用いること。")
-        return Check("index_retrospective", "warn", title, reason, remedy)
+        return Finding("index_retrospective.index_retrospective.short", "not checked")
     worst = usable.loc[np.abs(usable["rho"]).idxmax()]
-    where = f" ({group_title(worst['group'])})" if worst["group"] else ""
-    reason = say(
-        f"Mohn's rho is {worst['rho']:+.3f}{where} over {worst['peels']} peels; {failed} failed.",
-        f"Mohn の ρ は {worst['rho']:+.3f}{where}（{worst['peels']} 回、失敗 {failed} 回）。",
+    asides, advice = [], []
+    if abs(worst["rho"]) > _NOTABLE_RHO:
+        advice.append(Finding("index_retrospective.advice.changes"))
+    if failed:
+        asides.append(Finding("index_retrospective.aside.failed", failed=failed))
+        advice.append(Finding("index_retrospective.advice.failed"))
+    groups = found.series["group"].unique()
+    if unseen := [group_title(group) for group in groups if group not in set(usable["group"])]:
+        asides.append(Finding("index_retrospective.aside.unseen", "note", groups=unseen))
+    if years := [year for year, own in chosen.items() if own != chosen[found.final_year]]:
+        asides.append(Finding("index_retrospective.aside.other_models", "note", years=years))
+    elif any(chosen.values()):
+        asides.append(Finding("index_retrospective.aside.same_model", "note"))
+    return Finding(
+        f"index_retrospective.index_retrospective.{'group' if worst['group'] else 'rho'}",
+        "warn" if advice else "pass",
+        rho=worst["rho"],
+        group=group_title(worst["group"]),
+        peels=worst["peels"],
+        asides=asides,
+        advice=advice,
     )
-    remedy = say(
-        "Look for recent changes in the fleet, the grounds or the species composition.",
-        "近年の船団・漁場・魚種組成の変化を確認すること。",
-    )
-    passed = abs(worst["rho"]) <= _NOTABLE_RHO and not failed
-    return Check("index_retrospective", "pass" if passed else "warn", title, reason, remedy)
 
 
-def _section(found: Retrospective, summary: pd.DataFrame) -> Section:
+def _section(found: Retrospective, summary: pd.DataFrame, chosen: Mapping[int, str]) -> Section:
     labels = column_labels() | {
         "peel": say("Years dropped", "除いた年数"),
         "rho": say("Mohn's rho", "Mohn の ρ"),
@@ -119,5 +143,13 @@ def _section(found: Retrospective, summary: pd.DataFrame) -> Section:
         Table("index_mohns_rho", rho, without_empty_group(summary), labels, {"rho": "+.3f"}),
         Table("index_peels", each, without_empty_group(errors), labels, {"difference": "+.1%"}, 12),
     ]
+    if any(chosen.values()):
+        caption = say(
+            "The model that the search chose from the records up to each year.",
+            "各年までの記録から選択されたモデル。",
+        )
+        models = pd.DataFrame({"last_year": list(chosen), "formula": list(chosen.values())})
+        headings = labels | {"formula": say("Formula", "式")}
+        blocks.append(Table("index_peel_models", caption, models, headings))
     title = say("Retrospective of the index", "指標値のレトロスペクティブ解析")
     return Section(title, with_group_titles(blocks))

@@ -14,7 +14,8 @@ from cpue.study.schema import Plan, Study, load_study
 from cpue.study.simulate.sources import LogbookSource, SimulatedFishery, own_records, usual_study
 from cpue.study.standardise.stage import standardise
 from cpue_common.errors import InputError, collect_warnings, warn
-from cpue_common.language import say, use_language
+from cpue_common.findings import Finding
+from cpue_common.language import use_language
 from cpue_common.parallel import parallel_map, use_workers
 from cpue_common.tables import expand_paths
 
@@ -100,7 +101,7 @@ def _trial(source: LogbookSource, studies: Mapping[str, Study], replicates: int)
     size = -(-replicates // _BATCHES)
     batches = [range(start, min(start + size, replicates)) for start in range(0, replicates, size)]
     work = partial(_attempts, source, studies, truth)
-    done = parallel_map(work, batches, say("Replicates", "反復"))
+    done = parallel_map(work, batches, str(Finding("simulation.progress", "note")))
     attempts = [attempt for batch in done for attempt in batch]
     failed = {n: [a[n] for a in attempts if isinstance(a[n], InputError)] for n in names}
     if len(failed[MAIN]) == replicates:
@@ -108,9 +109,8 @@ def _trial(source: LogbookSource, studies: Mapping[str, Study], replicates: int)
     for name in (name for name in names if failed[name]):
         count, cause = len(failed[name]), failed[name][0].cause
         warn(
-            say(
-                f"{name} gave no index in {count} of {replicates} replicates. The first: {cause}.",
-                f"{name} は {replicates} 回中 {count} 回失敗した。最初の理由: {cause}",
+            Finding(
+                "simulation.failed", model=name, count=count, replicates=replicates, cause=cause
             )
         )
     errors = {
@@ -141,6 +141,10 @@ def _attempts(
                 except InputError as error:
                     attempt[name] = InputError(error.cause, remedy=error.remedy)
             for message in said if replicate == 0 else ():
-                warn(say(f"{name}, first replicate: {message}", f"{name} の 1 回目: {message}"))
+                warn(
+                    Finding(
+                        "simulation.first", model=name, message=getattr(message, "finding", message)
+                    )
+                )
         attempts.append(attempt)
     return attempts

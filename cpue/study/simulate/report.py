@@ -1,6 +1,6 @@
 """The page of a trial."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -10,14 +10,11 @@ from cpue.simulation.plots import MOST_PANELS, plot_recovery, plot_scores
 from cpue.simulation.scores import Trial
 from cpue.simulation.settings import TrialSettings
 from cpue.study.schema import Plan
-from cpue.study.simulate.sources import LogbookSource, SimulatedFishery
-from cpue_common.checks import Check
+from cpue.study.simulate.checks import trial_checks
+from cpue.study.simulate.sources import LogbookSource, OwnRecords, SimulatedFishery
+from cpue_common.errors import listing
 from cpue_common.language import say
 from cpue_common.report import Block, Facts, Figure, Paragraph, Report, Section, Table
-
-#: An error of the trend below this, in log units a year, is too small to matter.
-_SLIGHT_TREND = 0.002
-_LEAST_COVERAGE = 0.93
 
 
 def describe(
@@ -29,7 +26,8 @@ def describe(
 ) -> tuple[Report, dict[str, Any]]:
     """The report, and the content of `results.json`."""
     summary, by_year, by_replicate = trial.summary(), trial.by_year(), trial.by_replicate()
-    checks = list(trial_checks(summary))
+    true_model = None if isinstance(source, SimulatedFishery) or settings.shared else "main"
+    checks = list(trial_checks(summary, {"main": plan.study, **plan.variants}, true_model))
     labels = _labels()
     formats = dict.fromkeys(["trend_error", "trend_error_se", "trend_rmse"], ".2%")
     formats |= dict.fromkeys(["rmse", "coverage", "coverage_se", "years_missing"], ".1%")
@@ -104,50 +102,11 @@ def describe(
     return report, {"simulation": stated | {"models": models}, "checklist": checks}
 
 
-def trial_checks(summary: pd.DataFrame) -> Iterator[Check]:
-    """For each fitted model: is a fault both large enough to matter and beyond chance?"""
-    for row in summary.iloc[:-1].itertuples():
-        if not row.replicates:
-            reason = say("No replicate gave an index.", "どの反復でも指数を得られなかった。")
-            yield Check(f"{row.model}.fitted", "fail", row.model, reason)
-            continue
-        biased = abs(row.trend_error) > max(_SLIGHT_TREND, 3 * row.trend_error_se)
-        yield Check(
-            f"{row.model}.trend",
-            "warn" if biased else "pass",
-            say(f"Trend of {row.model}", f"{row.model} の傾向"),
-            say(
-                f"Its mean error is {row.trend_error:+.2%} a year (SE {row.trend_error_se:.2%}).",
-                f"誤差の平均は年あたり {row.trend_error:+.2%}"
-                f"（標準誤差 {row.trend_error_se:.2%}）。",
-            ),
-            say(
-                "The model lacks something that changes over the years, "
-                "or its family does not fit.",
-                "経年的に変化する要因がモデルにないか、分布族が合っていない。",
-            ),
-        )
-        narrow = row.coverage + 2 * row.coverage_se < _LEAST_COVERAGE
-        yield Check(
-            f"{row.model}.coverage",
-            "warn" if narrow else "pass",
-            say(f"Intervals of {row.model}", f"{row.model} の区間"),
-            say(
-                f"The 95% intervals hold the truth in {row.coverage:.1%} of years "
-                f"(SE {row.coverage_se:.1%}).",
-                f"95% 区間が真値を含む割合は {row.coverage:.1%}"
-                f"（標準誤差 {row.coverage_se:.1%}）。",
-            ),
-            say(
-                "Mend any bias first. For records that share their luck, add a term like (1|trip).",
-                "まず偏りを除くこと。記録に相関があれば (1|trip) などの項を加える。",
-            ),
-        )
-
-
 def _truth_in_words(source: LogbookSource, settings: TrialSettings) -> str:
     if isinstance(source, SimulatedFishery):
-        scenario = settings.scenario or "steady"
+        scenario: str = settings.scenario or "steady"
+        if settings.fishery:
+            scenario += say(", with changed settings", "、設定を一部変更")
         return say(
             f"The logbooks come from a simulated fishery ({scenario}), whose true index is known.",
             f"真の指数が既知の仮想漁業（{scenario}）から操業記録を生成した。",
@@ -180,6 +139,24 @@ def _set_up(source: LogbookSource, plan: Plan) -> list[Block]:
     models = [(name, s.model.family, s.model.formula) for name, s in studies.items() if s.model]
     table = pd.DataFrame(models, columns=["model", "family", "formula"])
     blocks: list[Block] = [Table("models", say("The models.", "モデル。"), table, _labels())]
+    if searched := listing(name for name, study in studies.items() if study.selection):
+        text = say(
+            f"In {searched}, the formula is the largest model, and each replicate chooses from it.",
+            f"{searched} の式は最大モデルであり、項は反復ごとに選択し直した。",
+        )
+        blocks.append(Paragraph(text))
+    if isinstance(source, OwnRecords) and source.chosen:
+        text = say(
+            f"The truth is the model chosen from the real records: {source.chosen}.",
+            f"真値は、実際の記録から選択されたモデル（{source.chosen}）による。",
+        )
+        blocks.append(Paragraph(text))
+    if adjusted := listing(name for name, study in studies.items() if study.adjustments):
+        text = say(
+            f"The index of {adjusted} is scored before its adjustments.",
+            f"{adjusted} の指数は、補正（adjustments）前の値で評価した。",
+        )
+        blocks.append(Paragraph(text))
     facts: dict[str, object] = {"seed": plan.study.seed}
     if isinstance(source, SimulatedFishery):
         facts |= {key: str(value) for key, value in source.fishery.to_dict().items()}

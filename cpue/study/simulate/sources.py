@@ -56,6 +56,8 @@ class OwnRecords:
     #: What turns the drawn column into the numerator of the nominal index.
     factor: np.ndarray | float
     seed: int
+    #: The true model, if a search chose it.
+    chosen: str
 
     def draw(self, replicate: int) -> np.ndarray:
         return self.catches.draw(np.random.default_rng([self.seed, 3, replicate]))
@@ -92,7 +94,10 @@ def own_records(studies: Mapping[str, Study], settings: TrialSettings) -> OwnRec
     keys |= {name: rows.frame[rows.column(name)].to_numpy() for name in index.by}
     truth = index.table.dropna(subset="value")[["year", *index.by, "value"]].reset_index(drop=True)
     effort, factor = _nominal_parts(model, source)
-    return OwnRecords(truth, source, prepared, pd.DataFrame(keys), effort, factor, study.seed)
+    chosen = "; ".join(str(part.problem.formula) for part in model.parts if study.selection)
+    return OwnRecords(
+        truth, source, prepared, pd.DataFrame(keys), effort, factor, study.seed, chosen
+    )
 
 
 def usual_study(fishery: FisherySettings) -> dict[str, Any]:

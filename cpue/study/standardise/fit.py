@@ -24,8 +24,9 @@ from cpue.prepare.settings import LogbookSettings, TargetingSettings
 from cpue.selection.search import Selection, select
 from cpue.selection.settings import SelectionSettings, ValidationSettings
 from cpue.selection.validation import Validation, cross_validate
-from cpue_common.errors import InputError, suggest
+from cpue_common.errors import InputError, suggest, warn
 from cpue_common.files import plain
+from cpue_common.findings import Finding
 from cpue_common.parallel import use_workers
 from cpue_common.tables import TableSource, load_table
 from indices.index import Index
@@ -101,9 +102,8 @@ class Fit:
         `index` has the arguments of `Fit.index`, for the step plot and the influence.
         """
         settings = DiagnosticsSettings.parse(keys)
-        return Diagnostics(
-            diagnose(self._model, self._estimate(**index or {}), settings, self._seed)
-        )
+        estimate, searched = self._estimate(**index or {}), self.selection is not None
+        return Diagnostics(diagnose(self._model, estimate, settings, self._seed, searched=searched))
 
     def bootstrap(
         self, *, index: Mapping[str, Any] | None = None, jobs: int = 1, **keys: Any
@@ -162,6 +162,8 @@ def fit(
     preparation = LogbookSettings.parse(keys)
     components = None if targeting is None else TargetingSettings.parse(targeting)
     choice = None if selection is None else SelectionSettings.parse(selection)
+    if choice and choice.search == "exhaustive" and "within" in choice.model_fields_set:
+        warn(Finding("selection.unused.within"))
     prepared, presence = prepare_logbook(preparation, components, table=logbook, seed=seed), None
     if presence_logbook is not None:
         presence = prepare_presence(

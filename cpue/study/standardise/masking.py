@@ -18,9 +18,8 @@ from cpue.model.report import effect_blocks
 from cpue.prepare.logbook import Logbook, prepare_logbook
 from cpue.study.outcome import Outcome
 from cpue.study.standardise.settings import StandardiseSections
-from cpue_common.checks import Check
-from cpue_common.errors import collect_warnings, listing, warn
-from cpue_common.language import say
+from cpue_common.errors import collect_warnings, warn
+from cpue_common.findings import Finding
 from cpue_common.report import Block
 from cpue_common.settings import Settings
 
@@ -43,6 +42,8 @@ def prepare(study: StandardiseSections) -> tuple[Mask | None, StandardiseSection
     if study.index:
         changes["index"] = study.index.model_copy(update=mask.levels(dict(study.index)))
     if study.diagnostics:
+        if (named := study.diagnostics.vessel) and logbook.column(named) != mask.vessel:
+            warn(Finding("masking.unused_vessel", column=str(mask.vessel)))
         changes["diagnostics"] = study.diagnostics.model_copy(update={"vessel": str(mask.vessel)})
     return mask, study.model_copy(update=changes), logbook
 
@@ -73,9 +74,7 @@ def without_thin_nominals(estimate: Estimate, model: Model, mask: Mask) -> Estim
     names = {tuple(key.labels[key.codes[row]] for key in keys) for row in thin}
     rows = table[["year", *estimate.index.by]].itertuples(index=False)
     hidden = np.array([tuple(map(level_name, row)) in names for row in rows])
-    note = say("Too few vessels: nominal masked.", "隻数が少ないためノミナル値は伏せた。")
-    if view.vessel is None:
-        note = say("Vessels not known: nominal masked.", "隻数が不明のためノミナル値は伏せた。")
+    note = Finding("masking.nominal.unknown" if view.vessel is None else "masking.nominal.few")
     table = table.assign(
         nominal=table["nominal"].mask(hidden),
         note=table["note"].mask(hidden, (table["note"] + f" {note}").str.strip()),
@@ -86,42 +85,23 @@ def without_thin_nominals(estimate: Estimate, model: Model, mask: Mask) -> Estim
 def finish_masking(outcome: Outcome, study: StandardiseSections, mask: Mask) -> Outcome:
     """Note the masking, and withhold the files of cells that it cannot vouch for."""
     names, least = [str(column) for column in mask.columns], mask.least_vessels
-    reason = say(
-        f"Values of {listing(names)} are pseudonyms, and cells with fewer than {least} vessels are "
-        "blank.",
-        f"{listing(names)} の値は仮名であり、{least} 隻未満のセルは空欄とした。",
-    )
-    keys, remedies = study.to_dict(), []
+    keys, limits = study.to_dict(), []
     if withhold(keys, names) != keys:
-        remedies.append(
-            say(
-                f"Settings that name vessels read {WITHHELD} in study.toml: repeat the run from "
-                "your own study file.",
-                f"船を指定した設定は study.toml では {WITHHELD} とした。"
-                "再実行には元の設定ファイルを用いること。",
-            )
-        )
+        limits.append(Finding("masking.limit.settings", mark=WITHHELD))
     if study.longline or study.summed_index:
-        remedies.append(
-            say(
-                "The longline and summed indices were not checked for cells with few vessels.",
-                "はえ縄の指数と合計指数については、隻数の少ないセルを点検していない。",
-            )
-        )
+        limits.append(Finding("masking.limit.longline"))
     if outcome.files:
-        remedies.append(
-            say(
-                f"{listing(outcome.files)} were withheld.",
-                f"{listing(outcome.files)} は出力しない。",
-            )
-        )
-    title, remedy = say("Masking", "秘匿"), " ".join(remedies)
+        limits.append(Finding("masking.limit.files", files=list(outcome.files)))
+    check = Finding(
+        "masking.masking.cells" if least > 1 and study.model else "masking.masking.names",
+        "warn" if limits else "pass",
+        columns=names,
+        least=least,
+        limits=limits,
+    )
     return replace(
         outcome,
         results={**outcome.results, "masking": {"columns": names, "least_vessels": least}},
-        checks=[
-            *outcome.checks,
-            Check("masking", "warn" if remedy else "pass", title, reason, remedy),
-        ],
+        checks=[*outcome.checks, check],
         files={},
     )

@@ -17,14 +17,15 @@ from cpue_common.errors import listing
 from cpue_common.language import say
 from cpue_common.software import software_versions
 
-_WORKS = {
-    "Bentley et al.": "Bentley, N., Kendrick, T. H., Starr, P. J. and Breen, P. A. (2012). "
-    "ICES Journal of Marine Science 69: 84-88.",
-    "Dunn and Smyth": "Dunn, P. K. and Smyth, G. K. (1996). "
-    "Journal of Computational and Graphical Statistics 5: 236-244.",
-    "Winker et al. 2013": "Winker, H., Kerwath, S. E. and Attwood, C. G. (2013). "
-    "Fisheries Research 139: 118-131.",
-}
+_BENTLEY = (
+    "Bentley, N., Kendrick, T. H., Starr, P. J. and Breen, P. A. (2012). "
+    "ICES Journal of Marine Science 69: 84-88."
+)
+_DUNN = (
+    "Dunn, P. K. and Smyth, G. K. (1996). "
+    "Journal of Computational and Graphical Statistics 5: 236-244."
+)
+_WINKER = "Winker, H., Kerwath, S. E. and Attwood, C. G. (2013). Fisheries Research 139: 118-131."
 
 
 def _joined(sentences: list[str]) -> str:
@@ -35,12 +36,14 @@ def summary_text(done: Standardisation) -> str:
     index, model = done.estimate.index, done.model
     table, family = index.to_frame(), model_title(model)
     first, last, rows = table["year"].min(), table["year"].max(), len(model.logbook.frame)
-    by = listing(index.by)
+    by, ages = listing(index.by), model.logbook.rows_per_record > 1
+    # A row is not a record where it has a frequency weight, or is one age of a record's catch.
+    what = say("records", "件の記録") if model.frequency is None and not ages else say("rows", "行")
     sentences = [
         say(
-            f"{rows:,} records from {first} to {last} were standardised with a {family} model"
+            f"{rows:,} {what} from {first} to {last} were standardised with a {family} model"
             f"{f', giving a series for each {by}' if by else ''}.",
-            f"{first}～{last} 年の {rows:,} 件の記録を{family}モデルで標準化し"
+            f"{first}～{last} 年の {rows:,} {what}を{family}モデルで標準化し"
             f"{f'、{by} ごとの指数を求め' if by else ''}た。",
         )
     ]
@@ -69,6 +72,8 @@ def summary_text(done: Standardisation) -> str:
                     f"ノミナル指数との差は {year} 年に最大で、{size:+.0%} である。",
                 )
             )
+    if not index.converged:
+        sentences.append(say("The fit did not converge.", "ただし推定は収束していない。"))
     return _joined(sentences)
 
 
@@ -106,9 +111,16 @@ def methods_text(done: Standardisation) -> list[str]:
     return [_joined(sentences) for sentences in (_data(model), on_model, on_index)]
 
 
-def references(texts: list[str]) -> list[str]:
-    """Of the works that the texts cite."""
-    return [work for name, work in _WORKS.items() if any(name in text for text in texts)]
+def references(done: Standardisation) -> list[str]:
+    """Of the works that the methods cite."""
+    tables = done.diagnostics.tables if done.diagnostics else {}
+    quantile = done.diagnostics and done.diagnostics._diagnosis.settings.residuals == "quantile"
+    cited = {
+        _BENTLEY: "influence" in tables,
+        _DUNN: "residual_tests" in tables and quantile,
+        _WINKER: _scores_used(done.model),
+    }
+    return [work for work, used in cited.items() if used]
 
 
 def _data(model: Model) -> list[str]:
@@ -141,23 +153,52 @@ def _data(model: Model) -> list[str]:
             f"解析には {used:,} 行を用いた（ゼロはない）。",
         ),
     ]
-    inside = model_columns(model)
-    if (targeting := logbook.targeting) and not inside.keys() & {*targeting.scores, "cluster"}:
-        sentences.append(
-            say("The final model has no targeting term.", "最終モデルは狙いの項を含まない。")
-        )
-    elif targeting:
-        used_scores = [score for score in targeting.scores if score in inside]
-        species, scores = listing(targeting.species, 30), listing(used_scores or targeting.scores)
+    if not model.has_one_table:
+        own = len(model.parts[0].problem.data.y)
         sentences.append(
             say(
-                f"Targeting was described by principal components ({scores}) of the fourth-root "
-                f"catch shares of {species} (Winker et al. 2013).",
-                f"狙い操業は、{species} の漁獲割合の 4 乗根の主成分（{scores}）で表した"
-                "（Winker et al. 2013）。",
+                f"The presence part had a table of its own, of {own:,} rows.",
+                f"有漁確率モデルには別の表（{own:,} 行）を用いた。",
             )
         )
-    return sentences
+    return [*sentences, *_targeting(model)]
+
+
+def _scores_used(model: Model) -> list[str]:
+    targeting, inside = model.logbook.targeting, model_columns(model)
+    return [score for score in targeting.scores if score in inside] if targeting else []
+
+
+def _targeting(model: Model) -> list[str]:
+    if (targeting := model.logbook.targeting) is None:
+        return []
+    species, sentences = listing(targeting.species, 30), []
+    if scores := listing(_scores_used(model)):
+        scaled = (targeting.loadings["scale"] != 1).any()
+        sentences.append(
+            say(
+                f"Targeting was described by principal components ({scores}) of the "
+                f"{'standardised ' * int(scaled)}fourth-root catch shares of {species} "
+                "(Winker et al. 2013).",
+                f"狙い操業は、{species} の漁獲割合の 4 乗根{'を標準化した値' * int(scaled)}の"
+                f"主成分（{scores}）で表した（Winker et al. 2013）。",
+            )
+        )
+    if (count := len(targeting.clusters)) and "cluster" in model_columns(model):
+        sentences.append(
+            say(
+                f"Targeting was {'also ' * bool(scores)}described by {count} k-means clusters of "
+                f"the fourth-root catch shares of {species}.",
+                f"{'また、' * bool(scores)}狙い操業は、{species} の漁獲割合の 4 乗根を k-means 法で"
+                f"分けた {count} 個のクラスターで表した。",
+            )
+        )
+    if not sentences:
+        return [say("The final model has no targeting term.", "最終モデルは狙いの項を含まない。")]
+    reused = say(
+        "These were defined by an earlier run.", "これらの定義には以前の解析のものを用いた。"
+    )
+    return [*sentences, reused * targeting.reused]
 
 
 def _part(part: Part, delta: bool) -> str:
@@ -207,7 +248,9 @@ def _smoothing(model: Model) -> str:
     bases = listing(dict.fromkeys(names[m.basis] for term in smooths for m in term.margins))
     sentences = [say(f"Smooths were {bases}.", f"平滑化項には{bases}を用いた。") if smooths else ""]
     if any(part.ridge.any() for part in model.parts):
-        estimated = [say("smoothness", "平滑化パラメータ")] * bool(smooths)
+        estimated = [say("smoothness", "平滑化パラメータ")] * any(
+            term.penalised for term in smooths
+        )
         if any(part.variances for part in model.parts):
             estimated.append(say("the variances of random intercepts", "ランダム効果の分散"))
         what = say(" and ", "と").join(estimated)
@@ -228,16 +271,20 @@ def _smoothing(model: Model) -> str:
 
 def _weights(model: Model) -> str:
     frequency, precision = model.settings.frequency_weights, model.settings.precision_weights
+    variance = say(
+        f"Each row's variance was divided by {precision}.",
+        f"各行の分散は {precision} に反比例するとした。",
+    )
+    if len(model.parts) > 1:
+        variance = say(
+            f"In the positive part, each row's variance was divided by {precision}.",
+            f"有漁時モデルでは、各行の分散は {precision} に反比例するとした。",
+        )
     return _joined(
         [
             say(f"Each row counted {frequency} times.", f"各行は {frequency} 件分として数えた。")
             if frequency
             else "",
-            say(
-                f"Each row's variance was divided by {precision}.",
-                f"各行の分散は {precision} に反比例するとした。",
-            )
-            if precision
-            else "",
+            variance * bool(precision),
         ]
     )

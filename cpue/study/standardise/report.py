@@ -4,7 +4,9 @@ from typing import Any
 
 import pandas as pd
 
-from cpue.diagnostics.report.bootstrap import bootstrap_check, bootstrap_section
+from cpue.diagnostics.bootstrap import bootstrap_check
+from cpue.diagnostics.checks import switched_off
+from cpue.diagnostics.report.bootstrap import bootstrap_section
 from cpue.diagnostics.report.sections import Places
 from cpue.index.report import index_blocks, index_figure
 from cpue.model.report import effect_blocks, fit_blocks
@@ -58,20 +60,24 @@ def describe(study: StandardiseSections, done: Standardisation) -> Outcome:
         )
     effects = masked_effect_blocks(model, done.mask) if done.mask else effect_blocks(model)
     checks: list[Check | Finding] = [*fit_checks(done)]
-    checks += selection_checks(selection, done.rivals, index) if selection else []
+    checks += selection_checks(selection, done.rivals, model, done.estimate) if selection else []
     on_index = index_blocks(index, done.estimate, model)
     if done.bootstrap:
         results["bootstrap"] = done.bootstrap.results
         checks.append(bootstrap_check(done.bootstrap))
         on_index.append(bootstrap_section(done.bootstrap))
+    elif study.bootstrap:
+        checks.append(Finding("bootstrap.bootstrap.unconverged", "not checked"))
     checked = done.diagnostics._places() if done.diagnostics else Places()
     if done.diagnostics:
         results["diagnostics"] = done.diagnostics.results
         checks += done.diagnostics.checks
+    elif study.diagnostics:
+        checks.append(switched_off())
     on_model += [*checked.model, Section(say("Effects", "各変数の効果"), effects)]
     texts = list(filter(None, [*methods_text(done), checked.methods]))
     methods: list[Block] = [Paragraph(text) for text in texts]
-    if works := references(texts):
+    if works := references(done):
         methods.append(Section(say("References", "引用文献"), [Paragraph(work) for work in works]))
     sections = [
         Section(say("Data and filters", "データと抽出条件"), [*data, *checked.data]),

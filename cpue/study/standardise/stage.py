@@ -21,6 +21,7 @@ from cpue.study.standardise.report import describe, describe_logbook
 from cpue.study.standardise.result import Standardisation
 from cpue.study.standardise.settings import StandardiseSections
 from cpue_common.errors import InputError, warn
+from cpue_common.findings import Finding
 from cpue_common.language import say
 from cpue_common.progress import step
 
@@ -44,7 +45,15 @@ def _run_model(study: StandardiseSections, logbook: Logbook, mask: Mask | None) 
     done = standardise(study, logbook, mask)
     if study.diagnostics and study.diagnostics.enabled:
         least = mask.least_vessels if mask else 0
-        found = diagnose(done.model, done.estimate, study.diagnostics, study.seed, least)
+        found = diagnose(
+            done.model,
+            done.estimate,
+            study.diagnostics,
+            study.seed,
+            least,
+            resampled_by=study.bootstrap.by if study.bootstrap else (),
+            searched=study.selection is not None,
+        )
         done = replace(done, diagnostics=Diagnostics(found))
     return describe(study, done)
 
@@ -71,9 +80,7 @@ def standardise(
         resampled = bootstrap(fit._model, estimate, study.bootstrap, study.seed)
         estimate = replace(estimate, index=resampled.index)
     elif study.bootstrap:
-        warn(
-            say("No bootstrap: the fit did not converge.", "未収束のためブートストラップは省いた。")
-        )
+        warn(Finding("bootstrap.skipped"))
     if study.validation:
         validation = cross_validate(fit._model, study.validation, study.seed)
     rivals = []

@@ -19,11 +19,12 @@ from cpue.study.refit import refit_index
 from cpue.study.result import Run
 from cpue.study.runner import run_plan, run_stages
 from cpue.study.schema import ASSESSMENTS, Plan, Study, load_study
-from cpue.study.update.freezing import checked_parts, freeze_parts
+from cpue.study.update.freezing import checked_parts, freeze_parts, usable_parts
 from cpue.study.update.report import RUN_FOLDER, update_report
 from cpue.study.update.result import Update
 from cpue.study.update.steps import steps_between, with_data_of
 from cpue_common.errors import InputError, collect_warnings, warn
+from cpue_common.findings import Finding
 from cpue_common.language import say, use_language
 from cpue_common.parallel import use_workers
 from cpue_common.progress import step
@@ -82,6 +83,7 @@ def update(
         if rerun is not None and frozen:
             folder = Path(out or stack.enter_context(tempfile.TemporaryDirectory())) / "frozen"
             keep = freeze_parts(frozen, rerun, folder)
+            frozen = usable_parts(frozen, plan.study)
             retrospective = _unfrozen_retrospective(plan.study)
             old, plan = keep(old), _with_peels(replace(plan, study=keep(plan.study)), 0)
         final = run_plan(plan)
@@ -151,14 +153,7 @@ def _rerun(
     except DataNotFoundError as error:
         if needed:
             raise InputError(f"{stored}: {error.cause}", remedy=error.remedy) from None
-        warn(
-            say(
-                f"The data of {stored} were not found, so software and revised records are one "
-                "step. Give them with --data to tell the two apart.",
-                f"{stored} のデータが見つからないため、ソフトウェアとデータ修正を区別できない。"
-                "区別するには --data で当時のデータを指定する。",
-            )
-        )
+        warn(Finding("update.no_data", version=str(stored)))
         return recorded_study(made.study, made.data_folder or Path.cwd(), stored.store_folder), None
     with step(say(f"Rerunning {stored}", f"{stored} を再実行中")):
         return old, refit_index(old)

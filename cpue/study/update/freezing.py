@@ -8,8 +8,9 @@ from typing import Any
 
 from cpue.study.result import Run
 from cpue.study.schema import Study
-from cpue_common.errors import InputError, suggest
+from cpue_common.errors import InputError, suggest, warn
 from cpue_common.files import csv_bytes
+from cpue_common.findings import Finding
 from cpue_common.output_folder import write_folder
 from cpue_common.tables import fold_name
 
@@ -23,6 +24,14 @@ def checked_parts(freeze: str | Sequence[str]) -> tuple[str, ...]:
         if part not in PARTS:
             raise InputError(f"cannot freeze '{part}'", remedy=suggest(part, PARTS))
     return tuple(part for part in PARTS if part in asked)
+
+
+def usable_parts(parts: Sequence[str], study: Study) -> tuple[str, ...]:
+    """Those that this year's study has a use for."""
+    sections = {"loadings": "targeting", "grid": "model"}
+    for part in (part for part in parts if getattr(study, sections[part]) is None):
+        warn(Finding("update.unused", part=part, section=sections[part]))
+    return tuple(part for part in parts if getattr(study, sections[part]) is not None)
 
 
 def freeze_parts(parts: Sequence[str], earlier: Run, folder: Path) -> Callable[[Study], Study]:

@@ -21,6 +21,7 @@ RUN_FOLDER = "run"
 def update_report(update: Update, warnings: Sequence[str]) -> Report:
     version = str(update.version)
     retrospective = update.retrospective
+    checks, peeled = update.run.checks, retrospective.checks if retrospective else ()
     unconverged = say(
         "The fit did not converge: do not use these numbers.",
         "推定が収束していない。この数値は使用しないこと。",
@@ -34,9 +35,7 @@ def update_report(update: Update, warnings: Sequence[str]) -> Report:
             Section(say("Settings and inputs", "設定と入力"), _change_blocks(update)),
             *(retrospective.sections if retrospective else ()),
         ],
-        checks=list(
-            dict.fromkeys([*update.run.checks, *(retrospective.checks if retrospective else ())])
-        ),
+        checks=[*checks, *(own for own in peeled if own not in checks)],
         warnings=warnings,
         alert="" if update.run.converged else unconverged,
     )
@@ -81,9 +80,9 @@ def _summary(update: Update) -> list[Block]:
     )
     caption = say(
         "What each step did to the past values, on the common scale. The change of level is that "
-        "of the mean value in its own units, which an assessment's catchability absorbs.",
+        "of the mean value in its own units, which a freely estimated catchability absorbs.",
         "各段階が過去の値に与えた変化（共通尺度）。水準の変化は元の単位での平均値の変化で、"
-        "資源評価では漁具能率に吸収される。",
+        "資源評価で漁具能率を自由に推定する場合はそれに吸収される。",
     )
     formats = {"mean_absolute": ".2%", "largest": "+.2%", "level": "+.2%"}
     table = _rounded(by_step, list(formats))
@@ -116,6 +115,10 @@ def _headline(update: Update, by_step: pd.DataFrame) -> str:
         "loadings": say("PCA loadings", "主成分負荷量"),
         "grid": say("prediction grid", "予測グリッド"),
     }
+    if not update.version.index.converged:
+        text += say(
+            f" The fit of {update.version} had not converged.", "登録済みの版は未収束である。"
+        )
     if frozen := listing(words[what] for what in update.frozen):
         text += say(f" Kept as in {update.version}: {frozen}.", f"{frozen}は前回の値に固定した。")
     return text + say(
@@ -136,6 +139,11 @@ def _revision_blocks(update: Update) -> list[Block]:
         "今回の全データ（新しい年の追加）で順に再実行し、最後に今回の解析を実行した（設定の変更）。"
         "各段階の和は合計に一致する。順序を変えると内訳は多少変わる。",
     )
+    if merged := [step.title.lower() for step in update.steps if len(step.causes) > 1]:
+        order += say(
+            f" Here, the steps of {'; '.join(merged)} could not be run apart, and count as one.",
+            f"今回は {'、'.join(merged)} を別々に実行できず、一つの段階にまとめた。",
+        )
     stacked = say("Each year's revision, split by cause.", "各年の変化率の要因別の内訳。")
     bridge = say(
         "The bridge from the stored value to the new one, for the last year that both have.",

@@ -1,15 +1,17 @@
 """The indices between a stored version and this year's, one cause at a time."""
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
+from cpue.selection.chosen import chosen_formula
 from cpue.study.refit import refit_index
 from cpue.study.result import Run
 from cpue.study.schema import Study
-from cpue_common.errors import CpueError, listing, warn
-from cpue_common.language import say
+from cpue_common.errors import CpueError, warn
+from cpue_common.findings import Finding
 from cpue_common.parallel import parallel_map
 from cpue_common.settings import Settings
 from cpue_common.tables import ReadSettings
@@ -30,6 +32,8 @@ class Step:
     index: Index
     #: The number of records fitted.
     records: int | None = None
+    #: The model that a search chose; empty without one.
+    chosen: str = ""
 
     @property
     def name(self) -> str:
@@ -37,13 +41,12 @@ class Step:
 
     @property
     def title(self) -> str:
-        words = {
-            "software": say("software", "ソフトウェア"),
-            "revised_records": say("revised records", "過去データの修正"),
-            "added_years": say("added years", "新しい年の追加"),
-            "settings": say("settings", "設定の変更"),
-        }
-        return say(" and ", "・").join(words[cause] for cause in self.causes).capitalize()
+        title: Finding | None = None
+        for cause in reversed(self.causes):
+            title = Finding(
+                "update.and" if title else "update.last", "note", cause=cause, rest=title
+            )
+        return str(title).capitalize()
 
 
 def with_data_of(old: Any, new: Any) -> Any:
@@ -93,9 +96,12 @@ def steps_between(
     """`rerun` is the stored study on its own data, if those were found."""
     tasks = [(old_on_new_data, last_year), (old_on_new_data, None)]
     if _same_numbers(old_on_new_data, final.study):
-        tried = [*parallel_map(_try_step, tasks[:1], say("Steps", "段階")), final]
+        tried = [
+            *parallel_map(_try_step, tasks[:1], str(Finding("update.progress", "note"))),
+            final,
+        ]
     else:
-        tried = parallel_map(_try_step, tasks, say("Steps", "段階"))
+        tried = parallel_map(_try_step, tasks, str(Finding("update.progress", "note")))
     outcomes: Mapping[Cause, Run | str | None] = dict(
         zip(CAUSES, [rerun, *tried, final], strict=True)
     )
@@ -108,16 +114,16 @@ def steps_between(
             and run.index is not None
             and (run.converged or cause == "settings")
         ):
-            steps.append(Step(pending, run.index, run.results.get("model", {}).get("n")))
+            records = run.results.get("model", {}).get("n")
+            steps.append(Step(pending, run.index, records, chosen_formula(run.results)))
             pending = ()
         elif run is not None:
-            why = run if isinstance(run, str) else say("it did not converge", "収束しなかった")
-            warn(
-                say(
-                    f"The step '{cause}' is counted with the next, as its fit failed: {why}",
-                    f"段階 '{cause}' は推定に失敗したため次の段階に含めた: {why}",
-                )
-            )
+            why = run if isinstance(run, str) else Finding("update.unconverged")
+            warn(Finding("update.merged", cause=cause, why=why))
+    for before, after in itertools.pairwise(steps):
+        if before.chosen != after.chosen and "settings" not in after.causes:
+            facts = {"causes": list(after.causes), "before": before.chosen, "after": after.chosen}
+            warn(Finding("update.other_model", **facts))
     if steps[-1].causes == ("settings",):
         _warn_of_years_in_settings(steps[-2].index, steps[-1].index, last_year)
     return steps
@@ -127,17 +133,8 @@ def _warn_of_years_in_settings(before: Index, after: Index, last_year: int) -> N
     earlier, later = (
         {*index.table["year"][index.table["value"].notna()]} for index in (before, after)
     )
-    if years := listing(sorted(year for year in later - earlier if year > last_year)):
-        warn(
-            say(
-                f"The stored settings give no value for {years}, as when a filter names the last "
-                "year. If so, the effect of adding it counts under the settings; end the records "
-                "with logbook.until instead.",
-                f"登録済みの設定では {years} 年の値が得られない。"
-                "フィルタで最終年を指定している場合、年の追加の影響は設定の変更に含まれる。"
-                "最終年は logbook.until で指定すること。",
-            )
-        )
+    if years := sorted(year for year in later - earlier if year > last_year):
+        warn(Finding("update.years_in_settings", years=years))
 
 
 def _same_numbers(one: Study, other: Study) -> bool:
