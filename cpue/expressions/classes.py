@@ -160,7 +160,7 @@ def factor(
     cells, ordered = as_factor(x), ordered or is_ordered(x)
     if levels is None and labels is None and exclude is None:
         return cells.cat.as_ordered() if ordered else cells
-    kept = levels_of(x, levels, exclude)
+    kept, whole = levels_of(x, levels, exclude), cells.cat.categories.dtype.kind in "iu"
     if values.is_logical(x) and not any(isinstance(level, bool | str) for level in kept):
         cells = numbers(x)
     codes = places_among(kept, cells)
@@ -170,7 +170,7 @@ def factor(
         return _labelled(codes, listed(labels), len(kept), x.index, ordered)
     if values.is_text(x) or len(set(map(type, kept))) > 1:
         kept = values.text(kept)
-    elif all(isinstance(level, float) and level.is_integer() for level in kept):
+    elif whole and all(isinstance(level, float) and level.is_integer() for level in kept):
         kept = tuple(map(int, kept))
     return pd.Series(pd.Categorical.from_codes(codes, list(kept), ordered=ordered), index=x.index)
 

@@ -65,9 +65,10 @@ def _looked_up(result: pd.Series, groups: list[Node], frame: pd.DataFrame) -> No
     if not groups:
         return _written(result.max())
     key = Call("paste", tuple(groups), (("sep", Constant(" | ")),))
-    table = pd.Series(result.array, value_of(key, frame).array).dropna()
-    table = table[~table.index.duplicated()]
-    levels, labels = tuple(table.index), tuple(map(repr, table.tolist()))
+    codes = classes.interaction(*(value_of(group, frame) for group in groups)).cat.codes
+    examples = (~codes.duplicated() & result.notna()).to_numpy()
+    levels = tuple(value_of(key, frame[examples]).tolist())
+    labels = tuple(map(repr, result[examples].tolist()))
     return Call("as.numeric", (Call("factor", (key, _written(levels), _written(labels))),))
 
 

@@ -108,3 +108,9 @@ def test_a_continuous_random_effect_is_one_shrunken_slope(logbook):
     assert fit.results["smooth_edf"] == {"s(sst)": pytest.approx(share, abs=1e-4)}
     step = fit.predict(logbook.head(2).assign(year=2001, sst=[10, 11])).diff().iloc[1]
     assert step == pytest.approx(share * free["estimate"], rel=1e-4)
+
+
+def test_the_order_of_r_is_named(logbook):
+    for data in (logbook, "logbook.csv"):
+        with pytest.raises(cpue.InputError, match="the logbook comes first"):
+            cpue.fit("rate ~ year", data)

@@ -152,6 +152,8 @@ def fit(
     keys : any other key of `[logbook]` or `[model]`, such as `year`, `factors`, `filters`,
         `derive`, `catch`, `effort` or `presence`.
     """
+    if isinstance(formula, pd.DataFrame) or ("~" not in str(formula) and " ~ " in str(logbook)):
+        raise InputError("the logbook comes first", remedy="Write cpue.fit(logbook, formula).")
     valid = [*ModelSettings.model_fields, *LogbookSettings.model_fields]
     for key in keys:
         if key not in valid or key == "file":
