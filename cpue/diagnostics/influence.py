@@ -140,8 +140,10 @@ def _cells(part: Part, variables: list[Variable]) -> tuple[Integers, Integers]:
         if variable.is_factor:
             coded.append((values, variable.size))
         else:
-            classes = quantile_classes("", values, 40 // len(variables) + 2)
-            coded.append((classes.codes, len(classes)))
+            covariates = (values.real, values.imag) if variable.second else (values,)
+            for own in covariates:
+                classes = quantile_classes("", own, 40 // (len(variables) * len(covariates)) + 2)
+                coded.append((classes.codes, len(classes)))
     return combinations(coded, part.design.rows)
 
 
@@ -165,7 +167,7 @@ def _classes(
     """The term's levels, or classes of its covariate, or else classes of its effect."""
     values = [part.problem.records.values[v][part.separation.active] for v in variables]
     name = " : ".join(variable.name for variable in variables)
-    if len(variables) == 1 and not variables[0].is_factor:
+    if len(variables) == 1 and not (variables[0].is_factor or variables[0].second):
         return quantile_classes(name, values[0])
     if all(variable.is_factor for variable in variables):
         codes, examples = _cells(part, variables)

@@ -19,7 +19,7 @@ FACTORS = [
     "as.factor(crew)",
     "(x > 5)",
     "ifelse(z > 0, TRUE, FALSE)",
-    "ifelse(z > 0, 1, 0)",
+    "ifelse(z > 0, 2, 0)",
     "factor(round(z))",
     "factor(quarter, levels = 3:1)",
     "factor(quarter, c(4, 1, 2), c('p', 'q', 'p'))",

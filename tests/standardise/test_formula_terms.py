@@ -85,6 +85,13 @@ def test_two_ways_to_one_model_give_one_index(logbook, terms, plain):
     same_index(first, second)
 
 
+def test_the_diagnostics_take_a_surface_and_a_shrunken_slope(logbook):
+    formula = 'rate ~ year * poly(depth, month, degree = 2) + s(sst, bs = "re")'
+    for own in (formula, formula.replace("*", "+")):
+        found = cpue.fit(logbook, own, "gamma").diagnose()
+        assert not found._diagnosis.failures and "concurvity" not in found.tables
+
+
 def test_a_derived_column_can_be_ordered(logbook):
     fit = cpue.fit(logbook, "rate ~ season", derive={"season": "ordered((month - 1) %/% 4)"})
     means = logbook.groupby((logbook["month"] - 1) // 4)["rate"].mean().to_numpy()

@@ -19,7 +19,7 @@ def _copies(part: Part) -> list[tuple[SmoothCoding, int, str, Integers]]:
     return [
         (coding, copy, coding.labels[copy], columns)
         for coding, own in part.columns.items()
-        if isinstance(coding, SmoothCoding)
+        if isinstance(coding, SmoothCoding) and coding.term.margins[0].basis != "re"  # a slope
         for copy, columns in enumerate(np.arange(own.start, own.stop).reshape(coding.copies, -1))
     ]
 
