@@ -193,11 +193,12 @@ def test_new_rows_are_read_as_the_fitted_ones_were(asked):
     """What a prediction relies on, also after the frozen expression is written out."""
     table, answers = asked
     for text in (text for text, answer in answers.items() if "error" not in answer):
-        try:
-            whole = evaluate(text, table)
-        except InputError:
-            continue
         frozen = str(freeze(parse(text), table))
+        if frozen == str(parse(text)) and not re.search(
+            "cut|factor|order|level|scale|ave|inter", text
+        ):
+            continue
+        whole = evaluate(text, table)
         few = evaluate(frozen, table[2:5])
         assert same(few, whole[2:5], kind_of(whole) == "numeric"), (text, frozen)
 

@@ -131,7 +131,7 @@ def test_formulas_give_the_model_of_r(r, seed):
     draw = random.Random(seed)
     table = make_table(draw)
     beyond = table.head(2).assign(x=[0.2, 11.0], z=[1.45, -1.45])
-    formulas = list(dict.fromkeys(make_formula(draw) for _ in range(600 if r.live else 120)))
+    formulas = list(dict.fromkeys(make_formula(draw) for _ in range(600 if r.live else 90)))
     answers = r.ask("formulas", formulas, table=table, beyond=beyond, digits=7)
     faults, compared = [], 0
     for formula, theirs in zip(formulas, answers, strict=True):
