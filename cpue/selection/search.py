@@ -131,14 +131,16 @@ class Selection:
         return self._table.to_html(index=False, na_rep="", max_rows=60)
 
 
-def select(problems: Sequence[Problem], settings: SelectionSettings) -> Selection:
+def select(
+    problems: Sequence[Problem], settings: SelectionSettings, *, look_beyond: bool = True
+) -> Selection:
     searchers = [
         _Searcher(problem, scope, settings)
         for problem, scope in zip(problems, find_scopes(problems, settings), strict=True)
     ]
     for searcher in searchers:
         searcher.check()
-    selection = Selection(settings, tuple(searcher.run() for searcher in searchers))
+    selection = Selection(settings, tuple(searcher.run(look_beyond) for searcher in searchers))
     default = SelectionSettings.model_fields["least_gain"].default
     if settings.method != "forward" and settings.least_gain not in (0, default):
         warn(Finding("selection.unused.least_gain"))
@@ -179,7 +181,7 @@ class _Searcher:
             if isinstance(term, SmoothTerm):
                 self.problem.encoder.learn(term)
 
-    def run(self) -> Search:
+    def run(self, look_beyond: bool) -> Search:
         kept = self.scope.kept
         if self.settings.search == "exhaustive":
             best = self.best_of(self.scope.subsets(kept, self.free))
@@ -199,7 +201,7 @@ class _Searcher:
         if failed := sum(bool(candidate.score.failure) for candidate in ranked):
             warn(Finding("selection.failed", failed=failed, count=len(ranked)))
         search = Search(self.problem, tuple(ranked), self.tried[best], self.scope)
-        return self.look_beyond(search, best)
+        return self.look_beyond(search, best) if look_beyond else search
 
     def fit(self, candidates: Iterable[Terms]) -> None:
         new = [terms for terms in candidates if terms not in self.tried]

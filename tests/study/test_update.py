@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 import cpue
 from cpue.study.provenance import Made
+from cpue.study.update.report import update_report
 from cpue_common.errors import CpueWarning, InputError
 from indices import Store
 
@@ -201,3 +202,26 @@ def test_a_year_let_in_by_a_filter_is_pointed_out(publish, records):
     study = publish(records, records, logbook={"filters": ["year <= 2007"]})
     with pytest.warns(CpueWarning, match="no value for 2008.*logbook.until"):
         cpue.update("trawl", study, overrides={"logbook.filters": ["year <= 2008"]}, peels=0)
+
+
+def test_a_step_in_which_the_search_chooses_anew_says_so(publish, records):
+    old = records.assign(gear=records["trip"] % 2)
+    new = old.assign(cpue=old["cpue"] * 3 ** old["gear"])
+    model = MODEL | {"formula": "cpue ~ year + area + gear"}
+    study = publish(old, new, model=model, selection={"keep": ["year", "area"]})
+    with pytest.warns(CpueWarning, match=r"revised records, the search chose .* gear in place of"):
+        cpue.update("trawl", study, peels=0)
+
+
+def test_loadings_are_not_said_to_be_kept_by_a_study_without_any(publish, records):
+    old = records.assign(cod=records["trip"] + 1, skate=records["year"] % 3 + 1)
+    study = publish(old, old, targeting={"species": ["cod", "skate"], "components": 1})
+    with pytest.warns(CpueWarning, match="--freeze loadings has no effect"):
+        done = cpue.update("trawl", study | {"targeting": False}, freeze="loadings", peels=0)
+    assert done.frozen == ()
+
+
+def test_the_page_has_the_retrospective_s_line_once(publish, records):
+    done = cpue.update("trawl", publish(records, records), freeze="grid", peels=1)
+    lines = [c for c in update_report(done, []).checks if c.name == "index_retrospective"]
+    assert [line.status for line in lines] == ["pass"]

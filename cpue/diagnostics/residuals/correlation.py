@@ -118,8 +118,10 @@ def spatial(
     points = shaken(view.position[rows[used]] * [view.aspect, 1], rng)
     asked = np.ones(len(used), dtype=bool)
     if len(used) > max(LARGE, sample):
-        asked = rng.permutation(len(used)) < sample
+        asked = ~asked
+        asked[rng.choice(len(used), sample, replace=False)] = True
     blocks = series[used] * len(view.year) + view.year.codes[rows[used]]
+    blocks = blocks.astype(np.min_scalar_type(blocks.max()))  # short numbers sort far quicker
     order, pairs = np.argsort(blocks, kind="stable"), [np.zeros(0, dtype=np.intp)]
     for own in np.split(order, np.flatnonzero(np.diff(blocks[order])) + 1):
         if len(own) > NEIGHBOURS:

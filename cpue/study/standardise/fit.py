@@ -164,14 +164,16 @@ def fit(
     preparation = LogbookSettings.parse(keys)
     components = None if targeting is None else TargetingSettings.parse(targeting)
     choice = None if selection is None else SelectionSettings.parse(selection)
-    if choice and choice.search == "exhaustive" and "within" in choice.model_fields_set:
+    # Looking beyond two stages can cost as much as they do, so it is left to a study's checklist.
+    stepwise = choice is not None and choice.search == "stepwise"
+    if choice and not stepwise and "within" in choice.model_fields_set:
         warn(Finding("selection.unused.within"))
     prepared, presence = prepare_logbook(preparation, components, table=logbook, seed=seed), None
     if presence_logbook is not None:
         presence = prepare_presence(
             LogbookSettings.parse({"year": preparation.year}), preparation, presence_logbook
         )
-    return fit_logbook(prepared, settings, choice, presence, seed)
+    return fit_logbook(prepared, settings, choice, presence, seed, look_beyond=stepwise)
 
 
 def prepare_presence(
@@ -191,9 +193,11 @@ def fit_logbook(
     selection: SelectionSettings | None = None,
     presence: Logbook | None = None,
     seed: int = 1,
+    *,
+    look_beyond: bool = True,
 ) -> Fit:
     logbook, problems = set_up(logbook, settings, presence)
     if selection is None:
         return Fit(fit_problems(settings, logbook, problems), None, seed)
-    chosen = select(problems, selection)
+    chosen = select(problems, selection, look_beyond=look_beyond)
     return Fit(fit_problems(settings, logbook, chosen._problems), chosen, seed)
