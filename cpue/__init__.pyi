@@ -12,3 +12,4 @@ from .study.standardise.fit import fit as fit
 from .study.standardise.longline import fit_longline as fit_longline
 from .study.standardise.longline import summed_index as summed_index
 from .study.update.command import update as update
+from .study.verify.command import verify as verify

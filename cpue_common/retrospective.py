@@ -8,7 +8,8 @@ from typing import Generic, TypeVar
 import numpy as np
 import pandas as pd
 
-from cpue_common.errors import CpueError, listing, warn
+from cpue_common.errors import CpueError, warn
+from cpue_common.findings import Finding
 from cpue_common.language import say
 from cpue_common.parallel import parallel_map
 from cpue_common.summarised import Summarised
@@ -32,13 +33,8 @@ def refit_each(
     named = dict(zip(items, outcomes, strict=True))
     failures = {label: cause for label, (_, cause) in named.items() if cause is not None}
     if failures:
-        count, labels = f"{len(failures)}/{len(items)}", listing(failures)
-        warn(
-            say(
-                f"{description}: {count} refits failed and are left out ({labels}).",
-                f"{description}: 再推定 {count} 件が失敗したため除外した（{labels}）。",
-            )
-        )
+        counts = {"failed": len(failures), "count": len(items)}
+        warn(Finding("refits.failed", what=description, labels=list(failures), **counts))
     return {label: fit for label, (fit, _) in named.items() if fit is not None}, failures
 
 

@@ -71,6 +71,10 @@ class Index:
     steps: tuple[str, ...] = ()
     #: What its user must know, such as the checks that it failed. They follow it into the store.
     findings: tuple[Finding, ...] = ()
+    #: NAME@ID of the stored version that holds these numbers, if they came from a store.
+    pinned: str = ""
+    #: NAME@ID of each stored version that these numbers were adjusted from.
+    adjusted_from: tuple[str, ...] = ()
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, **description: Any) -> "Index":
@@ -110,6 +114,7 @@ class Index:
         return replace(
             self._after(*arithmetic.splice(self, other, other.description.name, overlap, link)),
             converged=self.converged and other.converged,
+            adjusted_from=stored_sources(self, other),
             findings=(*self.findings, *(f for f in other.findings if f not in self.findings)),
         )
 
@@ -126,7 +131,8 @@ class Index:
         return self._after(*arithmetic.remove_creep(self, rate, years, rate_se))
 
     def _after(self, table: pd.DataFrame, covariance: arithmetic.Array, step: Finding) -> "Index":
-        return replace(self, table=table, covariance=covariance, steps=(*self.steps, str(step)))
+        adjusted = replace(self, pinned="", adjusted_from=stored_sources(self))
+        return replace(adjusted, table=table, covariance=covariance, steps=(*self.steps, str(step)))
 
     def to_frame(self) -> pd.DataFrame:
         """The columns of `index.csv`. If the fit did not converge, `converged` is False."""
@@ -215,6 +221,12 @@ def indices_in(table: Table) -> list[Index]:
     except InputError as error:
         error.file = error.file or next(iter(table.files), None)
         raise
+
+
+def stored_sources(*indices: Index) -> tuple[str, ...]:
+    """NAME@ID of each stored version that the indices are, or were adjusted from."""
+    own = ((index.pinned,) if index.pinned else index.adjusted_from for index in indices)
+    return tuple(dict.fromkeys(pinned for sources in own for pinned in sources))
 
 
 def error_factors(index: Index) -> NDArray[np.float64]:

@@ -1,7 +1,9 @@
 """An index with the record of where it came from: a table, a file or a run's folder."""
 
+import json
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -18,6 +20,7 @@ from indices.formats.importing import companions_of, read_files
 from indices.index import Index, indices_in, settled
 from indices.index_files import ABOUT, COVARIANCE, VALUES
 from indices.provenance import PROVENANCE, Provenance
+from indices.reference import pinned_reference
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Index
 
@@ -73,12 +76,20 @@ def choose(found: list[Loaded], series: str | None) -> Loaded:
     raise InputError(f"no index '{series}'", file=file, remedy=suggest(series, names, "Indices"))
 
 
+def _published_as(folder: Path) -> str:
+    """NAME@ID of the version that the run published."""
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        published = json.loads((folder / "results.json").read_bytes())["publish"]
+        return pinned_reference(published["version"].partition("@")[0], published["sha256"])
+    return ""
+
+
 def _of_run(folder: Path) -> Loaded:
     require_finished(folder)
     provenance = Provenance()
     if index_files.is_intact(folder):
         provenance = Provenance.read(folder) if (folder / PROVENANCE).is_file() else provenance
-        index = index_files.read_index_files(folder)
+        index = replace(index_files.read_index_files(folder), pinned=_published_as(folder))
     else:
         warn(Finding("indices.edited", folder=str(folder)))
         index = index_files.described_as_in(folder, indices_in(load_table(folder / VALUES))[0])

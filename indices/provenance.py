@@ -1,7 +1,8 @@
 """How an index was made: all that a stored version records besides the numbers."""
 
 import hashlib
-from collections.abc import Iterable, Iterator, Mapping
+import itertools
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from cpue_common.errors import InputError, listing
 from cpue_common.files import file_hash, json_bytes
 from cpue_common.settings import relative_path
 from indices.index_files import FORMAT, read_record
+from indices.reference import split_reference
 
 PROVENANCE = "provenance.json"
 _MOST_FILES_SEARCHED = 5000
@@ -28,6 +30,12 @@ class Provenance:
     checklist: list[dict[str, str]] = field(default_factory=list)
     #: The fit's criteria and scores, for comparisons.
     results: Mapping[str, Any] = field(default_factory=dict)
+    #: The dotted keys of `study` that only spell out a default. Release 0.1.0 did not record them.
+    defaults: Sequence[str] = ()
+    #: NAME@ID of each stored version that went into the index, by its name in `study`.
+    sources: Mapping[str, str] = field(default_factory=dict)
+    #: What the study itself put in the index's description, as against what its user stated.
+    derived: Mapping[str, Any] | None = None
 
     def to_bytes(self, folder: Path) -> bytes:
         """The content of `provenance.json`, for a file in `folder`."""
@@ -53,7 +61,7 @@ class Provenance:
         for name, digest in self.inputs.items():
             for path in self._candidates(name, places):
                 if path not in hashes:
-                    hashes[path] = _hashes_by_line_end(path)
+                    hashes[path] = hashes_by_line_end(path)
                 if digest in hashes[path]:
                     found[name] = path
                     break
@@ -64,6 +72,27 @@ class Provenance:
             )
         return found
 
+    @property
+    def stored_sources(self) -> list[str]:
+        """The stored versions that went into the index. Release 0.1.0 named them by number."""
+        steps = self.study.get("adjustments", ())
+        named = [text for step in steps for text in step.values() if split_reference(text)]
+        return list(({text: text for text in named} | dict(self.sources)).values())
+
+    def study_beside(self, other: "Provenance") -> Mapping[str, Any]:
+        """The study without the defaults that the release which recorded `other` did not have."""
+        return _beside(self.study, other.study, "", self.defaults) if other.study else self.study
+
+    def is_stated(self, key: str, value: object) -> bool:
+        """Whether a value of the description came from the user. Release 0.1.0 derived `units`."""
+        if self.derived is None:
+            return value is not None and key != "units"
+        return value != self.derived.get(key)
+
+    def has_recipe_of(self, other: "Provenance") -> bool:
+        """Whether the same study was run on the same inputs."""
+        return self.study_beside(other) == other.study_beside(self) and self.has_inputs_of(other)
+
     def has_inputs_of(self, other: "Provenance") -> bool:
         """Whether the same files were read, but for line ends that git may have converted."""
         if self.inputs.keys() != other.inputs.keys():
@@ -72,7 +101,7 @@ class Provenance:
             if digest != other.inputs[name]:
                 path = (self.data_folder or Path()) / name
                 if not (
-                    path.is_file() and {digest, other.inputs[name]} <= _hashes_by_line_end(path)
+                    path.is_file() and {digest, other.inputs[name]} <= hashes_by_line_end(path)
                 ):
                     return False
         return True
@@ -94,7 +123,24 @@ class DataNotFoundError(InputError):
     """An input of a stored version is absent, or has changed."""
 
 
-def _hashes_by_line_end(path: Path) -> set[str]:
+def _beside(own: Any, other: Any, key: str, defaults: Sequence[str]) -> Any:
+    if isinstance(own, Mapping) and isinstance(other, Mapping):
+        return {
+            name: _beside(value, other.get(name), f"{key}{name}.", defaults)
+            for name, value in own.items()
+            if name in other
+            or not (
+                value in ([], {}) or f"{key}{name}.".startswith(tuple(f"{d}." for d in defaults))
+            )
+        }
+    if isinstance(own, list) and isinstance(other, list):
+        pairs = enumerate(zip(own, itertools.chain(other, itertools.repeat(None)), strict=False), 1)
+        return [_beside(*pair, f"{key}{place}.", defaults) for place, pair in pairs]
+    # A key that took one value may have come to take several.
+    return own[0] if isinstance(own, list) and own == [other] else own
+
+
+def hashes_by_line_end(path: Path) -> set[str]:
     """The file's hash as it is, with LF and with CRLF: git may have converted the data too."""
     unix, windows = hashlib.sha256(), hashlib.sha256()
     with path.open("rb") as stream:

@@ -1,4 +1,4 @@
-"""How a study or a command names an index: a path, or NAME@N or NAME@label in a store."""
+"""How an index is named: a path, or NAME@N, NAME@label or NAME@ID in a store."""
 
 import os
 import re
@@ -31,6 +31,11 @@ def split_reference(source: object) -> tuple[str, str] | None:
     """The name and the number or label of `trawl@3`; None for anything else, such as a path."""
     found = _REFERENCE.fullmatch(source) if isinstance(source, str) else None
     return (found[1], found[2]) if found else None
+
+
+def pinned_reference(name: str, identity: str) -> str:
+    """NAME@ID, which unlike a number or a label can never come to mean another index."""
+    return f"{name}@{identity[:12]}"
 
 
 def checked_name(name: str) -> str:

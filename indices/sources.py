@@ -23,7 +23,7 @@ def read(
     series: str | None = None,
     **options: Any,
 ) -> Index:
-    """The index in a file, a run's folder, or `store` (as NAME@N or NAME@label).
+    """The index in a file, a run's folder, or `store` (as NAME@N, NAME@label or NAME@ID).
 
     `series` picks one of a file's several; `options` go to the table reader, such as `sheet`.
     """
@@ -57,6 +57,7 @@ def read_indices(
         warn(Finding("exchange.no_table", options=list(options), file=str(requested)))
     if isinstance(source, Version):
         origin = {"source": str(source), "requested": str(requested), "sha256": source.id}
+        origin["pinned"] = source.pinned
         files = tuple(source.folder / name for name in (VALUES, COVARIANCE))
         return [Loaded(source.index, origin, files, source.provenance)]
     if source.index is None:

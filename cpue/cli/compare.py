@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from cpue.cli.options import Assignments, Data, Jobs, OptionalStore, Out
-from cpue.cli.printing import MEMBER_FAILED, NOT_CONVERGED
+from cpue.cli.options import Assignments, Data, Jobs, OptionalStore, Out, was_given
+from cpue.cli.printing import MEMBER_FAILED, NOT_CONVERGED, no_effect, warn_of_unused_store
 
 Assess = Annotated[
     Path | None,
@@ -24,6 +24,7 @@ Resample = Annotated[
 
 
 def compare(
+    context: typer.Context,
     sources: Annotated[
         list[str],
         typer.Argument(
@@ -66,6 +67,10 @@ def compare(
             language=wording,
             jobs=jobs,
         )
+    warn_of_unused_store(store, sources)
+    for flag in ("recent_years", "lags") if compared.indices is None else ():
+        if was_given(context, flag):
+            no_effect(f"--{flag.replace('_', '-')}", "indices")
     print(f"{compared}\n\n{out / 'report.html'}")
     for member in compared.members:
         if not member.converged:

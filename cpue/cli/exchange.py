@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from cpue.cli.options import AllowUnconverged, Labels, Message, OptionalStore, StoreFolder
+from cpue.cli.printing import warn_of_unused_store
 from cpue_common.errors import InputError, warn
 from cpue_common.findings import Finding
 
@@ -75,6 +76,7 @@ def export(
 ) -> None:
     """Write indices in the layout of another tool."""
     from indices.formats.exporting import export_indices
+    from indices.formats.jabba import VERSIONS
     from indices.sources import read_indices
 
     span = re.fullmatch(r"(\d{1,4})\s*[-:,]\s*(\d{1,4})", years or "")
@@ -83,6 +85,7 @@ def export(
     if format == "xlsx" and out is None and sys.stdout.isatty():
         raise InputError("a workbook cannot be shown here", remedy="Give --out FILE.xlsx.")
     loaded = [one for source in sources for one in read_indices(source, store)]
+    warn_of_unused_store(store, sources)
     options = {
         "years": span and span.groups(),
         "catch": catch,
@@ -105,7 +108,10 @@ def export(
     )
     main, *companions = files
     if out is not None:
-        print(*files, sep="\n")
+        # Scripts read the standard output, and expect JABBA's own tables there.
+        for file in files:
+            record = file != main and Path(file).stem.endswith(VERSIONS)
+            print(file, file=sys.stderr if record else sys.stdout)
         return
     sys.stdout.flush()
     # The same bytes as in a file, whatever the console's encoding.

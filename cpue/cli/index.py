@@ -14,14 +14,18 @@ from cpue.cli.options import (
     Message,
     OptionalStore,
     StoreFolder,
+    was_given,
 )
-from cpue.cli.printing import MEMBER_FAILED
+from cpue.cli.printing import MEMBER_FAILED, no_effect, warn_of_unused_store
+from cpue_common.errors import InputError, warn
+from cpue_common.findings import Finding
 
 app = typer.Typer(
     no_args_is_help=True, rich_markup_mode=None, help="Publish, inspect and exchange indices."
 )
 Reference = Annotated[
-    str, typer.Argument(metavar="NAME@N", help="Or NAME@label; NAME alone is the latest.")
+    str,
+    typer.Argument(metavar="NAME@N", help="Or NAME@label or NAME@ID; NAME alone is the latest."),
 ]
 
 
@@ -51,6 +55,7 @@ def publish(
 def list_versions(
     store: StoreFolder,
     name: Annotated[str | None, typer.Argument(help="Only this index.")] = None,
+    ids: Annotated[bool, typer.Option("--ids", help="Show each NAME@ID too.")] = False,
 ) -> None:
     """List the versions in a store."""
     from indices.store import Store
@@ -60,8 +65,15 @@ def list_versions(
         marks = [
             f"[{row['labels']}]" * bool(row["labels"]),
             "NOT CONVERGED" * (not row["converged"]),
+            f"WITHDRAWN ({row['withdrawn']})" * bool(row["withdrawn"]),
         ]
-        cells = [f"{row['version']:<{width}}", row["published"][:10], row["years"], *marks]
+        cells = [
+            f"{row['version']:<{width}}",
+            row["pinned"] * ids,
+            row["published"][:10],
+            row["years"],
+            *marks,
+        ]
         print("  ".join(filter(None, [*cells, " ".join(row["message"].split())])))
 
 
@@ -76,7 +88,7 @@ def show(
     from indices.store.display import study_text, version_text
 
     version = Store(store).version(reference)
-    print(study_text(version) if study else version_text(version, Store(store).labels(version)))
+    print(study_text(version) if study else version_text(version, Store(store)))
 
 
 @app.command()
@@ -94,6 +106,7 @@ def diff(
     from indices.formats.writing import write_exports
 
     found = difference.diff(old, new, store)
+    warn_of_unused_store(store, [old, new])
     if out is not None:
         file = out / "diff.csv" if out.is_dir() or not out.suffix else out
         write_exports({file: csv_bytes(found.values)}, [Path(old), Path(new)])
@@ -106,15 +119,49 @@ def label(
     label: Annotated[str, typer.Argument(help="Such as accepted.")],
     store: StoreFolder,
     remove: Annotated[bool, typer.Option("--remove", help="Take the label away.")] = False,
+    protect: Annotated[
+        bool | None,
+        typer.Option("--protect/--unprotect", help="No publication moves a protected label."),
+    ] = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Move or remove a protected label.")
+    ] = False,
 ) -> None:
     """Point a label at a version."""
     from indices.store import Store
 
-    if remove:
-        Store(store).unlabel(reference.partition("@")[0], label)
-    else:
-        version = Store(store).label(reference, label)
+    if not remove:
+        version = Store(store).label(reference, label, protect=protect, force=force)
         print(f"{version.name}@{label} is {version}")
+        return
+    if protect is not None:
+        raise InputError("--remove does not go with --protect or --unprotect", remedy="Give one.")
+    name, at, _ = reference.partition("@")
+    if at and (holder := Store(store).version(f"{name}@{label}")) != Store(store).version(
+        reference
+    ):
+        warn(Finding("store.label_elsewhere", label=label, holder=str(holder), named=reference))
+    Store(store).unlabel(name, label, force=force)
+
+
+@app.command()
+def withdraw(
+    reference: Annotated[str, typer.Argument(metavar="NAME@N", help="Or NAME@label or NAME@ID.")],
+    store: StoreFolder,
+    reason: Annotated[str, typer.Option(help="What is wrong with it.")] = "",
+    undo: Annotated[bool, typer.Option("--undo", help="Take the withdrawal back.")] = False,
+) -> None:
+    """Mark a version as one not to use. It stays readable, and whoever uses it is told."""
+    from indices.store import Store
+
+    if undo and reason:
+        raise InputError("--undo takes no --reason", remedy="Give one or the other.")
+    version = (
+        Store(store).reinstate(reference) if undo else Store(store).withdraw(reference, reason)
+    )
+    print(f"{version} ({version.pinned}) is {'reinstated' if undo else 'withdrawn'}")
+    if not undo and (labels := Store(store).labels(version)):
+        warn(Finding("store.labels_remain", version=str(version), labels=labels))
 
 
 @app.command()
@@ -128,6 +175,7 @@ def renumber(name: Annotated[str, typer.Argument(help="The index.")], store: Sto
 
 @app.command()
 def verify(
+    context: typer.Context,
     store: StoreFolder,
     reference: Annotated[
         str | None, typer.Argument(metavar="[NAME[@N]]", help="Every version by default.")
@@ -137,23 +185,34 @@ def verify(
     ] = False,
     data: Data = None,
     tolerance: Annotated[
-        float, typer.Option(min=0, help="The relative difference that a rerun may show.")
+        float,
+        typer.Option(
+            min=0,
+            help="The relative difference allowed; by default 1e-4 under other software.",
+        ),
     ] = 1e-6,
 ) -> None:
     """Find altered or missing files; with --data or --rerun, also confirm the numbers."""
     from indices.store import Store
 
     name, at, _ = reference.partition("@") if reference else (None, "", "")
+    stated = was_given(context, "tolerance")
+    if stated and not (rerun or data):
+        no_effect("--tolerance", "rerun")
     problems = Store(store).verify(name)
     if not problems:
         versions = [Store(store).version(reference or "")] if at else Store(store).versions(name)
         print(f"{len(versions)} version{'s' * (len(versions) != 1)} checked: all files are intact.")
+        for version in versions:
+            if reason := Store(store).withdrawal(version):
+                print(f"{version} is withdrawn: {reason}")
         if rerun or data:
             from cpue.study.reproduce import reproduce
             from cpue_common.progress import show_progress
 
             with show_progress():
-                reruns = [reproduce(version, data or (), tolerance) for version in versions]
+                allowed = tolerance if stated else None
+                reruns = [reproduce(version, data or (), allowed) for version in versions]
             print(*(done.text for done in reruns if done.confirmed is not False), sep="\n")
             problems = [done.text for done in reruns if done.confirmed is False]
             if all(done.confirmed is None for done in reruns):

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from cpue.cli import compare, examples, fit, index, run, simulate
+from cpue.cli import compare, examples, fit, index, run, simulate, verify
 from cpue.cli.printing import BAD_INPUT, show_warning
 from cpue_common.errors import CpueError
 from cpue_common.software import DISTRIBUTION, VERSION
@@ -20,6 +20,7 @@ app.command()(examples.example)
 app.command()(fit.init)
 app.command()(fit.fit)
 app.command()(run.run)
+app.command()(verify.verify)
 app.command()(compare.compare)
 app.command()(compare.update)
 app.command()(simulate.simulate)

@@ -28,3 +28,8 @@ Labels = Annotated[
 AllowUnconverged = Annotated[
     bool, typer.Option("--allow-unconverged", help="Take an index whose fit did not converge.")
 ]
+
+
+def was_given(context: typer.Context, name: str) -> bool:
+    source = context.get_parameter_source(name)
+    return source is not None and source.name != "DEFAULT"

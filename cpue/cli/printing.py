@@ -3,10 +3,15 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import typer
+
+from cpue_common.errors import warn
+from cpue_common.findings import Finding
+from cpue_common.language import use_language
 
 if TYPE_CHECKING:
     from cpue.study.result import Run
@@ -18,11 +23,27 @@ def show_warning(message: Warning | str, *_place: Any, **_more: Any) -> None:
     print(f"warning: {message}", file=sys.stderr)
 
 
+def no_effect(flag: str, case: str) -> None:
+    warn(Finding("study.no_effect", flag=flag, case=case))
+
+
+def warn_of_unused_store(store: Path | None, sources: Iterable[str]) -> None:
+    from indices.reference import split_reference, with_latest
+
+    if store and not any(split_reference(with_latest(source, store)) for source in sources):
+        no_effect("--store", "reference")
+
+
 def finish(run: Run, out: Path) -> None:
     """Print a run's results and checklist, ending with the report's path."""
+    from cpue.study.versions import version_facts, versions_read
+
     if not run.converged:
         print("NOT CONVERGED: do not use these numbers.\n")
     print(run, end="\n\n")
+    with use_language(run.study.language):
+        for facts in version_facts(versions_read([own.results for own in run.outcomes.values()])):
+            print(*(f"{label}: {value}\n" for label, value in facts.values.items()))
     for check in run.checks:
         print(f"[{check.status}] {check.title}: {check.reason} {check.remedy}".rstrip())
     print(f"\n{out / 'report.html'}")

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from cpue.cli.options import Assignments, Jobs, Out
-from cpue.cli.printing import MEMBER_FAILED, NOT_CONVERGED, finish
+from cpue.cli.printing import MEMBER_FAILED, NOT_CONVERGED, finish, no_effect
 
 
 def run(
@@ -33,7 +33,11 @@ def run(
     overrides = parse_assignments(assignments or [])
     # `cpue demo` calls this with one path.
     studies = [studies] if isinstance(studies, Path) else studies
+    if cluster is not None and jobs > 1:
+        no_effect("--jobs", "processes")
     if _is_one_study(studies, out):
+        if refit:
+            no_effect("--refit", "batch")
         with show_progress():
             done = runner.run(studies[0], out=out, overrides=overrides, jobs=jobs, cluster=cluster)
         finish(done, out)

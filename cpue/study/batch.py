@@ -1,7 +1,6 @@
 """Running many studies: side by side, each at most once, and none stopping another."""
 
-import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,12 +9,20 @@ from typing import Any
 from cpue.study.batch_report import Batch, Entry, batch_report
 from cpue.study.folder import check_folder, holds_study, study_name, write_run
 from cpue.study.page import check_page_folder, write_page
-from cpue.study.provenance import map_texts
 from cpue.study.runner import run_plan
 from cpue.study.schema import Plan, load_study
+from cpue.study.verify.record import matched_files
+from cpue.study.versions import (
+    read_results,
+    recorded_versions,
+    references_in,
+    version_published,
+    versions_read,
+)
 from cpue_common.checkpoints import use_checkpoints
-from cpue_common.errors import CpueError, InputError, listing, warn
-from cpue_common.files import file_hash
+from cpue_common.errors import CpueError, InputError, collect_warnings, findings_of, listing, warn
+from cpue_common.files import file_hash, plain
+from cpue_common.findings import Finding
 from cpue_common.language import say, use_language
 from cpue_common.manifest import MANIFEST, Manifest
 from cpue_common.output_folder import EDITED_COPY, files_of_run
@@ -23,10 +30,10 @@ from cpue_common.parallel import parallel_map, use_workers
 from cpue_common.paths import file_key, is_within, same_file
 from cpue_common.software import software_versions
 from cpue_common.tables import expand_paths
-from indices.index_files import VALUES
-from indices.reference import distinct, split_reference
+from indices.reference import distinct
 from indices.store import Store
 
+_ABOUT_A_VERSION = ("store.withdrawn", "store.doubled_number")
 _PAGE_FILES = ("tables", "figures", "report.html", "results.json", MANIFEST)
 
 
@@ -62,7 +69,7 @@ def run_batch(
     for file, name in zip(files, names, strict=True):
         try:
             plan = load_study(file, overrides)
-            waiting.append(_Job(name, plan, out.absolute() / name, refit, _references(plan)))
+            waiting.append(_Job(name, plan, out.absolute() / name, refit, references_in(plan)))
         except (CpueError, OSError) as error:
             entries[name] = Entry(name, out / name, "failed", str(error))
     languages = {job.plan.study.language for job in waiting}
@@ -78,7 +85,7 @@ def run_batch(
                     entries[job.name] = Entry(job.name, job.folder, "failed", cause)
             ready = [job for job in ready if job.name not in entries]
             entries |= {e.name: e for e in parallel_map(_run_one, ready, say("Studies", "解析"))}
-        batch = Batch([entries[name] for name in names])
+        batch = Batch([entries[name] for name in names], list(_other_versions(everyone, entries)))
         write_page(out, batch_report(batch), batch.results, list(files))
     for message in batch.warnings:
         warn(message)
@@ -111,14 +118,6 @@ def _is_own(path: Path, source: Path, out: Path) -> bool:
     below_out = is_within(path.resolve().parent.parent, out) and not same_file(out, source)
     written = path.name in files_of_run(path.parent) or EDITED_COPY.search(path.stem)
     return not (hidden or below_out or written or path.name in ("pyproject.toml", "pixi.toml"))
-
-
-def _references(plan: Plan) -> list[str]:
-    texts: list[str] = []
-    for study in (plan.study, *plan.variants.values()):
-        keys = study.to_dict()
-        map_texts([keys.get(key) for key in keys.keys() - {"title", "publish"}], texts.append)
-    return [text for text in texts if split_reference(text)]
 
 
 def _needed_by(job: _Job, others: list[_Job]) -> list[str]:
@@ -156,30 +155,57 @@ def _run_one(job: _Job) -> Entry:
 
 
 def _is_unchanged(job: _Job) -> bool:
-    folder, study = job.folder, job.plan.study
     with suppress(CpueError, OSError, KeyError, ValueError):
-        manifest = Manifest.read(folder)
-        if manifest.software != software_versions():
-            return False
+        manifest = Manifest.read(job.folder)
         read = set(map(file_key, manifest.inputs))
-        # A pattern may match a new file, and a label may have moved to another version.
-        named = [path for own in (study, *job.plan.variants.values()) for path in own.paths()]
-        due = [
-            file
-            for path in named
-            if not path.exists() and path != study.store
-            for file in expand_paths(path)
-        ]
-        if study.store is not None:
-            store = Store(study.store)
-            due += [store.version(reference).folder / VALUES for reference in job.references]
-            if published := json.loads((folder / "results.json").read_bytes()).get("publish"):
-                store.version(published["version"])
         return (
-            holds_study(folder / study_name(job.plan.file, folder), job.plan)
+            manifest.software == software_versions()
+            and holds_study(job.folder / study_name(job.plan.file, job.folder), job.plan)
             and manifest.present() == list(manifest.files)
             and not any(map(manifest.was_edited, manifest.files))
-            and all(file_key(path) in read for path in due)
+            and all(file_key(path) in read for path in matched_files(job.plan))
             and all(file_hash(path) == digest for path, digest in manifest.inputs.items())
+            and _store_is_as_it_was(job)
         )
     return False
+
+
+def _store_is_as_it_was(job: _Job) -> bool:
+    """Whether a run would read the same versions, move no label, and be told the same of them."""
+    results = read_results(job.folder)
+    with collect_warnings() as said:
+        for name, own in results.items():
+            study = job.plan.variants[name] if name else job.plan.study
+            store = Store(study.store or "")
+            for one in recorded_versions(own):
+                version = store.version(one.requested or one.pinned)
+                if (str(version), version.pinned) != (one.version, one.pinned):
+                    return False
+            if study.publish and (published := version_published(own)):
+                due = {*study.publish.labels} - {*store.protected_labels(published.name)}
+                if not due <= {*store.labels(store.version(published.pinned))}:
+                    return False
+    then = [f for f in results[""]["findings"] if f["kind"].startswith(_ABOUT_A_VERSION)]
+    now = plain(findings_of(said))
+    return all(
+        f["facts"] in [other["facts"] for other in b]
+        for a, b in ((then, now), (now, then))
+        for f in a
+    )
+
+
+def _other_versions(jobs: list[_Job], entries: Mapping[str, Entry]) -> Iterator[Finding]:
+    """Where a study read another version of an index than the batch itself gives."""
+    for job in jobs:
+        for publisher in _needed_by(job, jobs):
+            published = version_published(entries[publisher].results)
+            for used in versions_read(entries[job.name].results):
+                if published and used.name == published.name and used.pinned != published.pinned:
+                    yield Finding(
+                        "study.other_version",
+                        study=job.name,
+                        reference=used.requested,
+                        used=used.version,
+                        publisher=publisher,
+                        published=published.version,
+                    )

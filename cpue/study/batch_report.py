@@ -10,8 +10,11 @@ from typing import Any, Literal
 import matplotlib.figure
 import pandas as pd
 
+from cpue.study.versions import Recorded, recorded_versions, version_published, versions_read
+from cpue_common.findings import Finding
 from cpue_common.language import say
 from cpue_common.report import Block, Facts, Figure, Notice, Report, Section, Table
+from cpue_common.report.cells import format_value
 from cpue_common.summarised import Summarised
 from indices.comparison.comparison import compare
 from indices.index import Index
@@ -20,6 +23,9 @@ from indices.sources import read
 
 Status = Literal["fitted", "unchanged", "failed"]
 _PANELS_TO_A_FIGURE = 12
+_STOCK_COLUMNS = ("assessment", "final_year", "b_bmsy", "f_fmsy", "advice_year", "advised_catch")
+_WHOLE = dict.fromkeys(["final_year", "advice_year"], "Int64")
+_FRACTIONAL = dict.fromkeys(["b_bmsy", "f_fmsy", "advised_catch"], float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +54,7 @@ class Entry:
         verdicts = [check["status"] for check in self.results.get("checklist", ())]
         single = self.index is not None and not self.index.by
         shape = compare([self.index]).summary() if self.index and single else pd.DataFrame()
+        published = version_published(self.results)
         return {
             "study": self.name,
             "status": self.status,
@@ -59,12 +66,41 @@ class Entry:
             "trend": shape["trend"].iloc[0] if len(shape) else float("nan"),
             "version": self.results.get("publish", {}).get("version", ""),
             "error": self.error,
+            "pinned": published.pinned if published else "",
+            "indices_used": " ".join(dict.fromkeys(one.pinned for one in self.versions_read)),
+            **(self.stock_rows() or [dict.fromkeys(_STOCK_COLUMNS)])[0],
+            "failed_checks": " ".join(dict.fromkeys(check["name"] for check in self.failed_checks)),
         }
+
+    def stock_rows(self) -> list[dict[str, Any]]:
+        """The status and advice of each of its assessments."""
+        models = [model for model in ("vpa", "production") if model in self.results]
+        return [
+            {key: self.results[model].get(key) for key in _STOCK_COLUMNS} | {"assessment": model}
+            for model in models
+        ]
+
+    @property
+    def versions_read(self) -> list[Recorded]:
+        return versions_read(self.results)
+
+    @property
+    def failed_checks(self) -> list[Mapping[str, Any]]:
+        return [check for check in self.results.get("checklist", ()) if check["status"] == "fail"]
+
+    @property
+    def warnings(self) -> list[str]:
+        """That a label moved was news only when the study was fitted."""
+        findings = self.results.get("findings", ()) if self.status == "unchanged" else ()
+        past = [found["reason"] for found in findings if found["kind"] == "store.label_moved"]
+        return [text for text in self.results.get("warnings", ()) if text not in past]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Batch(Summarised):
     entries: Sequence[Entry]
+    #: What concerns several studies.
+    findings: Sequence[Finding] = ()
 
     @property
     def failed(self) -> list[Entry]:
@@ -78,19 +114,25 @@ class Batch(Summarised):
     @property
     def warnings(self) -> list[str]:
         """Those of every study, each after its study's name."""
-        return [f"{e.name}: {text}" for e in self.entries for text in e.results.get("warnings", ())]
+        own = [f"{entry.name}: {text}" for entry in self.entries for text in entry.warnings]
+        return [*map(str, self.findings), *own]
 
     def summary(self) -> pd.DataFrame:
         whole = dict.fromkeys(["checks_failed", "checks_warned", "last_year"], "Int64")
-        return pd.DataFrame(entry.row() for entry in self.entries).astype(whole)
+        table = pd.DataFrame(entry.row() for entry in self.entries)
+        return table.astype(whole | _WHOLE | _FRACTIONAL)
 
     @property
     def results(self) -> dict[str, Any]:
         return {"studies": self.summary().set_index("study").to_dict("index")}
 
     def __repr__(self) -> str:
-        table = self.summary()[["study", "status", "converged", "version"]]
-        return table.fillna("").to_string(index=False)
+        further = ["pinned", "indices_used", *_STOCK_COLUMNS[2:], "failed_checks"]
+        table = self.summary()[["study", "status", "converged", "version", *further]].astype(object)
+        table = table.where(table.notna(), "")
+        table[further] = table[further].map(format_value)
+        blank = [name for name in further if not any(table[name])]
+        return table.drop(columns=blank).to_string(index=False)
 
 
 def batch_report(batch: Batch) -> Report:
@@ -130,7 +172,11 @@ def batch_report(batch: Batch) -> Report:
             1000,
             {"study": links},
             {"status": words},
+            view=table[list(labels)],
         ),
+        *_stock_table(batch),
+        *_failed_checks_table(batch),
+        *_versions_table(batch),
     ]
     indexed = [entry for entry in batch.entries if entry.index is not None]
     shapes = say(
@@ -144,6 +190,77 @@ def batch_report(batch: Batch) -> Report:
     title = say(f"{len(batch.entries)} studies", f"解析 {len(batch.entries)} 件の一覧")
     sections = [Section(say("Indices", "指標値"), figures)]
     return Report(title, sections, summary, warnings=batch.warnings)
+
+
+def _stock_table(batch: Batch) -> list[Table]:
+    rows = [
+        {"study": entry.name, **row, "converged": entry.converged}
+        for entry in batch.entries
+        for row in entry.stock_rows()
+    ]
+    labels = {
+        "study": say("Study", "解析"),
+        "assessment": say("Model", "モデル"),
+        "final_year": say("Last year", "最終年"),
+        "b_bmsy": "B/Bmsy",
+        "f_fmsy": "F/Fmsy",
+        "advice_year": say("Advice for", "算定年"),
+        "advised_catch": say("Advised catch", "算定漁獲量"),
+        "converged": say("Converged", "収束"),
+    }
+    caption = say(
+        "Each stock's status in its last year, and its advice in the unit of its own catch. For a "
+        "VPA, B is the spawning biomass.",
+        "各資源の最終年の資源状態と算定漁獲量（単位は各解析の漁獲量と同じ）。VPA の B は親魚量。",
+    )
+    models = {"assessment": {"vpa": "VPA", "production": say("production", "プロダクションモデル")}}
+    table = pd.DataFrame(rows, columns=list(labels)).astype(_WHOLE | _FRACTIONAL)
+    formats = dict.fromkeys(["b_bmsy", "f_fmsy"], ".2f")
+    return [Table("stocks", caption, table, labels, formats, 1000, wording=models)] * bool(rows)
+
+
+def _failed_checks_table(batch: Batch) -> list[Table]:
+    rows = [
+        (e.name, check["title"], check["reason"])
+        for e in batch.entries
+        for check in e.failed_checks
+    ]
+    labels = {
+        "study": say("Study", "解析"),
+        "check": say("Check", "点検項目"),
+        "reason": say("Reason", "理由"),
+    }
+    caption = say("The checks that failed.", "不合格となった点検項目。")
+    table = pd.DataFrame(rows, columns=list(labels))
+    return [Table("failed_checks", caption, table, labels, most_rows=1000)] * bool(rows)
+
+
+def _versions_table(batch: Batch) -> list[Table]:
+    rows = [
+        (
+            entry.name,
+            "read" if one.requested else "published",
+            one.requested,
+            one.version,
+            one.pinned,
+        )
+        for entry in batch.entries
+        for one in recorded_versions(entry.results)
+    ]
+    labels = {
+        "study": say("Study", "解析"),
+        "role": say("Role", "区分"),
+        "requested": say("Named as", "指定"),
+        "version": say("Version", "版"),
+        "pinned": say("By its id", "ID による指定"),
+    }
+    caption = say(
+        "The stored indices that each study published or read.",
+        "各解析が登録または使用した指標値。",
+    )
+    roles = {"role": {"read": say("read", "使用"), "published": say("published", "登録")}}
+    table = pd.DataFrame(rows, columns=list(labels))
+    return [Table("versions", caption, table, labels, most_rows=1000, wording=roles)] * bool(rows)
 
 
 def _plot(entries: list[Entry]) -> matplotlib.figure.Figure:

@@ -12,6 +12,7 @@ from cpue.diagnostics.withholding import withhold
 from cpue.study.result import Run
 from cpue.study.schema import Plan, load_study
 from cpue.study.variants import variant_sections
+from cpue.study.versions import RESULTS, version_facts, versions_read
 from cpue_common.errors import CpueError, InputError
 from cpue_common.files import csv_bytes, json_bytes
 from cpue_common.language import say, use_language
@@ -20,7 +21,7 @@ from cpue_common.output_folder import check_writable, write_folder
 from cpue_common.parallel import parallel_map
 from cpue_common.paths import same_file
 from cpue_common.progress import step
-from cpue_common.report import Report, render
+from cpue_common.report import Report, render, table_files
 from cpue_common.study_file import apply_overrides
 from indices.index_files import VALUES, index_files
 from indices.provenance import PROVENANCE
@@ -31,7 +32,7 @@ _STUDY, _AS_RUN = "study.toml", "study-as-run.toml"
 def check_folder(plan: Plan, folder: Path) -> None:
     """Refuse an unusable folder before the fitting starts."""
     study, earlier = study_name(plan.file, folder), Manifest.read(folder)
-    check_writable(folder, ["report.html", "results.json", study], plan.study.paths())
+    check_writable(folder, ["report.html", RESULTS, study], plan.study.paths())
     if study in earlier.present() and earlier.was_edited(study):
         remedy = "To keep the edit, run that study. Otherwise delete it, or choose another --out."
         cause = "it was edited, and the results would replace it"
@@ -64,7 +65,7 @@ def _is_earlier_runs_study(folder: Path, plan: Plan) -> bool:
 def holds_study(file: Path, plan: Plan) -> bool:
     """Whether the file has the plan's settings, whichever defaults it spells out."""
     try:
-        return _study_keys(load_study(file), file.parent) == _study_keys(plan, file.parent)
+        return study_keys(load_study(file), file.parent) == study_keys(plan, file.parent)
     except CpueError:
         return False
 
@@ -77,10 +78,19 @@ def _variant_files(place: tuple[Run, Path]) -> dict[str, bytes]:
 
 
 def _files(run: Run, folder: Path) -> dict[str, bytes]:
-    files = render(_report(run))
+    files = render(_report(run)) | _result_files(run)
+    if run.index is not None:
+        made = run.provenance
+        made = replace(made, study=withhold(made.study, run.masked_columns))
+        files[PROVENANCE] = made.to_bytes(folder)
+    files[study_name(run.file, folder)] = study_bytes(run.plan, folder, run.masked_columns)
+    return files
+
+
+def _result_files(run: Run) -> dict[str, bytes]:
+    files: dict[str, bytes] = {}
     if (index := run.index) is not None:
-        made = replace(run.provenance, study=withhold(run.provenance.study, run.masked_columns))
-        files |= index_files(index) | {PROVENANCE: made.to_bytes(folder)}
+        files |= index_files(index)
         first = next(o.index for o in run.outcomes.values() if o.index is not None)
         if run.study.adjustments and first is not index:
             files["index_unadjusted.csv"] = csv_bytes(first.to_frame())
@@ -91,17 +101,30 @@ def _files(run: Run, folder: Path) -> dict[str, bytes]:
             # A study with two assessments has two time series.
             free = f"{stage}_{name}" if name in files else name
             files[free] = csv_bytes(content) if isinstance(content, pd.DataFrame) else content
-    files["results.json"] = json_bytes(run.results)
-    files[study_name(run.file, folder)] = study_bytes(run.plan, folder, run.masked_columns)
+    return files | {RESULTS: json_bytes(run.results)}
+
+
+def number_files(run: Run, *, tables: bool) -> dict[str, bytes]:
+    """The files of results that the run would write, with its report's `tables` or without."""
+    with use_language(run.study.language):
+        files = _result_files(run) | (table_files(_report(run)) if tables else {})
+    for name, variant in run.variants.items():
+        own = number_files(variant, tables=tables)
+        files |= {f"variants/{name}/{file}": content for file, content in own.items()}
     return files
+
+
+def recorded_study_file(manifest: Manifest) -> Path | None:
+    """The study that repeats the run in the manifest's folder."""
+    return next((manifest.folder / n for n in (_AS_RUN, _STUDY) if n in manifest.files), None)
 
 
 def study_bytes(plan: Plan, folder: Path, masked_columns: Sequence[str] = ()) -> bytes:
     """The study with its defaults filled in, which repeats the run from `folder`."""
-    return tomlkit.dumps(withhold(_study_keys(plan, folder), masked_columns)).encode("utf-8")
+    return tomlkit.dumps(withhold(study_keys(plan, folder), masked_columns)).encode("utf-8")
 
 
-def _study_keys(plan: Plan, folder: Path) -> dict[str, Any]:
+def study_keys(plan: Plan, folder: Path) -> dict[str, Any]:
     keys = plan.study.to_dict(folder)
     for name, variant in plan.variants.items():
         changes = apply_overrides({}, keys["variants"][name])
@@ -130,13 +153,17 @@ def study_name(source: Path | None, folder: Path) -> str:
 def _report(run: Run) -> Report:
     outcomes = list(run.outcomes.values())
     titles = [outcome.title for outcome in outcomes if outcome.title]
+    read = versions_read([outcome.results for outcome in outcomes])
     unconverged = say(
         "The fit did not converge: do not use these numbers.",
         "推定が収束していない。この数値は使用しないこと。",
     )
     return Report(
         title=run.study.title or " / ".join(titles),
-        summary=[block for outcome in outcomes for block in outcome.summary],
+        summary=[
+            *(block for outcome in outcomes for block in outcome.summary),
+            *version_facts(read),
+        ],
         sections=[*(s for outcome in outcomes for s in outcome.sections), *variant_sections(run)],
         checks=run.checks,
         warnings=run.warnings,

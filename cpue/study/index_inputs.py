@@ -31,7 +31,11 @@ def study_indices(study: StockSections, earlier: Mapping[str, Outcome]) -> Study
     made = None
     if (index := last_index(earlier)) is not None:
         stored = earlier["publish"].results.get("publish") if "publish" in earlier else None
-        origin = {"source": stored["version"], "sha256": stored["sha256"]} if stored else None
+        origin = stored and {
+            "source": stored["version"],
+            "sha256": stored["sha256"],
+            "pinned": stored["pinned"],
+        }
         made = Loaded(index, origin or {"source": "this study"})
     series, files = list[IndexSeries](), list[Path]()
     read = cache(partial(read_indices, store=study.store))

@@ -1,9 +1,11 @@
 """A folder of results that spans several runs: a comparison, an update or a batch."""
 
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from cpue.study.versions import recorded_versions, version_facts
 from cpue_common.errors import InputError
 from cpue_common.files import json_bytes
 from cpue_common.language import say
@@ -26,6 +28,7 @@ def check_page_folder(folder: Path) -> None:
 def write_page(
     folder: Path, report: Report, results: Mapping[str, Any], inputs: Collection[Path]
 ) -> None:
+    report = replace(report, summary=[*report.summary, *version_facts(recorded_versions(results))])
     with step(say("Writing the report", "報告書を作成中")):
         closing = {"warnings": report.warnings, "software": software_versions()}
         files = render(report) | {"results.json": json_bytes({**results, **closing})}

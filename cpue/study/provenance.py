@@ -1,27 +1,28 @@
 """The record from which a run's index can be made again, on any machine."""
 
+import functools
+import json
 import os
 import shutil
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from cpue.diagnostics.withholding import WITHHELD
 from cpue.study.general import GeneralSettings
-from cpue.study.outcome import Outcome
+from cpue.study.outcome import Outcome, last_index
 from cpue.study.schema import STAGES, Study
-from cpue_common.errors import InputError
+from cpue.study.versions import versions_read
+from cpue_common.errors import InputError, collect_warnings
 from cpue_common.files import file_hash, plain
 from cpue_common.paths import is_within
 from cpue_common.settings import relative_path
 from cpue_common.software import software_versions
 from indices.index import Index
 from indices.provenance import Provenance
-from indices.reference import split_reference
-from indices.store import Store
 
 
 @dataclass(frozen=True)
@@ -41,11 +42,17 @@ def provenance_of(
     paths = [*own.paths(), *(Path(path) for o in makers.values() for path in o.inputs)]
     stored = study.store / "indices" if study.store else None
     paths = [path for path in paths if not (stored and is_within(path, stored))]
-    folder = _common_folder(paths)
+    folder = common_folder(paths)
     sections = {k: v for k, v in study.to_dict(folder).items() if k in keys and v not in ([], {})}
     results = {key: value for o in makers.values() for key, value in o.results.items()}
+    # A label can move, so the record names the version that it pointed to.
+    read = {one.requested: one for one in versions_read(results)}
+    sections = map_texts(sections, lambda text: read[text].version if text in read else text)
     return Provenance(
-        study=map_texts(sections, lambda text: _pinned(text, study.store)),
+        study=sections,
+        derived=_derived_description(study, last_index(makers)),
+        defaults=_default_keys(json.dumps(sections)),
+        sources={one.version: one.pinned for one in read.values()},
         inputs={
             relative_path(path, folder): (hashes or {}).get(path.resolve()) or file_hash(path)
             for path in sorted(set(paths))
@@ -59,11 +66,41 @@ def provenance_of(
     )
 
 
+def _derived_description(study: Study, index: Index | None) -> dict[str, Any]:
+    stated = study.publish.to_dict() if study.publish else {}
+    described = index.description.to_dict() if index else {}
+    return {key: value for key, value in described.items() if key not in stated}
+
+
+@functools.lru_cache(maxsize=32)
+def _default_keys(study: str) -> tuple[str, ...]:
+    """The dotted keys of a study, given as JSON, that can be left out with no change to it."""
+    keys = json.loads(study)
+
+    def settings() -> Study | None:
+        with suppress(InputError), collect_warnings():
+            return Study.parse(keys)
+        return None
+
+    def search(table: Any, path: str) -> Iterator[str]:
+        if isinstance(table, list):
+            for place, entry in enumerate(table, 1):
+                yield from search(entry, f"{path}{place}.")
+        for name in list(table) if isinstance(table, dict) else ():
+            value = table.pop(name)
+            needless = settings() == whole
+            table[name] = value
+            yield from [path + name] if needless else search(value, f"{path}{name}.")
+
+    whole = settings()
+    return () if whole is None else tuple(search(keys, ""))
+
+
 def _scalars(section: Mapping[str, Any]) -> dict[str, Any]:
     return {k: v for k, v in plain(section).items() if not isinstance(v, dict | list)}
 
 
-def _common_folder(paths: list[Path]) -> Path | None:
+def common_folder(paths: list[Path]) -> Path | None:
     same_drive = [path.parent for path in paths if path.anchor == paths[0].anchor]
     folder = Path(os.path.commonpath(same_drive)) if paths else None
     while folder is not None and not folder.is_dir() and folder != folder.parent:
@@ -79,18 +116,17 @@ def map_texts(value: Any, change: Callable[[str], Any]) -> Any:
     return change(value) if isinstance(value, str) else value
 
 
-def _pinned(text: str, store: Path | None) -> str:
-    """A label can move, so the record names the version that it pointed to."""
-    try:
-        return str(Store(store).version(text)) if store and split_reference(text) else text
-    except InputError:
-        return text
-
-
 @contextmanager
 def restored_study(made: Provenance, data: Iterable[Path], store: Path) -> Iterator[Study]:
     """The recorded study, reading the files with the recorded hashes, wherever they now are."""
-    located = made.locate_inputs(data)
+    pinned = map_texts(made.study, lambda text: made.sources.get(text, text))
+    with restored_inputs(pinned, made.locate_inputs(data)) as (keys, folder):
+        yield recorded_study(keys, folder, store)
+
+
+@contextmanager
+def restored_inputs(keys: Any, located: Mapping[str, Path]) -> Iterator[tuple[Any, Path]]:
+    """A study's keys, and a folder from which its relative paths lead to the located files."""
     with tempfile.TemporaryDirectory(prefix="cpue-") as scratch:
         # Copies under the old names, so that a pattern finds the old files and no newer one.
         outside = {}
@@ -100,8 +136,7 @@ def restored_study(made: Provenance, data: Iterable[Path], store: Path) -> Itera
             else:
                 (Path(scratch) / name).parent.mkdir(parents=True, exist_ok=True)
                 shutil.copyfile(path, Path(scratch) / name)
-        keys = map_texts(made.study, lambda text: outside.get(text, text))
-        yield recorded_study(keys, Path(scratch), store)
+        yield map_texts(keys, lambda text: outside.get(text, text)), Path(scratch)
 
 
 def recorded_study(keys: Mapping[str, Any], folder: Path, store: Path) -> Study:

@@ -1,6 +1,6 @@
 """Rerunning a stored version's study, to confirm its numbers."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,10 +9,13 @@ import numpy as np
 from cpue.study.provenance import restored_study
 from cpue.study.refit import refit_index
 from cpue_common.errors import CpueError
-from cpue_common.software import software_versions
-from indices.index import Index
+from cpue_common.findings import Finding
+from cpue_common.software import DISTRIBUTION, VERSION, software_versions
 from indices.provenance import DataNotFoundError
 from indices.store import Version
+from indices.store.sameness import OTHER_SOFTWARE, largest_difference
+
+_SAME_SOFTWARE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -22,41 +25,40 @@ class Reproduction:
     text: str
 
 
-def reproduce(version: Version, data: Iterable[Path], tolerance: float) -> Reproduction:
+def reproduce(version: Version, data: Iterable[Path], tolerance: float | None) -> Reproduction:
     made = version.provenance
     if not made.study:
         return Reproduction(None, f"{version}: not rerun, as it records no study.")
+    release = made.software.get(DISTRIBUTION, VERSION)
+    mended = "" if release == VERSION else f" {Finding('verify.other_release', release=release)}"
     try:
         with restored_study(made, data, version.store_folder) as study:
             index = refit_index(study).index
     except DataNotFoundError as error:
         return Reproduction(False, f"{version}: {error}")
     except CpueError as error:
-        return Reproduction(False, f"{version}: the rerun failed: {error}")
+        return Reproduction(False, f"{version}: the rerun failed: {error}{mended}")
     assert index is not None
     gap = largest_difference(version.index, index)
-    if gap <= tolerance:
+    if gap <= allowed_difference(tolerance, made.software):
         return Reproduction(
             True, f"{version}: the rerun confirms it (largest difference {gap:.1e})."
         )
-    now = software_versions()
-    moved = [
-        f"{n} {then} -> {now.get(n)}" for n, then in made.software.items() if now.get(n) != then
-    ]
+    changes = ", ".join(software_changes(made.software))
     size = f"differs by up to {gap:.2e}" if np.isfinite(gap) else "has other years or groups"
-    cause = f"Software since: {', '.join(moved)}." if moved else "The software is the same."
-    return Reproduction(False, f"{version}: the rerun {size}. {cause}")
+    cause = f"Software since: {changes}." if changes else "The software is the same."
+    return Reproduction(False, f"{version}: the rerun {size}. {cause}{mended}")
 
 
-def largest_difference(stored: Index, rerun: Index) -> float:
-    """Over the values and their SEs, each as a share of the value; infinite if the rows differ."""
-    old, new = stored.to_frame(), rerun.to_frame()
-    if list(old["year"]) != list(new["year"]) or stored.group_labels() != rerun.group_labels():
-        return np.inf
-    columns = ["value", "se_log", "relative_se_log"]
-    before, after = (frame[columns].to_numpy(float, copy=True) for frame in (old, new))
-    if not np.array_equal(np.isnan(before), np.isnan(after)):
-        return np.inf
-    gaps = np.abs(after - before)
-    gaps[:, 0] /= np.where(before[:, 0] > 0, before[:, 0], 1)
-    return float(np.nanmax(gaps))
+def software_changes(then: Mapping[str, str]) -> list[str]:
+    now = software_versions()
+    return [
+        f"{name} {old} -> {now.get(name)}" for name, old in then.items() if now.get(name) != old
+    ]
+
+
+def allowed_difference(tolerance: float | None, software: Mapping[str, str]) -> float:
+    """The user's tolerance; without one, what the software that made a result can account for."""
+    if tolerance is not None:
+        return tolerance
+    return OTHER_SOFTWARE if software_changes(software) else _SAME_SOFTWARE

@@ -11,7 +11,8 @@ from cpue.study.outcome import Outcome
 from cpue.study.result import Run
 from cpue.study.schema import STAGES, Plan, Study, load_study
 from cpue_common.checkpoints import use_checkpoints
-from cpue_common.errors import CpueError, collect_warnings, warn
+from cpue_common.errors import CpueError, collect_warnings, findings_of, warn
+from cpue_common.findings import Finding
 from cpue_common.language import say, use_language
 from cpue_common.output_folder import hash_inputs
 from cpue_common.parallel import parallel_map, use_workers
@@ -55,14 +56,16 @@ def run_plan(plan: Plan) -> Run:
         named = dict(zip(plan.variants, tried, strict=True))
         failures = {name: cause for name, cause in named.items() if isinstance(cause, str)}
         variants = {name: done for name, done in named.items() if isinstance(done, Run)}
-        messages = [
-            say(f"Variant {name} failed: {cause}", f"別設定 {name} は失敗した: {cause}")
-            for name, cause in failures.items()
-        ] + [
-            say(f"Variant {name} did not converge.", f"別設定 {name} は収束しなかった。")
-            for name, done in variants.items()
-            if not done.converged
-        ]
+        with collect_warnings() as messages:
+            for name, cause in failures.items():
+                warn(Finding("study.variant_failed", variant=name, error=cause))
+            for name, done in variants.items():
+                if not done.converged:
+                    warn(Finding("study.variant_unconverged", variant=name))
+                # The report shows a variant's numbers, so its reader must hear of a withdrawal.
+                for finding in findings_of(done.warnings):
+                    if finding.kind.startswith("store.") and str(finding) not in main.warnings:
+                        warn(finding)
     return replace(
         main,
         variants=variants,

@@ -105,7 +105,10 @@ def load_study(
     else:
         file = Path(source) / "study.toml" if Path(source).is_dir() else Path(source)
         data = read_toml(file)
-    data = apply_overrides(data, overrides or {})
+    return parse_study(apply_overrides(data, overrides or {}), file)
+
+
+def parse_study(data: Mapping[str, Any], file: Path | None) -> Plan:
     study = Study.parse(data, file=file)
     if not study.stages():
         remedy = "Add [logbook] and [model], or an assessment. `cpue example` writes a study."

@@ -1,7 +1,7 @@
 """The one report page, and the blocks that it is made of."""
 
 from cpue_common.report.blocks import Block, Facts, Figure, Notice, Paragraph, Section, Table
-from cpue_common.report.page import Report, render
+from cpue_common.report.page import Report, render, table_files
 
 __all__ = [
     "Block",
@@ -13,4 +13,5 @@ __all__ = [
     "Section",
     "Table",
     "render",
+    "table_files",
 ]

@@ -1,6 +1,7 @@
 """Turning a report into one self-contained page, with its tables and figures as files."""
 
 import base64
+import functools
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -37,14 +38,7 @@ def render(report: Report) -> dict[str, bytes]:
     layout = _Layout()
     summary = [layout.place(block) for block in report.summary]
     sections = [layout.place(section) for section in report.sections if section.blocks]
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("cpue_common.report"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    page = templates.get_template("page.html").render(
+    page = _template().render(
         report=report,
         summary=summary,
         sections=sections,
@@ -56,10 +50,30 @@ def render(report: Report) -> dict[str, bytes]:
     return {"report.html": page.encode("utf-8")} | layout.files
 
 
+@functools.cache
+def _template() -> jinja2.Template:
+    return jinja2.Environment(
+        loader=jinja2.PackageLoader("cpue_common.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    ).get_template("page.html")
+
+
+def table_files(report: Report) -> dict[str, bytes]:
+    """`tables/*.csv` alone. Nothing is drawn."""
+    layout = _Layout(drawn=False)
+    for block in (*report.summary, *report.sections):
+        layout.place(block)
+    return layout.files
+
+
 class _Layout:
     """Numbers the tables and figures in reading order, and gathers their files."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, drawn: bool = True) -> None:
+        self._drawn = drawn
         self.files: dict[str, bytes] = {}
         self._tables, self._figures = itertools.count(1), itertools.count(1)
 
@@ -78,7 +92,7 @@ class _Layout:
             case Table():
                 return self._table(block)
             case Figure():
-                return self._figure(block)
+                return self._figure(block) if self._drawn else {}
 
     def _table(self, table: Table) -> dict[str, Any]:
         if not table.most_rows:

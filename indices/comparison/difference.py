@@ -77,15 +77,17 @@ def revised_values(old: Index, new: Index) -> pd.DataFrame:
 
 
 def changes(old: Index, old_made: Provenance, new: Index, new_made: Provenance) -> pd.DataFrame:
+    # One study's steps can differ only in their wording.
+    same_study = old_made.study and old_made.has_recipe_of(new_made)
     sides = [
         {
-            "setting": made.study,
+            "setting": made.study_beside(other),
             "input": {name: digest[:12] for name, digest in made.inputs.items()},
             "description": index.description.to_dict() | {"converged": index.converged},
-            "step": dict(enumerate(index.steps, 1)),
+            "step": {} if same_study else dict(enumerate(index.steps, 1)),
             "software": made.software,
         }
-        for index, made in ((old, old_made), (new, new_made))
+        for index, made, other in ((old, old_made, new_made), (new, new_made, old_made))
     ]
     rows = []
     for kind in sides[0]:

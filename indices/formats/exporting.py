@@ -8,7 +8,7 @@ from cpue_common.errors import InputError, listing, warn
 from cpue_common.findings import Finding
 from indices.formats import frasyr, jabba, lowestoft, spict, spreadsheet, ss3
 from indices.formats.catch import read_catch
-from indices.formats.series import Export
+from indices.formats.series import Export, version_of
 from indices.formats.settings import FILE_NAMES, ExportSettings
 from indices.formats.writing import PathLike, beside, write_exports
 from indices.index import Index, warn_of_guesses
@@ -63,13 +63,17 @@ def export_indices(
         for finding in warn_of_guesses(index, settings).findings:
             if finding.severity in ("fail", "warn") and "settled_by" not in finding.facts:
                 warn(Finding("exchange.carries", name=name, finding=finding))
-    parts = _WRITERS[format](_prepare(chosen, settings, title or ", ".join(names)))
+    versions = [text for index in chosen if (text := version_of(index, as_ascii=False))]
+    title = ", ".join(dict.fromkeys([title or ", ".join(names), *versions]))
+    parts = _WRITERS[format](_prepare(chosen, settings, title))
     main = Path(FILE_NAMES[format] if out is None else out)
     if out is not None and (main.is_dir() or not main.suffix):
         main = main / FILE_NAMES[format]
-    # JABBA's tables have no place for a flag. Its own file is written to raise or to lower one.
-    if not failed and not (out and beside(main, jabba.FLAGS).exists()):
-        parts.pop(jabba.FLAGS, None)
+    # JABBA's tables have no place for a flag or a version. Each has a file of its own, which is
+    # written to state it, or to take back what an earlier export stated.
+    for ending, stated in {jabba.FLAGS: failed, jabba.VERSIONS: versions}.items():
+        if not stated and not (out and beside(main, ending).exists()):
+            parts.pop(ending, None)
     files = {beside(main, ending): content for ending, content in parts.items()}
     if out is not None:
         _check_layout(main, format, parts)

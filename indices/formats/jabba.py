@@ -13,12 +13,12 @@ from cpue_common.errors import InputError, listing, warn
 from cpue_common.files import csv_bytes
 from cpue_common.findings import Finding
 from cpue_common.tables import Table, load_table
-from indices.formats.series import Export, all_series, number, warn_unless_biomass
+from indices.formats.series import Export, all_series, number, version_of, warn_unless_biomass
 from indices.formats.writing import beside
 from indices.index import Index, build_index
 from indices.tabular.convergence import CONVERGED, converged_rows
 
-ERRORS, CATCH, FLAGS = "_se", "_catch", f"_{CONVERGED}"
+ERRORS, CATCH, FLAGS, VERSIONS = "_se", "_catch", f"_{CONVERGED}", "_versions"
 
 
 def write(export: Export) -> dict[str, bytes]:
@@ -43,7 +43,11 @@ def write(export: Export) -> dict[str, bytes]:
             raise InputError(f"there is no catch for {gaps}", remedy="JABBA needs every year.")
         files[CATCH] = csv_bytes(pd.DataFrame({"Year": years, "Catch": catch.to_numpy()}))
     flags = [{"index": series.name, CONVERGED: series.index.converged} for series in found]
-    return files | {FLAGS: csv_bytes(pd.DataFrame(flags))}
+    versions = [{"index": series.name, "version": version_of(series.index)} for series in found]
+    return files | {
+        FLAGS: csv_bytes(pd.DataFrame(flags)),
+        VERSIONS: csv_bytes(pd.DataFrame(versions)),
+    }
 
 
 def error_names(path: Path, word: str = "se") -> list[str]:

@@ -83,6 +83,18 @@ def all_series(export: Export, *taken: str) -> list[Series]:
     return [replace(series, name=name) for series, name in zip(found, names, strict=True)]
 
 
+def version_of(index: Index, *, as_ascii: bool = True) -> str:
+    """NAME@ID, by which the receiver can trace the numbers; empty if they are from no store."""
+    adjusted = f"adjusted from {' and '.join(index.adjusted_from)}" * bool(index.adjusted_from)
+    text = index.pinned or adjusted
+    return re.sub(r"[^ -~]+", "_", text) if as_ascii else text
+
+
+def with_versions(companion: pd.DataFrame, found: Sequence[Series]) -> pd.DataFrame:
+    versions = [version_of(series.index) for series in found]
+    return companion.assign(version=versions) if any(versions) else companion
+
+
 def readable(name: str) -> str:
     """A name that no reader of tables takes for a missing value."""
     missing = name.strip().casefold() in ("na", "n/a", "nan", "null", "none", "-", ".", "")

@@ -7,7 +7,7 @@ import pandas as pd
 
 from cpue_common.files import csv_bytes
 from cpue_common.findings import Finding
-from indices.formats.series import Export, readable
+from indices.formats.series import Export, readable, version_of
 from indices.reference import distinct
 from indices.tabular.convergence import CONVERGED
 from indices.tabular.headings import DESCRIPTION_COLUMNS
@@ -17,6 +17,7 @@ def long_table(export: Export) -> pd.DataFrame:
     names = distinct([readable(index.description.name or "index") for index in export.indices])
     frames = []
     for name, index in zip(names, export.indices, strict=True):
+        version = version_of(index, as_ascii=False)
         index = index.cut(*export.settings.years) if export.settings.years else index
         frame, described = index.to_frame(), index.description.model_dump()
         described["first_age"], described["last_age"] = described["ages"] or (None, None)
@@ -34,6 +35,7 @@ def long_table(export: Export) -> pd.DataFrame:
             flag = Finding("exchange.note.not_converged", "note")
             frame["note"] = (f"{flag} " + frame["note"].fillna("")).str.strip()
         known = {k: described[k] for k in DESCRIPTION_COLUMNS if described[k] is not None}
+        known |= {"version": version} if version else {}
         frame = frame.assign(**{key: value for key, value in known.items() if key not in index.by})
         frames.append(frame.astype(dict.fromkeys(index.by, object)).assign(index=name))
     groups = dict.fromkeys(column for index in export.indices for column in index.by)

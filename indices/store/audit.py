@@ -1,7 +1,7 @@
 """Finding what is altered, missing or doubled in a store."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from cpue_common.errors import InputError, listing
 from indices.index_files import NewerFormatError, read_record
@@ -14,10 +14,11 @@ _RESTORE = "Restore it from git or a backup."
 _LITTER = ("thumbs.db", "desktop.ini", ".", "~$")
 
 
-def doubled(name: str, number: int) -> InputError:
+def doubled(name: str, number: int, pinned: Sequence[str] = ()) -> InputError:
+    by_id = f" Until then, name one by its id: {listing(pinned)}." if pinned else ""
     return InputError(
         f"there are two versions {name}@{number}, as after a merge of branches that each published",
-        remedy=f"Give the later one a new number: cpue index renumber {name}.",
+        remedy=f"Give the later one a new number: cpue index renumber {name}.{by_id}",
     )
 
 

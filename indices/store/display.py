@@ -3,16 +3,21 @@
 import tomlkit
 
 from cpue_common.errors import InputError
+from indices.store.store import Store
 from indices.store.version import Version
 
 
-def version_text(version: Version, labels: list[str]) -> str:
+def version_text(version: Version, store: Store) -> str:
+    protected = store.protected_labels(version.name)
+    labels = [label + " (protected)" * (label in protected) for label in store.labels(version)]
     record, made, index = version.record, version.provenance, version.index
     parent, described = record["parent"], index.description.to_dict()
     if "ages" in described:
         described["ages"] = "-".join(map(str, described["ages"]))
     facts = {
         "id": [version.id],
+        "pinned": [version.pinned],
+        "withdrawn": [store.withdrawal(version)],
         "published": [record["published"]],
         "labels": [", ".join(labels)],
         "message": record["message"].splitlines(),
@@ -23,6 +28,7 @@ def version_text(version: Version, labels: list[str]) -> str:
         ],
         "steps": list(index.steps),
         "inputs": [f"{name} ({digest[:12]})" for name, digest in made.inputs.items()],
+        "made from": made.stored_sources,
         "seed": [] if made.seed is None else [made.seed],
         "software": [", ".join(f"{name} {number}" for name, number in made.software.items())],
         "checklist": [f"[{check['status']}] {check['title']}" for check in made.checklist],
@@ -34,6 +40,7 @@ def version_text(version: Version, labels: list[str]) -> str:
         if str(value).strip()
     ]
     flag = "" if index.converged else "  NOT CONVERGED: do not use these numbers."
+    flag += "  WITHDRAWN" * bool(store.withdrawal(version))
     table = index.to_frame().dropna(axis="columns", how="all")
     values = table.to_string(index=False, float_format="{:.5g}".format, na_rep="")
     return "\n".join([f"{version}{flag}", *lines, "", values.replace("<NA>", "    ")])

@@ -1,11 +1,12 @@
-"""An index's history: a row for each publication and each move of a label. Rows are only added."""
+"""An index's history: a row for each publication, label and withdrawal. Rows are only added."""
 
 import csv
 import io
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import astuple, dataclass, fields
 from datetime import UTC, datetime
 from pathlib import Path
+from urllib.parse import unquote
 
 from cpue_common.errors import InputError
 from cpue_common.files import text_hash
@@ -21,10 +22,12 @@ def now() -> str:
 @dataclass(frozen=True)
 class Event:
     time: str
-    #: publish, label, unlabel, or renumber (the version gave up a number that a merge doubled).
+    #: publish, label, unlabel, protect, unprotect, withdraw, reinstate, or renumber (the version
+    #: gave up a number that a merge doubled). Release 0.1.0 keeps the rows that it does not know.
     action: str
     number: int
     id: str
+    #: For a withdrawal, its reason as `reason_cell` writes it.
     label: str = ""
     #: The version that the label pointed to before, by which a merge's two moves are noticed.
     replaces: str = ""
@@ -83,3 +86,35 @@ def current_labels(events: Iterable[Event]) -> dict[str, str]:
             before, after = labels.get(event.label, ""), event.id * (event.action == "label")
             labels[event.label] = after if before in (event.replaces, after) else CONTESTED
     return {label: identity for label, identity in labels.items() if identity}
+
+
+def protected_labels(events: Iterable[Event]) -> set[str]:
+    last = {e.label: e.action for e in events if e.action in ("protect", "unprotect", "unlabel")}
+    return {label for label, action in last.items() if action == "protect"}
+
+
+def id_now(events: Sequence[Event], identity: str) -> str:
+    """A renumbered version is published again at once, under a new id. The old one finds it."""
+    leaving = False
+    for event in events:
+        if leaving and event.action == "publish":
+            identity, leaving = event.id, False
+        leaving = leaving or (event.action, event.id) == ("renumber", identity)
+    return identity
+
+
+def withdrawals(events: Sequence[Event]) -> dict[str, tuple[str, str]]:
+    """When and why each withdrawn version was withdrawn, by id."""
+    last = {id_now(events, e.id): e for e in events if e.action in ("withdraw", "reinstate")}
+    return {own: (e.time, unquote(e.label)) for own, e in last.items() if e.action == "withdraw"}
+
+
+def reason_cell(reason: str) -> str:
+    """Free text as a cell that needs no quotes, and that no spreadsheet would run."""
+    text = " ".join(reason.split())
+    return "".join(
+        "".join(f"%{byte:02X}" for byte in sign.encode(errors="replace"))
+        if sign in '%,"' or not sign.isprintable() or (place == 0 and not sign.isalnum())
+        else sign
+        for place, sign in enumerate(text)
+    )

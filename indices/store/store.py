@@ -4,26 +4,39 @@ from __future__ import annotations
 
 import os
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Protocol, runtime_checkable
 
 import pandas as pd
 
-from cpue_common.errors import InputError, listing, suggest, warn
-from cpue_common.files import json_bytes
-from cpue_common.language import say
-from cpue_common.software import software_versions
-from indices.index import Index
-from indices.index_files import FORMAT, index_files, text_hash
+from cpue_common.errors import InputError, collect_warnings, findings_of, suggest, warn
+from cpue_common.files import json_bytes, text_hash
+from cpue_common.findings import Finding
+from cpue_common.software import DISTRIBUTION, software_versions
+from indices.index import Index, stored_sources
+from indices.index_files import FORMAT, index_files
 from indices.loading import Source, choose, load
 from indices.provenance import PROVENANCE, Provenance
-from indices.reference import LATEST, checked_label, checked_name, split_reference, with_latest
+from indices.reference import checked_label, checked_name, split_reference, with_latest
 from indices.store import audit
 from indices.store.disk import Disk
-from indices.store.history import CONTESTED, Event, current_labels, now, published
-from indices.store.version import RECORD, Version, content_hash, folder_name, versions_holding
+from indices.store.history import (
+    Event,
+    current_labels,
+    id_now,
+    now,
+    protected_labels,
+    published,
+    reason_cell,
+    withdrawals,
+)
+from indices.store.lookup import doubled_number, find_version, parts_of, withdrawn_sources
+from indices.store.sameness import OTHER_SOFTWARE, holds, largest_difference
+from indices.store.version import RECORD, Version, content_hash, folder_name
+
+_LONGEST_REASON = 1000
 
 
 @runtime_checkable
@@ -74,54 +87,44 @@ class Store:
             raise InputError("the index has no values", remedy="See the notes of its years.")
         provenance = made.provenance
         provenance = replace(provenance, software=provenance.software or software_versions())
+        if not provenance.sources and not index.pinned.startswith(f"{name}@"):
+            provenance = replace(provenance, sources={own: own for own in stored_sources(index)})
         with self._disk.writing():
             self._refuse_other_case(name, self._disk.names(), "an index")
             versions, events = self._versions_to_build_on(name), self._disk.history(name)
-            same = versions_holding(index, provenance, versions)
-            if not same:
-                _warn_of_lost_description(index, versions)
-                return self._add(index, provenance, message, wanted, events)
-            same[-1].index  # noqa: B018 (a damaged copy must not pass for the publication)
-            if moves := self._label_events(same[-1], wanted, events):
-                self._disk.write_history(name, [*events, *moves])
-        if same[-1] != versions[-1]:
-            warn(
-                say(
-                    f"This is the content of {same[-1]}; the latest version is {versions[-1]}.",
-                    f"内容は {same[-1]} と同一である。最新版は {versions[-1]}。",
-                )
-            )
-        return same[-1]
+            asked, wanted = wanted, [label for label in wanted if not _is_held(label, events)]
+            same = _version_holding(index, provenance, versions)
+            if same is None:
+                _warn_of_changes(index, provenance, versions)
+                version = self._add(index, provenance, message, wanted, events)
+            else:
+                version = same
+                if moves := self._label_events(version, wanted, events):
+                    self._disk.write_history(name, [*events, *moves])
+        if same and same != versions[-1]:
+            warn(Finding("store.not_latest", version=str(same), latest=str(versions[-1])))
+        if same and not same.record["message"].startswith(message):
+            warn(Finding("store.message_unused", version=str(same)))
+        for finding in [
+            *_moves(version, asked, events, wanted),
+            *withdrawn_sources(self._disk, version),
+        ]:
+            warn(finding)
+        return version
 
     def version(self, reference: str) -> Version:
-        """The version that NAME@N or NAME@label means. NAME or NAME@latest is the newest."""
-        name, which = split_reference(reference) or (reference, LATEST)
-        versions = self.versions(name)
-        name, which = unicodedata.normalize("NFC", name), unicodedata.normalize("NFC", which)
-        events = self._disk.history(name)
-        numbers = {*(version.number for version in versions), *published(events).values()}
-        if which == LATEST:
-            number = max(numbers, default=1)
-        elif which.isdecimal():
-            number = int(which)
-        else:
-            labels = current_labels(events)
-            if which not in labels:
-                remedy = suggest(which, [*labels, LATEST], "Labels")
-                raise InputError(f"{name} has no label '{which}'", file=self.folder, remedy=remedy)
-            if labels[which] == CONTESTED:
-                raise audit.contested(name, which)
-            number = published(events).get(labels[which], 0)
-        found = [version for version in versions if version.number == number]
-        if len(found) > 1:
-            raise audit.doubled(name, number)
-        if not found and number in numbers:
-            remedy = "Restore it from git or a backup."
-            raise InputError(f"{name}@{number} is missing", file=self.folder, remedy=remedy)
-        if not found:
-            remedy = f"Its versions run from 1 to {max(numbers, default=1)}."
-            raise InputError(f"there is no {name}@{which}", file=self.folder, remedy=remedy)
-        return found[0]
+        """The version that NAME@N, NAME@label or NAME@ID means. NAME or NAME@latest is the newest.
+
+        It warns if the version was withdrawn, or if the number has ever meant another index.
+        """
+        name, which = parts_of(reference)
+        self._disk.require_store()
+        version = find_version(self._disk, self._names(name)[0], which)
+        by_number = which.isdecimal() and which.lstrip("0") == str(version.number)
+        doubled = doubled_number(self._disk, version) if by_number else ()
+        for finding in [*doubled, *withdrawn_sources(self._disk, version)]:
+            warn(finding)
+        return version
 
     def read(self, reference: str) -> Index:
         """The index of a version, once its files have been checked against their hashes."""
@@ -133,25 +136,65 @@ class Store:
         return [version for known in self._names(name) for version in self._disk.versions(known)]
 
     def labels(self, version: Version) -> list[str]:
-        labels = current_labels(self._disk.history(version.name))
-        return [label for label, identity in labels.items() if identity == version.id]
+        events = self._disk.history(version.name)
+        return [n for n, own in current_labels(events).items() if id_now(events, own) == version.id]
 
-    def label(self, reference: str, label: str) -> Version:
-        """Point a label at a version. The history keeps where it pointed before."""
+    def protected_labels(self, name: str) -> list[str]:
+        """The labels of an index that no publication moves."""
+        return sorted(protected_labels(self._disk.history(unicodedata.normalize("NFC", name))))
+
+    def label(
+        self, reference: str, label: str, *, protect: bool | None = None, force: bool = False
+    ) -> Version:
+        """Point a label at a version. The history keeps where it pointed before.
+
+        `protect` turns the label's protection on or off. A protected label moves only by `force`.
+        """
         self._disk.require_store()
+        label = checked_label(label)
         with self._disk.writing():
             version = self.version(reference)
             events = self._disk.history(version.name)
-            moves = self._label_events(version, [checked_label(label)], events)
+            moves = self._label_events(version, [label], events)
+            if moves and not force:
+                self._refuse_protected(version.name, label, events)
+            if protect is not None and protect != (label in protected_labels(events)):
+                action = "protect" if protect else "unprotect"
+                moves.append(Event(now(), action, version.number, version.id, label))
             self._disk.write_history(version.name, [*events, *moves])
+        for finding in _moves(version, [label], events, [label]):
+            warn(finding)
         return version
 
-    def unlabel(self, name: str, label: str) -> None:
+    def unlabel(self, name: str, label: str, *, force: bool = False) -> None:
         self._disk.require_store()
+        label = checked_label(label)
         with self._disk.writing():
-            version = self.version(f"{name}@{checked_label(label)}")
-            event = Event(now(), "unlabel", version.number, version.id, label, version.id)
-            self._disk.write_history(version.name, [*self._disk.history(version.name), event])
+            name = self._names(name)[0]
+            events = self._disk.history(name)
+            if (identity := current_labels(events).get(label)) is None:
+                remedy = suggest(label, current_labels(events), "Labels")
+                raise InputError(f"{name} has no label '{label}'", file=self.folder, remedy=remedy)
+            if not force:
+                self._refuse_protected(name, label, events)
+            number = find_version(self._disk, name, label).number
+            event = Event(now(), "unlabel", number, identity, label, identity)
+            self._disk.write_history(name, [*events, event])
+
+    def withdraw(self, reference: str, reason: str) -> Version:
+        """Mark a version as one not to use. It stays readable, and whoever reads it is told why."""
+        if not 0 < len(reason.strip()) <= _LONGEST_REASON:
+            remedy = f"Say what is wrong with it, in up to {_LONGEST_REASON:,} characters."
+            raise InputError("a withdrawal needs a reason", remedy=remedy)
+        return self._mark(reference, "withdraw", reason_cell(reason))
+
+    def reinstate(self, reference: str) -> Version:
+        """Take back a withdrawal. The history keeps both."""
+        return self._mark(reference, "reinstate")
+
+    def withdrawal(self, version: Version) -> str:
+        """Why the version was withdrawn; empty if it was not."""
+        return withdrawals(self._disk.history(version.name)).get(version.id, ("", ""))[1]
 
     def renumber(self, name: str) -> list[tuple[int, Version]]:
         """After a merge, move the later of two versions with one number to the next free number.
@@ -191,11 +234,13 @@ class Store:
                 ", ".join(self.labels(version)),
                 version.record["converged"],
                 version.record["message"],
+                version.pinned,
+                self.withdrawal(version),
             )
             for version in self.versions(name)
         ]
         columns = ["version", "published", "years", "labels", "converged", "message"]
-        return pd.DataFrame(rows, columns=columns)
+        return pd.DataFrame(rows, columns=[*columns, "pinned", "withdrawn"])
 
     def __fspath__(self) -> str:
         return str(self.folder)
@@ -220,6 +265,25 @@ class Store:
             if numbers.count(number) > 1:
                 raise audit.doubled(name, number)
         return versions
+
+    def _mark(self, reference: str, action: str, cell: str = "") -> Version:
+        self._disk.require_store()
+        with self._disk.writing():
+            with collect_warnings() as said:
+                version = self.version(reference)
+            if action == "reinstate" and not self.withdrawal(version):
+                raise InputError(f"{version} is not withdrawn", file=self.folder)
+            event = Event(now(), action, version.number, version.id, cell)
+            self._disk.write_history(version.name, [*self._disk.history(version.name), event])
+        for finding in findings_of(said):
+            if finding.name != "withdrawn":
+                warn(finding)
+        return version
+
+    def _refuse_protected(self, name: str, label: str, events: list[Event]) -> None:
+        if _is_held(label, events):
+            cause, remedy = f"the label {name}@{label} is protected", "If you mean it, add --force."
+            raise InputError(cause, file=self.folder, remedy=remedy)
 
     def _refuse_other_case(self, name: str, known: Iterable[str], what: str) -> None:
         for other in known:
@@ -278,14 +342,48 @@ class Store:
         return version
 
 
-def _warn_of_lost_description(index: Index, versions: list[Version]) -> None:
-    """An assessment that follows a label would fall back on its default timing without a word."""
-    before = versions[-1].index.description if versions and not versions[-1].damage() else None
-    keys = [key for key, value in before or () if value is not None]
-    if lost := listing(key for key in keys if getattr(index.description, key) is None):
-        warn(
-            say(
-                f"{versions[-1]} states its {lost}, and the new version does not.",
-                f"{versions[-1]} には {lost} の記載があるが、新しい版にはない。",
+def _version_holding(index: Index, made: Provenance, versions: list[Version]) -> Version | None:
+    content = content_hash(index_files(index), made) if versions else ""
+    for version in reversed(versions):
+        if version.record["content"] == content or holds(version, index, made):
+            version.index  # noqa: B018 (a damaged copy must not pass for the publication)
+            return version
+    return None
+
+
+def _warn_of_changes(index: Index, made: Provenance, versions: list[Version]) -> None:
+    if not versions or (last := versions[-1]).damage():
+        return
+    # An assessment that follows a label would fall back on its default timing without a word.
+    keys = [key for key, value in last.index.description if value is not None]
+    if lost := [key for key in keys if getattr(index.description, key) is None]:
+        warn(Finding("store.description_lost", version=str(last), keys=lost))
+    release = last.provenance.software.get(DISTRIBUTION)
+    if (
+        made.study
+        and release != made.software.get(DISTRIBUTION)
+        and made.has_recipe_of(last.provenance)
+        and largest_difference(last.index, index) > OTHER_SOFTWARE
+    ):
+        warn(Finding("store.moved_by_release", version=str(last), release=release))
+
+
+def _is_held(label: str, events: list[Event]) -> bool:
+    return label in protected_labels(events) and label in current_labels(events)
+
+
+def _moves(
+    version: Version, asked: list[str], events: list[Event], moved: list[str]
+) -> Iterator[Finding]:
+    """For each label that pointed elsewhere in `events`: that it moved, or that it did not."""
+    current, numbers = current_labels(events), published(events)
+    for label in dict.fromkeys(asked):
+        before = id_now(events, current.get(label, ""))
+        if before != version.id and (before in numbers or label not in moved):
+            yield Finding(
+                "store.label_moved" if label in moved else "store.label_protected",
+                name=version.name,
+                label=label,
+                before=f"{version.name}@{numbers.get(before, '?')}",
+                version=str(version),
             )
-        )

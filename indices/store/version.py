@@ -14,8 +14,9 @@ from cpue_common.errors import InputError
 from cpue_common.files import json_bytes
 from cpue_common.summarised import Summarised
 from indices.index import Index
-from indices.index_files import VALUES, index_files, read_index_files, read_record, text_hash
+from indices.index_files import read_index_files, read_record, text_hash
 from indices.provenance import Provenance
+from indices.reference import pinned_reference
 
 RECORD = "version.json"
 FOLDER_NAME = re.compile(r"([0-9]{4,9})-([0-9a-f]{12})")
@@ -27,7 +28,7 @@ def folder_name(number: int, identity: str) -> str:
 
 
 def content_hash(own_files: Mapping[str, bytes], provenance: Provenance) -> str:
-    """What makes a version new: its `index_files`, study or inputs."""
+    """Of a version's `index_files`, study and inputs. Where it differs, `sameness` judges."""
     files = {name: text_hash(content) for name, content in own_files.items()}
     # A file from elsewhere is the same index however it was named or saved.
     made = [provenance.study, provenance.inputs] if provenance.study else []
@@ -52,6 +53,11 @@ class Version(Summarised):
         """SHA-256 of `version.json`, which holds the hashes of the other files."""
         return text_hash((self.folder / RECORD).read_bytes())
 
+    @property
+    def pinned(self) -> str:
+        """NAME@ID: the reference to hand over, as no label or merge can change what it means."""
+        return pinned_reference(self.name, self.folder.name.partition("-")[2])
+
     @cached_property
     def record(self) -> dict[str, Any]:
         """The content of `version.json`: when it was published, its message and its parent."""
@@ -66,7 +72,7 @@ class Version(Summarised):
     def index(self) -> Index:
         self._require_intact()
         index = read_index_files(self.folder)
-        return index.describe(name=self.name)
+        return replace(index.describe(name=self.name), pinned=self.pinned)
 
     @cached_property
     def provenance(self) -> Provenance:
@@ -100,18 +106,3 @@ class Version(Summarised):
 
     def _heading(self) -> str:
         return "" if self.index.converged else "NOT CONVERGED: do not use these numbers."
-
-
-def versions_holding(index: Index, made: Provenance, versions: list[Version]) -> list[Version]:
-    """The versions with this content, whichever line ends their inputs had."""
-    files = index_files(index) if versions else {}
-    content = content_hash(files, made)
-
-    def differs_in_line_ends(version: Version) -> bool:
-        if version.record["files"].get(VALUES) != text_hash(files[VALUES]) or version.damage():
-            return False
-        as_then = replace(made, inputs=version.provenance.inputs)
-        same = content_hash(files, as_then) == version.record["content"]
-        return same and made.has_inputs_of(as_then)
-
-    return [v for v in versions if v.record["content"] == content or differs_in_line_ends(v)]

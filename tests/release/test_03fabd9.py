@@ -132,7 +132,6 @@ def test_the_store_opens_whole(project):
         assert version.provenance.study["logbook"]["catch"] == "catch"
 
 
-@pytest.mark.xfail(reason="a version's hash covers defaults, wording and rounding", strict=False)
 @pytest.mark.parametrize("name", ["plain", "japanese", "selected"])
 def test_an_unchanged_study_publishes_no_new_version(name, project, cli, tmp_path):
     assert cli("run", project / f"{name}.toml", "--out", tmp_path / "out").status == 0
@@ -147,3 +146,11 @@ def test_the_run_folder_is_read_published_and_repeated(project, cli):
     assert cli("compare", run, "again@1", "--store", store, "--out", project / "c").status == 0
     assert cli("run", run / "study.toml", "--out", run).status == 0
     pd.testing.assert_frame_equal(indices.read(run).to_frame(), before, rtol=1e-6)
+
+
+def test_the_run_folder_is_verified(project, cli):
+    assert cli("verify", project / "run").status == 0
+    results = project / "run/results.json"
+    results.write_bytes(results.read_bytes().replace(b'"n": 700', b'"n": 701'))
+    done = cli("verify", project / "run")
+    assert (done.status, "model.n" in done.out, "docs/upgrading.md" in done.out) == (4, True, True)

@@ -4,7 +4,10 @@ from pathlib import Path
 import pytest
 
 import cpue
-from cpue.study import batch
+from cpue.study import batch, folder
+from cpue.study.batch_report import Batch, Entry, batch_report
+from cpue_common.report import render
+from indices import Store
 
 pytestmark = pytest.mark.usefixtures("undrawn")
 
@@ -93,3 +96,67 @@ def test_an_edited_index_is_not_unchanged_and_warnings_are_passed_on(write_study
     index.write_bytes(made.replace(b"2002,2.0", b"2002,9.0"))
     assert "fitted" in cli("run", "team", "--out", "out").out
     assert index.read_bytes() == made
+
+
+@pytest.mark.filterwarnings("ignore::cpue_common.errors.CpueWarning")
+def test_a_batch_reports_the_version_that_was_used(team, write_study):
+    def run():
+        done = cpue.run_batch("team", out="team/out")
+        return done, done.summary().set_index("study")
+
+    Path("team/survey.toml").unlink()
+    write_study("team/b-user.toml", store="store", adjustments=[{"source": "trawl@latest"}])
+    run()
+    cpue.run("team/trawl", overrides={"model.formula": "cpue ~ year"})
+    first, trial = Store("team/store").versions()
+    done, table = run()
+    assert table["pinned"]["trawl"] == table["indices_used"]["a-user"] == first.pinned
+    assert table["indices_used"]["b-user"] == trial.pinned
+    assert [(f.facts["study"], f.facts["used"]) for f in done.findings] == [("b-user", "trawl@2")]
+    assert any("trawl@draft moved from trawl@2" in text for text in done.warnings)
+
+    Store("team/store").withdraw("trawl@2", "a trial")
+    done, table = run()
+    assert list(table["status"]) == ["unchanged", "fitted", "unchanged"]
+    assert sum("a trial" in text for text in done.warnings) == 1
+    assert not any("moved" in text for text in done.warnings)
+    assert set(run()[1]["status"]) == {"unchanged"}
+    verified = cpue.verify("team/out").summary().query("status == 'fail'")
+    assert list(map(Path, verified["run"])) == [Path("team/out/b-user")]
+
+
+def test_a_key_that_a_run_did_not_know_does_not_make_it_fit_again(team, monkeypatch):
+    def without_seed(*arguments, real=folder.study_bytes):
+        return real(*arguments).replace(b"seed = 1\n", b"")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(folder, "study_bytes", without_seed)
+        statuses()
+    assert fitted() == []
+
+
+def test_the_summary_gives_status_advice_and_failed_checks():
+    check = {"name": "retrospective", "status": "fail", "title": "Bias", "reason": "Rho is 0.5."}
+    status = {"final_year": 2020, "b_bmsy": 0.7, "f_fmsy": 1.2, "advice_year": 2022}
+    results = {
+        "converged": True,
+        "vpa": status | {"advised_catch": 1234.0},
+        "production": status | {"advised_catch": None},
+        "checklist": [check, check | {"name": "other", "status": "pass"}],
+    }
+    done = Batch(
+        [Entry("cod", Path(), "fitted", results=results), Entry("x", Path(), "failed", "?")]
+    )
+    row = done.results["studies"]["cod"]
+    assert (row["b_bmsy"], row["advised_catch"], row["failed_checks"]) == (
+        0.7,
+        1234,
+        "retrospective",
+    )
+    assert "1,234" in repr(done)
+    files = render(batch_report(done))
+    assert files["tables/stocks.csv"].splitlines()[1:] == [
+        b"cod,vpa,2020,0.7,1.2,2022,1234.0,True",
+        b"cod,production,2020,0.7,1.2,2022,,True",
+    ]
+    assert b"Rho is 0.5." in files["report.html"]

@@ -137,6 +137,7 @@ def test_import_label_diff_and_export(write_study, cli):
     assert_allclose(pd.read_csv("diff.csv")["change"], [0.5, -1 / 6])
     export = ("index", "export", "spring@accepted", "a-b", *STORE, "--se-log", "0.1", "--format")
     assert cli(*export, "ss3", "--fleet", "4", "--fleet", "2").out.splitlines()[::2] == [
+        f"# fleet 4 is {indices.Store('store').version('spring').pinned}",
         "2001 1004 4 3 0.3",
         "2001 7 2 4 0.1",
     ]

@@ -77,7 +77,8 @@ def test_numbers_that_this_release_does_not_reproduce_are_put_down_to_software(
     version = Store("store").version("trawl@1")
     other = replace(version.index.remove_creep(0.01), steps=version.index.steps)
     Store("store").publish(
-        Made(other, replace(version.provenance, software={"numpy": "1"})), "trawl"
+        Made(other, replace(version.provenance, software={"numpy": "1", "cpue-toolkit": "0.1.0"})),
+        "trawl",
     )
     table = cpue.update("trawl@2", study, peels=0).revisions
     assert_allclose(table["software"], table["total"], atol=1e-10)
@@ -86,6 +87,8 @@ def test_numbers_that_this_release_does_not_reproduce_are_put_down_to_software(
     done = cli("index", "verify", "--store", "store", "--rerun")
     assert done.status == 4
     assert "trawl@2: the rerun differs by up to 6.15e-02. Software since: numpy 1 ->" in done.out
+    assert "release 0.1.0" in done.out
+    assert "docs/upgrading.md" in done.out
     assert cli("index", "verify", "--store", "store", "--rerun", "--tolerance", "0.1").status == 0
 
 

@@ -12,11 +12,13 @@ from cpue.study.provenance import Made, provenance_of
 from cpue.study.publish.settings import Adjustment
 from cpue.study.schema import Study
 from cpue_common.errors import InputError, warn
+from cpue_common.findings import Finding
 from cpue_common.language import say
 from cpue_common.report import Block, Facts, Figure, Paragraph, Section, Table
 from cpue_common.tables import load_table
 from indices.comparison.comparison import compare
 from indices.index import Description, Index
+from indices.loading import Loaded
 from indices.report.comparison import column_labels
 from indices.report.figures import plot_overlay
 from indices.sources import read_index
@@ -25,14 +27,14 @@ from indices.tabular.headings import column_for
 
 
 def run(study: Study, earlier: Mapping[str, Outcome]) -> Outcome:
-    before, read = last_index(earlier), []
+    before, read = last_index(earlier), list[Loaded]()
     first = study.adjustments[0] if study.adjustments else None
     if (before is None) != (first is not None and first.source is not None):
         remedy = "Fit one with [logbook] and [model], or start [[adjustments]] with a `source`."
         raise InputError("the study needs exactly one index to adjust or publish", remedy=remedy)
     if first is not None and first.source is not None:
         loaded = read_index(first.source, study.store, series=first.series)
-        before, read = loaded.index, list(loaded.files)
+        before, read = loaded.index, [loaded]
     assert before is not None
     index = before
     for step in study.adjustments:
@@ -42,28 +44,29 @@ def run(study: Study, earlier: Mapping[str, Outcome]) -> Outcome:
             **study.publish.model_dump(include=set(Description.model_fields), exclude_none=True)
         )
     adjusted = index.steps[len(before.steps) :]
+    results = {"adjustments": adjusted, "adjustment_sources": [loaded.origin for loaded in read]}
     outcome = Outcome(
         title="" if earlier else index.description.name or say("Index", "指標値"),
         result=index,
-        results={"adjustments": adjusted} if adjusted else {},
+        results={key: value for key, value in results.items() if value},
         headline="\n".join([*adjusted, repr(index)]) if study.adjustments else "",
         summary=[Paragraph(_adjusted_notice(adjusted))] if adjusted and earlier else [],
         sections=[_adjustment_section(before, index, adjusted)] if study.adjustments else [],
         converged=index.converged,
         index=index,
-        inputs=read,
+        inputs=[file for loaded in read for file in loaded.files],
     )
     return _publish(study, earlier, outcome) if study.publish and study.publish.enabled else outcome
 
 
-def _adjust(index: Index, step: Adjustment, store: Path | None, read: list[Path]) -> Index:
+def _adjust(index: Index, step: Adjustment, store: Path | None, read: list[Loaded]) -> Index:
     if step.cut is not None:
         return index.cut(*step.cut)
     if step.rescale is not None or step.factor is not None:
         return index.rescale(None if step.rescale is True else step.rescale, factor=step.factor)
     if step.splice is not None:
         other = read_index(step.splice, store, series=step.series)
-        read += other.files
+        read.append(other)
         return index.splice(other.index, overlap=step.overlap, link=step.link or "geometric")
     if step.remove_creep is not None:
         return index.remove_creep(step.remove_creep, years=step.years, rate_se=step.rate_se or 0)
@@ -90,12 +93,7 @@ def _publish(study: Study, earlier: Mapping[str, Outcome], outcome: Outcome) -> 
     settings = study.publish
     assert settings is not None and study.store is not None
     if not outcome.converged and not settings.allow_unconverged:
-        warn(
-            say(
-                "Not published, as the fit did not converge. publish.allow_unconverged permits it.",
-                "収束していないため登録しなかった。publish.allow_unconverged で登録できる。",
-            )
-        )
+        warn(Finding("study.not_published"))
         return outcome
     version = Store(study.store).publish(
         Made(outcome.index, provenance_of(study, {**earlier, "publish": outcome})),
@@ -105,11 +103,16 @@ def _publish(study: Study, earlier: Mapping[str, Outcome], outcome: Outcome) -> 
         allow_unconverged=True,
     )
     published = say("Published as", "登録した版")
+    record = {"version": str(version), "sha256": version.id, "pinned": version.pinned}
+    index = replace(outcome.result, pinned=version.pinned)
+    by_id = say("By its id", "ID による指定")
     return replace(
         outcome,
-        results={**outcome.results, "publish": {"version": str(version), "sha256": version.id}},
-        headline=f"{outcome.headline}\n\n{published} {version}".lstrip(),
-        summary=[*outcome.summary, Facts({published: str(version)})],
+        result=index,
+        index=index,
+        results={**outcome.results, "publish": record},
+        headline=f"{outcome.headline}\n\n{published} {version}\n{by_id}: {version.pinned}".lstrip(),
+        summary=[*outcome.summary, Facts({published: f"{version} ({version.pinned})"})],
     )
 
 

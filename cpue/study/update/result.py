@@ -75,6 +75,7 @@ class Update(Summarised):
             "update": {
                 "version": str(self.version),
                 "sha256": self.version.id,
+                "pinned": self.version.pinned,
                 "frozen": self.frozen,
                 "steps": self.by_step().set_index("step").to_dict("index"),
             },
