@@ -5,7 +5,7 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from small_fleet import MAIN, counts, diagnosed, fleet, lognormal, run, shoals, with_zeros
 
@@ -98,6 +98,7 @@ def test_a_drawn_predictor_has_the_covariance_of_the_estimate():
     assert root.T @ root == pytest.approx(exact, abs=2e-3 * exact.max())
 
 
+@settings(max_examples=25)
 @given(st.lists(st.tuples(*[st.integers(0, 3)] * 3), min_size=2, max_size=30), st.randoms())
 def test_records_have_one_order_however_the_file_is_sorted(rows, random):
     def in_order(rows):

@@ -14,7 +14,6 @@ from cpue.diagnostics.settings import BootstrapSettings, DiagnosticsSettings, Ma
 from cpue.selection.settings import SelectionSettings, ValidationSettings
 from cpue.study.index_retrospective.settings import IndexRetrospectiveSettings
 from cpue.study.variants import variant_sections
-from cpue_common.report import Figure, Section
 
 pytestmark = pytest.mark.filterwarnings("ignore::cpue_common.errors.CpueWarning")
 
@@ -40,7 +39,7 @@ CHANGES = {
     "selection.within": (1000, {}),
     "validation.folds": (3, {}),
     "validation.by": ("vessel", {}),
-    "diagnostics.enabled": (False, {}),
+    "diagnostics.enabled": (False, {"enabled": True}),
     "diagnostics.residuals": ("simulated", {}),
     "diagnostics.simulations": (21, {}),
     "diagnostics.random_effects": ("redraw", {}),
@@ -74,30 +73,24 @@ def records(rows=300):
 
 
 @functools.cache
+def fitted(rows):
+    return cpue.fit(records(rows), "y ~ year + area + depth + (1|vessel)", "lognormal")
+
+
+@functools.cache
 def outcome(section, keys):
-    """What a run found, without the entries that only repeat its settings."""
+    """What was found, without the entries that only repeat the settings."""
     keys = json.loads(keys)
-    formula = "y ~ year + area + depth + " + (
-        "(1|vessel)" if section == "diagnostics" else "vessel"
-    )
-    frame = records(1500 if "sample" in keys else 300)
-    with mock.patch.object(steps, "LARGE", 0):
-        done = run(frame, formula, **{section: keys})
-    made = done.outcomes["standardise"]
-    results = done.results.get(section, {})
-    echoes = {*SECTIONS[section].model_fields}
-    logbook = made.result.model.logbook.frame
-    blocks = (block for own in made.sections for block in own.blocks)
-    inner = (own for block in blocks if isinstance(block, Section) for own in block.blocks)
-    return repr(
-        [
-            {key: value for key, value in results.items() if key not in echoes},
-            [check.status for check in done.checks],
-            done.index.to_frame().to_dict(),
-            logbook["owner"].iloc[0],
-            [block.name for block in inner if isinstance(block, Figure)],
-        ]
-    )
+    if section == "diagnostics" and "enabled" not in keys:
+        with mock.patch.object(steps, "LARGE", 0):
+            done = fitted(1500 if "sample" in keys else 200).diagnose(**keys)
+        results, more = done.results, [figure.name for figure in done._places().figures()]
+    else:
+        done = run(records(200), "y ~ year + area + depth + vessel", **{section: keys})
+        owner = done.outcomes["standardise"].result.model.logbook.frame["owner"].iloc[0]
+        results, more = done.results.get(section, {}), [done.index.to_frame().to_dict(), owner]
+    found = {key: own for key, own in results.items() if key not in SECTIONS[section].model_fields}
+    return repr([found, [check.status for check in done.checks], more])
 
 
 @pytest.mark.parametrize("dotted", CHANGES)
@@ -141,7 +134,7 @@ def test_a_key_of_the_diagnostics_that_changes_nothing_says_so(keys, kind):
             {"selection": STEPWISE | {"direction": "both", "least_gain": 0.05}},
             "selection.unused.least_gain",
         ),
-        ({"index_retrospective": {"peels": 4}}, "index_retrospective.fewer"),
+        ({"index_retrospective": {}, "logbook": {"until": 2003}}, "index_retrospective.fewer"),
         (
             {"masking": {"vessel": "vessel"}, "diagnostics": {"vessel": "owner", "enabled": False}},
             "masking.unused_vessel",
