@@ -75,7 +75,7 @@ class Mask:
         filters = [text for text in logbook.settings.filters if mentions(text, self.columns)]
         step = str(Finding("masking.filter", "note"))
         entries = tuple(
-            entry._replace(step=step) if any(text in entry.step for text in filters) else entry
+            entry._replace(step=step) if any(text in str(entry.step) for text in filters) else entry
             for entry in logbook.entries
         )
         return replace(logbook.with_columns(replaced), entries=entries)

@@ -10,6 +10,7 @@ import pandas as pd
 from cpue.expressions import classes, values
 from cpue.expressions.values import Value
 from cpue_common.errors import InputError, suggest
+from cpue_common.tables.spellings import month_as_number
 
 _ARITHMETIC = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
 _ARITHMETIC_OF_WHOLES = {"%/%": np.floor_divide, "%%": np.mod}
@@ -113,6 +114,7 @@ def _membership(candidates: pd.Series, members: tuple[Value, ...]) -> pd.Series:
         found = values.dates(candidates).isin([values.dates(member) for member in members])
     elif values.is_text(candidates):
         found = values.folded_text(candidates).isin(values.folded_text(members))
+        found |= values.each_distinct(candidates, month_as_number).isin(members)
     else:
         found = values.numbers(candidates).isin([values.number(member) for member in members])
     return found.astype("boolean")

@@ -8,6 +8,7 @@ import pandas as pd
 
 from cpue_common.errors import InputError
 from cpue_common.tables.names import fold_name
+from cpue_common.tables.spellings import month_as_number, remedy_for_text
 
 #: A pandas Series, a tuple of single values, or a number, text, truth value or None.
 Value = Any
@@ -104,11 +105,12 @@ def numbers(value: Value) -> Value:
         raise InputError("spans of time are not numbers", column=value.name, remedy=remedy)
     if not is_text(value):
         return value.astype(float)
-    converted = pd.to_numeric(value.astype(object), errors="coerce").astype(float)
+    converted = pd.to_numeric(each_distinct(value, month_as_number), errors="coerce").astype(float)
     stray = (converted.isna() & value.notna()).to_numpy()
     if stray.any():
         first = stray.argmax()
-        cause, remedy = f"'{value.iloc[first]}' is not a number", "Correct it, or leave it blank."
+        cause = f"'{value.iloc[first]}' is not a number"
+        remedy = remedy_for_text(value.iloc[first], value.name)
         raise InputError(cause, row=value.index[first], column=value.name, remedy=remedy)
     return converted
 

@@ -61,9 +61,7 @@ def aggregate(logbook: Logbook, longline: LonglineSettings, settings: AggregateS
         records["no_bycatch_share"] /= records["sets"]
     result = _derive_again(logbook, records)
     result = with_factors(result, "bycatch_class") if settings.bycatch else result
-    result = result.note(say("Summed by square and month", "区画・月ごとに集計"))
-    merged = result.entries[-1]._replace(rows_removed=len(logbook.frame) - len(records))
-    result = replace(result, entries=(*result.entries[:-1], merged))
+    result = result.summed_from(logbook, say("Summed by square and month", "区画・月ごとに集計"))
     for condition in settings.filters:
         result = derive.apply_filter(result, condition)
     return result

@@ -3,10 +3,8 @@
 import re
 
 import numpy as np
-import pandas as pd
 
 from cpue.expressions.nodes import Name
-from cpue.expressions.values import is_text
 from cpue.model.families.counts import LARGEST_THETA, NegativeBinomial
 from cpue.model.families.tweedie import POWER_BOUNDS, Tweedie
 from cpue.model.part import Part
@@ -14,8 +12,6 @@ from cpue.model.terms.coding import FixedCoding
 from cpue.model.terms.smooths import SmoothCoding
 from cpue_common.errors import listing
 from cpue_common.language import say
-from cpue_common.tables.names import find_column
-from cpue_common.tables.table import numbers_or_nan
 
 _FEW_VALUES = 31
 _TRANSFORMED = re.compile(
@@ -36,7 +32,6 @@ def part_title(name: str) -> str:
 def cautions(part: Part) -> list[str]:
     found = [
         *_slopes(part),
-        *_numerals(part),
         *_date_line(part),
         *_family(part),
         *_scale(part),
@@ -82,30 +77,6 @@ def _slopes(part: Part) -> list[str]:
                         f"{node.name} は {len(distinct)} 種類の整数値だが、連続変数（傾き）として"
                         f"扱われる。カテゴリなら factor({node}) と書くか logbook.factors に加える"
                         f"こと。傾きでよければ I({node}) と書く。",
-                    )
-                )
-    return found
-
-
-def _numerals(part: Part) -> list[str]:
-    """Measurements that a DataFrame holds as text, and that so enter as a factor."""
-    found, frame = [], part.problem.records.logbook.frame
-    for coding in (coding for coding in part.columns if isinstance(coding, FixedCoding)):
-        for node, variable in zip(coding.term.variables, coding.variables, strict=True):
-            if not (isinstance(node, Name) and variable.is_factor) or variable.size <= _FEW_VALUES:
-                continue
-            stated = find_column(part.problem.records.logbook.settings.factors, node.name)
-            if stated is not None or frame[variable.columns[0]].dtype == "category":
-                continue
-            numbers = numbers_or_nan(pd.Series(variable.levels))
-            text = is_text(frame[variable.columns[0]])
-            if text and np.isfinite(numbers).all() and (numbers % 1).any():
-                found.append(
-                    say(
-                        f"{node.name} holds numbers as text, and enters as a factor. "
-                        f"Write as.numeric({node}) or factor({node}).",
-                        f"{node.name} は数値が文字列として入っており、因子として扱われる。"
-                        f"as.numeric({node}) か factor({node}) と書くこと。",
                     )
                 )
     return found

@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 from typing import Literal, Self
 
 from cpue.expressions import columns, freeze, parse
-from cpue.expressions.nodes import Binary, Call, Constant, Group, Name, Node, ungrouped, walk
+from cpue.expressions.nodes import Binary, Call, Constant, Group, Name, Node
 from cpue.model.arrays import Floats
+from cpue.model.effort import with_valid_effort
 from cpue.model.families.continuous import Gamma, Gaussian
 from cpue.model.families.counts import Binomial, NegativeBinomial, Poisson
 from cpue.model.families.family import Family, Observations
 from cpue.model.families.tweedie import Tweedie
+from cpue.model.record_checks import check_records
 from cpue.model.response import (
     Response,
     read_numbers,
@@ -29,7 +31,7 @@ from cpue.prepare.ages import require_split_response
 from cpue.prepare.ledger import Logbook
 from cpue.prepare.targeting import warn_if_modelled
 from cpue_common.errors import InputError, suggest, warn
-from cpue_common.language import say
+from cpue_common.findings import Finding
 from cpue_common.tables.names import find_column
 
 #: "model" is the only part of a model that is not a delta model.
@@ -44,6 +46,8 @@ class Problem:
     response: Response
     data: Observations
     encoder: Encoder
+    #: The checklist's lines on the records of the whole model.
+    checks: tuple[Finding, ...] = ()
 
     @property
     def records(self) -> Records:
@@ -79,7 +83,8 @@ def set_up(
     if not settings.is_delta:
         logbook = _complete(logbook, [formula], weights)
         _check_knots(settings, [formula])
-        return logbook, [_problem("model", logbook, formula, settings.family, settings)]
+        problem = _problem("model", logbook, formula, settings.family, settings)
+        return logbook, _checked([problem], [(logbook, [formula], weights)])
     rate = without_log(formula.response)
     presence = replace(formula, response=None, offsets=())
     if settings.presence:
@@ -95,12 +100,14 @@ def set_up(
     frequency = settings.frequency_weights
     if presence_logbook is None:
         logbook = presence_logbook = _complete(logbook, [formula, presence], weights)
+        tables = [(logbook, [formula, presence], weights)]
     else:
         logbook = _complete(logbook, [formula], weights, needs_zeros=False)
         presence_logbook = _spelt_like(logbook, presence_logbook)
         if find_column(presence_logbook.frame.columns, frequency) is None:
             frequency = None
         presence_logbook = _complete(presence_logbook, [presence], [frequency] if frequency else [])
+        tables = [(logbook, [formula], weights), (presence_logbook, [presence], [])]
     whole = Records(logbook)
     if getattr(rate, "function", "") == "log1p" or split_constant(rate, whole)[1]:
         cause = f"a delta model needs its zeros, which {formula.response} hides"
@@ -108,16 +115,28 @@ def set_up(
     caught = read_response(rate, "tweedie", whole).values > 0
     if not caught.any():
         raise logbook.error(f"{rate} is never above zero", remedy="Check the filters.")
-    positives = logbook.keep(caught, say("Zero catch", "漁獲ゼロ"))
+    positives = logbook.keep(caught, Finding("ledger.zero_catch", "note"))
     unweighted = settings.model_copy(
         update={"precision_weights": None, "frequency_weights": frequency}
     )
     family = settings.family.removeprefix("delta-")
     positive = formula if family == "lognormal" else replace(formula, response=rate)
-    return logbook, [
+    problems = [
         _problem("presence", presence_logbook, presence, "binomial", unweighted),
         _problem("positive", positives, positive, family, settings, logbook),
     ]
+    return logbook, _checked(problems, tables)
+
+
+def _checked(
+    problems: list[Problem], tables: list[tuple[Logbook, list[Formula], list[str]]]
+) -> list[Problem]:
+    uses = [(own, formulas, [_weight(w, own) for w in texts]) for own, formulas, texts in tables]
+    checks = tuple(check_records(uses, problems))
+    for check in checks:
+        if check.severity == "warn":
+            warn(check)
+    return [replace(problem, checks=checks) for problem in problems]
 
 
 def _spelt_like(main: Logbook, other: Logbook) -> Logbook:
@@ -127,17 +146,14 @@ def _spelt_like(main: Logbook, other: Logbook) -> Logbook:
         found = find_column(other.frame.columns, column)
         if found is not None and found not in main.frame.columns:
             names.setdefault(found, column)
-    table = replace(
-        other.table,
-        frame=other.frame.rename(columns=names),
-        doubts={names.get(c, c): error for c, error in other.table.doubts.items()},
-        remarks={names.get(c, c): text for c, text in other.table.remarks.items()},
-    )
     sources = {
         names.get(column, column): frozenset(names.get(c, c) for c in behind)
         for column, behind in other.sources.items()
     }
-    return replace(other, table=table, sources=sources)
+    blank_rows = tuple(table.renamed(names) for table in other.blank_rows)
+    logged = other.logged and _spelt_like(main, other.logged)
+    table = other.table.renamed(names)
+    return replace(other, table=table, sources=sources, blank_rows=blank_rows, logged=logged)
 
 
 def used_columns(formula: Formula, logbook: Logbook) -> list[Hashable]:
@@ -162,10 +178,8 @@ def _complete(
         remedy = suggest(logbook.settings.year, logbook.frame.columns, "Columns")
         cause = f"no column '{logbook.settings.year}' of years"
         raise logbook.error(cause, remedy=f"Name it with --year or logbook.year. {remedy}")
-    for offset in (offset for formula in formulas for offset in formula.offsets):
-        match ungrouped(offset):
-            case Call("log", (effort,), ()) if _is_product(effort):
-                logbook = logbook.require_effort(columns(effort, logbook.frame))
+    for formula in formulas:
+        logbook = with_valid_effort(logbook, formula)
     for column in used:
         if column in logbook.table.doubts and (doubt := logbook.stray_text(column)):
             raise doubt
@@ -188,22 +202,8 @@ def _warn_of_lost_zeros(
     lost = zeros - zeros_left
     if lost >= 5 and others and others_left / others - zeros_left / zeros > 0.1:
         blank = before.frame[list(dict.fromkeys(used))][catches[0] == 0].isna().sum().idxmax()
-        warn(
-            say(
-                f"Blanks in {blank} remove {lost / zeros:.0%} of the zero catches but "
-                f"{1 - others_left / others:.0%} of the others, so the index is too high. Fill "
-                "them in, or give a delta model a presence_logbook.",
-                f"{blank} の空欄により、漁獲ゼロの記録の {lost / zeros:.0%} が除かれる（有漁の記録"
-                f"では {1 - others_left / others:.0%}）ため、指数は過大になる。空欄を埋めるか、"
-                "デルタモデルに presence_logbook を与えること。",
-            )
-        )
-
-
-def _is_product(node: Node) -> bool:
-    return not any(
-        isinstance(part, Call) or getattr(part, "operator", "*") not in "*/" for part in walk(node)
-    )
+        shares = {"zeros": float(lost / zeros), "others": float(1 - others_left / others)}
+        warn(Finding("prepare.lost_zeros", column=blank, **shares))
 
 
 def _weight(text: str, logbook: Logbook) -> Node:
@@ -265,12 +265,7 @@ def _check_knots(settings: ModelSettings, formulas: list[Formula]) -> None:
     smoothed = [name for term in smooths for name in term.names[: len(term.covariates)]]
     for name in settings.knots:
         if find_column(smoothed, name) is None:
-            warn(
-                say(
-                    f"model.knots has '{name}', which is in no smooth.",
-                    f"model.knots の '{name}' はどの平滑化項にも使われていない。",
-                )
-            )
+            warn(Finding("prepare.unused.knots", name=name))
 
 
 def _warn_of_unused(settings: ModelSettings, presence_logbook: Logbook | None) -> None:
@@ -282,9 +277,7 @@ def _warn_of_unused(settings: ModelSettings, presence_logbook: Logbook | None) -
         "model.theta": settings.theta and settings.family != "negative-binomial",
     }
     for key in (key for key, given in unused.items() if given):
-        warn(
-            say(
-                f"{key} is not used by the family {settings.family}.",
-                f"{key} は分布族 {settings.family} では使われない。",
-            )
-        )
+        warn(Finding("prepare.unused.by_family", key=key, family=settings.family))
+    for key in ("catch_unit", "effort_unit"):
+        if presence_logbook and getattr(presence_logbook.settings, key):
+            warn(Finding("prepare.unused.presence_unit", key=key))

@@ -10,14 +10,15 @@ import pandas as pd
 from cpue.prepare.keys import describe_key, key_text, shared_codes
 from cpue.prepare.ledger import Logbook
 from cpue.prepare.settings import AgeSettings
-from cpue_common.errors import InputError, listing
-from cpue_common.language import say
-from cpue_common.tables import Table, find_column, load_table
+from cpue_common.errors import InputError, listing, warn
+from cpue_common.findings import Finding
+from cpue_common.tables import Table, find_column, fold_name, load_table
 
 MOST_ROWS = 100_000_000
 _AGE = re.compile(
     r"(?:age|a|x)?[ _.]?(\d{1,3}) ?(?:歳|才)?(?:魚|\+|以上|plus)?(?:歳)?", re.IGNORECASE
 )
+_WEIGHT_UNIT = re.compile(r"k?g|kilo(gram)?s?|m?t|ton(ne)?s?|lbs?|pounds?|トン|キロ(グラム)?", re.I)
 
 
 def split_into_ages(logbook: Logbook, settings: AgeSettings) -> Logbook:
@@ -59,7 +60,7 @@ def split_into_ages(logbook: Logbook, settings: AgeSettings) -> Logbook:
     np.add.at(composition, (sample_stratum, age_place), share)
     total = np.bincount(sample_stratum, mass, minlength=strata)
     sampled = total[record_stratum] > 0
-    logbook = logbook.keep(sampled, say("No age sample in the stratum", "層に年齢標本がない"))
+    logbook = logbook.keep(sampled, Finding("ledger.no_age_sample", "note"))
     record_stratum = record_stratum[sampled]
     records = len(record_stratum)
     if records * len(ages) > MOST_ROWS:
@@ -70,13 +71,15 @@ def split_into_ages(logbook: Logbook, settings: AgeSettings) -> Logbook:
     per_fish = logbook.numbers(catch) / total[record_stratum]
     at_age = per_fish[:, None] * composition[record_stratum]
     table = logbook.table.take(np.repeat(np.arange(records), len(ages)))
-    logbook = replace(logbook, table=table, rows_per_record=len(ages))
+    logbook = replace(logbook, table=table, rows_per_record=len(ages), logged=logbook)
     logbook = logbook.with_columns({catch: at_age.ravel(), settings.age: np.tile(ages, records)})
-    if settings.weight:
-        step = say(f"Split into numbers at {len(ages)} ages", f"{len(ages)} 年齢の尾数に分解")
-    else:
-        step = say(f"Split into {len(ages)} ages", f"{len(ages)} 年齢に分解")
-    return logbook.note(step)
+    if not settings.weight:
+        return logbook.note(Finding("ledger.split", "note", ages=len(ages)))
+    unit = logbook.settings.catch_unit or ""
+    if _WEIGHT_UNIT.fullmatch(fold_name(unit)):  # that of the file; the index is of numbers
+        counted = {"catch_unit": "fish" if unit.isascii() else "尾"}
+        logbook = replace(logbook, settings=logbook.settings.model_copy(update=counted))
+    return logbook.note(Finding("ledger.split_into_numbers", "note", ages=len(ages)))
 
 
 def require_split_response(logbook: Logbook, response: Iterable[Hashable]) -> None:
@@ -99,6 +102,8 @@ def _long_samples(table: Table, settings: AgeSettings) -> Table:
         raise table.error(f"no column '{settings.age}'", remedy=remedy)
     if settings.weight:
         raise table.error("'weight' needs a row for each stratum and age", remedy="Reshape it.")
+    if settings.share != "share":
+        warn(Finding("prepare.unused.share"))
     shares = np.column_stack([_amounts(table, name) for name in columns])
     long = table.take(np.repeat(np.arange(len(shares)), len(columns)))
     added = {settings.age: columns * len(shares), settings.share: shares.ravel()}

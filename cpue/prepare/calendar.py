@@ -7,9 +7,9 @@ import pandas as pd
 
 from cpue.prepare.ledger import Logbook
 from cpue_common.errors import warn
-from cpue_common.language import say
+from cpue_common.findings import Finding
 from cpue_common.tables import find_column
-from cpue_common.tables.dates import month_number, to_dates
+from cpue_common.tables.dates import calendar_years, month_number, to_dates
 from cpue_common.tables.table import numbers_or_nan
 
 
@@ -19,7 +19,7 @@ def add_calendar(logbook: Logbook) -> Logbook:
     if settings.date is None:
         return logbook
     if isinstance(settings.date, str):
-        dates = to_dates(logbook.table, settings.date, settings.date_order)
+        dates = to_dates(logbook.table, settings.date, settings.date_order, settings.era)
         year = dates.dt.year.to_numpy(dtype=float, na_value=np.nan)
         month = dates.dt.month.to_numpy(dtype=float, na_value=np.nan)
     else:
@@ -38,15 +38,34 @@ def add_calendar(logbook: Logbook) -> Logbook:
         numbers_or_nan(logbook.frame[used]), year, True
     )
     if by_calendar and (since_start < 0).any():
-        warn(
-            say(
-                f"first_month is {settings.first_month}, but the index is by calendar year. "
-                'For fishing years, set year = "fishing_year".',
-                f"first_month は {settings.first_month} だが、指数は暦年で集計される。"
-                '漁期年にするには year = "fishing_year" とすること。',
-            )
-        )
+        warn(Finding("prepare.calendar_year", first_month=settings.first_month))
     return logbook
+
+
+def with_calendar_years(logbook: Logbook) -> Logbook:
+    """Years such as 27, counted in the logbook's `era`."""
+    settings = logbook.settings
+    if settings.era is None:
+        return logbook
+    names = [settings.year, *(settings.date[:1] if isinstance(settings.date, tuple) else ())]
+    columns = filter(None, (find_column(logbook.frame.columns, name) for name in names))
+    return logbook.with_columns(
+        {c: _whole(calendar_years(logbook.numbers(c), settings.era)) for c in columns}
+    )
+
+
+def with_months_in_order(logbook: Logbook) -> Logbook:
+    """Columns of 1月 to 12月, or Jan to Dec, as categories. As text they sort 10, 11, 12, 1."""
+    ordered = {}
+    for name, cells in logbook.frame.items():
+        if cells.dtype.kind != "O" or cells.dtype == "category" or name in logbook.table.doubts:
+            continue
+        if all(isinstance(cell, str) and month_number(cell) for cell in cells.iloc[:20].dropna()):
+            months = {cell: month_number(cell) or 0 for cell in cells.dropna().unique()}
+            if months and all(months.values()):
+                order = sorted(months, key=lambda cell: (months[cell], str(cell)))
+                ordered[name] = pd.Categorical(cells, order)
+    return logbook.with_columns(ordered)
 
 
 def _whole(values: np.ndarray) -> np.ndarray:

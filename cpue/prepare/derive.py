@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from cpue import expressions
+from cpue.expressions.nodes import Node
 from cpue.prepare.keys import key_text
 from cpue.prepare.ledger import Logbook
 from cpue.prepare.settings import ClassSettings, LogbookSettings
-from cpue_common.errors import InputError, listing, warn
-from cpue_common.language import say
+from cpue_common.errors import InputError, warn
+from cpue_common.findings import Finding
 from cpue_common.tables.names import find_column
 from cpue_common.tables.table import numbers_or_nan
 
@@ -47,6 +48,20 @@ def inputs(recipe: Recipe, frame: pd.DataFrame) -> list[Hashable]:
     return [] if found is None else [found]
 
 
+def expression_of(logbook: Logbook, column: Hashable) -> Node | None:
+    """The expression that made the column, if the columns that it read are still as they were."""
+    recipe = logbook.recipes.get(column)
+    sources = logbook.sources.get(column, frozenset())
+    if (
+        isinstance(recipe, str)
+        and sources
+        and column not in sources
+        and sources <= {*logbook.frame}
+    ):
+        return expressions.parse(recipe)
+    return None
+
+
 def reads(recipe: Recipe, names: Sequence[Hashable], logbook: Logbook) -> bool:
     """Whether the recipe reads any of these columns, which need not exist yet."""
     if not names:
@@ -76,7 +91,9 @@ def add_column(logbook: Logbook, name: str, recipe: Recipe) -> Logbook:
         recipe = recipe if frozen == node else str(frozen)
     logbook = logbook.with_columns({column: getattr(values, "array", values)})
     sources, made = {**logbook.sources, column: origins}, {**logbook.recipes, column: recipe}
-    return replace(logbook, sources=sources, recipes=made)
+    written = {name: cells for name, cells in logbook.table.written.items() if name != column}
+    table = replace(logbook.table, written=written)
+    return replace(logbook, table=table, sources=sources, recipes=made)
 
 
 def evaluate(logbook: Logbook, expression: str) -> Any:
@@ -108,9 +125,9 @@ def apply_filter(logbook: Logbook, condition: str) -> Logbook:
     used = inputs(condition, logbook.frame)
     mixed = [column for column in used if logbook.stray_text(column)]
     if met.hasnans:
-        step = say(f"Blank in filter: {condition}", f"条件の列が空欄: {condition}")
-        logbook, met = logbook.keep(met.notna(), step), met.dropna()
-    logbook = logbook.keep(met, say(f"Filter: {condition}", f"抽出条件: {condition}"))
+        step = Finding("ledger.blank_in_filter", "note", condition=condition)
+        logbook, met = logbook.keep_filled(met.notna(), step), met.dropna()
+    logbook = logbook.keep(met, Finding("ledger.filter", "note", condition=condition))
     # A filter that removed the only words from a column of numbers leaves numbers.
     mended = [column for column in mixed if not logbook.stray_text(column)]
     numbers = {column: numbers_or_nan(logbook.frame[column]) for column in mended}
@@ -119,6 +136,8 @@ def apply_filter(logbook: Logbook, condition: str) -> Logbook:
 
 def _classes(logbook: Logbook, settings: ClassSettings) -> pd.Categorical:
     if settings.groups:
+        if settings.closed == "right":
+            warn(Finding("prepare.unused.closed", column=settings.column))
         return _groups(logbook, settings.column, settings.groups)
     assert settings.breaks
     values, left = logbook.numbers(settings.column), settings.closed == "left"
@@ -141,10 +160,5 @@ def _groups(logbook: Logbook, column: str, groups: dict[str, tuple[Any, ...]]) -
     codes, values = pd.factorize(logbook.frame[logbook.column(column)])
     places = [group_of.get(key_text(value), -1) for value in values]
     if outside := [key_text(v) for v, place in zip(values, places, strict=True) if place < 0]:
-        warn(
-            say(
-                f"These values of {column} are in no group, and give a blank: {listing(outside)}.",
-                f"{column} の次の値はどのグループにも属さず、空欄になる: {listing(outside)}。",
-            )
-        )
+        warn(Finding("prepare.in_no_group", column=column, values=outside))
     return pd.Categorical.from_codes(np.array([*places, -1])[codes], list(groups))

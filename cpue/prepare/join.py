@@ -8,7 +8,7 @@ from cpue.prepare.keys import describe_key, shared_codes
 from cpue.prepare.ledger import Logbook
 from cpue.prepare.settings import JoinSettings
 from cpue_common.errors import warn
-from cpue_common.language import say
+from cpue_common.findings import Finding
 from cpue_common.tables import find_column, load_table
 
 
@@ -47,12 +47,7 @@ def join(logbook: Logbook, settings: JoinSettings) -> tuple[Logbook, np.ndarray]
                 remedy="Add the rows, or check 'by'.",
             )
         if settings.unmatched == "keep":
-            warn(
-                say(
-                    f"{file} has no match for {count:,} logbook rows, such as {key}.",
-                    f"{file} に対応する行のない記録が {count:,} 行ある (例: {key})。",
-                )
-            )
+            warn(Finding("prepare.unmatched", file=file, count=count, key=key))
     others = [name for name in table.frame if name not in keys]
     added = {}
     for name in others if settings.columns is None else map(table.column, settings.columns):

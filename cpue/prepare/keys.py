@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cpue_common.tables.names import fold_name
+from cpue_common.tables.spellings import month_as_number
 
 _WHOLE = re.compile(r"(-?)0*(\d+?)(\.0*)?")
 
@@ -19,7 +20,7 @@ def key_text(value: object) -> str:
         return pd.Timestamp(value).isoformat().removesuffix("T00:00:00")
     if isinstance(value, float | np.floating):
         return f"{value + 0.0:.15g}"
-    text = fold_name(value)
+    text = fold_name(month_as_number(value))
     whole = _WHOLE.fullmatch(text)
     return whole[1] + whole[2] if whole else text
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from cpue.prepare.settings import ClassSettings, LogbookSettings
 from cpue_common.errors import InputError
-from cpue_common.language import say
+from cpue_common.findings import Finding
 from cpue_common.tables.names import find_column
 from cpue_common.tables.table import Table, numbers_or_nan
 
@@ -20,13 +20,15 @@ if TYPE_CHECKING:
 class Entry(NamedTuple):
     """One line of the ledger. Catch and effort are NaN where the study names no such column."""
 
-    step: str
+    step: Finding | str
     rows_removed: int
     catch_removed: float
     effort_removed: float
     rows_left: int
     catch_left: float
     effort_left: float
+    #: The rows that summing made fewer. Their catch and effort are still there.
+    rows_merged: float = np.nan
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +47,14 @@ class Logbook:
     recipes: Mapping[Hashable, str | ClassSettings] = field(default_factory=dict)
     #: The rows before those outside a formula's classes left. Its quantiles are theirs.
     before_classes: pd.DataFrame | None = None
+    #: The rows that were dropped for a blank.
+    blank_rows: tuple[Table, ...] = ()
+    #: The records as they were written, if they have since been split into ages or summed.
+    logged: "Logbook | None" = None
+
+    @property
+    def as_logged(self) -> "Logbook":
+        return self.logged or self
 
     @property
     def frame(self) -> pd.DataFrame:
@@ -53,7 +63,9 @@ class Logbook:
     @property
     def ledger(self) -> pd.DataFrame:
         """The rows, catch and effort that each step removed and left."""
-        return pd.DataFrame(self.entries, columns=Entry._fields)
+        entries = [entry._replace(step=str(entry.step)) for entry in self.entries]
+        ledger = pd.DataFrame(entries, columns=Entry._fields)
+        return ledger if ledger["rows_merged"].notna().any() else ledger.drop(columns="rows_merged")
 
     def summary(self) -> pd.DataFrame:
         """The ledger."""
@@ -91,17 +103,22 @@ class Logbook:
         doubts = {name: error for name, error in self.table.doubts.items() if name not in columns}
         return replace(self, table=replace(self.table, frame=frame, doubts=doubts))
 
+    def without_remarks(self, name: object, kind: str) -> Self:
+        column, remarks = find_column(self.frame.columns, name), dict(self.table.remarks)
+        remarks[column] = tuple(own for own in remarks.get(column, ()) if own.kind != kind)
+        return replace(self, table=replace(self.table, remarks=remarks))
+
     def origins(self, columns: Iterable[Hashable]) -> list[Hashable]:
         """The columns, then those that they were derived from, in the logbook's order."""
         own = list(columns)
         behind = {source for column in own for source in self.sources.get(column, ())}
         return list(dict.fromkeys([*own, *(column for column in self.frame if column in behind)]))
 
-    def note(self, step: str) -> Self:
+    def note(self, step: Finding | str) -> Self:
         """Enter a step that removed nothing."""
         return self.keep(np.ones(len(self.frame), dtype=bool), step)
 
-    def keep(self, mask: np.ndarray | pd.Series, step: str) -> Self:
+    def keep(self, mask: np.ndarray | pd.Series, step: Finding | str) -> Self:
         """The rows where `mask` is true; the others go into the ledger under `step`."""
         mask = np.asarray(mask, dtype=bool)
         left = int(mask.sum())
@@ -114,14 +131,25 @@ class Logbook:
         table = self.table if left == len(mask) else replace(self.table, frame=self.frame[mask])
         return replace(self, table=table, entries=(*self.entries, entry))
 
+    def keep_filled(self, filled: np.ndarray | pd.Series, step: Finding) -> Self:
+        """As `keep`, for rows that leave because of a blank."""
+        blank = replace(self.table, frame=self.frame[~np.asarray(filled, dtype=bool)])
+        return replace(self.keep(filled, step), blank_rows=(*self.blank_rows, blank))
+
+    def summed_from(self, records: "Logbook", step: Finding | str) -> Self:
+        """Enter that these rows are sums of the `records`, none of which was removed."""
+        *earlier, last = self.note(step).entries
+        last = last._replace(rows_merged=len(records.frame) - len(self.frame))
+        return replace(self, entries=(*earlier, last), logged=records.as_logged)
+
     def drop_blanks(self, columns: Iterable[object]) -> Self:
         """Move rows with a blank in any of the columns into the ledger, and refuse infinities."""
         logbook, names = self, list(dict.fromkeys(map(self.column, columns)))
         for name in names:
             cells = logbook.frame[name]
             if cells.hasnans:
-                step = say(f"Blank {name}", f"{name} が空欄")
-                logbook = logbook.keep(cells.notna(), step)
+                step = Finding("ledger.blank", "note", column=name)
+                logbook = logbook.keep_filled(cells.notna(), step)
         for name in names:
             cells = logbook.frame[name]
             if cells.dtype.kind == "f" and (infinite := np.isinf(logbook.numbers(name))).any():
@@ -138,23 +166,28 @@ class Logbook:
         """Stop at effort that is zero, negative or blank; or drop it, if the study says so."""
         logbook = self
         for name in dict.fromkeys(map(self.column, columns)):
-            effort = logbook.numbers(name)
-            invalid = ~(np.isfinite(effort) & (effort > 0))
-            if not invalid.any():
-                continue
-            if self.settings.invalid_effort == "stop":
-                value = effort[invalid.argmax()]
-                shown = "blank" if np.isnan(value) else f"{value:g}"
-                raise logbook.error(
-                    f"effort must be above zero, but is {shown} ({_rows(invalid)})",
-                    row=logbook.frame.index[invalid.argmax()],
-                    column=name,
-                    remedy='Correct it, or set logbook.invalid_effort = "drop" to leave out and '
-                    "count such rows.",
-                )
-            step = say(f"Zero, negative or blank {name}", f"{name} が 0・負・空欄")
-            logbook = logbook.keep(~invalid, step)
+            logbook = logbook.require_positive(name, logbook.numbers(name))
         return logbook
+
+    def require_positive(self, name: Hashable, effort: np.ndarray, *, blank: bool = False) -> Self:
+        """As `require_effort`, for these values. With `blank`, a blank is let through."""
+        if 0 < effort.min() <= effort.max() < np.inf:
+            return self
+        invalid = (effort <= 0) | (np.isinf(effort) if blank else ~np.isfinite(effort))
+        if not invalid.any():
+            return self
+        if self.settings.invalid_effort == "stop":
+            value = effort[invalid.argmax()]
+            shown = "blank" if np.isnan(value) else f"{value:g}"
+            raise self.error(
+                f"effort must be above zero, but is {shown} ({_rows(invalid)})",
+                row=self.frame.index[invalid.argmax()],
+                column=name,
+                remedy='Correct it, or set logbook.invalid_effort = "drop" to leave out and '
+                "count such rows.",
+            )
+        kind = "ledger.invalid_divisor" if blank else "ledger.invalid_effort"
+        return self.keep(~invalid, Finding(kind, "note", column=name))
 
     def amounts(self, column: object) -> np.ndarray:
         """A column of catches: numbers that are blank, or finite and not negative."""

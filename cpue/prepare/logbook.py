@@ -4,14 +4,15 @@ from dataclasses import replace
 
 from cpue.prepare import derive
 from cpue.prepare.ages import split_into_ages
-from cpue.prepare.calendar import add_calendar
+from cpue.prepare.calendar import add_calendar, with_calendar_years, with_months_in_order
+from cpue.prepare.corrections import with_degrees, with_zeros, without_duplicates
 from cpue.prepare.join import join
 from cpue.prepare.ledger import Logbook
 from cpue.prepare.settings import LogbookSettings, TargetingSettings
 from cpue.prepare.target_share import keep_target_share
 from cpue.prepare.targeting import add_targeting, warn_if_modelled
 from cpue_common.errors import InputError, listing
-from cpue_common.language import say
+from cpue_common.findings import Finding
 from cpue_common.tables import Table, TableSource, find_column, fold_name, load_table
 
 __all__ = ["Logbook", "prepare_logbook", "warn_if_modelled"]
@@ -28,8 +29,14 @@ def prepare_logbook(
     source = settings.file if table is None else table
     if source is None:
         raise InputError("'logbook.file' is missing", remedy="Name the logbook's file.")
-    logbook = add_calendar(Logbook(_renamed(load_table(source, settings), settings), settings))
-    logbook, read = _until(logbook) if settings.until is not None else (logbook, "")
+    logbook, zeros = Logbook(_read(source, settings), settings), list[Finding]()
+    if settings.blank_is_zero:
+        plain = settings.model_copy(update={"missing": ()})
+        logbook, zeros = with_zeros(logbook, _read(source, plain) if settings.missing else None)
+    logbook = add_calendar(with_degrees(with_calendar_years(with_months_in_order(logbook))))
+    read = Finding("ledger.read", "note")
+    if settings.until is not None:
+        logbook, read = _until(logbook)
     required = []
     for covariates in settings.join:
         logbook, matched = join(logbook, covariates)
@@ -48,10 +55,14 @@ def prepare_logbook(
             logbook = derive.add_column(logbook, name, recipe)
 
     # The ledger opens only now, as catch and effort may be derived columns.
-    logbook = logbook.note(read or say("Read", "読み込み"))
+    logbook = logbook.note(read)
+    for step in zeros:
+        logbook = logbook.note(step)
     labels = logbook.frame.index
+    if settings.duplicates == "drop":
+        logbook = without_duplicates(logbook)
     for file, matched in required:
-        step = say(f"No match in {file}", f"{file} に対応する行がない")
+        step = Finding("ledger.no_match", "note", file=file)
         logbook = logbook.keep(matched[labels.get_indexer(logbook.frame.index)], step)
     by_age = [text for text in settings.filters if derive.reads(text, waiting, logbook)]
     for condition in settings.filters:
@@ -72,7 +83,7 @@ def prepare_logbook(
     return logbook
 
 
-def _until(logbook: Logbook) -> tuple[Logbook, str]:
+def _until(logbook: Logbook) -> tuple[Logbook, Finding]:
     """The logbook without the years after `until`, and its first line in the ledger."""
     settings, dated = logbook.settings, logbook
     recipes = dict(derive.recipes(settings))
@@ -88,25 +99,22 @@ def _until(logbook: Logbook) -> tuple[Logbook, str]:
     if later.all():
         cause = f"no record is from {settings.until} or before"
         raise logbook.error(cause, remedy="Check logbook.until.")
-    read = say(
-        f"Read to {settings.until} ({later.sum():,} later rows left out)",
-        f"{settings.until} 年まで読み込み（以降の {later.sum():,} 行を除く）",
-    )
+    read = Finding("ledger.read_until", "note", year=settings.until, later=int(later.sum()))
     return replace(logbook, table=replace(logbook.table, frame=logbook.frame[~later])), read
 
 
-def _renamed(table: Table, settings: LogbookSettings) -> Table:
+def _read(source: TableSource, settings: LogbookSettings) -> Table:
     if not settings.rename:
-        return table
-    names = {table.column(old): new for old, new in settings.rename.items()}
-    frame = table.frame.rename(columns=names)
-    repeated = frame.columns[frame.columns.map(fold_name).duplicated()]
+        return load_table(source, settings)
+    old = {new: old for old, new in settings.rename.items()}
+    text = settings.text and tuple(old.get(str(find_column(old, n)), n) for n in settings.text)
+    table = load_table(source, settings.model_copy(update={"text": text}))
+    table = table.renamed({table.column(old): new for old, new in settings.rename.items()})
+    repeated = table.frame.columns[table.frame.columns.map(fold_name).duplicated()]
     if len(repeated):
         cause = f"after 'rename', two columns are called {listing(repeated)}"
         raise table.error(cause, remedy="Rename the other one too.")
-    doubts = {names.get(name, name): error for name, error in table.doubts.items()}
-    remarks = {names.get(name, name): remark for name, remark in table.remarks.items()}
-    return replace(table, frame=frame, doubts=doubts, remarks=remarks)
+    return table
 
 
 def _check_catch_and_effort(logbook: Logbook) -> Logbook:

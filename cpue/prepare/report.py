@@ -15,7 +15,8 @@ if TYPE_CHECKING:
 
 def ledger_blocks(logbook: Logbook) -> list[Block]:
     settings, ledger = logbook.settings, logbook.summary()
-    catch = f" ({settings.catch_unit})" if settings.catch_unit else ""
+    to_numbers = settings.ages is not None and settings.ages.weight is not None
+    catch = f" ({settings.catch_unit})" if settings.catch_unit and not to_numbers else ""
     effort = f" ({settings.effort_unit})" if settings.effort_unit else ""
     labels = {
         "step": say("Step", "処理"),
@@ -25,11 +26,18 @@ def ledger_blocks(logbook: Logbook) -> list[Block]:
         "rows_left": say("Rows left", "残った行数"),
         "catch_left": say("Catch left", "残った漁獲量") + catch,
         "effort_left": say("Effort left", "残った努力量") + effort,
+        "rows_merged": say("Rows fewer by summing", "集計で減った行数"),
     }
     formats = {
         name: ",.0f" for name in ledger.columns[1:] if "rows" in name or ledger[name].max() >= 1000
     }
     caption = say("What each step removed from the logbook.", "各処理で除外した記録。")
+    if to_numbers:
+        caption += say(
+            f" The catch is the weight in {settings.catch} until the split into ages, and a number "
+            "of fish from there on.",
+            f"漁獲量は、年齢への分解より前は {settings.catch} の重量、分解以降は尾数である。",
+        )
     return [Table("ledger", caption, ledger, labels, formats)]
 
 

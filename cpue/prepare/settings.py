@@ -145,7 +145,19 @@ class LogbookSettings(ReadSettings):
 
     invalid_effort: Literal["stop", "drop"] = "stop"
     """What a row with zero, negative or blank effort does: stop the run, or go into the ledger.
-    It holds for `effort`, and for the effort in a formula's offset."""
+    It holds for `effort`, for the effort in a formula's offset, and for zero or negative values of
+    what a response is divided by."""
+
+    blank_is_zero: Names | None = None
+    """Columns of catch in which a blank, a dash or NA means that none was caught. What is listed
+    under `missing` stays missing."""
+
+    duplicates: Literal["drop", "keep"] | None = None
+    """Rows that repeat another in every column go into the ledger, or stay unchecked. By default
+    they stay, with a warning if they are too many for chance."""
+
+    degrees: Names | None = None
+    """Columns of positions such as `42°30'N`, to be turned into decimal degrees."""
 
     factors: Names = ()
     """Columns of numbers that are categories."""

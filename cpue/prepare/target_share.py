@@ -4,7 +4,7 @@ import numpy as np
 
 from cpue.prepare.ledger import Logbook
 from cpue.prepare.settings import TargetShareSettings
-from cpue_common.language import say
+from cpue_common.findings import Finding
 
 _ROUNDING = 1e-9
 
@@ -30,6 +30,5 @@ def keep_target_share(logbook: Logbook, settings: TargetShareSettings) -> Logboo
         unit = logbook.frame.groupby(keys, sort=False, observed=True).ngroup().to_numpy()
         catch, total = np.bincount(unit, catch)[unit], np.bincount(unit, total)[unit]
     enough = (total > 0) & (catch >= settings.at_least * total * (1 - _ROUNDING))
-    share = f"{100 * settings.at_least:g}%"
-    step = say(f"{species} below {share} of the catch", f"{species} が漁獲量の {share} 未満")
+    step = Finding("ledger.target_share", "note", species=species, percent=100 * settings.at_least)
     return logbook.keep(enough, step)

@@ -10,7 +10,7 @@ import pandas as pd
 from cpue.prepare.ledger import Logbook
 from cpue.prepare.settings import TargetingSettings
 from cpue_common.errors import InputError, listing, warn
-from cpue_common.language import say
+from cpue_common.findings import Finding
 from cpue_common.tables import find_column, fold_name, load_table
 
 _CLUSTER_SAMPLE = 50_000
@@ -58,7 +58,7 @@ def add_targeting(logbook: Logbook, settings: TargetingSettings, seed: int) -> L
     catches = np.array([logbook.amounts(name) for name in species]).T
     total = catches.sum(axis=1)
     if settings.empty == "drop" and not total.all():
-        step = say("No catch of any species in the composition", "組成に用いる魚種の漁獲がない")
+        step = Finding("ledger.no_composition", "note")
         logbook, catches, total = (
             logbook.keep(total > 0, step),
             catches[total > 0],
@@ -132,16 +132,7 @@ def warn_if_modelled(logbook: Logbook, response: Iterable[object]) -> None:
     if not inside:
         inside = _same_catch(logbook, species, modelled - effort)
     if inside:
-        warn(
-            say(
-                f"The modelled species ({listing(inside)}) is itself in the targeting composition. "
-                "The scores then absorb changes in its abundance, which can flatten the index. "
-                "Compare with a variant that leaves it out of targeting.species.",
-                f"対象種 ({listing(inside)}) が狙い操業の組成に含まれている。主成分得点が"
-                "資源量の変化を吸収し、指標値の変動が小さくなることがある。"
-                "targeting.species から除いた場合と比較すること。",
-            )
-        )
+        warn(Finding("prepare.modelled_species", species=inside))
 
 
 def _same_catch(
@@ -216,6 +207,8 @@ def _read_loadings(path: Path, settings: TargetingSettings) -> pd.DataFrame:
     if not np.isfinite(list(values.values())).all() or (values["scale"] <= 0).any():
         remedy = "Use tables/targeting_loadings.csv as a run wrote it."
         raise InputError("a value is blank or out of range", file=path, remedy=remedy)
+    if settings.scale and (values["scale"] == 1).all():
+        warn(Finding("prepare.unused.scale"))
     return pd.DataFrame({"species": species, **values})
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,15 +10,25 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cpue_common.language import say
+from cpue_common.findings import Finding
 from cpue_common.tables import spellings
-from cpue_common.tables.dates import TwoReadings, looks_like_date, parse_dates, year_number
-from cpue_common.tables.names import fold_name
+from cpue_common.tables.dates import (
+    TwoReadings,
+    looks_like_date,
+    may_count_in_era,
+    parse_dates,
+    starts_with_short_year,
+    year_number,
+)
+from cpue_common.tables.grid import Grid
+from cpue_common.tables.names import find_column, fold_name
 from cpue_common.tables.settings import ReadSettings
 
 _YEAR_NAME = re.compile(r"year|^y[ry]$|年|漁期", re.IGNORECASE)
 _INFINITE = r"(?i)^[+-]?inf(inity)?$"
 _EXACT_WHOLES = 2**53
+_ODD_SPELLING = r"^\s*([0０][0-9０-９]+(\.\d+)?|\d+[eE]\d+|\d+\.\d*[1-9]0+)\s*$"
+_MOST_CODES = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,18 +38,61 @@ class Reading:
     values: Any
     #: The position of a cell that can be read in two ways, the cause and the remedy.
     doubt: tuple[int, str, str] | None = None
-    remark: str | None = None
+    remark: Finding | None = None
+    #: By position, the cells whose value does not show how they were written.
+    written: pd.Series | None = None
 
 
-def read_columns(
-    names: list[str], columns: list[pa.ChunkedArray], usual_marks: str, settings: ReadSettings
+def read_columns(grid: Grid, settings: ReadSettings, file: str) -> list[Reading]:
+    """Type a file's columns. Those under `text` stay as they are written."""
+    kept = {find_column(grid.names, name) for name in settings.text or ()}
+    named = list(zip(grid.names, grid.columns, strict=True))
+    free = [(name, column) for name, column in named if name not in kept]
+    typed = iter(
+        _typed([n for n, _ in free], [c for _, c in free], grid.usual_marks, settings, file)
+    )
+    return [
+        _Spelt(column, settings, file).as_written()
+        if name in kept
+        else _with_spellings(next(typed), column)
+        for name, column in named
+    ]
+
+
+def _with_spellings(reading: Reading, column: pa.ChunkedArray) -> Reading:
+    """Keep 007, 1E5 and 4.10, each of which may be another code than the number that it equals."""
+    values = reading.values
+    if not isinstance(values, np.ndarray) or values.dtype.kind not in "if":
+        return reading
+    head = values[: _MOST_CODES * 4]
+    if (head % 1 > 0).any() and len(pd.unique(head)) > _MOST_CODES:  # measurements
+        return reading
+    distinct = pc.unique(column)
+    odd = distinct.filter(pc.match_substring_regex(distinct, _ODD_SPELLING)).to_pylist()
+    if not odd:
+        return reading
+    codes = pc.index_in(column, pa.array(odd, column.type)).fill_null(-1).to_numpy()
+    places, names = pd.factorize(np.array(list(map(spellings.narrow, odd)), dtype=object))
+    rows = np.flatnonzero(codes >= 0)
+    written = pd.Series(pd.Categorical.from_codes(places[codes[rows]], names), rows)
+    return replace(reading, written=written)
+
+
+def _typed(
+    names: list[str],
+    columns: list[pa.ChunkedArray],
+    usual_marks: str,
+    settings: ReadSettings,
+    file: str,
 ) -> list[Reading]:
-    """Type a file's columns together, as one shows what the decimal mark of another is."""
+    """The columns together, as one shows what the decimal mark of another is."""
     points_are_usual = (settings.decimal or usual_marks[:1]) == "."
     plain = [_plain_numbers(column, settings) for column in columns]
     if points_are_usual and all(values is not None for values in plain):
         return [Reading(values) for values in plain]
-    spelt = {n: _Spelt(columns[n], settings) for n, values in enumerate(plain) if values is None}
+    spelt = {
+        n: _Spelt(columns[n], settings, file) for n, values in enumerate(plain) if values is None
+    }
     votes = sum((cells.votes for cells in spelt.values()), Counter[str]())
     decimals = [n for n, v in enumerate(plain) if v is not None and _has_point(columns[n], v)]
     if not points_are_usual or votes[","] or any(c.either.any() for c in spelt.values()):
@@ -48,7 +101,7 @@ def read_columns(
             if sure := pc.sum(sample).as_py():
                 votes["."] += sure
             else:
-                spelt[n] = _Spelt(columns[n], settings)
+                spelt[n] = _Spelt(columns[n], settings, file)
                 votes += spelt[n].votes
     return [
         spelt[n].read(name, votes, usual_marks) if n in spelt else Reading(plain[n])
@@ -71,7 +124,7 @@ def _plain_numbers(column: pa.ChunkedArray, settings: ReadSettings) -> np.ndarra
             values = np.concatenate([chunk.cast(kind).to_numpy(False) for chunk in column.chunks])
         except pa.ArrowInvalid:
             continue
-        return None if _too_long(values) else _whole(values)
+        return None if _too_long(values) else whole_if_all(values)
     return None
 
 
@@ -80,7 +133,7 @@ def _too_long(values: np.ndarray) -> bool:
     return values.dtype.kind == "f" and bool((np.abs(values) >= _EXACT_WHOLES).any())
 
 
-def _whole(values: np.ndarray) -> np.ndarray:
+def whole_if_all(values: np.ndarray) -> np.ndarray:
     """Integers if all are whole, so that 2010.0 is 2010."""
     if values.dtype.kind != "f" or not (values[:50] == np.rint(values[:50])).all():
         return values
@@ -99,14 +152,15 @@ def _among(texts: pa.Array, words: Any) -> np.ndarray:
 class _Spelt:
     """A column that needs a closer look, which is taken once for each distinct cell."""
 
-    def __init__(self, column: pa.ChunkedArray, settings: ReadSettings) -> None:
+    def __init__(self, column: pa.ChunkedArray, settings: ReadSettings, file: str) -> None:
         encoded = column.fill_null("").dictionary_encode().combine_chunks()
-        self.settings, self.codes = settings, encoded.indices.to_numpy()
+        self.settings, self.file, self.codes = settings, file, encoded.indices.to_numpy()
         self.counts = np.bincount(self.codes, minlength=len(encoded.dictionary))
         self.texts = self.narrow = pc.utf8_trim_whitespace(encoded.dictionary)
         if not pc.all(pc.string_is_ascii(self.texts)).as_py():
             self.narrow = pa.array(map(spellings.narrow, self.texts.to_pylist()), pa.string())
         stated = _among(self.narrow, (spellings.narrow(str(cell)) for cell in settings.missing))
+        self.stated = stated
         self.blank = stated | _among(self.narrow, spellings.BLANKS)
         self.no_value = stated | _among(pc.utf8_lower(self.narrow), spellings.NO_VALUE)
         self.dashes = _among(self.narrow, spellings.DASHES) & ~stated
@@ -126,6 +180,9 @@ class _Spelt:
         if self.mostly_numbers:
             return self._numbers(name, votes, usual_marks)
         return self._odd_signs() or self._dates() or self._words(name)
+
+    def as_written(self) -> Reading:
+        return Reading(self._text(self.texts, self.stated | _among(self.narrow, [""])))
 
     def _mark(self, votes: Counter[str], usual_marks: str) -> str | None:
         """The decimal mark: as stated, as this column shows, as the file shows, or as is usual."""
@@ -156,16 +213,11 @@ class _Spelt:
         values[gone] = np.nan
         remark = None
         if dashes := int(self.counts[self.dashes].sum()):
-            remark = say(
-                f"A dash in {name} is read as blank, not as zero ({dashes:,} cells). "
-                "If it means zero, write 0; if no value, list it under 'missing'.",
-                f"{name} の「-」({dashes:,} 件) は 0 ではなく空欄として読んだ。"
-                "0 の意味なら 0 と書き、欠測の意味なら missing に指定すること。",
-            )
+            remark = Finding("tables.dashes", file=self.file, column=name, cells=dashes)
         if (_flags(self.narrow, r"^\d{16,}$") & fits).any() and _too_long(values):
             return Reading(self._text(self.narrow, gone))
         if (fits | gone).all():
-            return Reading(_whole(values[self.codes]), remark=remark)
+            return Reading(whole_if_all(values[self.codes]), remark=remark)
         # The numbers are respelt plainly, so that an error later names the cell that is at fault.
         misfit = self.numeric & ~fits & ~gone
         doubt = None
@@ -197,11 +249,14 @@ class _Spelt:
         values = np.array(years, dtype=float)
         if not (np.isnan(values) == self.no_value).all():
             return None
-        return Reading(_whole(values[self.codes]))
+        return Reading(whole_if_all(values[self.codes]))
 
     def _dates(self) -> Reading | None:
         texts = self.narrow.filter(~self.no_value)
-        if not all(map(looks_like_date, texts[:20].to_pylist())):
+        head, written = texts[:20].to_pylist(), None
+        if self.settings.era not in (None, "western") and any(map(may_count_in_era, head)):
+            return Reading(self._text(self.texts, self.no_value))  # until all files are in
+        if not all(map(looks_like_date, head)):
             return None
         dates = np.full(len(self.narrow), np.datetime64("NaT", "us"))
         try:
@@ -217,7 +272,9 @@ class _Spelt:
             if None in parsed:
                 return Reading(self._text(self.texts, self.no_value))
             dates[~self.no_value] = np.array(parsed, dtype="datetime64[us]")
-        return Reading(dates[self.codes])
+            if self.settings.era is None and starts_with_short_year(texts.to_pylist(), parsed):
+                written = self._text(self.narrow, self.no_value).dropna()
+        return Reading(dates[self.codes], written=written)
 
     def _words(self, name: str) -> Reading:
         lower = pc.utf8_lower(self.narrow)
@@ -225,10 +282,7 @@ class _Spelt:
             return Reading(_among(lower, ["true"])[self.codes])
         remark = None
         if _among(self.narrow, ["NA"]).any() and _flags(self.narrow, "^([A-Z]{2})?$").all():
-            remark = say(
-                f"NA in {name} is read as blank. If it is a code, spell it another way.",
-                f"{name} の NA は空欄として読んだ。コードであれば別の表記にすること。",
-            )
+            remark = Finding("tables.na_as_code", file=self.file, column=name)
         # Our own CSV files guard text that begins like a formula with an apostrophe.
         texts = pc.replace_substring_regex(self.texts, r"^'([=+@＝＋－＠-])", r"\1")
         return Reading(self._text(texts, self.blank), remark=remark)

@@ -3,11 +3,13 @@
 import re
 from collections.abc import Sequence
 from datetime import datetime, timedelta
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cpue_common.tables.names import fold_name
+from cpue_common.tables.settings import Era
 from cpue_common.tables.table import Table
 
 # The year before each era's first, and the era's last year as documents count it.
@@ -34,6 +36,8 @@ _PART = r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?"
 _DATE = re.compile(rf"{_PART}( ?[年./-] ?| ){_PART}(?: ?[月./-] ?|,? ){_PART}[日.]?")
 _MONTH_OF_YEAR = re.compile(r"(\d{4})[年/-](\d{1,2})月?")
 _EXCEL_EPOCH = datetime(1899, 12, 30)
+#: The year before an era's first, and that of the next era.
+_COUNTED_FROM = {"showa": (1925, 1988), "heisei": (1988, 2018), "reiwa": (2018, 2018)}
 
 
 class TwoReadings(Exception):
@@ -59,6 +63,24 @@ def _era_year(era: str, count: str) -> int | None:
     return before + number if 1 <= number <= last else None
 
 
+def restart(years: np.ndarray) -> float | None:
+    """Where short years such as 29, 30, 1, 2 count from one again: the first of the older ones."""
+    short = np.unique(years[years < 100])
+    if len(short) < 2 or short[0] > 3 or short[-1] not in (29, 30, 31, 62, 63, 64, 98, 99):
+        return None
+    widest = np.diff(short).argmax()
+    return short[widest + 1] if short[widest + 1] - short[widest] > 3 else None
+
+
+def calendar_years(years: np.ndarray, era: Era) -> np.ndarray:
+    """Years under 100, counted from `era` and, after any restart, from the next."""
+    if era == "western":
+        before = np.where(years < 50, 2000, 1900)
+    else:
+        before = np.where(years < (restart(years) or 0), *_COUNTED_FROM[era][::-1])
+    return np.where(years < 100, years + before, years)
+
+
 def month_number(value: object) -> int | None:
     """The month of 4, 4.0, 04, 4月, Apr or April."""
     text = fold_name(value).lower().removesuffix(".0").rstrip("月.")
@@ -68,9 +90,20 @@ def month_number(value: object) -> int | None:
     return next(names, None)
 
 
-def parse_dates(texts: Sequence[str], order: str | None = None) -> list[datetime | None]:
+def parse_dates(
+    texts: Sequence[str], order: str | None = None, era: Era | None = None
+) -> list[datetime | None]:
     """Each text's date, in the one order of day, month and year that reads the most of them."""
     parts = [_split(text) for text in texts]
+    if era not in (None, "western"):  # a date in an era starts with its year
+        firsts = [
+            p[0] if p and may_count_in_era(t) else "nan" for t, p in zip(texts, parts, strict=True)
+        ]
+        years = calendar_years(np.array(firsts, dtype=float), era)
+        parts = [
+            (f"{year:.0f}", *part[1:]) if part and year > 0 else part
+            for part, year in zip(parts, years, strict=True)
+        ]
     orders = [order] if order else ["ymd", "dmy", "mdy"]
     readings = {name: [_date(part, name) for part in parts] for name in orders}
     fewest = min(dates.count(None) for dates in readings.values())
@@ -79,6 +112,18 @@ def parse_dates(texts: Sequence[str], order: str | None = None) -> list[datetime
         if len(set(dates)) > 1:
             raise TwoReadings(text, list(best))
     return next(iter(best.values()))
+
+
+def may_count_in_era(text: str) -> bool:
+    """Whether the text is like 25.1.11 or 1年5月3日."""
+    parts = _split(text)
+    return bool(parts and all(part.isdecimal() and len(part) <= 2 for part in parts[:3]))
+
+
+def starts_with_short_year(texts: Sequence[str], dates: Sequence[Any]) -> bool:
+    """Whether these were read as 25.1.11 is for 2025, though the year may be of an era."""
+    pairs = [(_split(t), d.year) for t, d in zip(texts, dates, strict=True) if may_count_in_era(t)]
+    return bool(pairs) and all(p and int(p[0]) == year % 100 <= 64 for p, year in pairs)
 
 
 def looks_like_date(text: str) -> bool:
@@ -121,14 +166,16 @@ def _date(parts: tuple[str, str, str, timedelta] | None, order: str) -> datetime
         return None
 
 
-def to_dates(table: Table, column: object, order: str | None = None) -> pd.Series:
+def to_dates(
+    table: Table, column: object, order: str | None = None, era: Era | None = None
+) -> pd.Series:
     """A column that is said to hold dates, which may then be 20100401, 2010-04 or Excel's 40269."""
     cells = table.frame[table.column(column)]
     if cells.dtype.kind == "M":
         return cells
     codes, values = pd.factorize(cells)
     try:
-        dates = parse_dates([_spelt_out(value) for value in values], order)
+        dates = parse_dates([_spelt_out(value) for value in values], order, era)
     except TwoReadings as doubt:
         raise table.error(doubt.cause, column=column, remedy=doubt.remedy) from None
     if None in dates:
@@ -137,7 +184,7 @@ def to_dates(table: Table, column: object, order: str | None = None) -> pd.Serie
             f"'{str(values[wrong])[:60]}' is not a date",
             row=cells.index[(codes == wrong).argmax()],
             column=column,
-            remedy="Write it as 2010-04-01, or check date_order.",
+            remedy="Write it as 2010-04-01, or check date_order and era.",
         )
     return pd.Series(np.array([*dates, None], dtype="datetime64[us]")[codes], index=cells.index)
 

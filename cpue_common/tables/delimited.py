@@ -13,8 +13,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
-from cpue_common.errors import InputError, listing, warn
-from cpue_common.language import say
+from cpue_common.errors import InputError, warn
+from cpue_common.findings import Finding
 from cpue_common.tables import limits
 from cpue_common.tables.encoding import decode_text
 from cpue_common.tables.grid import TOP_ROWS, Grid, find_header, tidy
@@ -212,10 +212,4 @@ def _check_widths(
         remedy = "Fill it in, or add separators for its blanks. If it is the last, is the file cut?"
         raise InputError(cause, file=path, row=short[0], remedy=remedy)
     if len(short):
-        warn(
-            say(
-                f"{path.name}: rows {listing(short)} have fewer cells than the header. "
-                "Their last columns are read as blank.",
-                f"{path.name}: {listing(short)} 行目は見出しより列が少ないため、末尾を空欄とした。",
-            )
-        )
+        warn(Finding("tables.short_rows", file=path.name, lines=short.tolist()))

@@ -2,8 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Self
@@ -12,8 +12,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cpue_common.errors import InputError, listing, warn
-from cpue_common.language import say
+from cpue_common.errors import InputError, warn
+from cpue_common.findings import Finding
 from cpue_common.tables.dates import looks_like_date, year_number
 from cpue_common.tables.names import fold_name
 from cpue_common.tables.spellings import has_no_value, is_number
@@ -39,6 +39,8 @@ class Grid:
     lines: np.ndarray
     #: The marks that this kind of file uses as English does, if nothing shows otherwise.
     usual_marks: str = "."
+    #: By name, the error for the use of a column whose cells are not what they seem.
+    doubts: Mapping[str, InputError] = field(default_factory=dict)
 
     def without(self, rows: np.ndarray) -> Self:
         if not rows.any():
@@ -85,7 +87,7 @@ def find_header(top: Sequence[Row], stated: int | None, path: Path) -> tuple[lis
             remedy = "Add a row of column names above it, or give header_row."
             raise InputError("the table has no header", file=path, row=start + 1, remedy=remedy)
         units = _are_units(rows.get(start + 1, []))
-        _tell_left_out(path, [start + 2] * units, say("units under the header", "見出しの下の単位"))
+        _tell_left_out(path, [start + 2] * units, "units")
         return body[start], start + 1 + units
 
     def merit(n: int) -> tuple[bool, int, bool, bool, int]:
@@ -107,7 +109,7 @@ def find_header(top: Sequence[Row], stated: int | None, path: Path) -> tuple[lis
     if any(cell and not name for name, cell in zip(names, lower, strict=False)):
         # Names merged down over two rows, beside groups whose members are in the second.
         return [cell or name for name, cell in zip(names, lower, strict=False)], header + 2
-    _tell_left_out(path, [header + 2], say("units under the header", "見出しの下の単位"))
+    _tell_left_out(path, [header + 2], "units")
     return names, header + 2
 
 
@@ -172,7 +174,7 @@ def tidy(grid: Grid, path: Path) -> Grid:
         if name or pc.any(pc.not_equal(pc.utf8_trim_whitespace(column), "")).as_py()
     ]
     grid = replace(grid, names=[name for name, _ in used], columns=[column for _, column in used])
-    for find, what in ((_notes, say("notes", "注記")), (_totals, say("totals", "合計"))):
+    for find, what in ((_notes, "notes"), (_totals, "totals")):
         if len(grid.lines) > 1 and len(grid.columns) > 1:
             rows = find(grid)
             _tell_left_out(path, grid.lines[rows], what)
@@ -246,10 +248,5 @@ def _totals(grid: Grid) -> np.ndarray:
 
 def _tell_left_out(path: Path, lines: Sequence[int] | np.ndarray, what: str) -> None:
     if len(lines):
-        rows = f"row{'s' * (len(lines) > 1)} {listing(lines)}"
-        warn(
-            say(
-                f"{path.name}: {rows} left out, as {what}.",
-                f"{path.name}: {listing(lines)} 行目は{what}とみなして除いた。",
-            )
-        )
+        rows, lines = "one" if len(lines) == 1 else "several", list(map(int, lines))
+        warn(Finding("tables.left_out", file=path.name, rows=rows, lines=lines, what=what))

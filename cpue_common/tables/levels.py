@@ -6,15 +6,14 @@ import unicodedata
 import numpy as np
 import pandas as pd
 
-from cpue_common.errors import listing
-from cpue_common.language import say
+from cpue_common.findings import Finding
 from cpue_common.tables.grid import TOTAL
 from cpue_common.tables.names import fold_name
 
 _MOST_LEVELS = 20_000
 
 
-def unify_spellings(cells: pd.Series) -> tuple[pd.Series, str | None]:
+def unify_spellings(cells: pd.Series) -> tuple[pd.Series, Finding | None]:
     """Words that differ only in width or spacing take their commonest spelling.
 
     Those that differ in case or by a full stop may be different codes, so they only draw a remark.
@@ -36,16 +35,7 @@ def unify_spellings(cells: pd.Series) -> tuple[pd.Series, str | None]:
     for folded, word in usual.items():
         alike.setdefault(folded.casefold().rstrip(".。"), []).append(f"'{word}'")
     if twins := [" / ".join(group) for group in alike.values() if len(group) > 1]:
-        return cells, say(
-            f"{cells.name} has values that differ only in letter case or a full stop, and they "
-            f"are kept apart: {listing(twins, 4)}. Correct them if they mean the same.",
-            f"{cells.name} には大文字・小文字や句点だけが異なる値があり、別の水準として扱う: "
-            f"{listing(twins, 4)}。同じ意味であれば表記を揃えること。",
-        )
+        return cells, Finding("tables.letter_case", column=cells.name, values=twins)
     if totals := [word for word in usual.values() if re.match(TOTAL, word)]:
-        return cells, say(
-            f"{cells.name} has the value {listing(totals)}. If those rows sum up others, "
-            "filter them out.",
-            f"{cells.name} に「{listing(totals)}」の行がある。集計行であれば除くこと。",
-        )
+        return cells, Finding("tables.totals", column=cells.name, values=totals)
     return cells, None

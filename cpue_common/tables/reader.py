@@ -1,7 +1,7 @@
 """From a source to a table."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from cpue_common.errors import InputError, listing, warn
-from cpue_common.language import say
-from cpue_common.tables import limits
+from cpue_common.errors import InputError, warn
+from cpue_common.findings import Finding
+from cpue_common.tables import limits, r_data
 from cpue_common.tables.columns import read_columns
-from cpue_common.tables.dates import year_number
+from cpue_common.tables.dates import looks_like_date, may_count_in_era, to_dates, year_number
 from cpue_common.tables.delimited import read_delimited
 from cpue_common.tables.grid import Grid
 from cpue_common.tables.levels import unify_spellings
@@ -26,19 +26,29 @@ from cpue_common.tables.workbook import read_workbook
 
 TableSource: TypeAlias = PathLike | Iterable[PathLike] | pd.DataFrame
 _MEASURED = ("floating", "mixed-integer-float", "decimal")
+#: The options that only some kinds of table use.
+_USED_BY = {
+    "sheet": ("workbook", "r"),
+    "encoding": ("text", "r"),
+    "separator": ("text",),
+    "decimal": ("text", "workbook"),
+    "header_row": ("text", "workbook"),
+}
 
 
 def read_table(
     source: TableSource, settings: ReadSettings | None = None, **options: Any
 ) -> pd.DataFrame:
-    """A CSV, Excel or Parquet file, or several as one, read as a study reads it.
+    """A CSV, Excel, Parquet or R data file, or several as one, read as a study reads it.
 
-    The options are `sheet`, `encoding`, `separator`, `decimal`, `date_order`, `missing` and
-    `header_row`. A column that can be read in two ways stays text, with a warning.
+    The options are `sheet`, `encoding`, `separator`, `decimal`, `date_order`, `era`, `text`,
+    `missing` and `header_row`. A column that can be read in two ways stays text, with a warning.
     """
     table = load_table(source, settings, **options)
-    for message in (*table.doubts.values(), *table.remarks.values()):
-        warn(str(message))
+    for doubt in table.doubts.values():
+        warn(str(doubt))
+    for remark in (remark for remarks in table.remarks.values() for remark in remarks):
+        warn(remark)
     return table.frame
 
 
@@ -48,28 +58,68 @@ def load_table(source: TableSource, settings: ReadSettings | None = None, **opti
         stated = {key: getattr(settings, key) for key in ReadSettings.model_fields if settings}
         settings = ReadSettings.parse(stated | options)
     if isinstance(source, pd.DataFrame):
-        return _from_frame(source, settings)
-    table = _stacked([_from_file(path, settings) for path in expand_paths(source)])
+        _warn_of_unused(settings, ["frame"])
+        return _with_codes(_from_frame(source, settings), settings)
+    kinds, tables = zip(*(_from_file(path, settings) for path in expand_paths(source)), strict=True)
+    _warn_of_unused(settings, kinds)
+    table = _stacked(list(tables))
     frame, remarks = table.frame.copy(deep=False), dict(table.remarks)
     for name in frame:
         if frame[name].dtype.kind == "O" and pd.api.types.infer_dtype(frame[name]) == "string":
+            if _holds_era_dates(frame[name], settings):
+                frame[name] = to_dates(table, name, settings.date_order, settings.era)
+                continue
             frame[name], remark = unify_spellings(frame[name])
             if remark:
-                remarks.setdefault(name, remark)
+                remarks[name] = (*remarks.get(name, ()), remark)
     pa.default_memory_pool().release_unused()  # or the fit would stand on top of the file's text
-    return replace(table, frame=frame, remarks=remarks)
+    return _with_codes(replace(table, frame=frame, remarks=remarks), settings)
 
 
-def _from_file(path: Path, settings: ReadSettings) -> Table:
+def _holds_era_dates(cells: pd.Series, settings: ReadSettings) -> bool:
+    """Only all files together show where one era gives way to the next."""
+    if settings.era in (None, "western") or find_column(settings.text or (), cells.name):
+        return False
+    texts = cells.dropna().unique()
+    return all(may_count_in_era(text) or looks_like_date(text) for text in texts)
+
+
+def _warn_of_unused(settings: ReadSettings, kinds: Sequence[str]) -> None:
+    for key, users in _USED_BY.items():
+        if getattr(settings, key) is not None and not set(kinds) & set(users):
+            warn(Finding("tables.unused_option", key=key, table=kinds[0]))
+
+
+def _with_codes(table: Table, settings: ReadSettings) -> Table:
+    """The columns under `text` as categories, which nothing later takes for spoilt numbers."""
+    if not settings.text:
+        return table
+    frame = table.frame.copy(deep=False)
+    for name in map(table.column, settings.text):
+        texts = frame[name].astype(object).map(_as_text, na_action="ignore")
+        order = sorted(texts.dropna().unique(), key=lambda text: (text.zfill(20), text))
+        frame[name] = pd.Categorical(texts, order)
+    return replace(table, frame=frame)
+
+
+def _from_file(path: Path, settings: ReadSettings) -> tuple[str, Table]:
+    """The kind of file, and its table."""
     content = read_bytes(path)
     if content.startswith(b"PAR1"):
-        table = _from_frame(_read_parquet(content, path), settings, path)
-        rows = np.arange(len(table.frame)) + 1
-        return replace(table, files=(path,), origin=_origin(rows))
+        return "parquet", _typed_file(_read_parquet(content, path), settings, path)
+    if r_data.START.match(content):
+        frame, zoneless = r_data.read_r_data(content, settings, path)
+        remarks = {c: (Finding("tables.no_time_zone", file=path.name, column=c),) for c in zoneless}
+        return "r", replace(_typed_file(frame, settings, path), remarks=remarks)
     is_workbook = content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
     grid = (read_workbook if is_workbook else read_delimited)(content, settings, path)
     del content
-    return _from_grid(grid, settings, path)
+    return "workbook" if is_workbook else "text", _from_grid(grid, settings, path)
+
+
+def _typed_file(frame: pd.DataFrame, settings: ReadSettings, path: Path) -> Table:
+    origin = _origin(np.arange(len(frame)) + 1)
+    return replace(_from_frame(frame, settings, path), files=(path,), origin=origin)
 
 
 def _origin(lines: np.ndarray) -> pd.DataFrame:
@@ -78,8 +128,9 @@ def _origin(lines: np.ndarray) -> pd.DataFrame:
 
 def _from_grid(grid: Grid, settings: ReadSettings, path: Path) -> Table:
     names, doubts = _distinct([_heading(name) for name in grid.names], path)
-    values, remarks = {}, {}
-    readings = read_columns(names, grid.columns, grid.usual_marks, settings)
+    doubts |= {_heading(name): doubt for name, doubt in grid.doubts.items()}
+    values, remarks, written = {}, {}, {}
+    readings = read_columns(replace(grid, names=names), settings, path.name)
     for name, reading in zip(names, readings, strict=True):
         values[name] = reading.values
         if reading.doubt:
@@ -87,8 +138,11 @@ def _from_grid(grid: Grid, settings: ReadSettings, path: Path) -> Table:
             row = grid.lines[place]
             doubts[name] = InputError(cause, file=path, row=row, column=name, remedy=remedy)
         if reading.remark:
-            remarks[name] = f"{path.name}: {reading.remark}"
-    return Table(pd.DataFrame(values, copy=False), (path,), _origin(grid.lines), doubts, remarks)
+            remarks[name] = (reading.remark,)
+        if reading.written is not None:
+            written[name] = reading.written
+    frame = pd.DataFrame(values, copy=False)
+    return Table(frame, (path,), _origin(grid.lines), doubts, remarks, written)
 
 
 def _heading(name: str) -> str:
@@ -130,6 +184,9 @@ def _from_frame(frame: pd.DataFrame, settings: ReadSettings, path: Path | None =
         # Databases and Parquet give Decimals, which as objects would enter a model as a factor.
         if frame[name].dtype == object and pd.api.types.infer_dtype(frame[name]) in _MEASURED:
             frame[name] = frame[name].mask(frame[name].isna()).astype(float)
+        # A time stays as the clock of its own zone showed it, as it does in a text file.
+        if getattr(getattr(frame[name].dtype, "pyarrow_dtype", frame[name].dtype), "tz", None):
+            frame[name] = frame[name].dt.tz_localize(None)
     return Table(frame, origin=origin, doubts=doubts)
 
 
@@ -160,9 +217,7 @@ def _stacked(tables: list[Table]) -> Table:
     if len(tables) == 1:
         return tables[0]
     names: list[Hashable] = []
-    frames = []
-    doubts: dict[Hashable, InputError] = {}
-    remarks: dict[Hashable, str] = {}
+    parts: list[Table] = []
     for table in tables:
         known = [name for name in names if name not in table.frame]
         match = {
@@ -173,35 +228,42 @@ def _stacked(tables: list[Table]) -> Table:
             cause = f"the file shares no column with {tables[0].files[0].name}"
             raise table.error(cause, remedy="Read it on its own.")
         names += [name for name in match.values() if name not in names]
-        frames.append(table.frame.rename(columns=match))
-        doubts |= {match[name]: doubt for name, doubt in table.doubts.items()}
-        remarks |= {match[name]: remark for name, remark in table.remarks.items()}
+        parts.append(table.renamed(match))
     files = tuple(table.files[0] for table in tables)
+    doubts = {name: doubt for part in parts for name, doubt in part.doubts.items()}
+    starts = np.cumsum([0, *(len(part.frame) for part in parts)])
+    columns, remarks, written = {}, {}, {}
     for name in names:
-        if lacking := [p.name for p, frame in zip(files, frames, strict=True) if name not in frame]:
-            remarks[name] = say(
-                f"{listing(lacking)}: no column {name}, so it is blank in those rows.",
-                f"{listing(lacking)}: 列 {name} がないため、その行では空欄になる。",
-            )
-    columns = {name: _joined([_column(frame, name) for frame in frames]) for name in names}
+        columns[name] = _joined(name, parts)
+        remarks[name] = tuple(remark for part in parts for remark in part.remarks.get(name, ()))
+        if lacking := [part.files[0].name for part in parts if name not in part.frame]:
+            remarks[name] += (Finding("tables.column_lacking", files=lacking, column=name),)
+        spelt = [
+            part.written[name].set_axis(part.written[name].index + start)
+            for part, start in zip(parts, starts, strict=False)
+            if name in part.written
+        ]
+        if spelt and columns[name].dtype.kind != "O":
+            written[name] = pd.concat(spelt)
     origins = [t.origin.assign(file=n) for n, t in enumerate(tables) if t.origin is not None]
     origin = pd.concat(origins, ignore_index=True)
-    return Table(pd.DataFrame(columns, copy=False), files, origin, doubts, remarks)
+    return Table(pd.DataFrame(columns, copy=False), files, origin, doubts, remarks, written)
 
 
-def _column(frame: pd.DataFrame, name: Hashable) -> pd.Series:
-    return frame[name] if name in frame else pd.Series(np.nan, frame.index)
-
-
-def _joined(parts: list[pd.Series]) -> pd.Series:
-    """Where one file has words and another only numbers, vessel 7 is "7" in all of them."""
+def _joined(name: Hashable, tables: list[Table]) -> pd.Series:
+    """Where one file has words and another only numbers, vessel 007 is "007" in all of them."""
+    parts = [t.frame[name] if name in t.frame else pd.Series(np.nan, t.frame.index) for t in tables]
     filled = [part for part in parts if part.notna().any()] or parts
     kinds = {part.dtype.kind for part in filled}
     if kinds == {"M"}:
         parts = [part if part.notna().any() else pd.to_datetime(part) for part in parts]
     elif not kinds <= set("iufb"):
         parts = [part.astype(object).map(_as_text, na_action="ignore") for part in parts]
-        return pd.concat([part.astype(object) for part in parts], ignore_index=True).infer_objects()
+        parts = [part.astype(object) for part in parts]
+        for part, table in zip(parts, tables, strict=True):
+            if name in table.written:
+                part[table.written[name].index] = table.written[name].astype(object)
+        return pd.concat(parts, ignore_index=True).infer_objects()
     return pd.concat(parts, ignore_index=True)
 
 

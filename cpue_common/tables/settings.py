@@ -7,12 +7,15 @@ from pydantic import Field, field_validator
 
 from cpue_common.settings import OneOrMore, Settings
 
+Era = Literal["showa", "heisei", "reiwa", "western"]
+
 
 class ReadSettings(Settings):
     """How to read a table. Whatever is left out is worked out from the file."""
 
     sheet: str | None = None
-    """The name of the Excel sheet. Needed only where several sheets hold data."""
+    """The name of the Excel sheet, or of the table in an R data file. Needed only where the file
+    holds several."""
 
     encoding: str | None = None
     """The text encoding, such as `cp932` or `cp1252`."""
@@ -25,6 +28,13 @@ class ReadSettings(Settings):
 
     date_order: Literal["ymd", "dmy", "mdy"] | None = None
     """The order of year, month and day in dates such as 01/02/2024."""
+
+    era: Era | None = None
+    """How years with no century or era letter count, in dates such as 25.1.11 and in a logbook's
+    years: from the era of the first records, or as `western` years from 1950 to 2049."""
+
+    text: Annotated[tuple[str, ...], OneOrMore] | None = None
+    """Columns of codes to keep as they are written, so that 007 is not 7."""
 
     missing: Annotated[tuple[str | int | float, ...], OneOrMore] = ()
     """Further spellings of a missing value, such as `-999`."""

@@ -4,14 +4,15 @@ import re
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from cpue_common.errors import InputError, suggest, warn
+from cpue_common.findings import Finding
 from cpue_common.tables.names import find_column
-from cpue_common.tables.spellings import RECTANGLE
+from cpue_common.tables.spellings import RECTANGLE, month_as_number, remedy_for_text
 
 # Python would read 1_000 as a number.
 _CODE = re.compile(f"_|{RECTANGLE}")
@@ -31,7 +32,9 @@ class Table:
     #: Columns that could be read in two ways and were left as text, with the error for their use.
     doubts: Mapping[Hashable, InputError] = field(default_factory=dict)
     #: Warnings that are given when their column is used.
-    remarks: Mapping[Hashable, str] = field(default_factory=dict)
+    remarks: Mapping[Hashable, tuple[Finding, ...]] = field(default_factory=dict)
+    #: By row label, the cells whose value does not show how they were written: 007, 25.1.11.
+    written: Mapping[Hashable, pd.Series] = field(default_factory=dict)
 
     def error(
         self, cause: str, *, row: object = None, column: object = None, remedy: str | None = None
@@ -53,8 +56,8 @@ class Table:
             raise self.error(f"no column '{name}'", remedy=suggest(name, self.frame, "Columns"))
         if found in self.doubts:
             raise self.doubts[found]
-        if found in self.remarks:
-            warn(self.remarks[found])
+        for remark in self.remarks.get(found, ()):
+            warn(remark)
         return found
 
     def numbers(self, column: object) -> np.ndarray:
@@ -62,7 +65,7 @@ class Table:
         cells = self.frame[self.column(column)]
         if pd.api.types.is_numeric_dtype(cells.dtype):
             return cells.to_numpy(dtype=float, na_value=np.nan)
-        values = numbers_or_nan(cells)
+        values = numbers_or_nan(cells, months=True)
         stray = np.isnan(values) & cells.notna().to_numpy()
         if stray.any():
             raise self._not_numbers(cells, stray)
@@ -87,7 +90,30 @@ class Table:
             origin = pd.DataFrame({"line": labels.to_flat_index()})
         else:
             origin = self.origin.loc[labels].reset_index(drop=True)
-        return replace(self, frame=self.frame.take(positions).reset_index(drop=True), origin=origin)
+        frame = self.frame.take(positions).reset_index(drop=True)
+        return replace(self, frame=frame, origin=origin, written={})
+
+    def renamed(self, names: Mapping[Hashable, Hashable]) -> Self:
+        def moved(by_column: Mapping[Hashable, Any]) -> dict[Hashable, Any]:
+            return {names.get(column, column): value for column, value in by_column.items()}
+
+        return replace(
+            self,
+            frame=self.frame.rename(columns=names),
+            doubts=moved(self.doubts),
+            remarks=moved(self.remarks),
+            written=moved(self.written),
+        )
+
+    def lines(self, labels: pd.Index) -> list[str]:
+        """These rows as the user knows them, each with its file's name if there are several."""
+        if self.origin is None:
+            return list(map(str, labels))
+        found = self.origin.loc[labels]
+        if len(self.files) < 2:
+            return list(map(str, found["line"]))
+        pairs = zip(found["file"], found["line"], strict=True)
+        return [f"{self.files[file].name}:{line}" for file, line in pairs]
 
     def _not_numbers(self, cells: pd.Series, stray: np.ndarray) -> InputError:
         first, others = int(stray.argmax()), int(stray.sum()) - 1
@@ -96,16 +122,18 @@ class Table:
             f"{cause} (nor are {others:,} more cells)" if others else cause,
             row=cells.index[first],
             column=cells.name,
-            remedy="Correct it or, if it means no value, list it under 'missing'.",
+            remedy=remedy_for_text(cells.iloc[first], cells.name),
         )
 
 
-def numbers_or_nan(cells: pd.Series) -> np.ndarray:
+def numbers_or_nan(cells: pd.Series, *, months: bool = False) -> np.ndarray:
     """The cells as floats, NaN where a cell is not a number."""
     if pd.api.types.is_numeric_dtype(cells.dtype):
         return cells.to_numpy(dtype=float, na_value=np.nan)
     codes, distinct = pd.factorize(cells)
-    return np.array([*map(_number, distinct), np.nan])[codes]
+    return np.array(
+        [*map(_number, map(month_as_number, distinct) if months else distinct), np.nan]
+    )[codes]
 
 
 def _number(cell: object) -> float:

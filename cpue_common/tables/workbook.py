@@ -4,20 +4,23 @@ import io
 import re
 import zipfile
 import zlib
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Any
+from xml.etree.ElementTree import ParseError
 
 import numpy as np
 import pyarrow as pa
 
 from cpue_common.errors import InputError, listing, suggest, warn
-from cpue_common.language import say
+from cpue_common.findings import Finding
 from cpue_common.tables import limits
 from cpue_common.tables.grid import TOP_ROWS, Grid, find_header, tidy
 from cpue_common.tables.names import find_column
 from cpue_common.tables.settings import ReadSettings
 from cpue_common.tables.spellings import EITHER_MARK
+from cpue_common.tables.uncalculated import column_number, uncalculated_cells
 
 _EITHER_MARK = re.compile(EITHER_MARK)
 _DIMENSION = re.compile(rb'<dimension ref="(?:\w+:)?([A-Z]+)(\d+)"')
@@ -33,10 +36,27 @@ def read_workbook(content: bytes, settings: ReadSettings, path: Path) -> Grid:
         sheet = _chosen_sheet(CalamineWorkbook.from_filelike(io.BytesIO(content)), settings, path)
         limits.check_shape(sheet.total_height, sheet.total_width, path, sheet=True)
         rows = sheet.to_python(skip_empty_area=False)
-    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError) as error:
+        formulas = uncalculated_cells(content, sheet.name) if content.startswith(b"PK") else {}
+    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, KeyError, ParseError) as error:
         remedy = "Open it in Excel, and save it again without a password."
         cause = f"the workbook cannot be read ({error})"
         raise InputError(cause, file=path, remedy=remedy) from None
+    try:
+        grid, above = _grid(rows, formulas, settings, path)
+    except InputError:
+        if not formulas:
+            raise
+        raise _uncalculated(min(map(min, formulas.values())), None, path) from None
+    ranges = sheet.merged_cell_ranges or ()
+    if merged := sorted({first + 1 for (first, _), (last, _) in ranges if above <= first < last}):
+        warn(Finding("tables.merged_cells", file=path.name, lines=merged))
+    return grid
+
+
+def _grid(
+    rows: list[list[Any]], formulas: dict[int, list[int]], settings: ReadSettings, path: Path
+) -> tuple[Grid, int]:
+    """The table among the sheet's cells, and the number of rows above its data."""
     top = [[_text(cell) or "" for cell in r] for r in rows[: TOP_ROWS + (settings.header_row or 0)]]
     names, above = find_header(top, settings.header_row, path)
     columns = [
@@ -44,17 +64,23 @@ def read_workbook(content: bytes, settings: ReadSettings, path: Path) -> Grid:
         for place in range(len(names))
     ]
     grid = tidy(Grid(names, columns, np.arange(above, len(rows)) + 1), path)
-    ranges = getattr(sheet, "merged_cell_ranges", None) or ()
-    if merged := sorted({first + 1 for (first, _), (last, _) in ranges if above <= first < last}):
-        warn(
-            say(
-                f"{path.name}: cells are merged downwards from rows {listing(merged)}. Only the "
-                "first row of each has the value; unmerge and fill them to use the others.",
-                f"{path.name}: {listing(merged)} 行目から縦に結合されたセルは、先頭の行だけが値を"
-                "持つ。他の行も使うには、結合を解除して値を埋めること。",
-            )
+    doubts = {}
+    for place, lines in formulas.items():
+        # Those in a title or a row of totals do no harm.
+        lines = [n for n in lines if n > above]
+        kept = np.isin(lines, grid.lines) | np.array(
+            [n > len(rows) or all(cell == "" for cell in rows[n - 1]) for n in lines], dtype=bool
         )
-    return grid
+        if kept.any():
+            name = names[place] if place < len(names) and names[place] else f"column{place + 1}"
+            doubts[name] = _uncalculated(lines[kept.argmax()], name, path)
+    return replace(grid, doubts=doubts), above
+
+
+def _uncalculated(row: int, column: str | None, path: Path) -> InputError:
+    cause = "the cell holds a formula whose value was never calculated"
+    remedy = "Open the workbook in Excel, and save it again."
+    return InputError(cause, file=path, row=row, column=column, remedy=remedy)
 
 
 def _chosen_sheet(book: Any, settings: ReadSettings, path: Path) -> Any:
@@ -101,18 +127,14 @@ def _check_size(content: bytes, path: Path) -> None:
             with archive.open(name) as stream:
                 text = stream.read(2**16)
                 stated = _DIMENSION.search(text)
-                if stated and _place(stated[1]) * int(stated[2]) <= limits.MOST_SHEET_CELLS:
+                if stated and column_number(stated[1]) * int(stated[2]) <= limits.MOST_SHEET_CELLS:
                     continue
                 # The stated size also counts cells that are only formatted.
                 rows = columns = 0
                 while text:
                     cells = _FILLED_CELL.findall(text)
                     rows = max(rows, int(cells[-1][1]) if cells else 0)
-                    columns = max([columns, *map(_place, {letters for letters, _ in cells})])
+                    columns = max([columns, *map(column_number, {letters for letters, _ in cells})])
                     limits.check_shape(rows, columns, path, sheet=True)
                     more = stream.read(2**22)
                     text = more and text[-200:] + more
-
-
-def _place(letters: bytes) -> int:
-    return sum((letter - 64) * 26**power for power, letter in enumerate(letters[::-1]))

@@ -42,9 +42,9 @@ def test_sets_are_summed_across_180_degrees():
     assert row[["sets", "fish", "hooks", "bigeye", "depth"]].tolist() == [4, 10, 8000, 4, 35]
     assert row[["cpue", "no_bycatch_share", "deep"]].tolist() == [1.25, 0.75, True]
     assert frame["bycatch_class"].tolist() == [1, 1, 4, 1]
-    assert summed.ledger.iloc[-1][["rows_removed", "catch_removed", "rows_left"]].tolist() == [
-        3,
+    assert summed.ledger.iloc[-1][["rows_removed", "rows_merged", "rows_left"]].tolist() == [
         0,
+        3,
         4,
     ]
 

@@ -5,15 +5,16 @@ from cpue.selection.rivals import years_without_value
 from cpue.study.standardise.result import Standardisation
 from cpue_common.checks import Check
 from cpue_common.errors import listing
+from cpue_common.findings import Finding
 from cpue_common.language import say
 
 _WIDE = 0.5  # a standard error of the log
 
 
-def fit_checks(done: Standardisation) -> list[Check]:
+def fit_checks(done: Standardisation) -> list[Check | Finding]:
     checks = [_convergence(done), _separation(done), _aliasing(done), _estimates(done)]
     checks += [_precision(done)]
-    return [check for check in checks if check is not None]
+    return [*(check for check in checks if check is not None), *done.model.main.problem.checks]
 
 
 def _convergence(done: Standardisation) -> Check:

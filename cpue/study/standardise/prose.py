@@ -138,6 +138,12 @@ def _data(model: Model) -> list[str]:
         say(f"The logbook had {read:,} rows.", f"操業記録は {read:,} 行であった。"),
         say(f"Those removed were {removed}.", f"{removed}を除いた。") if removed else "",
         say(
+            "The records that were kept were summed by square and month.",
+            "残った記録は区画・月ごとに集計した。",
+        )
+        if any(entry.rows_merged > 0 for entry in logbook.entries)
+        else "",
+        say(
             "Catches were split into ages by the sampled compositions.",
             "漁獲量は標本の年齢組成で年齢別に分けた。",
         )

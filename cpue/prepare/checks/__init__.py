@@ -1,0 +1,1 @@
+"""Checks of the records that a model uses. They change no number; each gives a checklist's line."""
