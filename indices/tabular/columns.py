@@ -7,11 +7,11 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
-from cpue_common.errors import warn
+from cpue_common.errors import listing, warn
 from cpue_common.findings import Finding
 from cpue_common.tables import Table
 from indices.build import se_log_from_cv
-from indices.tabular.headings import ERROR_FACTOR, ErrorColumn, error_column, is_no_index
+from indices.tabular.headings import ERROR_FACTOR, ErrorColumn, error_column, is_no_index, words_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +21,8 @@ class Columns:
     errors: list[ErrorColumn]
     #: Numbers under a heading that is not known, beside one that is known to hold the values.
     unknown: list[Hashable]
+    #: The values that the table is about, if its errors are headed as those of a single index.
+    sole: Hashable | None
 
     def measurements(self, value: Hashable) -> pd.DataFrame:
         """`value`, and `se_log` or `stdevfac` if the table gives them, under its row labels."""
@@ -87,20 +89,24 @@ def sort_columns(table: Table, columns: Sequence[Hashable], value: Hashable | No
     values = [c for c in numeric if c == value or (c not in errors and not is_no_index(c))]
     if value is None:
         values = [c for c in values if not _is_bookkeeping(table.frame[c])] or values
-    owners = values if value is None else [value]
+    owners, sole = values if value is None else [value], value
     for lower in [error for error in errors.values() if error.role == "lower"]:
         for upper in [e for e in errors.values() if e.role == "upper" and e.owner == lower.owner]:
             named = owners if lower.owner is None else [c for c in owners if c == lower.owner]
             if (owner := _enclosed(table, lower, upper, named)) is not None:
                 errors |= {e.column: replace(e, owner=owner, certain=True) for e in (lower, upper)}
+                sole = owner if lower.owner is None else sole
     values = [c for c in numeric if c in values or (c in errors and not errors[c].certain)]
     unknown = [] if value is None else [c for c in values if c != value]
     values = [c for c in values if c not in unknown]
-    only = values[0] if len(values) == 1 else None
-    kept = [
-        e if e.owner is not None else replace(e, owner=only) for e in errors.values() if e.certain
-    ]
-    return Columns(table, values, kept, unknown)
+    sole = values[0] if len(values) == 1 else sole
+    kept = [replace(e, owner=sole) if e.owner is None else e for e in errors.values() if e.certain]
+    # A heading with more words may be that of one index among several.
+    for error in [e for e in kept if e.owner is None and values and len(words_of(e.column)) == 1]:
+        remedy = "Name the index's column 'value', or name each error column as NAME_se_log."
+        cause = f"cannot tell which of {listing(values)} it belongs to"
+        raise table.error(cause, column=error.column, remedy=remedy)
+    return Columns(table, values, kept, unknown, sole)
 
 
 def is_numeric(table: Table, column: Hashable) -> bool:

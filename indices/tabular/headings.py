@@ -32,7 +32,7 @@ _AGE = re.compile(r"(?:age_?)?(\d{1,2})(?:歳|才)?(\+|以上)?(?:歳)?")
 _JAPANESE = "信頼区間|信頼限界|[上下][限側]|標準誤差|標準偏差|変動係数|対数|分散|の"
 _WORD = re.compile(rf"\d+(?:\.\d+)?|[a-z]+|[%/]|{_JAPANESE}|(?:(?!{_JAPANESE})[^\W\da-z_])+")
 _FILLER = re.compile(
-    "of|the|ci|cl|conf|confidence|interval|limit|bound|asymp|hpd|hdi|boot|bootstrap|fit|natural"
+    "of|for|the|ci|cl|conf|confidence|interval|limit|bound|asymp|hpd|hdi|boot|bootstrap|fit|natural"
     "|cpue|index|value|est|estimate|mean|信頼区間|信頼限界|の|値"
 )
 _PERCENT = ("%", "pct", "perc", "percent", "q", "p", "x", "quantile", "percentile")
@@ -50,8 +50,10 @@ _PERHAPS = {"lower": "l[blio]?|low|min|inf", "upper": "u[blp]?|hi|high|max|sup|l
 _EFFORT = "effort|hauls|sets|hooks|trips|days|hours|tows|records|samples|stations|vessels|boats"
 _NO_INDEX = re.compile(
     f"(n|no|num|number|total)?(of)?({_EFFORT})+|(total)?(catch|landings)(kg|t|mt|tonnes|tons)?"
-    "|n|nobs|samplesize|iter|unit|season|area|month|quarter|cohort|df|id|no|rows?|x|(time|obs)c"
-    r"|(column|unnamed)\d*|(漁獲量|努力量)(kg|t|トン)?|(操業|有漁)?(網|隻|日|回|件)数|(データ|標本)数|月"
+    r"|(effort|努力量)[^/]*|漁獲量(kg|t|トン|尾)?|(操業|有漁)?(網|隻|日|回|件)数|(データ|標本)数|有漁率"
+    r"|n|nobs|samplesize|df|(p|prop|proportion|pct|%)(pos|positives?|zeros?)|(time|obs)c"
+    r"|iter|unit|season|area|month|quarter|cohort|月|id|no|rows?|x|(column|unnamed)\d*"
+    r"|(mean)?(sst|temp|temperature|depth|lat|latitude|lon|longitude)|水温|水深"
 )
 
 
@@ -82,7 +84,7 @@ def words_of(heading: object) -> list[str]:
 
 
 def is_no_index(heading: object) -> bool:
-    """Whether it heads effort, catch, a count, a row number or a dimension of an FLQuant."""
+    """Whether it heads effort, catch, a count, a covariate, a row number or a dimension of an FLQuant."""
     return _NO_INDEX.fullmatch("".join(words_of(heading))) is not None
 
 

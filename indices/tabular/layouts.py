@@ -29,7 +29,7 @@ from indices.tabular.headings import (
 
 _UNNAMED = (*SPELLINGS["value"].split(), "index", "cpue", "relative")
 _DIMENSIONS = ("slot", "quant", "unit", "season", "area", "iter")
-_NOMINAL = {"nominal", "nom", "raw", "unstandardised", "unstandardized", "ノミナル"}
+_NOMINAL = {"nominal", "nom", "raw", "unstandardised", "unstandardized", "unstan", "ノミナル"}
 #: Series whose yearly changes correlate so closely, over so many years, share their noise.
 _TWIN_CORRELATION, _TWIN_YEARS = 0.9, 8
 
@@ -48,7 +48,7 @@ def series_in(table: Table) -> list[Series]:
     table = _index_rows(table)
     year, value = column_for(table, "year"), column_for(table, "value")
     if year is None:
-        return _questioned(_years_across(table))
+        return _years_across(table)
     known = _known_columns(table)
     rest = [column for column in table.frame.columns if column == value or column not in known]
     columns = sort_columns(table, rest, value)
@@ -61,7 +61,7 @@ def series_in(table: Table) -> list[Series]:
         return _questioned(_long(columns, year))
     parts = {str(column): _dated(columns, year, column) for column in columns.values}
     if (age := column_for(table, "age")) is None:
-        return _questioned(_side_by_side(parts, table, ages=True))
+        return _side_by_side(parts, columns, ages=True)
     levels = pd.Series(tidy_levels(table.frame[age]), index=table.frame.index)
     return _questioned([_series(p.assign(age=levels), ["age"], name=n) for n, p in parts.items()])
 
@@ -176,22 +176,27 @@ def _years_across(table: Table) -> list[Series]:
     parts = {str(name): columns.measurements(name).assign(year=values.index) for name in names}
     # Rows 1, 2, 3 are R's row numbers, unless they are headed as ages.
     ages = column_for(table, "age") is not None or not str(names[0]).isdecimal()
-    return _side_by_side(parts, table, ages=ages)
+    return _side_by_side(parts, columns, ages=ages)
 
 
-def _side_by_side(parts: dict[str, pd.DataFrame], table: Table, *, ages: bool) -> list[Series]:
+def _side_by_side(parts: dict[str, pd.DataFrame], columns: Columns, *, ages: bool) -> list[Series]:
     if ages and all(map(age_heading, parts)):
         levels = tidy_levels(map(age_heading, parts))
         frames = [part.assign(age=age) for age, part in zip(levels, parts.values(), strict=True)]
-        return [_series(pd.concat(frames), ["age"], name=_file_name(table))]
+        return [_series(pd.concat(frames), ["age"], name=_file_name(columns.table))]
     logs = pd.DataFrame({n: np.log(p["value"].where(p["value"] > 0)) for n, p in parts.items()})
     with np.errstate(all="ignore"):
         alike = logs.diff().corr(min_periods=_TWIN_YEARS - 1) > _TWIN_CORRELATION
     found = []
     for place, (name, part) in enumerate(parts.items()):
-        twins = [other for other in list(parts)[:place] if alike.at[name, other]]
-        guess = Finding("index_table.twin", name=name, others=twins, settled_by="series")
-        found.append(replace(_series(part, [], name=name), findings=(guess,) if twins else ()))
+        facts, guesses = {"name": name, "settled_by": "series"}, []
+        if _NOMINAL & set(words_of(name)) and len(parts) > 1:
+            guesses = [Finding("index_table.odd_name", **facts)]
+        elif columns.sole is not None and name != str(columns.sole):
+            guesses = [Finding("index_table.beside_sole", sole=str(columns.sole), **facts)]
+        elif twins := [other for other in list(parts)[:place] if alike.at[name, other]]:
+            guesses = [Finding("index_table.twin", others=twins, **facts)] * (columns.sole is None)
+        found.append(replace(_series(part, [], name=name), findings=tuple(guesses)))
     return found
 
 
@@ -200,7 +205,7 @@ def _questioned(found: list[Series]) -> list[Series]:
     names = [str(series.description["name"]) for series in found]
     for place, name in enumerate(names if len(found) > 1 else ()):
         error = error_column(name, names)
-        if is_no_index(name) or _NOMINAL & set(words_of(name)) or (error and error.certain):
+        if is_no_index(name) or (error and error.certain):
             guess = Finding("index_table.odd_name", name=name, settled_by="series")
             found[place] = replace(found[place], findings=(guess,))
     return found

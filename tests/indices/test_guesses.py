@@ -122,8 +122,19 @@ def test_errors_are_never_dropped_unsaid(file, columns, kind):
     assert [errors(index).count() for index in found] == [0] * (1 + ("b" in columns))
 
 
+def test_errors_that_name_no_index_go_to_the_one_within_the_limits(file):
+    frame = table(observed=OTHER, standard=VALUE, CV=CV)
+    with pytest.raises(InputError, match="cannot tell which of observed, standard"):
+        import_indices(file(frame))
+    found, kinds = heard(import_indices, file(frame.assign(LCI=VALUE / 1.2, UCI=VALUE * 1.2)))
+    assert_allclose(errors(found[1]), SE)
+    assert kinds == ["beside_sole"]
+
+
 def test_counts_effort_and_bookkeeping_are_no_indices():
-    counts = dict.fromkeys(["n_vessels", "Effort (hours)", "Catch (t)", "網数", "iter"], OTHER)
+    counts = dict.fromkeys(
+        ["n_vessels", "Effort (hours)", "Catch (t)", "努力量(網)", "iter", "SST"], OTHER
+    )
     frame = table(serial=np.arange(1, 13), trawl=VALUE, gear=4, **counts)
     index, kinds = heard(indices.read, frame)
     assert (index.description.name, kinds) == ("trawl", [])
