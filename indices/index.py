@@ -1,6 +1,6 @@
 """An abundance index: a value for each year, with the covariance of their logs."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -212,11 +212,12 @@ def build_index(
     return Index(table, covariance, tuple(by), described, converged, (*steps,), (*findings,))
 
 
-def indices_in(table: Table) -> list[Index]:
-    """Every index that the table holds."""
+def indices_in(table: Table, value: Hashable | None = None) -> list[Index]:
+    """Every index that the table holds, or that of the column `value`."""
     try:
         return [
-            build_index(s.frame, s.by, (), s.findings, **s.description) for s in series_in(table)
+            build_index(s.frame, s.by, (), s.findings, **s.description)
+            for s in series_in(table, value)
         ]
     except InputError as error:
         error.file = error.file or next(iter(table.files), None)

@@ -2,9 +2,10 @@
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -14,13 +15,14 @@ from cpue_common.errors import InputError, listing, suggest, warn
 from cpue_common.files import file_hash
 from cpue_common.findings import Finding
 from cpue_common.manifest import require_finished
-from cpue_common.tables import fold_name, load_table
+from cpue_common.tables import Table, fold_name, load_table
 from indices import index_files
 from indices.formats.importing import companions_of, read_files
 from indices.index import Index, indices_in, settled
 from indices.index_files import ABOUT, COVARIANCE, VALUES
 from indices.provenance import PROVENANCE, Provenance
 from indices.reference import pinned_reference
+from indices.tabular.headings import column_for
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Index
 
@@ -33,6 +35,8 @@ class Loaded:
     #: The files that were read.
     files: tuple[Path, ...] = ()
     provenance: Provenance = field(default_factory=Provenance)
+    #: Reads the source again as a table, if it may be one.
+    table: Callable[[], Table] | None = None
 
 
 def load(source: Source, **options: Any) -> list[Loaded]:
@@ -40,7 +44,8 @@ def load(source: Source, **options: Any) -> list[Loaded]:
     if isinstance(source, Index):
         return [Loaded(source)]
     if isinstance(source, pd.DataFrame):
-        return list(map(Loaded, indices_in(load_table(source.reset_index(drop=True), **options))))
+        table = partial(load_table, source.reset_index(drop=True), **options)
+        return [Loaded(index, table=table) for index in indices_in(table())]
     if not isinstance(source, str | os.PathLike):
         remedy = "Give an Index, a table, a file, a run's folder or NAME@N."
         raise InputError(f"a {type(source).__name__} is not an index", remedy=remedy)
@@ -58,7 +63,8 @@ def imported(paths: list[Path], format: str | None, options: dict[str, Any]) -> 
     files = tuple(dict.fromkeys([*paths, *companions_of(paths[0])]))
     hashes = {path.name: file_hash(path) for path in files if path.is_file()}
     origin = {"source": paths[0].name, "sha256": hashes.get(paths[0].name)}
-    return [Loaded(index, origin, files, Provenance(inputs=hashes)) for index in found]
+    table = partial(load_table, paths[0], **options)
+    return [Loaded(index, origin, files, Provenance(inputs=hashes), table) for index in found]
 
 
 def choose(found: list[Loaded], series: str | None) -> Loaded:
@@ -73,6 +79,12 @@ def choose(found: list[Loaded], series: str | None) -> Loaded:
         if fold(series) in map(fold, names):
             chosen = found[list(map(fold, names)).index(fold(series))]
             return replace(chosen, index=settled(chosen.index, ["series"]))
+    # Any column can be asked for by name, even one that was not taken for an index.
+    with suppress(InputError):
+        if found[0].table and column_for(table := found[0].table(), "value") is None:
+            index, *others = indices_in(table, column := table.column(series))
+            if not others and column != column_for(table, "year"):
+                return replace(found[0], index=index.describe(name=str(column)))
     raise InputError(f"no index '{series}'", file=file, remedy=suggest(series, names, "Indices"))
 
 

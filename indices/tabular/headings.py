@@ -50,7 +50,8 @@ _PERHAPS = {"lower": "l[blio]?|low|min|inf", "upper": "u[blp]?|hi|high|max|sup|l
 _EFFORT = "effort|hauls|sets|hooks|trips|days|hours|tows|records|samples|stations|vessels|boats"
 _NO_INDEX = re.compile(
     f"(n|no|num|number|total)?(of)?({_EFFORT})+|(total)?(catch|landings)(kg|t|mt|tonnes|tons)?"
-    r"|(effort|努力量)[^/]*|漁獲量(kg|t|トン|尾)?|(操業|有漁)?(網|隻|日|回|件)数|(データ|標本)数|有漁率"
+    r"|(effort|努力量)[^/]*|漁獲量(kg|t|トン|尾)?"
+    r"|(操業|有漁)?(網|隻|日|回|件)数|(データ|標本)数|有漁率"
     r"|n|nobs|samplesize|df|(p|prop|proportion|pct|%)(pos|positives?|zeros?)|(time|obs)c"
     r"|iter|unit|season|area|month|quarter|cohort|月|id|no|rows?|x|(column|unnamed)\d*"
     r"|(mean)?(sst|temp|temperature|depth|lat|latitude|lon|longitude)|水温|水深"
@@ -84,7 +85,7 @@ def words_of(heading: object) -> list[str]:
 
 
 def is_no_index(heading: object) -> bool:
-    """Whether it heads effort, catch, a count, a covariate, a row number or a dimension of an FLQuant."""
+    """Whether it heads effort, catch, a count, a covariate or a mere label."""
     return _NO_INDEX.fullmatch("".join(words_of(heading))) is not None
 
 

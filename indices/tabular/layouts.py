@@ -27,7 +27,13 @@ from indices.tabular.headings import (
     year_headings,
 )
 
-_UNNAMED = (*SPELLINGS["value"].split(), "index", "cpue", "relative")
+_UNNAMED = (*SPELLINGS["value"].split(), "relative")
+#: Beside only these, a column `cpue` or `index` takes its file's name. Stores hold such names.
+_PLAIN = re.compile(
+    r"(.*_)?(se_log|cv|se|lower|upper)|selog|logse|sd_log|log_sd|sd|stderr|std_error|standard_error"
+    r"|lwr|upr|変動係数|標準誤差|下限|上限|努力量|column1|cpue|index"
+    r"|(n_)?(hauls|sets|hooks|trips|days|records|samples|catch|effort)"
+)
 _DIMENSIONS = ("slot", "quant", "unit", "season", "area", "iter")
 _NOMINAL = {"nominal", "nom", "raw", "unstandardised", "unstandardized", "unstan", "ノミナル"}
 #: Series whose yearly changes correlate so closely, over so many years, share their noise.
@@ -44,9 +50,10 @@ class Series:
     findings: tuple[Finding, ...] = ()
 
 
-def series_in(table: Table) -> list[Series]:
+def series_in(table: Table, value: Hashable | None = None) -> list[Series]:
+    """`value` is the column to read, whatever its heading seems to say."""
     table = _index_rows(table)
-    year, value = column_for(table, "year"), column_for(table, "value")
+    year, value = column_for(table, "year"), column_for(table, "value") or value
     if year is None:
         return _years_across(table)
     known = _known_columns(table)
@@ -122,7 +129,12 @@ def _long(columns: Columns, year: Hashable) -> list[Series]:
     if (note := column_for(table, "note")) is not None:
         frame["note"] = table.frame[note].astype(object)
     if series is None:
-        parts = [(_file_name(table) if plain_name(value) in _UNNAMED else str(value), frame)]
+        others = [c for c in set(headings) - _known_columns(table) if is_numeric(table, c)]
+        plain = all(_PLAIN.fullmatch(plain_name(column)) for column in others)
+        plain &= plain_name(value) in ("cpue", "index")
+        parts = [
+            (_file_name(table) if plain or plain_name(value) in _UNNAMED else str(value), frame)
+        ]
     else:
         names = _labels(table, series, frame.index, "no name")
         parts = [(str(name), part) for name, part in frame.groupby(names, sort=False)]

@@ -131,6 +131,17 @@ def test_errors_that_name_no_index_go_to_the_one_within_the_limits(file):
     assert kinds == ["beside_sole"]
 
 
+def test_names_and_choices_are_those_of_release_03fabd9(file):
+    assert indices.read(file(table(cpue=VALUE, cv=CV, n_hauls=9))).description.name == "survey"
+    path = file(table(cpue=VALUE, lci=VALUE / 2, uci=VALUE * 2, sst=OTHER))
+    assert heard(indices.read, path)[0].description.name == "cpue"
+    for name, values in (("cpue", VALUE), ("sst", OTHER)):
+        index, _ = heard(indices.read, path, series=name)
+        assert_allclose(index.table["value"], values)
+    with pytest.raises(InputError, match="no index 'Year'"):
+        heard(indices.read, path, series="Year")
+
+
 def test_counts_effort_and_bookkeeping_are_no_indices():
     counts = dict.fromkeys(
         ["n_vessels", "Effort (hours)", "Catch (t)", "努力量(網)", "iter", "SST"], OTHER
@@ -182,6 +193,7 @@ def test_an_flquant_is_one_index(file):
     index, kinds = heard(indices.read, file(rows))
     assert (index.description.name, index.by, kinds) == ("survey", ("age",), [])
     assert list(index.table["value"]) == [5, 7, 6, 8]
+    assert len(indices.read(rows, series="data").table) == 4
     assert indices.read(rows.assign(age="all", season=rows["age"])).by == ("season",)
     slots = pd.concat([rows.assign(slot="catch.n", data=1), rows.assign(slot="index")])
     assert list(indices.read(slots).table["value"]) == [5, 7, 6, 8]
