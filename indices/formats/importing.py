@@ -39,7 +39,7 @@ def read_files(paths: list[Path], format: str | None, options: dict[str, Any]) -
         raise InputError("no file to import", remedy="Give at least one.")
     paths = [path / FILE_NAMES[format] if format and path.is_dir() else path for path in paths]
     # These are written beside JABBA's main file, and hold no indices.
-    aside = [beside(paths[0], ending) for ending in (jabba.CATCH, jabba.FLAGS)]
+    aside = [beside(paths[0], ending) for ending in (jabba.CATCH, jabba.FLAGS, jabba.VERSIONS)]
     paths = [path for path in paths if path not in aside]
     format = format or _format_of_pair(paths, options)
     if format in _WITH_COMPANION and len(paths) > 2:

@@ -109,7 +109,7 @@ def test_the_notes_of_release_03fabd9_count_unless_there_is_a_flag(note):
 
 @pytest.mark.parametrize("format", FORMATS)
 def test_convergence_survives_every_export_and_is_lowered_by_the_next(make, tmp_path, format):
-    good = make([1, 2], 0.1, name="good")
+    good = replace(make([1, 2], 0.1, name="good"), pinned="good@0123456789ab")
     bad = replace(make([3, 4], 0.2, name="bad one"), converged=False)
     options = {"years": (2001, 2002)} | ({"total_fleets": 2} if format == "ss3" else {})
     with pytest.raises(InputError, match="bad one comes from a fit that did not converge"):

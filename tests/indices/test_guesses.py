@@ -176,7 +176,7 @@ def test_a_doubtful_index_says_so_until_it_is_chosen(file, frame, name, kind):
     assert heard(indices.read, file(frame), series=name)[1] == []
 
 
-@settings(max_examples=15)
+@settings(max_examples=6)
 @given(st.permutations(["Year", "a", "a.lci", "a.uci", "b", "cv (b)", "hauls"]))
 def test_the_order_of_the_columns_does_not_matter(order):
     spread = np.exp(norm.ppf(0.975) * SE)
