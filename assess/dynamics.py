@@ -29,11 +29,11 @@ def recruitment_factors(
     return np.exp(deviations - curve.variance / 2)
 
 
-def total(worth: Array, numbers: Array) -> Array:
+def total(per_fish: Array, numbers: Array) -> Array:
     """Each run's sum over ages."""
-    if worth.shape[1] == 1:
-        return worth[:, 0] @ numbers
-    return np.einsum("ar,ar->r", worth, numbers)
+    if per_fish.shape[1] == 1:
+        return per_fish[:, 0] @ numbers
+    return np.einsum("ar,ar->r", per_fish, numbers)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,19 +65,19 @@ def run_steadily(biology: Biology, curve: Curve, f: Array, recruits: float, fact
     """
     lag, below = int(biology.ages[0]), len(biology.ages) - 1
     steady, survival = biology.per_recruit(f)[:, 0], np.exp(-f - biology.natural_mortality)[:, 0]
-    worth = biology.spawning_weight(f)[:, 0]
-    spawned: list[float | Array] = [recruits * steady @ worth] * lag
+    per_fish = biology.spawning_weight(f)[:, 0]
+    spawned: list[float | Array] = [recruits * steady @ per_fish] * lag
     # Latest first: the rows from `row` on are the recruitments behind each age.
     born = np.full((len(factors) + below, factors.shape[1]), recruits)
     oldest = born[0] * steady[-1]
     entering, staying = steady[-2] * survival[-2], survival[-1] * biology.plus_group
-    weights = (steady * worth)[1:-1]
+    weights = (steady * per_fish)[1:-1]
     for row, factor in zip(range(len(factors) - 1, -1, -1), factors, strict=True):
         oldest = oldest * staying + born[row + below] * entering
-        older = weights @ born[row + 1 : row + below] + worth[-1] * oldest
+        older = weights @ born[row + 1 : row + below] + per_fish[-1] * oldest
         np.multiply(curve(spawned.pop(0) if lag else older), factor, out=born[row])
         if lag:
-            spawned.append(older + worth[0] * born[row])
+            spawned.append(older + per_fish[0] * born[row])
     return Year(biology, np.vstack([born[:below] * steady[:-1, None], oldest]), f)
 
 

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from assess.age_table import AgeTable
 from assess.index_settings import IndexSettings
 from cpue_common.errors import InputError, listing, warn
-from cpue_common.language import say
+from cpue_common.findings import Finding
 from indices.index import Index, error_factors, warn_of_guesses
 
 #: The last age of a class such as "8+".
@@ -31,6 +32,9 @@ class IndexSeries:
     rows: NDArray[np.intp]
     #: Where the index came from, for `results.json`.
     origin: Mapping[str, Any] = field(default_factory=dict)
+    #: The keys that its entry gave, and the table of `maturity`.
+    given: tuple[str, ...] = ()
+    maturity: AgeTable | None = None
 
     @property
     def name(self) -> str:
@@ -67,14 +71,6 @@ class IndexSeries:
         return self.select(self.years <= last_year)
 
 
-def use_index(index: Index, **settings: Any) -> list[IndexSeries]:
-    """The series of an index, with the keys of an `[[indices]]` entry as keyword arguments."""
-    if not isinstance(index, Index):
-        remedy = "Read a file, a table or a stored version with `indices.read` first."
-        raise InputError(f"a {type(index).__name__} is not an index", remedy=remedy)
-    return split_index(index, IndexSettings.parse(settings))
-
-
 def gather_series(indices: Iterable[Any]) -> list[IndexSeries]:
     """The series of plain indices and of `use_index` results, with distinct names."""
     gathered: list[IndexSeries] = []
@@ -109,12 +105,7 @@ def split_index(index: Index, settings: IndexSettings) -> list[IndexSeries]:
     name = settings.name or described.name or "index"
     warn_of_guesses(index, settings)
     if not index.converged:
-        warn(
-            say(
-                f"Index {name} comes from a fit that did not converge.",
-                f"指標値 {name} は収束していない推定に基づく。",
-            )
-        )
+        warn(Finding("assessment.index_not_converged", index=name))
     filled = {
         "timing": (described.timing or 0.0) if settings.timing is None else settings.timing,
         "tracks": settings.tracks or described.tracks or ("numbers" if by_age else "biomass"),
@@ -131,8 +122,8 @@ def split_index(index: Index, settings: IndexSettings) -> list[IndexSeries]:
         ):
             continue
         label = "_".join([name, *(f"{column}{level}" for column, level in group.items())])
-        own = settings.model_copy(update={**filled, "name": label, "ages": ages})
-        series.append(_usable_years(index, rows, own))
+        filled_in = settings.model_copy(update={**filled, "name": label, "ages": ages})
+        series.append(_usable_years(index, rows, filled_in))
     if not series:
         raise InputError(f"index '{name}' has none of the ages asked for", remedy="Check `ages`.")
     return series
@@ -153,17 +144,12 @@ def _usable_years(index: Index, rows: NDArray[np.intp], settings: IndexSettings)
     values = index.table["value"].to_numpy(float)[rows]
     first, last = settings.years or (years[0], years[-1])
     wanted, name = (years >= first) & (years <= last), settings.name
-    zeros = listing(years[wanted & (values <= 0)])
+    zeros = years[wanted & (values <= 0)].tolist()
     if zeros and settings.zeros == "error":
         remedy = 'Its logarithm is needed. Correct it, or set zeros = "drop" for this index.'
-        raise InputError(f"index '{name}' is zero or less in {zeros}", remedy=remedy)
+        raise InputError(f"index '{name}' is zero or less in {listing(zeros)}", remedy=remedy)
     if zeros:
-        warn(
-            say(
-                f"Index {name} is zero in {zeros}: left out.",
-                f"指標値 {name} は {zeros} 年にゼロのため除外した。",
-            )
-        )
+        warn(Finding("assessment.index_zeros", index=name, years=zeros))
     keep = wanted & (values > 0)
     series = IndexSeries(settings, years[keep], values[keep], index, rows[keep])
     if not len(series.years):
@@ -175,17 +161,3 @@ def _usable_years(index: Index, rows: NDArray[np.intp], settings: IndexSettings)
     if settings.rescale:
         series = replace(series, values=series.values / series.values.mean())
     return series
-
-
-def series_table(series: Iterable[IndexSeries]) -> pd.DataFrame:
-    """The name, source and years of each series."""
-    return pd.DataFrame(
-        {
-            "index": one.name,
-            "source": one.origin.get("source", ""),
-            "first_year": one.years[0],
-            "last_year": one.years[-1],
-            "n": len(one.years),
-        }
-        for one in series
-    )

@@ -13,9 +13,9 @@ def residual_tests(frame: pd.DataFrame) -> pd.DataFrame:
     chi-square with one degree of freedom, which is R's `Box.test` where no year is missing.
     """
     rows = []
-    for name, own in frame.groupby("index", sort=False):
-        centred = (own["residual"] - own["residual"].mean()).to_numpy()
-        n, pairs = len(centred), np.diff(own["year"]) == 1
+    for name, series in frame.groupby("index", sort=False):
+        centred = (series["residual"] - series["residual"].mean()).to_numpy()
+        n, pairs = len(centred), np.diff(series["year"]) == 1
         row = dict.fromkeys(("normality_p", "autocorrelation", "autocorrelation_p"), np.nan)
         if n >= 4 and np.ptp(centred) > 1e-9:
             row["normality_p"] = stats.shapiro(centred).pvalue

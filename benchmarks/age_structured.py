@@ -19,10 +19,12 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
+from assess.inputs.stock import build_stock
+from assess.projection.future import FutureTables
 from assess.projection.projection import run_projection
-from assess.stock.reading import build_stock
 from assess.vpa.fit import run_vpa
-from cpue.study.age_structured.assessment import Assessment
+from assess.vpa.problem import VpaTables
+from cpue.study.age_structured.stage import assess_study
 from cpue.study.examples import example_folders
 from cpue.study.index_inputs import study_indices
 from cpue.study.schema import load_study
@@ -34,19 +36,27 @@ RECORDED = {"pollock": 38.9, "retrospective": 15.6, "projection": 14.9}
 
 def inputs(name, changes):
     study = load_study(example_folders()[name], changes).study
-    return study, (build_stock(study.stock), study_indices(study, {}).series, study.vpa, study.seed)
+    return study, (
+        build_stock(study.stock),
+        study_indices(study, {}).series,
+        study.vpa,
+        VpaTables(),
+        study.seed,
+    )
 
 
 def our_tasks():
     _, pollock = inputs("pollock", {"vpa.starts": 1, "vpa.start_f": 0.2})
     study, anchovy = inputs("anchovy", {"projection.beta": 0.8, "projection.constant_f": []})
-    vpa = run_vpa(*anchovy)
-    points = Assessment(study, vpa).reference_points
+    assessment = assess_study(study, anchovy[1])
+    vpa, points = assessment.vpa, assessment.reference_points
     return {
         "pollock": lambda: run_vpa(*pollock).timeseries()["ssb"].iloc[-1],
         # A copy, as a fit remembers its peels.
         "retrospective": lambda: replace(vpa).retrospective.rho["ssb"],
-        "projection": lambda: run_projection(points, study.projection, study.seed).advised_catch,
+        "projection": lambda: (
+            run_projection(points, study.projection, FutureTables(), study.seed).advised_catch
+        ),
     }
 
 

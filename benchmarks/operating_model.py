@@ -12,12 +12,12 @@ from pathlib import Path
 
 import numpy as np
 
+from assess.inputs.operating_model.problem import build_problem
+from assess.inputs.operating_model.tables import TableCache
 from assess.operating_model.backend import differentiate
 from assess.operating_model.fit import fit_cell, with_errors
 from assess.operating_model.grid import plan_cells
-from assess.operating_model.inputs import Inputs
 from assess.operating_model.model import objective
-from assess.operating_model.problem import build_problem
 from cpue.study.index_inputs import study_indices
 from cpue.study.schema import Study
 from cpue_common.study_file import read_toml
@@ -38,7 +38,7 @@ def main():
     if not (folder / "data").is_dir():
         sys.exit(f"{folder} has no folder `data`: give the folder of the bluefin files.")
     study = Study.parse(read_toml(ROOT / "docs" / "bluefin.toml"), file=folder / "study.toml")
-    settings, inputs = study.operating_model, Inputs()
+    settings, inputs = study.operating_model, TableCache()
     series = {one.name: one for one in study_indices(study, {}).series}
 
     assert "jax" not in sys.modules
@@ -46,7 +46,7 @@ def main():
     errors, (central, warm) = timed(lambda: with_errors(central))
     cells = [
         timed(lambda cell=cell: fit_cell(build_problem(cell, series, inputs), warm))
-        for cell in plan_cells(settings, series, inputs)
+        for cell in plan_cells(settings, lambda cell: build_problem(cell, series, inputs))
     ]
     seconds = np.array([spent for spent, _ in cells])
     converged = [fit.minimum.converged for fit in (central, *(fit for _, fit in cells))]

@@ -8,9 +8,9 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from assess.mse.loop import Adviser, Evidence
+from assess.mse.loop import Adviser, ReportedData
+from assess.mse.schedule import Schedule
 from assess.mse.settings import IndexRuleSettings
-from assess.mse.world import World
 from assess.production.kernel.layout import Floats
 from cpue_common.errors import CpueError, InputError, suggest
 
@@ -21,28 +21,28 @@ class IndexRule:
     series: int
 
     @classmethod
-    def of(cls, settings: IndexRuleSettings, world: World) -> "IndexRule":
-        data, name = world.model.data, settings.index or next(iter(world.continuing), "")
-        if name not in world.continuing:
+    def of(cls, settings: IndexRuleSettings, schedule: Schedule) -> "IndexRule":
+        data, name = schedule.model.data, settings.index or next(iter(schedule.continuing), "")
+        if name not in schedule.continuing:
             cause = f"the index rule needs an index that continues, and '{name}' does not"
-            raise InputError(cause, remedy=suggest(name, world.continuing, "These do"))
+            raise InputError(cause, remedy=suggest(name, schedule.continuing, "These do"))
         place, needed = data.names.index(name), settings.recent + settings.earlier
         if len(data.series[place].years) < needed:
             cause = f"the index rule needs {needed} values of '{name}'"
             raise InputError(cause, remedy="Lower `recent` or `earlier`.")
         return cls(settings, place)
 
-    def __call__(self, world: World, replicates: int) -> Adviser:
-        return partial(self._advise, world)
+    def __call__(self, schedule: Schedule, replicates: int) -> Adviser:
+        return partial(self._advise, schedule)
 
-    def _advise(self, world: World, evidence: Evidence) -> Floats:
-        rule, known = self.settings, world.usable_from <= evidence.year
-        values = np.exp(evidence.log_index[:, known & (world.series == self.series)])
+    def _advise(self, schedule: Schedule, reported_data: ReportedData) -> Floats:
+        rule, known = self.settings, schedule.usable_from <= reported_data.year
+        values = np.exp(reported_data.log_index[:, known & (schedule.series == self.series)])
         recent = values[:, -rule.recent :].mean(axis=1)
         earlier = values[:, -rule.recent - rule.earlier : -rule.recent].mean(axis=1)
         change = rule.multiplier * recent / earlier
         bounded = np.clip(change, 1 - rule.largest_change, 1 + rule.largest_change)
-        return evidence.previous_advice * bounded
+        return reported_data.previous_advice * bounded
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,29 +59,29 @@ class Observed:
 
 
 @dataclass(frozen=True)
-class OwnProcedure:
+class UserProcedure:
     """A function from `Observed` to a catch. None, NaN or a `CpueError` is a failure."""
 
     name: str
     function: Callable[[Observed], float | None]
 
-    def __call__(self, world: World, replicates: int) -> Adviser:
-        return partial(self._advise, world)
+    def __call__(self, schedule: Schedule, replicates: int) -> Adviser:
+        return partial(self._advise, schedule)
 
-    def _advise(self, world: World, evidence: Evidence) -> Floats:
-        data, known = world.model.data, world.usable_from <= evidence.year
-        reported = np.flatnonzero(np.isfinite(evidence.log_catch[0]))
+    def _advise(self, schedule: Schedule, reported_data: ReportedData) -> Floats:
+        data, known = schedule.model.data, schedule.usable_from <= reported_data.year
+        reported = np.flatnonzero(np.isfinite(reported_data.log_catch[0]))
         years = pd.Index(data.first_year + reported, name="year")
-        catches, indices = np.exp(evidence.log_catch[:, reported]), {}
+        catches, indices = np.exp(reported_data.log_catch[:, reported]), {}
         for place, name in enumerate(data.names):
-            own = known & (world.series == place)
-            own_years = pd.Index(world.years[own], name="year")
-            indices[name] = np.exp(evidence.log_index[:, own]), own_years
+            seen = known & (schedule.series == place)
+            index_years = pd.Index(schedule.years[seen], name="year")
+            indices[name] = np.exp(reported_data.log_index[:, seen]), index_years
         advice = np.empty(len(catches))
-        for row, previous in enumerate(evidence.previous_advice.tolist()):
+        for row, previous in enumerate(reported_data.previous_advice.tolist()):
             series = {name: pd.Series(values[row], at) for name, (values, at) in indices.items()}
             catch = pd.Series(catches[row], years)
-            advice[row] = self._ask(Observed(evidence.year, catch, series, previous))
+            advice[row] = self._ask(Observed(reported_data.year, catch, series, previous))
         return advice
 
     def _ask(self, observed: Observed) -> float:

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from assess.mse.loop import Adviser, Evidence
-from assess.mse.world import World
+from assess.mse.loop import Adviser, ReportedData
+from assess.mse.schedule import Schedule
 from assess.production.dynamics import Dynamics
 from assess.production.kernel.layout import Floats
 from assess.production.kernel.optimiser import Batch, minimise
@@ -24,12 +24,12 @@ class Reassessment:
     rule: Rule
     beta: float
 
-    def __call__(self, world: World, replicates: int) -> Adviser:
-        assessors = [Assessor(fit, world, replicates) for fit in self.fits]
+    def __call__(self, schedule: Schedule, replicates: int) -> Adviser:
+        assessors = [Assessor(fit, schedule, replicates) for fit in self.fits]
 
-        def advise(evidence: Evidence) -> Floats:
+        def advise(reported_data: ReportedData) -> Floats:
             with np.errstate(all="ignore"):
-                catches = [one.catch(evidence, self.rule, self.beta) for one in assessors]
+                catches = [one.catch(reported_data, self.rule, self.beta) for one in assessors]
             return np.mean(catches, axis=0)
 
         return advise
@@ -38,12 +38,12 @@ class Reassessment:
 class Assessor:
     """One model's fit in each replicate. Each refit sets out from the previous year's."""
 
-    def __init__(self, fit: ModelFit, world: World, replicates: int) -> None:
+    def __init__(self, fit: ModelFit, schedule: Schedule, replicates: int) -> None:
         model, design = fit.model, fit.model.design
-        weights = np.array([one.settings.weight for one in model.data.series])[world.series]
+        weights = np.array([one.settings.weight for one in model.data.series])[schedule.series]
         precisions = np.concatenate([design.precisions, weights[len(design.points) :]])
         self.design = design._replace(
-            points=world.points, series=world.series, weights=weights, precisions=precisions
+            points=schedule.points, series=schedule.series, weights=weights, precisions=precisions
         )
         self.fit, self.years = fit, len(model.log_catch)
         self.theta, self.states, self.curvature = (
@@ -51,15 +51,15 @@ class Assessor:
             for values in (fit.theta, fit.states, fit.covariance)
         )
 
-    def catch(self, evidence: Evidence, rule: Rule, beta: float) -> Floats:
+    def catch(self, reported_data: ReportedData, rule: Rule, beta: float) -> Floats:
         """The rule's catch in each replicate; NaN where the refit fails."""
-        model, years = self.fit.model, evidence.log_catch.shape[1]
-        last_seen = int(self.design.points[np.isfinite(evidence.log_index[0])].max())
-        self._extend(evidence.log_catch, max(years * model.steps, last_seen) + 1)
-        converged = self._reassess(evidence)
-        start, removals = years, evidence.since
+        model, years = self.fit.model, reported_data.log_catch.shape[1]
+        last_seen = int(self.design.points[np.isfinite(reported_data.log_index[0])].max())
+        self._extend(reported_data.log_catch, max(years * model.steps, last_seen) + 1)
+        converged = self._reassess(reported_data)
+        start, removals = years, reported_data.since
         if model.steps == 1 and last_seen < years:
-            last_catch = Removal(catch=np.exp(evidence.log_catch[:, -1]))
+            last_catch = Removal(catch=np.exp(reported_data.log_catch[:, -1]))
             start, removals = years - 1, [last_catch, *removals]
         outlook = rule.outlook(model.settings, self.theta, self.states, start, removals)
         return np.where(converged, rule.catch(outlook, beta), np.nan)
@@ -80,10 +80,14 @@ class Assessor:
         states[:, kept:] = states[:, kept - 1 : kept]
         self.states = states.reshape(len(old), -1)
 
-    def _reassess(self, evidence: Evidence) -> NDArray[np.bool_]:
+    def _reassess(self, reported_data: ReportedData) -> NDArray[np.bool_]:
         """Refit, and where that fails try once more from the real assessment's parameters."""
         batch = Batch(
-            self.theta, self.states, self.curvature, evidence.log_catch, evidence.log_index
+            self.theta,
+            self.states,
+            self.curvature,
+            reported_data.log_catch,
+            reported_data.log_index,
         )
         before = self.theta.copy(), self.states.copy()
         converged = _refit(self.design, batch).converged

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from assess.mse.world import World
+from assess.mse.schedule import Schedule
 from assess.production.draws import Draws, quantiles
 from assess.production.dynamics import Dynamics
 from assess.production.kernel.layout import Floats
@@ -23,7 +23,7 @@ Span = tuple[int, int]
 @dataclass(frozen=True, eq=False, repr=False)
 class MseResult(Summarised):
     stock: ProductionResult
-    world: World
+    schedule: Schedule
     truth: Draws
     #: Draws replaced because they collapse without fishing.
     discarded: int
@@ -33,12 +33,17 @@ class MseResult(Summarised):
     betas: Mapping[str, float]
 
     @property
+    def world(self) -> Schedule:
+        """Another name for `schedule`."""
+        return self.schedule
+
+    @property
     def years(self) -> NDArray[np.int64]:
-        return self.world.simulated_years
+        return self.schedule.simulated_years
 
     @property
     def refits(self) -> int:
-        advised = int((self.years >= self.world.first_advice).sum())
+        advised = int((self.years >= self.schedule.first_advice).sum())
         return len(self.betas) * len(self.truth) * advised * len(self.stock.fits)
 
     @property
@@ -57,22 +62,26 @@ class MseResult(Summarised):
         `borderline` marks a verdict that two Monte Carlo SEs would turn.
         """
         return pd.DataFrame(
-            {**labels, "beta": self.betas.get(labels["scenario"], np.nan), **self._score(own, rows)}
-            for labels, own, rows in self._groups(by_model)
+            {
+                **labels,
+                "beta": self.betas.get(labels["scenario"], np.nan),
+                **self._score(paths, rows),
+            }
+            for labels, paths, rows in self._groups(by_model)
         )
 
     def yearly(self, by_model: bool = False) -> pd.DataFrame:
         """Probabilities, medians and intervals for each scenario and year."""
         frames, truth = [], self.truth
-        for labels, own, rows in self._groups(by_model):
+        for labels, paths, rows in self._groups(by_model):
             columns = {
-                "above_target": (own["biomass"] > truth.bmsy[rows, None]).mean(axis=0),
-                "above_limit": (own["biomass"] > truth.limit[rows, None]).mean(axis=0),
+                "above_target": (paths["biomass"] > truth.bmsy[rows, None]).mean(axis=0),
+                "above_limit": (paths["biomass"] > truth.limit[rows, None]).mean(axis=0),
             }
-            own["f_fmsy"] = own["f"] / truth.fmsy[rows, None]
-            own["b_bmsy"] = own["biomass"] / truth.bmsy[rows, None]
+            paths["f_fmsy"] = paths["f"] / truth.fmsy[rows, None]
+            paths["b_bmsy"] = paths["biomass"] / truth.bmsy[rows, None]
             for name in ("biomass", "catch", "b_bmsy", "f_fmsy"):
-                columns |= self._spread(name, own[name])
+                columns |= self._spread(name, paths[name])
             frames.append(pd.DataFrame({**labels, "year": self.years, **columns}))
         return pd.concat(frames, ignore_index=True)
 
@@ -80,9 +89,9 @@ class MseResult(Summarised):
         models = enumerate(self.stock.fits) if by_model else ()
         selections = [({"model": name}, self.truth.model == place) for place, name in models]
         return [
-            (label | {"scenario": scenario}, {key: own[key][rows] for key in own}, rows)
+            (label | {"scenario": scenario}, {key: paths[key][rows] for key in paths}, rows)
             for label, rows in selections or [({}, np.ones(len(self.truth), bool))]
-            for scenario, own in self.paths.items()
+            for scenario, paths in self.paths.items()
             if rows.any()
         ]
 
@@ -90,26 +99,26 @@ class MseResult(Summarised):
         found = quantiles(values, self.stock.settings.interval)
         return dict(zip((name, f"{name}_lower", f"{name}_upper"), found, strict=True))
 
-    def _score(self, own: Mapping[str, Any], rows: Any) -> dict[str, Any]:
-        truth, settings, first = self.truth[rows], self.world.settings, self.world.lag - 1
-        last, catch = own["biomass"][:, -1], own["catch"]
-        lowest = own["biomass"][:, self._within(risk_years(self.world))].min(axis=1)
+    def _score(self, paths: Mapping[str, Any], rows: Any) -> dict[str, Any]:
+        truth, settings, first = self.truth[rows], self.schedule.settings, self.schedule.lag - 1
+        last, catch = paths["biomass"][:, -1], paths["catch"]
+        lowest = paths["biomass"][:, self._within(risk_years(self.schedule))].min(axis=1)
         chances = np.mean([last > truth.bmsy, last > truth.limit, lowest < truth.limit], axis=1)
         score = dict(zip(("above_target", "above_limit", "risk_limit"), chances, strict=True))
         score |= self._spread("biomass", last)
-        advised = np.isfinite(own["advice"])
-        score["first_catch"] = np.median((own["advice"] if advised.any() else catch)[:, first])
-        score["first_f"] = np.median(own["f"][:, first])
-        score["first_f_ratio"] = np.median(own["f"][:, first] / truth.last_f)
-        for span in catch_periods(self.world):
+        advised = np.isfinite(paths["advice"])
+        score["first_catch"] = np.median((paths["advice"] if advised.any() else catch)[:, first])
+        score["first_f"] = np.median(paths["f"][:, first])
+        score["first_f_ratio"] = np.median(paths["f"][:, first] / truth.last_f)
+        for span in catch_periods(self.schedule):
             means = catch[:, self._within(span)].mean(axis=1)
             score[f"catch_{span[0]}_{span[1]}"] = np.median(means)
         moved = np.abs(np.diff(catch[:, first:], axis=1)).sum(axis=1)
         score["catch_variation"] = np.median(moved / (catch[:, first:-1].sum(axis=1) + 1e-300))
         for share, level in self._yield_levels.items():
             score[f"risk_{100 * share:g}pct_msy"] = np.mean(lowest < level[rows])
-        score["failed"] = int(own["failed"].sum())
-        score["capped"] = own["capped"].sum() / max(advised.sum(), 1)
+        score["failed"] = int(paths["failed"].sum())
+        score["capped"] = paths["capped"].sum() / max(advised.sum(), 1)
 
         def passes(leeway: Floats) -> bool:
             return bool(
@@ -133,7 +142,7 @@ class MseResult(Summarised):
 
     @cached_property
     def _yield_levels(self) -> dict[float, Floats]:
-        levels = {share: np.empty(len(self.truth)) for share in self.world.settings.yield_levels}
+        levels = {share: np.empty(len(self.truth)) for share in self.schedule.settings.yield_levels}
         for place, fit in enumerate(self.stock.fits.values()):
             rows = self.truth.model == place
             dynamics = Dynamics.of(self.truth.theta[rows], fit.model.steps)
@@ -142,23 +151,23 @@ class MseResult(Summarised):
         return levels
 
 
-def risk_years(world: World) -> Span:
-    first, last = world.first_advice, int(world.simulated_years[-1])
-    return world.settings.risk_years or (first + 1, min(first + 10, last))
+def risk_years(schedule: Schedule) -> Span:
+    first, last = schedule.first_advice, int(schedule.simulated_years[-1])
+    return schedule.settings.risk_years or (first + 1, min(first + 10, last))
 
 
-def catch_periods(world: World) -> tuple[Span, ...]:
-    if world.settings.catch_periods is not None:
-        return world.settings.catch_periods
-    first, last = world.first_advice, int(world.simulated_years[-1])
+def catch_periods(schedule: Schedule) -> tuple[Span, ...]:
+    if schedule.settings.catch_periods is not None:
+        return schedule.settings.catch_periods
+    first, last = schedule.first_advice, int(schedule.simulated_years[-1])
     return tuple(
         (first + a, min(first + b, last)) for a, b in ((1, 4), (5, 9)) if first + a <= last
     )
 
 
-def check_periods(world: World) -> None:
-    first, last = world.simulated_years[[0, -1]]
-    for span in (risk_years(world), *catch_periods(world)):
+def check_periods(schedule: Schedule) -> None:
+    first, last = schedule.simulated_years[[0, -1]]
+    for span in (risk_years(schedule), *catch_periods(schedule)):
         if span[0] < first or span[1] > last:
             cause = f"the MSE's period {list(span)} goes beyond the simulated years"
             raise InputError(cause, remedy=f"Keep within {first}-{last}, or raise mse.years.")

@@ -7,6 +7,7 @@ Ages run along the last axis and fisheries along the one before; any axes in fro
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from assess.operating_model.backend import Array, namespace
 
@@ -91,3 +92,16 @@ def lag_correlation(series: Array, included: Array) -> Array:
     # The small term keeps the derivative finite when all values are equal.
     spread = (share @ now**2) * (share @ before**2) + 1e-16
     return share @ (now * before) / namespace(series).sqrt(spread)
+
+
+class Stock(NamedTuple):
+    #: By year, season and fishery.
+    catch: Array
+    #: By year, fishery and age.
+    weights: Array
+    #: By age and year, to the year after the last: weight, and maturity x weight^exponent.
+    stock_weights: Array
+    spawning_output: Array
+    #: The season of each fishery, from 0.
+    season: NDArray[np.intp]
+    harvest_limit: Array

@@ -131,8 +131,8 @@ def describe(problem: Problem, minimum: Minimum) -> Fit:
     }
     for kind, terms in evaluation.composition_terms.items():
         for place, name in enumerate(problem.settings.fisheries):
-            if (own := problem.model.compositions[kind].fishery == place).any():
-                components[f"{kind}_{name}"] = float(terms[own].sum())
+            if (sampled := problem.model.compositions[kind].fishery == place).any():
+                components[f"{kind}_{name}"] = float(terms[sampled].sum())
     components |= {name: float(value) for name, value in evaluation.penalties.items()}
     msy = maximum_sustainable_yield(problem, evaluation.history)
     return Fit(problem, minimum, evaluation, components, msy)

@@ -29,13 +29,13 @@ class FutureCurve:
 
     def at(self, year: int, numbers: Vector) -> Vector:
         """The selectivity in a year counted from 0, given numbers by catch, replicate and age."""
-        own = self.fishery.future
-        curve = np.broadcast_to(self.curves[year // own.every], numbers.shape)
-        if own.target_age is None:
+        future = self.fishery.future
+        curve = np.broadcast_to(self.curves[year // future.every], numbers.shape)
+        if future.target_age is None:
             return curve
         shortfall = np.maximum(1 - _target_share(self.fishery, numbers) / self.usual_share, 0)
         targeted = curve.copy()
-        targeted[..., own.target_age] *= 1 + own.target_strength * shortfall
+        targeted[..., future.target_age] *= 1 + future.target_strength * shortfall
         return targeted
 
 
@@ -43,18 +43,18 @@ def draw_curve(
     fishery: FisherySettings, current: Vector, past_numbers: Vector, normal: Vector
 ) -> FutureCurve:
     """`normal` holds standard normal draws by age, year and replicate."""
-    own = fishery.future
-    first, last = own.ages or fishery.ages
-    shocks = own.sd * normal[first : last + 1, :: own.every]
+    future = fishery.future
+    first, last = future.ages or fishery.ages
+    shocks = future.sd * normal[first : last + 1, :: future.every]
     errors = np.zeros((len(current), *shocks.shape[1:]))
     errors[first : last + 1] = autoregress(
-        np.sqrt(1 - own.correlation**2) * shocks, own.correlation, shocks[0]
+        np.sqrt(1 - future.correlation**2) * shocks, future.correlation, shocks[0]
     )
     if last == fishery.ages[1]:
         errors[last + 1 :] = errors[last]
     usual = np.nan
-    if own.target_age is not None:
-        usual = float(_target_share(fishery, past_numbers[-own.target_years :]).mean())
+    if future.target_age is not None:
+        usual = float(_target_share(fishery, past_numbers[-future.target_years :]).mean())
     return FutureCurve(current * np.exp(np.moveaxis(errors, 0, -1)), fishery, usual)
 
 

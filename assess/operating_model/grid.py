@@ -1,6 +1,6 @@
 """The grid: a fit for each combination of levels, and a weight for each fit."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
 from typing import Any
@@ -9,16 +9,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from assess.index_series import IndexSeries
+from assess.findings import task
 from assess.operating_model.backend import Vector
 from assess.operating_model.fit import Fit, WarmStart, describe, find_mode
-from assess.operating_model.inputs import Inputs
 from assess.operating_model.optimise import Minimum
-from assess.operating_model.problem import build_problem
+from assess.operating_model.problem import Problem
 from assess.operating_model.settings import AxisSettings, OperatingModelSettings
 from cpue_common.errors import InputError
-from cpue_common.language import say
 from cpue_common.parallel import resumable_map
+
+#: Makes a cell's problem from its settings, out of tables that are already read.
+Builder = Callable[[OperatingModelSettings], Problem]
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,9 +89,7 @@ def cell_weights(
     return weights / weights.sum()
 
 
-def plan_cells(
-    settings: OperatingModelSettings, series: Mapping[str, IndexSeries], inputs: Inputs
-) -> list[OperatingModelSettings]:
+def plan_cells(settings: OperatingModelSettings, build: Builder) -> list[OperatingModelSettings]:
     """Each cell's settings, checked against the data before any fitting starts."""
     cells, axes = settings.cells(), settings.grid
     planned = []
@@ -99,7 +98,7 @@ def plan_cells(
         chosen = list(zip(axes.values(), cell, strict=True))
         try:
             planned.append(settings.with_keys({a.key: a.levels[level] for a, level in chosen}))
-            problem = build_problem(planned[-1], series, inputs)
+            problem = build(planned[-1])
         except InputError as error:
             levels = ", ".join(f"{axis.key} = {axis.labels()[level]}" for axis, level in chosen)
             error.cause = f"in the cell with {levels}: {error.cause}"
@@ -121,20 +120,18 @@ def plan_cells(
 def fit_grid(
     settings: OperatingModelSettings,
     planned: Sequence[OperatingModelSettings],
-    series: Mapping[str, IndexSeries],
-    inputs: Inputs,
+    build: Builder,
     warm: WarmStart,
 ) -> Grid:
     """Every cell starts from the central fit, so the order and the workers change nothing.
 
     An interrupted run keeps the optimum of each finished cell, from which all else follows.
     """
-    task = partial(_fit, series, inputs, warm)
-    found = resumable_map(task, planned, say("Cells of the grid", "グリッドのセル"))
+    found = resumable_map(partial(_fit, build, warm), planned, task("cells"))
     fits = []
-    for own, arrays in zip(planned, found, strict=True):
+    for cell, arrays in zip(planned, found, strict=True):
         keys: dict[str, Any] = {name: a if a.ndim else a.item() for name, a in arrays.items()}
-        fits.append(describe(build_problem(own, series, inputs), Minimum(**keys)).without_samples())
+        fits.append(describe(build(cell), Minimum(**keys)).without_samples())
     objectives = [fit.minimum.value if fit.minimum.converged else np.nan for fit in fits]
     if np.isnan(objectives).all():
         # The outputs are still written, and marked as not converged.
@@ -144,9 +141,8 @@ def fit_grid(
 
 
 def _fit(
-    series: Mapping[str, IndexSeries],
-    inputs: Inputs,
+    build: Builder,
     warm: WarmStart,
     settings: OperatingModelSettings,
 ) -> dict[str, Any]:
-    return asdict(find_mode(build_problem(settings, series, inputs), warm))
+    return asdict(find_mode(build(settings), warm))

@@ -9,6 +9,7 @@ from assess.operating_model.abundance import Cpue, IndexFit, Survey
 from assess.operating_model.backend import Array, namespace, scan
 from assess.operating_model.compositions import Compositions, multinomial
 from assess.operating_model.dynamics import (
+    Stock,
     StockRecruit,
     fish_one_year,
     grow_older,
@@ -17,7 +18,6 @@ from assess.operating_model.dynamics import (
 )
 from assess.operating_model.parameters import Scalars
 from assess.operating_model.selectivity import Selectivity
-from assess.operating_model.stock import Stock
 from assess.operating_model.tags import Tags
 
 _HARVEST_PENALTY = 1000.0
@@ -92,14 +92,16 @@ class Evaluation(NamedTuple):
         return total + sum(terms.sum() for terms in self.composition_terms.values())
 
 
-def _deviations(parameters: Array, own: Recruitment) -> tuple[Array, Array]:
+def _deviations(parameters: Array, recruitment: Recruitment) -> tuple[Array, Array]:
     """tau = delta, but for the last years, in which tau = rho tau[y-1] + delta; and rho."""
     xp = namespace(parameters)
-    early = parameters[own.place[: -len(own.recent)]]
-    fixed = xp.nan_to_num(own.autocorrelation)
-    rho = xp.where(xp.isnan(own.autocorrelation), lag_correlation(early, own.window), fixed)
+    early = parameters[recruitment.place[: -len(recruitment.recent)]]
+    fixed = xp.nan_to_num(recruitment.autocorrelation)
+    rho = xp.where(
+        xp.isnan(recruitment.autocorrelation), lag_correlation(early, recruitment.window), fixed
+    )
     recent = [early[-1]]
-    for innovation in parameters[own.recent]:
+    for innovation in parameters[recruitment.recent]:
         recent.append(rho * recent[-1] + innovation)
     return xp.concatenate([early, xp.stack(recent[1:])]), rho
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from assess.findings import task
 from assess.operating_model.backend import Vector
 from assess.operating_model.dynamics import fish_one_year, grow_older, lag_correlation
 from assess.operating_model.equilibrium import allocation, current_selectivity
@@ -14,7 +15,6 @@ from assess.operating_model.fit import Fit
 from assess.operating_model.future_selectivity import autoregress, draw_curve
 from assess.operating_model.grid import Grid
 from assess.operating_model.settings import ProjectionSettings
-from cpue_common.language import say
 from cpue_common.progress import track
 from cpue_common.summarised import SummarisedFit
 
@@ -85,7 +85,7 @@ def project(grid: Grid, settings: ProjectionSettings, seed: int, converged: bool
 
     parts = [
         _simulate(fit, settings, size, normal)
-        for fit, size in track(batches, say("Projections", "将来予測"), len(batches))
+        for fit, size in track(batches, task("projections"), len(batches))
     ]
     paths = {name: np.concatenate([part[name] for part in parts], axis=1) for name in parts[0]}
     short = np.asarray(paths.pop("short").any(2))
@@ -126,14 +126,14 @@ def _start(
 def _cpue_scale(fit: Fit, place: int, normal: Vector) -> Vector:
     """By year and replicate: the drifting catchability times an AR(1) error like the fitted."""
     cpue, fitted = fit.problem.model.cpue[place], fit.evaluation.indices[place]
-    own = list(fit.problem.settings.cpue.values())[place]
+    settings = list(fit.problem.settings.cpue.values())[place]
     residuals = np.log(cpue.observed / fitted.predicted)
     follows = np.diff(cpue.year, prepend=-2) == 1
     rho = float(lag_correlation(residuals, follows * 1.0)) if follows.sum() > 2 else 0.0
     sigma, gap = fitted.sd.mean(), len(cpue.drift) - cpue.year[-1]
     first = rho**gap * residuals[-1] + sigma * np.sqrt(1 - rho ** (2 * gap)) * normal[0]
     errors = autoregress(sigma * np.sqrt(1 - rho**2) * normal, rho, first)
-    drift = np.maximum(cpue.drift[-1] + own.drift * np.arange(1, len(normal) + 1), 0)
+    drift = np.maximum(cpue.drift[-1] + settings.drift * np.arange(1, len(normal) + 1), 0)
     return drift[:, None] * np.exp(fitted.log_q[-1] + errors)
 
 

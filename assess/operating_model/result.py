@@ -1,6 +1,5 @@
 """A fitted operating model: the central cell, the grid and the projections."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -8,18 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from assess.index_series import gather_series
+from assess.findings import task
 from assess.operating_model import residuals
-from assess.operating_model.backend import require_jax
-from assess.operating_model.catch_curve import CatchCurve, fit_catch_curve
+from assess.operating_model.catch_curve import CatchCurve
 from assess.operating_model.fit import Fit, fit_cell, with_errors
-from assess.operating_model.grid import Grid, fit_grid, plan_cells
-from assess.operating_model.inputs import Inputs
-from assess.operating_model.problem import build_problem
+from assess.operating_model.grid import Builder, Grid, fit_grid, plan_cells
 from assess.operating_model.projection import Projection, project
 from assess.operating_model.settings import OperatingModelSettings, ProjectionSettings
-from cpue_common.errors import collect_warnings, listing, warn
-from cpue_common.language import say
+from cpue_common.errors import collect_warnings, warn
 from cpue_common.progress import step
 from cpue_common.summarised import SummarisedFit
 
@@ -149,66 +144,22 @@ def _standard_errors(fit: Fit) -> dict[str, float]:
     }
 
 
-def fit_operating_model(
-    indices: Iterable[Any] = (), *, seed: int = 1, **keys: Any
+def fit_cells(
+    settings: OperatingModelSettings, build: Builder, catch_curve: CatchCurve | None, seed: int
 ) -> OperatingModel:
-    """Fit an age-structured operating model over its grid, and project it.
-
-    Parameters
-    ----------
-    indices : `indices.Index` values or `assess.use_index` results, which `cpue` and `surveys`
-        refer to by name.
-    seed : the seed of the projections.
-    keys : the keys of `[operating_model]`. A table may be a DataFrame.
-    """
-    return run_operating_model(OperatingModelSettings.parse(keys), indices, seed, Inputs())
-
-
-def run_operating_model(
-    settings: OperatingModelSettings, indices: Iterable[Any], seed: int, inputs: Inputs
-) -> OperatingModel:
-    require_jax()
-    series = {one.name: one for one in gather_series(indices)}
-    # Every cell reads the same tables, and would repeat what is said of them.
+    """The central cell, then the grid, then the projections."""
+    # Every cell has the same tables, and would repeat what is said of them.
     with collect_warnings() as messages:
-        problem, curve = build_problem(settings, series, inputs), None
-        planned = plan_cells(settings, series, inputs) if settings.grid else []
-        if settings.catch_curve and settings.age_compositions is not None:
-            sheet = inputs.sheet(settings.age_compositions)
-            curve = fit_catch_curve(sheet, settings.catch_curve, settings.years[1])
-        with step(say("Fitting the operating model", "オペレーティングモデルを推定中")):
+        problem = build(settings)
+        planned = plan_cells(settings, build) if settings.grid else []
+        with step(task("operating_model")):
             central, warm = with_errors(fit_cell(problem))
         grid = Grid({}, [()], [central], np.ones(1))
         if planned:
-            grid = fit_grid(settings, planned, series, inputs, warm)
-    result = OperatingModel(settings, central, grid, curve)
-    for message in messages + _flags(result):
+            grid = fit_grid(settings, planned, build, warm)
+    for message in messages:
         warn(message)
-    if settings.projection:
-        return replace(
-            result, projection=project(grid, settings.projection, seed, result.converged)
-        )
-    return result
-
-
-def flagged_cells(result: OperatingModel) -> dict[str, str]:
-    """For each kind of trouble, the cells that have it, as text."""
-    fits = {say("central", "中心セル"): result.central}
-    if result.grid.axes:
-        fits |= {str(number): fit for number, fit in enumerate(result.grid.fits, 1)}
-    return {
-        "failed": listing(name for name, fit in fits.items() if not fit.minimum.converged),
-        "catch": listing(name for name, fit in fits.items() if not fit.catch_taken),
-        "bound": listing(
-            f"{name} ({listing(fit.on_bound, 3)})" for name, fit in fits.items() if fit.on_bound
-        ),
-    }
-
-
-def _flags(result: OperatingModel) -> list[str]:
-    texts = {
-        "failed": say("Cells that did not converge: ", "収束しなかったセル: "),
-        "catch": say("Cells that could not take the catch: ", "漁獲量を獲りきれないセル: "),
-        "bound": say("Cells with a parameter on a bound: ", "パラメータが境界に達したセル: "),
-    }
-    return [texts[kind] + cells for kind, cells in flagged_cells(result).items() if cells]
+    result = OperatingModel(settings, central, grid, catch_curve)
+    if settings.projection is None:
+        return result
+    return replace(result, projection=project(grid, settings.projection, seed, result.converged))

@@ -60,10 +60,10 @@ def draw(fit: ModelFit, place: int, count: int, rule: Rule, random: np.random.Ge
     wanted, columns = np.unique(np.concatenate([2 * points, 2 * points + 1]), return_inverse=True)
     units = np.zeros((len(fit.states), len(wanted)))
     units[wanted, np.arange(len(wanted))] = 1
-    own = np.linalg.cholesky(solveh_banded(fit.state_precision.T, units, lower=True)[wanted])
+    state_root = np.linalg.cholesky(solveh_banded(fit.state_precision.T, units, lower=True)[wanted])
     deviates = random.standard_normal((count, fit.theta_loadings.shape[1]))
     theta = model.complete(fit.theta + deviates @ fit.theta_loadings.T)
-    states = random.standard_normal((count, len(wanted))) @ own.T
+    states = random.standard_normal((count, len(wanted))) @ state_root.T
     states += fit.states[wanted] + deviates @ fit.state_loadings[wanted].T
     biomass, f = np.split(np.exp(states, out=states)[:, columns], 2, axis=1)
     choice = model.settings.reference_points
@@ -85,28 +85,28 @@ def draw_quantities(draws: Draws, fits: Sequence[ModelFit]) -> pd.DataFrame:
     """Parameters, reference points and status: a row for each draw, grouped by model."""
     frames = []
     for place, fit in enumerate(fits):
-        own = draws[draws.model == place]
+        of_model = draws[draws.model == place]
         with np.errstate(all="ignore"):
-            dynamics = Dynamics.of(own.theta, fit.model.steps)
-            f_at_bmin = dynamics.equilibrium_f(own.bmin, fit.model.settings.reference_points)
-            columns = dict(zip(fit.model.names, np.exp(own.theta.T), strict=True)) | {
+            dynamics = Dynamics.of(of_model.theta, fit.model.steps)
+            f_at_bmin = dynamics.equilibrium_f(of_model.bmin, fit.model.settings.reference_points)
+            columns = dict(zip(fit.model.names, np.exp(of_model.theta.T), strict=True)) | {
                 "r": dynamics.r,
-                "depletion": own.biomass[:, 0] / dynamics.K,
-                "bmsy": own.bmsy,
-                "fmsy": own.fmsy,
-                "msy": own.msy,
-                "bmsy_k": own.bmsy / dynamics.K,
-                "bmin": own.bmin,
-                "bmin_k": own.bmin / dynamics.K,
+                "depletion": of_model.biomass[:, 0] / dynamics.K,
+                "bmsy": of_model.bmsy,
+                "fmsy": of_model.fmsy,
+                "msy": of_model.msy,
+                "bmsy_k": of_model.bmsy / dynamics.K,
+                "bmin": of_model.bmin,
+                "bmin_k": of_model.bmin / dynamics.K,
                 "f_at_bmin": f_at_bmin,
-                "catch_at_bmin": f_at_bmin * own.bmin,
-                "biomass": own.last_biomass,
-                "f": own.last_f,
-                "b_bmsy": own.last_biomass / own.bmsy,
-                "f_fmsy": own.last_f / own.fmsy,
-                "b_bmin": own.last_biomass / own.bmin,
-                "fmsy_f": own.fmsy / own.last_f,
-                "f_at_bmin_f": f_at_bmin / own.last_f,
+                "catch_at_bmin": f_at_bmin * of_model.bmin,
+                "biomass": of_model.last_biomass,
+                "f": of_model.last_f,
+                "b_bmsy": of_model.last_biomass / of_model.bmsy,
+                "f_fmsy": of_model.last_f / of_model.fmsy,
+                "b_bmin": of_model.last_biomass / of_model.bmin,
+                "fmsy_f": of_model.fmsy / of_model.last_f,
+                "f_at_bmin_f": f_at_bmin / of_model.last_f,
             }
         frames.append(pd.DataFrame(columns))
     return pd.concat(frames, ignore_index=True)

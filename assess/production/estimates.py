@@ -88,11 +88,11 @@ class Estimates:
     def states(self) -> Floats:
         return around(self.fit.states, _SHIFT * self.fit.state_loadings)
 
-    def _columns(self, logs: Floats, own_variance: Any = 0.0) -> dict[str, Floats]:
+    def _columns(self, logs: Floats, state_variance: Any = 0.0) -> dict[str, Floats]:
         count = len(logs) // 2
         with np.errstate(all="ignore"):
             slopes = (logs[:count] - logs[count:-1]) / (2 * _SHIFT)
-            se_log = np.sqrt(np.add.reduce(slopes * slopes) + own_variance)
+            se_log = np.sqrt(np.add.reduce(slopes * slopes) + state_variance)
             if not self.fit.converged:
                 se_log = np.full_like(se_log, np.nan)
             estimate, spread = np.exp(logs[-1]), np.exp(self.z * se_log)
@@ -118,9 +118,9 @@ class Estimates:
         terms = np.concatenate([self.theta.T, self.derived, self.points, states.T])
         logs = terms[layout.plus]
         logs[layout.ratios] -= terms[layout.minus]
-        own = np.zeros(len(terms))
-        own[-len(places) :] = self.fit.state_variances[places]
-        values = np.array([*self._columns(logs.T, own[layout.plus]).values()])
+        state_variance = np.zeros(len(terms))
+        state_variance[-len(places) :] = self.fit.state_variances[places]
+        values = np.array([*self._columns(logs.T, state_variance[layout.plus]).values()])
         return _frame(layout, values)
 
     def timeseries(self) -> pd.DataFrame:
@@ -128,8 +128,8 @@ class Estimates:
         model = self.fit.model
         places = np.arange(len(model.log_catch) + 1)
         columns: dict[str, Any] = {"year": model.data.first_year + places}
-        for name, (logs, own) in self._at(places * model.steps).items():
-            for kind, values in self._columns(logs, own).items():
+        for name, (logs, state_variance) in self._at(places * model.steps).items():
+            for kind, values in self._columns(logs, state_variance).items():
                 columns[name if kind == "estimate" else f"{name}_{kind}"] = values
         return pd.DataFrame(columns)
 

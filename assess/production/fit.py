@@ -1,48 +1,28 @@
-"""Fitting a production model from Python."""
+"""Fitting each model of an ensemble to one set of data."""
 
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
+from numpy.typing import NDArray
 
-from assess.index_series import IndexSeries, gather_series
-from assess.production.data import CatchSource, gather_data, read_catch
-from assess.production.model import build_model, check_index_names
+from assess.index_series import IndexSeries
+from assess.production.data import gather_data
+from assess.production.model import Model, build_model, check_index_names
 from assess.production.result import ProductionResult
 from assess.production.rule import Rule
 from assess.production.settings import ProductionSettings
 from assess.production.solver import fit_model
-from assess.production.survivors import survivor_series
-from cpue_common.errors import InputError, listing, suggest, warn
-from cpue_common.language import say
+from cpue_common.errors import InputError, suggest, warn
+from cpue_common.findings import Finding
 
 
-def fit_production(
-    catch: CatchSource, indices: Iterable[Any] = (), *, seed: int = 1, **settings: Any
+def fit_models(
+    years: NDArray[np.int64],
+    catches: NDArray[np.float64],
+    series: Sequence[IndexSeries],
+    settings: ProductionSettings,
+    seed: int,
 ) -> ProductionResult:
-    """Fit a state-space Pella-Tomlinson model, with the likelihood and defaults of spict.
-
-    Parameters
-    ----------
-    catch : a table or file of `year` and `catch`, or a Series, table or mapping by year.
-    indices : `indices.Index` values, or `assess.use_index` results.
-    seed : of the random starts and the draws.
-    settings : the keys of a study's `[production]`, such as `steps_per_year=1`,
-        `priors={"r": [0.3, 0.5]}` or `fixed={"n": 2}`.
-    """
-    if not isinstance(seed, int | np.integer) or seed < 0:
-        raise InputError(f"'seed' cannot be {seed!r}", remedy="Give a whole number, 0 or more.")
-    return fit_with(catch, gather_series(indices), ProductionSettings.parse(settings), int(seed))
-
-
-def fit_with(
-    catch: CatchSource, series: Sequence[IndexSeries], settings: ProductionSettings, seed: int
-) -> ProductionResult:
-    years, catches = read_catch(catch)
-    if settings.survivors is not None:
-        survivors = survivor_series(settings.survivors, pd.Series(catches, years))
-        series = gather_series([*series, *survivors])
     names, members = [one.name for one in series], settings.members()
     for name in settings.use_indices or ():
         if name not in names:
@@ -50,26 +30,23 @@ def fit_with(
             raise InputError(cause, remedy=suggest(name, names, "Indices"))
     for member in members.values():
         check_index_names(member, names)
-    if unused := listing(settings.shadowed()):
-        warn(
-            say(
-                f"Every model of the ensemble overrides {unused}, so the value in [production] "
-                "has no effect. Change it in the models.",
-                f"{unused} はすべてのモデルで上書きされるため、[production] の値は使われない。"
-                "各モデルの設定を変更すること。",
-            )
-        )
+    if unused := settings.shadowed():
+        warn(Finding("production.overridden", keys=unused))
     if settings.use_indices is not None:
         series = [one for one in series if one.name in settings.use_indices]
     data = gather_data(years, catches, series, settings.years)
     rule = Rule.of(settings.advice, data)
     fits = {name: fit_model(build_model(data, member), seed) for name, member in members.items()}
     for name, fit in fits.items():
+        if held := fit.model.fixed and _priors_on_fixed_values(fit.model):
+            warn(Finding("production.prior_on_fixed", model=name, priors=held))
         if not fit.converged:
-            warn(
-                say(
-                    f"The production model '{name}' did not converge: {fit.failure}.",
-                    f"余剰生産モデル {name} は収束しなかった: {fit.failure}。",
-                )
-            )
+            warn(Finding("production.not_converged", "fail", model=name, cause=fit.failure))
     return ProductionResult(settings, seed, rule, fits)
+
+
+def _priors_on_fixed_values(model: Model) -> list[str]:
+    given = [prior.name for prior in model.priors if prior.origin == "user"]
+    given += [name for name in ("depletion", "initial_f") if getattr(model.settings.priors, name)]
+    names = dict.fromkeys("alpha" if name.startswith("alpha.") else name for name in given)
+    return [name for name in names if name in model.fixed]

@@ -104,8 +104,8 @@ def check_index_names(settings: ModelSettings, names: list[str]) -> None:
 
 def build_model(data: ProductionData, settings: ModelSettings) -> Model:
     steps, series, indices = settings.steps_per_year, data.series, data.names
-    own = [f"{kind}.{name}" for kind in ("q", "sdi") for name in indices]
-    names = ("m", "K", "n", "sdb", "sdf", "sdc", *own)
+    by_index = [f"{kind}.{name}" for kind in ("q", "sdi") for name in indices]
+    names = ("m", "K", "n", "sdb", "sdf", "sdc", *by_index)
     priors = tuple(_priors(data, settings))
     places = np.arange(len(series), dtype=np.int64).repeat([len(one.years) for one in series])
     weights = np.array([one.settings.weight for one in series])[places]

@@ -7,13 +7,13 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from assess.findings import task
 from assess.production.estimates import Estimates
 from assess.production.kernel.layout import FIRST_Q
 from assess.production.model import Model, build_model
 from assess.production.settings import SweepSettings
 from assess.production.solver import ModelFit, fit_model
 from cpue_common.errors import InputError, suggest
-from cpue_common.language import say
 from cpue_common.retrospective import RefitError, Retrospective, refit_each, retrospective
 
 SWEPT = ("r", "K", "n", "msy", "b_bmsy", "f_fmsy")
@@ -36,7 +36,7 @@ def hindcast(fit: ModelFit, peels: int, seed: int) -> pd.DataFrame:
     The forecast is q times the biomass that the catches alone lead to.
     """
     items = {str(fit.model.data.final_year - peel): peel for peel in range(1, peels + 1)}
-    found, _ = refit_each(partial(_forecast, fit, seed), items, say("Hindcast", "ハインドキャスト"))
+    found, _ = refit_each(partial(_forecast, fit, seed), items, task("hindcast"))
     rows = sorted(itertools.chain(*found.values()))
     return pd.DataFrame(rows, columns=["index", "year", "observed", "predicted", "previous"])
 
@@ -66,7 +66,7 @@ def sweep_prior(fit: ModelFit, sweep: SweepSettings, interval: float, seed: int)
         cause = f"{sweep.prior} is fixed, so a sweep over its prior changes nothing"
         raise InputError(cause, remedy="Free it, or compare fixed values as variants.")
     grid, variant = sweep.cells(), partial(_with_prior, fit, sweep, interval, seed)
-    found, _ = refit_each(variant, grid, say("Prior sweep", "事前分布の感度"))
+    found, _ = refit_each(variant, grid, task("sweep"))
     rows = [
         {
             "prior_median": median,

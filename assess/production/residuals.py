@@ -58,9 +58,9 @@ def one_step_ahead(fit: ModelFit) -> pd.DataFrame:
         before = values[2]
     frame = pd.DataFrame(rows, columns=["series", "year", "residual"])
     frame = frame.sort_values(["series", "year"], ignore_index=True)
-    own = frame.pop("series").to_numpy()
-    frame.insert(0, "index", np.array([*data.names, "catch"], dtype=object)[own])
-    frame.insert(0, "kind", np.where(own < 0, "catch", "index"))
+    places = frame.pop("series").to_numpy()
+    frame.insert(0, "index", np.array([*data.names, "catch"], dtype=object)[places])
+    frame.insert(0, "kind", np.where(places < 0, "catch", "index"))
     return frame
 
 
@@ -79,15 +79,15 @@ def one_step_tests(residuals: pd.DataFrame) -> pd.DataFrame:
     lags' own, without correction. Lags count observations.
     """
     rows = []
-    for (kind, name), own in residuals.dropna().groupby(["kind", "index"], sort=False):
-        values = own["residual"].to_numpy()
+    for (kind, name), series in residuals.dropna().groupby(["kind", "index"], sort=False):
+        values = series["residual"].to_numpy()
         n, centred = len(values), values - values.mean()
-        row = {"kind": kind, "index": name, "n": n, "sd": own["residual"].std()}
+        row = {"kind": kind, "index": name, "n": n, "sd": series["residual"].std()}
         if n > _LAGS + 1 and centred.any():
             lags = np.array([centred[k:] @ centred[:-k] for k in range(1, _LAGS + 1)])
             scores = np.sqrt(n) * lags / (centred @ centred)
             row["bias_p"] = stats.ttest_1samp(values, 0).pvalue
-            row["normality_p"] = residual_tests(own)["normality_p"].iloc[0]
+            row["normality_p"] = residual_tests(series)["normality_p"].iloc[0]
             row["portmanteau_p"] = stats.chi2.sf(scores @ scores, _LAGS - 1)
             row["single_lag_p"] = 2 * stats.norm.sf(np.abs(scores).max())
         rows.append(row)

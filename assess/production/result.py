@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from assess.index_series import IndexSeries, gather_series
-from assess.production.advice import DEFAULT_BETA, advised_catch, catch_options
+from assess.production.catch_options import DEFAULT_BETA, advised_catch, catch_options
 from assess.production.checklist import ModelChecks, checklist
 from assess.production.data import ProductionData
 from assess.production.draws import (
@@ -28,9 +28,8 @@ from assess.production.refits import sweep_prior
 from assess.production.rule import Rule
 from assess.production.settings import ProductionSettings, SweepSettings
 from assess.production.solver import ModelFit, fit_model
-from cpue_common.checks import Check
 from cpue_common.errors import CpueError, InputError, warn
-from cpue_common.language import say
+from cpue_common.findings import Finding
 from cpue_common.summarised import SummarisedFit
 
 _STATUS = (*SERIES, "bmsy", "fmsy", "msy")
@@ -136,7 +135,7 @@ class ProductionResult(SummarisedFit):
         interval = self.settings.interval
         return self._by_model(self.fits, lambda fit: sweep_prior(fit, sweep, interval, self.seed))
 
-    def checklist(self) -> list[Check]:
+    def checklist(self) -> list[Finding]:
         return checklist(self.checks)
 
     def draws(self) -> pd.DataFrame:
@@ -201,15 +200,9 @@ class ProductionResult(SummarisedFit):
         estimates = {
             name: Estimates(fit, self.settings.interval) for name, fit in self.fits.items()
         }
-        for name, own in estimates.items():
-            if own.wants_stochastic and not own.is_stochastic and own.fit.converged:
-                warn(
-                    say(
-                        f"{name}: the stochastic reference points do not exist at these "
-                        "estimates, so the deterministic ones are used.",
-                        f"{name}: 確率論的管理基準値が求まらないため、決定論的な値を用いた。",
-                    )
-                )
+        for name, model in estimates.items():
+            if model.wants_stochastic and not model.is_stochastic and model.fit.converged:
+                warn(Finding("production.deterministic_points", model=name))
         return estimates
 
     @cached_property
@@ -229,13 +222,7 @@ class ProductionResult(SummarisedFit):
             ]
         )
         if (share := draws.fell_back.mean()) >= 0.01:
-            warn(
-                say(
-                    f"In {share:.0%} of the draws the stochastic reference points do not exist, "
-                    "and the deterministic ones are used.",
-                    f"乱数標本の {share:.0%} では確率論的な値が求まらず、決定論的な値を用いた。",
-                )
-            )
+            warn(Finding("production.deterministic_draws", share=float(share)))
         return draws
 
     @cached_property

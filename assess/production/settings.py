@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from assess.fields import Fraction, NotNegative, Positive, Span, TableInput, Unsettable
+from assess.findings import given_keys
 from assess.index_settings import IndexSettings
 from cpue_common.errors import InputError, suggest
 from cpue_common.settings import OneOrMore, Settings
@@ -111,8 +112,8 @@ class ModelSettings(Unsettable):
 
     def changed(self, changes: dict[str, Any]) -> "ModelSettings":
         """These settings with some keys overridden, as a variant overrides a study's."""
-        own = self.model_dump(include=set(ModelSettings.model_fields), exclude_none=True)
-        return ModelSettings.parse(apply_overrides(own, changes))
+        keys = self.model_dump(include=set(ModelSettings.model_fields), exclude_none=True)
+        return ModelSettings.parse(apply_overrides(keys, changes))
 
 
 class CheckSettings(Settings):
@@ -221,11 +222,17 @@ class ProductionSettings(ModelSettings):
         return members or {"model": self}
 
     def shadowed(self) -> list[str]:
-        """The priors and fixed values given here that every model replaces with its own."""
-        members = self.members().values() if self.models else ()
+        """The keys given here that every model replaces with its own."""
+        if not self.models:
+            return []
+        members, keys = self.members().values(), ModelSettings.model_fields.keys()
         return [
+            key
+            for key in given_keys(self, sorted(keys - {"priors", "fixed"}))
+            if all(getattr(member, key) != getattr(self, key) for member in members)
+        ] + [
             f"{section}.{name}"
-            for section in (("priors", "fixed") if members else ())
+            for section in ("priors", "fixed")
             for name, value in getattr(self, section)
             if value
             and not isinstance(value, dict)

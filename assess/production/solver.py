@@ -11,7 +11,7 @@ from assess.production.dynamics import Dynamics
 from assess.production.kernel.layout import Floats, K, M, N
 from assess.production.kernel.optimiser import Batch, evaluate, minimise
 from assess.production.model import Model
-from cpue_common.language import say
+from cpue_common.findings import Finding
 from cpue_common.retrospective import Solution, Starts, several_starts
 
 _DIFFERENCE = 1e-4
@@ -52,9 +52,9 @@ class ModelFit:
     @property
     def failure(self) -> str:
         if not self.stationary:
-            return say("no optimum was reached", "最適解に到達しなかった")
+            return str(Finding("production.verdict.no_optimum"))
         if not self.finite_variances:
-            return say("some variance is not finite", "分散が有限でないパラメータがある")
+            return str(Finding("production.verdict.undetermined"))
         return ""
 
     @property

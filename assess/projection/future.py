@@ -1,22 +1,28 @@
 """What all scenarios of a projection share: the starting numbers, biology and recruitment."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from assess.age_table import EVERY, AgeTable
 from assess.biology import Array, Biology
 from assess.dynamics import recruitment_factors
 from assess.projection.settings import ProjectionSettings
 from assess.recruitment.curves import Curve
 from assess.recruitment.pairs import parents, vpa_pairs
 from assess.reference.basis import Basis
-from assess.stock.age_table import EVERY, AgeTable, age_vector, by_age
-from assess.stock.yearly import read_yearly
 from assess.vpa.estimate import Estimate
 from assess.vpa.fit import VpaFit
-from assess.vpa.posing import PREDATOR_NAMES
 from cpue_common.errors import InputError, listing
+
+
+class FutureTables(NamedTuple):
+    """The tables that `[projection]` names."""
+
+    natural_mortality: AgeTable | None = None
+    predator: pd.Series | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +39,12 @@ class Future:
 
 
 def lay_out_future(
-    vpa: VpaFit, basis: Basis, curve: Curve, settings: ProjectionSettings, seed: int
+    vpa: VpaFit,
+    basis: Basis,
+    curve: Curve,
+    settings: ProjectionSettings,
+    tables: FutureTables,
+    seed: int,
 ) -> Future:
     estimate = vpa.usable_estimate()
     years = np.arange(settings.years) + estimate.stock.years[-1] + 1
@@ -51,7 +62,7 @@ def lay_out_future(
         years=years,
         first_year=first_year,
         basis=basis,
-        biologies=_biologies(vpa, basis.biology, years, settings),
+        biologies=_biologies(vpa, basis.biology, years, tables),
         curve=curve,
         survivors=_survivors(vpa, len(basis.biology.ages), settings),
         earlier_ssb=list(parents(estimate)[-lag:]) if lag else [],
@@ -79,13 +90,12 @@ def _survivors(vpa: VpaFit, ages: int, settings: ProjectionSettings) -> Array:
 
 
 def _biologies(
-    vpa: VpaFit, biology: Biology, years: np.ndarray, settings: ProjectionSettings
+    vpa: VpaFit, biology: Biology, years: np.ndarray, tables: FutureTables
 ) -> list[Biology]:
-    if settings.predator is not None:
-        table = _predation(vpa, biology.ages, settings)
-    elif settings.natural_mortality is not None:
-        table = by_age(settings.natural_mortality, "projection.natural_mortality", biology.ages)
-    else:
+    table = tables.natural_mortality
+    if tables.predator is not None:
+        table = _predation(vpa, biology.ages, tables.predator)
+    if table is None:
         return [biology] * len(years)
     first, last = table.frame.columns[[0, -1]]
     if first > years[-1] or EVERY < last < years[0]:
@@ -96,13 +106,12 @@ def _biologies(
     return [biology] * (len(years) - len(given)) + changed
 
 
-def _predation(vpa: VpaFit, ages: np.ndarray, settings: ProjectionSettings) -> AgeTable:
-    predation = vpa.settings.predation
-    if predation is None or settings.predator is None:
+def _predation(vpa: VpaFit, ages: np.ndarray, predator: pd.Series) -> AgeTable:
+    shapes = vpa.usable_estimate().problem.tables.predation_shape
+    if shapes is None:
         raise InputError("projection.predator needs a predation VPA", remedy="Add vpa.predation.")
-    predator = read_yearly(settings.predator, PREDATOR_NAMES)
     if predator.empty:
         raise InputError("projection.predator has no values")
-    shape = age_vector(predation.shape, "vpa.predation.shape", vpa.stock.ages)[: len(ages)]
+    shape = shapes.by_age(vpa.stock.ages)[: len(ages)]
     natural = vpa.parameters["m1"] + vpa.parameters["alpha"] * np.outer(shape, predator)
     return AgeTable(pd.DataFrame(natural, ages, predator.index), "projection.predator")

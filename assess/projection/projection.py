@@ -7,60 +7,60 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from assess.projection.future import Future, lay_out_future
+from assess.findings import task, warn_of_unused
+from assess.projection.future import Future, FutureTables, lay_out_future
 from assess.projection.scenarios import Scenario, run_scenario
 from assess.projection.settings import ProjectionSettings
 from assess.reference.points import ReferencePoints
 from cpue_common.errors import InputError, listing, suggest, warn
-from cpue_common.language import say
+from cpue_common.findings import Finding
 from cpue_common.progress import track
 from cpue_common.summarised import Summarised
 
 BANDED = ("ssb", "biomass", "recruitment", "catch", "f", "exploitation_rate")
 
 
-def project_stock(points: ReferencePoints, *, seed: int = 1, **settings: Any) -> "Projection":
-    """Project the VPA behind `points`, with the keys of `[projection]` as keyword arguments."""
-    if not isinstance(points, ReferencePoints):
-        remedy = "Use `assess.find_reference_points`."
-        raise InputError("the first argument is not a set of reference points", remedy=remedy)
-    return run_projection(points, ProjectionSettings.parse(settings), seed)
-
-
 def run_projection(
-    points: ReferencePoints, settings: ProjectionSettings, seed: int
+    points: ReferencePoints, settings: ProjectionSettings, tables: FutureTables, seed: int
 ) -> "Projection":
     if points.recruitment is None:
         raise InputError("a projection needs a recruitment curve", remedy="Add [recruitment].")
-    future = lay_out_future(points.vpa, points._basis, points.recruitment.curve, settings, seed)
+    future = lay_out_future(
+        points.vpa, points.basis, points.recruitment.curve, settings, tables, seed
+    )
     betas = sorted({*settings.beta, settings.advice_beta}, reverse=True) if settings.beta else []
     scenarios = [Scenario("beta", beta) for beta in betas]
     scenarios += [Scenario("constant_f", level) for level in dict.fromkeys(settings.constant_f)]
     scenarios += [Scenario("constant_catch", c) for c in dict.fromkeys(settings.constant_catch)]
     _check(points, scenarios)
-    tracked = track(scenarios, say("Projections", "将来予測"), len(scenarios))
+    if not betas:
+        warn_of_unused("projection", settings, "advice_beta", needs="beta")
+    if future.first_year in settings.fixed_catch:
+        warn(Finding("projection.advice_is_fixed", year=future.first_year))
+    tracked = track(scenarios, task("projections"), len(scenarios))
     table = pd.concat(
         [_yearly(future, one, points.values, settings) for one in tracked], ignore_index=True
     )
     if (short := table[table["p_short"] > 0]).size:
         most, first = short["p_short"].max(), short["year"].min()
-        warn(
-            say(
-                f"From {first}, a fixed catch is larger than the stock can give in up to "
-                f"{most:.1%} of runs. Those runs take what F = 10 gives.",
-                f"{first} 年以降、最大 {most:.1%} の試行で指定した漁獲量が資源量を上回る。"
-                "その試行では F = 10 で漁獲した。",
-            )
-        )
+        warn(Finding("projection.catch_not_taken", year=int(first), share=float(most)))
     year = settings.probability_year or min(future.first_year + 10, int(future.years[-1]))
     return Projection(settings, table, future.first_year, year)
+
+
+def check_projection(projection: "Projection") -> list[Finding]:
+    """Empty where no catch is given."""
+    if not projection.settings.fixed_catch and not projection.settings.constant_catch:
+        return []
+    share = float(projection.table["p_short"].max())
+    return [Finding("projection.projection_catch", "pass" if share < 0.01 else "warn", share=share)]
 
 
 def _check(points: ReferencePoints, scenarios: list[Scenario]) -> None:
     if not scenarios:
         raise InputError("the projection has no scenario", remedy="Give beta or constant_f.")
     values = points.values
-    if np.isnan(points._basis.current_f):
+    if np.isnan(points.basis.current_f):
         remedy = "Check reference_points.selectivity."
         raise InputError("no F of this selectivity gives the current %SPR", remedy=remedy)
     if scenarios[0].rule != "beta":

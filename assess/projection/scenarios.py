@@ -73,8 +73,8 @@ def f_for_catch(biology: Biology, selectivity: Array, numbers: Array, catch: flo
     for _ in range(100):
         if not len(open_runs):
             break
-        own, f = biomass[:, open_runs], level[open_runs]
-        taken, more = (total(biology.caught(selectivity * x), own) for x in (f, f + step))
+        available, f = biomass[:, open_runs], level[open_runs]
+        taken, more = (total(biology.caught(selectivity * x), available) for x in (f, f + step))
         with np.errstate(over="ignore"):
             rise = (catch - taken) * step / np.maximum(more - taken, 1e-300)
         level[open_runs] = np.minimum(f + rise, LARGEST_PROJECTED_F)

@@ -7,41 +7,30 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from assess.fields import TableInput
+from assess.findings import warn_of_unused
 from assess.recruitment import uncertainty
 from assess.recruitment.curves import Curve
 from assess.recruitment.model import Model
-from assess.recruitment.pairs import chosen_years, read_pairs, vpa_pairs
+from assess.recruitment.pairs import chosen_years
 from assess.recruitment.regimes import assign_regimes, search_breaks
 from assess.recruitment.search import Fitted, fit_model
 from assess.recruitment.settings import RecruitmentSettings
-from assess.vpa.fit import VpaFit
 from cpue_common.errors import InputError, suggest, warn
-from cpue_common.language import say
+from cpue_common.findings import Finding
 from cpue_common.retrospective import Starts
-from cpue_common.summarised import Summarised
-
-
-def fit_recruitment(
-    source: VpaFit | TableInput, *, seed: int = 1, **settings: Any
-) -> "RecruitmentFit":
-    """Fit a recruitment curve, with the keys of `[recruitment]` as keyword arguments.
-
-    `source` is a VPA, or a table of `year`, `ssb` and `recruitment`.
-    """
-    if isinstance(source, VpaFit):
-        return run_recruitment(source, RecruitmentSettings.parse(settings), seed)
-    return run_recruitment(None, RecruitmentSettings.parse(settings | {"data": source}), seed)
+from cpue_common.summarised import SummarisedFit
 
 
 def run_recruitment(
-    vpa: VpaFit | None, settings: RecruitmentSettings, seed: int
+    pairs: pd.DataFrame, settings: RecruitmentSettings, seed: int
 ) -> "RecruitmentFit":
-    if settings.data is not None:
-        pairs = read_pairs(settings.data)
-    else:
-        assert vpa is not None
-        pairs = vpa_pairs(vpa.usable_estimate())
+    if not settings.breaks:
+        warn_of_unused("recruitment", settings, "shortest_regime", needs="breaks")
+        if not settings.regimes:
+            warn_of_unused("recruitment", settings, "by_regime", needs="regimes / breaks")
+    if "gamma" in settings.by_regime and settings.curve != "shepherd":
+        keys, needs = ["recruitment.by_regime: gamma"], 'curve = "shepherd"'
+        warn(Finding("assessment.unused_keys", keys=keys, needs=needs))
     used = chosen_years(pairs, settings.years, "recruitment.years")
     years, names, breaks = used["year"].to_numpy(), list(settings.regimes or [""]), None
     model = Model(
@@ -65,7 +54,7 @@ def run_recruitment(
         settings, fit_model(model, settings.starts), pairs, names, regime, breaks, seed
     )
     if not fit.converged:
-        warn(say("The recruitment curve did not converge.", "再生産関係の推定は収束しなかった。"))
+        warn(Finding("recruitment.not_converged"))
     if settings.adopted is not None:
         _check_adopted(fit)
     return fit
@@ -73,21 +62,14 @@ def run_recruitment(
 
 def _check_adopted(fit: "RecruitmentFit") -> None:
     """Parameters in other units, or of another curve, would otherwise pass unseen."""
-    own = fit.pairs()[lambda pairs: pairs["regime"] == fit.regime]
-    ratio = np.median(fit.curve(own["ssb"]) / own["recruitment"])
+    observed = fit.pairs()[lambda pairs: pairs["regime"] == fit.regime]
+    ratio = np.median(fit.curve(observed["ssb"]) / observed["recruitment"])
     if not 0.5 < ratio < 2:
-        warn(
-            say(
-                f"The adopted curve gives {ratio:.3g} times the observed recruitment. Check its "
-                "units and its form.",
-                f"採用した再生産関係の加入量は観測値の {ratio:.3g} 倍である。"
-                "単位と関係式を確認すること。",
-            )
-        )
+        warn(Finding("recruitment.adopted_far_off", ratio=float(ratio)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RecruitmentFit(Summarised):
+class RecruitmentFit(SummarisedFit):
     """The fitted curve of each regime. Its checks are worked out when first asked for."""
 
     settings: RecruitmentSettings
@@ -181,13 +163,13 @@ class RecruitmentFit(Summarised):
 
     def alternatives(self) -> list[Model]:
         """Every curve and loss: with and without a joint AR1, and with these regimes."""
-        own = self._fitted.model
-        plain = replace(own, regime=0 * own.regime)
+        fitted = self._fitted.model
+        plain = replace(fitted, regime=0 * fitted.regime)
         errors = [("L2", "none"), ("L2", "joint"), ("L1", "none")]
         curves = ("hockey-stick", "beverton-holt", "ricker", "shepherd", "cushing")
         models = [
             replace(base, curve=curve, loss=loss, autocorrelation=serial)  # type: ignore[arg-type]
-            for base in ([plain, own] if own.regime.any() else [plain])
+            for base in ([plain, fitted] if fitted.regime.any() else [plain])
             for curve in curves
             for loss, serial in errors
             if base is plain or serial == "none"
@@ -201,6 +183,3 @@ class RecruitmentFit(Summarised):
             {"curve": curve.name, "regime": regime, "n": n, **curve.parameters, "aicc": self.aicc}
             for (regime, curve), n in zip(self.curves.items(), counts, strict=True)
         )
-
-    def _heading(self) -> str:
-        return "" if self.converged else say("Not converged.", "収束していない。")

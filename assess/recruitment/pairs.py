@@ -3,14 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from assess.fields import TableInput
-from assess.stock.yearly import read_yearly
 from assess.vpa.estimate import Estimate
-from cpue_common.errors import InputError, listing, warn
-from cpue_common.language import say
-
-_SSB = ("ssb", "ssb_t", "sb", "spawning_biomass", "親魚量")
-_RECRUITS = ("recruitment", "recruits", "recruits_million", "r", "加入量", "加入尾数")
+from cpue_common.errors import InputError, listing
 
 
 def parents(estimate: Estimate) -> np.ndarray:
@@ -30,22 +24,6 @@ def vpa_pairs(estimate: Estimate) -> pd.DataFrame:
             "replaced": years[age:] > years[-1] - (replacement.years if replacement else 0),
         }
     )
-
-
-def read_pairs(source: TableInput) -> pd.DataFrame:
-    columns = {
-        "ssb": read_yearly(source, _SSB, alone=False),
-        "recruitment": read_yearly(source, _RECRUITS, alone=False),
-    }
-    table = pd.DataFrame(columns)
-    if halves := listing(table.index[table.isna().any(axis=1)]):
-        warn(
-            say(
-                f"Recruitment: {halves} lack SSB or recruits, and are left out.",
-                f"再生産関係: {halves} 年は親魚量または加入量がないため除外した。",
-            )
-        )
-    return table.dropna().reset_index().assign(replaced=False)
 
 
 def chosen_years(pairs: pd.DataFrame, span: tuple[int, int] | None, key: str) -> pd.DataFrame:

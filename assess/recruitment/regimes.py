@@ -8,11 +8,11 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from assess.findings import task
 from assess.recruitment.model import Model
 from assess.recruitment.search import fit_model
 from assess.recruitment.settings import RecruitmentSettings
 from cpue_common.errors import InputError, listing
-from cpue_common.language import say
 from cpue_common.parallel import parallel_map
 
 
@@ -29,7 +29,7 @@ def assign_regimes(
     if wrong := listing(years[inside.sum(axis=0) != 1]):
         remedy = "Cover each year once, or narrow recruitment.years."
         raise InputError(f"recruitment.regimes gives no regime, or two, to {wrong}", remedy=remedy)
-    if empty := [name for name, own in zip(regimes, inside, strict=True) if not own.any()]:
+    if empty := [name for name, member in zip(regimes, inside, strict=True) if not member.any()]:
         raise InputError(f"the regime {listing(empty)} has no year of data", remedy="Remove it.")
     return inside.argmax(axis=0)
 
@@ -52,9 +52,7 @@ def search_breaks(model: Model, settings: RecruitmentSettings) -> tuple[Model, p
         raise InputError(f"{n} years leave no room for a break", remedy=remedy)
     regimes = [np.searchsorted(places, np.arange(n), "right") for places in options]
     models = [replace(model, regime=r % 2 if settings.recurring else r) for r in regimes]
-    scores = parallel_map(
-        partial(_aicc, settings.starts), models, say("Break years", "レジーム転換年")
-    )
+    scores = parallel_map(partial(_aicc, settings.starts), models, task("breaks"))
     table = pd.DataFrame(
         {
             "breaks": [" ".join(str(model.years[place]) for place in places) for places in options],

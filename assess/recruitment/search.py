@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 from assess.recruitment.curves import Curve
 from assess.recruitment.model import Array, Model
 from cpue_common.errors import InputError
-from cpue_common.language import say
+from cpue_common.findings import Finding
 from cpue_common.retrospective import Solution, Starts, several_starts
 
 
@@ -81,7 +81,9 @@ def _solve(model: Model, tolerance: float, start: Array) -> Solution[Array]:
         for name, estimate in curve.parameters.items()
         if name in ("a", "b", "gamma")
     }
-    return Solution(point, value, estimates, "" if settled else say("not converged", "収束しない"))
+    return Solution(
+        point, value, estimates, "" if settled else Finding("recruitment.not_converged").reason
+    )
 
 
 def descend(

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from assess.curvature import curvature
+from assess.findings import task
 from assess.recruitment.curves import Curve
 from assess.recruitment.model import Array, Model, innovations
 from assess.recruitment.search import Fitted, descend, fit_model
-from cpue_common.language import say
 from cpue_common.retrospective import RefitError, refit_each
 
 #: Half the 95% point of chi-square with one degree of freedom.
@@ -87,13 +87,13 @@ def bootstrap_curves(fitted: Fitted, replicates: int, seed: int) -> tuple[list[l
     generator, scatter = np.random.default_rng([seed, 2]), model.groups("sd")
     drawn = np.empty((replicates, len(errors)))
     for group in np.unique(scatter):
-        own = white[scatter == group]
-        drawn[:, scatter == group] = generator.choice(own, (replicates, len(own)))
+        pool = white[scatter == group]
+        drawn[:, scatter == group] = generator.choice(pool, (replicates, len(pool)))
     drawn /= factors
     for place, gap in enumerate(np.diff(model.years), 1):
         drawn[:, place] += rho**gap * drawn[:, place - 1]
     items = {str(n): row for n, row in enumerate(model.log_recruits - errors + drawn, 1)}
-    title = say("Recruitment bootstrap", "再生産関係のブートストラップ")
+    title = task("recruitment_bootstrap")
     done, failed = refit_each(partial(_refit, model), items, title)
     return list(done.values()), len(failed)
 

@@ -1,13 +1,14 @@
 """The biology and selectivity on which reference points and projections rest."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from assess.age_table import AgeTable
 from assess.biology import Array, Biology
 from assess.reference.settings import ReferenceSettings
-from assess.stock.age_table import age_vector
 from assess.vpa.estimate import Estimate
 from cpue_common.errors import InputError
 
@@ -35,23 +36,27 @@ class Basis:
         return float(self.biology.multiplier_for_spr(self.selectivity, percent)[0])
 
 
-def find_basis(estimate: Estimate, settings: ReferenceSettings) -> Basis:
-    stock, own = estimate.stock, int(estimate.stock.oldest[-1])
-    oldest = own if settings.plus_age is None else settings.plus_age - int(stock.ages[0])
-    if not 1 <= oldest <= own or (oldest < own and not stock.plus_group):
-        remedy = f"It needs a plus group, and an age from {stock.ages[1]} to {stock.ages[own]}."
+def find_basis(
+    estimate: Estimate, settings: ReferenceSettings, tables: Mapping[str, AgeTable]
+) -> Basis:
+    """`tables` holds the adopted values by age, under their keys."""
+    stock, vpa_oldest = estimate.stock, int(estimate.stock.oldest[-1])
+    oldest = vpa_oldest if settings.plus_age is None else settings.plus_age - int(stock.ages[0])
+    if not 1 <= oldest <= vpa_oldest or (oldest < vpa_oldest and not stock.plus_group):
+        remedy = (
+            f"It needs a plus group, and an age from {stock.ages[1]} to {stock.ages[vpa_oldest]}."
+        )
         raise InputError(f"reference_points.plus_age cannot be {settings.plus_age}", remedy=remedy)
     current = stock.columns(settings.current_years, "reference_points.current_years")
     years = settings.biology_years or settings.current_years
     biology, _ = _average(estimate, stock.columns(years, "reference_points.biology_years"), oldest)
-    biology = _adopt(biology, settings, stock.biomass_scale)
+    biology = _adopt(biology, tables, stock.biomass_scale)
     pattern = _average(estimate, current, oldest)[1]
-    key = "fmsy" if isinstance(settings.fmsy, tuple) else "selectivity"
-    if (given := getattr(settings, key)) is not None:
-        pattern = age_vector(given, f"reference_points.{key}", biology.ages)[:, None]
+    if (given := tables.get("fmsy") or tables.get("selectivity")) is not None:
+        pattern = given.by_age(biology.ages)[:, None]
     if not pattern.any() or not (biology.weight * biology.maturity).any():
         raise InputError("reference_points: selectivity, weight or maturity is zero at every age")
-    recent, fishing = _average(estimate, current, own)
+    recent, fishing = _average(estimate, current, vpa_oldest)
     basis = Basis(biology, pattern / pattern.max(), float(recent.spr_percent(fishing)[0]), np.nan)
     return replace(basis, current_f=basis.f_for_spr(basis.current_spr))
 
@@ -75,8 +80,8 @@ def _average(estimate: Estimate, columns: slice, oldest: int) -> tuple[Biology, 
     return biology, mean(estimate.fishing[:, columns])
 
 
-def _adopt(biology: Biology, settings: ReferenceSettings, biomass_scale: float) -> Biology:
-    catch_key = "weight_at_age" if settings.catch_weight_at_age is None else "catch_weight_at_age"
+def _adopt(biology: Biology, tables: Mapping[str, AgeTable], biomass_scale: float) -> Biology:
+    catch_key = "catch_weight_at_age" if "catch_weight_at_age" in tables else "weight_at_age"
     adopted: dict[str, Any] = {}
     for name, key, scale in (
         ("weight", "weight_at_age", biomass_scale),
@@ -84,9 +89,8 @@ def _adopt(biology: Biology, settings: ReferenceSettings, biomass_scale: float) 
         ("maturity", "maturity", 1),
         ("natural_mortality", "natural_mortality", 1),
     ):
-        if (given := getattr(settings, key)) is not None:
-            values = age_vector(given, f"reference_points.{key}", biology.ages)
-            adopted[name] = values[:, None] * scale
+        if key in tables:
+            adopted[name] = tables[key].by_age(biology.ages)[:, None] * scale
     if "maturity" in adopted and adopted["maturity"].max() > 1:
         raise InputError("reference_points.maturity is above 1", remedy="Give fractions.")
     if "weight" in adopted and not 0.1 < adopted["weight"].sum() / biology.weight.sum() < 10:

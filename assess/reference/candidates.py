@@ -6,11 +6,11 @@ from typing import Any
 
 import pandas as pd
 
+from assess.findings import task
 from assess.recruitment.fit import RecruitmentFit
 from assess.recruitment.model import Model
 from assess.recruitment.search import Fitted, fit_model
 from assess.reference.msy import LongRun
-from cpue_common.language import say
 from cpue_common.parallel import parallel_map
 
 #: Enough to tell candidates apart: the means are good to about 2%.
@@ -24,9 +24,11 @@ def candidate_table(recruitment: RecruitmentFit, long_run: LongRun) -> pd.DataFr
     rows = parallel_map(
         partial(_rows, recruitment, replace(long_run, settings=settings, _known={})),
         models,
-        say("Recruitment models", "再生産関係の候補"),
+        task("candidates"),
     )
-    table = pd.DataFrame([row for own in rows for row in own]).sort_values("aicc", kind="stable")
+    table = pd.DataFrame([row for of_model in rows for row in of_model]).sort_values(
+        "aicc", kind="stable"
+    )
     table.insert(6, "delta_aicc", table["aicc"] - table["aicc"].min())
     return table.reset_index(drop=True)
 

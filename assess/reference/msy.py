@@ -47,7 +47,10 @@ class LongRun:
 
     @cached_property
     def _unfished_recruits(self) -> float:
-        """Where the curve crosses the unfished line of replacement; NaN if it never does."""
+        """Where the curve crosses the unfished line of replacement; NaN if it never does.
+
+        It only starts the runs, so 2% is close enough.
+        """
         spawners = self.basis.biology.spawners_per_recruit(0 * self.basis.selectivity)[0]
         ssb = np.geomspace(1e-12, 1e18, 3001)
         with np.errstate(over="ignore"):
@@ -97,7 +100,7 @@ class LongRun:
         return points
 
     def at_fmsy(self, fmsy: float) -> dict[str, float]:
-        return {name: float(self.at(fmsy)[own]) for name, own in AT_FMSY.items()}
+        return {name: float(self.at(fmsy)[quantity]) for name, quantity in AT_FMSY.items()}
 
     def _ssb_yielding(self, catch: float, fmsy: float) -> float:
         """The mean SSB at the F above Fmsy where the mean catch falls to `catch`."""

@@ -1,5 +1,6 @@
 """A stock's reference points, estimated or adopted, and its status against them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -7,7 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from assess.age_table import AgeTable
 from assess.dynamics import Year
+from assess.findings import not_checked, warn_of_unused
 from assess.harvest_rule import harvest_rule
 from assess.recruitment.fit import RecruitmentFit
 from assess.recruitment.pairs import chosen_years, vpa_pairs
@@ -18,53 +21,69 @@ from assess.reference.per_recruit import per_recruit_points, per_recruit_table
 from assess.reference.settings import ReferenceSettings
 from assess.vpa.fit import VpaFit
 from cpue_common.errors import InputError, warn
-from cpue_common.language import say
+from cpue_common.findings import Finding, Severity
 from cpue_common.summarised import Summarised
 
 _ADOPTABLE = ("fmsy", "spr_msy", "target", "limit", "ban", "msy", "bmsy", "umsy")
-#: An SBmsy of more than this many times the largest SSB on record is a guess.
-FAR_BEYOND_THE_DATA = 5
 _NAMES = (*_ADOPTABLE, "ssb0", "catch_cv")
 
 
-def find_reference_points(
-    vpa: VpaFit, recruitment: RecruitmentFit | None = None, *, seed: int = 1, **settings: Any
-) -> "ReferencePoints":
-    """Reference points, with the keys of `[reference_points]` as keyword arguments.
-
-    Without `recruitment` there are the points per recruit, and any MSY levels that are adopted.
-    """
-    if not isinstance(vpa, VpaFit) or not isinstance(recruitment, RecruitmentFit | None):
-        remedy = "Give the results of `assess.fit_vpa` and `assess.fit_recruitment`."
-        raise InputError("the arguments are not a VPA and a recruitment curve", remedy=remedy)
-    return run_reference_points(vpa, recruitment, ReferenceSettings.parse(settings), seed)
+#: An SBmsy of more than these multiples of the largest SSB on record is doubtful, and a guess.
+_BEYOND_THE_DATA, _FAR_BEYOND_THE_DATA = 2, 5
 
 
 def run_reference_points(
-    vpa: VpaFit, recruitment: RecruitmentFit | None, settings: ReferenceSettings, seed: int
+    vpa: VpaFit,
+    recruitment: RecruitmentFit | None,
+    settings: ReferenceSettings,
+    tables: Mapping[str, AgeTable],
+    seed: int,
 ) -> "ReferencePoints":
-    basis = find_basis(vpa.usable_estimate(), settings)
+    basis = find_basis(vpa.usable_estimate(), settings, tables)
     long_run = None if recruitment is None else LongRun(basis, recruitment.curve, settings, seed)
+    if long_run is None:
+        keys = "runs", "years", "limit_yield", "ban_yield"
+        warn_of_unused("reference_points", settings, *keys, needs="[recruitment]")
     points = ReferencePoints(vpa, recruitment, settings, basis, long_run)
-    if long_run is not None and np.isnan(points.values["fmsy"]):
-        warn(
-            say(
-                "The mean catch has no maximum under this recruitment curve, so there is no MSY. "
-                "Choose another curve, or adopt reference points.",
-                "この再生産関係では平均漁獲量に最大値がなく、MSY は求まらない。"
-                "別の再生産関係を選ぶか、管理基準値を与えること。",
-            )
-        )
-    if points.extrapolation > FAR_BEYOND_THE_DATA:
-        warn(
-            say(
-                f"SBmsy is {points.extrapolation:,.0f} times the largest SSB on record: the data "
-                "do not determine it, nor the status and advice that rest on it.",
-                f"SBmsy は過去最大の親魚量の {points.extrapolation:,.0f} 倍である。データからは"
-                "定まらず、それに基づく資源状態と助言も同様である。",
-            )
-        )
+    exist, in_range = _check_existence(points), _check_range(points)
+    if exist.severity == "warn" and np.isnan(points.values["fmsy"]):
+        warn(exist)
+    if in_range.severity == "fail":
+        warn(in_range)
     return points
+
+
+def check_reference_points(points: "ReferencePoints") -> list[Finding]:
+    """Empty where there are only the points per recruit."""
+    wanted = points.recruitment is not None or points.adopted
+    return [_check_existence(points), _check_range(points)] if wanted else []
+
+
+def _check_existence(points: "ReferencePoints") -> Finding:
+    kind, values = "reference.reference_points", points.values
+    lacking = [name for name in ("fmsy", "target", "limit", "ban") if np.isnan(values[name])]
+    if not lacking:
+        return Finding(f"{kind}.exist", "pass")
+    if "fmsy" in lacking and "spr_msy" in points.adopted:
+        return Finding(f"{kind}.unreachable_spr", percent=points.adopted["spr_msy"])
+    if points.recruitment is None:
+        return not_checked(kind, "no_curve")
+    if np.isnan(points.estimated["ssb0"]):
+        return Finding(f"{kind}.no_equilibrium", lacking=lacking)
+    return Finding(f"{kind}.no_peak" if "fmsy" in lacking else f"{kind}.no_fall", lacking=lacking)
+
+
+def _check_range(points: "ReferencePoints") -> Finding:
+    kind, times = "reference.reference_points_range", points.extrapolation
+    if not np.isfinite(times):
+        return not_checked(kind, "no_target")
+    severity: Severity = "fail" if times > _FAR_BEYOND_THE_DATA else "warn"
+    if "target" in points.adopted or points.recruitment is None:
+        source = "adopted"
+    else:
+        source = "plateau" if points.recruitment.curve.name == "hockey-stick" else "curve"
+    passed = times <= _BEYOND_THE_DATA
+    return Finding(f"{kind}.times", "pass" if passed else severity, times=times, source=source)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,7 +93,7 @@ class ReferencePoints(Summarised):
     vpa: VpaFit
     recruitment: RecruitmentFit | None
     settings: ReferenceSettings
-    _basis: Basis
+    basis: Basis
     _long_run: LongRun | None
 
     @cached_property
@@ -94,13 +113,13 @@ class ReferencePoints(Summarised):
         """The levels in use: adopted, or else simulated at the Fmsy in use."""
         values, adopted = dict(self.estimated), self.adopted
         if "fmsy" in adopted or "spr_msy" in adopted:
-            fmsy = adopted.get("fmsy") or self._basis.f_for_spr(adopted["spr_msy"])
+            fmsy = adopted.get("fmsy") or self.basis.f_for_spr(adopted["spr_msy"])
             values |= {"fmsy": fmsy, "spr_msy": self._spr(fmsy)}
             values |= self._long_run.at_fmsy(fmsy) if self._long_run else {}
         return values | adopted
 
     def _spr(self, level: float) -> float:
-        return float(self._basis.biology.spr_percent(self._basis.selectivity * level)[0])
+        return float(self.basis.biology.spr_percent(self.basis.selectivity * level)[0])
 
     @property
     def extrapolation(self) -> float:
@@ -109,7 +128,7 @@ class ReferencePoints(Summarised):
 
     @property
     def current_spr(self) -> float:
-        return self._basis.current_spr
+        return self.basis.current_spr
 
     @cached_property
     def per_recruit(self) -> dict[str, float]:
@@ -120,7 +139,7 @@ class ReferencePoints(Summarised):
         else:
             pairs = chosen_years(pairs, years, "reference_points.recruitment_years")
         rates = (pairs["recruitment"] / pairs["ssb"]).to_numpy()
-        return per_recruit_points(self._basis, self.settings.spr_percents, rates)
+        return per_recruit_points(self.basis, self.settings.spr_percents, rates)
 
     def per_recruit_curve(self, levels: Any = None) -> pd.DataFrame:
         """Yield, spawners and %SPR per recruit at each F; by default over a useful range."""
@@ -128,11 +147,11 @@ class ReferencePoints(Summarised):
             marks = [self.per_recruit[name] for name in ("fcurrent", "fmax", "f01")]
             top = np.nanmax([*marks, self.values["fmsy"], 0.5])
             levels = np.linspace(0, 1.5 * min(top, 4), 101)
-        return per_recruit_table(self._basis, np.asarray(levels, float))
+        return per_recruit_table(self.basis, np.asarray(levels, float))
 
     def biology(self) -> pd.DataFrame:
         """By age: what the reference points and projections assume."""
-        biology, selectivity = self._basis.biology, self._basis.selectivity[:, 0]
+        biology, selectivity = self.basis.biology, self.basis.selectivity[:, 0]
         scale = self.vpa.stock.biomass_scale
         return pd.DataFrame(
             {
@@ -142,7 +161,7 @@ class ReferencePoints(Summarised):
                 "maturity": biology.maturity[:, 0],
                 "natural_mortality": biology.natural_mortality[:, 0],
                 "selectivity": selectivity,
-                "fcurrent": selectivity * self._basis.current_f,
+                "fcurrent": selectivity * self.basis.current_f,
                 "fmsy": selectivity * self.values["fmsy"],
             }
         )
@@ -179,7 +198,7 @@ class ReferencePoints(Summarised):
         """F/Fmsy and catch under the rule, with the age composition that each SSB has in the
         long run.
         """
-        values, biology, selectivity = self.values, self._basis.biology, self._basis.selectivity
+        values, biology, selectivity = self.values, self.basis.biology, self.basis.selectivity
         top = 2 * np.nanmax([values["target"], values["limit"]])
         ssb = np.sort([*np.linspace(0, top, 120), values["ban"], values["limit"]])
         share = harvest_rule(ssb, 1.0, beta, values["limit"], values["ban"])

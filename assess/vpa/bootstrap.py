@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from assess.findings import task
 from assess.index_draws import draw_log_errors
-from assess.stock.stock import Array
+from assess.stock import Array
 from assess.vpa.estimate import Estimate
 from assess.vpa.refits import refit
 from cpue_common.errors import InputError, listing
-from cpue_common.language import say
 from cpue_common.retrospective import refit_each
 from cpue_common.summarised import Summarised
 
@@ -53,9 +53,7 @@ def bootstrap(full: Estimate) -> Bootstrap:
     generator = np.random.default_rng([full.problem.seed, 1])
     draw = _from_covariance if settings.method == "index" else _from_residuals
     items = {str(n): values for n, values in enumerate(np.exp(draw(full, generator, count)), 1)}
-    done, failed = refit_each(
-        partial(_replicate, full), items, say("Bootstrap", "ブートストラップ")
-    )
+    done, failed = refit_each(partial(_replicate, full), items, task("bootstrap"))
     return Bootstrap(full.stock.years, list(done.values()), len(failed))
 
 
@@ -67,12 +65,12 @@ def _from_residuals(full: Estimate, generator: np.random.Generator, count: int) 
     errors = np.empty((count, len(residuals)))
     for one, first, end in zip(problem.observed, tuning.bounds, tuning.bounds[1:], strict=False):
         size = end - first
-        used = one.own_parameters + len(full.point) * size / len(residuals)
-        own = residuals[first:end] * np.sqrt(size / max(size - used, 1))
+        used = one.parameter_count + len(full.point) * size / len(residuals)
+        widened = residuals[first:end] * np.sqrt(size / max(size - used, 1))
         if problem.settings.bootstrap.method == "residual":
-            errors[:, first:end] = generator.choice(own - own.mean(), (count, size))
+            errors[:, first:end] = generator.choice(widened - widened.mean(), (count, size))
         else:
-            errors[:, first:end] = generator.normal(0, np.sqrt(np.mean(own**2)), (count, size))
+            errors[:, first:end] = generator.normal(0, np.sqrt(np.mean(widened**2)), (count, size))
     return full.log_fitted + errors * scale
 
 
@@ -89,6 +87,8 @@ def _from_covariance(full: Estimate, generator: np.random.Generator, count: int)
 def _replicate(full: Estimate, values: Array) -> Replicate:
     problem = full.problem
     parts = zip(problem.observed, np.split(values, problem.tuning.bounds[1:-1]), strict=True)
-    fit = refit(full, replace(problem, observed=tuple(one.with_values(own) for one, own in parts)))
+    fit = refit(
+        full, replace(problem, observed=tuple(one.with_values(drawn) for one, drawn in parts))
+    )
     totals = np.array([fit.totals[name] for name in QUANTITIES])
     return Replicate(totals, fit.fishing[: fit.stock.oldest[-1] + 1, -1], fit.survivors)

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from assess.biology import Biology
-from assess.stock.stock import Array, Stock
+from assess.stock import Array, Stock
 from assess.vpa import kernel
 from assess.vpa.problem import Problem
 from assess.vpa.settings import ReplacementSettings

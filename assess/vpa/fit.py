@@ -1,77 +1,47 @@
 """A fitted VPA."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
 from assess.hindcast import mase
-from assess.index_series import IndexSeries, gather_series
+from assess.index_series import IndexSeries
 from assess.residual_tests import residual_tests
-from assess.stock.stock import Array, Stock
+from assess.stock import Array, Stock
 from assess.vpa import kernel, refits
 from assess.vpa.bootstrap import Bootstrap, bootstrap
 from assess.vpa.estimate import Estimate
-from assess.vpa.posing import pose
+from assess.vpa.problem import VpaTables
 from assess.vpa.ridge_choice import choose_ridge, fit_from_starts
 from assess.vpa.settings import VpaSettings
-from cpue_common.errors import InputError, warn
-from cpue_common.language import say
+from assess.vpa.specification import specify
+from assess.vpa.unused_keys import warn_of_unused_keys
+from cpue_common.errors import InputError, findings_of, warn
+from cpue_common.findings import Finding
 from cpue_common.retrospective import Retrospective, Starts
-from cpue_common.summarised import Summarised
-
-
-def fit_vpa(
-    stock: Stock, indices: Iterable[Any] = (), *, seed: int = 1, **settings: Any
-) -> "VpaFit":
-    """Fit a VPA, with the keys of `[vpa]` as keyword arguments.
-
-    Parameters
-    ----------
-    stock : from `assess.read_stock`.
-    indices : `indices.Index` values, or results of `assess.use_index`.
-    seed : of the random starts and the bootstrap.
-    """
-    if not isinstance(stock, Stock):
-        raise InputError("the first argument is not a stock", remedy="Use `assess.read_stock`.")
-    return run_vpa(stock, gather_series(indices), VpaSettings.parse(settings), seed)
+from cpue_common.summarised import SummarisedFit
 
 
 def run_vpa(
-    stock: Stock, series: Sequence[IndexSeries], settings: VpaSettings, seed: int
+    stock: Stock, series: Sequence[IndexSeries], settings: VpaSettings, tables: VpaTables, seed: int
 ) -> "VpaFit":
-    problem, grid = choose_ridge(pose(stock, series, settings, seed))
+    problem = specify(stock, series, settings, tables, seed)
+    warn_of_unused_keys(problem)
+    problem, grid = choose_ridge(problem)
     fit = VpaFit(fit_from_starts(problem), grid)
-    if not fit.converged:
-        warn(say(f"The VPA failed: {fit.failure}. ", f"VPA は失敗した: {fit.failure}。") + remedy())
-    elif (count := len(fit.starts.optima)) > 1:
-        warn(
-            say(
-                f"The VPA's starts disagree: they end at {count} minima, and the lowest is used.",
-                f"VPA の解が初期値により {count} 通りある。目的関数が最小のものを採用した。",
-            )
-        )
+    for cause in findings_of([fit._estimate.failure]):
+        warn(Finding("vpa.failed", "fail", cause=cause))
+    if fit.converged and (count := len(fit.starts.optima)) > 1:
+        warn(Finding("vpa.several_minima", count=count))
     return fit
 
 
-def remedy() -> str:
-    """What to try when a fit or a refit fails."""
-    return say(
-        "For a runaway or undetermined F, add a ridge penalty or an index, narrow estimated_ages, "
-        "or use a selectivity method. For a collapsing sigma, set sigma_floor, share a "
-        "sigma_group, or drop short series (retrospective.minimum_years).",
-        "F が発散する・定まらない場合は、リッジ罰則や指標値を加える、estimated_ages を狭める、"
-        "または選択率を用いる方法にする。sigma が縮退する場合は、sigma_floor か sigma_group を"
-        "指定する、または短い系列を除く（retrospective.minimum_years）。",
-    )
-
-
 @dataclass(frozen=True, eq=False, repr=False)
-class VpaFit(Summarised):
+class VpaFit(SummarisedFit):
     """A VPA's estimates. Its checks are worked out when they are first asked for."""
 
     _estimate: Estimate
@@ -98,7 +68,7 @@ class VpaFit(Summarised):
     @property
     def failure(self) -> str:
         """Why the estimates must not be used; empty if they may be."""
-        return self._estimate.failure
+        return str(self._estimate.failure)
 
     @property
     def objective(self) -> float:
@@ -225,20 +195,14 @@ class VpaFit(Summarised):
     def usable_estimate(self) -> Estimate:
         """The arrays that later steps build on, which a failed fit does not give."""
         if self.failure:
-            raise InputError(f"nothing can be built on a VPA that failed: {self.failure}")
+            raise InputError(f"nothing can be built on a VPA that failed. {self.failure}")
         return self._estimate
 
     def refit(self, series: Sequence[IndexSeries]) -> "VpaFit":
         """The same model, at the same ridge, fitted to other indices."""
-        posed = pose(self.stock, series, self.settings, self._estimate.problem.seed)
-        return replace(self, _estimate=fit_from_starts(posed), ridge_grid=None)
+        tables, seed = self._estimate.problem.tables, self._estimate.problem.seed
+        problem = specify(self.stock, series, self.settings, tables, seed)
+        return replace(self, _estimate=fit_from_starts(problem), ridge_grid=None)
 
     def summary(self) -> pd.DataFrame:
         return self.timeseries()
-
-    def _heading(self) -> str:
-        return (
-            ""
-            if self.converged
-            else say("The fit failed: do not use.", "推定は失敗した。使用しないこと。")
-        )

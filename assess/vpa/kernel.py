@@ -65,7 +65,7 @@ class Tuning(NamedTuple):
     #: Each observation's variance over its series' sigma squared.
     variance: Floats
     #: Observations by ages: what one fish adds to the quantity that is followed.
-    worth: Floats
+    contribution: Floats
     timing: Floats
     #: NaN where estimated.
     exponent: Floats
@@ -101,12 +101,12 @@ def _baranov_f(
     for _ in range(60):
         total = slope = 0.0
         for age in range(first, last + 1):
-            own = f * ratio if age == last else f
-            z = own + cohorts.natural[age, year]
+            f_at_age = f * ratio if age == last else f
+            z = f_at_age + cohorts.natural[age, year]
             grown = expm1(z)
-            left = cohorts.catch[age, year] * z / (own * grown)
+            left = cohorts.catch[age, year] * z / (f_at_age * grown)
             total += left
-            slope += left * (own / z - 1 - own - own / grown)
+            slope += left * (f_at_age / z - 1 - f_at_age - f_at_age / grown)
         step = log(survivors / total) * total / slope
         f *= exp(step)
         if not abs(step) > 1e-8:
@@ -141,13 +141,13 @@ def _back_calculate(cohorts: Cohorts, ratio: float, first_year: int) -> None:
             if cohorts.baranov and pooled > 0:
                 f = _baranov_f(cohorts, age, last, year, last_ratio, survivors, f)
             for member in range(age, last + 1):
-                own, caught = last_ratio if member == last else 1.0, catch[member, year]
+                relative_f, caught = last_ratio if member == last else 1.0, catch[member, year]
                 half = growth[member, year]
-                fishing[member, year] = f * own
+                fishing[member, year] = f * relative_f
                 if cohorts.baranov and pooled > 0:
-                    _from_catch(cohorts, member, year, f * own)
+                    _from_catch(cohorts, member, year, f * relative_f)
                 else:
-                    share = caught / own / pooled if last > age else 1.0
+                    share = caught / relative_f / pooled if last > age else 1.0
                     numbers[member, year] = (share * survivors * half + caught) * half
         if year == final or not cohorts.plus_group:
             for age in range(top + 1, oldest + 1):
@@ -241,10 +241,10 @@ def _regress(cohorts: Cohorts, tuning: Tuning, series: int) -> None:
     for row in range(first, end):
         year, abundance = tuning.column[row], 0.0
         for age in range(cohorts.catch.shape[0]):
-            if tuning.worth[row, age] > 0:
+            if tuning.contribution[row, age] > 0:
                 z = cohorts.fishing[age, year] + cohorts.natural[age, min(year, final)]
                 alive = exp(-timing * z) if timing > 0 else 1.0
-                abundance += tuning.worth[row, age] * cohorts.numbers[age, year] * alive
+                abundance += tuning.contribution[row, age] * cohorts.numbers[age, year] * alive
         x[row] = log(abundance)
         total += 1 / tuning.variance[row]
         mean_x += x[row] / tuning.variance[row]

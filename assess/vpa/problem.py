@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from assess.stock.stock import Array, Stock
+from assess.age_table import AgeTable
+from assess.stock import Array, Stock
 from assess.vpa import kernel
-from assess.vpa.observations import Observed
+from assess.vpa.observations import MatchedSeries
 from assess.vpa.settings import VpaSettings
 from cpue_common.errors import InputError, listing
 
@@ -16,13 +18,27 @@ from cpue_common.errors import InputError, listing
 SMALLEST_SIGMA = 1e-4
 
 
+def default_reference_years(stock: Stock) -> tuple[int, int]:
+    final = int(stock.years[-1])
+    return max(final - 3, int(stock.years[0])), final - 1
+
+
+class VpaTables(NamedTuple):
+    """The tables that `[vpa]` names."""
+
+    selectivity: AgeTable | None = None
+    predator: pd.Series | None = None
+    predation_shape: AgeTable | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """What one fit is given. Its settings have one ridge, a method and the reference years."""
 
     stock: Stock
-    observed: tuple[Observed, ...]
+    observed: tuple[MatchedSeries, ...]
     settings: VpaSettings
+    tables: VpaTables
     seed: int = 1
     #: The two-step method's pattern by age.
     selectivity: Array | None = None
@@ -178,7 +194,7 @@ class Problem:
             column=joined([one.years - self.stock.years[0] for one in series]).astype(np.int64),
             log_index=np.log(joined([one.values for one in series])),
             variance=joined([one.sd_factors for one in series]) ** 2,
-            worth=joined([one.worth for one in self.observed], len(self.stock.ages)),
+            contribution=joined([one.contribution for one in self.observed], len(self.stock.ages)),
             timing=np.array([one.timing for one in series], float),
             exponent=np.array(
                 [np.nan if k.exponent == "estimate" else k.exponent for k in keys], float

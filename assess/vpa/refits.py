@@ -7,13 +7,14 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from assess.stock.stock import Array
+from assess.findings import task
+from assess.stock import Array
 from assess.vpa import kernel
 from assess.vpa.estimate import Estimate
-from assess.vpa.posing import with_selectivity
 from assess.vpa.problem import Problem
 from assess.vpa.search import search, start_points
-from cpue_common.language import say
+from assess.vpa.specification import with_selectivity
+from cpue_common.findings import Finding
 from cpue_common.retrospective import (
     RefitError,
     Retrospective,
@@ -32,7 +33,7 @@ def refit(
 ) -> Estimate:
     """Fit a changed problem from the full fit's answer, and from other starts if that fails."""
     if problem.tuned and not problem.tuning.weight.any():
-        raise RefitError(say("no index is left", "指標値が残らない"))
+        raise RefitError(Finding("vpa.no_index_left"))
     points = start_points(problem, first_f or (1.0,), max(starts, _FALLBACK_STARTS))
     if first_f is None and not full.failure:
         points[0] = _same_start(full, problem)
@@ -59,21 +60,16 @@ def peel(full: Estimate, years: int) -> Estimate:
     assert problem.settings.reference_years is not None
     first, last = (year - years for year in problem.settings.reference_years)
     if first < full.stock.years[0]:
-        raise RefitError(say("too few years are left", "残りの年数が足りない"))
+        raise RefitError(Finding("vpa.too_few_years"))
     stock, observed = full.stock.until(final - years), []
     if not stock.catch_numbers[stock.exists[:, -1], -1].all():
-        raise RefitError(
-            say(
-                "its last year has a zero catch: set stock.zero_catch",
-                "最終年の漁獲尾数にゼロがある（stock.zero_catch を指定する）",
-            )
-        )
+        raise RefitError(Finding("vpa.peel_ends_on_zero"))
     for one, fit in zip(problem.observed, full.fits, strict=True):
         if options.hold_exponents:
             one = one.with_settings(exponent=fit[kernel.EXPONENT])
         kept = one.series.years <= last_year_kept(one.series.years[-1], final, years)
         kept &= one.predictable(stock)
-        if kept.sum() >= max(one.own_parameters + 1, options.minimum_years):
+        if kept.sum() >= max(one.parameter_count + 1, options.minimum_years):
             observed.append(one.select(kept))
     predation = None if problem.predation is None else problem.predation[:, :-years]
     shorter = replace(problem, stock=stock, observed=tuple(observed), predation=predation)
@@ -111,7 +107,7 @@ def _forecasts(full: Estimate, shorter: Estimate) -> list[dict[str, object]]:
             numbers = biology.survivors(numbers, f)
             numbers[0] = np.exp(np.log(shorter.numbers[0, -5:]).mean())
         alive = numbers * np.exp(-known.timing * (f + biology.natural_mortality))
-        abundance = later.worth[place][0, : oldest + 1] @ alive[:, 0]
+        abundance = later.contribution[place][0, : oldest + 1] @ alive[:, 0]
         rows.append(
             {
                 "index": known.name,
@@ -164,7 +160,7 @@ def leave_each_out(full: Estimate) -> Refits:
     places = {one.series.name: n for n, one in enumerate(observed) if one.series.settings.weight}
     wanted = full.problem.settings.leave_one_out and len(full.point)
     items = places if wanted and len(places) > 1 else {}
-    return _refits(full, _without, items, say("Leaving out an index", "指標値を除いた再推定"))
+    return _refits(full, _without, items, task("leave_one_out"))
 
 
 def _without(problem: Problem, place: float) -> Problem:
@@ -175,7 +171,7 @@ def _without(problem: Problem, place: float) -> Problem:
 
 def vary_mortality(full: Estimate) -> Refits:
     items = {f"M × {factor:g}": factor for factor in full.problem.settings.mortality_multipliers}
-    return _refits(full, _scaled_mortality, items, say("Sensitivity to M", "M の感度分析"))
+    return _refits(full, _scaled_mortality, items, task("mortality"))
 
 
 def _scaled_mortality(problem: Problem, factor: float) -> Problem:

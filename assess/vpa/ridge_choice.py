@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from assess.findings import task
 from assess.vpa.estimate import Estimate
 from assess.vpa.problem import Problem
 from assess.vpa.refits import peel_all
 from assess.vpa.search import search, start_points
 from assess.vpa.settings import RidgeSettings
 from cpue_common.errors import InputError, collect_warnings, listing, warn
-from cpue_common.language import say
+from cpue_common.findings import Finding
 from cpue_common.parallel import parallel_map
 
 _MOST_CANDIDATES = 20_000
@@ -62,12 +63,7 @@ def choose_ridge(problem: Problem) -> tuple[Problem, pd.DataFrame | None]:
         remedy = "Set vpa.sigma_floor, take fewer peels, or give one strength to see the cause."
         raise InputError("no ridge on the grid gives a fit with a retrospective", remedy=remedy)
     if failed := sum(row["failed_peels"] > 0 for row in rows.values()):
-        warn(
-            say(
-                f"Ridge grid: at {failed} of {len(rows)} values the fit or a peel failed.",
-                f"リッジの探索: {len(rows)} 点中 {failed} 点で推定または遡及計算が失敗した。",
-            )
-        )
+        warn(Finding("vpa.ridge_failures", failed=failed, count=len(rows)))
     table = pd.DataFrame(
         {"strength": p[0], "eta": p[1], **rows[p], "chosen": p == best} for p in sorted(rows)
     )
@@ -83,7 +79,7 @@ def _try_all(problem: Problem, pairs: list[Pair]) -> dict[Pair, dict[str, float]
     if len(pairs) > _MOST_CANDIDATES:
         cause = f"the ridge grid has {len(pairs):,} points, and the limit is {_MOST_CANDIDATES:,}"
         raise InputError(cause, remedy="Use a coarser grid with `refine`.")
-    rows = parallel_map(partial(_try, problem), pairs, say("Ridge grid", "リッジの探索"))
+    rows = parallel_map(partial(_try, problem), pairs, task("ridge_grid"))
     return dict(zip(pairs, rows, strict=True))
 
 

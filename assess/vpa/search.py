@@ -7,11 +7,12 @@ import numpy as np
 from scipy.optimize import minimize
 
 from assess.curvature import curvature
-from assess.stock.stock import Array
+from assess.findings import failure
+from assess.stock import Array
 from assess.vpa import kernel
 from assess.vpa.problem import Problem
-from cpue_common.errors import InputError, listing
-from cpue_common.language import say
+from cpue_common.errors import InputError
+from cpue_common.findings import Finding
 from cpue_common.retrospective import Solution, Starts, several_starts
 
 #: The search is walled in by these; an F beyond `_RUNAWAY` counts as run away.
@@ -52,14 +53,19 @@ def _solve(problem: Problem, start: Array) -> Solution[Array]:
             "f": float(problem.cohorts.fishing[: stock.oldest[-1] + 1, -2].mean()),
         }
         if not np.isfinite(objective) or not np.isfinite(numbers).all():
-            failure = say("the terminal F has no solution", "最終年の F の解がない")
+            cause: Finding | None = _cause(problem, "no_solution")
         else:
-            failure = (
-                _collapse(problem) or _inverted(problem) or _runaway(problem, point, objective)
-            )
-    if not failure and not settled:
-        failure = say("the indices do not determine every F", "指標値から F が一意に定まらない")
-    return Solution(point, objective, estimates, failure)
+            cause = _collapse(problem) or _inverted(problem) or _runaway(problem, point, objective)
+    if cause is None and not settled:
+        cause = _cause(problem, "undetermined")
+    return Solution(point, objective, estimates, failure(cause) if cause else "")
+
+
+def _cause(problem: Problem, case: str, **facts: object) -> Finding:
+    """The remedy depends on how the terminal F is found."""
+    method = problem.settings.terminal_f
+    method_name = "given" if isinstance(method, tuple) else method
+    return Finding(f"vpa.vpa_converged.{case}", "fail", method=method_name, **facts)
 
 
 def _minimise(problem: Problem, start: Array) -> tuple[Array, bool]:
@@ -105,35 +111,32 @@ def _exact_fits(problem: Problem) -> list[str]:
     return [one.series.name for one, gone in zip(problem.observed, exact, strict=True) if gone]
 
 
-def _collapse(problem: Problem) -> str:
+def _collapse(problem: Problem) -> Finding | None:
     counted = [one for one in problem.observed if one.series.settings.weight]
     free = problem.f_count + len(problem.extra_parameters)
-    spare = sum(len(one.series.years) - one.own_parameters for one in counted) - free
+    spare = sum(len(one.series.years) - one.parameter_count for one in counted) - free
     names = _exact_fits(problem)
     # Data without error are fitted exactly by the true stock, which is no fault.
     if not names or not free or (len(names) == len(counted) and spare > 2):
-        return ""
-    return say(
-        f"the sigma of {listing(names)} collapses to zero: the F can fit it exactly",
-        f"{listing(names)} の sigma がゼロに縮退した（F で完全に当てはめられる）",
-    )
+        return None
+    return _cause(problem, "collapse", indices=names)
 
 
-def _inverted(problem: Problem) -> str:
+def _inverted(problem: Problem) -> Finding | None:
     exponents = problem.tuning.fits[problem.tuning.weight > 0, kernel.EXPONENT]
     if not problem.tuned or (exponents > 0).any():
-        return ""
-    return say("every index falls as the stock rises (b < 0)", "全ての指標値で b が負になった")
+        return None
+    return _cause(problem, "inverted")
 
 
-def _runaway(problem: Problem, point: Array, objective: float) -> str:
+def _runaway(problem: Problem, point: Array, objective: float) -> Finding | None:
     stock = problem.stock
     fishing = problem.cohorts.fishing[: stock.oldest[-1], -2].copy()
     high, low = fishing > _RUNAWAY[1], np.zeros(len(fishing), bool)
     if problem.settings.terminal_f == "all":
         low[problem.estimated_rows] = fishing[problem.estimated_rows] < _RUNAWAY[0]
     if isinstance(problem.settings.terminal_f, tuple):
-        return ""
+        return None
     biomass = problem.cohorts.numbers[:, -2] @ stock.weight[:, -1]
     if not low.any() and biomass > _ABSURD_STOCK * stock.catch.max():
         low = fishing <= max(fishing.min(), 1 / _ABSURD_STOCK)
@@ -144,11 +147,8 @@ def _runaway(problem: Problem, point: Array, objective: float) -> str:
         further[small] -= 2
         if problem.evaluate(further[None])[0] < objective + 1e-6:
             low = fishing < 1e-3
-    for ages, english, japanese in ((low, "zero", "ゼロ"), (high, "infinity", "無限大")):
-        if ages.any():
-            shown = listing(stock.ages[: len(ages)][ages])
-            return say(
-                f"terminal F runs away to {english} at age {shown}",
-                f"{shown} 歳の最終年の F が{japanese}に発散した",
-            )
-    return ""
+    for rows, towards in ((low, "zero"), (high, "infinity")):
+        if rows.any():
+            ages = stock.ages[: len(rows)][rows].tolist()
+            return _cause(problem, "runaway", towards=towards, ages=ages)
+    return None

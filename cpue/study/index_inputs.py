@@ -6,8 +6,9 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-from assess.eggs import index_from_eggs
-from assess.index_series import IndexSeries, gather_series, split_index
+from assess.index_series import IndexSeries, gather_series
+from assess.inputs.eggs import index_from_eggs
+from assess.inputs.indices import read_series, warn_of_unread_keys
 from cpue.study.outcome import Outcome, last_index
 from cpue.study.stock import IndexEntry, StockSections
 from cpue_common.errors import InputError, suggest
@@ -40,10 +41,16 @@ def study_indices(study: StockSections, earlier: Mapping[str, Outcome]) -> Study
     series, files = list[IndexSeries](), list[Path]()
     read = cache(partial(read_indices, store=study.store))
     for entry in study.indices or ((IndexEntry(),) if made else ()):
-        own = _made_series(entry.series, earlier, made) if entry.source is None else made
-        for loaded in _load(entry, read, own):
+        from_study = _made_series(entry.series, earlier, made) if entry.source is None else made
+        for loaded in _load(entry, read, from_study):
             files += loaded.files
-            series += [replace(s, origin=loaded.origin) for s in split_index(loaded.index, entry)]
+            series += [replace(s, origin=loaded.origin) for s in read_series(loaded.index, entry)]
+    sections = [
+        key for key in ("vpa", "production", "operating_model") if getattr(study, key, None)
+    ]
+    warn_of_unread_keys(series, sections)
+    if study.stock is not None:
+        study.stock.warn_of_unread_keys(sections)
     return StudyIndices(gather_series(series), list(dict.fromkeys(files)))
 
 

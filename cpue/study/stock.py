@@ -4,9 +4,9 @@ from typing import Annotated, Self
 
 from pydantic import field_validator, model_validator
 
-from assess.egg_settings import EggSettings
 from assess.index_settings import IndexSettings
-from assess.stock.settings import StockSettings
+from assess.inputs.egg_settings import EggSettings
+from assess.inputs.settings import StockSettings
 from cpue.study.general import GeneralSettings
 from cpue_common.settings import OneOrMore
 from indices.reference import IndexSource

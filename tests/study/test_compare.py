@@ -9,10 +9,11 @@ from numpy.testing import assert_allclose
 
 import cpue
 import indices
+from assess import resampling
 from cpue.study.compare.candidates import assess_candidates, load_assessment
 from cpue.study.compare.members import Member
 from cpue.study.compare.side_by_side import SideBySide
-from cpue.study.index_resampling import stage as resampling
+from cpue.study.index_resampling import stage
 from cpue_common.errors import CpueWarning, InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore::cpue_common.errors.CpueWarning")
@@ -189,7 +190,7 @@ def test_short_msy_simulations_give_the_limits_of_full_ones(stock, monkeypatch):
     monkeypatch.setattr(resampling, "_MSY_RUNS", 100)
     run = cpue.run(study)
     monkeypatch.setattr(resampling, "_with_fewer_simulations", lambda fit: fit)
-    full = resampling.run(run.study, run.outcomes).results["index_resampling"]
+    full = stage.run(run.study, run.outcomes).results["index_resampling"]
     for quantity in ("b_bmsy", "f_fmsy", "advised_catch"):
         assert run.results["index_resampling"][quantity] == pytest.approx(full[quantity], rel=0.01)
 

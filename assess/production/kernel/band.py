@@ -90,9 +90,9 @@ def invert(factor: Floats, inverse: Floats) -> float:
         for i in range(size - 1, -1, -1):
             near = -factor[i, 1] * first - factor[i, 2] * cross
             far = -factor[i, 1] * cross - factor[i, 2] * second
-            own = factor[i, 0] - factor[i, 2] * far - factor[i, 1] * near
-            inverse[i, 2], inverse[i, 3], inverse[i, 4] = own, near, far
-            first, cross, second = own, near, first
+            diagonal = factor[i, 0] - factor[i, 2] * far - factor[i, 1] * near
+            inverse[i, 2], inverse[i, 3], inverse[i, 4] = diagonal, near, far
+            first, cross, second = diagonal, near, first
     else:
         for i in range(size - 1, -1, -1):
             row, reach = inverse[i], width if i + width <= size else size - i
@@ -101,11 +101,11 @@ def invert(factor: Floats, inverse: Floats) -> float:
             for d in range(1, reach):
                 if factor[i, d] != 0:
                     _subtract(row, width, factor[i, d], inverse[i + d], width - d, reach - 1)
-            own = factor[i, 0]
+            diagonal = factor[i, 0]
             for d in range(1, reach):
-                own -= factor[i, d] * row[middle + d]
+                diagonal -= factor[i, d] * row[middle + d]
                 inverse[i + d, middle - d] = row[middle + d]
-            row[middle] = own
+            row[middle] = diagonal
     total, product = 0.0, 1.0
     for i in range(size):
         product *= factor[i, 0]

@@ -103,10 +103,10 @@ def _add_catches(
             b, weighted = 2 * j, precision * terms[j, SHARE]
             gradient[b] += weighted * error
             gradient[b + 1] += weighted * error
-            own = weighted * ((1 - error) * terms[j, SHARE] + error)
-            hessian[b, 0] += own
-            hessian[b, 1] += own
-            hessian[b + 1, 0] += own
+            diagonal = weighted * ((1 - error) * terms[j, SHARE] + error)
+            hessian[b, 0] += diagonal
+            hessian[b, 1] += diagonal
+            hessian[b + 1, 0] += diagonal
             for later in range(1, last - j):
                 cross = weighted * (1 - error) * terms[j + later, SHARE]
                 hessian[b, 2 * later] += cross

@@ -30,7 +30,7 @@ from assess.production.kernel.layout import (
 
 # Further columns of `Work.terms`: (Z J) at log B, tr(Z E) and J'Z J of a biomass step; and the
 # covariance of a point's log catch with that of its year, and its variance.
-_ALONG, _TRACE, _SPREAD, _WITH_YEAR, _OWN = range(4, 9)
+_ALONG, _TRACE, _SPREAD, _WITH_YEAR, _VARIANCE = range(4, 9)
 
 
 @inner_loop
@@ -107,7 +107,7 @@ def marginal_density(
 def _biomass_adjoint(theta: Floats, log_r: float, steps: int, work: Work) -> None:
     """Start w with the biomass steps. The random walk and the indices add nothing to it."""
     inverse, terms, adjoint = work.inverse, work.terms, work.adjoint
-    own, size = inverse.shape[1] // 2, adjoint.size
+    diagonal, size = inverse.shape[1] // 2, adjoint.size
     rate, shape = math.exp(log_r) / steps, math.expm1(theta[N])
     half_precision, carried = math.exp(-2 * theta[SDB]) * steps / 2, 0.0
     for b in range(0, size - 2, 2):
@@ -115,14 +115,26 @@ def _biomass_adjoint(theta: Floats, log_r: float, steps: int, work: Work) -> Non
         fishing, error = terms[j, FISHING], terms[j, ERROR]
         crowding = rate * (1 + shape * terms[j, CURVE])
         slope, bend = crowding - 1, crowding * shape
-        at_b = inverse[b, own] * slope + inverse[b, own + 1] * fishing + inverse[b, own + 2]
-        at_f = inverse[b, own + 1] * slope + inverse[f, own] * fishing + inverse[f, own + 1]
-        at_next = inverse[b, own + 2] * slope + inverse[f, own + 1] * fishing + inverse[b + 2, own]
-        trace = inverse[b, own] * bend + inverse[f, own] * fishing
-        adjoint[b] = carried + half_precision * (
-            bend * (2 * at_b + error * inverse[b, own] * shape) + slope * trace
+        at_b = (
+            inverse[b, diagonal] * slope
+            + inverse[b, diagonal + 1] * fishing
+            + inverse[b, diagonal + 2]
         )
-        adjoint[f] = half_precision * fishing * (2 * at_f + trace + error * inverse[f, own])
+        at_f = (
+            inverse[b, diagonal + 1] * slope
+            + inverse[f, diagonal] * fishing
+            + inverse[f, diagonal + 1]
+        )
+        at_next = (
+            inverse[b, diagonal + 2] * slope
+            + inverse[f, diagonal + 1] * fishing
+            + inverse[b + 2, diagonal]
+        )
+        trace = inverse[b, diagonal] * bend + inverse[f, diagonal] * fishing
+        adjoint[b] = carried + half_precision * (
+            bend * (2 * at_b + error * inverse[b, diagonal] * shape) + slope * trace
+        )
+        adjoint[f] = half_precision * fishing * (2 * at_f + trace + error * inverse[f, diagonal])
         carried = half_precision * trace
         terms[j, _ALONG], terms[j, _TRACE] = at_b, trace
         terms[j, _SPREAD] = at_b * slope + at_f * fishing + at_next
@@ -133,25 +145,27 @@ def _biomass_adjoint(theta: Floats, log_r: float, steps: int, work: Work) -> Non
 def _catch_adjoint(theta: Floats, log_catch: Floats, steps: int, work: Work) -> None:
     """Add the catches to w. At an annual step the log catch is linear, and adds nothing."""
     inverse, terms = work.inverse, work.terms
-    own, half_precision = inverse.shape[1] // 2, math.exp(-2 * theta[SDC]) / 2
+    diagonal, half_precision = inverse.shape[1] // 2, math.exp(-2 * theta[SDC]) / 2
     for year in range(log_catch.size):
         if math.isnan(log_catch[year]):
             continue
         first, error = year * steps, work.catch_errors[year]
-        spread = mean_own = 0.0
+        spread = mean_variance = 0.0
         for j in range(first, first + steps):
             b, with_year = 2 * j, 0.0
             for other in range(first, first + steps):
-                d = own + 2 * (other - j)
+                d = diagonal + 2 * (other - j)
                 block = inverse[b, d] + inverse[b, d + 1] + inverse[b + 1, d - 1]
                 with_year += terms[other, SHARE] * (block + inverse[b + 1, d])
             terms[j, _WITH_YEAR] = with_year
-            terms[j, _OWN] = inverse[b, own] + 2 * inverse[b, own + 1] + inverse[b + 1, own]
+            terms[j, _VARIANCE] = (
+                inverse[b, diagonal] + 2 * inverse[b, diagonal + 1] + inverse[b + 1, diagonal]
+            )
             spread += terms[j, SHARE] * with_year
-            mean_own += terms[j, SHARE] * terms[j, _OWN]
+            mean_variance += terms[j, SHARE] * terms[j, _VARIANCE]
         for j in range(first, first + steps):
-            change = mean_own - spread + 2 * (1 - error) * (terms[j, _WITH_YEAR] - spread)
-            change += error * (terms[j, _OWN] - mean_own)
+            change = mean_variance - spread + 2 * (1 - error) * (terms[j, _WITH_YEAR] - spread)
+            change += error * (terms[j, _VARIANCE] - mean_variance)
             work.adjoint[2 * j] += half_precision * terms[j, SHARE] * change
             work.adjoint[2 * j + 1] += half_precision * terms[j, SHARE] * change
 
@@ -162,7 +176,7 @@ def _process_gradient(
 ) -> float:
     """Set the gradient of both processes, with r held; return the derivative by log r."""
     inverse, terms, y = work.inverse, work.terms, work.adjoint
-    own = inverse.shape[1] // 2
+    diagonal = inverse.shape[1] // 2
     rate, shape = math.exp(log_r) / steps, math.expm1(theta[N])
     variance, over_shape = math.exp(2 * theta[SDB]) / steps, 1 / shape
     by_r = by_k = by_n = drift = biomass_squares = f_squares = 0.0
@@ -170,7 +184,7 @@ def _process_gradient(
         j, f = b // 2, b + 1
         walk = states[f + 2] - states[f]
         f_squares += walk * (walk - 2 * (y[f + 2] - y[f]))
-        f_squares += inverse[f, own] + inverse[f + 2, own] - 2 * inverse[f, own + 2]
+        f_squares += inverse[f, diagonal] + inverse[f + 2, diagonal] - 2 * inverse[f, diagonal + 2]
 
         curve, error, trace = terms[j, CURVE], terms[j, ERROR], terms[j, _TRACE]
         z, crowding = states[b] - theta[K], 1 + shape * curve
@@ -178,7 +192,7 @@ def _process_gradient(
         biomass_squares += error * (error + trace - 2 * shift) + terms[j, _SPREAD]
         # Derivatives by the error, by its slope in log B and by its curvature there.
         by_error, by_slope = error + trace / 2 - shift, terms[j, _ALONG] - error * y[b]
-        by_bend, power = error * inverse[b, own] / 2, shape * z
+        by_bend, power = error * inverse[b, diagonal] / 2, shape * z
         curve_by_shape = z * z * (0.5 + power * (1 / 3 + power / 8))
         if abs(power) > 1e-3:
             curve_by_shape = (z * crowding - curve) * over_shape
@@ -199,7 +213,7 @@ def _observation_gradient(
 ) -> float:
     """Add the gradient of catches and indices; return the sum of their log SDs."""
     inverse, terms, y, steps = work.inverse, work.terms, work.adjoint, design.steps
-    own, indices = inverse.shape[1] // 2, (theta.size - FIRST_Q) // 2
+    diagonal, indices = inverse.shape[1] // 2, (theta.size - FIRST_Q) // 2
     catches = squares = 0.0
     for year in range(log_catch.size):
         if math.isnan(log_catch[year]):
@@ -208,7 +222,9 @@ def _observation_gradient(
         catches, squares = catches + 1, squares + error * error
         for j in range(year * steps, (year + 1) * steps):
             b = 2 * j
-            variance = inverse[b, own] + 2 * inverse[b, own + 1] + inverse[b + 1, own]
+            variance = (
+                inverse[b, diagonal] + 2 * inverse[b, diagonal + 1] + inverse[b + 1, diagonal]
+            )
             with_year = variance if steps == 1 else terms[j, _WITH_YEAR]
             moved = variance - 2 * (y[b] + y[b + 1])
             squares += terms[j, SHARE] * ((1 - error) * with_year + error * moved)
@@ -221,6 +237,6 @@ def _observation_gradient(
             error = states[b] - work.index_terms[i, 1]
             total += design.weights[i] * theta[q + indices]
             gradient[q] += precision * (error - y[b])
-            square = error * (error - 2 * y[b]) + inverse[b, own]
+            square = error * (error - 2 * y[b]) + inverse[b, diagonal]
             gradient[q + indices] += design.weights[i] - precision * square
     return total

@@ -5,18 +5,16 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
-import matplotlib.figure
 import numpy as np
 import pandas as pd
 
+from assess.report.figures.assessments import plot_timeseries
 from cpue.study.compare.members import QUANTITIES, Member
 from cpue_common.errors import listing
 from cpue_common.language import say
 from cpue_common.report import Block, Figure, Notice, Table
-from cpue_common.report.style import GREY, new_figure, series_style, styled, whole_years
-from indices.report.figures import shared_legend, unconverged_name
+from indices.report.figures import unconverged_name
 
-_MOST_BANDS = 4
 #: Two assessments of one stock that differ by more are probably in different units.
 _SUSPECT_RATIO = 100
 
@@ -120,37 +118,6 @@ def steps_table(members: Sequence[Member]) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True).dropna(axis="columns", how="all")
 
 
-@styled
-def plot_timeseries(table: pd.DataFrame) -> matplotlib.figure.Figure:
-    quantities = [quantity for quantity in QUANTITIES if quantity in table]
-    figure, axes = new_figure(len(quantities), height=2.3, sharex=True)
-    runs = list(table.groupby("run", sort=False))
-    for panel, quantity in zip(axes, quantities, strict=True):
-        for place, (name, rows) in enumerate(runs):
-            style: dict[str, Any] = series_style(place) | {
-                "markevery": 0.15 if len(rows) > 1 else 1
-            }
-            rows = rows.set_index("year").reindex(range(rows["year"].min(), rows["year"].max() + 1))
-            if rows[quantity].notna().any():
-                panel.plot(rows.index, rows[quantity], label=name, **style)
-            if (
-                f"{quantity}_upper" in table
-                and f"{quantity}_lower" in table
-                and len(runs) <= _MOST_BANDS
-            ):
-                limits = rows[f"{quantity}_lower"], rows[f"{quantity}_upper"]
-                panel.fill_between(rows.index, *limits, color=style["color"], alpha=0.12, lw=0)
-        if quantity in ("b_bmsy", "f_fmsy"):
-            panel.axhline(1, color=GREY, linewidth=0.8)
-        panel.set_ylim(0, min(panel.get_ylim()[1], 2 * table[quantity].max() or 1))
-        panel.set_title(labels()[quantity])
-        panel.yaxis.set_major_formatter("{x:,.10g}")
-        whole_years(panel)
-    figure.supxlabel(say("Year", "年"))
-    shared_legend(figure)
-    return figure
-
-
 def overview_blocks(members: Sequence[Member]) -> list[Block]:
     blocks: list[Block] = []
     series, status = timeseries_table(members), status_table(members)
@@ -187,7 +154,11 @@ def overview_blocks(members: Sequence[Member]) -> list[Block]:
     return [
         *blocks,
         Table("assessments", caption, status, labels(), formats),
-        Figure("assessments", overlay, partial(plot_timeseries, series)),
+        Figure(
+            "assessments",
+            overlay,
+            partial(plot_timeseries, series, {q: labels()[q] for q in QUANTITIES}),
+        ),
     ]
 
 

@@ -90,7 +90,7 @@ def _before_fit(
         if result.fleet.settings.aggregate:
             check_columns(result.fleet, model.formula)
     if own := result.fleet.settings.age_shift:
-        from assess.operating_model.age_shift import shift_ages
+        from assess.inputs.operating_model.age_shift import shift_ages
 
         keys = {key: getattr(own, key) for key in ("weight_ratio", "proportion", "ages")}
         result = replace(result, age_shift=shift_ages(own.file, own.weights, **keys))

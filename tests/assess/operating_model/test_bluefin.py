@@ -9,11 +9,11 @@ from pytest import approx
 
 import assess
 from assess.index_series import gather_series
+from assess.inputs.operating_model.problem import build_problem
+from assess.inputs.operating_model.tables import TableCache
 from assess.operating_model.fit import describe, fit_cell, with_errors
 from assess.operating_model.grid import Grid
-from assess.operating_model.inputs import Inputs
 from assess.operating_model.optimise import Minimum
-from assess.operating_model.problem import build_problem
 from assess.operating_model.projection import project
 from assess.operating_model.settings import OperatingModelSettings, ProjectionSettings
 from cpue_common.errors import CpueWarning, InputError
@@ -46,7 +46,7 @@ def index(folder):
 
 @pytest.fixture(scope="module")
 def problem(settings, index):
-    series, inputs = {"longline": gather_series([index])[0]}, Inputs()
+    series, inputs = {"longline": gather_series([index])[0]}, TableCache()
     return lambda changes: build_problem(settings.with_keys(changes), series, inputs)
 
 

@@ -20,6 +20,7 @@ def test_the_script_writes_the_shipped_data(truth):
         assert shipped == approx(tables[name].select_dtypes("number").to_numpy(), rel=1e-3)
 
 
+@pytest.mark.slow  # the frozen release holds this run's numbers and files
 def test_from_logbook_to_projections(cli, tmp_path):
     assert cli("example", "tuna", tmp_path).status == 0
     out = tmp_path / "run"

@@ -13,7 +13,7 @@ import assess
 from assess.operating_model import grid as grid_module
 from assess.operating_model import result as result_module
 from assess.operating_model.backend import _jit_keys, differentiate
-from assess.operating_model.checks import checklist
+from assess.operating_model.checklist import checklist
 from assess.operating_model.fit import fit_cell, with_errors
 from assess.operating_model.model import objective
 from assess.operating_model.optimise import Box, minimise
@@ -159,13 +159,13 @@ def test_a_warm_cell_finds_the_cold_optimum_and_priors_are_kept(case, gridded):
 def test_a_failed_cell_is_flagged_and_gets_no_weight(case, quickly, monkeypatch):
     fit_one = grid_module._fit
 
-    def starved(series, inputs, warm, settings):
+    def starved(build, warm, settings):
         if settings.mortality["m10"] == 0.14 and settings.recruitment.steepness == 0.8:
             settings = settings.with_keys({"max_iterations": 1})
-        return fit_one(series, inputs, warm, settings)
+        return fit_one(build, warm, settings)
 
     monkeypatch.setattr(grid_module, "_fit", starved)
-    with pytest.warns(CpueWarning, match="did not converge: 4$"):
+    with pytest.warns(CpueWarning, match="did not converge: 4. Those of the grid get no weight"):
         result = fit(case, {"grid": GRID})
     assert result.cells()["weight"].tolist()[2:] == approx([0.75, 0])
     assert result.converged and statuses(result)["converged"] == "fail"

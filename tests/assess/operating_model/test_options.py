@@ -9,8 +9,9 @@ import pytest
 from pytest import approx
 
 import assess
+from assess.inputs.operating_model.compositions import read_age_shares
+from assess.inputs.operating_model.tables import TableCache
 from assess.operating_model.catch_curve import fit_catch_curve
-from assess.operating_model.inputs import Inputs
 from assess.operating_model.part_settings import CatchCurveSettings
 from assess.operating_model.residuals import index_fits, tag_fits
 from cpue_common.errors import CpueError, CpueWarning, InputError
@@ -145,16 +146,20 @@ def test_the_order_of_rows_and_columns_does_not_matter(case, base):
     assert case.unfitted(shuffled).components == approx(base.components)
 
 
+def catch_curve(samples, settings):
+    return fit_catch_curve(*read_age_shares(TableCache().read(samples), settings, 2020), settings)
+
+
 def test_catch_curve():
     shares = {f"a{age}": np.exp(-0.47 * max(age, 8)) for age in range(15)}
     samples = pd.DataFrame({"fishery": "deep", "year": [2000, 2001], "n_eff": 50, **shares})
     samples.loc[1, "a12"] *= 3
     settings = CatchCurveSettings(fishery="deep", ages=(8, 14), years=(2000, 2000))
-    assert fit_catch_curve(Inputs().sheet(samples), settings, 2020).z == approx(0.47)
+    assert catch_curve(samples, settings).z == approx(0.47)
     every_year = settings.model_copy(update={"years": None})
-    assert fit_catch_curve(Inputs().sheet(samples), every_year, 2020).z < 0.46
+    assert catch_curve(samples, every_year).z < 0.46
     with pytest.warns(CpueWarning, match="Age 14 looks like a plus group"):
-        fit_catch_curve(Inputs().sheet(samples.assign(a14=samples["a14"] * 2.7)), settings, 2020)
+        catch_curve(samples.assign(a14=samples["a14"] * 2.7), settings)
 
 
 @pytest.mark.parametrize(
@@ -236,9 +241,9 @@ def test_bad_cells_are_named(case, tmp_path, key, column, value, message):
 
 
 def test_a_frame_is_read_once_however_many_cells_copy_it(case):
-    inputs, catch = Inputs(), case.tables["catch"]
-    assert inputs.sheet(catch) is inputs.sheet(catch.copy())
-    assert inputs.sheet(catch.assign(surface=1.0)).numbers("surface").max() == 1
+    inputs, catch = TableCache(), case.tables["catch"]
+    assert inputs.read(catch) is inputs.read(catch.copy())
+    assert inputs.read(catch.assign(surface=1.0)).numbers("surface").max() == 1
 
 
 def test_a_catch_that_no_fishery_takes_is_reported(case):

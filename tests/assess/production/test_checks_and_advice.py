@@ -32,7 +32,7 @@ def test_an_extreme_curve_and_wide_intervals_fail(fit):
 
 def test_checks_that_were_not_made_do_not_pass(fit):
     found = verdicts(fit(checks={"peels": 0, "starts": 0}))
-    assert found["retrospective"] == found["starts"] == "warn"
+    assert found["retrospective"] == found["starts"] == "not checked"
 
 
 def test_a_better_optimum_is_found_and_can_be_kept(simulate):

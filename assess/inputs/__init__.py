@@ -1,0 +1,1 @@
+"""The edge that reads: files and DataFrames become checked arrays and labelled tables."""

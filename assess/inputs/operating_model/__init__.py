@@ -1,0 +1,1 @@
+"""From the operating model's tables to the arrays of one cell."""

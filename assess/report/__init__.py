@@ -1,0 +1,1 @@
+"""Every word, table and figure that a reader of an assessment sees."""

@@ -1,0 +1,285 @@
+"""The report's sections on recruitment, reference points and projections."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from assess.advice.age_structured import Assessment
+from assess.projection.projection import Projection
+from assess.reference.candidates import RUNS
+from assess.reference.points import ReferencePoints
+from assess.report.age_structured.summary import kobe_figures, ssb_levels
+from assess.report.figures.fans import plot_fans
+from assess.report.figures.recruitment import plot_curve, plot_curve_checks
+from assess.report.figures.yields import plot_harvest_rule, plot_per_recruit, plot_yield_curve
+from assess.report.labels import Labels, age_names, scenario_name, term
+from cpue_common.language import say
+from cpue_common.report import Block, Figure, Paragraph, Section
+
+_FANS = ("ssb", "biomass", "recruitment", "catch", "f_fmsy", "exploitation_rate")
+_PARAMETERS = {"a": ".4g", "b": ".4g", "gamma": ".3g", "sd": ".3f", "rho": ".2f"}
+
+
+def recruitment_section(assessment: Assessment, words: Labels) -> Section:
+    title, fit, points = (
+        say("Recruitment", "再生産関係"),
+        assessment.recruitment,
+        assessment.reference_points,
+    )
+    if fit is None or points is None:
+        return Section(title, [])
+    used = ", ".join(f"{name} = {value:.5g}" for name, value in fit.curve.parameters.items())
+    origin = say("adopted", "採用値") if fit.settings.adopted else say("fitted", "推定値")
+    regime = say(f", regime {fit.regime}", f"、レジーム {fit.regime}") * (len(fit.regimes) > 1)
+    shown = say(
+        "The fitted curve. Dotted lines hold 90% of recruitments.",
+        "再生産関係。点線は加入量の 90% が含まれる範囲。",
+    )
+    if len(intervals := fit.bootstrap()):
+        shown += say(" The band is the bootstrap's 95%.", "帯はブートストラップによる 95% 区間。")
+    checked = say("Residuals, and the likelihood profile of b.", "残差と b のプロファイル尤度。")
+    form = f"{fit.settings.loss}, AR1: {fit.settings.autocorrelation}"
+    blocks: list[Block] = [
+        Paragraph(
+            say(
+                f"Reference points and any projections use the {fit.curve.name} curve "
+                f"({origin}{regime}): {used}.",
+                f"管理基準値と将来予測には {fit.curve.name} 型（{origin}{regime}）を用いた: "
+                f"{used}。",
+            )
+        ),
+        Figure(
+            "recruitment_curve",
+            shown,
+            partial(plot_curve, fit, words.label("ssb"), words.label("recruitment")),
+        ),
+        words.table(
+            "recruitment_fit",
+            say(f"The fit ({form}).", f"推定結果（{form}）。"),
+            _without_blank_regime(fit.summary()),
+            formats=_PARAMETERS,
+        ),
+        Figure("recruitment_checks", checked, partial(plot_curve_checks, fit)),
+    ]
+    if len(intervals):
+        caption = say(
+            "Residual bootstrap, with 95% intervals.", "残差ブートストラップと 95% 区間。"
+        )
+        blocks.append(
+            words.table("recruitment_bootstrap", caption, _without_blank_regime(intervals))
+        )
+    if fit.break_search is not None:
+        caption = say(
+            "The first years of new regimes, by AICc.", "レジーム転換年の候補（AICc 順）。"
+        )
+        blocks.append(words.table("recruitment_breaks", caption, fit.break_search, most_rows=10))
+    if fit.settings.candidates:
+        runs = min(RUNS, points.settings.runs)
+        caption = say(
+            f"Every candidate by AICc, with its reference points from {runs:,} runs. A two-step "
+            "AR1 keeps the AICc of its first step.",
+            f"全候補の AICc と管理基準値（{runs:,} 回の試行）。二段階の自己相関の AICc "
+            "は一段階目の値。",
+        )
+        labels = {
+            "autocorrelation": "AR1",
+            "target": "SBmsy",
+            "msy": "MSY",
+            "limit": term("limit"),
+            "ban": term("ban"),
+        }
+        table = points.candidates
+        table = table.drop(columns=["converged"] * bool(table["converged"].all()))
+        parameters = ["a", "b", "gamma", "sd", "rho"]
+        formats = _PARAMETERS | {"fmsy": ".2f"}
+        blocks += [
+            words.table(
+                "recruitment_candidates",
+                caption,
+                table.drop(columns=["k", *parameters]),
+                labels=labels,
+                formats=formats,
+            ),
+            words.table(
+                "recruitment_candidate_parameters",
+                say("The candidates' parameters.", "各候補のパラメータ。"),
+                table[[*table.columns[:5], *parameters]],
+                labels=labels,
+                formats=formats,
+                most_rows=5,
+            ),
+        ]
+    return Section(title, blocks)
+
+
+def _without_blank_regime(table: pd.DataFrame) -> pd.DataFrame:
+    return table if (table["regime"] != "").any() else table.drop(columns="regime")
+
+
+def reference_section(assessment: Assessment, words: Labels) -> Section:
+    title, points = say("Reference points", "管理基準値"), assessment.reference_points
+    if points is None:
+        return Section(title, [])
+    table = points.summary()
+    table.insert(0, "meaning", table["point"].map(words.label))
+    table = table if points.adopted else table.drop(columns=["adopted", "estimated"])
+    caption = say(
+        f"Each F is that of the most selected age. The current F gives {points.current_spr:.1f} "
+        "%SPR. A dash marks a point that does not exist.",
+        f"F は選択率が最大の年齢の値。現状の漁獲圧 は {points.current_spr:.1f} %SPR に相当する。"
+        "「–」は値が存在しないことを示す。",
+    )
+    assumed = say(
+        "The biology and selectivity behind them.", "計算に用いた生物パラメータと選択率。"
+    )
+    curve, per_recruit = (
+        points.per_recruit_curve(),
+        say("Yield and spawners per recruit.", "YPR 曲線と %SPR 曲線。"),
+    )
+    known = points.values | points.per_recruit
+    marks = {term(name): known[name] for name in ("fmsy", "fcurrent", "f01", "fmax", "fmed")}
+    biology = points.biology().dropna(axis=1, how="all")
+    blocks: list[Block] = [
+        words.table("reference_points", caption, table),
+        words.table(
+            "reference_biology", assumed, biology, labels={"weight": say("Weight", "体重")}
+        ),
+        Figure("per_recruit", per_recruit, partial(plot_per_recruit, curve, marks)),
+        words.table("per_recruit", per_recruit, curve, labels={"f": "F"}, most_rows=3),
+        *_yield_curve(assessment, points, words),
+    ]
+    return Section(title, blocks + kobe_figures(assessment, "u_umsy"))
+
+
+def _yield_curve(assessment: Assessment, points: ReferencePoints, words: Labels) -> list[Block]:
+    if points.recruitment is None or not len(curve := points.yield_curve):
+        return []
+    ages = points.biology()["age"].tolist()
+    names = age_names(ages, points.vpa.stock.plus_group)
+    caption = say(
+        "Mean catch by age against mean SSB, in the long run at constant F.",
+        "F 一定での長期的な平均親魚量と年齢別の平均漁獲量（漁獲量曲線）。",
+    )
+    history, axes = assessment.timeseries(), words.labels("ssb", "catch")
+    labels = {f"catch_age{age}": name for age, name in zip(ages, names, strict=True)} | {
+        "f": "F",
+        "catch_cv": "CV",
+    }
+    return [
+        Figure(
+            "yield_curve",
+            caption,
+            partial(plot_yield_curve, curve, names, history, ssb_levels(assessment), axes),
+        ),
+        words.table("yield_curve", caption, curve, labels=labels, most_rows=3),
+    ]
+
+
+def projection_section(assessment: Assessment, words: Labels) -> Section:
+    title, projection, points = (
+        say("Projections", "将来予測"),
+        assessment.projection,
+        assessment.reference_points,
+    )
+    if projection is None or points is None:
+        return Section(title, [])
+    settings, levels = projection.settings, ssb_levels(assessment)
+    blocks: list[Block] = [Paragraph(_assumptions(projection, words))]
+    if settings.beta:
+        rule, beta = (
+            points.harvest_rule_curve(settings.advice_beta),
+            f"β = {settings.advice_beta:g}",
+        )
+        caption = say(
+            f"The harvest rule at {beta}. Its catch assumes each SSB's long-run age composition.",
+            f"{beta} の漁獲管理規則。漁獲量は各親魚量での平衡状態の年齢組成を仮定した値。",
+        )
+        draw = partial(plot_harvest_rule, rule, levels, words.labels("ssb", "catch", "f_fmsy"))
+        blocks.append(Figure("harvest_rule", caption, draw))
+    fans, share = _fans(projection, assessment.level("fmsy")), f"{settings.interval:.0%}"
+    labels = words.labels(*(name for name in _FANS if name in set(fans["quantity"])))
+    msy = {"catch": "msy", "biomass": "bmsy", "exploitation_rate": "umsy"}
+    lines = {name: {next(iter(levels)): assessment.level(point)} for name, point in msy.items()}
+    lines |= {"ssb": levels, "f_fmsy": {next(iter(levels)): 1.0}}
+    caption = say(
+        f"Projected means, with {share} of the runs.", f"将来予測の平均値と {share} 予測区間。"
+    )
+    draw = partial(plot_fans, fans, labels, history=assessment.timeseries().tail(12), levels=lines)
+    blocks.append(Figure("projections", caption, draw))
+    blocks += [
+        _by_year(projection, name, words) for name in ("catch", "ssb", "p_target", "p_limit")
+    ]
+    text = say(
+        "tables/projections.csv has every quantity with its band.",
+        "全ての値と予測区間は tables/projections.csv にある。",
+    )
+    blocks.append(Paragraph(text))
+    return Section(title, blocks)
+
+
+def _assumptions(projection: Projection, words: Labels) -> str:
+    settings, first = projection.settings, projection.first_year
+    fixed = ", ".join(
+        f"{year}: {words.amount('catch', c)}" for year, c in settings.fixed_catch.items()
+    )
+    unsettled = set(range(projection.table["year"].min(), first)) - set(settings.fixed_catch)
+    current = ", ".join(map(str, sorted(unsettled)))
+    sentences = [
+        say(
+            f"{settings.runs:,} runs with recruitment drawn about the curve; the scenarios start "
+            f"in {first}.",
+            f"加入量の変動を与えた {settings.runs:,} 回の試行。シナリオは {first} 年から適用する。",
+        ),
+        say(f"Fixed catch: {fixed}.", f"漁獲量を固定した年: {fixed}。") * bool(fixed),
+        say(f"Current F: {current}.", f"現状の漁獲圧 とした年: {current}。") * bool(current),
+        say("Future M is set apart from the past's.", "将来の M は別に与えた。")
+        * (settings.predator is not None or settings.natural_mortality is not None),
+        say("The starting numbers are taken as known.", "初期の資源尾数の誤差は含まない。")
+        if settings.initial_numbers == "estimate"
+        else say(
+            "The starting numbers come from the bootstrap.",
+            "初期の資源尾数はブートストラップによる。",
+        ),
+    ]
+    return say(" ", "").join(filter(None, sentences))
+
+
+def _fans(projection: Projection, fmsy: float) -> pd.DataFrame:
+    """The advised beta and the first scenario of each other rule, a row for each quantity."""
+    table, frames = projection.table, []
+    table = table.assign(f_fmsy_lower=table["f_lower"] / fmsy, f_fmsy_upper=table["f_upper"] / fmsy)
+    for rule, rows in table.groupby("rule", sort=False):
+        level = projection.settings.advice_beta if rule == "beta" else rows["level"].iloc[0]
+        scenario = rows[rows["level"] == level]
+        for name in _FANS:
+            ends = {
+                "mean": scenario[name],
+                "lower": scenario[f"{name}_lower"],
+                "upper": scenario[f"{name}_upper"],
+            }
+            frames.append(
+                scenario[["year"]].assign(
+                    scenario=scenario_name(str(rule), level), quantity=name, **ends
+                )
+            )
+    fans = pd.concat(frames)
+    return fans[np.isfinite(fans["mean"])]
+
+
+def _by_year(projection: Projection, name: str, words: Labels) -> Block:
+    """Years down the page, so that a long projection still prints."""
+    cells = projection.by_year(name)
+    labels = {f"{rule}_{level:.10g}": scenario_name(rule, level) for rule, level in cells.index}
+    table = cells.set_axis(list(labels)).T.reset_index()
+    shown = projection.probability_year - int(table["year"].iloc[0]) + 1
+    probability = name.startswith("p_")
+    formats = dict.fromkeys(table.columns[1:], ".0%") if probability else {}
+    caption = (
+        f"{term(name)}{say('.', '。')}"
+        if probability
+        else say(f"{words.label(name)}: means.", f"{words.label(name)}の平均値。")
+    )
+    return words.table(
+        f"projected_{name}", caption, table, labels=labels, formats=formats, most_rows=shown
+    )

@@ -1,0 +1,77 @@
+"""The history of an age-structured stock."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.figure import Figure
+
+from assess.report.figures.layout import legend_below, reference_lines, yearly_panel
+from cpue_common.language import say
+from cpue_common.report.style import BLUE, VERMILION, new_figure, series_style, styled
+
+
+def age_colours(count: int) -> np.ndarray:
+    return colormaps["viridis"](np.linspace(0.92, 0, count))
+
+
+@styled
+def plot_by_age(tables: Mapping[str, pd.DataFrame], *, stacked: bool) -> Figure:
+    """A panel for each table of ages by years, whose row labels make the legend."""
+    figure, panels = new_figure(len(tables), height=2.5 if len(tables) > 2 else 3.2)
+    for axes, (title, table) in zip(panels, tables.items(), strict=True):
+        colours = age_colours(len(table))
+        if stacked:
+            layers = np.nan_to_num(table.to_numpy(), posinf=0)
+            axes.stackplot(
+                table.columns,
+                layers,
+                labels=table.index,
+                colors=colours,
+                edgecolor="white",
+                linewidth=0.3,
+            )
+        else:
+            for place, (age, values) in enumerate(table.iterrows()):
+                style: dict[str, Any] = series_style(place) | {
+                    "color": colours[place],
+                    "marker": "",
+                }
+                axes.plot(table.columns, values, label=age, linewidth=1.1, **style)
+        yearly_panel(axes, title)
+    legend_below(figure, 6)
+    return figure
+
+
+@styled
+def plot_trends(
+    frame: pd.DataFrame,
+    labels: Mapping[str, str],
+    *,
+    levels: Mapping[str, Mapping[str, float]] | None = None,
+    assumed: pd.Series | None = None,
+) -> Figure:
+    """A panel for each column in `labels`, with its band if there is a `<column>_lower`.
+
+    The rows in `assumed` are ringed.
+    """
+    figure, panels = new_figure(len(labels), height=2.4 if len(labels) > 2 else 2.9)
+    for axes, (quantity, label) in zip(panels, labels.items(), strict=True):
+        years, values = frame["year"], frame[quantity].replace(np.inf, np.nan)
+        axes.plot(years, values, color=BLUE)
+        if f"{quantity}_lower" in frame:
+            band = years, frame[f"{quantity}_lower"], frame[f"{quantity}_upper"]
+            name = say("95% interval", "95% 区間")
+            axes.fill_between(*band, color=BLUE, alpha=0.2, linewidth=0, label=name)
+            axes.set_ylim(top=min(axes.get_ylim()[1], 2.5 * values.max()))
+        if assumed is not None and assumed.any():
+            name = say("Assumed, not estimated", "仮定値（推定値ではない）")
+            axes.plot(
+                years[assumed], values[assumed], "o", color=VERMILION, mfc="white", ms=5, label=name
+            )
+        reference_lines(axes, (levels or {}).get(quantity, {}))
+        yearly_panel(axes, label)
+    legend_below(figure)
+    return figure

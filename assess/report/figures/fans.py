@@ -1,0 +1,39 @@
+"""Projections as fans."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from assess.report.figures.layout import legend_below, reference_lines, yearly_panel
+from cpue_common.report.style import BLACK, new_figure, series_style, styled
+
+
+@styled
+def plot_fans(
+    frame: pd.DataFrame,
+    labels: Mapping[str, str],
+    *,
+    history: pd.DataFrame | None = None,
+    levels: Mapping[str, Mapping[str, float]] | None = None,
+) -> Figure:
+    """A panel for each quantity in `labels`, with each scenario's mean and band.
+
+    `frame` has `scenario`, `year`, `quantity`, `mean`, `lower` and `upper`. `history` has `year`
+    and a column for each quantity; `levels` holds named reference lines by quantity.
+    """
+    figure, panels = new_figure(len(labels), height=2.4)
+    for axes, (quantity, label) in zip(panels, labels.items(), strict=True):
+        if history is not None and quantity in history:
+            axes.plot(history["year"], history[quantity], color=BLACK)
+        scenarios = frame[frame["quantity"] == quantity].groupby("scenario", sort=False)
+        for place, (scenario, rows) in enumerate(scenarios):
+            style: dict[str, Any] = series_style(place) | {"marker": ""}
+            band = rows["year"], rows["lower"], rows["upper"]
+            axes.fill_between(*band, color=style["color"], alpha=0.18, linewidth=0)
+            axes.plot(rows["year"], rows["mean"], label=scenario, **style)
+        reference_lines(axes, (levels or {}).get(quantity, {}))
+        yearly_panel(axes, label)
+    legend_below(figure, 3)
+    return figure

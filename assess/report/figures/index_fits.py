@@ -1,0 +1,100 @@
+"""How an assessment fits its indices.
+
+Each frame has `index`, `year`, `observed`, `fitted` and `residual`.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from scipy.special import ndtri
+
+from assess.report.figures.layout import amount_axis, legend_below, yearly_panel
+from cpue_common.language import say
+from cpue_common.report.style import (
+    BLACK,
+    BLUE,
+    GREY,
+    VERMILION,
+    new_figure,
+    series_style,
+    styled,
+    whole_years,
+)
+
+
+def _panels(frame: pd.DataFrame) -> tuple[Figure, Iterator[tuple[Axes, tuple[str, pd.DataFrame]]]]:
+    groups = frame.groupby("index", sort=False)
+    many = len(groups) > 4
+    figure, panels = new_figure(len(groups), columns=3 if many else 2, height=1.9 if many else 2.5)
+    return figure, zip(panels, groups, strict=True)
+
+
+@styled
+def plot_index_fits(frame: pd.DataFrame) -> Figure:
+    """Observed and fitted values by year, with a band where there are `lower` and `upper`."""
+    figure, panels = _panels(frame)
+    for axes, (name, rows) in panels:
+        if "lower" in rows:
+            band = rows["year"], rows["lower"], rows["upper"]
+            axes.fill_between(*band, color=BLUE, alpha=0.18, linewidth=0)
+        axes.plot(rows["year"], rows["fitted"], color=BLUE, label=say("Fitted", "予測値"))
+        axes.plot(rows["year"], rows["observed"], "o", color=BLACK, label=say("Observed", "観測値"))
+        yearly_panel(axes, name)
+    legend_below(figure)
+    return figure
+
+
+@styled
+def plot_index_residuals(frame: pd.DataFrame) -> Figure:
+    figure, panels = _panels(frame)
+    for axes, (name, rows) in panels:
+        colours = np.where(rows["residual"] > 0, BLUE, VERMILION)
+        axes.bar(rows["year"], rows["residual"], width=0.6, color=colours)
+        axes.axhline(0, color=GREY, linewidth=0.8)
+        axes.set_title(name, loc="left")
+        whole_years(axes)
+    figure.supylabel(say("Residual", "残差"))
+    return figure
+
+
+@styled
+def plot_index_against_abundance(frame: pd.DataFrame) -> Figure:
+    """Each index against `abundance`, with the curve from its `q` and `b`."""
+    figure, panels = _panels(frame)
+    for axes, (name, rows) in panels:
+        grid = np.linspace(0, 1.05 * rows["abundance"].max(), 100)[1:]
+        axes.plot(grid, rows["q"].iloc[0] * grid ** rows["b"].iloc[0], color=BLUE)
+        axes.plot(rows["abundance"], rows["observed"], "o", color=BLACK)
+        last = rows.iloc[-1]
+        label = say("Last year", "最終年")
+        axes.plot(last["abundance"], last["observed"], "D", color=VERMILION, label=label)
+        axes.set(xlim=(0, None), ylim=(0, 1.15 * rows[["observed", "fitted"]].max(axis=None)))
+        axes.set_title(name, loc="left")
+        amount_axis(axes)
+        axes.xaxis.set_major_locator(MaxNLocator(3))
+        axes.xaxis.set_major_formatter("{x:,.10g}")
+        axes.set_xlabel(say("Abundance in the model", "モデルの資源量"))
+    figure.supylabel(say("Index", "指標値"))
+    legend_below(figure)
+    return figure
+
+
+@styled
+def plot_residual_quantiles(frame: pd.DataFrame) -> Figure:
+    """Each index's residuals over their SD, against the quantiles of a normal distribution."""
+    figure, (axes,) = new_figure(height=3.4)
+    for place, (name, rows) in enumerate(frame.groupby("index", sort=False)):
+        ordered = np.sort(rows["residual"] - rows["residual"].mean())
+        expected = ndtri((np.arange(len(rows)) + 0.625) / (len(rows) + 0.25))
+        style: dict[str, Any] = series_style(place) | {"linestyle": ""}
+        axes.plot(expected, ordered / (rows["residual"].std() or 1), label=name, **style)
+    axes.axline((0, 0), slope=1, color=GREY, linewidth=0.8)
+    axes.set_xlabel(say("Normal quantile", "正規分布の分位点"))
+    axes.set_ylabel(say("Standardised residual", "標準化残差"))
+    legend_below(figure)
+    return figure

@@ -1,0 +1,31 @@
+"""Figures of an MSE."""
+
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from assess.report.figures.layout import legend_below, yearly_panel
+from assess.report.labels import production_term
+from cpue_common.language import say
+from cpue_common.report.style import new_figure, series_style, styled
+
+
+@styled
+def plot_scenarios(yearly: pd.DataFrame) -> Figure:
+    """Median biomass and catch, and the chances of being above the target and the limit."""
+    titles = {
+        "biomass": production_term("biomass"),
+        "catch": production_term("catch"),
+        "above_target": say("Chance of B > Bmsy", "Bmsy を上回る確率"),
+        "above_limit": say("Chance of B > limit", "限界管理基準値を上回る確率"),
+    }
+    figure, panels = new_figure(4, height=2.4, sharex=True)
+    for axes, (column, title) in zip(panels, titles.items(), strict=True):
+        for place, (scenario, rows) in enumerate(yearly.groupby("scenario", sort=False)):
+            axes.plot(rows["year"], rows[column], label=scenario, **series_style(place))
+        yearly_panel(axes, title)
+        if column.startswith("above"):
+            axes.set_ylim(0, 1.03)
+            axes.yaxis.set_major_formatter(PercentFormatter(1))
+    legend_below(figure)
+    return figure

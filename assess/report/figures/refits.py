@@ -1,0 +1,67 @@
+"""Refits drawn over the full fit."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from assess.report.figures.layout import legend_below, yearly_panel
+from cpue_common.language import say
+from cpue_common.report.style import BLACK, new_figure, series_style, styled
+from cpue_common.retrospective import Retrospective
+
+
+@styled
+def plot_refits(
+    fits: Mapping[str, pd.DataFrame], labels: Mapping[str, str], since: int = 0
+) -> Figure:
+    """A panel for each column in `labels`, with a line for each fit. The first is the base."""
+    figure, panels = new_figure(len(labels), height=2.3)
+    for axes, (quantity, label) in zip(panels, labels.items(), strict=True):
+        for place, (name, frame) in enumerate(fits.items()):
+            style = series_style(place - 1) if place else {"color": BLACK, "linewidth": 2}
+            shown = frame[frame["year"] >= since]
+            axes.plot(shown["year"], shown[quantity], label=name, markevery=[-1], **style)
+        yearly_panel(axes, label)
+    legend_below(figure, 6 if max(map(len, fits)) < 8 else 3)
+    return figure
+
+
+def plot_retrospective(
+    retrospective: Retrospective, labels: Mapping[str, str], since: int = 0
+) -> Figure:
+    """Each peel up to its last data year, with Mohn's rho in the titles."""
+    final, rho = retrospective.final_year, retrospective.rho
+    fits = {
+        str(final - peel): frame[frame["year"] <= final - peel]
+        for peel, frame in retrospective.series.groupby("peel")
+    }
+    titles = {name: f"{labels[name]}, ρ = {rho[name]:.2f}" for name in labels}
+    return plot_refits(fits, titles, since)
+
+
+@styled
+def plot_ridge_grid(grid: pd.DataFrame) -> Figure:
+    """Mohn's rho along the ridge's `strength`, or its mean size over `strength` and `eta`."""
+    figure, (axes,) = new_figure(height=3.6)
+    chosen, mean = grid[grid["chosen"]], say("Mean |ρ|", "|ρ| の平均")
+    if "eta" in grid and grid["eta"].nunique() > 1:
+        size = np.clip(3000 / len(grid), 12, 200)
+        dots = axes.scatter(
+            grid["strength"], grid["eta"], size, grid["mean_absolute_rho"], marker="s"
+        )
+        axes.margins(0.07)
+        figure.colorbar(dots, label=mean)
+        height, axis = "eta", "η"
+    else:
+        for place, (name, rho) in enumerate(grid.filter(regex="^rho_").items()):
+            axes.plot(grid["strength"], rho, label=name[4:], lw=0.8, ms=2.5, **series_style(place))
+        axes.plot(grid["strength"], grid["mean_absolute_rho"], color=BLACK, label=mean)
+        axes.set_ylim(*np.clip(axes.get_ylim(), -1, 1.5))
+        height, axis = "mean_absolute_rho", say("Mohn's ρ", "Mohn's ρ")
+    label = say("Chosen", "採用")
+    axes.plot(chosen["strength"], chosen[height], "o", color="red", mfc="none", ms=11, label=label)
+    axes.set(xlabel="λ", ylabel=axis)
+    legend_below(figure, 7)
+    return figure

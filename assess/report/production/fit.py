@@ -1,0 +1,172 @@
+"""The report's sections on the fit, the draws and the catch options."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from assess.production.estimates import SERIES
+from assess.production.result import ProductionResult
+from assess.report.figures.index_fits import plot_index_fits
+from assess.report.figures.production import plot_decomposition, plot_draws, plot_production_curve
+from assess.report.labels import production_term, series_table
+from assess.report.production.tables import interval_text, status_time, table
+from cpue_common.language import say
+from cpue_common.report import Block, Figure, Paragraph, Section
+
+_DRAWN = ("r", "K", "n", "sdb", "bmsy", "fmsy", "msy", "bmin", "b_bmsy")
+
+
+def fit_section(stock: ProductionResult) -> Section:
+    interval, when = interval_text(stock), status_time(stock)
+    estimates = stock.estimates()
+    method = say(
+        "A Pella-Tomlinson model with process error in biomass and F, and observation error in "
+        "catch and indices, fitted by the Laplace approximation. r is the intrinsic growth rate, "
+        "K the carrying capacity, n the shape of the curve, m the deterministic MSY and q an "
+        "index's catchability. sdb, sdf, sdc and sdi are the SDs of the errors in log biomass, F, "
+        "catch and index.",
+        "資源量と F に過程誤差、漁獲量と指標値に観測誤差をもつ Pella-Tomlinson 型余剰生産モデルを"
+        "ラプラス近似で推定した。r は内的自然増加率、K は環境収容力、n は形状パラメータ、m は"
+        "決定論的 MSY、q は漁獲効率である。sdb・sdf・sdc・sdi は資源量・F・漁獲量・指標値の"
+        "対数誤差の標準偏差である。",
+    )
+    blocks: list[Block] = [
+        Paragraph(method),
+        table(
+            "models",
+            say("The models.", "モデルの設定。"),
+            _models(stock),
+            {
+                "steps_per_year": say("Steps a year", "年あたりの分割数"),
+                "fixed": say("Fixed", "固定値"),
+                "reference_points": say("Reference points", "管理基準値"),
+            },
+            formats={"objective": ".4f"},
+        ),
+        table(
+            "indices",
+            say("The indices.", "使用した指標値。"),
+            series_table(stock.series),
+            {"n": say("Values", "データ数")},
+        ),
+        table(
+            "estimates",
+            say(
+                f"Estimates with the {interval}. Biomass, F and their ratios are for {when}.",
+                f"推定値と{interval}。資源量・F とその比は{when}の値。",
+            ),
+            estimates,
+        ),
+    ]
+    title = say("Production model", "余剰生産モデル")
+    if not stock.converged:
+        return Section(title, blocks)
+    fits, parts = stock.index_fits(), stock.decomposition()
+    if stock.is_ensemble:
+        fits["index"] += ", " + fits["model"]
+    curve = say(
+        "The production curve, with the deterministic Bmsy, and each year's surplus production.",
+        "余剰生産曲線（縦線は決定論的 Bmsy）と各年の余剰生産量。",
+    )
+    fitted = say(f"Indices and their fit, with its {interval}.", f"指標値と予測値（{interval}）。")
+    change = say("Each year's change of biomass, by cause.", "各年の資源量変化の要因分解。")
+    causes = {
+        "change": say("Change", "変化量"),
+        "production": say("Surplus production", "余剰生産"),
+        "process_error": say("Process error", "過程誤差"),
+    }
+    states = say(
+        f"The stock at the start of each year, with its {interval}.",
+        f"各年初の資源状態と{interval}。",
+    )
+    columns = [f"{name}{end}" for name in SERIES for end in ("", "_lower", "_upper")]
+    by_model = say(
+        "Each model's own estimates, to the year after the last catch.",
+        "モデル別の推定値（最終年の翌年初まで）。",
+    )
+    blocks += [
+        Figure("production_curve", curve, partial(plot_production_curve, stock)),
+        Figure("production_index_fits", fitted, partial(plot_index_fits, fits)),
+        Figure("production_decomposition", change, partial(plot_decomposition, parts)),
+        table("decomposition", change, parts, causes, most_rows=5),
+        table("timeseries", states, stock.timeseries()[["year", "catch", *columns]]),
+        table("states", by_model, stock.states()[["model", "year", *columns]], most_rows=5),
+    ]
+    return Section(title, blocks)
+
+
+def _models(stock: ProductionResult) -> pd.DataFrame:
+    rows = []
+    for name, fit in stock.fits.items():
+        settings = fit.model.settings
+        with np.errstate(all="ignore"):
+            stochastic = fit.dynamics.takes_stochastic(settings.reference_points)
+        rows.append(
+            {
+                "model": name,
+                "steps_per_year": settings.steps_per_year,
+                "fixed": ", ".join(
+                    f"{production_term(k)} = {v:g}" for k, v in fit.model.fixed.items()
+                )
+                or "-",
+                "reference_points": "stochastic" if stochastic else "deterministic",
+                "objective": fit.objective,
+                "converged": fit.converged,
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def draws_section(stock: ProductionResult) -> Section:
+    count, interval, when = stock.settings.draws, interval_text(stock), status_time(stock)
+    first, last = (stock.data.first_year + place for place in stock.rule.window)
+    method = say(
+        f"{count:,} joint draws of parameters and states, shared equally among the models. "
+        f"Reference points are worked out within each draw, as is Bmin, the lowest biomass of "
+        f"{first}-{last}.",
+        f"パラメータと状態変数の同時分布から、各モデル同数で計 {count:,} 組のパラメータセットを"
+        "再生成した。"
+        f"管理基準値と Bmin（{first}〜{last}年の最低資源量）は標本ごとに求めた。",
+    )
+    caption = say(
+        f"Medians of the draws, with the {interval}. Biomass and F are for {when}.",
+        f"パラメータセットの中央値と{interval}。資源量と F は{when}の値。",
+    )
+    spread = say("The draws of parameters and reference points.", "パラメータと管理基準値の分布。")
+    return Section(
+        say("Draws and reference points", "パラメータセットと管理基準値"),
+        [
+            Paragraph(method),
+            table("draws", caption, stock.draw_summary(), {"estimate": say("Median", "中央値")}),
+            Figure("production_draws", spread, partial(plot_draws, stock.draws(), _DRAWN)),
+        ],
+    )
+
+
+def advice_section(stock: ProductionResult) -> Section:
+    year, ban, options = stock.advice_year, stock.settings.advice.ban, stock.catch_options()
+    method = say(
+        f"The harvest rule sets F at beta times Fmsy above the limit, falling linearly to zero at "
+        f"{ban:.0%} of the limit. Any years between the data and {year} are fished at the "
+        "current F. The catch comes from the estimates (of an ensemble, the mean of its models' "
+        "catches), and is then taken from every draw.",
+        f"漁獲管理規則では、限界管理基準値以上で F を Fmsy の beta 倍とし、その {ban:.0%} でゼロと"
+        f"なるよう直線的に下げる。データの最終年と {year}年の間の年は現状の漁獲圧とした。"
+        "漁獲量は推定値から求め（複数モデルではその平均）、各パラメータセットに与えた。",
+    )
+    caption = say(
+        f"Catch options for {year}, and the stock at the start of {year + 1}: medians, with the "
+        f"{interval_text(stock)}.",
+        f"{year}年の漁獲量の選択肢と {year + 1}年初の資源状態（中央値と{interval_text(stock)}）。",
+    )
+    labels = {"option": say("Option", "選択肢"), "beta": "beta"}
+    return Section(
+        say("Catch options", "漁獲量の選択肢"),
+        [
+            Paragraph(method),
+            table(
+                "catch_options", caption, options, labels, formats={"beta": "g", "f_fmsy": ".2f"}
+            ),
+        ],
+    )

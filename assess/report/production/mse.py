@@ -1,0 +1,133 @@
+"""The report's section on the MSE."""
+
+from functools import partial
+
+import pandas as pd
+
+from assess.advice.production import choice_of_beta
+from assess.mse.result import MseResult, catch_periods, risk_years
+from assess.report.figures.fans import plot_fans
+from assess.report.figures.mse import plot_scenarios
+from assess.report.labels import production_term
+from assess.report.production.tables import interval_text, scenario_words, table
+from cpue_common.language import say
+from cpue_common.report import Block, Figure, Paragraph, Section
+
+_CRITERIA = ["above_target", "above_limit", "risk_limit"]
+
+
+def mse_section(mse: MseResult, beta: float | None) -> Section:
+    scores, yearly, last = mse.summary(), mse.yearly(), mse.years[-1]
+    interval, span = interval_text(mse.stock), "-".join(map(str, risk_years(mse.schedule)))
+    performance = say(
+        f"Performance: the stock in {last}, as the median with its {interval}, and the risk of "
+        f"ever falling below the limit in {span}.",
+        f"管理方策の性能。{last}年の資源状態（中央値と{interval}）と、{span}年に一度でも"
+        "限界管理基準値を下回るリスク。",
+    )
+    catches = say(
+        "Median catches and F. Variation is the mean yearly change of catch; capped is the share "
+        "of advice that the cap on F cut; failed counts advice repeated after a failure. Each "
+        "replicate makes its own assessment, so the first year's median is not the advised catch.",
+        "漁獲量と F の中央値。変動は漁獲量の平均年変化率、上限は F の上限で漁獲が抑えられた割合、"
+        "失敗は算定に失敗し前年値を用いた回数。試行ごとに資源評価を行うため、"
+        "初年の中央値は算定漁獲量とは一致しない。",
+    )
+    risks = say(
+        f"The risk in {span} of ever falling below the biomass whose yield is a share of MSY.",
+        f"{span}年に、平衡漁獲量が MSY の一定割合となる資源量を一度でも下回るリスク。",
+    )
+    paths = say("Medians and chances by year.", "年別の中央値と確率。")
+    headings = _headings(mse)
+    levels = [name for name in scores if name.endswith("pct_msy")]
+    stock = ["scenario", *_CRITERIA, "biomass", "biomass_lower", "biomass_upper", "passes"]
+    fishery = [name for name in scores if name.startswith(("first_", "catch_", "capped", "failed"))]
+    formats = {"catch_variation": ".0%", "first_f": ".2f", "first_f_ratio": ".2f"}
+    worded = yearly.assign(scenario=yearly["scenario"].replace(scenario_words()))
+    advised = next(
+        (name for name, tried in mse.betas.items() if tried == beta), next(iter(mse.paths))
+    )
+    yearly = yearly.sort_values("scenario", key=lambda names: names != advised, kind="stable")
+    blocks: list[Block] = [
+        Paragraph(_method(mse)),
+        Paragraph(f"{_criteria(mse)} {choice_of_beta(mse)}"),
+        table("mse_performance", performance, scores[[*stock, "borderline"]], headings),
+        table("mse_catches", catches, scores[["scenario", *fishery]], headings, formats=formats),
+        *([table("mse_risks", risks, scores[["scenario", *levels]], headings)] if levels else []),
+        Figure("production_mse", paths, partial(plot_scenarios, worded)),
+        table("mse_yearly", paths, yearly.loc[:, :"catch_upper"], most_rows=len(mse.years)),
+        _fans(mse, advised),
+    ]
+    if mse.stock.is_ensemble:
+        caption = say("Performance by operating model.", "オペレーティングモデル別の性能。")
+        by_model = mse.summary(by_model=True)[["model", *stock]]
+        blocks.append(table("mse_by_model", caption, by_model, headings))
+    return Section(say("Management strategy evaluation", "管理戦略評価（MSE）"), blocks)
+
+
+def _fans(mse: MseResult, scenario: str) -> Figure:
+    rows = mse.yearly(by_model=True)
+    rows = rows[rows["scenario"] == scenario]
+    name, interval = scenario_words().get(scenario, scenario), interval_text(mse.stock)
+    labels = {
+        quantity: production_term(quantity) for quantity in ("biomass", "catch", "b_bmsy", "f_fmsy")
+    }
+    frame = pd.concat(
+        rows[["model", "year", quantity, f"{quantity}_lower", f"{quantity}_upper"]]
+        .set_axis(["scenario", "year", "mean", "lower", "upper"], axis=1)
+        .assign(quantity=quantity)
+        for quantity in labels
+    )
+    caption = say(
+        f"The true stock under {name}, by operating model: medians with the {interval}.",
+        f"{name} のもとでの真の資源状態（オペレーティングモデル別の中央値と{interval}）。",
+    )
+    draw = partial(plot_fans, frame, labels, history=mse.stock.timeseries())
+    return Figure("production_mse_by_model", caption, draw)
+
+
+def _method(mse: MseResult) -> str:
+    schedule, replicates = mse.schedule, len(mse.truth)
+    going_on, cap = ", ".join(schedule.continuing) or say("none", "なし"), schedule.settings.f_cap
+    return say(
+        f"Each of {replicates:,} replicates takes one draw as the true stock. From "
+        f"{schedule.first_advice}, every model is refitted each year to simulated data that lag by "
+        f"{schedule.lag} years ({mse.refits:,} fits), and the advice is the mean of their catches. "
+        f"Indices that continue: {going_on}. The true F is capped at {cap:g} Fmsy. "
+        "Performance is measured against each replicate's own reference points.",
+        f"{replicates:,} 回の試行それぞれで、パラメータセット 1 組を真の資源とした。"
+        f"{schedule.first_advice}年"
+        f"以降、{schedule.lag} 年前までの模擬データで毎年すべてのモデルを再推定し"
+        f"（計 {mse.refits:,} 回）、算定漁獲量の平均を ABC とした。継続する指標値: {going_on}。"
+        f"真の F の上限は Fmsy の {cap:g} 倍である。性能は各試行の真の管理基準値に対して評価した。",
+    )
+
+
+def _criteria(mse: MseResult) -> str:
+    rule, last = mse.schedule.settings, mse.years[-1]
+    target, limit, risk = rule.target_probability, rule.limit_probability, rule.largest_risk
+    return say(
+        f"A scenario passes if in {last} the biomass exceeds Bmsy with a chance of at least "
+        f"{target:.0%} and the limit with at least {limit:.0%}, and the risk is under {risk:.0%}.",
+        f"{last}年の資源量が Bmsy を {target:.0%} 以上、限界管理基準値を {limit:.0%} 以上の確率で"
+        f"上回り、リスクが {risk:.0%} 未満であることを基準とした。",
+    )
+
+
+def _headings(mse: MseResult) -> dict[str, str]:
+    first, catch = mse.schedule.first_advice, production_term("catch")
+    periods = {f"catch_{a}_{b}": f"{catch} {a}-{b}" for a, b in catch_periods(mse.schedule)}
+    shares = [f"{100 * share:g}" for share in mse.schedule.settings.yield_levels]
+    return {
+        **periods,
+        **{f"risk_{share}pct_msy": f"{share}% MSY" for share in shares},
+        "risk_limit": say("Risk", "リスク"),
+        "passes": say("Passes", "基準達成"),
+        "borderline": say("Borderline", "僅差"),
+        "first_catch": say(f"Simulated catch {first}", f"模擬の漁獲量 {first}"),
+        "first_f": f"F {first}",
+        "first_f_ratio": say("Over current F", "現状の F との比"),
+        "catch_variation": say("Variation", "変動"),
+        "capped": say("Capped", "上限"),
+        "failed": say("Failed", "失敗"),
+    }

@@ -1,0 +1,19 @@
+"""The parts of the report, in order."""
+
+from assess.advice.production import ProductionAdvice
+from assess.report.production.checks import check_section
+from assess.report.production.fit import advice_section, draws_section, fit_section
+from assess.report.production.mse import mse_section
+from cpue_common.language import say
+from cpue_common.report import Section
+
+
+def title() -> str:
+    return say("Production model", "余剰生産モデル")
+
+
+def sections(advice: ProductionAdvice) -> list[Section]:
+    stock, parts = advice.stock, [fit_section(advice.stock)]
+    if stock.converged:
+        parts += [check_section(stock), draws_section(stock), advice_section(stock)]
+    return parts + ([mse_section(advice.mse, advice.beta)] if advice.mse else [])

@@ -1,0 +1,122 @@
+"""The summary sheet, and what the command prints."""
+
+from functools import partial
+
+import pandas as pd
+
+from assess.advice.production import ProductionAdvice, choice_of_beta
+from assess.production.result import ProductionResult
+from assess.report.figures.production import plot_history
+from assess.report.figures.status import plot_kobe
+from assess.report.labels import production_term
+from assess.report.production.paper import title
+from assess.report.production.tables import interval_text, status_time
+from cpue_common.language import say
+from cpue_common.report import Block, Facts, Figure, Notice, Paragraph
+from cpue_common.report.cells import format_value
+
+_CLOUD = 1000
+
+
+def headline(advice: ProductionAdvice, unit: str | None) -> str:
+    stock, mse, beta = advice.stock, advice.mse, advice.beta
+    lines = [f"{name}: {value}" for name, value in _facts(stock, beta, unit).items()]
+    notes = [*_notices(advice), *([str(choice_of_beta(mse))] if mse else [])]
+    return "\n".join([title(), *lines, *notes])
+
+
+def summary_blocks(advice: ProductionAdvice, unit: str | None) -> list[Block]:
+    stock, mse, beta = advice.stock, advice.mse, advice.beta
+    blocks: list[Block] = [Notice(text) for text in _notices(advice)]
+    blocks.append(Facts(_facts(stock, beta, unit)))
+    if not stock.converged:
+        return blocks
+    interval, when = interval_text(stock), status_time(stock)
+    basis = say(
+        f"Figures are medians of {len(stock.fits)} models' pooled draws, with the {interval}. "
+        "The advised catch is the mean of the models' own.",
+        f"値は {len(stock.fits)} モデルのパラメータセットを統合した中央値と{interval}である。"
+        "算定漁獲量は各モデルの値の平均である。",
+    )
+    if not stock.is_ensemble:
+        basis = say(
+            f"Figures are estimates with the {interval}. Bmin and probabilities are from draws.",
+            f"値は推定値と{interval}である。Bmin と確率はパラメータセットによる。",
+        )
+    blocks.append(Paragraph(" ".join([basis, *([str(choice_of_beta(mse))] if mse else [])])))
+
+    series, status, draws = stock.timeseries(), stock.status(), stock.draws()
+    levels = {"Bmsy": status["bmsy"], production_term("limit"): stock.limit()["estimate"]}
+    ratios = [series[name].to_numpy().copy() for name in ("b_bmsy", "f_fmsy")]
+    ratios[0][-1], ratios[1][-1] = status["b_bmsy"], status["f_fmsy"]
+    cloud = draws.iloc[:: -(-len(draws) // _CLOUD)]
+    kobe = partial(
+        plot_kobe,
+        series["year"],
+        *ratios,
+        stock_label="B/Bmsy",
+        fishing_label="F/Fmsy",
+        limit=levels[production_term("limit")] / status["bmsy"],
+        cloud=(cloud["b_bmsy"], cloud["f_fmsy"]),
+    )
+    in_unit = say(f" Amounts are in {unit}.", f"量の単位は {unit}。") if unit else ""
+    history = say(
+        f"Catch, and the stock at the start of each year with its {interval}.",
+        f"漁獲量と、各年初の資源状態（{interval}）。",
+    )
+    path = say(
+        f"Kobe plot. The last point and its draws are for {when}.",
+        f"神戸プロット。最後の点とそのパラメータセットは{when}の値。",
+    )
+    return [
+        *blocks,
+        Figure("production_history", history + in_unit, partial(plot_history, series, levels)),
+        Figure("production_kobe", path, kobe),
+    ]
+
+
+def _notices(advice: ProductionAdvice) -> list[str]:
+    if not advice.stock.converged:
+        return [
+            say(
+                "The production model did not converge: there are no intervals and no advice.",
+                "余剰生産モデルが収束していないため、区間も漁獲量の算定結果も示さない。",
+            )
+        ]
+    failed = [check.title for check in advice.checklist() if check.status == "fail"]
+    text = say(
+        f"Review before using this advice. Failed checks: {', '.join(failed)}.",
+        f"この結果を用いる前に検討を要する。不合格の診断項目: {'、'.join(failed)}。",
+    )
+    return [text] if failed else []
+
+
+def _facts(stock: ProductionResult, beta: float | None, unit: str | None) -> dict[str, str]:
+    summary, when = stock.summary().set_index("quantity"), status_time(stock)
+    unit = f" {unit}" if unit else ""
+
+    def value(name: str) -> str:
+        numbers = summary.loc[name, ["estimate", "lower", "upper"]]
+        amount = name in ("biomass", "bmsy", "msy", "limit")
+        text, lower, upper = (format_value(x, None if amount else ".2f") for x in numbers)
+        return text + unit * amount + (f" ({lower} - {upper})" if stock.converged else "")
+
+    facts = {
+        f"{production_term(name)}, {when}": value(name) for name in ("biomass", "b_bmsy", "f_fmsy")
+    }
+    facts |= {production_term(name): value(name) for name in ("bmsy", "fmsy", "msy")}
+    if not stock.converged:
+        return facts
+    summary.loc["limit"], share = pd.Series(stock.limit()), stock.settings.advice.limit
+    facts[f"{production_term('limit')} ({'Bmin' if share == 'bmin' else f'{share:g} Bmsy'})"] = (
+        value("limit")
+    )
+    chances = stock.probabilities()
+    facts["P(B > Bmsy)"] = f"{chances['above_target']:.0%}"
+    facts[say("P(B > limit)", "P(B > 限界)")] = f"{chances['above_limit']:.0%}"
+    facts["P(F < Fmsy)"] = f"{chances['below_fmsy']:.0%}"
+    advice = say(f"Advised catch, {stock.advice_year}", f"{stock.advice_year}年の算定漁獲量")
+    facts[advice] = say("none", "なし")
+    if beta is not None:
+        facts[advice] = f"{format_value(stock.advised_catch(beta))}{unit} (beta {beta:g})"
+    return facts

@@ -1,1 +1,0 @@
-"""The stock: catch and biology by age and year."""
