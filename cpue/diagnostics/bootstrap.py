@@ -10,7 +10,7 @@ import pandas as pd
 
 from cpue.diagnostics.settings import BootstrapSettings
 from cpue.expressions.values import level_name
-from cpue.index.builder import Estimate, build_index
+from cpue.index.builder import Estimate, build_index, with_random_errors
 from cpue.model.arrays import Floats, Integers, combinations
 from cpue.model.fitting.smoothness import Smoothness
 from cpue.model.fitting.solver import solve
@@ -96,7 +96,8 @@ def bootstrap(
     which makes it unbiased for a mean.
     """
     rebuild = functools.partial(_rebuilt, model, estimate)
-    return bootstrap_indices(model, [estimate.index], rebuild, settings, seed)[0]
+    done = bootstrap_indices(model, [estimate.index], rebuild, settings, seed)[0]
+    return replace(done, index=with_random_errors(done.index, estimate.layout, estimate.gradient))
 
 
 def bootstrap_indices(

@@ -184,8 +184,7 @@ def _terms(found: Diagnosis, part: Part, seed: np.random.SeedSequence) -> None:
     with found.attempt("basis_size"):
         found.add("basis_size", basis_check(part, found.views.fitted_order(part), seed))
     with found.attempt("influence"):
-        own = set(found.estimate.layout.groups.frame)
-        found.influences += influence.influences(found.views, part, own, aliased)
+        found.influences += influence.influences(found.views, part, found.estimate.layout, aliased)
 
 
 def _residuals(found: Diagnosis, residuals: Residuals, rng: np.random.Generator) -> None:
@@ -217,5 +216,5 @@ def _residuals(found: Diagnosis, residuals: Residuals, rng: np.random.Generator)
 
 
 def _series(estimate: Estimate, view: LogbookView) -> Integers:
-    levels = [view.levels(column) for column in estimate.layout.groups.by]
+    levels = [view.levels(column) for column in estimate.layout.groups.recorded]
     return combinations([(own.codes + 1, len(own) + 1) for own in levels], len(view.frame))[0]

@@ -1,6 +1,6 @@
 """How much each term moves the index from the nominal one (Bentley et al. 2012)."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,10 +15,12 @@ from cpue.diagnostics.view import (
     quantile_classes,
     totals,
 )
+from cpue.index.roles import Layout
+from cpue.index.term_roles import is_predicted
 from cpue.model.arrays import Floats, Integers, combinations
 from cpue.model.matrices.entries import as_dense
 from cpue.model.part import Part
-from cpue.model.terms.coding import Coding, RandomCoding
+from cpue.model.terms.coding import Coding
 from cpue.model.terms.variables import Variable
 from cpue_common.findings import Finding
 
@@ -50,7 +52,7 @@ class Influence:
 def influences(
     views: LogbookViews,
     part: Part,
-    index_columns: set[Hashable],
+    layout: Layout,
     aliased: Mapping[Coding, list[Coding]],
 ) -> list[Influence]:
     """delta(year) is the mean of a term's contribution in that year less its mean over all rows.
@@ -66,19 +68,19 @@ def influences(
         return []
     view, places = views.of(part)
     rows, weights = places[part.separation.active], part.data.frequency
-    year, found = view.year.codes[rows], []
+    year, found, index_columns = view.year.codes[rows], [], set(layout.groups.frame)
 
     def is_own(variable: Variable) -> bool:
         return not set(variable.columns) <= index_columns
 
-    for codings, label in _together(part, index_columns, aliased):
+    for codings, label in _together(part, layout, aliased):
         contribution = np.zeros(len(part.coefficients))
         for coding in codings:
             contribution[part.columns[coding]] = part.coefficients[part.columns[coding]]
         effect = part.design.times(contribution[part.aliasing.kept])
         variables = list(dict.fromkeys(v for coding in codings for v in coding.variables))
         own = [variable for variable in variables if is_own(variable)]
-        shared = len(own) < len(variables) and not isinstance(codings[0], RandomCoding)
+        shared = len(own) < len(variables) and is_predicted(codings[0], layout.term_roles)
         if shared:
             groups = _cells(part, [v for v in variables if not is_own(v)])[0]
             effect = _common_effect(effect, groups, _cells(part, own)[0], weights)
@@ -102,9 +104,10 @@ def influences(
 
 
 def _together(
-    part: Part, index_columns: set[Hashable], aliased: Mapping[Coding, list[Coding]]
+    part: Part, layout: Layout, aliased: Mapping[Coding, list[Coding]]
 ) -> list[tuple[list[Coding], str]]:
     """Sets of linked terms, each with its name."""
+    index_columns = set(layout.groups.frame)
     columns = {
         coding: {c for v in coding.variables for c in v.columns} - index_columns
         for coding in part.columns
@@ -113,7 +116,7 @@ def _together(
     for coding in (coding for coding, own in columns.items() if own):
 
         def linked(other: Coding, coding: Coding = coding) -> bool:
-            fixed = not isinstance(coding, RandomCoding) and not isinstance(other, RandomCoding)
+            fixed = all(is_predicted(own, layout.term_roles) for own in (coding, other))
             return fixed and bool(
                 columns[coding] & columns[other] or other in aliased.get(coding, ())
             )

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import special
 
+from cpue.index.covariance import Gradient, scaled
 from cpue.index.roles import Layout
 from cpue.index.settings import IndexSettings
 from cpue.index.sweep import Cells, TermTable, sweep, term_tables
@@ -26,14 +27,14 @@ class Average:
     """Every array has a row for each group."""
 
     value: Floats
-    #: The derivatives of the value by each part's coefficients, stand-ins included.
-    gradients: dict[Part, Floats]
+    #: The derivatives of the value by every term's coefficients, stand-ins included.
+    gradient: Gradient
     #: Shares of the weight: of cells that the model cannot estimate ("empty"), that its stand-in
     #: cannot either ("unknown"), with only zeros ("zero") and with no zeros ("certain").
     shares: Mapping[Hashable, Floats]
     tables: Sequence[TermTable]
     #: With least-squares means, each part's, and its derivatives.
-    link_means: dict[Part, tuple[Floats, Floats]] = field(default_factory=dict)
+    link_means: dict[Part, tuple[Floats, Gradient]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +65,8 @@ class Averager:
         self.bias = log_bias(main) * settings.bias_correction
         every, groups = [*parts, *stand_ins.values()], len(layout.groups)
         self.tables = term_tables(every, layout)
-        self.shift = {p: np.full((groups, 1), layout.offsets[p.problem.name]) for p in every}
-        self.gradients = {p: np.zeros((groups, p.encoding.design.dense_width)) for p in every}
+        self.shift = {p: np.full((groups, 1), layout.offsets.values[p.problem.name]) for p in every}
+        self.gradient: Gradient = {}
 
     def average(self) -> Average:
         crossed, separable = self._split()
@@ -74,14 +75,9 @@ class Averager:
                 self._fold_in(tables)
             function = self._link_cells if self.linear else self._response_cells
             sums, margins = sweep(crossed, self.layout, function)
-            for part, gradient in self.gradients.items():
-                gradient *= next(m for t, m in margins.items() if t.part is part).sum(axis=1)[
-                    :, None
-                ]
-            for table, margin in margins.items():
-                self.gradients[table.part][:, table.part.columns[table.coding]] = table.gradient(
-                    margin
-                )
+            totals = {table.part: margin.sum(axis=1) for table, margin in margins.items()}
+            self.gradient = {t: scaled(own, totals[t.part]) for t, own in self.gradient.items()}
+            self.gradient |= {table: table.gradient(margin) for table, margin in margins.items()}
             return self._from_link_means(sums) if self.linear else self._from_cell_means(sums)
 
     def _split(self) -> tuple[list[TermTable], list[list[TermTable]]]:
@@ -121,7 +117,7 @@ class Averager:
         )
         for table, margin in margins.items():
             slopes = margin if self.linear else margin / mean
-            self.gradients[part][:, part.columns[table.coding]] = table.gradient(slopes)
+            self.gradient[table] = table.gradient(slopes)
 
     def _state(self, part: Part, cells: Mapping[Part, Cells]) -> _State:
         own = cells[part]
@@ -175,8 +171,8 @@ class Averager:
 
     def _from_cell_means(self, sums: dict[Hashable, Floats]) -> Average:
         value = sums["value"] / sums["counted"] - self.parts[-1].problem.response.constant
-        gradients = {p: g / sums["counted"][:, None] for p, g in self.gradients.items()}
-        return Average(value, gradients, sums, self.tables)
+        gradient = {t: scaled(own, 1 / sums["counted"]) for t, own in self.gradient.items()}
+        return Average(value, gradient, sums, self.tables)
 
     def _link_cells(self, cells: Mapping[Part, Cells]) -> Sums:
         """A level that never or always catches, in any year, is left out of the link mean."""
@@ -200,8 +196,8 @@ class Averager:
         for part in self.parts:
             weight = sums[part, "weight"]
             eta = sums[part, "eta"] / weight
-            for own in filter(None, (part, self.stand_ins.get(part))):
-                self.gradients[own] = np.nan_to_num(self.gradients[own] / weight[:, None])
+            for table in (t for t in self.gradient if t.part.problem.name == part.problem.name):
+                self.gradient[table] = scaled(self.gradient[table], np.where(weight, 1 / weight, 0))
             if part.family.link == "logit":
                 eta = np.where((sums["certain_in_year"] > 0) | (weight == 0), np.inf, eta)
                 value, log_slopes[part] = value * special.expit(eta), special.expit(-eta)
@@ -209,12 +205,9 @@ class Averager:
                 value, log_slopes[part] = value * np.exp(self.base * eta + self.bias), self.base
             else:
                 value, log_slopes[part] = eta, 1 / eta
-            link_means[part] = eta, self.gradients[part]
+            link_means[part] = eta, {t: own for t, own in self.gradient.items() if t.part is part}
         value = np.where((sums["zero_in_year"] > 0) | (sums["zero"] > 1 - 1e-9), 0, value)
-        gradients = {
-            own: self.gradients[own] * (value * log_slopes[part])[:, None]
-            for part in self.parts
-            for own in filter(None, (part, self.stand_ins.get(part)))
-        }
+        slopes = {part.problem.name: value * own for part, own in log_slopes.items()}
+        gradient = {t: scaled(own, slopes[t.part.problem.name]) for t, own in self.gradient.items()}
         value = value - self.parts[-1].problem.response.constant
-        return Average(value, gradients, sums, self.tables, link_means)
+        return Average(value, gradient, sums, self.tables, link_means)

@@ -1,6 +1,6 @@
 """The sets of cells that an index averages over. The cells of different axes are all crossed."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,9 +11,10 @@ from cpue.expressions import evaluate
 from cpue.expressions.nodes import Name, Node
 from cpue.expressions.values import level_name
 from cpue.index.groups import Groups, Tally, tally
-from cpue.model.arrays import Floats
+from cpue.model.arrays import Floats, Integers
 from cpue.model.model import Model
 from cpue.model.part import Part
+from cpue.model.terms.coding import Coding
 from cpue_common.errors import InputError, listing, suggest
 from cpue_common.tables.names import fold_name
 
@@ -46,6 +47,8 @@ class Observed:
     #: The parts that use the columns.
     parts: tuple[Part, ...]
     following: Mapping[Hashable, Hashable] = field(default_factory=dict)
+    #: Numbers that the cells are classes of, and that some slope or smooth uses too.
+    typical: tuple[Hashable, ...] = ()
 
     def tally(self, part: Part) -> Tally:
         return tally(part.problem.records, self.keys)
@@ -66,7 +69,8 @@ class Observed:
             )
             if fresh := {found.names[i]: i for i in present if found.names[i] not in names}:
                 names |= fresh
-                pieces.append(frame[list(self.columns)].iloc[found.examples[list(fresh.values())]])
+                rows = _nearest_to_mean(found, frame[list(self.typical)], frequency)
+                pieces.append(frame[list(self.columns)].iloc[rows[list(fresh.values())]])
         if not pieces:
             raise InputError(f"no one table has {listing(self.columns)}, which go together")
         return pd.concat(pieces, ignore_index=True), list(names)
@@ -76,6 +80,22 @@ class Observed:
         problem = (model.parts[0] if model.has_one_table else self.parts[0]).problem
         found = tally(problem.records, self.keys)
         return dict(zip(found.names, found.sums(problem.data.frequency), strict=True))
+
+
+def _nearest_to_mean(found: Tally, numbers: pd.DataFrame, frequency: Floats | None) -> Integers:
+    """A row of each class. The mean itself may lie outside one, such as December to February."""
+    if numbers.empty:
+        return found.examples
+    each, sizes = 1 if frequency is None else frequency, np.maximum(found.sums(frequency), 1e-300)
+    columns = [
+        numbers[c].astype("int64" if numbers[c].dtype.kind == "M" else float).to_numpy(float)
+        for c in numbers
+    ]
+    gaps = sum(
+        ((x - (found.sums(x * each) / sizes)[found.index]) / (x.std() or 1)) ** 2 for x in columns
+    )
+    order = np.lexsort((*columns, np.round(gaps, 12), found.index))
+    return order[np.searchsorted(found.index[order], np.arange(len(sizes)))]
 
 
 def joined(sets: Iterable[Observed]) -> list[Observed]:
@@ -93,21 +113,25 @@ def _union(first: Observed, second: Observed) -> Observed:
     columns = tuple(dict.fromkeys(first.columns + second.columns))
     keys = tuple(dict.fromkeys(first.keys + second.keys))
     parts = sorted({*first.parts, *second.parts}, key=lambda part: part.problem.name != "presence")
-    return Observed(columns, keys, tuple(parts), {**first.following, **second.following})
+    following, typical = {**first.following, **second.following}, first.typical + second.typical
+    return Observed(columns, keys, tuple(parts), following, tuple(dict.fromkeys(typical)))
 
 
 def with_nesting(
-    sets: list[Observed], numeric: Mapping[Hashable, Sequence[Part]]
+    sets: list[Observed], numeric: Mapping[Hashable, Sequence[Part]], random: Collection[Hashable]
 ) -> list[Observed]:
     """Where every vessel has one port, or one horsepower, that goes with the vessel.
 
     The model cannot say what a vessel would catch from another port. The index is then the one
-    of the model without the aliased term.
+    of the model without the aliased term. Columns in `random` terms alone are never aliased, and
+    yet a square belongs to its own area.
     """
     covariates = [Observed((c,), (Name(str(c)),), tuple(parts)) for c, parts in numeric.items()]
-    for part in dict.fromkeys(part for own in sets for part in own.parts if part.aliased):
-        doubted = _doubted(part)
-        suspects = [o for o in sets + covariates if part in o.parts and doubted & set(o.columns)]
+    for part in dict.fromkeys(part for own in sets for part in own.parts):
+        aliased = _aliased_columns(part)
+        suspects = [o for o in sets + covariates if part in o.parts and aliased & set(o.columns)]
+        if any(column in random for own in sets for column in own.columns):
+            suspects += [own for own in sets if part in own.parts and own not in suspects]
         tallies = {own: own.tally(part) for own in suspects}
         waiting = sorted(suspects, key=lambda own: -len(tallies[own].examples))
         while leaders := [own for own in waiting if own in sets]:
@@ -124,40 +148,56 @@ def with_nesting(
     return sets
 
 
-def _doubted(part: Part) -> set[Hashable]:
-    """The columns of the terms that are aliased with one another."""
-    return {
-        column
-        for coding, own in part.columns.items()
-        if np.abs(part.aliasing.probe[own]).max(initial=0) > 1e-9
-        for variable in coding.variables
-        for column in variable.columns
-    }
+def aliased_codings(part: Part) -> list[Coding]:
+    """The terms that are aliased with one another."""
+    probe = np.abs(part.aliasing.probe)
+    return [c for c, own in part.columns.items() if c.variables and (probe[own] > 1e-9).any()]
 
 
-def within_groups(axis: Axis, observed: Observed, groups: Groups) -> Axis:
+def _aliased_columns(part: Part) -> set[Hashable]:
+    codings = aliased_codings(part) if part.aliased else ()
+    columns = (c for coding in codings for variable in coding.variables for c in variable.columns)
+    return set(part.problem.records.logbook.origins(columns))
+
+
+def within_groups(
+    axis: Axis, observed: Observed, groups: Groups, random: Collection[Hashable]
+) -> Axis:
     """By area, each area averages its own squares; and by square, each square has its area."""
     weights, within = axis.weights, []
-    for column in groups.by:
-        for part in observed.parts:
-            doubted, records = _doubted(part), part.problem.records
-            if not (part.aliased and column in doubted and doubted & {*observed.columns}):
-                continue
-            pairs = tally(records, [Name(str(column)), *observed.keys]).names
-            if len(pairs) in (len({pair[0] for pair in pairs}), len({pair[1:] for pair in pairs})):
-                keys = (map(level_name, evaluate(key, axis.cells)) for key in observed.keys)
-                cells, seen = list(zip(*keys, strict=True)), set(pairs)
-                codes, found = pd.factorize(groups.frame[column])
-                own = [[(level_name(level), *cell) in seen for cell in cells] for level in found]
-                weights = weights * np.array(own)[codes]
-                within.append(column)
-            break
+    for column in groups.recorded:
+        codes, found = pd.factorize(groups.frame[column])
+        if column in axis.cells:  # it is derived from the axis's other columns
+            own = _names(found)[:, None] == _names(axis.cells[column])
+        elif (pairs := _nested_pairs(column, observed, random)) is not None:
+            keys = (map(level_name, evaluate(key, axis.cells)) for key in observed.keys)
+            cells = list(zip(*keys, strict=True))
+            own = np.array([[(level_name(level), *c) in pairs for c in cells] for level in found])
+        else:
+            continue
+        weights = weights * own[codes]
+        within.append(column)
     if not within:
         return axis
     share = weights.sum(axis=1)
     extent = axis.extent * share if axis.given else 1.0
     weights = weights / np.where(share, share, 1)[:, None]
-    return replace(axis, weights=weights, extent=extent, within=tuple(within))
+    kept = axis.cells[[column for column in axis.cells if column not in within]]
+    return replace(axis, cells=kept, weights=weights, extent=extent, within=tuple(within))
+
+
+def _nested_pairs(
+    column: Hashable, observed: Observed, random: Collection[Hashable]
+) -> set[tuple[str, ...]] | None:
+    """The levels of the column and of the cells that occur together, if one fixes the other."""
+    for part in observed.parts:
+        aliased, records = _aliased_columns(part), part.problem.records
+        suspect = column in aliased and aliased & {*observed.columns}
+        if column in records.logbook.frame and (suspect or {column, *observed.columns} & {*random}):
+            pairs = tally(records, [Name(str(column)), *observed.keys]).names
+            counts = len({pair[0] for pair in pairs}), len({pair[1:] for pair in pairs})
+            return set(pairs) if len(pairs) in counts else None
+    return None
 
 
 def observed_axis(

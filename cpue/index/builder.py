@@ -1,8 +1,8 @@
 """The one index builder: values, and their covariance by the delta method."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,16 +10,17 @@ import pandas as pd
 
 from cpue.expressions.values import level_name
 from cpue.index.averaging import Average, Averager
-from cpue.index.notes import missing_year, verdicts
+from cpue.index.covariance import Gradient, log_covariance, scaled, unresampled_covariance
+from cpue.index.notes import index_steps, note, note_text, step, verdicts
 from cpue.index.roles import Layout, lay_out
 from cpue.index.settings import IndexSettings
-from cpue.model.arrays import Flags, Floats
+from cpue.model.arrays import Flags, Floats, Integers
 from cpue.model.model import Model
 from cpue.model.part import Part, fit_part
 from cpue.model.terms.coding import FixedCoding
 from cpue.model.terms.term import contains
-from cpue_common.errors import InputError, listing, warn
-from cpue_common.language import say
+from cpue_common.errors import InputError, listing
+from cpue_common.findings import Finding
 from cpue_common.tables import TableSource
 from indices.index import Description, Index
 
@@ -34,6 +35,11 @@ class Estimate:
     average: Average
     #: Whether each group has a value.
     valid: Flags
+    #: Of the logs of the values.
+    gradient: Gradient
+    stand_ins: Mapping[Part, Part]
+    #: The checklist's lines on what the values rest on, once `checked_index` has looked.
+    checks: tuple[Finding, ...] = ()
 
     def link_means(self) -> pd.DataFrame:
         """Each part's least-squares means; empty unless the average is on the link scale."""
@@ -42,7 +48,7 @@ class Estimate:
             # A value of zero or less, after taking a constant away, still has its mean.
             known = np.isfinite(eta) & (self.average.shares["unknown"] == 0)
             known &= self.average.shares["zero_in_year"] == 0
-            error = np.sqrt(np.einsum("ij,ij->i", gradient @ part.covariance, gradient))
+            error = np.sqrt(log_covariance(gradient, {}).diagonal())
             error[self.average.shares["empty"] * (self.settings.empty_cells == "fill") > 0] = np.nan
             eta, error = np.where(known, eta, np.nan), np.where(known, error, np.nan)
             tables.append(labels.assign(part=part.problem.name, lsmean=eta, lsmean_se=error))
@@ -50,7 +56,9 @@ class Estimate:
 
     def frozen_settings(self) -> dict[str, Any]:
         """The `[index]` keys that give a later fit these same cells and weights."""
-        kept = {key: dict(getattr(self.settings, key)) for key in ("at", "levels", "weights")}
+        kept: dict[str, Any] = {
+            key: dict(getattr(self.settings, key)) for key in ("at", "levels", "weights")
+        }
         role = dict(zip(self.layout.roles["covariate"], self.layout.roles["role"], strict=True))
         held = {str(c): v for c, v in self.layout.held.items() if isinstance(v, float)}
         kept["at"] = {name: float(value) for name, value in held.items()} | kept["at"]
@@ -63,7 +71,8 @@ class Estimate:
                     kept["levels"][str(column)] = list(weights.index)
                     if kept["weights"].get(str(column)) == "observed":
                         kept["weights"][str(column)] = weights.to_dict()
-        return kept
+        effort = self.layout.offsets.typical_effort
+        return kept if effort is None else kept | {"typical_effort": effort}
 
 
 def build_index(
@@ -83,39 +92,25 @@ def build_index(
     stands, notes = zip(*verdicts(model, average, layout, settings), strict=True)
     valid, groups = np.array(stands), layout.groups
     with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-        relative = {
-            part: np.where(valid[:, None], gradient / average.value[:, None], 0)
-            for part, gradient in average.gradients.items()
-        }
-        covariance = log_covariance(relative, stand_ins)
+        factors = np.where(valid, 1 / average.value, 0)
+        gradient = {table: scaled(own, factors) for table, own in average.gradient.items()}
+        covariance = log_covariance(gradient, stand_ins)
     broken = valid & ~(np.isfinite(average.value) & np.isfinite(covariance.diagonal()))
     if broken.any() and model.converged:
         names = listing(map(groups.name, broken.nonzero()[0].tolist()))
         cause = f"the prediction is not finite in {names}"
         raise InputError(cause, remedy="Look for covariates far outside the range of the data.")
     valid &= ~broken
-    value = np.where(valid, average.value, np.nan)
+    value = np.where(valid, average.value, np.nan) / layout.offsets.divisor
     if settings.total:
         value *= math.prod(axis.extent for axis in layout.axes) * average.shares["counted"]
-    covariance[~valid], covariance[:, ~valid] = np.nan, np.nan
     converged = model.converged and all(part.converged for part in stand_ins.values())
-    table, covariance = _with_every_year(layout, value, covariance, notes, converged)
-    by, steps = tuple(map(str, groups.by)), _steps(model, settings, layout)
-    index = Index(table, covariance, by, Description(units=_units(model, layout)), converged, steps)
-    return Estimate(index, settings, layout, average, valid)
-
-
-def warn_of_gaps(estimate: Estimate) -> None:
-    table = estimate.index.table
-    gaps = table[table["value"].isna() & (table["n"] > 0)]
-    if len(gaps):
-        years, reason = listing(gaps["year"].unique()), gaps["note"].iloc[0]
-        warn(
-            say(
-                f"The index has no value in {years}. {gaps['year'].iloc[0]}: {reason}",
-                f"{years} 年の指数に値がない。{gaps['year'].iloc[0]} 年: {reason}",
-            )
-        )
+    index = replace(
+        assemble(layout, value, covariance, notes, converged),
+        description=Description(units=_units(model, layout)),
+        steps=tuple(map(str, index_steps(model, average, layout, settings))),
+    )
+    return Estimate(index, settings, layout, average, valid, gradient, stand_ins)
 
 
 def _stand_in(part: Part, layout: Layout) -> Part | None:
@@ -139,57 +134,49 @@ def _stand_in(part: Part, layout: Layout) -> Part | None:
     return fit_part(part.problem.with_terms(kept)) if gaps else None
 
 
-def log_covariance(gradients: Mapping[Part, Floats], stand_ins: Mapping[Part, Part]) -> Floats:
-    """The parts of a delta model are independent; a part and its stand-in share their data."""
-    total = sum(gradient @ part.covariance @ gradient.T for part, gradient in gradients.items())
-    assert isinstance(total, np.ndarray)
-    for part, stand_in in stand_ins.items():
-        own = _responses(part, gradients[part])
-        others = _responses(stand_in, gradients[stand_in])
-        for row in np.flatnonzero(gradients[stand_in].any(axis=1)):
-            errors = np.zeros(len(part.separation.active))
-            scale = np.sqrt(stand_in.weights * stand_in.dispersion)
-            errors[stand_in.separation.active] = scale * stand_in.design.times(others[:, row])
-            shared = errors[part.separation.active] * np.sqrt(part.weights * part.dispersion)
-            between = part.design.totals(shared) @ own
-            total[row] += between
-            total[:, row] += between
-    return (total + total.T) / 2
-
-
-def _responses(part: Part, gradient: Floats) -> Floats:
-    """A^-1 g, a column for each group: how its value responds to the score."""
-    whole = np.zeros((len(part.coefficients), len(gradient)))
-    whole[: gradient.shape[1]] = gradient.T
-    return part.factor.solve(whole[part.aliasing.kept])
-
-
-def _with_every_year(
-    layout: Layout, value: Floats, covariance: Floats, notes: tuple[str, ...], converged: bool
-) -> tuple[pd.DataFrame, Floats]:
+def _with_every_year(layout: Layout) -> tuple[pd.DataFrame, Integers]:
+    """The index's rows, and the group of each; -1 for a year without records."""
     groups = layout.groups
     seen = np.unique(groups.years)
     years = np.arange(seen[0], seen[-1] + 1)
     series, year = np.divmod(np.arange(len(groups) // len(seen) * len(years)), len(years))
     first = series * len(seen)
     rows = np.where(np.isin(years, seen)[year], first + np.searchsorted(seen, years)[year], -1)
-    counts = np.append(groups.n, 0)[rows]
-    said = [notes[row] if row >= 0 else missing_year() for row in rows]
-    if not converged:
-        said = [
-            f"{say('The fit has not converged.', '推定は未収束である。')} {note}".strip()
-            for note in said
-        ]
-    table = {
-        "year": years[year],
-        **{str(c): _plain(groups.frame[c]).to_numpy()[first] for c in groups.by},
-        "value": np.append(value, np.nan)[rows],
-        "nominal": np.append(groups.nominal, np.nan)[rows],
-        "n": counts if (counts % 1).any() else counts.astype(int),
-        "note": said,
-    }
-    padded = np.pad(covariance, (0, 1), constant_values=np.nan)
-    return pd.DataFrame(table), padded[np.ix_(rows, rows)]
+    by = {str(column): _plain(groups.frame[column]).to_numpy()[first] for column in groups.by}
+    return pd.DataFrame({"year": years[year], **by}), rows
+
+
+def _on_rows(covariance: Floats, rows: Integers) -> Floats:
+    return np.pad(covariance, (0, 1), constant_values=np.nan)[np.ix_(rows, rows)]
+
+
+def assemble(
+    layout: Layout,
+    value: Floats,
+    covariance: Floats,
+    notes: Sequence[list[Finding]],
+    converged: bool,
+) -> Index:
+    """An index from each group's value, with a blank row for a year that has no records."""
+    groups, (table, rows) = layout.groups, _with_every_year(layout)
+    counts, blank = np.append(groups.n, 0)[rows], np.isnan(value)
+    table = table.assign(
+        value=np.append(value, np.nan)[rows],
+        nominal=np.append(groups.nominal, np.nan)[rows],
+        n=counts if (counts % 1).any() else counts.astype(int),
+        note=[note_text(notes[row] if row >= 0 else [note("no_year")], converged) for row in rows],
+    )
+    covariance = np.where(blank | blank[:, None], np.nan, covariance)
+    return Index(table, _on_rows(covariance, rows), tuple(map(str, groups.by)), converged=converged)
+
+
+def with_random_errors(index: Index, layout: Layout, gradient: Gradient) -> Index:
+    """A bootstrap's index, with the errors of its random terms that resampling cannot show."""
+    if "density" not in layout.term_roles.values():
+        return index
+    added = _on_rows(unresampled_covariance(gradient), _with_every_year(layout)[1])
+    steps = (*index.steps, str(step("random_errors")))
+    return replace(index, covariance=index.covariance + added, steps=steps)
 
 
 def _plain(levels: pd.Series) -> pd.Series:
@@ -206,64 +193,9 @@ def _units(model: Model, layout: Layout) -> str | None:
         return None
     if settings.catch and settings.effort:
         offset = 0 if problem.data.offset is None else problem.data.offset
-        rate = problem.response.values * np.exp(layout.offsets[problem.name] - offset)
+        with np.errstate(over="ignore", invalid="ignore"):
+            rate = problem.response.values * np.exp(layout.offsets.values[problem.name] - offset)
         expected = rows.numbers(settings.catch) / rows.numbers(settings.effort)
-        if abs(rate.sum() - expected.sum()) > 0.01 * expected.sum():
+        if not abs(rate.sum() / layout.offsets.divisor - expected.sum()) <= 0.01 * expected.sum():
             return None
     return f"{settings.catch_unit or 'catch'} per {settings.effort_unit or 'unit of effort'}"
-
-
-def _steps(model: Model, settings: IndexSettings, layout: Layout) -> tuple[str, ...]:
-    formulas = "; ".join(str(part.problem.formula) for part in model.parts)
-    family, response = model.settings.family, model.main.problem.response
-    steps = [
-        say(
-            f"Standardised with a {family} model: {formulas}.",
-            f"{family} モデルで標準化した: {formulas}。",
-        ),
-        say(
-            "The index is the back-transformed least-squares mean.",
-            "指数は最小二乗平均を逆変換した値である。",
-        )
-        if settings.average == "link"
-        else say(
-            "Each cell was predicted, and the predictions averaged.",
-            "セルごとに予測し、予測値を平均した。",
-        ),
-    ]
-    if settings.total:
-        steps.append(
-            say("The mean was multiplied by the sum of the weights.", "平均に重みの合計を乗じた。")
-        )
-    if response.logged:
-        steps.append(
-            say(
-                "Predictions were bias-corrected to means by adding half the variance of the log.",
-                "対数の分散の半分を加えた平均値である（バイアス補正あり）。",
-            )
-            if settings.bias_correction
-            else say(
-                "Predictions are medians, without a bias correction.",
-                "バイアス補正をしない中央値である。",
-            )
-        )
-    if response.constant:
-        steps.append(
-            say(
-                f"The constant {response.constant:.6g} was then subtracted.",
-                f"定数 {response.constant:.6g} を差し引いた。",
-            )
-        )
-    if settings.empty_cells != "blank":
-        steps.append(
-            say(
-                "Empty cells were filled from the model without their interaction.",
-                "空のセルは、その交互作用を除いたモデルで補完した。",
-            )
-            if settings.empty_cells == "fill"
-            else say(
-                "Empty cells were left out of their year's average.",
-                "空のセルは、その年の平均から除いた。",
-            )
-        )
-    return tuple(steps)

@@ -14,7 +14,7 @@ from cpue.model.model import Model
 from cpue.model.terms.records import Records
 from cpue.prepare import derive
 from cpue_common.errors import InputError
-from cpue_common.tables import find_column
+from cpue_common.tables import find_column, fold_name
 from indices.build import MOST_ROWS
 
 _MOST_YEARS = 500
@@ -52,6 +52,8 @@ class Groups:
 
     year: Hashable
     by: tuple[Hashable, ...]
+    #: Those of `by` that the records have. Regions of the grid alone share their year's `n`.
+    recorded: tuple[Hashable, ...]
     #: Those columns, and any that are worked out from them alone.
     frame: pd.DataFrame
     years: Integers
@@ -70,10 +72,14 @@ class Groups:
         return ", ".join([str(self.years[row]), *others])
 
 
-def find_groups(model: Model, by_names: Sequence[str]) -> Groups:
+def find_groups(
+    model: Model, by: Sequence[Hashable], grid: pd.DataFrame, regions: Sequence[Hashable]
+) -> Groups:
+    """`grid` has some of the `by` columns. Its `regions` are in no fixed term, and so only it can
+    say what their levels are.
+    """
     logbook, records = model.logbook, model.records
     year = logbook.column(logbook.settings.year)
-    by = tuple(dict.fromkeys(c for c in map(logbook.column, by_names) if c != year))
     if taken := [column for column in by if column in _OWN_COLUMNS]:
         cause = f"the index has a column '{taken[0]}' of its own, and cannot be by another"
         raise InputError(cause, remedy="Give it another name with logbook.rename.")
@@ -83,18 +89,21 @@ def find_groups(model: Model, by_names: Sequence[str]) -> Groups:
     years = _distinct(tables, (year,))
     numbers = _whole_years(years[year], model)
     years = years.iloc[np.argsort(numbers)]
-    others = _distinct(tables, by) if by else pd.DataFrame(index=[0])
+    own = tuple(column for column in by if column not in regions)
+    others = _distinct(tables, own) if own else pd.DataFrame(index=[0])
+    others = _with_regions(others, grid, regions, records) if regions else others
+    recorded = tuple(column for column in by if column in own or _is_recorded(column, records))
     if (size := (np.ptp(numbers) + 1) * len(others)) > MOST_ROWS:
         cause = f"the index would have {size:,} rows; the most is {MOST_ROWS:,}"
         raise InputError(cause, remedy="Give index.by fewer levels.")
     within, across = np.divmod(np.arange(len(years) * len(others)), len(years))
     pieces = [years.iloc[across].reset_index(drop=True), others.iloc[within].reset_index(drop=True)]
     frame = pd.concat(pieces, axis="columns") if by else pieces[0]
-    keys = list(zip(*(map(level_name, frame[column]) for column in (year, *by)), strict=True))
+    keys = list(zip(*(map(level_name, frame[column]) for column in (year, *recorded)), strict=True))
 
     def totals(table: Records, weights: Floats | None, *amounts: Floats) -> list[Floats]:
-        shared = [column in table.logbook.frame for column in (year, *by)]
-        found = tally(table, [Name(str(column)) for column in compress((year, *by), shared)])
+        shared = [column in table.logbook.frame for column in (year, *recorded)]
+        found = tally(table, [Name(str(c)) for c in compress((year, *recorded), shared)])
         place = {name: row for row, name in enumerate(found.names)}
         rows = [place.get(tuple(compress(key, shared)), -1) for key in keys]
         weighted = [amount if weights is None else amount * weights for amount in amounts]
@@ -116,7 +125,39 @@ def find_groups(model: Model, by_names: Sequence[str]) -> Groups:
             trials = np.ones(len(data.y)) if data.precision is None else data.precision
             _, hits, tries = totals(*tables[1], data.y * trials, trials)
             nominal = np.where(hits > 0, sums[0] / caught, 0) * hits / tries
-    return Groups(year, by, frame, np.sort(numbers)[across], n, nominal, (n > 0) & (caught == 0))
+    nominal = nominal if len(recorded) == len(by) else nominal * np.nan
+    only_zeros = (n > 0) & (caught == 0)
+    return Groups(
+        year, tuple(by), recorded, frame, np.sort(numbers)[across], n, nominal, only_zeros
+    )
+
+
+def folded_names(levels: pd.Series) -> Floats:
+    """The names under which a grid's levels match the logbook's."""
+    codes, found = pd.factorize(levels)
+    return np.array([fold_name(level_name(value)) for value in found], dtype=object)[codes]
+
+
+def _is_recorded(column: Hashable, records: Records) -> bool:
+    return column in records.logbook.frame and not records.logbook.frame[column].hasnans
+
+
+def _with_regions(
+    others: pd.DataFrame, grid: pd.DataFrame, regions: Sequence[Hashable], records: Records
+) -> pd.DataFrame:
+    """Each of the other groups in each region where the grid has cells of it."""
+    grid = grid.dropna()
+    grid = grid[~grid.apply(folded_names).duplicated()].sort_values(list(regions))
+    for column in (column for column in regions if _is_recorded(column, records)):
+        levels = records.logbook.frame[column].drop_duplicates()
+        spelling = dict(zip(folded_names(levels), levels, strict=True))
+        grid[column] = list(map(spelling.get, folded_names(grid[column]), grid[column]))
+    left, right = np.divmod(np.arange(len(others) * len(grid)), len(grid))
+    kept = np.ones(len(left), dtype=bool)
+    for column in (column for column in grid if column not in regions):
+        kept &= folded_names(others[column])[left] == folded_names(grid[column])[right]
+    pieces = others.iloc[left[kept]], grid[list(regions)].iloc[right[kept]]
+    return pd.concat([piece.reset_index(drop=True) for piece in pieces], axis="columns")
 
 
 def _distinct(

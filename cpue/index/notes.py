@@ -1,47 +1,56 @@
-"""Why a year has no value, or what rule its value rests on."""
+"""Why a year has no value, what rule its value rests on, and how the index was made."""
 
 import numpy as np
 
 from cpue.index.averaging import Average
+from cpue.index.axes import aliased_codings
 from cpue.index.roles import Layout
 from cpue.index.settings import IndexSettings
+from cpue.index.sweep import TermTable
+from cpue.model.arrays import Floats
 from cpue.model.model import Model
 from cpue.model.terms.coding import FixedCoding
-from cpue_common.errors import listing
-from cpue_common.language import say
+from cpue_common.findings import Finding
+from cpue_common.wording import sentences
 
 
-def missing_year() -> str:
-    return say("No records in this year.", "この年の記録はない。")
+def note(case: str, **facts: object) -> Finding:
+    return Finding(f"index.note.{case}", "note", **facts)
+
+
+def note_text(notes: list[Finding], converged: bool = True) -> str:
+    """A row's cell of the column `note`."""
+    return sentences(map(str, notes if converged else [note("unconverged"), *notes]), "en")
 
 
 def verdicts(
     model: Model, average: Average, layout: Layout, settings: IndexSettings
-) -> list[tuple[bool, str]]:
-    """For each group, whether its value stands, and its note."""
+) -> list[tuple[bool, list[Finding]]]:
+    """For each group, whether its value stands, and its notes."""
     shares, groups = average.shares, layout.groups
     empty_cells = _empty_cells(average, model) if shares["empty"].any() else {}
+    unfished = _unfished_shares(average, model, layout)
     found = []
     for row in range(len(groups)):
-        cells = listing(empty_cells.get(row, ()), 3)
+        cells, blank = empty_cells.get(row, []), None
         if not all(axis.weights[row % len(axis.weights)].any() for axis in layout.axes):
-            found.append(
-                (
-                    False,
-                    say(
-                        "The grid or weights give it no cells.",
-                        "グリッドや重みに該当するセルがない。",
-                    ),
-                )
-            )
+            blank = note("no_cells")
         elif shares["empty"][row] and not groups.n[row] and model.has_one_table:
-            found.append((False, say("No records.", "記録がない。")))
+            blank = note("no_records")
         elif shares["unknown"][row] or shares["counted"][row] == 0:
-            found.append((False, _not_estimable(model, cells, settings)))
+            blank = _not_estimable(model, cells, settings)
         elif not average.value[row] > 0 and np.isfinite(average.value[row]):
-            found.append((False, _not_positive(average, row, bool(groups.only_zeros[row]))))
-        else:
-            found.append((True, " ".join(_remarks(average, layout, row, cells, settings))))
+            blank = _not_positive(average, row, bool(groups.only_zeros[row]))
+        if blank:
+            found.append((False, [blank]))
+            continue
+        remarks = _remarks(average, layout, row, cells, settings)
+        remarks += [
+            note("unfished", term=term, share=float(own[row]))
+            for term, own in unfished.items()
+            if own[row]
+        ]
+        found.append((True, remarks))
     return found
 
 
@@ -64,90 +73,88 @@ def _empty_cells(average: Average, model: Model) -> dict[int, list[str]]:
     return found
 
 
-def _not_estimable(model: Model, cells: str, settings: IndexSettings) -> str:
+def _unfished_shares(average: Average, model: Model, layout: Layout) -> dict[str, Floats]:
+    """For each random term, each group's weight in cells that the term has no records of."""
+
+    def share(table: TermTable) -> Floats:
+        weights = np.ones((1, 1))
+        for own in (layout.axes[axis].weights for axis in table.axes):
+            weights = weights[:, :, None] * own[:, None, :]
+            weights = weights.reshape(len(weights), -1)
+        return (weights * table.is_unfished).sum(axis=1) * np.ones(len(layout.groups))
+
+    found: dict[str, Floats] = {}
+    for table in (t for t in average.tables if t.part in model.parts and len(t.unfished)):
+        label = table.coding.term.label
+        found[label] = np.maximum(found.get(label, 0), share(table))
+    return found
+
+
+def _not_estimable(model: Model, cells: list[str], settings: IndexSettings) -> Finding:
     if cells and settings.empty_cells == "blank":
-        what = (
-            say("No catch in", "漁獲のないセル")
-            if len(model.parts) > 1
-            else say("Not fished:", "操業のないセル")
-        )
-        return say(
-            f"Not estimable. {what} {cells}. To fill such empty cells from the model without "
-            'that interaction, set index.empty_cells = "fill".',
-            f"推定不能。{what}: {cells}。交互作用を除いたモデルで補完するには "
-            'index.empty_cells = "fill" とする。',
-        )
-    involved = {
-        coding.term.label: None
-        for part in model.parts
-        for coding, own in part.columns.items()
-        if coding.variables and np.abs(part.aliasing.probe[own]).max(initial=0) > 1e-9
-    }
-    if not involved:
-        return say(
-            "Not estimable: one part of the model has no records of this year or of a level.",
-            "推定不能。モデルの一方に、この年またはある水準の記録がない。",
-        )
-    return say(
-        f"Not estimable: {listing(involved)} are confounded (aliased), so the data cannot tell "
-        "their effects apart. Drop a term, merge or filter out levels or, if they are nested, "
-        "give a grid all of them.",
-        f"推定不能。{listing(involved)} が交絡しており、効果を分離できない。項を除くか、"
-        "水準を統合または除外すること。入れ子の関係なら、グリッドにそのすべての列を含める。",
-    )
+        return note("no_catch" if len(model.parts) > 1 else "not_fished", cells=cells)
+    involved = {coding.term.label: None for p in model.parts for coding in aliased_codings(p)}
+    return note("confounded", terms=list(involved)) if involved else note("one_part")
 
 
-def _not_positive(average: Average, row: int, only_zeros: bool) -> str:
+def _not_positive(average: Average, row: int, only_zeros: bool) -> Finding:
     if only_zeros or average.shares["zero"][row] > 1 - 1e-9:
-        return say(
-            "Only zeros were caught, so there is no value on the log scale.",
-            "漁獲がすべてゼロのため、対数尺度の値はない。",
-        )
+        return note("no_logarithm")
     if average.link_means and average.shares["zero"][row]:
-        return say(
-            "A cell has only zeros, so the least-squares mean is minus infinity. Use "
-            'index.average = "response".',
-            "ゼロのみのセルがあり、最小二乗平均が負の無限大になる。"
-            'index.average = "response" を使うこと。',
-        )
-    return say(
-        f"The estimate, {average.value[row]:.3g}, is not above zero.",
-        f"推定値 {average.value[row]:.3g} が正でない。",
-    )
+        return note("zero_cell")
+    return note("not_positive", value=float(average.value[row]))
 
 
 def _remarks(
-    average: Average, layout: Layout, row: int, cells: str, settings: IndexSettings
-) -> list[str]:
+    average: Average, layout: Layout, row: int, cells: list[str], settings: IndexSettings
+) -> list[Finding]:
     shares, found = average.shares, []
-    if share := shares["empty"][row]:
-        done = {
-            "fill": say(
-                "filled from the model without that interaction", "交互作用を除いたモデルで補完した"
-            )
-        }
-        what = done.get(settings.empty_cells, say("left out", "平均から除いた"))
-        found.append(
-            say(
-                f"Empty cells with {share:.1%} of the weight were {what}: {cells}.",
-                f"重みの {share:.1%} を占める空のセルを{what}: {cells}。",
-            )
-        )
+    if share := float(shares["empty"][row]):
+        case = "filled" if settings.empty_cells == "fill" else "skipped"
+        found.append(note(case, share=share, cells=cells))
     if shares["certain"][row] + shares["zero"][row] > 1 - 1e-9:
-        found.append(
-            say("No zeros: the probability of a catch is 1.", "ゼロがなく、有漁確率は 1。")
-        )
+        found.append(note("no_zeros"))
     elif "certain_in_year" in shares and shares["certain_in_year"][row]:
-        found.append(
-            say(
-                "A cell has no zeros, which takes the least-squares probability to 1.",
-                "ゼロのないセルがあるため、最小二乗平均の有漁確率は 1。",
-            )
-        )
+        found.append(note("certain_cell"))
     if layout.groups.only_zeros[row]:
-        found.append(say("Only zeros were caught.", "漁獲はすべてゼロ。"))
+        found.append(note("only_zeros"))
     elif not layout.groups.n[row]:
-        found.append(
-            say("No records: predicted from other rows.", "記録がなく、他の行からの予測値。")
-        )
+        found.append(note("predicted"))
+    if layout.coverage[row] < 1:
+        found.append(note("smaller_grid", share=float(layout.coverage[row])))
     return found
+
+
+def step(case: str, **facts: object) -> Finding:
+    return Finding(f"index.step.{case}", "note", **facts)
+
+
+def model_step(model: Model) -> Finding:
+    formulas = "; ".join(str(part.problem.formula) for part in model.parts)
+    return step("model", family=model.settings.family, formulas=formulas)
+
+
+def layout_steps(model: Model, layout: Layout) -> list[Finding]:
+    """What was done with the random terms and with the effort, where it is not the plain rule."""
+    roles, steps = layout.roles, []
+    if terms := roles["covariate"][roles["role"] == "density"].tolist():
+        steps.append(step("density", terms=terms))
+    if (effort := layout.offsets.typical_effort) is not None:
+        steps.append(step("presence_effort" if len(model.parts) > 1 else "effort", effort=effort))
+    return steps
+
+
+def index_steps(
+    model: Model, average: Average, layout: Layout, settings: IndexSettings
+) -> list[Finding]:
+    response = model.main.problem.response
+    steps = [model_step(model), step(settings.average), *layout_steps(model, layout)]
+    if settings.total:
+        steps.append(step("total"))
+    if response.logged:
+        steps.append(step("means" if settings.bias_correction else "medians"))
+    if response.constant:
+        steps.append(step("constant", constant=response.constant))
+    if settings.empty_cells != "blank" and average.shares["empty"].any():
+        steps.append(step(settings.empty_cells))
+    return steps

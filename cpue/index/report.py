@@ -1,9 +1,10 @@
 """An index that has just been made, as blocks of a report."""
 
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from cpue.index.builder import Estimate
+from cpue.index.roles import Layout
 from cpue.model.model import Model
 from cpue.model.report import by_part, common_labels, part_wording
 from cpue_common.language import say
@@ -30,6 +31,17 @@ def nominal_meaning(model: Model) -> str:
     return say(f"the mean of {rate}", f"{rate} の平均")
 
 
+def role_results(layout: Layout) -> dict[str, Any]:
+    """What `results.json` has under `index` on the covariates and the random terms."""
+    roles = dict(zip(layout.roles["covariate"], layout.roles["role"], strict=True))
+    random = {"density": "density", "random": "catchability"}
+    return {
+        "roles": roles,
+        "term_roles": {term: random[role] for term, role in roles.items() if role in random},
+        "typical_effort": layout.offsets.typical_effort,
+    }
+
+
 def index_figure(index: Index, model: Model) -> Figure:
     caption = say(
         "The standardised index with its 95% interval, and the nominal index "
@@ -51,7 +63,7 @@ def index_blocks(index: Index, estimate: Estimate, model: Model) -> list[Block]:
         "relative": say("Relative", "相対値"),
         "relative_se_log": say("Its SE of log", "相対値の対数の標準誤差"),
         "nominal": say("Nominal", "ノミナル"),
-        "covariate": say("Covariate", "共変量"),
+        "covariate": say("Covariate", "説明変数"),
         "detail": say("Role in the index", "指数での扱い"),
         "lsmean": say("Mean", "平均"),
         "lsmean_se": say("SE", "標準誤差"),
@@ -64,11 +76,17 @@ def index_blocks(index: Index, estimate: Estimate, model: Model) -> list[Block]:
         "対するもので、基準年によらない。",
     )
     formats = dict.fromkeys(("se_log", "relative", "relative_se_log"), ".3f")
-    roles = estimate.layout.roles[["covariate", "detail"]]
+    roles = estimate.layout.roles[["covariate", "detail"]].map(str)
     blocks: list[Block] = [
         Table("index", caption, index.to_frame(), labels, formats, most_rows=250),
         Table(
-            "roles", say("What was done with each covariate.", "各共変量の扱い。"), roles, labels
+            "roles",
+            say(
+                "What was done with each covariate and random term.",
+                "各説明変数とランダム効果の扱い。",
+            ),
+            roles,
+            labels,
         ),
     ]
     if len(means := estimate.link_means()):

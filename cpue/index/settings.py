@@ -26,7 +26,8 @@ class IndexSettings(Settings):
     """How the model's predictions become one value a year."""
 
     by: Annotated[tuple[str, ...], OneOrMore] = ()
-    """Columns, such as age or area, for whose every level there is a series."""
+    """Columns, such as age or area, for whose every level there is a series. One may be a column
+    that only the grid has, such as a region."""
 
     average: Literal["response", "link"] = "response"
     """`response` predicts each cell and then averages; `link` gives least-squares means."""
@@ -52,6 +53,14 @@ class IndexSettings(Settings):
 
     grid_weight: str | None = None
     """The grid's column of weights, such as each cell's area. By default cells count equally."""
+
+    year_interactions: Literal["include", "zero"] = "include"
+    """Whether random terms such as `(1|year:area)`, in columns that the index groups or averages
+    over, are part of it. `zero` leaves every random term at zero."""
+
+    typical_effort: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
+    """The effort, in the unit of the offset, at which a part whose link is not the log is
+    predicted. By default it is the mean over the records."""
 
     total: bool = False
     """Whether to sum over the grid and the given weights, and not average."""

@@ -4,25 +4,29 @@ Each term is worked out only on the axes that it uses. The full cross is never h
 not grow with it, and the size of a block does not change the answer.
 """
 
+import functools
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from cpue.expressions import evaluate
+from cpue.expressions.values import level_name
 from cpue.index.roles import Layout
-from cpue.model.arrays import Floats, Integers
+from cpue.index.term_roles import is_predicted
+from cpue.model.arrays import Flags, Floats, Integers
 from cpue.model.matrices.aliasing import ESTIMABLE
-from cpue.model.matrices.entries import as_dense
+from cpue.model.matrices.entries import Matrix, as_dense
 from cpue.model.part import Part
-from cpue.model.prediction import TermPrediction, predict_term
+from cpue.model.prediction import TermPrediction, predict_term, prior_precision
 from cpue.model.terms.coding import Coding, RandomCoding
 from cpue.model.terms.smooths import SmoothCoding
 from cpue.model.terms.variables import Values, Variable
 from cpue_common.errors import InputError
+from cpue_common.tables import fold_name
 
 CELLS_AT_ONCE = 250_000
 MOST_CELLS = 2_000_000_000
@@ -43,23 +47,41 @@ class TermTable:
     values: Mapping[Variable, Values]
     prediction: TermPrediction
     cells: int
+    #: Of a random term: a name for each different cell that has no records, and so no coefficient,
+    #: and what each of those adds to each row of the prediction.
+    unfished: Integers = field(default_factory=lambda: np.zeros(0, dtype=np.uint64))
+    by_unfished: Matrix | None = None
+
+    @property
+    def unfished_sd(self) -> float:
+        return float(prior_precision(self.part, self.coding)[0] ** -0.5)
+
+    @property
+    def is_unfished(self) -> Flags:
+        return self.shaped(np.diff(self.by_unfished.indptr) > 0)  # type: ignore[union-attr]
 
     def shaped(self, values: Floats) -> Floats:
         return values.reshape(-1, self.cells)
 
-    @cached_property
+    @functools.cached_property
     def is_plain(self) -> bool:
         """Whether it is finite, and leaves no doubt, in every cell."""
         certain = (np.abs(self.prediction.doubt) < ESTIMABLE / 1000).all()
         return bool(certain and not self.prediction.pull.any())
 
-    def gradient(self, slopes: Floats) -> Floats:
-        """By the term's coefficients, given the slopes by its value in each group and cell."""
+    def gradient(self, slopes: Floats) -> Matrix:
+        """By the term's coefficients, given the slopes by its value in each group and cell.
+
+        A random term's is sparse, and goes on with the cells that have no records.
+        """
         if self.varying:
             starts = np.arange(len(slopes) + 1) * self.cells
             parts = slopes.ravel(), np.arange(slopes.size), starts
             slopes = sparse.csr_array(parts, shape=(len(slopes), slopes.size))
-        return as_dense(slopes @ self.prediction.matrix)
+        if self.by_unfished is None:
+            return as_dense(slopes @ self.prediction.matrix)
+        columns = sparse.hstack([sparse.csr_array(self.prediction.matrix), self.by_unfished])
+        return sparse.csr_array(sparse.csr_array(slopes) @ columns)
 
 
 def term_tables(parts: Sequence[Part], layout: Layout) -> list[TermTable]:
@@ -67,39 +89,66 @@ def term_tables(parts: Sequence[Part], layout: Layout) -> list[TermTable]:
     home: dict[Hashable, int] = {column: i for i, frame in frames.items() for column in frame}
 
     def axes_of(*variables: Variable) -> list[int]:
-        return sorted({home[c] for variable in variables for c in variable.columns if c in home})
+        free = layout.ties.free((c for variable in variables for c in variable.columns), home)
+        return sorted({home[column] for column in free if column in home})
 
-    def on_own_axes(variable: Variable) -> Values:
+    @functools.cache
+    def own_cells(variable: Variable) -> pd.DataFrame:
         axes = axes_of(variable)
         sizes = [len(frames[axis]) for axis in axes]
         rows = dict(zip(axes, np.indices(sizes).reshape(len(axes), math.prod(sizes)), strict=True))
         cells = {
             c: frames[home[c]][c].array.take(rows[home[c]]) if c in home else layout.held[c]
-            for c in variable.columns
+            for c in layout.ties.free(variable.columns, home)
         }
-        return variable.read(pd.DataFrame(cells, index=range(math.prod(sizes))))
+        frame = pd.DataFrame(cells, index=range(math.prod(sizes)))
+        return layout.ties.complete(frame, variable.columns)
 
-    tables, read = [], {}
+    def spread(variable: Variable, own: Values, axes: list[int]) -> Values:
+        shape = [len(frames[axis]) if axis in axes_of(variable) else 1 for axis in axes]
+        return np.broadcast_to(own.reshape(shape), [len(frames[axis]) for axis in axes]).ravel()
+
+    tables, read = [], functools.cache(lambda variable: variable.read(own_cells(variable)))
     for part in parts:
-        for coding in (coding for coding in part.columns if not isinstance(coding, RandomCoding)):
+        for coding in (c for c in part.columns if is_predicted(c, layout.term_roles)):
             axes = axes_of(*coding.variables)
-            sizes = [len(frames[axis]) for axis in axes]
-            rows = math.prod(sizes)
+            rows = math.prod(len(frames[axis]) for axis in axes)
             each = coding.width // coding.copies if isinstance(coding, SmoothCoding) else 4
             if rows * each > _MOST_ENTRIES:
                 cause = f"{coding.term.label} would be predicted in {rows:,} cells, too many"
                 raise InputError(cause, remedy=_SMALLER)
-            values = {}
-            for variable in coding.variables:
-                if variable not in read:
-                    read[variable] = on_own_axes(variable)
-                shape = [len(frames[a]) if a in axes_of(variable) else 1 for a in axes]
-                values[variable] = np.broadcast_to(read[variable].reshape(shape), sizes).ravel()
+            values = {v: spread(v, read(v), axes) for v in coding.variables}
             own = tuple(axis for axis in axes if axis != _GROUPS)
             cells = math.prod(len(frames[axis]) for axis in own)
             prediction = predict_term(part, coding, values, rows)
-            tables.append(TermTable(part, coding, own, _GROUPS in axes, values, prediction, cells))
+            table = TermTable(part, coding, own, _GROUPS in axes, values, prediction, cells)
+            if isinstance(coding, RandomCoding):
+                factors = (variable for variable in coding.variables if variable.is_factor)
+                table = _with_unfished(
+                    table, [spread(v, _hashed(v, own_cells(v)), axes) for v in factors]
+                )
+            tables.append(table)
     return tables
+
+
+def _hashed(factor: Variable, frame: pd.DataFrame) -> Integers:
+    """Codes would not tell apart the levels that the model never saw, as these numbers do."""
+    codes, levels = pd.factorize(evaluate(factor.expression, frame), use_na_sentinel=False)
+    names = np.array([fold_name(level_name(level)) for level in levels], dtype=object)
+    return pd.util.hash_array(names)[codes]
+
+
+def _with_unfished(table: TermTable, levels: list[Integers]) -> TermTable:
+    rows = len(table.prediction.eta)
+    names, slopes = np.zeros(rows, dtype=np.uint64), np.ones(rows)
+    for own in levels:
+        names = pd.util.hash_array(names ^ own)
+    for variable in (variable for variable in table.values if not variable.is_factor):
+        slopes = slopes * table.values[variable]
+    empty = np.flatnonzero((abs(table.prediction.matrix).sum(axis=1) == 0) & (slopes != 0))
+    codes, unfished = pd.factorize(names[empty])
+    by_unfished = sparse.csr_array((slopes[empty], (empty, codes)), shape=(rows, len(unfished)))
+    return replace(table, unfished=unfished, by_unfished=by_unfished)
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ from cpue.longline.vessels import catch_and_effort
 from cpue.prepare import derive
 from cpue.prepare.ledger import Logbook
 from cpue_common.errors import InputError
-from cpue_common.language import say
+from cpue_common.findings import Finding
 from cpue_common.tables import Table
 
 
@@ -61,7 +61,7 @@ def aggregate(logbook: Logbook, longline: LonglineSettings, settings: AggregateS
         records["no_bycatch_share"] /= records["sets"]
     result = _derive_again(logbook, records)
     result = with_factors(result, "bycatch_class") if settings.bycatch else result
-    result = result.summed_from(logbook, say("Summed by square and month", "区画・月ごとに集計"))
+    result = result.summed_from(logbook, Finding("longline.ledger.summed", "note"))
     for condition in settings.filters:
         result = derive.apply_filter(result, condition)
     return result

@@ -6,13 +6,13 @@ from typing import Any
 from cpue.expressions.values import level_name
 from cpue.index.roles import Layout
 from cpue.index.settings import IndexSettings
+from cpue.index.term_roles import is_predicted
 from cpue.longline.positions import SQUARE_COLUMNS
 from cpue.longline.settings import LonglineSettings
 from cpue.longline.strata import StratumRates
-from cpue.model.terms.coding import RandomCoding
 from cpue.prepare.ledger import Logbook
-from cpue_common.errors import listing, warn
-from cpue_common.language import say
+from cpue_common.errors import warn
+from cpue_common.findings import Finding
 from cpue_common.tables import find_column
 
 
@@ -36,7 +36,8 @@ def held_alike(settings: IndexSettings, layout: Layout, records: Logbook) -> Ind
                 at[str(column)] = level
     stated = [*settings.at, *settings.levels, *settings.weights]
     at = {name: value for name, value in at.items() if find_column(stated, name) is None}
-    return settings.model_copy(update={"at": at | settings.at})
+    effort = layout.offsets.typical_effort
+    return settings.model_copy(update={"at": at | settings.at, "typical_effort": effort})
 
 
 def warn_of_terms_outside_strata(
@@ -53,18 +54,9 @@ def warn_of_terms_outside_strata(
         for variable in coding.variables:
             for column in variable.columns:
                 is_place = find_column(places, column) is not None
-                if isinstance(coding, RandomCoding):
+                if not is_predicted(coding, rates.layout.term_roles):
                     lost += [column] * is_place
                 elif str(column) in held and find_column(stated, column) is None:
                     lost += [column] * (is_place or (with_year and variable.is_factor))
-    if names := listing(dict.fromkeys(lost)):
-        warn(
-            say(
-                f"The index holds {names} at one value in all strata, so the squares fished do "
-                "not weight its effect. Make it a stratum with a fixed or smooth term (for a "
-                "position, square_lat and square_lon), or choose its value in index.at.",
-                f"{names} は全ての層で一つの値に固定され、その効果は操業区画数で重み付けされない。"
-                "固定効果または平滑化項として strata に加える（位置は square_lat と square_lon）"
-                "か、index.at で値を指定すること。",
-            )
-        )
+    if lost:
+        warn(Finding("longline.outside_strata", columns=list(map(str, dict.fromkeys(lost)))))

@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
+from cpue.index.notes import note_text
+from cpue.longline.steps import step, with_steps
 from cpue_common.errors import InputError, listing, warn
-from cpue_common.language import say
+from cpue_common.findings import Finding
 from indices.index import STATED_ERRORS, Index
 
 
@@ -60,12 +62,7 @@ def add_provisional(index: Index, real_time: Index, first_year: int | None = Non
         )
     factor, sd = float(ratios["ratio"].mean()), float(ratios["ratio"].std())
     if np.isnan(sd):
-        warn(
-            say(
-                "The real-time correction rests on one year, so its error is unknown.",
-                "速報値の補正は 1 年分の比に基づくため、その誤差は不明である。",
-            )
-        )
+        warn(Finding("longline.one_year_compared"))
     added, kept = real_time.cut(first=later[0]), index.cut(last=ours.index[-1])
     covariance = added.covariance.copy()
     squared_cv = np.expm1(np.diag(covariance)) + np.nan_to_num(sd / factor) ** 2
@@ -73,21 +70,15 @@ def add_provisional(index: Index, real_time: Index, first_year: int | None = Non
     covariance = block_diag(kept.covariance, covariance)
     unknown = np.isnan(np.diag(covariance))
     covariance[unknown] = covariance[:, unknown] = np.nan
-    note = say("provisional: from real-time reports", "暫定値（速報に基づく）")
+    note = note_text([Finding("longline.note.provisional", "note")], real_time.converged)
     rows = added.table.assign(value=added.table["value"] / factor, note=note)
     table = pd.concat([kept.table, rows], ignore_index=True)
-    span = f"{ratios.index[0]}-{ratios.index[-1]}"
-    step = say(
-        f"{listing(later)} added from real-time reports, divided by their mean ratio to the "
-        f"logbook in {span}: {factor:.4g} (SD {sd:.2g}).",
-        f"{listing(later)} 年は速報値を、{span} 年の操業記録に対する平均比 {factor:.4g}"
-        f"（標準偏差 {sd:.2g}）で割って加えた。",
-    )
+    span = {"first": ratios.index[0], "last": ratios.index[-1]}
+    done = step("provisional", years=later.tolist(), factor=factor, sd=sd, **span)
     joined = replace(
         index,
         table=table.drop(columns=STATED_ERRORS, errors="ignore"),
         covariance=covariance,
         converged=index.converged and real_time.converged,
-        steps=(*index.steps, step),
     )
-    return Provisional(joined, ratios.reset_index(names="year"), factor, sd)
+    return Provisional(with_steps(joined, done), ratios.reset_index(names="year"), factor, sd)

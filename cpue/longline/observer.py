@@ -1,7 +1,6 @@
 """The ratio of catch rates with and without an observer."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,15 +10,18 @@ from cpue.index.settings import IndexSettings
 from cpue.longline.positions import with_factors
 from cpue.longline.settings import LonglineSettings, ObserverSettings
 from cpue.longline.squares import Mixtures, Squares, weigh_by_squares
+from cpue.longline.steps import step, with_steps
 from cpue.model.model import Model, fit_model
 from cpue.prepare.keys import key_text
 from cpue.prepare.ledger import Logbook
 from cpue_common.errors import InputError, listing, warn
-from cpue_common.language import say
+from cpue_common.findings import Finding
 from indices.index import NORMAL_95, Index
 
 _LEVELS = ("observed", "unobserved")
 _UNEQUAL_EFFORT = 1.5
+#: A table for each series, and whether every fit behind them converged.
+Ratios = tuple[Mapping[str, pd.DataFrame], bool]
 
 
 def mark_observed(sets: Logbook, settings: ObserverSettings) -> Logbook:
@@ -57,14 +59,7 @@ def _warn_of_unequal_records(records: Logbook, settings: ObserverSettings) -> No
     if seen.any() and not seen.all():
         ratio = effort[seen].mean() / effort[~seen].mean()
         if not 1 / _UNEQUAL_EFFORT < ratio < _UNEQUAL_EFFORT:
-            warn(
-                say(
-                    f"An observed record has {ratio:.2f} times the effort of another. That biases "
-                    "the observer ratio of a logged response: use single sets.",
-                    f"乗船時の記録の努力量は非乗船時の {ratio:.2f} 倍である。"
-                    "対数の応答変数ではオブザーバー比が偏るため、操業ごとの記録を用いること。",
-                )
-            )
+            warn(Finding("longline.unequal_records", ratio=float(ratio)))
 
 
 def fit_same_terms(records: Logbook, base: Model, added: str = "") -> Model:
@@ -77,7 +72,7 @@ def fit_same_terms(records: Logbook, base: Model, added: str = "") -> Model:
     return fit_model(records, base.settings.model_copy(update=keys))
 
 
-def plain_ratios(model: Model, settings: ObserverSettings, index: IndexSettings) -> pd.DataFrame:
+def plain_ratios(model: Model, settings: ObserverSettings, index: IndexSettings) -> Ratios:
     """Where no squares weight the index."""
     if index.by:
         raise InputError("the observer ratio needs one value a year", remedy="Remove index.by.")
@@ -85,7 +80,10 @@ def plain_ratios(model: Model, settings: ObserverSettings, index: IndexSettings)
     seen, unseen = (np.flatnonzero(both.table[both.by[0]] == level) for level in _LEVELS)
     values, covariance = both.table["value"].to_numpy(), both.covariance
     variance = covariance[seen, seen] + covariance[unseen, unseen] - 2 * covariance[seen, unseen]
-    return _ratios(model, settings, both.table["year"].iloc[seen], values[[seen, unseen]], variance)
+    ratios = _ratios(
+        model, settings, both.table["year"].iloc[seen], values[[seen, unseen]], variance
+    )
+    return {"index": ratios}, both.converged
 
 
 def square_ratios(
@@ -94,32 +92,23 @@ def square_ratios(
     mixtures: Mixtures,
     settings: LonglineSettings,
     index: IndexSettings,
-) -> Mapping[str, pd.DataFrame]:
+) -> Ratios:
     """For each series, with the base's area weights and neither index rescaled."""
     own = settings.observer
     assert own is not None
-    seen, unseen = (
-        weigh_by_squares(
-            model,
-            base.areas,
-            settings,
-            index.model_copy(update={"at": index.at | {own.column: at}}),
-        )
-        for at in _LEVELS
-    )
-    tables = {}
+    weighed: list[Squares] = []
+    for level in _LEVELS:
+        held = index.model_copy(update={"at": index.at | {own.column: level}})
+        simpler = weighed[0].rates.simpler if weighed else None
+        weighed.append(weigh_by_squares(model, base.areas, settings, held, simpler))
+    (seen, unseen), tables = weighed, {}
     for name, mixture in mixtures.items():
         (top, up), (bottom, down) = (s.rates.total(s.weights(mixture)) for s in (seen, unseen))
-        # Each has its own copy of the simpler model, with the same columns.
-        twins = zip(*((s.rates.simpler or model).parts for s in (unseen, seen)), strict=True)
-        owner = seen if seen.rates.simpler or not unseen.rates.simpler else unseen
-        same = dict(twins) if seen.rates.simpler and unseen.rates.simpler else {}
-        for part, gradient in down.items():
-            up[same.get(part, part)] = up.get(same.get(part, part), 0) - gradient
-        variance = owner.rates.covariance(up).diagonal()
+        difference = up | {table: -matrix for table, matrix in down.items()}
+        variance = unseen.rates.covariance(difference).diagonal()
         years = seen.rates.layout.groups.years
         tables[name] = _ratios(model, own, years, np.array([top, bottom]), variance)
-    return tables
+    return tables, unseen.rates.converged
 
 
 def _ratios(
@@ -149,9 +138,5 @@ def adjust_for_observers(index: Index, ratios: pd.DataFrame, years: tuple[int, i
         lacking = listing(chosen.index[chosen["ratio"].isna()]) or f"{years[0]}-{years[1]}"
         remedy = "A year needs observed and unobserved sets. Narrow observer.years."
         raise InputError(f"there is no observer ratio for {lacking}", remedy=remedy)
-    step = say(
-        f"{years[0]}-{years[1]} adjusted by the ratio of observed to unobserved catch rates.",
-        f"{years[0]}～{years[1]} 年をオブザーバー乗船時と非乗船時の CPUE の比で補正した。",
-    )
-    index = replace(index, steps=(*index.steps, step))
+    index = with_steps(index, step("observer_adjusted", first=years[0], last=years[1]))
     return index.correct(chosen["ratio"], se_log=chosen["se_log"], elsewhere=1)

@@ -1,5 +1,6 @@
 """From a prepared logbook to the records that a longline model is fitted to."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,7 +15,7 @@ from cpue.model.terms.formula import parse_formula
 from cpue.model.terms.term import RandomTerm
 from cpue.prepare.ledger import Logbook
 from cpue_common.errors import InputError, listing, warn
-from cpue_common.language import say
+from cpue_common.findings import Finding
 from cpue_common.tables import find_column
 
 
@@ -73,6 +74,20 @@ def choose_fleet(
     return Fleet(settings, logbook, core.keep(logbook, settings.vessel) if core else logbook, core)
 
 
+def idle_keys(fleet: Fleet) -> Iterator[Finding]:
+    """Warnings and not errors, so that a variant can switch a step off and change nothing else."""
+    settings, sets = fleet.settings, fleet.all_sets
+    defaults = LonglineSettings()
+    for key in ("month", "vessel"):
+        name = getattr(settings, key)
+        if name != getattr(defaults, key) and find_column(sets.frame.columns, name) is None:
+            yield Finding("longline.idle.column", key=key, column=name)
+    if settings.square_size != defaults.square_size and not has_positions(sets, settings):
+        yield Finding("longline.idle.square_size")
+    if settings.squares and settings.squares.count_from == "core" and not fleet.core:
+        yield Finding("longline.idle.count_from")
+
+
 def check_columns(fleet: Fleet, formula: str) -> None:
     """Refuse a formula that names a column which summing the sets has dropped."""
     parsed, records = parse_formula(formula), fleet.records.frame
@@ -107,12 +122,5 @@ def check_links(records: Logbook, formula: str, vessel: str) -> list[list[int]] 
                 f"no vessel links these groups of years: {spans}",
                 remedy=f"Their levels cannot be compared. Use (1|{vessel}), or fit each group.",
             )
-        warn(
-            say(
-                f"No vessel links these groups of years: {spans}. The index takes their vessels "
-                "to be equally good on average.",
-                f"次の年の組をつなぐ船がない: {spans}。"
-                "指数は各組の船の平均的な能力が等しいと仮定する。",
-            )
-        )
+        warn(Finding("longline.unlinked_years", spans=spans))
     return groups

@@ -4,19 +4,14 @@ from functools import partial
 
 import pandas as pd
 
-from cpue.diagnostics.bootstrap import bootstrap_check
 from cpue.diagnostics.report.bootstrap import bootstrap_section
 from cpue.longline import plots
 from cpue.longline.result import Longline
 from cpue.longline.summed import Summed
 from cpue.prepare.report import ledger_blocks
-from cpue_common.checks import Check
-from cpue_common.findings import Finding
 from cpue_common.language import say
 from cpue_common.report import Block, Figure, Paragraph, Section, Table
 from indices.index import Index
-
-_MOST_FILLED = 0.2
 
 
 def _labels() -> dict[str, str]:
@@ -116,7 +111,7 @@ def _indices(result: Longline) -> list[Block]:
             "w は固定区画の重み。",
         )
         blocks.append(_table("longline_series", caption, result.summary()))
-        roles = result.squares.rates.layout.roles[["covariate", "detail"]]
+        roles = result.squares.rates.layout.roles[["covariate", "detail"]].map(str)
         labels = {"covariate": say("Covariate", "変数"), "detail": say("Role", "扱い")}
         caption = say("The covariates in these series.", "これらの系列での各変数の扱い。")
         blocks.append(Table("longline_roles", caption, roles, labels))
@@ -195,43 +190,8 @@ def _unreported(result: Longline) -> list[Block]:
     return blocks
 
 
-def checklist(result: Longline) -> list[Check | Finding]:
-    checks: list[Check | Finding] = [bootstrap_check(result.bootstrap)] if result.bootstrap else []
-    if (groups := result.links) is not None:
-        checks.append(
-            Check(
-                "vessels_link_years",
-                "pass" if len(groups) == 1 else "warn",
-                say("Vessels link the years", "船による年の連結"),
-                say(
-                    f"Groups of linked years: {len(groups)}.", f"連結された年の組: {len(groups)}。"
-                ),
-                say("Fit each group alone, and compare.", "組ごとに推定して比較する。"),
-            )
-        )
-    if squares := result.squares:
-        weights = squares.weights((1, 0))
-        filled = ((weights * squares.rates.filled).sum(1) / weights.sum(1)).max()
-        checks.append(
-            Check(
-                "strata_estimable",
-                "warn" if filled > _MOST_FILLED or squares.left_out else "pass",
-                say("Strata are estimable", "層の推定可能性"),
-                say(
-                    f"Up to {filled:.0%} of a year's constant squares were filled, and "
-                    f"{squares.left_out:.1%} were left out.",
-                    f"固定区画のうち補完は年に最大 {filled:.0%}、除外は {squares.left_out:.1%}。",
-                ),
-                say(
-                    "Use coarser strata or fewer interactions.", "層を粗くするか交互作用を減らす。"
-                ),
-            )
-        )
-    return checks
-
-
-def summed_parts(summed: Summed) -> tuple[list[Block], list[Section], Check]:
-    """The summary, sections and check of a summed index."""
+def summed_parts(summed: Summed) -> tuple[list[Block], list[Section]]:
+    """The summary and sections of a summed index."""
     coverage, title = summed.coverage, say("Summed nominal index", "合計ノミナル指数")
     frame = coverage.merge(summed.index.table[["year", "value"]])
     lines = {"value": say("All cells fished", "操業した全セル")}
@@ -239,21 +199,10 @@ def summed_parts(summed: Summed) -> tuple[list[Block], list[Section], Check]:
         lines["common"] = _labels()["common"]
     draw = partial(plots.plot_yearly, frame, lines, title, False)
     cells = _table("summed_coverage", say("Coverage by year.", "年別の操業範囲。"), coverage)
-    least, most = coverage["share"].min(), coverage["share"].max()
     return (
         [Figure("summed_index", summed.index.steps[0], draw)],
         [
             Section(title, [_index_table("summed_index", summed.index), cells]),
             Section(say("Data and filters", "データと抽出条件"), ledger_blocks(summed.logbook)),
         ],
-        Check(
-            "summed_coverage",
-            "warn" if summed.changes else "pass",
-            say("The same cells every year", "操業セルの一定性"),
-            say(
-                f"From {least:.0%} to {most:.0%} of the cells were fished in a year.",
-                f"各年に操業したセルは全体の {least:.0%}～{most:.0%}。",
-            ),
-            say("Filter to the cells fished every year.", "毎年操業したセルに限定する。"),
-        ),
     )

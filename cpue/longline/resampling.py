@@ -1,12 +1,14 @@
 """The bootstrap of the series that squares weight."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from cpue.diagnostics.bootstrap import Bootstrap, Reweigh, bootstrap_indices
 from cpue.diagnostics.settings import BootstrapSettings
+from cpue.index.builder import with_random_errors
 from cpue.index.settings import IndexSettings
 from cpue.longline.squares import Squares
 from cpue.longline.strata import StratumRates, combine_rates
@@ -29,7 +31,11 @@ def bootstrap_squares(
     weights = [squares.weights(mixtures[name]) for name in series]
     rebuild = partial(_totals, squares.rates, weights, index)
     done = bootstrap_indices(squares.rates.model, list(series.values()), rebuild, settings, seed)
-    return dict(zip(series, done, strict=True))
+    found = {}
+    for name, own, weight in zip(series, done, weights, strict=True):
+        whole = with_random_errors(own.index, squares.rates.layout, squares.rates.total(weight)[1])
+        found[name] = replace(own, index=whole)
+    return found
 
 
 def _totals(

@@ -9,28 +9,24 @@ import pandas as pd
 from cpue.diagnostics.bootstrap import Bootstrap
 from cpue.diagnostics.settings import BootstrapSettings
 from cpue.index.builder import build_index
+from cpue.index.checks import idle_index_keys, with_warnings
+from cpue.index.links import year_links
 from cpue.index.roles import lay_out
 from cpue.index.settings import IndexSettings
 from cpue.longline import observer
 from cpue.longline.holding import held_alike, warn_of_terms_outside_strata
 from cpue.longline.joining import Provisional, add_provisional, splice_onto
 from cpue.longline.positions import whole_years
-from cpue.longline.records import Fleet, choose_fleet
+from cpue.longline.records import Fleet, choose_fleet, idle_keys
 from cpue.longline.resampling import bootstrap_squares
 from cpue.longline.squares import Mixtures, Squares, count_areas, weigh_by_squares
-from cpue.longline.steps import (
-    age_shift_step,
-    model_step,
-    observer_step,
-    record_steps,
-    square_steps,
-)
+from cpue.longline.steps import record_steps, square_steps, step, with_steps
 from cpue.longline.unreported import Unreported, estimate_unreported
 from cpue.longline.vessels import catch_and_effort
 from cpue.model.model import Model
 from cpue.prepare.ledger import Logbook
 from cpue_common.errors import InputError, warn
-from cpue_common.language import say
+from cpue_common.findings import Finding
 from cpue_common.summarised import Summarised
 from indices.index import Index
 from indices.sources import choose, read_indices
@@ -54,6 +50,8 @@ class Longline(Summarised):
     age_shift: pd.DataFrame | None = None
     #: Files read besides those that the settings name.
     files: tuple[Path, ...] = ()
+    #: The checklist's lines on what the series that squares weight rest on.
+    _checks: tuple[Finding, ...] = ()
 
     @property
     def index(self) -> Index:
@@ -84,6 +82,8 @@ class Longline(Summarised):
 
 def start_result(fleet: Fleet) -> Longline:
     """What needs no model, so that its errors come before any fitting."""
+    for finding in idle_keys(fleet):
+        warn(finding)
     own = fleet.settings.unreported
     return Longline(fleet, unreported=estimate_unreported(own) if own else None)
 
@@ -109,27 +109,29 @@ def build_indices(
     if own.squares:
         squares = weigh_by_squares(model, count_areas(fleet.counted, own), own, settings)
         warn_of_terms_outside_strata(squares.rates, own, settings)
+        ruled = settings.model_copy(update={"empty_cells": "blank"})
+        for finding in idle_index_keys(model, squares.rates.layout, ruled, has_grid=True):
+            warn(finding)
+        if settings.empty_cells != "blank":
+            warn(Finding("longline.idle.empty_cells"))
         mixtures = squares.mixtures()
+        checks = tuple(filter(None, [squares.support(settings), year_links(model)]))
         indices = {
-            name: replace(
-                squares.index(name, mixture),
-                steps=(model_step(model, settings), *square_steps(squares, name)),
+            name: with_steps(
+                squares.index(name, own), *square_steps(squares, name, settings, fleet)
             )
-            for name, mixture in mixtures.items()
+            for name, own in mixtures.items()
         }
-        result = replace(result, squares=squares, indices=indices)
+        first = with_warnings(next(iter(indices.values())), checks)
+        indices = {name: replace(own, findings=first.findings) for name, own in indices.items()}
+        result = replace(result, squares=squares, indices=indices, _checks=checks)
         if bootstrap and result.converged:
             done = bootstrap_squares(squares, indices, settings, bootstrap, seed)
             result = replace(result, bootstrap=next(iter(done.values())))
             result = result.changed(lambda name, _: done[name].index)
         elif bootstrap:
-            warn(
-                say(
-                    "No bootstrap: the fit did not converge.",
-                    "未収束のためブートストラップは省いた。",
-                )
-            )
-    before = record_steps(fleet)
+            warn(Finding("longline.no_bootstrap"))
+    before = [str(own) for own in record_steps(fleet)]
     result = result.changed(lambda _, index: replace(index, steps=(*before, *index.steps)))
     if own.provisional and real_time is not None:
         later = choose_fleet(real_time, own, fleet.core)
@@ -141,8 +143,8 @@ def build_indices(
     if unreported := result.unreported:
         result = result.changed(lambda _, index: unreported.correct(index))
     if shift := own.age_shift:
-        shifted = age_shift_step(shift.ages)
-        result = result.changed(lambda _, index: replace(index, steps=(*index.steps, shifted)))
+        shifted = step("age_shift", first=shift.ages[0], last=shift.ages[1])
+        result = result.changed(lambda _, index: with_steps(index, shifted))
     return result
 
 
@@ -216,16 +218,19 @@ def _with_observers(
     )
     refit = observer.fit_with_observer(records, model, own)
     if result.squares:
-        ratios = observer.square_ratios(refit, result.squares, mixtures, fleet.settings, settings)
+        ratios, converged = observer.square_ratios(
+            refit, result.squares, mixtures, fleet.settings, settings
+        )
     else:
-        ratios = {"index": observer.plain_ratios(refit, own, settings)}
-    compared = observer_step(next(iter(ratios.values())))
-    result = result.changed(lambda _, index: replace(index, steps=(*index.steps, compared)))
+        ratios, converged = observer.plain_ratios(refit, own, settings)
+    main = next(iter(ratios.values()))
+    compared = step("observer_ratios", low=main["ratio"].min(), high=main["ratio"].max())
+    result = result.changed(lambda _, index: with_steps(index, compared))
     if years := own.years:
         result = result.changed(
             lambda name, index: replace(
                 observer.adjust_for_observers(index, ratios[name], years),
-                converged=index.converged and refit.converged,
+                converged=index.converged and converged,
             )
         )
-    return replace(result, observer_ratios=next(iter(ratios.values())))
+    return replace(result, observer_ratios=main)

@@ -1,20 +1,24 @@
 """Constant squares, variable squares and their mixtures."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from cpue.index.builder import assemble
+from cpue.index.notes import note
+from cpue.index.roles import Layout
 from cpue.index.settings import IndexSettings
+from cpue.index.support import support
 from cpue.longline.positions import corners, whole_years
 from cpue.longline.settings import LonglineSettings, SquareSettings
-from cpue.longline.strata import StratumRates, predict_strata, seen_strata
+from cpue.longline.strata import StratumRates, combine_rates, predict_strata, seen_strata
 from cpue.model.arrays import Floats
 from cpue.model.model import Model
 from cpue.prepare.ledger import Logbook
 from cpue_common.errors import InputError, listing, warn
-from cpue_common.language import say
+from cpue_common.findings import Finding
 from cpue_common.tables import find_column
 from indices.index import Index
 
@@ -62,14 +66,7 @@ def count_areas(sets: Logbook, settings: LonglineSettings, like: Areas | None = 
         constant = pd.Series(like.constant, theirs).reindex(ours, fill_value=0.0)
         if (lacking := ~theirs.isin(ours)).any():
             share, names = like.constant[lacking].sum() / like.constant.sum(), like.strata[lacking]
-            warn(
-                say(
-                    f"The real-time reports lack strata with {share:.1%} of the squares, which "
-                    f"lowers their ratio to the logbook: {_names(names)}.",
-                    f"速報には区画の {share:.1%} を占める層がなく、"
-                    f"操業記録に対する比はその分だけ低くなる: {_names(names)}。",
-                )
-            )
+            warn(Finding("longline.real_time_lacks_strata", share=share, strata=_names(names)))
     return Areas(strata, constant.to_numpy(), variable)
 
 
@@ -101,44 +98,38 @@ class Squares:
         } | pure
 
     def index(self, name: str, mixture: tuple[float, float]) -> Index:
-        rates, groups, weights = self.rates, self.rates.layout.groups, self.weights(mixture)
-        values, gradients = rates.total(weights)
-        covariance = rates.covariance(gradients)
-        covariance[np.isnan(values)] = covariance[:, np.isnan(values)] = np.nan
-        notes = [self._note(row, weights[row], values[row]) for row in range(len(values))]
-        columns = {"value": values, "nominal": groups.nominal, "n": groups.n, "note": notes}
-        years = np.arange(groups.years[0], groups.years[-1] + 1)
-        table = pd.DataFrame(columns, groups.years).reindex(years).reset_index(names="year")
-        table = table.fillna(
-            {"n": 0, "note": say("No records in this year.", "この年の記録はない。")}
-        )
-        table["n"] = table["n"] if (table["n"] % 1).any() else table["n"].astype(int)
-        spread = pd.DataFrame(covariance, groups.years, groups.years).reindex(years, columns=years)
-        index = Index(table, spread.to_numpy(copy=True), converged=rates.converged)
+        rates, weights = self.rates, self.weights(mixture)
+        values, gradient = rates.total(weights)
+        notes = [self._notes(row, weights[row], values[row]) for row in range(len(values))]
+        index = assemble(rates.layout, values, rates.covariance(gradient), notes, rates.converged)
         return index.describe(name=name)
 
-    def _note(self, row: int, weights: Floats, value: float) -> str:
-        rates = self.rates
-        notes = (
-            [] if rates.converged else [say("The fit did not converge.", "推定は収束していない。")]
-        )
-        if (unknown := (weights > 0) & np.isnan(rates.rates[row])).any():
-            names = self.names(unknown)
-            notes.append(say(f"Not estimable in {names}.", f"{names} で推定不能。"))
-        elif np.isnan(value):
-            notes.append(say("No stratum has a rate above zero.", "CPUE が正の層がない。"))
-        elif share := weights[rates.filled[row]].sum() / weights.sum():
-            notes.append(
-                say(
-                    f"{share:.1%} of the weight was filled from the model without year "
-                    "interactions.",
-                    f"重みの {share:.1%} を年の交互作用のないモデルで補完した。",
-                )
-            )
-        return " ".join(notes)
+    def support(self, settings: IndexSettings) -> Finding | None:
+        """Whether the strata resemble the records, under the weights of the constant squares."""
+        rates, (strata, *others) = self.rates, self.rates.layout.axes
+        shares = self.areas.constant[None] / self.areas.constant.sum()
+        layout = replace(rates.layout, axes=(replace(strata, weights=shares), *others))
 
-    def names(self, chosen: np.ndarray) -> str:
-        return _names(self.areas.strata[chosen])
+        def evaluate(own: Layout) -> Floats:
+            return combine_rates(rates.model, rates.simpler, own, settings).values(
+                own.axes[0].weights
+            )
+
+        return support(rates.model, layout, evaluate, rates.values(shares))
+
+    def _notes(self, row: int, weights: Floats, value: float) -> list[Finding]:
+        rates, notes = self.rates, []
+        if (unknown := (weights > 0) & np.isnan(rates.rates[row])).any():
+            strata = _names(self.areas.strata[unknown])
+            return [Finding("longline.note.not_estimable", "note", strata=strata)]
+        if np.isnan(value):
+            return [Finding("longline.note.no_rate", "note")]
+        if share := weights[rates.filled[row]].sum() / weights.sum():
+            notes.append(Finding("longline.note.filled", "note", share=share))
+        for term, unfished in rates.unfished.items():
+            if share := weights @ unfished[row] / weights.sum():
+                notes.append(note("unfished", term=term, share=share))
+        return notes
 
     def to_frame(self) -> pd.DataFrame:
         """Each stratum's catch rate and squares in each year."""
@@ -152,18 +143,25 @@ class Squares:
         )
 
 
-def _names(strata: pd.DataFrame) -> str:
+def _names(strata: pd.DataFrame) -> list[str]:
     def text(level: object) -> str:
         return f"{level:g}" if isinstance(level, float) else str(level)
 
     rows = strata.astype(object).to_dict("records")
-    return listing((f"[{', '.join(f'{k} {text(v)}' for k, v in row.items())}]" for row in rows), 3)
+    return [f"[{', '.join(f'{k} {text(v)}' for k, v in row.items())}]" for row in rows]
 
 
 def weigh_by_squares(
-    model: Model, areas: Areas, settings: LonglineSettings, index: IndexSettings
+    model: Model,
+    areas: Areas,
+    settings: LonglineSettings,
+    index: IndexSettings,
+    simpler: Model | None = None,
 ) -> Squares:
-    """CS = sum of A[k] U[y, k] with A the squares ever fished; VS has those fished that year."""
+    """CS = sum of A[k] U[y, k] with A the squares ever fished; VS has those fished that year.
+
+    `simpler` is the model without year interactions, if it has been fitted already.
+    """
     own, fill = settings.squares, settings.squares and settings.squares.unestimable == "fill"
     assert own is not None
     if index.by or index.grid or index.total or index.average == "link":
@@ -176,26 +174,23 @@ def weigh_by_squares(
                 remedy="Do not name it in index.at, levels or weights, nor use --freeze grid.",
             )
     kept = seen_strata(model, areas.strata)
-    rates = predict_strata(model, areas.select(kept).strata, index, settings.vessel, bool(fill))
+    rates = predict_strata(
+        model, areas.select(kept).strata, index, settings.vessel, bool(fill), simpler
+    )
     unknown = np.isnan(rates.rates)
     if not fill and (unknown.any() or not kept.all()):
         kept[kept] = ~unknown.any(0)
         raise InputError(
-            f"the model cannot estimate {_names(areas.strata[~kept])} in every year",
+            f"the model cannot estimate {listing(_names(areas.strata[~kept]), 3)} in every year",
             remedy='Drop an interaction, or set unestimable = "fill".',
         )
     if unknown.all(0).any() and not unknown.all():
         kept[kept] = ~unknown.all(0)
-        rates = predict_strata(model, areas.select(kept).strata, index, settings.vessel, True)
+        rates = predict_strata(
+            model, areas.select(kept).strata, index, settings.vessel, True, rates.simpler
+        )
     left_out = float(areas.constant[~kept].sum() / areas.constant.sum())
     if not kept.all():
-        names = _names(areas.strata[~kept])
-        warn(
-            say(
-                f"Strata with {left_out:.1%} of the squares have no modelled records, and are "
-                f"left out of every year: {names}.",
-                f"区画の {left_out:.1%} を占める層はモデルに記録がなく、"
-                f"全ての年で除外した: {names}。",
-            )
-        )
+        strata = _names(areas.strata[~kept])
+        warn(Finding("longline.strata_left_out", share=left_out, strata=strata))
     return Squares(own, areas.select(kept), rates, left_out)

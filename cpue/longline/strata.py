@@ -2,12 +2,13 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from cpue.index.axes import Axis
-from cpue.index.builder import log_covariance
+from cpue.index.covariance import Gradient, log_covariance
 from cpue.index.roles import Layout, lay_out
 from cpue.index.settings import IndexSettings
 from cpue.index.sweep import TermTable, term_tables
@@ -17,10 +18,8 @@ from cpue.model.part import Part
 from cpue.model.prediction import is_unknown, log_bias
 from cpue.model.terms.coding import RandomCoding
 from cpue.model.terms.term import FixedTerm, Term
-from cpue_common.language import say
+from cpue_common.findings import Finding
 from cpue_common.tables import find_column
-
-Gradients = dict[Part, Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,15 +32,14 @@ class _Prediction:
     #: Each term, with the weights of its cells by stratum (or for all strata).
     terms: list[tuple[TermTable, Floats]]
 
-    def add_gradient(self, weights: Floats, total: Gradients) -> None:
+    def gradient(self, weights: Floats) -> Gradient:
+        found = {}
         for table, shares in self.terms:
             slopes = np.where(weights > 0, weights * self.slopes[table.part], 0)
             if 0 not in table.axes:
                 slopes = slopes.sum(1, keepdims=True)
-            margin = (slopes[:, :, None] * shares).reshape(len(slopes), -1)
-            width = table.part.encoding.design.dense_width
-            own = total.setdefault(table.part, np.zeros((len(slopes), width)))
-            own[:, table.part.columns[table.coding]] += table.gradient(margin)
+            found[table] = table.gradient((slopes[:, :, None] * shares).reshape(len(slopes), -1))
+        return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,20 +65,31 @@ class StratumRates:
         values = np.where(weights > 0, weights * self.rates, 0).sum(1)
         return np.where(values > 0, values, np.nan)
 
-    def total(self, weights: Floats) -> tuple[Floats, Gradients]:
+    @cached_property
+    def unfished(self) -> dict[str, Floats]:
+        """For each random term, the share of each rate that is in cells without its records."""
+        found: dict[str, Floats] = {}
+        for table, shares in self._predictions[0].terms:
+            if len(table.unfished):
+                own = (
+                    table.is_unfished.reshape(-1, table.cells // len(shares), len(shares)) @ shares
+                )
+                label = table.coding.term.label
+                found[label] = np.maximum(found.get(label, np.zeros(self.rates.shape)), own)
+        return found
+
+    def total(self, weights: Floats) -> tuple[Floats, Gradient]:
         """The values, and the gradient of their logs."""
         values = self.values(weights)
         relative = np.nan_to_num(weights / values[:, None]) * ~self.negative
-        gradients: Gradients = {}
+        gradient: Gradient = {}
         for prediction, used in zip(self._predictions, (~self.filled, self.filled), strict=False):
-            prediction.add_gradient(relative * used, gradients)
-        return values, gradients
+            gradient |= prediction.gradient(relative * used)
+        return values, gradient
 
-    def covariance(self, gradients: Gradients) -> Floats:
+    def covariance(self, gradient: Gradient) -> Floats:
         pairs = zip(self.model.parts, (self.simpler or self.model).parts, strict=True)
-        return log_covariance(
-            gradients, {part: other for part, other in pairs if other is not part}
-        )
+        return log_covariance(gradient, {part: other for part, other in pairs if other is not part})
 
 
 def seen_strata(model: Model, strata: pd.DataFrame) -> Flags:
@@ -95,7 +104,12 @@ def seen_strata(model: Model, strata: pd.DataFrame) -> Flags:
 
 
 def predict_strata(
-    model: Model, strata: pd.DataFrame, settings: IndexSettings, vessel: str, fill: bool
+    model: Model,
+    strata: pd.DataFrame,
+    settings: IndexSettings,
+    vessel: str,
+    fill: bool,
+    simpler: Model | None = None,
 ) -> StratumRates:
     """U = exp(prediction + s^2 / 2) - c for log(CPUE + c), and otherwise the mean.
 
@@ -103,8 +117,8 @@ def predict_strata(
     and other factors at their commonest level, unless `settings` give them a value or weights.
     """
     layout = _lay_out(model, strata, settings, vessel)
-    rates = combine_rates(model, None, layout, settings)
-    if fill and np.isnan(rates.rates).any():
+    rates = combine_rates(model, simpler, layout, settings)
+    if fill and simpler is None and np.isnan(rates.rates).any():
         simpler = _without_year_interactions(model, layout.groups.year)
         return combine_rates(model, simpler, layout, settings)
     return rates
@@ -126,10 +140,11 @@ def combine_rates(
 
 def _with_strata(model: Model, settings: IndexSettings, strata: pd.DataFrame) -> Layout:
     """The strata are the first axis, even where no term of the model tells them apart."""
-    fixed = (c for part in model.parts for c in part.columns if not isinstance(c, RandomCoding))
-    used = {column for coding in fixed for v in coding.variables for column in v.columns}
+    codings = (coding for part in model.parts for coding in part.columns)
+    used = {column for coding in codings for v in coding.variables for column in v.columns}
     sources = [{column} for column in used] + [model.logbook.sources.get(c) for c in used]
-    if any(columns and columns <= set(strata) for columns in sources):
+    year = model.logbook.column(model.logbook.settings.year)
+    if any(own and own <= {year, *strata} and own != {year} for own in sources):
         return lay_out(model, settings, strata)
     layout = lay_out(model, settings)
     return replace(layout, axes=(Axis(strata[[]], np.ones((1, len(strata)))), *layout.axes))
@@ -142,21 +157,22 @@ def _lay_out(model: Model, strata: pd.DataFrame, settings: IndexSettings, vessel
     for place, axis in enumerate(layout.axes):
         columns = [str(column) for column in axis.cells]
         if place == 0:
-            detail = say("Summed, weighted by squares fished", "操業区画数で重み付けして合計")
+            detail = Finding("longline.role.summed", "note")
         elif any(find_column(columns, name) is not None for name in settings.at):
             continue
         elif any(find_column(columns, name) is not None for name in [vessel, *stated]):
-            detail = say("At the mean of its effects", "効果の平均に固定")
+            detail = Finding("longline.role.mean_effect", "note")
         else:
-            observed = settings.model_copy(update={"weights": dict.fromkeys(columns, "observed")})
+            leaders = [str(column) for column in axis.cells if column not in axis.following]
+            observed = settings.model_copy(update={"weights": dict.fromkeys(leaders, "observed")})
             counted = next(
                 a for a in _with_strata(model, observed, strata).axes if columns[0] in a.cells
             )
             cell = counted.cells.iloc[[counted.weights[0].argmax()]]
             axes[place] = replace(axis, cells=cell, weights=np.ones((1, 1)))
-            level = ", ".join(map(str, cell.iloc[0]))
-            detail = say(f"Held at {level}, the commonest", f"最も多い {level} に固定")
-        roles.loc[columns, ["role", "detail"]] = "held" if place else "grid", detail
+            detail = Finding("longline.role.commonest", "note", levels=[*map(str, cell.iloc[0])])
+        for column in columns:
+            roles.loc[column] = pd.Series({"role": "held" if place else "grid", "detail": detail})
     return replace(layout, axes=tuple(axes), roles=roles.reset_index())
 
 
@@ -177,10 +193,11 @@ def _predict(model: Model, layout: Layout, settings: IndexSettings) -> _Predicti
         terms.append((table, shares))
     means, slopes = [], []
     for part, (eta, doubt, pull) in sums.items():
-        eta = np.where(pull == 0, eta + layout.offsets[part.problem.name], np.copysign(1e300, pull))
+        eta = eta + layout.offsets.values[part.problem.name]
+        eta = np.where(pull == 0, eta, np.copysign(1e300, pull))
         mean, slope = _mean_and_slope(part, eta, settings.bias_correction)
-        means.append(np.where(is_unknown(doubt, pull), np.nan, mean))
-        slopes.append(slope)
+        means.append(np.where(is_unknown(doubt, pull), np.nan, mean / layout.offsets.divisor))
+        slopes.append(slope / layout.offsets.divisor)
     if len(means) == 2:
         means = [means[0], np.where(means[0] == 0, 0, means[1])]
         slopes = [slopes[0] * means[1], np.where(means[0] == 0, 0, slopes[1] * means[0])]

@@ -8,8 +8,8 @@ from cpue.longline.positions import whole_years
 from cpue.longline.settings import SummedSettings
 from cpue.longline.vessels import catch_and_effort
 from cpue.prepare.ledger import Logbook
-from cpue_common.errors import InputError, listing, warn
-from cpue_common.language import say
+from cpue_common.errors import InputError, warn
+from cpue_common.findings import Finding
 from indices.index import Index, build_index
 
 
@@ -35,8 +35,9 @@ def sum_over_cells(logbook: Logbook, settings: SummedSettings) -> Summed:
         raise InputError("a summed index cannot be split by age", remedy="Remove logbook.ages.")
     logbook = logbook.drop_blanks([logbook.settings.year, *settings.by])
     catch, effort = catch_and_effort(logbook, "summed_index")
-    columns = list(dict.fromkeys(map(logbook.column, settings.by)))
-    cell = logbook.frame.groupby(columns, observed=True).ngroup().to_numpy()
+    year = logbook.column(logbook.settings.year)
+    columns = [c for c in dict.fromkeys(map(logbook.column, settings.by)) if c != year] or [year]
+    cell = logbook.frame.groupby(columns, observed=True).ngroup().to_numpy() * (columns != [year])
     keys = {"year": whole_years(logbook), "cell": cell}
     rows = pd.DataFrame(keys | {"catch": catch, "effort": effort, "n": 1})
     cells, years = rows.groupby(["year", "cell"]).sum(), rows.groupby("year").sum()
@@ -45,7 +46,7 @@ def sum_over_cells(logbook: Logbook, settings: SummedSettings) -> Summed:
     common = rates.dropna(axis="columns").sum(axis=1, min_count=1)
     coverage = pd.DataFrame({"cells": fished, "share": fished / total, "common": common})
     notes = [
-        say(f"Only {n} of {total} cells were fished.", f"操業は {total} セル中 {n} セルのみ。")
+        str(Finding("longline.note.fewer_cells", "note", fished=n, total=total))
         if n < total
         else ""
         for n in fished
@@ -53,21 +54,10 @@ def sum_over_cells(logbook: Logbook, settings: SummedSettings) -> Summed:
     table = years.assign(
         value=rates.sum(axis=1), nominal=years["catch"] / years["effort"], note=notes
     )
-    by = listing(columns)
-    step = say(
-        f"Catch over effort in each cell of {by}, summed over the cells fished.",
-        f"{by} のセルごとの CPUE を、操業のあったセルについて合計した。",
-    )
-    index = build_index(table.reset_index(), steps=[step])
+    step = Finding("longline.step.summed", "note", columns=list(map(str, columns)))
+    index = build_index(table.reset_index(), steps=[str(step)])
     summed = Summed(index, logbook, coverage.reset_index())
     if summed.changes:
-        short = listing(fished.index[fished < total])
-        warn(
-            say(
-                f"Coverage changes: of {total} cells, as few as {fished.min()} were fished "
-                f"({short}). The summed index falls when fewer are fished, whatever the stock.",
-                f"操業範囲が変化している。全 {total} セルのうち最少で {fished.min()} セル"
-                f"（{short} 年）。合計による指数は、資源量によらず操業セルが減ると低下する。",
-            )
-        )
+        years, least = fished.index[fished < total].tolist(), int(fished.min())
+        warn(Finding("longline.coverage_changes", total=total, least=least, years=years))
     return summed

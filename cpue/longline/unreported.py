@@ -1,14 +1,15 @@
 """Unreported catch: its estimate from market sales, and its effect on a catch rate."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import lsq_linear
 
 from cpue.longline.settings import MarketSettings, UnreportedSettings
+from cpue.longline.steps import step, with_steps
 from cpue_common.errors import InputError, listing, warn
-from cpue_common.language import say
+from cpue_common.findings import Finding
 from cpue_common.summarised import Summarised
 from cpue_common.tables import Table, load_table
 from indices.index import Index
@@ -31,25 +32,12 @@ class Unreported(Summarised):
         if lacking := listing(sorted(set(valued) - set(multipliers.index))):
             remedy = "Give the catch of every year of the index."
             raise InputError(f"the unreported catch has no row for {lacking}", remedy=remedy)
-        form = say("the simple form", "単純形")
-        if own.fleet or own.observed:
-            form = say("option ", "方式 ") + ("B" if own.fleet else "A")
-        steps = [
-            say(
-                f"Corrected for unreported catch, with S = {own.share:g} ({form}).",
-                f"未報告漁獲を補正した（S = {own.share:g}、{form}）。",
-            )
-        ]
+        form = "B" if own.fleet else "A" if own.observed else "simple"
+        steps = [step("unreported", share=own.share, form=form)]
         if own.market:
-            lags, (first, last) = listing(own.market.lags), own.market.years
-            steps.append(
-                say(
-                    f"Unreported catch of {first}-{last} came from market sales with lags {lags}.",
-                    f"{first}～{last} 年の未報告漁獲は市場の販売量"
-                    f"（時間差の配分 {lags}）から推定した。",
-                )
-            )
-        return replace(index, steps=(*index.steps, *steps)).correct(multipliers)
+            first, last = own.market.years
+            steps.append(step("market", first=first, last=last, lags=own.market.lags))
+        return with_steps(index, *steps).correct(multipliers)
 
 
 def _by_year(table: Table, column: str) -> pd.Series:
@@ -120,20 +108,8 @@ def fit_market(
     unreported = pd.Series(unknowns @ solution, years)
     seen = np.dot(np.sum(sold, axis=0), years == last)
     if seen < 0.5:
-        warn(
-            say(
-                f"The unreported catch of {last} is weakly determined: only {seen:.0%} of that "
-                "year's catch is in the market data.",
-                f"{last} 年の未報告漁獲は不確かである。"
-                f"その年の漁獲のうち市場データに現れるのは {seen:.0%} にすぎない。",
-            )
-        )
-    if negative := listing(years[unreported < -1e-9 * reported.max()]):
-        warn(
-            say(
-                f"Unreported catch is negative in {negative}. Consider non_negative = true.",
-                f"{negative} 年の未報告漁獲が負になった。non_negative = true を検討すること。",
-            )
-        )
+        warn(Finding("longline.weak_last_year", year=last, seen=float(seen)))
+    if negative := years[unreported < -1e-9 * reported.max()].tolist():
+        warn(Finding("longline.negative_catch", years=negative))
     fitted = np.dot(sold, reported + unreported)
     return unreported, pd.DataFrame({"market": sales, "fitted": fitted}).reset_index(names="year")

@@ -12,7 +12,7 @@ from cpue.longline.settings import CoreVesselSettings
 from cpue.prepare.keys import key_text
 from cpue.prepare.ledger import Logbook
 from cpue_common.errors import InputError
-from cpue_common.language import say
+from cpue_common.findings import Finding
 from cpue_common.summarised import Summarised
 
 
@@ -34,7 +34,7 @@ class CoreVessels(Summarised):
 
     def keep(self, logbook: Logbook, column: str) -> Logbook:
         core = np.isin(_vessel_names(logbook, column), self.names)
-        return logbook.keep(core, say("Not a core vessel", "コア船以外"))
+        return logbook.keep(core, Finding("longline.ledger.not_core", "note"))
 
 
 def catch_and_effort(logbook: Logbook, step: str) -> tuple[np.ndarray, np.ndarray]:

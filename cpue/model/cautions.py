@@ -140,17 +140,6 @@ def _scale(part: Part) -> list[str]:
                 "尺度に戻されるのは、正規分布モデルの式に書いた log(...) だけである。",
             )
         )
-    if response.constant and part.problem.formula.offsets:
-        found.append(
-            say(
-                f"The constant {response.constant:.6g} is taken from the catch at an offset of "
-                "zero, which distorts the index unless that is a usual effort. Name one in "
-                "index.at, or model log(catch / effort + c).",
-                f"定数 {response.constant:.6g} はオフセット 0 での漁獲量から差し引かれるため、"
-                "それが通常の努力量でなければ指数がゆがむ。index.at で努力量を指定するか、"
-                "log(漁獲量 / 努力量 + c) をモデル化すること。",
-            )
-        )
     return found
 
 

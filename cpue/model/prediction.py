@@ -10,7 +10,7 @@ from cpue.expressions import evaluate
 from cpue.expressions.values import level_name
 from cpue.model.arrays import Flags, Floats
 from cpue.model.matrices.aliasing import ESTIMABLE
-from cpue.model.matrices.entries import Matrix
+from cpue.model.matrices.entries import Matrix, as_dense
 from cpue.model.part import Part
 from cpue.model.terms.coding import Coding, FixedCoding, RandomCoding, ValuesByVariable
 from cpue.model.terms.variables import Variable, finite_numbers
@@ -38,6 +38,23 @@ def predict_term(part: Part, coding: Coding, values: ValuesByVariable, rows: int
     if isinstance(coding, FixedCoding) and coding in part.separation.pulls:
         pull = part.separation.pulls[coding][coding.cells(values, rows)]
     return TermPrediction(matrix, matrix @ part.coefficients[own], doubt, pull)
+
+
+def covariance_of(part: Part, head: Floats, tail: Matrix | None = None) -> Floats:
+    """Of sums of coefficients, a row each: `tail` weights the widest random term's, and `head` the
+    rest. The whole covariance of that term, which may have 100,000 levels, is never formed.
+    """
+    if tail is None:
+        return head @ part.covariance @ head.T
+    factor, head = part.factor, head.copy()
+    head[:, part.aliasing.kept[: head.shape[1]]] -= tail @ factor.shares
+    within = as_dense(tail.multiply(1 / factor.diagonal) @ tail.T)
+    return head @ part.covariance @ head.T + part.dispersion * within
+
+
+def prior_precision(part: Part, coding: Coding) -> Floats:
+    """Of each of the term's coefficients; for a random term, one over its variance."""
+    return part.spread(part.ridge)[part.columns[coding]] / part.family.dispersion
 
 
 def is_unknown(doubt: Floats, pull: Floats) -> Flags:

@@ -72,7 +72,8 @@ def find_scopes(problems: Sequence[Problem], settings: SelectionSettings) -> lis
         kept = {t for t in terms if t.key in keep or any(contains(known[k], t) for k in keep)}
         if settings.keep is None:
             year = problem.records.logbook.settings.year
-            own = [t for t in terms if not isinstance(t, RandomTerm) and is_only_of(t, year)]
+            own = [term for term in terms if is_only_of(term, year)]
+            own = [term for term in own if not isinstance(term, RandomTerm)] or own
             kept = {term for term in own if term.key not in forbid}
         kept = kept.union(*(margins[term] for term in kept))
         barred = {t for t in terms if any(other.key in forbid for other in (t, *margins[t]))}

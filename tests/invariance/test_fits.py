@@ -86,7 +86,6 @@ def everything(case):
     return case
 
 
-@pytest.mark.xfail(reason="offsets under a logit, and derived squares", strict=False)
 @pytest.mark.parametrize("number", range(27))
 def test_all_changes_at_once(number):
     assert_invariant(generated.case(1, number), [everything])

@@ -164,7 +164,6 @@ def test_what_would_be_misread_is_refused(fishery, formula, family, said):
     [
         ("sqrt(rate) ~ year", {}, "looks transformed"),
         ("rate^0.25 ~ year", {}, "looks transformed"),
-        ("log(count + 1) ~ year + offset(log(hooks))", {}, "distorts the index"),
         ("log(rate) ~ year + offset(log(hooks * depth))", {"hooks": 9}, "does not name depth"),
         ("rate ~ year + typed", {}, "numbers as text"),
         ("rate ~ year + te(longitude, depth)", {}, "no records near it"),

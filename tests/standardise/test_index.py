@@ -111,7 +111,7 @@ def test_a_column_derived_from_the_year_follows_it(fishery):
     derived = cpue.fit(fishery, "rate ~ s(t, k = 4) + area", "gamma", derive={"t": "year - 2000"})
     np.testing.assert_allclose(table(derived.index())["value"], table(inline.index())["value"])
     with pytest.raises(cpue.InputError, match="no fixed or smooth term in year"):
-        cpue.fit(fishery, "rate ~ area + (1|year)", "gamma").index()
+        cpue.fit(fishery, "rate ~ area + (1|year:vessel)", "gamma").index()
 
 
 def test_effort_does_not_leak_into_the_prediction():

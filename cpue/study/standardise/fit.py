@@ -12,8 +12,9 @@ from cpue.diagnostics.bootstrap import Bootstrap, bootstrap
 from cpue.diagnostics.diagnosis import diagnose
 from cpue.diagnostics.result import Diagnostics
 from cpue.diagnostics.settings import BootstrapSettings, DiagnosticsSettings
-from cpue.index.builder import Estimate, build_index, warn_of_gaps
-from cpue.index.grid import with_derived
+from cpue.index.builder import Estimate
+from cpue.index.checks import checked_index
+from cpue.index.derived import with_derived
 from cpue.index.settings import IndexSettings
 from cpue.model.model import Model, fit_problems
 from cpue.model.problem import set_up, used_columns
@@ -117,9 +118,7 @@ class Fit:
             return bootstrap(self._model, estimate, settings, self._seed)
 
     def _estimate(self, *, grid: TableSource | None = None, **keys: Any) -> Estimate:
-        estimate = build_index(self._model, IndexSettings.parse(keys), grid)
-        warn_of_gaps(estimate)
-        return estimate
+        return checked_index(self._model, IndexSettings.parse(keys), grid)
 
     def __repr__(self) -> str:
         return self.summary().T.to_string()

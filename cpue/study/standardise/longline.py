@@ -1,15 +1,19 @@
 """The longline methods and the summed index, around a study's standardisation."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from cpue.diagnostics.bootstrap import bootstrap as bootstrap_model
+from cpue.diagnostics.bootstrap import bootstrap_check
 from cpue.diagnostics.settings import BootstrapSettings
-from cpue.index.builder import build_index
+from cpue.index.checks import checked_index, estimates, precision
+from cpue.index.report import role_results
 from cpue.index.settings import IndexSettings
 from cpue.longline import report
+from cpue.longline.checks import longline_checks, summed_check
 from cpue.longline.records import check_columns, check_links, choose_fleet
 from cpue.longline.result import Longline, build_indices, start_result
 from cpue.longline.settings import LonglineSettings, SummedSettings
@@ -20,17 +24,19 @@ from cpue.prepare.logbook import Logbook, prepare_logbook
 from cpue.prepare.settings import LogbookSettings
 from cpue.selection.rivals import years_without_value
 from cpue.study.outcome import Outcome
-from cpue.study.standardise.checks import fit_checks
+from cpue.study.standardise.checks import convergence
 from cpue.study.standardise.report import headline
 from cpue.study.standardise.result import Standardisation
 from cpue.study.standardise.settings import StandardiseSections
 from cpue_common.checks import Check
-from cpue_common.errors import InputError, suggest
+from cpue_common.errors import InputError, collect_warnings, findings_of, suggest, warn
 from cpue_common.findings import Finding
 from cpue_common.language import say
 from cpue_common.report import Notice
 from cpue_common.tables import TableSource
 from indices.index import Index
+
+_OF_THE_CELLS = ("index.support", "index.gaps", "index.random_confounding", "index.idle")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -52,7 +58,8 @@ def run_longline(
     if result.fleet.settings.squares:
         # The bootstrap is then of the weighted series, and follows the fit.
         changes["bootstrap"] = None
-    outcome = run_model(study.model_copy(update=changes), records)
+    with _quiet_about_plain_average(result):
+        outcome = run_model(study.model_copy(update=changes), records)
     if study.model:
         assert outcome.index is not None
         done = outcome.result
@@ -70,12 +77,13 @@ def run_longline(
         outcome = _with_indices(outcome, result)
         parts = {name: getattr(done, name) for name in Standardisation.__dataclass_fields__}
         outcome = replace(outcome, result=LonglineStandardisation(**parts, longline=result))
+    resampled = [bootstrap_check(result.bootstrap)] if result.bootstrap else []
     return replace(
         outcome,
         results={**outcome.results, "longline": _results(result)},
         files={**outcome.files, **report.data_files(result)},
         sections=[report.section(result), *outcome.sections],
-        checks=[*outcome.checks, *report.checklist(result)],
+        checks=[*outcome.checks, *resampled, *longline_checks(result)],
         inputs=[*outcome.inputs, *logbook.table.files, *result.files],
     )
 
@@ -101,6 +109,17 @@ def _for_diagnosis(settings: IndexSettings, result: Longline) -> IndexSettings:
     """With squares the usual index serves the diagnostics only, and needs every year."""
     fill = result.fleet.settings.squares and settings.empty_cells == "blank"
     return settings.model_copy(update={"empty_cells": "fill"}) if fill else settings
+
+
+@contextmanager
+def _quiet_about_plain_average(result: Longline) -> Iterator[None]:
+    """With squares, the cells that are checked are the strata."""
+    with collect_warnings() as messages:
+        yield
+    for message in messages:
+        kinds = [finding.kind for finding in findings_of([message])]
+        if not (result.fleet.settings.squares and kinds and kinds[0].startswith(_OF_THE_CELLS)):
+            warn(message)
 
 
 def _real_time(
@@ -145,8 +164,7 @@ def _with_indices(outcome: Outcome, result: Longline) -> Outcome:
         "years_without_value": years_without_value(result.index),
     }
     if result.squares:
-        roles = result.squares.rates.layout.roles
-        results["index"]["roles"] = dict(zip(roles["covariate"], roles["role"], strict=True))
+        results["index"] |= role_results(result.squares.rates.layout)
     if result.bootstrap:
         results["bootstrap"] = result.bootstrap.results
     summary = [*report.summary_blocks(result), Notice(notice)]
@@ -156,19 +174,18 @@ def _with_indices(outcome: Outcome, result: Longline) -> Outcome:
         headline=headline(result.index),
         summary=summary,
         sections=sections,
-        checks=_checks_of_final_index(outcome, result.index),
+        checks=_checks_of_final_index(outcome, result),
     )
 
 
-def _checks_of_final_index(outcome: Outcome, index: Index) -> list[Check | Finding]:
-    """The lines on values and precision speak of index.csv, and not of the plain average."""
-    done, table = outcome.result, index.table
-    # A spliced year has a value, and no count of records.
-    counted = table.assign(n=table["n"].fillna(table["value"].notna().astype(int)))
-    final = replace(done, estimate=replace(done.estimate, index=replace(index, table=counted)))
-    again: dict[str, Check | Finding]
-    again = {c.name: c for c in fit_checks(final) if c.name in ("estimates", "precision")}
-    return [again.get(check.name, check) for check in outcome.checks]
+def _checks_of_final_index(outcome: Outcome, result: Longline) -> list[Check | Finding]:
+    """The lines on the index speak of index.csv, and not of the plain average."""
+    model, index = outcome.result.model, result.index
+    final = [convergence(model, index), estimates(index), precision(index), *result._checks]
+    again: dict[str, Check | Finding] = {check.name: check for check in final}
+    plain = {check.name for check in outcome.result.estimate.checks if result.squares}
+    kept = [c for c in outcome.checks if c.name in again or c.name not in plain]
+    return [*(again.pop(check.name, check) for check in kept), *again.values()]
 
 
 def _results(result: Longline) -> dict[str, Any]:
@@ -191,7 +208,7 @@ def _results(result: Longline) -> dict[str, Any]:
 
 def run_summed(settings: SummedSettings, logbook: Logbook) -> Outcome:
     summed = sum_over_cells(logbook, settings)
-    summary, sections, check = report.summed_parts(summed)
+    summary, sections = report.summed_parts(summed)
     return Outcome(
         title=sections[0].title,
         result=summed,
@@ -199,7 +216,7 @@ def run_summed(settings: SummedSettings, logbook: Logbook) -> Outcome:
         headline=headline(summed.index),
         summary=summary,
         sections=sections,
-        checks=[check],
+        checks=[summed_check(summed)],
         index=summed.index,
         inputs=logbook.table.files,
     )
@@ -246,7 +263,8 @@ def fit_longline(
     resampling = None if bootstrap is None else BootstrapSettings.parse(bootstrap)
     result, records = _before_fit(prepare_logbook(preparation, table=logbook), own, chosen)
     model = fit_model(records, chosen)
-    estimate = build_index(model, _for_diagnosis(settings, result))
+    with _quiet_about_plain_average(result):
+        estimate = checked_index(model, _for_diagnosis(settings, result))
     plain = estimate.index
     if resampling and plain.converged and not result.fleet.settings.squares:
         plain = bootstrap_model(model, estimate, resampling, seed).index

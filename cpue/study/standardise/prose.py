@@ -84,7 +84,7 @@ def methods_text(done: Standardisation) -> list[str]:
     on_model += [_part(part, len(model.parts) > 1) for part in model.parts]
     on_model += [_smoothing(model), _weights(model)]
     on_model += [validation_sentence(done.validation) if done.validation else ""]
-    roles = done.estimate.layout.roles
+    roles = done.estimate.layout.roles.map(str)
     stated = say("; ", "、").join(
         say(f"{name}, {detail[0].lower()}{detail[1:]}", f"{name} は {detail}")
         for name, role, detail in roles.itertuples(index=False)

@@ -8,7 +8,7 @@ from cpue.diagnostics.bootstrap import bootstrap_check
 from cpue.diagnostics.checks import switched_off
 from cpue.diagnostics.report.bootstrap import bootstrap_section
 from cpue.diagnostics.report.sections import Places
-from cpue.index.report import index_blocks, index_figure
+from cpue.index.report import index_blocks, index_figure, role_results
 from cpue.model.report import effect_blocks, fit_blocks
 from cpue.prepare.logbook import Logbook
 from cpue.prepare.report import ledger_blocks, targeting_blocks
@@ -109,13 +109,12 @@ def _presence_logbook(done: Standardisation) -> Logbook:
 
 def _index_results(done: Standardisation) -> dict[str, Any]:
     estimate = done.estimate
-    roles = estimate.layout.roles
     return {
         "average": estimate.settings.average,
         "bias_correction": estimate.settings.bias_correction,
         "units": estimate.index.description.units,
         "years_without_value": years_without_value(estimate.index),
-        "roles": dict(zip(roles["covariate"], roles["role"], strict=True)),
+        **role_results(estimate.layout),
     }
 
 

@@ -8,7 +8,7 @@ from cpue.diagnostics.bootstrap import bootstrap
 from cpue.diagnostics.diagnosis import diagnose
 from cpue.diagnostics.masking import Mask
 from cpue.diagnostics.result import Diagnostics
-from cpue.index.builder import build_index, warn_of_gaps
+from cpue.index.checks import checked_index
 from cpue.index.settings import IndexSettings
 from cpue.prepare.logbook import Logbook
 from cpue.selection.rivals import find_rivals
@@ -71,8 +71,7 @@ def standardise(
         presence = mask.logbook(presence) if mask else presence
     with step(say("Fitting the model", "モデルを推定中")):
         fit = fit_logbook(logbook, study.model, study.selection, presence, study.seed)
-        estimate = build_index(fit._model, study.index or IndexSettings())
-        warn_of_gaps(estimate)
+        estimate = checked_index(fit._model, study.index or IndexSettings())
     if mask:
         estimate = without_thin_nominals(estimate, fit._model, mask)
     resampled = None
