@@ -4,33 +4,24 @@ import re
 from collections.abc import Hashable
 
 from cpue.prepare.ledger import Logbook
-from cpue_common.tables.names import fold_name
+from cpue_common.tables.synonyms import any_of, heading_words
 
-_CODE = "( ?(id|no|num|number|code|name|key))?"
-_DEGREES = "( ?(dd|deg|degrees?|start|mid|[nesw]|[15]))?"
+_CODE = "( ?(id|no|num|number|code|name|key)|名称?|(登録)?番号|コード)?"
+_DEGREES = "( ?(dd|deg|degrees?|start|mid|[nesw]|[15])|(?<![a-z]).{1,4})?"
+_WHERE = "((start|set|mid|square) ?)?"
 # Whole names, the likeliest first: `vessel_class` is no vessel.
 _PATTERNS = {
-    "vessel": (
-        f"(vessel|boat|ship|vess?){_CODE}|call ?sign|mmsi|imo",
-        "(漁船|船舶|船)(名|番号|登録番号|コード| ?id| ?no)?|漁船名称",
-    ),
-    "trip": (f"(trip|cruise|voyage){_CODE}|航海(番号|コード| ?id| ?no)?",),
+    "vessel": (any_of("vessel") + _CODE,),
+    "trip": (any_of("trip") + _CODE,),
     "area": (
-        f"(sub ?|stat |fishing )?(area|region|zone|stratum|ground){_CODE}",
-        "[大中小]?(海区|海域|漁区|漁場|水域)(名|番号|コード)?",
-        f"(base|port|block|square){_CODE}|(根拠地|港|漁港|水揚げ?港)名?",
+        "(sub ?|stat |fishing |[大中小])?" + any_of("area") + _CODE,
+        any_of("port", "square") + _CODE,
     ),
-    "latitude": (
-        f"((start|set|mid|square) ?)?(lat|latitude){_DEGREES}|緯度.{{0,4}}|北緯",
-        "y|northing",
-    ),
-    "longitude": (
-        f"((start|set|mid|square) ?)?(lon|long|lng|longitude){_DEGREES}|経度.{{0,4}}|東経",
-        "x|easting",
-    ),
-    "date": (".*(date|年月日|日付|操業日|水揚げ?日).*", ".*"),
-    "season": ("month|mon|mm|月|操業月", "quarter|qtr|四半期"),
-    "depth": ("((bottom|fishing|mean) ?)?depth( m)?|(操業)?水深.{0,4}",),
+    "latitude": (_WHERE + any_of("latitude") + _DEGREES, any_of("northing")),
+    "longitude": (_WHERE + any_of("longitude") + _DEGREES, any_of("easting")),
+    "date": (f".*{any_of('date')}.*", ".*"),
+    "season": (any_of("month"), any_of("quarter")),
+    "depth": (f"((bottom|fishing|mean) ?|操業)?{any_of('depth')}( m|(?<![a-z]).{{1,4}})?",),
 }
 _KINDS = {"latitude": "iuf", "longitude": "iuf", "depth": "iuf", "date": "M"}
 
@@ -38,7 +29,7 @@ _KINDS = {"latitude": "iuf", "longitude": "iuf", "depth": "iuf", "date": "M"}
 def columns_for(role: str, logbook: Logbook) -> list[Hashable]:
     """The columns whose name and content suit the role, the likeliest first."""
     words = {
-        name: re.sub(r"(?<=[a-z])(?=[A-Z])|[_.]", " ", fold_name(name)).lower().strip()
+        name: heading_words(name)
         for name, dtype in logbook.frame.dtypes.items()
         if dtype.kind in _KINDS.get(role, dtype.kind) and name not in logbook.table.doubts
     }

@@ -10,35 +10,30 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from cpue_common.errors import listing
-from cpue_common.tables import Table, fold_name
+from cpue_common.tables import Table
+from cpue_common.tables.synonyms import any_of, columns_with
 from cpue_common.tables.table import numbers_or_nan
 
-# Patterns for whole words of a name, the likeliest first. Japanese has no spaces between words.
+# Patterns for words of a name, the likeliest first.
 _NAMES = {
-    "year": ("fishing year|漁期年|年度", "year|yr|yy|yyyy|season|^年$|西暦|漁期"),
-    "date": ("date|年月日|日付|操業日",),
-    "cpue": ("cpue|lpue|density|catch rate|密度",),
-    "effort": (
-        "effort|努力量",
-        "h?hooks?|swept|hauls|tows|sets|nets|pots|traps|針数|鈎数|鉤数|網数|反数|回数",
-        "hours?|hrs|days|duration|minutes|日数|時間|隻数",
-    ),
-    "catch": (
-        "catch|漁獲",
-        "landed|landings?|水揚",
-        "weight|kg|lb|t|tonnes|count|n|c|トン|尾数|重量",
-    ),
-    "depth": ("depth|水深",),
-    "age": ("^age$|^年齢$",),
-    "vessel": ("vessel|boat|ship|船名|船番号|漁船",),
-    "category": (
-        "month|mm|quarter|area|region|zone|stratum|gear|port|^月$|四半期|海区|漁区|漁法|港",
-    ),
-    "position": ("lat|latitude|lon|long|longitude|x|y|緯度|経度",),
+    "year": (any_of("fishing_year"), f"{any_of('year')}|season"),
+    "date": (any_of("date"),),
+    "cpue": (any_of("cpue"),),
+    "effort": (any_of("effort"), any_of("gear_used"), any_of("time_fished")),
+    "catch": ("catch|漁獲量?", any_of("catch")),
+    "amount": (f"{any_of('weight', 'count')}|c$",),
+    "depth": (any_of("depth"),),
+    "age": (f"^{any_of('age')}$",),
+    "vessel": (any_of("vessel"),),
+    "category": (any_of("month", "quarter", "area", "gear", "port"),),
+    "position": (any_of("latitude", "longitude", "northing", "easting"),),
     "other": (
-        "id|no|trip|haul|set|square|grid|day|temp|sst|pass|horsepower|hp|水温|馬力|番号|^日$",
+        any_of("code", "trip", "square", "length"),
+        "haul|set|grid|day|temp|sst|pass|horsepower|hp|column[0-9]+|unnamed|水温|馬力|日",
     ),
 }
+#: FAO's codes of species, and those of the tuna commissions.
+_SPECIES_CODE = re.compile("[A-Z]{3,4}")
 _MOST_LEVELS = 40
 _MOST_FACTORS = 5
 
@@ -60,6 +55,8 @@ class Roles:
     position: list[Hashable]
     #: Other columns that may be catches.
     species: list[Hashable]
+    #: Where no column is named as the catch, the others that it could be.
+    candidates: list[Hashable]
 
 
 def describe_column(table: Table, name: Hashable) -> str:
@@ -97,15 +94,20 @@ def guess_roles(table: Table) -> Roles:
     taken = {cpue, effort, *_named(free, "effort")}
     for role in ("year", "date", "depth", "age", "vessel", "category", "position", "other"):
         taken.update(_named(free, role))
-    amounts = [name for name in free if name not in taken and _holds_amounts(frame[name])]
-    named = [name for name in _named(free, "catch")[:1] if name not in (cpue, effort)]
-    catch = _first([*(n for n in named if n in amounts), *_named(amounts, "catch"), *named])
-    if catch is None and cpue is None:
-        catch = _first(amounts)
+    free = [name for name in free if name not in (cpue, effort) and _holds_amounts(frame[name])]
+    amounts = [name for name in free if name not in taken and not _counts_rows(frame[name])]
+    species = [name for name in amounts if _varies_like_a_catch(name, frame[name])]
+    # `catch_per_trip` is a catch, but `catch_year` and `landing_port` are not.
+    apart = [
+        n for role in ("year", "date", "category", "position", "depth") for n in _named(free, role)
+    ]
+    named = [*_named(amounts, "catch"), *_named(amounts, "amount")]
+    named += [name for name in _named(free, "catch") if name not in apart]
+    catch = _first(named) if named or cpue is not None else _first(species)
     if year is None and date is None:
         remedy = f"Name it 'year' or 'date'. The columns are: {listing(table.frame, 30)}."
         raise table.error("no column holds years or dates", remedy=remedy)
-    if catch is None and cpue is None:
+    if catch is None and cpue is None and not amounts:
         remedy = f"Name it 'catch' or 'cpue'. The columns are: {listing(table.frame, 30)}."
         raise table.error("no column looks like a catch", remedy=remedy)
 
@@ -130,6 +132,9 @@ def guess_roles(table: Table) -> Roles:
         depth=_first(_named(smooth, "depth")),
         position=position[:2] if len(position) > 1 else [],
         species=[name for name in amounts if name != catch and (frame[name] == 0).any()],
+        candidates=[]
+        if named or cpue is not None
+        else [n for n in species or amounts if n != catch],
     )
 
 
@@ -138,14 +143,7 @@ def _first(names: Iterable[Hashable]) -> Hashable | None:
 
 
 def _named(names: Iterable[Hashable], role: str) -> list[Hashable]:
-    spaced = {name: re.sub(r"(?<=[a-z])(?=[A-Z])|[_.]", " ", fold_name(name)) for name in names}
-    found = (
-        name
-        for pattern in _NAMES[role]
-        for name, words in spaced.items()
-        if re.search(rf"(?<![a-z])({pattern})(?![a-z])", words.lower())
-    )
-    return list(dict.fromkeys(found))
+    return columns_with(names, *_NAMES[role])
 
 
 def _holds_numbers(cells: pd.Series) -> bool:
@@ -167,6 +165,24 @@ def _holds_years(cells: pd.Series) -> bool:
 def _holds_amounts(cells: pd.Series) -> bool:
     values = _values(cells)
     return bool((values > 0).any() and (values < 0).mean() < 0.05)
+
+
+def _counts_rows(cells: pd.Series) -> bool:
+    """Row names and serial numbers, which R leaves with gaps after a subset."""
+    values = _values(cells)
+    return len(values) >= 10 and not (values % 1).any() and bool((np.diff(values) > 0).all())
+
+
+def _varies_like_a_catch(name: Hashable, cells: pd.Series) -> bool:
+    """Catches are skewed, and vary more than positions, gear and weather do."""
+    values = _values(cells)
+    coded = _SPECIES_CODE.fullmatch(str(name)) is not None
+    if values.min() < 0 and (values[values < 0] != values.min()).any():
+        return False
+    values = values[values >= 0]
+    spread, has_zeros = values.std() / values.mean(), bool((values == 0).any())
+    least = 0.5 if coded else 0.7 if has_zeros else 1.2
+    return bool(spread > least and values.mean() > np.median(values) and len(np.unique(values)) > 2)
 
 
 def _holds_codes(cells: pd.Series) -> bool:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Hashable, Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from cpue.expressions.nodes import Name
 from cpue.prepare.profile import Roles, describe_column, guess_roles, linked
-from cpue_common.errors import InputError
+from cpue_common.errors import InputError, listing
 from cpue_common.files import write_atomically
 from cpue_common.settings import relative_path
 from cpue_common.tables import Table, find_column, load_table
@@ -18,22 +19,35 @@ from cpue_common.tables.sources import PathLike
 
 _MOST_COLUMNS_SHOWN = 60
 _FEW_ZEROS = 0.05
+_UNNAMED = "NAME THE CATCH"
 
 
 def write_starter(data: PathLike | Iterable[PathLike], out: Path, **reading: Any) -> str:
-    """Write a study that runs as it stands, and return the logbook's profile and the next step."""
+    """Write a first study, and return the logbook's profile and the next step.
+
+    It runs as it stands, unless no column is plainly the catch: then that must be named in it.
+    """
     if out.exists():
         raise InputError("the file exists", file=out, remedy="Choose another with --out.")
     reading = {key: value for key, value in reading.items() if value is not None}
     table = load_table(data, **reading)
     roles = guess_roles(table)
+    unnamed = roles.catch is None and roles.cpue is None
+    others = _one_line(listing(roles.candidates, 30))
+    if unnamed:
+        choice = [f"No column is plainly the catch. Put one in place of {_UNNAMED}: {others}."]
+        roles = replace(roles, catch=_new_name(table, "catch", "catch_of_species"))
+    else:
+        choice = [f"The catch is taken to be {roles.catch}. It could also be: {others}."] * bool(
+            others
+        )
     profile = [f"{len(table.frame):,} rows, {table.frame.shape[1]} columns"]
     profile += [
         _one_line(f"  {name}: {describe_column(table, name)}")
         for name in table.frame.columns[:_MOST_COLUMNS_SHOWN]
     ]
     files = [relative_path(path.resolve(), out.parent) for path in table.files]
-    family, formula, reason = _model(table, roles)
+    family, formula, reason = _model(table, roles, unnamed)
     lines = [
         "# A first study. The roles of the columns are guesses from their names: check each one.",
         *(f"# {line}" for line in profile),
@@ -45,7 +59,9 @@ def write_starter(data: PathLike | Iterable[PathLike], out: Path, **reading: Any
         "[logbook]",
         _key("file", files[0] if len(files) == 1 else files),
         *(_key(key, value) for key, value in reading.items()),
-        *_logbook(table, roles, family),
+        *(f"# {_one_line(line)}" for line in choice),
+        *[f"rename = {{ {_value(_UNNAMED)} = {_value(roles.catch)} }}"] * unnamed,
+        *_logbook(table, roles, family, unnamed),
         "",
         "[model]",
         _key("family", family, reason),
@@ -55,10 +71,10 @@ def write_starter(data: PathLike | Iterable[PathLike], out: Path, **reading: Any
     write_atomically(out, ("\n".join(lines) + "\n").encode())
     shown = f'"{out}"' if " " in str(out) else out
     guess = f"Model: {formula}, {family}. Check the guesses in {shown}, then run"
-    return "\n".join([*profile, "", guess, f"  cpue run {shown} --out results"])
+    return "\n".join([*profile, "", *choice, guess, f"  cpue run {shown} --out results"])
 
 
-def _logbook(table: Table, roles: Roles, family: str) -> Iterator[str]:
+def _logbook(table: Table, roles: Roles, family: str, unnamed: bool) -> Iterator[str]:
     if roles.year is None:
         to_dates(table, roles.date)
         yield _key("date", str(roles.date), "adds fishing_year, fishing_quarter, year and month")
@@ -84,13 +100,13 @@ def _logbook(table: Table, roles: Roles, family: str) -> Iterator[str]:
     codes = [n for n in codes if table.frame[n].dtype.kind != "O" or table.stray_text(n)]
     yield _key("factors", list(map(str, codes)), "columns of numbers that are categories")
     response = _measured(roles)
-    if negative := int((table.numbers(response) < 0).sum()):
+    if not unnamed and (negative := int((table.numbers(response) < 0).sum())):
         yield _key("filters", [f"{_name(response)} >= 0"], f"{negative:,} rows are negative")
     else:
         yield _key("filters", [], 'such as "depth < 340"; the report counts what each removes')
 
 
-def _model(table: Table, roles: Roles) -> tuple[str, str, str]:
+def _model(table: Table, roles: Roles, unnamed: bool) -> tuple[str, str, str]:
     """The family, the formula, and the reason for the family."""
     year = "fishing_year" if roles.year is None else _name(roles.year)
     terms = [year if roles.age is None else f"{year} * {_name(roles.age)}"]
@@ -100,6 +116,13 @@ def _model(table: Table, roles: Roles) -> tuple[str, str, str]:
         terms += ["factor(month)"] if linked(dates.dt.year, dates.dt.month) else []
     terms += [] if roles.depth is None else [f"s({_name(roles.depth)})"]
     terms += [] if roles.fleet is None else [f"(1 | {_name(roles.fleet)})"]
+    response = _rate_name(table) if _has_effort(roles) else _name(_measured(roles))
+    if unnamed:
+        return (
+            "tweedie",
+            f"{response} ~ {' + '.join(terms)}",
+            "it suits catches with zeros or without",
+        )
     values = table.numbers(_measured(roles))
     if _has_effort(roles):
         values = values[table.numbers(roles.effort) > 0]
@@ -108,7 +131,6 @@ def _model(table: Table, roles: Roles) -> tuple[str, str, str]:
         cause, remedy = "no record has a catch", "Check the columns of catch and effort."
         raise table.error(cause, column=_measured(roles), remedy=remedy)
     zeros = (values == 0).mean()
-    response = _rate_name(table) if _has_effort(roles) else _name(_measured(roles))
     if not zeros:
         family, reason = "lognormal", 'no catch is zero; or "gamma"'
     elif _has_effort(roles) and not (values % 1).any() and np.median(values[values > 0]) < 50:
@@ -144,8 +166,12 @@ def _measured(roles: Roles) -> Hashable:
 
 
 def _rate_name(table: Table) -> str:
-    """A name for the catch rate that hides none of the logbook's columns."""
-    return "cpue" if find_column(table.frame.columns, "cpue") is None else "catch_per_effort"
+    return _new_name(table, "cpue", "catch_per_effort")
+
+
+def _new_name(table: Table, plain: str, other: str) -> str:
+    """A name that hides none of the logbook's columns."""
+    return plain if find_column(table.frame.columns, plain) is None else other
 
 
 def _name(column: Hashable) -> str:

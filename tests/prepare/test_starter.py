@@ -90,3 +90,38 @@ def test_the_command_profiles_and_replaces_nothing(cli, tmp_path):
 def test_a_table_without_years_is_refused(tmp_path):
     with pytest.raises(cpue.InputError, match="no column holds years"):
         start_on(pd.DataFrame({"catch": [1, 2]}), tmp_path)
+
+
+RANDOM = np.random.default_rng(1)
+FLEET = {"Year": np.repeat([2001, 2002, 2003], 40), "NumSets": RANDOM.integers(1, 9, 120)}
+NO_CATCHES = {
+    "": np.sort(RANDOM.choice(5000, 120, replace=False)),
+    "serial": np.cumsum(RANDOM.integers(1, 4, 120)) ** 3,
+    "LatC1": RANDOM.choice([-3.5, 10.5, 20.5], 120),
+    "LATDEG": RANDOM.uniform(30, 45, 120),
+    "Temp C": RANDOM.uniform(5, 25, 120),
+    "GRT": RANDOM.choice([60, 95, 120, 160], 120),
+    "wind": RANDOM.weibull(2, 120).round(1),
+}
+
+
+@pytest.mark.parametrize("species", ["SKJ", "SWFS", "sole", "ホッケ"])
+def test_the_catch_is_a_species_whatever_stands_before_it(tmp_path, species):
+    caught = RANDOM.gamma(0.7, 9, (2, 120)).round()
+    table = pd.DataFrame(NO_CATCHES | FLEET | {species: caught[0], "YFT": caught[1]})
+    keys, _ = start_on(table, tmp_path)
+    assert [keys["logbook"][key] for key in ("catch", "effort")] == [species, "NumSets"]
+    assert "could also be: YFT." in (tmp_path / "studies/study.toml").read_text("utf-8")
+
+
+def test_a_study_waits_until_its_catch_is_named(tmp_path):
+    table = pd.DataFrame(NO_CATCHES | FLEET | {"squid": RANDOM.uniform(50, 90, 120)})
+    with pytest.raises(cpue.InputError, match="no column 'NAME THE CATCH'"):
+        start_on(table, tmp_path)
+    path = tmp_path / "studies/study.toml"
+    text = path.read_text("utf-8")
+    assert "LATDEG, GRT, wind, squid." in text
+    path.write_text(text.replace('"NAME THE CATCH"', '"squid"'), "utf-8")
+    sums = table.groupby("Year").sum()
+    nominal = refit_index(load_study(path).study).index.table["nominal"]
+    np.testing.assert_allclose(nominal, sums["squid"] / sums["NumSets"])
