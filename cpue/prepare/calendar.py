@@ -45,12 +45,21 @@ def add_calendar(logbook: Logbook) -> Logbook:
 def with_calendar_years(logbook: Logbook) -> Logbook:
     """Years such as 27, counted in the logbook's `era`."""
     settings = logbook.settings
+    if settings.era is None and settings.date_order is None:
+        return logbook
+    dated = isinstance(settings.date, str) or "M" in [own.kind for own in logbook.frame.dtypes]
+    if settings.date_order and not dated:
+        warn(Finding("prepare.unused.date_order"))
     if settings.era is None:
         return logbook
     names = [settings.year, *(settings.date[:1] if isinstance(settings.date, tuple) else ())]
     columns = filter(None, (find_column(logbook.frame.columns, name) for name in names))
+    years = {column: logbook.numbers(column) for column in columns}
+    short = {column: own for column, own in years.items() if (own < 100).any()}
+    if not (short or dated):
+        warn(Finding("prepare.unused.era"))
     return logbook.with_columns(
-        {c: _whole(calendar_years(logbook.numbers(c), settings.era)) for c in columns}
+        {column: _whole(calendar_years(own, settings.era)) for column, own in short.items()}
     )
 
 

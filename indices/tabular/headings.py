@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 
 from cpue_common.tables import Table, fold_name
+from cpue_common.tables.synonyms import SYNONYMS
 from indices.build import STATED_ERRORS
 
 #: spict's name for a factor on an SD that the model estimates.
@@ -12,14 +13,14 @@ ERROR_FACTOR = "stdevfac"
 #: The columns by which our own exports describe each index.
 DESCRIPTION_COLUMNS = ("stock", "fleet", "first_age", "last_age", "tracks", "timing", "units")
 SPELLINGS = {
-    "year": "year yr years fishing_year fishingyear 年 年度 漁期年 漁期 西暦 暦年 年次 time timei",
+    "year": " ".join([*SYNONYMS["year"], "time", "timei"]),
     "value": "value values 値 指標値 資源量指標値 obs estimate est",
     "series": "index series name index_name survey fleet 指標 指標名 系列 qname cname",
-    "age": "age 年齢",
+    "age": " ".join(SYNONYMS["age"]),
     "se_log": "se_log log_se selog logse sd_log log_sd",
     STATED_ERRORS: STATED_ERRORS,
     "factor": "factor correction 係数 補正係数",
-    "catch": "catch 漁獲量 obsc",
+    "catch": " ".join([*SYNONYMS["catch"], "obsc"]),
     "nominal": "nominal ノミナル",
     "n": "n",
     "note": "note notes 備考 注記",

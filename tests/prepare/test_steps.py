@@ -242,3 +242,17 @@ def test_a_response_that_the_split_left_whole_is_refused(save):
     require_split_response(logbook, ["rate"])
     with pytest.raises(InputError, match="cpue does not follow from catch"):
         require_split_response(logbook, ["cpue"])
+
+
+@pytest.mark.parametrize("unit", ["fish", "kg"])
+def test_the_ledger_calls_no_weight_a_number_of_fish(unit, tmp_path):
+    from cpue.prepare.report import ledger_blocks
+
+    (tmp_path / "ages.csv").write_text("year,age,share,kg\n2001,1,1,0.5\n2001,2,1,1.5\n")
+    ages = {"file": tmp_path / "ages.csv", "by": "year", "weight": "kg"}
+    settings = LogbookSettings.parse({"catch": "cod", "catch_unit": unit, "ages": ages})
+    logbook = prepare_logbook(settings, table=pd.DataFrame({"year": [2001], "cod": [10]}))
+    (table,) = ledger_blocks(logbook)
+    assert logbook.settings.catch_unit == "fish"  # the index's
+    assert table.labels["catch_left"] == "Catch left"
+    assert "weight in cod until the split" in table.caption
