@@ -7,9 +7,10 @@ from cpue_common.errors import warn
 from cpue_common.findings import Finding
 from cpue_common.tables import fold_name
 from cpue_common.tables.dates import year_number
+from cpue_common.tables.synonyms import SYNONYMS
 
-YEAR_NAMES = ("year", "yr", "年", "年度", "漁期年")
-AGE_NAMES = ("age", "ages", "年齢")
+YEAR_NAMES = SYNONYMS["year"]
+AGE_NAMES = SYNONYMS["age"]
 
 # R puts an X before a heading that starts with a digit, and a full stop for a slash.
 _YEAR = re.compile(r"(?:x|y|fy)? ?([12]\d{3})(?:\.0)?(?:年度?|年?漁期)?")

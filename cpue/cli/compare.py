@@ -47,7 +47,7 @@ def compare(
     jobs: Jobs = 1,
 ) -> None:
     """Set runs, studies, stored versions or files side by side."""
-    from cpue.study.compare import command
+    from cpue.workflows.compare import command
     from cpue_common.progress import show_progress
     from cpue_common.study_file import parse_assignments
 
@@ -100,7 +100,7 @@ def update(
     jobs: Jobs = 1,
 ) -> None:
     """Run this year's study, and split its change from a stored version by cause."""
-    from cpue.study.update import command
+    from cpue.workflows.update import command
     from cpue_common.progress import show_progress
     from cpue_common.study_file import parse_assignments
 

@@ -43,7 +43,7 @@ def run(
         finish(done, out)
         return
 
-    from cpue.study.batch import run_batch
+    from cpue.workflows.batch.command import run_batch
 
     with show_progress():
         batch = run_batch(
@@ -63,6 +63,6 @@ def _is_one_study(studies: list[Path], out: Path) -> bool:
         return False
     if not studies[0].is_dir():
         return True
-    from cpue.study.batch import find_studies
+    from cpue.workflows.batch.command import find_studies
 
     return list(find_studies([studies[0]], out)) == [(studies[0] / "study.toml").resolve()]

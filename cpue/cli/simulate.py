@@ -35,7 +35,7 @@ def simulate(
     jobs: Jobs = 1,
 ) -> None:
     """Test a study and its variants against a known truth."""
-    from cpue.study.simulate import command
+    from cpue.workflows.simulate import command
     from cpue_common.progress import show_progress
     from cpue_common.study_file import parse_assignments
 

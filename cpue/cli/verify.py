@@ -33,7 +33,7 @@ def verify(
     jobs: Jobs = 1,
 ) -> None:
     """Check a run's study, data and stored indices, repeat it, and list each number that moved."""
-    from cpue.study.verify import command
+    from cpue.workflows.verify import command
     from cpue_common.files import csv_bytes
     from cpue_common.manifest import Manifest
     from cpue_common.progress import show_progress

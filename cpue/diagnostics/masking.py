@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cpue.diagnostics.masked_settings import mentions
 from cpue.diagnostics.names import columns_for
 from cpue.diagnostics.settings import MaskingSettings
-from cpue.diagnostics.withholding import mentions
 from cpue.expressions import columns
 from cpue.expressions.nodes import Name
 from cpue.expressions.values import is_text, level_name

@@ -8,7 +8,7 @@ import pandas as pd
 
 from cpue.diagnostics.checks import checklist
 from cpue.diagnostics.diagnosis import Diagnosis
-from cpue.diagnostics.report.sections import Places, places
+from cpue.report.diagnostics.sections import Places, places
 from cpue_common.files import plain
 from cpue_common.findings import Finding
 from cpue_common.summarised import Summarised

@@ -6,13 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from cpue.diagnostics.bootstrap import Bootstrap, Reweigh, bootstrap_indices
 from cpue.diagnostics.settings import BootstrapSettings
 from cpue.index.builder import with_random_errors
 from cpue.index.settings import IndexSettings
 from cpue.longline.squares import Squares
 from cpue.longline.strata import StratumRates, combine_rates
 from cpue.model.arrays import Floats
+from cpue.uncertainty.bootstrap import Bootstrap, Reweigh, bootstrap_indices
 from indices.index import Index
 
 

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import pandas as pd
 
-from cpue.diagnostics.bootstrap import Bootstrap
 from cpue.diagnostics.settings import BootstrapSettings
 from cpue.index.builder import build_index
 from cpue.index.checks import idle_index_keys, with_warnings
@@ -25,6 +24,7 @@ from cpue.longline.unreported import Unreported, estimate_unreported
 from cpue.longline.vessels import catch_and_effort
 from cpue.model.model import Model
 from cpue.prepare.ledger import Logbook
+from cpue.uncertainty.bootstrap import Bootstrap
 from cpue_common.errors import InputError, warn
 from cpue_common.findings import Finding
 from cpue_common.summarised import Summarised

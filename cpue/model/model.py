@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cpue.model.arrays import Floats
-from cpue.model.cautions import cautions
+from cpue.model.checks import cautions
 from cpue.model.likelihood import Likelihood, likelihood
 from cpue.model.part import Part, fit_part
 from cpue.model.prediction import linear_predictor, natural_mean, refuse_unseen

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from cpue.index.builder import Estimate
 from cpue.model.model import Model
-from cpue.selection.rivals import Rival, close_changes, close_counts, years_lost
+from cpue.selection.runners_up import RunnerUp, close_changes, close_counts, years_lost
 from cpue.selection.search import Selection, beyond_reach
 from cpue_common.findings import Finding, Severity
 
@@ -13,28 +13,30 @@ _MOVED = 0.1
 
 
 def selection_checks(
-    selection: Selection, rivals: Sequence[Rival], model: Model, estimate: Estimate
+    selection: Selection, runners_up: Sequence[RunnerUp], model: Model, estimate: Estimate
 ) -> list[Finding]:
     if gaps := years_lost(selection, model, estimate.index, estimate.settings):
-        choice = _gaps(gaps, rivals, estimate)
+        choice = _gaps(gaps, runners_up, estimate)
     else:
-        choice = _beyond(selection, rivals) or _closeness(selection, rivals)
+        choice = _beyond(selection, runners_up) or _closeness(selection, runners_up)
     return [choice, *_confounding(selection)]
 
 
-def _gaps(years: list[int], rivals: Sequence[Rival], estimate: Estimate) -> Finding:
+def _gaps(years: list[int], runners_up: Sequence[RunnerUp], estimate: Estimate) -> Finding:
     blank = estimate.settings.empty_cells == "blank"
     advice = [Finding("selection.advice.empty_cells" if blank else "selection.advice.forbid")]
-    if whole := next((rival for rival in rivals if rival.reached and not rival.gaps), None):
+    if whole := next(
+        (runner_up for runner_up in runners_up if runner_up.reached and not runner_up.gaps), None
+    ):
         advice.append(Finding("selection.advice.whole", change=whole.change, delta=whole.delta))
     return Finding("selection.selection.gaps", years=years, advice=advice)
 
 
-def _beyond(selection: Selection, rivals: Sequence[Rival]) -> Finding | None:
+def _beyond(selection: Selection, runners_up: Sequence[RunnerUp]) -> Finding | None:
     """A better model that the search would have taken, or that moves the index."""
     found = []
     for search in selection._searches:
-        own = [r for r in rivals if not r.reached and r.part == search.problem.name]
+        own = [r for r in runners_up if not r.reached and r.part == search.problem.name]
         moves = {r.change: r.largest_change for r in own if not math.isnan(r.largest_change)}
         for better in search.better:
             moved = moves.get(search.change_to(better))
@@ -46,14 +48,14 @@ def _beyond(selection: Selection, rivals: Sequence[Rival]) -> Finding | None:
     return Finding("selection.selection.unreached", found=found) if found else None
 
 
-def _closeness(selection: Selection, rivals: Sequence[Rival]) -> Finding:
+def _closeness(selection: Selection, runners_up: Sequence[RunnerUp]) -> Finding:
     settings, asides = selection._settings, list(_asides(selection))
     if all(len(search.candidates) == 1 for search in selection._searches):
         return Finding("selection.selection.single", "not checked")
     others = (c for s in selection._searches for c in s.candidates if c is not s.chosen)
     if all(candidate.score.failure for candidate in others):
         return Finding("selection.selection.failed", "not checked")
-    count, changes = sum(close_counts(selection)), close_changes(selection, rivals)
+    count, changes = sum(close_counts(selection)), close_changes(selection, runners_up)
     facts = {"within": settings.within, "criterion": settings.criterion, "asides": asides}
     if not count:
         return Finding("selection.selection.alone", "pass", **facts)

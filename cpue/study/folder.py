@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 import tomlkit
 
-from cpue.diagnostics.withholding import withhold
+from cpue.diagnostics.masked_settings import withhold
 from cpue.study.result import Run
 from cpue.study.schema import Plan, load_study
 from cpue.study.variants import variant_sections

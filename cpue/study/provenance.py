@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
-from cpue.diagnostics.withholding import WITHHELD
+from cpue.diagnostics.masked_settings import WITHHELD
 from cpue.study.general import GeneralSettings
 from cpue.study.outcome import Outcome, last_index
 from cpue.study.schema import STAGES, Study

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from cpue.diagnostics.withholding import withhold
+from cpue.diagnostics.masked_settings import withhold
 from cpue.selection.chosen import chosen_formula
 from cpue.study.result import Run
 from cpue_common.language import say
@@ -15,8 +15,8 @@ from indices.comparison.difference import flattened
 def variant_sections(run: Run) -> list[Section]:
     if not run.study.variants:
         return []
-    from cpue.study.compare.members import members_of_run
-    from cpue.study.compare.side_by_side import SideBySide
+    from cpue.workflows.compare.members import members_of_run
+    from cpue.workflows.compare.side_by_side import SideBySide
 
     names, changes = list(run.study.variants), withhold(run.study.variants, run.masked_columns)
     table = pd.DataFrame(

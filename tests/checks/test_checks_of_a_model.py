@@ -13,9 +13,9 @@ from small_fleet import MAIN, counts, diagnosed, fleet, kinds_in, run, shoals, w
 
 import cpue
 from cpue.diagnostics import diagnosis
-from cpue.diagnostics.bootstrap import bootstrap_check
-from cpue.study.simulate import report
-from cpue.study.simulate.checks import trial_checks
+from cpue.uncertainty.bootstrap import bootstrap_check
+from cpue.workflows.simulate import report
+from cpue.workflows.simulate.checks import trial_checks
 from cpue_common import wording
 from cpue_common.findings import Finding
 
@@ -501,7 +501,7 @@ def trial(frame, formula=MAIN, variants=(), **keys):
 
     def simulate(study):
         with (
-            mock.patch("cpue.study.simulate.command.write_page"),
+            mock.patch("cpue.workflows.simulate.command.write_page"),
             mock.patch.object(
                 report, "describe", lambda *a: pages.append(describe(*a)) or pages[0]
             ),

@@ -14,7 +14,7 @@ from cpue.diagnostics.settings import DiagnosticsSettings
 from cpue.diagnostics.thin_effects import masked_effects
 from cpue.diagnostics.view import LogbookViews
 from cpue.model.effects import effects, reading_order
-from cpue.study.standardise.prose import methods_text, references
+from cpue.report.methods import methods_text, references
 
 
 @pytest.fixture

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import cpue
+from cpue.api import prepare_presence
 from cpue.model.problem import set_up
 from cpue.model.settings import ModelSettings
 from cpue.prepare.logbook import prepare_logbook
@@ -21,7 +22,6 @@ from cpue.prepare.settings import (
     TargetShareSettings,
 )
 from cpue.study.schema import load_study
-from cpue.study.standardise.fit import prepare_presence
 from cpue_common.errors import InputError, collect_warnings, findings_of
 from cpue_common.study_file import apply_overrides
 from cpue_common.tables import ReadSettings

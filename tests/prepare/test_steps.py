@@ -246,7 +246,7 @@ def test_a_response_that_the_split_left_whole_is_refused(save):
 
 @pytest.mark.parametrize("unit", ["fish", "kg"])
 def test_the_ledger_calls_no_weight_a_number_of_fish(unit, tmp_path):
-    from cpue.prepare.report import ledger_blocks
+    from cpue.report.preparation import ledger_blocks
 
     (tmp_path / "ages.csv").write_text("year,age,share,kg\n2001,1,1,0.5\n2001,2,1,1.5\n")
     ages = {"file": tmp_path / "ages.csv", "by": "year", "weight": "kg"}

@@ -7,7 +7,7 @@ import statsmodels.formula.api as smf
 from scipy import stats
 
 import cpue
-from cpue.selection.report import selection_sentence
+from cpue.report.selection import selection_sentence
 from cpue.selection.settings import ValidationSettings
 from cpue.selection.validation import _folds
 
@@ -124,15 +124,15 @@ def test_a_run_says_when_the_best_model_leaves_a_year_without_a_value(fishery, t
     )
     check = next(check for check in run.checks if check.name == "selection")
     assert "2004" in check.reason and "year:area" in check.remedy
-    rivals = pd.read_csv(tmp_path / "run" / "tables" / "selection_rivals.csv")
+    runners_up = pd.read_csv(tmp_path / "run" / "tables" / "selection_rivals.csv")
     one, other = (
         cpue.fit(tmp_path / "data.csv", f"rate ~ year * area + vessel{more}", "lognormal")
         .index()
         .to_frame()["relative"]
         for more in ("", " + I(hooks)")
     )
-    assert rivals["change"][0] == "'+ I(hooks)"
-    assert rivals["largest_change"][0] == pytest.approx((other / one - 1).abs().max())
+    assert runners_up["change"][0] == "'+ I(hooks)"
+    assert runners_up["largest_change"][0] == pytest.approx((other / one - 1).abs().max())
     assert run.results["validation"]["rmse"] > 0
 
 

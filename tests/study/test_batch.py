@@ -4,8 +4,9 @@ from pathlib import Path
 import pytest
 
 import cpue
-from cpue.study import batch, folder
-from cpue.study.batch_report import Batch, Entry, batch_report
+from cpue.study import folder
+from cpue.workflows.batch import command as batch
+from cpue.workflows.batch.report import Batch, Entry, batch_report
 from cpue_common.report import render
 from indices import Store
 

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import cpue
 from cpue.study.provenance import Made
-from cpue.study.update.report import update_report
+from cpue.workflows.update.report import update_report
 from cpue_common.errors import CpueWarning, InputError
 from indices import Store
 

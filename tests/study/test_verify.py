@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import cpue
-from cpue.study.verify.numbers import compare_numbers
+from cpue.workflows.verify.numbers import compare_numbers
 from cpue_common.errors import InputError
 from indices import Index, Store
 

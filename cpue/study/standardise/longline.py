@@ -6,13 +6,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from cpue.diagnostics.bootstrap import bootstrap as bootstrap_model
-from cpue.diagnostics.bootstrap import bootstrap_check
 from cpue.diagnostics.settings import BootstrapSettings
 from cpue.index.checks import checked_index, estimates, precision
-from cpue.index.report import role_results
 from cpue.index.settings import IndexSettings
-from cpue.longline import report
 from cpue.longline.checks import longline_checks, summed_check
 from cpue.longline.records import check_columns, check_links, choose_fleet
 from cpue.longline.result import Longline, build_indices, start_result
@@ -22,12 +18,16 @@ from cpue.model.model import Model, fit_model
 from cpue.model.settings import ModelSettings
 from cpue.prepare.logbook import Logbook, prepare_logbook
 from cpue.prepare.settings import LogbookSettings
-from cpue.selection.rivals import years_without_value
+from cpue.report import longline as report
+from cpue.report.index import role_results
+from cpue.selection.runners_up import years_without_value
 from cpue.study.outcome import Outcome
 from cpue.study.standardise.checks import convergence
 from cpue.study.standardise.report import headline
 from cpue.study.standardise.result import Standardisation
 from cpue.study.standardise.settings import StandardiseSections
+from cpue.uncertainty.bootstrap import bootstrap as bootstrap_model
+from cpue.uncertainty.bootstrap import bootstrap_check
 from cpue_common.checks import Check
 from cpue_common.errors import InputError, collect_warnings, findings_of, suggest, warn
 from cpue_common.findings import Finding

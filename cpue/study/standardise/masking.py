@@ -5,17 +5,17 @@ from functools import partial
 
 import numpy as np
 
+from cpue.diagnostics.masked_settings import WITHHELD, withhold
 from cpue.diagnostics.masking import Mask
 from cpue.diagnostics.settings import DiagnosticsSettings
 from cpue.diagnostics.thin_effects import masked_coefficients, masked_effects
 from cpue.diagnostics.view import LogbookViews
-from cpue.diagnostics.withholding import WITHHELD, withhold
 from cpue.expressions.values import level_name
 from cpue.index.builder import Estimate
 from cpue.model.arrays import combinations
 from cpue.model.model import Model
-from cpue.model.report import effect_blocks
 from cpue.prepare.logbook import Logbook, prepare_logbook
+from cpue.report.model import effect_blocks
 from cpue.study.outcome import Outcome
 from cpue.study.standardise.settings import StandardiseSections
 from cpue_common.errors import collect_warnings, warn

@@ -4,23 +4,23 @@ from typing import Any
 
 import pandas as pd
 
-from cpue.diagnostics.bootstrap import bootstrap_check
 from cpue.diagnostics.checks import switched_off
-from cpue.diagnostics.report.bootstrap import bootstrap_section
-from cpue.diagnostics.report.sections import Places
-from cpue.index.report import index_blocks, index_figure, role_results
-from cpue.model.report import effect_blocks, fit_blocks
 from cpue.prepare.logbook import Logbook
-from cpue.prepare.report import ledger_blocks, targeting_blocks
+from cpue.report.diagnostics.bootstrap import bootstrap_section
+from cpue.report.diagnostics.sections import Places
+from cpue.report.index import index_blocks, index_figure, role_results
+from cpue.report.methods import methods_text, references, summary_text
+from cpue.report.model import effect_blocks, fit_blocks
+from cpue.report.preparation import ledger_blocks, targeting_blocks
+from cpue.report.selection import selection_blocks, selection_results, validation_blocks
 from cpue.selection.checks import selection_checks
-from cpue.selection.report import selection_blocks, selection_results, validation_blocks
-from cpue.selection.rivals import years_without_value
+from cpue.selection.runners_up import years_without_value
 from cpue.study.outcome import Outcome
 from cpue.study.standardise.checks import fit_checks
 from cpue.study.standardise.masking import masked_effect_blocks, without_thin_scores
-from cpue.study.standardise.prose import methods_text, references, summary_text
 from cpue.study.standardise.result import Standardisation
 from cpue.study.standardise.settings import StandardiseSections
+from cpue.uncertainty.bootstrap import bootstrap_check
 from cpue_common.checks import Check
 from cpue_common.findings import Finding
 from cpue_common.language import say
@@ -50,8 +50,8 @@ def describe(study: StandardiseSections, done: Standardisation) -> Outcome:
     data += targeting_blocks(without_thin_scores(model, done.mask) if done.mask else model.logbook)
     on_model = fit_blocks(model, done.fit.results)
     if selection:
-        results["selection"] = selection_results(selection, done.rivals)
-        blocks = selection_blocks(selection, done.rivals, index)
+        results["selection"] = selection_results(selection, done.runners_up)
+        blocks = selection_blocks(selection, done.runners_up, index)
         on_model.append(Section(say("Selection", "モデル選択"), blocks))
     if done.validation:
         results["validation"] = done.validation.results
@@ -60,7 +60,9 @@ def describe(study: StandardiseSections, done: Standardisation) -> Outcome:
         )
     effects = masked_effect_blocks(model, done.mask) if done.mask else effect_blocks(model)
     checks: list[Check | Finding] = [*fit_checks(done)]
-    checks += selection_checks(selection, done.rivals, model, done.estimate) if selection else []
+    checks += (
+        selection_checks(selection, done.runners_up, model, done.estimate) if selection else []
+    )
     on_index = index_blocks(index, done.estimate, model)
     if done.bootstrap:
         results["bootstrap"] = done.bootstrap.results

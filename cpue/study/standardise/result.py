@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from cpue.diagnostics.bootstrap import Bootstrap
+from cpue.api import Fit
 from cpue.diagnostics.masking import Mask
 from cpue.diagnostics.result import Diagnostics
 from cpue.index.builder import Estimate
 from cpue.model.model import Model
-from cpue.selection.rivals import Rival
+from cpue.selection.runners_up import RunnerUp
 from cpue.selection.validation import Validation
-from cpue.study.standardise.fit import Fit
+from cpue.uncertainty.bootstrap import Bootstrap
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +19,7 @@ class Standardisation:
     fit: Fit
     estimate: Estimate
     validation: Validation | None = None
-    rivals: Sequence[Rival] = ()
+    runners_up: Sequence[RunnerUp] = ()
     bootstrap: Bootstrap | None = None
     diagnostics: Diagnostics | None = None
     mask: Mask | None = None

@@ -4,22 +4,22 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
-from cpue.diagnostics.bootstrap import bootstrap
+from cpue.api import fit_logbook, prepare_presence
 from cpue.diagnostics.diagnosis import diagnose
 from cpue.diagnostics.masking import Mask
 from cpue.diagnostics.result import Diagnostics
 from cpue.index.checks import checked_index
 from cpue.index.settings import IndexSettings
 from cpue.prepare.logbook import Logbook
-from cpue.selection.rivals import find_rivals
+from cpue.selection.runners_up import find_runners_up
 from cpue.selection.validation import cross_validate
 from cpue.study.outcome import Outcome
-from cpue.study.standardise.fit import fit_logbook, prepare_presence
 from cpue.study.standardise.longline import run_longline, run_summed
 from cpue.study.standardise.masking import finish_masking, prepare, without_thin_nominals
 from cpue.study.standardise.report import describe, describe_logbook
 from cpue.study.standardise.result import Standardisation
 from cpue.study.standardise.settings import StandardiseSections
+from cpue.uncertainty.bootstrap import bootstrap
 from cpue_common.errors import InputError, warn
 from cpue_common.findings import Finding
 from cpue_common.language import say
@@ -82,7 +82,7 @@ def standardise(
         warn(Finding("bootstrap.skipped"))
     if study.validation:
         validation = cross_validate(fit._model, study.validation, study.seed)
-    rivals = []
+    runners_up = []
     if fit.selection:
-        rivals = find_rivals(fit.selection, fit._model, estimate.index, estimate.settings)
-    return Standardisation(fit, estimate, validation, rivals, resampled, mask=mask)
+        runners_up = find_runners_up(fit.selection, fit._model, estimate.index, estimate.settings)
+    return Standardisation(fit, estimate, validation, runners_up, resampled, mask=mask)

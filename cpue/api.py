@@ -1,0 +1,202 @@
+"""`cpue.fit`: a study's standardisation, from Python."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpue.diagnostics.diagnosis import diagnose
+from cpue.diagnostics.result import Diagnostics
+from cpue.diagnostics.settings import BootstrapSettings, DiagnosticsSettings
+from cpue.index.builder import Estimate
+from cpue.index.checks import checked_index
+from cpue.index.derived import with_derived
+from cpue.index.settings import IndexSettings
+from cpue.model.model import Model, fit_problems
+from cpue.model.problem import set_up, used_columns
+from cpue.model.settings import ModelSettings
+from cpue.model.tables import coefficient_table, model_results, term_table
+from cpue.prepare.logbook import Logbook, prepare_logbook
+from cpue.prepare.settings import LogbookSettings, TargetingSettings
+from cpue.selection.search import Selection, select
+from cpue.selection.settings import SelectionSettings, ValidationSettings
+from cpue.selection.validation import Validation, cross_validate
+from cpue.uncertainty.bootstrap import Bootstrap, bootstrap
+from cpue_common.errors import InputError, suggest, warn
+from cpue_common.files import plain
+from cpue_common.findings import Finding
+from cpue_common.parallel import use_workers
+from cpue_common.tables import TableSource, load_table
+from indices.index import Index
+
+_SUMMARY = ("family", "formula", "n", "converged", "edf", "loglik", "aic", "bic")
+_SUMMARY_IF_ANY = ("deviance_explained", "dispersion", "power", "theta", "constant")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """A fitted standardisation model."""
+
+    _model: Model
+    #: The candidates that were tried, if the model was chosen among them.
+    selection: Selection | None = None
+    _seed: int = 1
+
+    @property
+    def converged(self) -> bool:
+        return self._model.converged
+
+    @property
+    def ledger(self) -> pd.DataFrame:
+        """The rows, catch and effort that each step removed."""
+        return self._model.logbook.ledger
+
+    @cached_property
+    def results(self) -> dict[str, Any]:
+        """What `results.json` has under `model`."""
+        return plain(model_results(self._model))
+
+    def summary(self) -> pd.DataFrame:
+        """The likelihood, criteria and dispersion of each part."""
+        names = [part.problem.name for part in self._model.parts]
+        rows = [self.results.get(name, self.results) for name in names]
+        table = pd.DataFrame(rows, index=pd.Index(names, name="part"))
+        return table[[*_SUMMARY, *table[list(_SUMMARY_IF_ANY)].dropna(axis="columns", how="all")]]
+
+    def terms(self) -> pd.DataFrame:
+        """Each term's columns, effective degrees of freedom and aliased columns."""
+        return term_table(self._model)
+
+    def coefficients(self) -> pd.DataFrame:
+        """The fixed effects in treatment contrasts, with their standard errors."""
+        return coefficient_table(self._model)
+
+    def predict(self, rows: TableSource) -> pd.Series:
+        """The mean response of each row, with its own offset; NaN where it is not estimable.
+
+        A logged response is bias-corrected. An unseen level is an error in a fixed factor, and
+        has the effect zero in a random intercept.
+        """
+        model, table = self._model, load_table(rows)
+        used = [
+            column
+            for part in model.parts
+            for column in used_columns(part.problem.formula, part.problem.records.logbook)
+        ]
+        frame = with_derived(Logbook(table, model.logbook.settings), model, used).frame
+        return pd.Series(np.asarray(model.predict(frame)), index=frame.index, name="prediction")
+
+    def index(self, *, grid: TableSource | None = None, **keys: Any) -> Index:
+        """The index, with the keys of a study's `[index]`. `grid` may be a DataFrame."""
+        return self._estimate(grid=grid, **keys).index
+
+    def validate(self, **keys: Any) -> Validation:
+        """Cross-validate the model, with the keys of a study's `[validation]`."""
+        return cross_validate(self._model, ValidationSettings.parse(keys), self._seed)
+
+    def diagnose(self, *, index: Mapping[str, Any] | None = None, **keys: Any) -> Diagnostics:
+        """Check the model, with the keys of a study's `[diagnostics]`.
+
+        `index` has the arguments of `Fit.index`, for the step plot and the influence.
+        """
+        settings = DiagnosticsSettings.parse(keys)
+        estimate, searched = self._estimate(**index or {}), self.selection is not None
+        return Diagnostics(diagnose(self._model, estimate, settings, self._seed, searched=searched))
+
+    def bootstrap(
+        self, *, index: Mapping[str, Any] | None = None, jobs: int = 1, **keys: Any
+    ) -> Bootstrap:
+        """Bootstrap the index in `jobs` processes, with the keys of a study's `[bootstrap]`.
+
+        `index` has the arguments of `Fit.index`. The result's `index` has the new covariance.
+        """
+        settings, estimate = BootstrapSettings.parse(keys), self._estimate(**index or {})
+        with use_workers(jobs):
+            return bootstrap(self._model, estimate, settings, self._seed)
+
+    def _estimate(self, *, grid: TableSource | None = None, **keys: Any) -> Estimate:
+        return checked_index(self._model, IndexSettings.parse(keys), grid)
+
+    def __repr__(self) -> str:
+        return self.summary().T.to_string()
+
+    def _repr_html_(self) -> str:
+        return self.summary().T.to_html(na_rep="")
+
+
+def fit(
+    logbook: TableSource,
+    formula: str,
+    family: str = "gaussian",
+    *,
+    targeting: Mapping[str, Any] | None = None,
+    selection: Mapping[str, Any] | None = None,
+    presence_logbook: TableSource | None = None,
+    seed: int = 1,
+    **keys: Any,
+) -> Fit:
+    """Fit a standardisation model.
+
+    Parameters
+    ----------
+    logbook : a DataFrame, a file, or several files.
+    formula : as in R, such as `cpue ~ year + area + s(depth) + (1|vessel)`.
+    family : one of the families of a study's `[model]`.
+    targeting, selection : the keys of those sections of a study.
+    presence_logbook : a table of its own for a delta model's presence part.
+    seed : the seed of every random draw.
+    keys : any other key of `[logbook]` or `[model]`, such as `year`, `factors`, `filters`,
+        `derive`, `catch`, `effort` or `presence`.
+    """
+    if isinstance(formula, pd.DataFrame) or ("~" not in str(formula) and " ~ " in str(logbook)):
+        raise InputError("the logbook comes first", remedy="Write cpue.fit(logbook, formula).")
+    valid = [*ModelSettings.model_fields, *LogbookSettings.model_fields]
+    for key in keys:
+        if key not in valid or key == "file":
+            remedy = suggest(key, [name for name in valid if name != "file"], "Valid keys")
+            raise InputError(f"unknown key '{key}'", remedy=remedy)
+    own = {key: keys.pop(key) for key in ModelSettings.model_fields if key in keys}
+    settings = ModelSettings.parse({"formula": formula, "family": family, **own})
+    preparation = LogbookSettings.parse(keys)
+    components = None if targeting is None else TargetingSettings.parse(targeting)
+    choice = None if selection is None else SelectionSettings.parse(selection)
+    # Looking beyond two stages can cost as much as they do, so it is left to a study's checklist.
+    stepwise = choice is not None and choice.search == "stepwise"
+    if choice and not stepwise and "within" in choice.model_fields_set:
+        warn(Finding("selection.unused.within"))
+    prepared, presence = prepare_logbook(preparation, components, table=logbook, seed=seed), None
+    if presence_logbook is not None:
+        presence = prepare_presence(
+            LogbookSettings.parse({"year": preparation.year}), preparation, presence_logbook
+        )
+    return fit_logbook(prepared, settings, choice, presence, seed, look_beyond=stepwise)
+
+
+def prepare_presence(
+    settings: LogbookSettings, main: LogbookSettings, table: TableSource | None = None
+) -> Logbook:
+    """The presence part's own table, whose year and factors are those of the logbook."""
+    if settings.year != main.year:
+        raise InputError("both tables must have the same year column", remedy="Use 'rename'.")
+    logbook = prepare_logbook(settings, table=table)
+    shared = logbook.settings.model_copy(update={"factors": (*settings.factors, *main.factors)})
+    return replace(logbook, settings=shared)
+
+
+def fit_logbook(
+    logbook: Logbook,
+    settings: ModelSettings,
+    selection: SelectionSettings | None = None,
+    presence: Logbook | None = None,
+    seed: int = 1,
+    *,
+    look_beyond: bool = True,
+) -> Fit:
+    logbook, problems = set_up(logbook, settings, presence)
+    if selection is None:
+        return Fit(fit_problems(settings, logbook, problems), None, seed)
+    chosen = select(problems, selection, look_beyond=look_beyond)
+    return Fit(fit_problems(settings, logbook, chosen._problems), chosen, seed)

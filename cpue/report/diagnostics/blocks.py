@@ -1,0 +1,64 @@
+"""Tables and figures in the diagnostics' common form."""
+
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpue.diagnostics.residuals.patterns import FITTED
+from cpue.report.diagnostics import words
+from cpue_common.language import say
+from cpue_common.report import Block, Figure, Table
+
+
+def table(
+    name: str, frame: pd.DataFrame, caption: str, most_rows: int = 100, **formats: str
+) -> list[Block]:
+    """Nothing for an empty table. With `most_rows` of zero, it is only a file."""
+    if frame.empty:
+        return []
+    if "part" in frame and (frame["part"] == "model").all():
+        frame = frame.drop(columns="part")
+    tests = {"likelihood ratio": say("likelihood ratio", "尤度比"), "smooth": "Wald"}
+    wording = {
+        "part": words.scopes(),
+        "test": words.tests() | tests,
+        "against": {FITTED: words.against_title(FITTED)},
+    }
+    labels = words.labels()
+    formats = words.formats() | formats
+    return [Table(name, caption, frame, labels, formats, most_rows, {}, wording, _view(frame))]
+
+
+def _view(frame: pd.DataFrame) -> pd.DataFrame:
+    """Without columns of zeros, and without Type III tests that only repeat those of Type II."""
+    idle = [name for name in ("aliased", "zero_share") if name in frame and not frame[name].any()]
+    frame = frame.drop(columns=idle)
+    if "type" not in frame:
+        return frame
+    same = [name for name in ("part", "term", "df", "deviance") if name in frame]
+    repeated = frame.round(6).duplicated(same, keep=False)
+    both = frame.assign(type=frame["type"].mask(repeated, "II, III"))
+    return both[~repeated | (frame["type"] == "II")]
+
+
+def figure(name: str, caption: str, plot: str, *arguments: Any) -> Figure:
+    """`plot` is "module.function" in `plots`, which loads only if the page is made."""
+
+    return Figure(name, caption, _Drawing(plot, arguments))
+
+
+class _Drawing:
+    def __init__(self, plot: str, arguments: tuple[Any, ...]) -> None:
+        self.plot, self.arguments = plot, arguments
+
+    def __call__(self) -> Any:
+        module, name = self.plot.split(".")
+        plot: Callable[..., Any] = getattr(import_module(f"cpue.report.figures.{module}"), name)
+        try:
+            with np.errstate(all="ignore"):
+                return plot(*self.arguments)
+        except Exception as error:  # a figure must not cost the run its index
+            return import_module("cpue.report.figures.layout").plot_failure(error)

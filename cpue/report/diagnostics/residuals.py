@@ -1,0 +1,126 @@
+"""The report's blocks on residuals."""
+
+from cpue.diagnostics.diagnosis import Diagnosis
+from cpue.report.diagnostics.blocks import figure, table
+from cpue_common.language import say
+from cpue_common.report import Block, Notice, Paragraph
+
+_MOST_PANELS = 12
+
+
+def residual_blocks(found: Diagnosis) -> list[Block]:
+    if not found.residuals:
+        return []
+    blocks: list[Block] = [Paragraph(_method(found))]
+    if not found.model.has_one_table:
+        text = say(
+            "The parts have separate tables, so the residuals are of each part, not of the whole.",
+            "二つの部分は別の表によるため、残差は部分ごとのもので、モデル全体のものではない。",
+        )
+        blocks.append(Notice(text))
+    caption = say(
+        "Residuals against their expected values, with a pointwise 95% envelope.",
+        "残差の QQ プロット。灰色は各点の 95% 包絡。",
+    )
+    blocks.append(figure("residual_qq", caption, "residuals.plot_qq", found.residuals))
+    caption = say(
+        "Tests of the residuals. Judge by the effect size: on large data a harmless misfit is "
+        "significant.",
+        "残差の検定。データが大きいと無害なずれも有意になるため、効果量で判断すること。",
+    )
+    blocks += table("residual_tests", found.table("residual_tests"), caption)
+    caption = say(
+        "Statistics of simulated residuals, as DHARMa gives them. A correct model has a mean of "
+        "0.5, an SD of 0.289 and ratios of 1. These p-values take the parameters as known.",
+        "シミュレーション残差の統計量（DHARMa と同じ定義）。正しいモデルでは平均 0.5、標準偏差 "
+        "0.289、比は 1 となる。この p 値はパラメータを既知として扱う。",
+    )
+    simulated = found.table("residual_simulation").dropna(axis="columns", how="all")
+    return [*blocks, *table("residual_simulation", simulated, caption), *_patterns(found)]
+
+
+def _method(found: Diagnosis) -> str:
+    settings = found.settings
+    kind = {
+        "quantile": say("randomised quantile residuals", "ランダム化分位残差"),
+        "simulated": say("simulated residuals", "シミュレーション残差"),
+    }[settings.residuals]
+    text = say(
+        f"These are {kind}, on a scale where a correct model makes them standard normal. Figures "
+        "and effect sizes are at the fitted parameters. The p-values are at one random draw of "
+        "the parameters from their uncertainty, so that they allow for the fitting. "
+        f"The {settings.simulations} simulations used the fitted mean, dispersion and shape.",
+        f"{kind}を、正しいモデルで標準正規分布に従う尺度で示す。図と効果量は推定値での値である。"
+        "p 値は推定の影響を見込むため、不確実性に従って 1 回抽出したパラメータで計算した。"
+        f"シミュレーション（{settings.simulations} 回）には平均・分散・形状の推定値を用いた。",
+    )
+    if any(part.variances for part in found.model.parts):
+        text += {
+            "keep": say(
+                " They kept the fitted random effects.", "ランダム効果は推定値に固定した。"
+            ),
+            "redraw": say(" They drew new random effects.", "ランダム効果は毎回抽出し直した。"),
+        }[settings.random_effects]
+    if rows := found.sampled.get("simulations"):
+        text += say(
+            f" As the data are large, the simulations used a random sample of {rows:,} records.",
+            f"データが大きいため、シミュレーションには無作為標本 {rows:,} 件を用いた。",
+        )
+        if not found.residuals[0].is_sample:
+            text += say(" The quantile residuals cover all rows.", "分位残差は全行による。")
+    if exact := sum(int((~part.separation.active).sum()) for part in found.model.parts):
+        text += say(
+            f" {exact:,} rows in cells with a single outcome have no residual in that part.",
+            f"結果が一方のみのセルの {exact:,} 行には、その部分の残差がない。",
+        )
+    return text
+
+
+def _patterns(found: Diagnosis) -> list[Block]:
+    blocks: list[Block] = []
+    unmasked = (pattern for pattern in found.patterns if pattern.table["mean"].notna().any())
+    names = list(dict.fromkeys(pattern.against for pattern in unmasked))
+    caption = say(
+        "Mean residual by class of the fitted value, the year and each covariate. Grey bars are "
+        "quartiles, which should run from -0.67 to 0.67.",
+        "予測値、年、各変数の階級ごとの残差の平均。"
+        "灰色は四分位範囲で、-0.67 から 0.67 が期待される。",
+    )
+    for start in range(0, len(names), _MOST_PANELS):
+        shown = [own for own in found.patterns if own.against in names[start:][:_MOST_PANELS]]
+        name = "residual_covariates" + f"_{start // _MOST_PANELS + 1}" * bool(start)
+        blocks.append(figure(name, caption, "residuals.plot_patterns", shown))
+    if len(cells := found.table("residual_year_area")) and cells["mean"].notna().any():
+        area = next(own.view.area for own in found.residuals if own.view.area is not None).name
+        caption = say(
+            f"Mean residual by year and {area}. Red is more than the model expects. A run of one "
+            "colour means that the area has a trend of its own, unless the model has one already.",
+            f"年・{area} 別の残差の平均。赤は予測より多い。同じ色が続く場合、その海域は独自の"
+            "傾向をもつ（モデルが既に表している場合を除く）。",
+        )
+        blocks.append(figure("residual_year_area", caption, "residuals.plot_year_area", cells))
+    located = [own for own in found.residuals if own.view.grid is not None]
+    if mapped := [own for own in located if own.view.vessel or own.view.least_vessels <= 1]:
+        caption = say(
+            "Mean residual by position, over all years. Squares with few records vary by chance.",
+            "位置別の残差の平均（全年）。記録の少ない区画は偶然でも大きく振れる。",
+        )
+        blocks.append(figure("residual_map", caption, "residuals.plot_residual_map", mapped))
+    elif not located:
+        text = say(
+            "No positions were found for maps and the spatial test. If there are any, name them in "
+            "diagnostics.latitude and diagnostics.longitude.",
+            "位置の列が見つからず、地図と空間的相関の検定はない。ある場合は diagnostics.latitude "
+            "と diagnostics.longitude で指定する。",
+        )
+        blocks.append(Paragraph(text))
+    caption = say(
+        "The share of the residuals' variance that lies between each variable's classes. The fit "
+        "leaves little for a factor in the model, whose p-value is then mostly chance.",
+        "残差の分散のうち、各変数の階級間の差で説明される割合。モデルに含む因子では"
+        "ほぼゼロとなり、その p 値は主に偶然による。",
+    )
+    blocks += table("residual_patterns", found.table("residual_patterns"), caption, effect=".1%")
+    for name in ("residual_classes", "residual_year_area"):
+        blocks += table(name, found.table(name), "", 0)
+    return blocks

@@ -1,0 +1,139 @@
+"""Figures of residuals, on the standard normal scale."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from scipy import special
+
+from cpue.diagnostics.residuals.patterns import FITTED, Pattern, mean_by
+from cpue.diagnostics.residuals.sets import Residuals
+from cpue.report.diagnostics.words import against_title, scope_title
+from cpue.report.figures.layout import (
+    by_level_and_year,
+    draw_by_year,
+    draw_map,
+    fix_margins,
+    level_ticks,
+    panels,
+    year_ticks,
+)
+from cpue_common.language import say
+from cpue_common.report.style import BLACK, BLUE, GREY, series_style, styled
+
+_QQ_POINTS = 400
+
+
+def _titles(parts: Sequence[str]) -> list[str]:
+    return [""] if list(parts) == ["model"] else [scope_title(part) for part in parts]
+
+
+def _mean_label() -> str:
+    return say("Mean residual", "残差の平均")
+
+
+@styled
+def plot_qq(sets: Sequence[Residuals]) -> Figure:
+    """The envelope is that of the order statistics of independent normal values."""
+    figure, axes = panels(len(sets), columns=3, height=2.9, sharey=True)
+    for own, residuals, title in zip(axes, sets, _titles([s.part for s in sets]), strict=True):
+        count = len(residuals.scores)
+        reach = -special.ndtri(0.5 / count)
+        places = special.ndtr(np.linspace(-reach, reach, _QQ_POINTS)) * count + 0.5
+        ranks = np.unique(np.clip(np.rint(places), 1, count)).astype(int)
+        expected = special.ndtri((ranks - 0.5) / count)
+        low, high = (
+            special.ndtri(special.betaincinv(ranks, count + 1 - ranks, p)) for p in (0.025, 0.975)
+        )
+        own.fill_between(expected, low, high, color=GREY, alpha=0.3, linewidth=0)
+        own.plot(expected, expected, color=BLACK, linewidth=0.6)
+        own.plot(expected, np.sort(residuals.scores)[ranks - 1], "o", color=BLUE, markersize=2)
+        own.set_title(title, y=1)
+        own.set_xlabel(say("Expected", "理論分位点"))
+    axes[0].set_ylabel(say("Residual", "残差"))
+    side = 0.65 if len(sets) > 1 else 2.2
+    fix_margins(figure, left=side, bottom=0.5, top=0.3, across=0.2, down=0)
+    if len(sets) == 1:
+        figure.subplots_adjust(right=0.72)
+    return figure
+
+
+@styled
+def plot_patterns(found: Sequence[Pattern]) -> Figure:
+    """A panel for each covariate: every part's mean, over the first one's quartiles."""
+    names = list(dict.fromkeys(pattern.against for pattern in found))
+    parts = list(dict.fromkeys(pattern.part for pattern in found))
+    columns = 2 if len(names) in (2, 4) else 3
+    figure, axes = panels(len(names), columns=columns, height=2.0, sharey=True)
+    handles, depth = {}, 0.15
+    for own, name in zip(axes, names, strict=True):
+        each = [pattern for pattern in found if pattern.against == name]
+        labels = list(dict.fromkeys(level for pattern in each for level in pattern.table["level"]))
+        for pattern in each:
+            table, style = pattern.table, series_style(parts.index(pattern.part))
+            if name == FITTED:
+                x = (np.arange(len(table)) + 0.5) / len(table)
+            elif pattern.centres is None:
+                x = pd.Index(labels).get_indexer(table["level"])
+            else:
+                x = pattern.centres
+            if pattern is each[0]:
+                spread = table["lower_quartile"], table["upper_quartile"]
+                own.vlines(x, *spread, color=GREY, alpha=0.3, linewidth=min(4, 70 / len(table)))
+            style |= {"linestyle": "none", "markersize": 3.5 if len(table) < 50 else 1.5}
+            (handles[pattern.part],) = own.plot(x, table["mean"], **style)
+        own.axhline(0, color=BLACK, linewidth=0.6)
+        own.set_xlabel(against_title(name, rank=True))
+        if each[0].centres is None:
+            depth = max(depth, level_ticks(own.xaxis, labels, 6, 78 // columns))
+        elif name != FITTED and not (each[0].centres % 1).any():
+            year_ticks(own.xaxis)
+    if len(parts) > 1:
+        titles = [scope_title(part) for part in handles]
+        figure.legend(list(handles.values()), titles, ncols=3, loc="upper center")
+    figure.supylabel(say("Residual", "残差"), x=0.005)
+    figure.set_figheight(-(-len(names) // columns) * (1.7 + depth) + 0.3)
+    top = 0.35 if len(parts) > 1 else 0.1
+    fix_margins(figure, left=0.7, bottom=0.35 + depth, top=top, across=0.25, down=0.42 + depth)
+    return figure
+
+
+def _diverging(values: np.ndarray) -> dict[str, object]:
+    """Never narrower than half an SD, so that a harmless misfit looks pale."""
+    known = np.abs(values[np.isfinite(values)])
+    limit = max(0.5, float(np.quantile(known, 0.98)) if len(known) else 0)
+    return {"cmap": "coolwarm", "vmin": -limit, "vmax": limit}
+
+
+@styled
+def plot_year_area(table: pd.DataFrame) -> Figure:
+    parts = list(table.groupby("part", sort=False))
+    height = float(np.clip(0.9 + 0.2 * table["area"].nunique(), 1.9, 3.2))
+    figure, axes = panels(len(parts), columns=3, height=height, sharey=True)
+    style, areas = _diverging(table["mean"].to_numpy()), table["area"].unique()
+    for own, (_, rows), title in zip(axes, parts, _titles([p for p, _ in parts]), strict=True):
+        image = draw_by_year(own, by_level_and_year(rows, "area", "mean").reindex(areas), **style)
+        own.set_title(title)
+    figure.colorbar(image, ax=axes, label=_mean_label()).ax.locator_params(nbins=4)
+    return figure
+
+
+@styled
+def plot_residual_map(sets: Sequence[Residuals]) -> Figure:
+    """Of the sets whose table has positions."""
+    figure, axes = panels(len(sets), columns=3, height=3.4 if len(sets) == 1 else 2.8)
+    figure.set_layout_engine("compressed")
+    grids = [own.view.grid for own in sets if own.view.grid is not None]
+    means = [
+        mean_by(own, grid.codes, len(grid))["mean"].to_numpy()
+        for own, grid in zip(sets, grids, strict=True)
+    ]
+    style = _diverging(np.concatenate(means))
+    for place, title in enumerate(_titles([own.part for own in sets])):
+        view = sets[place].view
+        image = draw_map(axes[place], grids[place], means[place], view.aspect, **style)
+        axes[place].set(title=title, xlabel=str(view.column("longitude")))
+    axes[0].set_ylabel(str(sets[0].view.column("latitude")))
+    figure.colorbar(image, ax=axes, label=_mean_label()).ax.locator_params(nbins=4)
+    return figure

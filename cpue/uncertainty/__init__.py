@@ -1,0 +1,1 @@
+"""Errors of an index beyond those that the model gives."""

@@ -1,0 +1,211 @@
+"""Running many studies: side by side, each at most once, and none stopping another."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from cpue.study.folder import check_folder, holds_study, study_name, write_run
+from cpue.study.page import check_page_folder, write_page
+from cpue.study.runner import run_plan
+from cpue.study.schema import Plan, load_study
+from cpue.study.versions import (
+    read_results,
+    recorded_versions,
+    references_in,
+    version_published,
+    versions_read,
+)
+from cpue.workflows.batch.report import Batch, Entry, batch_report
+from cpue.workflows.verify.record import matched_files
+from cpue_common.checkpoints import use_checkpoints
+from cpue_common.errors import CpueError, InputError, collect_warnings, findings_of, listing, warn
+from cpue_common.files import file_hash, plain
+from cpue_common.findings import Finding
+from cpue_common.language import say, use_language
+from cpue_common.manifest import MANIFEST, Manifest
+from cpue_common.output_folder import EDITED_COPY, files_of_run
+from cpue_common.parallel import parallel_map, use_workers
+from cpue_common.paths import file_key, is_within, same_file
+from cpue_common.software import software_versions
+from cpue_common.tables import expand_paths
+from indices.reference import distinct
+from indices.store import Store
+
+_ABOUT_A_VERSION = ("store.withdrawn", "store.doubled_number")
+_PAGE_FILES = ("tables", "figures", "report.html", "results.json", MANIFEST)
+
+
+@dataclass(frozen=True)
+class _Job:
+    name: str
+    plan: Plan
+    folder: Path
+    refit: bool
+    references: list[str] = field(default_factory=list)
+
+
+def run_batch(
+    studies: str | Path | Iterable[str | Path],
+    *,
+    out: str | Path,
+    overrides: Mapping[str, Any] | None = None,
+    jobs: int = 1,
+    cluster: str | None = None,
+    refit: bool = False,
+) -> Batch:
+    """Run study files, and the studies in folders, each into its own folder under `out`.
+
+    A study whose settings, inputs and software are those of its last run is not fitted again,
+    unless `refit` is set. One that reads what another publishes or writes waits for it.
+    """
+    out = Path(out)
+    files = find_studies([studies] if isinstance(studies, str | Path) else list(studies), out)
+    check_page_folder(out)
+    names = distinct([*_PAGE_FILES, *files.values()])[len(_PAGE_FILES) :]
+    entries: dict[str, Entry] = {}
+    waiting = []
+    for file, name in zip(files, names, strict=True):
+        try:
+            plan = load_study(file, overrides)
+            waiting.append(_Job(name, plan, out.absolute() / name, refit, references_in(plan)))
+        except (CpueError, OSError) as error:
+            entries[name] = Entry(name, out / name, "failed", str(error))
+    languages = {job.plan.study.language for job in waiting}
+    everyone = list(waiting)
+    with use_workers(jobs, cluster), use_language("ja" if languages == {"ja"} else "en"):
+        while waiting:
+            ready = [job for job in waiting if not _needed_by(job, waiting)] or waiting
+            waiting = [job for job in waiting if job not in ready]
+            for job in ready:
+                usable = {name for name, entry in entries.items() if entry.converged}
+                if failed := listing(n for n in _needed_by(job, everyone) if n not in usable):
+                    cause = f"it reads the index of {failed}, which gave no usable one"
+                    entries[job.name] = Entry(job.name, job.folder, "failed", cause)
+            ready = [job for job in ready if job.name not in entries]
+            entries |= {e.name: e for e in parallel_map(_run_one, ready, say("Studies", "解析"))}
+        batch = Batch([entries[name] for name in names], list(_other_versions(everyone, entries)))
+        write_page(out, batch_report(batch), batch.results, list(files))
+    for message in batch.warnings:
+        warn(message)
+    return batch
+
+
+def find_studies(sources: list[str | Path], out: Path) -> dict[Path, str]:
+    """Each study file, with a name for its folder. The copies in runs' folders are passed over."""
+    found: dict[object, tuple[Path, str]] = {}
+    for source in map(Path, sources):
+        if source.is_dir():
+            inside = [path for path in sorted(source.rglob("*.toml")) if _is_own(path, source, out)]
+            if not inside and not (source / "study.toml").is_file():
+                raise InputError("no study files in the folder", file=source, remedy="Check it.")
+            paths = {path: path.relative_to(source) for path in inside or [source / "study.toml"]}
+        else:
+            # Windows shells leave *.toml for the program to expand.
+            matches = expand_paths(source) if "*" in str(source) else [source]
+            paths = {path: Path(path.name) for path in matches}
+        for path, short in paths.items():
+            parts = short.parent.parts if path.stem == "study" else short.with_suffix("").parts
+            name = "-".join(parts) or path.resolve().parent.name
+            found.setdefault(file_key(path), (path.resolve(), name))
+    return dict(found.values())
+
+
+def _is_own(path: Path, source: Path, out: Path) -> bool:
+    parts = path.relative_to(source).parts
+    hidden = any(part.startswith(".") or part == "site-packages" for part in parts)
+    below_out = is_within(path.resolve().parent.parent, out) and not same_file(out, source)
+    written = path.name in files_of_run(path.parent) or EDITED_COPY.search(path.stem)
+    return not (hidden or below_out or written or path.name in ("pyproject.toml", "pixi.toml"))
+
+
+def _needed_by(job: _Job, others: list[_Job]) -> list[str]:
+    """The studies whose published index or folder this one reads."""
+    study = job.plan.study
+    stored = {reference.partition("@")[0] for reference in job.references}
+    return [
+        other.name
+        for other in others
+        if other is not job
+        and (
+            any(is_within(path, other.folder) for path in study.paths())
+            or (
+                (publish := other.plan.study.publish) is not None
+                and publish.name in stored
+                and study.store is not None
+                and same_file(other.plan.study.store or Path(), study.store)
+            )
+        )
+    ]
+
+
+def _run_one(job: _Job) -> Entry:
+    try:
+        if not job.refit and _is_unchanged(job):
+            return Entry.read(job.name, job.folder, "unchanged")
+        check_folder(job.plan, job.folder)
+        with use_checkpoints(job.folder):
+            write_run(run_plan(job.plan), job.folder)
+        return Entry.read(job.name, job.folder, "fitted")
+    except (CpueError, OSError) as error:
+        return Entry(job.name, job.folder, "failed", str(error))
+    except Exception as error:  # not even a fault of ours may cost a team its other studies
+        return Entry(job.name, job.folder, "failed", f"{type(error).__name__}: {error}")
+
+
+def _is_unchanged(job: _Job) -> bool:
+    with suppress(CpueError, OSError, KeyError, ValueError):
+        manifest = Manifest.read(job.folder)
+        read = set(map(file_key, manifest.inputs))
+        return (
+            manifest.software == software_versions()
+            and holds_study(job.folder / study_name(job.plan.file, job.folder), job.plan)
+            and manifest.present() == list(manifest.files)
+            and not any(map(manifest.was_edited, manifest.files))
+            and all(file_key(path) in read for path in matched_files(job.plan))
+            and all(file_hash(path) == digest for path, digest in manifest.inputs.items())
+            and _store_is_as_it_was(job)
+        )
+    return False
+
+
+def _store_is_as_it_was(job: _Job) -> bool:
+    """Whether a run would read the same versions, move no label, and be told the same of them."""
+    results = read_results(job.folder)
+    with collect_warnings() as said:
+        for name, own in results.items():
+            study = job.plan.variants[name] if name else job.plan.study
+            store = Store(study.store or "")
+            for one in recorded_versions(own):
+                version = store.version(one.requested or one.pinned)
+                if (str(version), version.pinned) != (one.version, one.pinned):
+                    return False
+            if study.publish and (published := version_published(own)):
+                due = {*study.publish.labels} - {*store.protected_labels(published.name)}
+                if not due <= {*store.labels(store.version(published.pinned))}:
+                    return False
+    then = [f for f in results[""]["findings"] if f["kind"].startswith(_ABOUT_A_VERSION)]
+    now = plain(findings_of(said))
+    return all(
+        f["facts"] in [other["facts"] for other in b]
+        for a, b in ((then, now), (now, then))
+        for f in a
+    )
+
+
+def _other_versions(jobs: list[_Job], entries: Mapping[str, Entry]) -> Iterator[Finding]:
+    """Where a study read another version of an index than the batch itself gives."""
+    for job in jobs:
+        for publisher in _needed_by(job, jobs):
+            published = version_published(entries[publisher].results)
+            for used in versions_read(entries[job.name].results):
+                if published and used.name == published.name and used.pinned != published.pinned:
+                    yield Finding(
+                        "study.other_version",
+                        study=job.name,
+                        reference=used.requested,
+                        used=used.version,
+                        publisher=publisher,
+                        published=published.version,
+                    )

@@ -1,0 +1,96 @@
+"""Comparing, from the sources to the page."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from cpue.study.general import GeneralSettings
+from cpue.study.page import check_page_folder, write_page
+from cpue.study.result import Run
+from cpue.study.schema import Plan
+from cpue.workflows.compare.candidates import assess_candidates, load_assessment
+from cpue.workflows.compare.members import Member, gather_members
+from cpue.workflows.compare.side_by_side import SideBySide
+from cpue_common.errors import InputError, collect_warnings, listing, warn
+from cpue_common.language import Language, say, use_language
+from cpue_common.parallel import use_workers
+from cpue_common.report import Report
+from indices.sources import Source, StoreFolder
+
+
+def compare(
+    sources: Sequence[Source | Run],
+    *,
+    out: str | Path | None = None,
+    store: StoreFolder = None,
+    names: Sequence[str] = (),
+    assess: str | Path | Mapping[str, Any] | None = None,
+    replaces: Sequence[str] = (),
+    resample: int = 0,
+    overrides: Mapping[str, Any] | None = None,
+    recent_years: int = 5,
+    lags: int = 2,
+    language: Language | None = None,
+    jobs: int = 1,
+) -> SideBySide:
+    """Set runs, studies, stored versions and files side by side, as `cpue compare` does.
+
+    Parameters
+    ----------
+    sources : the first is the base. A table with `biomass`, `ssb` or the like is an assessment.
+    out : the folder to write; nothing is written without one.
+    names : a name for each member, in place of its own.
+    assess : a study whose assessment each index is put through.
+    replaces : the names of that study's `[[indices]]` whose place each index takes.
+    resample : draws of each index from its covariance, for the assessment's intervals.
+    overrides : values by dotted key for the `assess` study, or without one for every study.
+    """
+    if out is not None:
+        check_page_folder(Path(out))
+    if assess is None and (replaces or resample):
+        raise InputError("--replaces and --resample need an assessment", remedy="Give --assess.")
+    plan = None if assess is None else load_assessment(assess, overrides)
+    store = store or (plan.study.store if plan else None)
+    asked = GeneralSettings.parse({"language": language}).language if language else None
+    with use_workers(jobs), collect_warnings() as messages:
+        with use_language(asked or "en"):
+            changes = None if plan else overrides
+            members = _named(gather_members(sources, store, changes, index_only=bool(plan)), names)
+        with use_language(asked or (plan.study.language if plan else _language_of(members))):
+            compared = SideBySide(members, recent_years, lags)
+            if plan is not None:
+                compared = assess_candidates(compared, plan.study, replaces, resample)
+            if compared.summary().empty:
+                remedy = "Give indices or assessments."
+                raise InputError("there is nothing to compare", remedy=remedy)
+            if out is not None:
+                _write(Path(out), compared, plan, messages)
+    for message in messages:
+        warn(message)
+    return compared
+
+
+def _named(members: list[Member], names: Sequence[str]) -> list[Member]:
+    if not names:
+        return members
+    if not len(set(names)) == len(names) == len(members):
+        cause = f"{len(members)} different names are needed"
+        raise InputError(cause, remedy=f"Name each of {listing(m.name for m in members)}.")
+    return [replace(member, name=name) for member, name in zip(members, names, strict=True)]
+
+
+def _language_of(members: list[Member]) -> Language:
+    """Japanese if every study behind the members is."""
+    languages = {m.provenance.study.get("language") for m in members if m.provenance.study}
+    return "ja" if languages == {"ja"} else "en"
+
+
+def _write(folder: Path, compared: SideBySide, plan: Plan | None, warnings: list[str]) -> None:
+    title = say("Comparison", "比較")
+    inputs = [path for member in compared.members for path in member.files]
+    if plan is not None:
+        title = say("Does the choice of index matter?", "指標値の選択が資源評価に与える影響")
+        inputs += [plan.file] if plan.file else []
+    report = Report(title, compared.sections(), compared.overview(), warnings=warnings)
+    write_page(folder, report, compared.results, inputs)
