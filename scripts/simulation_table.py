@@ -1,4 +1,4 @@
-"""Prints the table of docs/is-the-index-right.md.
+"""Prints the table of docs/methods/is-the-index-right.md.
 
 python scripts/simulation_table.py [REPLICATES] [JOBS]
 """

@@ -1,4 +1,4 @@
-"""Writes docs/study-file.md and docs/api.md from the code: python scripts/write_reference.py"""
+"""Writes the study-file and Python references from the code: python scripts/write_reference.py"""
 
 import importlib
 import inspect
@@ -14,7 +14,7 @@ from pydantic import BaseModel
 from cpue.study.general import GeneralSettings
 from cpue.study.schema import STAGES
 
-DOCS = Path(__file__).resolve().parents[1] / "docs"
+DOCS = Path(__file__).resolve().parents[1] / "docs" / "reference"
 NOTICE = "Written by `scripts/write_reference.py` from the code."
 PLAIN = {bool: "true or false", int: "whole number", float: "number", str: "text", Path: "path"}
 

@@ -68,7 +68,7 @@ def pytest_collection_modifyitems(config, items):
 
 @pytest.fixture(scope="session")
 def agreement(request):
-    """Notes numbers for docs/agreement.md: agreement(source, case, quantity, theirs, ours)."""
+    """Notes numbers for docs/methods/agreement.md: agreement(source, case, quantity, theirs, ours)."""
     import numpy as np  # after the threads are set
 
     noted = {}
@@ -91,7 +91,7 @@ def agreement_page(noted):
         "them. Each row gives a case's first estimate, and the one that differs most in relative",
         "terms (of those above 0.001). Published figures are rounded as they were printed, and",
         "simulated ones have Monte Carlo error.",
-        "`pytest --agreement docs/agreement.md` writes this page.",
+        "`pytest --agreement docs/methods/agreement.md` writes this page.",
     ]
     for source in sorted(noted):
         lines += ["", f"## {source}", ""]

@@ -11,4 +11,4 @@ def test_the_reference_is_that_of_the_code(page):
     text = runpy.run_path(str(ROOT / "scripts" / "write_reference.py"))["PAGES"][page]()
     assert "|  |\n" not in text, "a key has no docstring"
     remedy = "run python scripts/write_reference.py"
-    assert (ROOT / "docs" / page).read_text(encoding="utf-8") == text, remedy
+    assert (ROOT / "docs" / "reference" / page).read_text(encoding="utf-8") == text, remedy
