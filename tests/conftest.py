@@ -68,7 +68,7 @@ def pytest_collection_modifyitems(config, items):
 
 @pytest.fixture(scope="session")
 def agreement(request):
-    """Notes numbers for docs/methods/agreement.md: agreement(source, case, quantity, theirs, ours)."""
+    """Notes numbers for the page of agreement: agreement(source, case, quantity, theirs, ours)."""
     import numpy as np  # after the threads are set
 
     noted = {}
