@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 
 from assess.index_series import IndexSeries
+from cpue_common.document import Table
+from cpue_common.document.cells import format_value
 from cpue_common.language import say
-from cpue_common.report import Table
-from cpue_common.report.cells import format_value
 
 _TERMS = {
     "year": ("Year", "年"),

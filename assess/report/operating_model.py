@@ -10,9 +10,9 @@ from assess.operating_model.result import OperatingModel, estimates
 from assess.report.figures import operating_model as plots
 from assess.report.figures.index_fits import plot_index_fits, plot_index_residuals
 from assess.report.labels import term
+from cpue_common.document import Block, Facts, Figure, Paragraph, Section, Table
+from cpue_common.document.cells import format_value
 from cpue_common.language import say
-from cpue_common.report import Block, Facts, Figure, Paragraph, Section, Table
-from cpue_common.report.cells import format_value
 
 
 def _labels(result: OperatingModel) -> dict[str, str]:

@@ -8,8 +8,8 @@ import pandas as pd
 from assess.report.figures.assessments import plot_timeseries
 from assess.report.labels import term
 from assess.resampling import QUANTITIES, Resampled
+from cpue_common.document import Block, Figure, Paragraph, Section, Table
 from cpue_common.language import say
-from cpue_common.report import Block, Figure, Paragraph, Section, Table
 
 
 def results(resampled: Resampled) -> dict[str, Any]:

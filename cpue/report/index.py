@@ -7,8 +7,8 @@ from cpue.index.builder import Estimate
 from cpue.index.roles import Layout
 from cpue.model.model import Model
 from cpue.report.model import by_part, common_labels, part_wording
+from cpue_common.document import Block, Figure, Table
 from cpue_common.language import say
-from cpue_common.report import Block, Figure, Table
 from indices.index import Index
 
 if TYPE_CHECKING:

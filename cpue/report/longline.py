@@ -9,8 +9,8 @@ from cpue.longline.summed import Summed
 from cpue.report.diagnostics.bootstrap import bootstrap_section
 from cpue.report.figures import longline as plots
 from cpue.report.preparation import ledger_blocks
+from cpue_common.document import Block, Figure, Paragraph, Section, Table
 from cpue_common.language import say
-from cpue_common.report import Block, Figure, Paragraph, Section, Table
 from indices.index import Index
 
 

@@ -11,9 +11,9 @@ from cpue.model.effects import Effect, effects
 from cpue.model.model import Model
 from cpue.model.part import Part
 from cpue.model.tables import coefficient_table, term_table
+from cpue_common.document import Block, Facts, Figure, Notice, Table
 from cpue_common.errors import listing
 from cpue_common.language import say
-from cpue_common.report import Block, Facts, Figure, Notice, Table
 
 if TYPE_CHECKING:
     import matplotlib.figure

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from cpue.prepare.ledger import Logbook
+from cpue_common.document.blocks import Block, Figure, Paragraph, Table
 from cpue_common.language import say
-from cpue_common.report.blocks import Block, Figure, Paragraph, Table
 
 if TYPE_CHECKING:
     import matplotlib.figure

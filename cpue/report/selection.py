@@ -14,10 +14,10 @@ from cpue.selection.candidates import Scope
 from cpue.selection.runners_up import RunnerUp, close_changes
 from cpue.selection.search import Selection
 from cpue.selection.validation import Validation
+from cpue_common.document import Block, Figure, Paragraph, Table
+from cpue_common.document.cells import format_value
 from cpue_common.errors import listing
 from cpue_common.language import say
-from cpue_common.report import Block, Figure, Paragraph, Table
-from cpue_common.report.cells import format_value
 from indices.index import Index
 
 if TYPE_CHECKING:

@@ -13,6 +13,7 @@ from cpue.study.result import Run
 from cpue.study.schema import Plan, load_study
 from cpue.study.variants import variant_sections
 from cpue.study.versions import RESULTS, version_facts, versions_read
+from cpue_common.document import Report, render, table_files
 from cpue_common.errors import CpueError, InputError
 from cpue_common.files import csv_bytes, json_bytes
 from cpue_common.language import say, use_language
@@ -21,7 +22,6 @@ from cpue_common.output_folder import check_writable, write_folder
 from cpue_common.parallel import parallel_map
 from cpue_common.paths import same_file
 from cpue_common.progress import step
-from cpue_common.report import Report, render, table_files
 from cpue_common.study_file import apply_overrides
 from indices.index_files import VALUES, index_files
 from indices.provenance import PROVENANCE

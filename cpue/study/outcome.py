@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from cpue_common.checks import Check
+from cpue_common.document import Block, Section
 from cpue_common.findings import Finding
-from cpue_common.report import Block, Section
 from indices.index import Index
 
 

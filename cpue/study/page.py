@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from cpue.study.versions import recorded_versions, version_facts
+from cpue_common.document import Report, render
 from cpue_common.errors import InputError
 from cpue_common.files import json_bytes
 from cpue_common.language import say
 from cpue_common.output_folder import check_writable, hash_inputs, write_folder
 from cpue_common.progress import step
-from cpue_common.report import Report, render
 from cpue_common.software import software_versions
 
 

@@ -7,8 +7,8 @@ import pandas as pd
 from cpue.diagnostics.masked_settings import withhold
 from cpue.selection.chosen import chosen_formula
 from cpue.study.result import Run
+from cpue_common.document import Block, Paragraph, Section, Table
 from cpue_common.language import say
-from cpue_common.report import Block, Paragraph, Section, Table
 from indices.comparison.difference import flattened
 
 

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from cpue.study.schema import Plan
+from cpue_common.document import Facts
 from cpue_common.errors import InputError
 from cpue_common.language import say
 from cpue_common.paths import file_in
-from cpue_common.report import Facts
 from indices.reference import pinned_reference, split_reference
 
 RESULTS = "results.json"

@@ -1,17 +1,1 @@
-"""The one report page, and the blocks that it is made of."""
-
-from cpue_common.report.blocks import Block, Facts, Figure, Notice, Paragraph, Section, Table
-from cpue_common.report.page import Report, render, table_files
-
-__all__ = [
-    "Block",
-    "Facts",
-    "Figure",
-    "Notice",
-    "Paragraph",
-    "Report",
-    "Section",
-    "Table",
-    "render",
-    "table_files",
-]
+"""The words of the findings of `cpue_common`, and of the document itself."""

@@ -6,9 +6,9 @@ from functools import partial
 
 import pandas as pd
 
+from cpue_common.document import Block, Figure, Notice, Section, Table
 from cpue_common.errors import listing
 from cpue_common.language import say
-from cpue_common.report import Block, Figure, Notice, Section, Table
 from indices.comparison.comparison import Comparison
 from indices.comparison.criteria import criteria_table
 from indices.provenance import Provenance

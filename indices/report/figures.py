@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from cpue_common.document.style import BLACK, GREY, new_figure, series_style, styled, whole_years
 from cpue_common.language import say
-from cpue_common.report.style import BLACK, GREY, new_figure, series_style, styled, whole_years
 from indices.comparison.comparison import Comparison
 from indices.comparison.scale import common_scale
 from indices.index import Index

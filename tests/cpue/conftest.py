@@ -115,7 +115,7 @@ def write_study(tmp_path, monkeypatch):
 @pytest.fixture
 def undrawn(monkeypatch):
     """Pages with empty figures, for tests of all but the drawing, which takes most of the time."""
-    from cpue_common.report import page
+    from cpue_common.document import page
 
     blank = {"kind": "paragraph", "text": ""}
     monkeypatch.setattr(page._Layout, "_figure", lambda *_: blank)

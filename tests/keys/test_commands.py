@@ -17,7 +17,7 @@ from cpue.cli.main import main
 from cpue.study.general import GeneralSettings
 from cpue.study.publish.settings import Adjustment, PublishSettings
 from cpue_common import parallel
-from cpue_common.report import page
+from cpue_common.document import page
 
 FILES = {
     "a.csv": "year,value,cv\n2001,1,.1\n2002,2,.1\n2003,4,.1\n2004,3,.1\n2005,5,.1\n2006,4,.1\n",

@@ -14,8 +14,8 @@ from assess.report.figures.fans import plot_fans
 from assess.report.figures.recruitment import plot_curve, plot_curve_checks
 from assess.report.figures.yields import plot_harvest_rule, plot_per_recruit, plot_yield_curve
 from assess.report.labels import Labels, age_names, scenario_name, term
+from cpue_common.document import Block, Figure, Paragraph, Section
 from cpue_common.language import say
-from cpue_common.report import Block, Figure, Paragraph, Section
 
 _FANS = ("ssb", "biomass", "recruitment", "catch", "f_fmsy", "exploitation_rate")
 _PARAMETERS = {"a": ".4g", "b": ".4g", "gamma": ".3g", "sd": ".3f", "rho": ".2f"}

@@ -15,8 +15,8 @@ from assess.report.age_structured.vpa import (
     table_section,
 )
 from assess.report.labels import Labels
+from cpue_common.document import Section
 from cpue_common.language import say
-from cpue_common.report import Section
 
 
 def title() -> str:

@@ -10,10 +10,10 @@ from assess.projection.projection import Projection
 from assess.report.figures.by_age import plot_trends
 from assess.report.figures.status import plot_kobe
 from assess.report.labels import Labels, scenario_name, term
+from cpue_common.document import Block, Facts, Figure, Notice, Paragraph
 from cpue_common.errors import findings_of
 from cpue_common.findings import Finding
 from cpue_common.language import say
-from cpue_common.report import Block, Facts, Figure, Notice, Paragraph
 
 #: A smaller change a year counts as level.
 _LEVEL_TREND = 0.05

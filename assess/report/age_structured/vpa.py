@@ -13,8 +13,8 @@ from assess.report.figures.refits import plot_refits, plot_retrospective, plot_r
 from assess.report.labels import Labels, age_names, series_table, term
 from assess.vpa.fit import VpaFit
 from assess.vpa.refits import Refits
+from cpue_common.document import Block, Figure, Paragraph, Section
 from cpue_common.language import say
-from cpue_common.report import Block, Figure, Paragraph, Section
 
 _COMPARED = ("biomass", "ssb", "recruitment", "f")
 

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from assess.report.figures.layout import legend_below
-from cpue_common.report.style import GREY, new_figure, series_style, styled, whole_years
+from cpue_common.document.style import GREY, new_figure, series_style, styled, whole_years
 
 _MOST_BANDS = 4
 

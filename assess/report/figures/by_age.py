@@ -9,8 +9,8 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from assess.report.figures.layout import legend_below, reference_lines, yearly_panel
+from cpue_common.document.style import BLUE, VERMILION, new_figure, series_style, styled
 from cpue_common.language import say
-from cpue_common.report.style import BLUE, VERMILION, new_figure, series_style, styled
 
 
 def age_colours(count: int) -> np.ndarray:

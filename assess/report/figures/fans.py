@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from assess.report.figures.layout import legend_below, reference_lines, yearly_panel
-from cpue_common.report.style import BLACK, new_figure, series_style, styled
+from cpue_common.document.style import BLACK, new_figure, series_style, styled
 
 
 @styled

@@ -14,8 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtri
 
 from assess.report.figures.layout import amount_axis, legend_below, yearly_panel
-from cpue_common.language import say
-from cpue_common.report.style import (
+from cpue_common.document.style import (
     BLACK,
     BLUE,
     GREY,
@@ -25,6 +24,7 @@ from cpue_common.report.style import (
     styled,
     whole_years,
 )
+from cpue_common.language import say
 
 
 def _panels(frame: pd.DataFrame) -> tuple[Figure, Iterator[tuple[Axes, tuple[str, pd.DataFrame]]]]:

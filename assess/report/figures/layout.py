@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from cpue_common.report.style import GREEN, GREY, ORANGE, PURPLE, VERMILION, whole_years
+from cpue_common.document.style import GREEN, GREY, ORANGE, PURPLE, VERMILION, whole_years
 
 
 def amount_axis(axes: Axes) -> None:

@@ -6,8 +6,8 @@ from matplotlib.ticker import PercentFormatter
 
 from assess.report.figures.layout import legend_below, yearly_panel
 from assess.report.labels import production_term
+from cpue_common.document.style import new_figure, series_style, styled
 from cpue_common.language import say
-from cpue_common.report.style import new_figure, series_style, styled
 
 
 @styled

@@ -14,8 +14,7 @@ from assess.operating_model.fit import Fit
 from assess.operating_model.grid import Grid
 from assess.operating_model.result import OperatingModel
 from assess.report.figures.layout import legend_below, yearly_panel
-from cpue_common.language import say
-from cpue_common.report.style import (
+from cpue_common.document.style import (
     BLACK,
     BLUE,
     GREY,
@@ -25,6 +24,7 @@ from cpue_common.report.style import (
     styled,
     whole_years,
 )
+from cpue_common.language import say
 
 
 def _class_label(kind: str) -> str:

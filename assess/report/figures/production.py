@@ -14,8 +14,7 @@ from assess.production.estimates import decomposition
 from assess.production.result import ProductionResult
 from assess.report.figures.layout import amount_axis, legend_below, yearly_panel
 from assess.report.labels import production_term
-from cpue_common.language import say
-from cpue_common.report.style import (
+from cpue_common.document.style import (
     BLACK,
     BLUE,
     GREEN,
@@ -27,6 +26,7 @@ from cpue_common.report.style import (
     styled,
     whole_years,
 )
+from cpue_common.language import say
 
 _PLAIN = FuncFormatter(lambda value, _: f"{value:,.10g}")
 

@@ -6,8 +6,7 @@ from matplotlib.figure import Figure
 from assess.recruitment.fit import RecruitmentFit
 from assess.recruitment.uncertainty import PROFILE_DROP
 from assess.report.figures.layout import amount_axes, legend_below
-from cpue_common.language import say
-from cpue_common.report.style import (
+from cpue_common.document.style import (
     BLACK,
     BLUE,
     GREY,
@@ -16,6 +15,7 @@ from cpue_common.report.style import (
     styled,
     whole_years,
 )
+from cpue_common.language import say
 
 _NORMAL_90 = 1.6448536269514722
 

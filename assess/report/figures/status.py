@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
+from cpue_common.document.style import BLACK, BLUE, GREY, VERMILION, new_figure, styled
 from cpue_common.language import say
-from cpue_common.report.style import BLACK, BLUE, GREY, VERMILION, new_figure, styled
 
 _SAFE, _CAUTION, _DANGER = "#cfe9dc", "#fbf0c4", "#f3cdbd"
 

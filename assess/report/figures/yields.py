@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 
 from assess.report.figures.by_age import age_colours
 from assess.report.figures.layout import amount_axes, legend_below, reference_lines
+from cpue_common.document.style import BLACK, BLUE, new_figure, styled
 from cpue_common.language import say
-from cpue_common.report.style import BLACK, BLUE, new_figure, styled
 
 
 @styled

@@ -10,8 +10,8 @@ from assess.report.figures.production import plot_priors, plot_sweep
 from assess.report.figures.refits import plot_retrospective
 from assess.report.labels import production_term
 from assess.report.production.tables import interval_text, table
+from cpue_common.document import Block, Figure, Section
 from cpue_common.language import say
-from cpue_common.report import Block, Figure, Section
 
 
 def check_section(stock: ProductionResult) -> Section:

@@ -11,8 +11,8 @@ from assess.report.figures.index_fits import plot_index_fits
 from assess.report.figures.production import plot_decomposition, plot_draws, plot_production_curve
 from assess.report.labels import production_term, series_table
 from assess.report.production.tables import interval_text, status_time, table
+from cpue_common.document import Block, Figure, Paragraph, Section
 from cpue_common.language import say
-from cpue_common.report import Block, Figure, Paragraph, Section
 
 _DRAWN = ("r", "K", "n", "sdb", "bmsy", "fmsy", "msy", "bmin", "b_bmsy")
 

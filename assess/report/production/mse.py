@@ -10,8 +10,8 @@ from assess.report.figures.fans import plot_fans
 from assess.report.figures.mse import plot_scenarios
 from assess.report.labels import production_term
 from assess.report.production.tables import interval_text, scenario_words, table
+from cpue_common.document import Block, Figure, Paragraph, Section
 from cpue_common.language import say
-from cpue_common.report import Block, Figure, Paragraph, Section
 
 _CRITERIA = ["above_target", "above_limit", "risk_limit"]
 

@@ -4,8 +4,8 @@ from assess.advice.production import ProductionAdvice
 from assess.report.production.checks import check_section
 from assess.report.production.fit import advice_section, draws_section, fit_section
 from assess.report.production.mse import mse_section
+from cpue_common.document import Section
 from cpue_common.language import say
-from cpue_common.report import Section
 
 
 def title() -> str:

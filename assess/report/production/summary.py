@@ -11,9 +11,9 @@ from assess.report.figures.status import plot_kobe
 from assess.report.labels import production_term
 from assess.report.production.paper import title
 from assess.report.production.tables import interval_text, status_time
+from cpue_common.document import Block, Facts, Figure, Notice, Paragraph
+from cpue_common.document.cells import format_value
 from cpue_common.language import say
-from cpue_common.report import Block, Facts, Figure, Notice, Paragraph
-from cpue_common.report.cells import format_value
 
 _CLOUD = 1000
 

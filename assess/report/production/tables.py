@@ -8,8 +8,8 @@ import pandas as pd
 from assess.mse.run import CURRENT_F, INDEX_RULE
 from assess.production.result import ProductionResult
 from assess.report.labels import production_term
+from cpue_common.document import Table
 from cpue_common.language import say
-from cpue_common.report import Table
 
 
 def interval_text(stock: ProductionResult) -> str:

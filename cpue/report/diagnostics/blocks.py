@@ -9,8 +9,8 @@ import pandas as pd
 
 from cpue.diagnostics.residuals.patterns import FITTED
 from cpue.report.diagnostics import words
+from cpue_common.document import Block, Figure, Table
 from cpue_common.language import say
-from cpue_common.report import Block, Figure, Table
 
 
 def table(

@@ -2,8 +2,8 @@
 
 from cpue.report.diagnostics.blocks import table
 from cpue.uncertainty.bootstrap import Bootstrap, bootstrap_check
+from cpue_common.document import Notice, Paragraph, Section
 from cpue_common.language import say
-from cpue_common.report import Notice, Paragraph, Section
 
 
 def bootstrap_section(done: Bootstrap) -> Section:

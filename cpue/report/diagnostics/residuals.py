@@ -2,8 +2,8 @@
 
 from cpue.diagnostics.diagnosis import Diagnosis
 from cpue.report.diagnostics.blocks import figure, table
+from cpue_common.document import Block, Notice, Paragraph
 from cpue_common.language import say
-from cpue_common.report import Block, Notice, Paragraph
 
 _MOST_PANELS = 12
 

@@ -7,8 +7,8 @@ from cpue.diagnostics.diagnosis import Diagnosis
 from cpue.report.diagnostics import words
 from cpue.report.diagnostics.blocks import figure, table
 from cpue.report.diagnostics.residuals import residual_blocks
+from cpue_common.document import Block, Figure, Notice, Section
 from cpue_common.language import say
-from cpue_common.report import Block, Figure, Notice, Section
 
 
 @dataclass(frozen=True)

@@ -15,8 +15,8 @@ from cpue.report.figures.layout import (
     panels,
     year_ticks,
 )
+from cpue_common.document.style import BLUE, ORANGE, styled
 from cpue_common.language import say
-from cpue_common.report.style import BLUE, ORANGE, styled
 
 MOST_FACTORS = 4
 

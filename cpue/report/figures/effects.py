@@ -9,8 +9,8 @@ from matplotlib.axis import Axis, XAxis
 from matplotlib.figure import Figure
 
 from cpue.model.effects import Effect, Margin
+from cpue_common.document.style import BLUE, GREY, new_figure, series_style, styled
 from cpue_common.language import say
-from cpue_common.report.style import BLUE, GREY, new_figure, series_style, styled
 from indices.index import NORMAL_95
 
 _MOST_LINES = 8

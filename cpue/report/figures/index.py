@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from cpue_common.document.style import BLUE, VERMILION, styled
 from cpue_common.language import say
-from cpue_common.report.style import BLUE, VERMILION, styled
 from indices.index import NORMAL_95, Index
 from indices.report.figures import group_panels, shared_legend
 

@@ -10,8 +10,8 @@ from matplotlib.ticker import MaxNLocator
 
 from cpue.diagnostics.influence import Influence
 from cpue.report.figures.layout import every_year, fix_margins, level_ticks, panels, year_ticks
+from cpue_common.document.style import BLACK, BLUE, GREY, VERMILION, WIDTH, series_style, styled
 from cpue_common.language import say
-from cpue_common.report.style import BLACK, BLUE, GREY, VERMILION, WIDTH, series_style, styled
 from indices.index import NORMAL_95
 
 MOST_LINES = 8

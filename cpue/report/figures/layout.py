@@ -11,9 +11,9 @@ from matplotlib.ticker import MaxNLocator
 
 from cpue.diagnostics.view import Grid
 from cpue.model.arrays import Floats
+from cpue_common.document.style import WIDTH, new_figure, styled
 from cpue_common.errors import warn
 from cpue_common.language import say
-from cpue_common.report.style import WIDTH, new_figure, styled
 
 _LONGEST_LABEL = 16
 

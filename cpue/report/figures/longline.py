@@ -5,8 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from cpue_common.language import say
-from cpue_common.report.style import (
+from cpue_common.document.style import (
     BLACK,
     BLUE,
     GREY,
@@ -15,6 +14,7 @@ from cpue_common.report.style import (
     styled,
     whole_years,
 )
+from cpue_common.language import say
 
 
 def _by_year(rows: pd.DataFrame) -> pd.DataFrame:

@@ -3,8 +3,8 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
+from cpue_common.document.style import BLACK, BLUE, VERMILION, new_figure, styled, whole_years
 from cpue_common.language import say
-from cpue_common.report.style import BLACK, BLUE, VERMILION, new_figure, styled, whole_years
 
 _MOST_COMPONENTS = 4
 

@@ -19,8 +19,8 @@ from cpue.report.figures.layout import (
     panels,
     year_ticks,
 )
+from cpue_common.document.style import BLACK, BLUE, GREY, series_style, styled
 from cpue_common.language import say
-from cpue_common.report.style import BLACK, BLUE, GREY, series_style, styled
 
 _QQ_POINTS = 400
 

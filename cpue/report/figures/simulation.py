@@ -4,8 +4,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from cpue_common.document.style import BLACK, BLUE, GREY, new_figure, styled, whole_years
 from cpue_common.language import say
-from cpue_common.report.style import BLACK, BLUE, GREY, new_figure, styled, whole_years
 
 MOST_PANELS = 24
 

@@ -10,10 +10,10 @@ from cpue.selection.chosen import chosen_formula
 from cpue.study.outcome import Outcome
 from cpue.study.refit import refit_index
 from cpue.study.schema import Study
+from cpue_common.document import Block, Figure, Notice, Section, Table
 from cpue_common.errors import InputError, warn
 from cpue_common.findings import Finding
 from cpue_common.language import say
-from cpue_common.report import Block, Figure, Notice, Section, Table
 from cpue_common.retrospective import RefitError, Retrospective, refit_peels
 from indices.comparison.scale import long_table, without_empty_group
 from indices.index import Index

@@ -11,10 +11,10 @@ from cpue.study.outcome import Outcome, last_index
 from cpue.study.provenance import Made, provenance_of
 from cpue.study.publish.settings import Adjustment
 from cpue.study.schema import Study
+from cpue_common.document import Block, Facts, Figure, Paragraph, Section, Table
 from cpue_common.errors import InputError, warn
 from cpue_common.findings import Finding
 from cpue_common.language import say
-from cpue_common.report import Block, Facts, Figure, Paragraph, Section, Table
 from cpue_common.tables import load_table
 from indices.comparison.comparison import compare
 from indices.index import Description, Index

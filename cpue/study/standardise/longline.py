@@ -29,10 +29,10 @@ from cpue.study.standardise.settings import StandardiseSections
 from cpue.uncertainty.bootstrap import bootstrap as bootstrap_model
 from cpue.uncertainty.bootstrap import bootstrap_check
 from cpue_common.checks import Check
+from cpue_common.document import Notice
 from cpue_common.errors import InputError, collect_warnings, findings_of, suggest, warn
 from cpue_common.findings import Finding
 from cpue_common.language import say
-from cpue_common.report import Notice
 from cpue_common.tables import TableSource
 from indices.index import Index
 

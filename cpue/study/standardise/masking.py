@@ -18,9 +18,9 @@ from cpue.prepare.logbook import Logbook, prepare_logbook
 from cpue.report.model import effect_blocks
 from cpue.study.outcome import Outcome
 from cpue.study.standardise.settings import StandardiseSections
+from cpue_common.document import Block
 from cpue_common.errors import collect_warnings, warn
 from cpue_common.findings import Finding
-from cpue_common.report import Block
 from cpue_common.settings import Settings
 
 

@@ -22,10 +22,10 @@ from cpue.study.standardise.result import Standardisation
 from cpue.study.standardise.settings import StandardiseSections
 from cpue.uncertainty.bootstrap import bootstrap_check
 from cpue_common.checks import Check
+from cpue_common.document import Block, Paragraph, Section
+from cpue_common.document.cells import format_column
 from cpue_common.findings import Finding
 from cpue_common.language import say
-from cpue_common.report import Block, Paragraph, Section
-from cpue_common.report.cells import format_column
 from indices.index import Index
 
 

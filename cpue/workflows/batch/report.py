@@ -11,10 +11,10 @@ import matplotlib.figure
 import pandas as pd
 
 from cpue.study.versions import Recorded, recorded_versions, version_published, versions_read
+from cpue_common.document import Block, Facts, Figure, Notice, Report, Section, Table
+from cpue_common.document.cells import format_value
 from cpue_common.findings import Finding
 from cpue_common.language import say
-from cpue_common.report import Block, Facts, Figure, Notice, Report, Section, Table
-from cpue_common.report.cells import format_value
 from cpue_common.summarised import Summarised
 from indices.comparison.comparison import compare
 from indices.index import Index

@@ -10,9 +10,9 @@ import pandas as pd
 
 from assess.report.figures.assessments import plot_timeseries
 from cpue.workflows.compare.members import QUANTITIES, Member
+from cpue_common.document import Block, Figure, Notice, Table
 from cpue_common.errors import listing
 from cpue_common.language import say
-from cpue_common.report import Block, Figure, Notice, Table
 from indices.report.figures import unconverged_name
 
 #: Two assessments of one stock that differ by more are probably in different units.

@@ -16,10 +16,10 @@ from cpue.study.schema import ASSESSMENTS, Plan, Study, load_study
 from cpue.study.stock import IndexEntry
 from cpue.workflows.compare.members import Member
 from cpue.workflows.compare.side_by_side import SideBySide
+from cpue_common.document import Table
 from cpue_common.errors import CpueError, InputError, listing, suggest, warn
 from cpue_common.language import say
 from cpue_common.parallel import parallel_map
-from cpue_common.report import Table
 from indices.index import Description, Index
 from indices.reference import split_reference
 from indices.sources import read_indices

@@ -12,10 +12,10 @@ from cpue.study.schema import Plan
 from cpue.workflows.compare.candidates import assess_candidates, load_assessment
 from cpue.workflows.compare.members import Member, gather_members
 from cpue.workflows.compare.side_by_side import SideBySide
+from cpue_common.document import Report
 from cpue_common.errors import InputError, collect_warnings, listing, warn
 from cpue_common.language import Language, say, use_language
 from cpue_common.parallel import use_workers
-from cpue_common.report import Report
 from indices.sources import Source, StoreFolder
 
 

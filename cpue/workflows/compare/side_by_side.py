@@ -9,9 +9,9 @@ import pandas as pd
 
 from cpue.workflows.compare import assessments
 from cpue.workflows.compare.members import Member
+from cpue_common.document import Block, Notice, Section, Table
+from cpue_common.document.cells import format_value
 from cpue_common.language import say
-from cpue_common.report import Block, Notice, Section, Table
-from cpue_common.report.cells import format_value
 from indices.comparison.comparison import Comparison, compare
 from indices.report import comparison as report
 

@@ -12,9 +12,9 @@ from cpue.simulation.settings import TrialSettings
 from cpue.study.schema import Plan
 from cpue.workflows.simulate.checks import trial_checks
 from cpue.workflows.simulate.sources import LogbookSource, OwnRecords, SimulatedFishery
+from cpue_common.document import Block, Facts, Figure, Paragraph, Report, Section, Table
 from cpue_common.errors import listing
 from cpue_common.language import say
-from cpue_common.report import Block, Facts, Figure, Paragraph, Report, Section, Table
 
 
 def describe(

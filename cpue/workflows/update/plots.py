@@ -8,8 +8,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from cpue_common.document.style import BLACK, COLOURS, GREY, new_figure, styled
 from cpue_common.language import say
-from cpue_common.report.style import BLACK, COLOURS, GREY, new_figure, styled
 from indices.report.figures import MOST_PANELS, group_panels, group_title, shared_legend
 
 _HATCHES = ("", "////", "", "....")

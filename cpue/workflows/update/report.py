@@ -8,9 +8,9 @@ import pandas as pd
 from cpue.workflows.compare import assessments
 from cpue.workflows.update.plots import plot_bridge, plot_revisions
 from cpue.workflows.update.result import Update
+from cpue_common.document import Block, Figure, Notice, Paragraph, Report, Section, Table
 from cpue_common.errors import listing
 from cpue_common.language import say
-from cpue_common.report import Block, Figure, Notice, Paragraph, Report, Section, Table
 from indices.comparison.comparison import compare
 from indices.report.comparison import column_labels, with_group_titles
 from indices.report.figures import plot_overlay

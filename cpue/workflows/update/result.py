@@ -14,7 +14,7 @@ from cpue.study.outcome import Outcome
 from cpue.study.result import Run
 from cpue.workflows.compare.side_by_side import SideBySide
 from cpue.workflows.update.steps import Step
-from cpue_common.report.cells import format_value
+from cpue_common.document.cells import format_value
 from cpue_common.summarised import Summarised
 from indices.comparison.bridge import bridge, level_change
 from indices.comparison.difference import changes

@@ -10,9 +10,9 @@ from cpue.prepare.logbook import prepare_logbook, warn_if_modelled
 from cpue.prepare.settings import LogbookSettings, TargetingSettings
 from cpue.prepare.targeting import choose_components
 from cpue.report.preparation import ledger_blocks, scores_by_year, targeting_blocks
+from cpue_common.document import Figure, Table
 from cpue_common.errors import CpueWarning, InputError
 from cpue_common.files import csv_bytes
-from cpue_common.report import Figure, Table
 
 SPECIES = ["plaice", "skate", "cod", "greenling", "squid"]
 

@@ -7,7 +7,7 @@ import cpue
 from cpue.study import folder
 from cpue.workflows.batch import command as batch
 from cpue.workflows.batch.report import Batch, Entry, batch_report
-from cpue_common.report import render
+from cpue_common.document import render
 from indices import Store
 
 pytestmark = pytest.mark.usefixtures("undrawn")

@@ -12,11 +12,11 @@ import jinja2
 import pandas as pd
 
 from cpue_common.checks import Check
+from cpue_common.document.blocks import Block, Facts, Figure, Notice, Paragraph, Section, Table
+from cpue_common.document.cells import format_column, format_value
 from cpue_common.files import csv_bytes
 from cpue_common.findings import Finding, Severity
 from cpue_common.language import current_language, say
-from cpue_common.report.blocks import Block, Facts, Figure, Notice, Paragraph, Section, Table
-from cpue_common.report.cells import format_column, format_value
 from cpue_common.software import software_versions
 
 
@@ -53,7 +53,7 @@ def render(report: Report) -> dict[str, bytes]:
 @functools.cache
 def _template() -> jinja2.Template:
     return jinja2.Environment(
-        loader=jinja2.PackageLoader("cpue_common.report"),
+        loader=jinja2.PackageLoader("cpue_common.document"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
@@ -122,7 +122,7 @@ class _Layout:
         }
 
     def _figure(self, figure: Figure) -> dict[str, Any]:
-        from cpue_common.report.style import png_bytes
+        from cpue_common.document.style import png_bytes
 
         image = png_bytes(figure.draw())
         self._keep(f"figures/{figure.name}", "png", image)
