@@ -182,7 +182,9 @@ def prepare_presence(
     if settings.year != main.year:
         raise InputError("both tables must have the same year column", remedy="Use 'rename'.")
     logbook = prepare_logbook(settings, table=table)
-    shared = logbook.settings.model_copy(update={"factors": (*settings.factors, *main.factors)})
+    named = {key: getattr(settings, key) or getattr(main, key) for key in ("vessel", "trip")}
+    factors = (*logbook.settings.factors, *main.factors, *filter(None, named.values()))
+    shared = logbook.settings.model_copy(update={"factors": factors, **named})
     return replace(logbook, settings=shared)
 
 

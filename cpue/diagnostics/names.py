@@ -4,6 +4,7 @@ import re
 from collections.abc import Hashable
 
 from cpue.prepare.ledger import Logbook
+from cpue_common.tables.names import find_column
 from cpue_common.tables.synonyms import any_of, heading_words
 
 _CODE = "( ?(id|no|num|number|code|name|key)|名称?|(登録)?番号|コード)?"
@@ -27,11 +28,15 @@ _KINDS = {"latitude": "iuf", "longitude": "iuf", "depth": "iuf", "date": "M"}
 
 
 def columns_for(role: str, logbook: Logbook) -> list[Hashable]:
-    """The columns whose name and content suit the role, the likeliest first."""
+    """The columns that suit the role: the one that `[logbook]` names, then by their own names."""
+    stated = getattr(logbook.settings, role) if role in ("vessel", "trip") else None
+    named = [] if stated is None else [find_column(logbook.frame.columns, stated)]
+    if None in named:  # summed away
+        return []
     words = {
         name: heading_words(name)
         for name, dtype in logbook.frame.dtypes.items()
         if dtype.kind in _KINDS.get(role, dtype.kind) and name not in logbook.table.doubts
     }
     found = (n for pattern in _PATTERNS[role] for n in words if re.fullmatch(pattern, words[n]))
-    return list(dict.fromkeys(found))
+    return list(dict.fromkeys([*named, *found]))

@@ -38,7 +38,7 @@ class DiagnosticsSettings(Settings):
     """How many terms, the most influential first, get a coefficient-distribution-influence plot."""
 
     vessel: str | None = None
-    """The column that identifies a vessel."""
+    """The column that identifies a vessel. By default, `logbook.vessel`."""
 
     area: str | None = None
     """The column of areas, for residuals by year and area."""
@@ -68,7 +68,7 @@ class MaskingSettings(Settings):
     """Keeps vessels from being identified in a run's folder."""
 
     vessel: str | None = None
-    """The column that identifies a vessel. By default it is found by its name."""
+    """The column that identifies a vessel. By default, `logbook.vessel`, or found by its name."""
 
     also: Names = ()
     """Other columns whose values get pseudonyms, such as the skipper or the trip."""

@@ -194,7 +194,7 @@ class LonglineSettings(Settings):
     month: str = "month"
     """The column of months."""
     vessel: str = "vessel"
-    """The column of vessels."""
+    """The column of vessels. Where `logbook.vessel` is given, that is the default."""
     square_size: Degrees = 5.0
     """The side of a square, in degrees."""
     core_vessels: CoreVesselSettings | None = None

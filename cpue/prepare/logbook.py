@@ -78,9 +78,11 @@ def prepare_logbook(
         logbook = derive.follow(logbook, logbook.column(settings.catch), waiting)
         for condition in by_age:
             logbook = derive.apply_filter(logbook, condition)
-    for name in settings.factors:
+    factors = (*settings.factors, *filter(None, (settings.vessel, settings.trip)))
+    for name in factors:
         logbook.column(name)
-    return logbook
+    named = settings.model_copy(update={"factors": tuple(dict.fromkeys(factors))})
+    return replace(logbook, settings=named)
 
 
 def _until(logbook: Logbook) -> tuple[Logbook, Finding]:

@@ -131,6 +131,12 @@ class LogbookSettings(ReadSettings):
     """Reads the logbook as it stood at the end of this year. Unlike a filter, it comes first, so
     that later records have no part in a derived column's mean."""
 
+    vessel: str | None = None
+    """The column of vessels, and the default of every other section's `vessel`. It is a factor."""
+
+    trip: str | None = None
+    """The column of trips. It is a factor. Each vessel may number its own trips."""
+
     catch: str | None = None
     """The column of catches. With `effort`, the nominal index is their ratio of sums."""
 

@@ -10,6 +10,7 @@ import pytest
 
 import cpue
 from cpue.api import prepare_presence
+from cpue.diagnostics.names import columns_for
 from cpue.model.problem import set_up
 from cpue.model.settings import ModelSettings
 from cpue.prepare.logbook import prepare_logbook
@@ -100,7 +101,7 @@ LOGBOOK = {
     "ages.oldest": (AGES, 2),
 }
 #: These show in the model or the index, and not in the rows.
-LATER = ("factors", "catch_unit", "effort_unit")
+LATER = ("vessel", "trip", "factors", "catch_unit", "effort_unit")
 TARGETING = {
     "species": ["a", "b", "hours"],
     "components": 2,
@@ -282,3 +283,20 @@ def test_a_key_with_no_effect_is_warned_of(keys, targeting, kind):
 )
 def test_a_key_that_cannot_be_followed_is_refused(keys):
     assert isinstance(rows("logbook", keys)[0], InputError)
+
+
+@pytest.mark.parametrize("role", ["vessel", "trip"])
+def test_a_named_vessel_or_trip_is_a_factor_and_is_the_one_that_other_sections_use(role):
+    log = LOG.assign(**{role: "all the same"})
+    with collect_warnings():
+        fit = cpue.fit(log, "a ~ year + month", "tweedie", **{role: "month"})
+    assert len(fit.coefficients()) == 3 + 11
+    assert columns_for(role, fit._model.logbook) == ["month", role]
+    with pytest.raises(InputError, match="no column 'nope'"):
+        cpue.fit(log, "a ~ year", **{role: "nope"})
+
+
+def test_the_longline_vessel_defaults_to_the_logbook_s():
+    study = {"logbook": {"file": "log.csv", "vessel": "area"}, "longline": {}}
+    assert load_study(study).study.longline.vessel == "area"
+    assert load_study(study, {"longline.vessel": "month"}).study.longline.vessel == "month"

@@ -259,6 +259,8 @@ def fit_longline(
     """
     keys |= {"formula": formula, "family": family}
     own, preparation, chosen = _sorted_keys(keys, LonglineSettings, LogbookSettings, ModelSettings)
+    if preparation.trip is None:  # `vessel` is then [longline]'s, which only warns if it is absent
+        preparation = preparation.model_copy(update={"vessel": None})
     settings = IndexSettings.parse(index or {})
     resampling = None if bootstrap is None else BootstrapSettings.parse(bootstrap)
     result, records = _before_fit(prepare_logbook(preparation, table=logbook), own, chosen)

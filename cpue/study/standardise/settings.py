@@ -47,9 +47,13 @@ class StandardiseSections(GeneralSettings):
     @model_validator(mode="before")
     @classmethod
     def _imply_sections(cls, data: Any) -> Any:
-        if not isinstance(data, dict) or data.get("model") is None:
+        if not isinstance(data, dict):
             return data
         main, presence = data.get("logbook"), data.get("presence_logbook")
+        if isinstance(main, dict) and isinstance(data.get("longline"), dict) and main.get("vessel"):
+            data = data | {"longline": {"vessel": main["vessel"]} | data["longline"]}
+        if data.get("model") is None:
+            return data
         if isinstance(main, dict) and isinstance(presence, dict) and "year" in main:
             data = data | {"presence_logbook": {"year": main["year"]} | presence}
         return {key: {} for key in _IMPLIED} | data
