@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from cpue.cli.options import Assignments, Jobs, Out
+from cpue.cli.options import Assignments, Jobs, NoReport, Out
 from cpue.cli.printing import finish
 
 Data = Annotated[list[Path], typer.Argument(help="The logbook; several files are read as one.")]
@@ -42,6 +42,7 @@ def fit(
     ] = None,
     assignments: Assignments = None,
     jobs: Jobs = 1,
+    no_report: NoReport = False,
 ) -> None:
     """Fit one model, and write its index, its report and the study that repeats it."""
     from cpue.study import runner
@@ -52,6 +53,7 @@ def fit(
         "logbook": {"file": data, "year": year, "filters": filters or []},
         "model": {"formula": formula, "family": family},
     }
+    overrides = parse_assignments(assignments or [])
     with show_progress():
-        done = runner.run(study, out=out, overrides=parse_assignments(assignments or []), jobs=jobs)
-    finish(done, out)
+        done = runner.run(study, out=out, overrides=overrides, jobs=jobs, report=not no_report)
+    finish(done, out, no_report)

@@ -7,6 +7,9 @@ import typer
 
 Out = Annotated[Path, typer.Option(metavar="DIR", help="Folder for the results.")]
 Jobs = Annotated[int, typer.Option(min=1, metavar="N", help="Number of processes.")]
+NoReport = Annotated[
+    bool, typer.Option("--no-report", help="Write the numbers alone: no page and no figure.")
+]
 Assignments = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Set a study key, such as index.average=link."),

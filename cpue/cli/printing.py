@@ -34,7 +34,7 @@ def warn_of_unused_store(store: Path | None, sources: Iterable[str]) -> None:
         no_effect("--store", "reference")
 
 
-def finish(run: Run, out: Path) -> None:
+def finish(run: Run, out: Path, no_report: bool = False) -> None:
     """Print a run's results and checklist, ending with the report's path."""
     from cpue.study.versions import version_facts, versions_read
 
@@ -46,7 +46,7 @@ def finish(run: Run, out: Path) -> None:
             print(*(f"{label}: {value}\n" for label, value in facts.values.items()))
     for check in run.checks:
         print(f"[{check.status}] {check.title}: {check.reason} {check.remedy}".rstrip())
-    print(f"\n{out / 'report.html'}")
+    print(f"\n{out if no_report else out / 'report.html'}")
     if not run.converged:
         print("error: the fit did not converge; its outputs are marked.", file=sys.stderr)
         raise typer.Exit(NOT_CONVERGED)

@@ -2,11 +2,11 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from cpue.cli.options import Assignments, Jobs, Out
+from cpue.cli.options import Assignments, Jobs, NoReport, Out
 from cpue.cli.printing import MEMBER_FAILED, NOT_CONVERGED, finish, no_effect
 
 
@@ -24,6 +24,7 @@ def run(
     refit: Annotated[
         bool, typer.Option("--refit", help="Of several studies, fit the unchanged ones too.")
     ] = False,
+    no_report: NoReport = False,
 ) -> None:
     """Run every section of a study, or of many."""
     from cpue.study import runner
@@ -31,6 +32,7 @@ def run(
     from cpue_common.study_file import parse_assignments
 
     overrides = parse_assignments(assignments or [])
+    keys: dict[str, Any] = {"overrides": overrides, "jobs": jobs, "cluster": cluster}
     # `cpue demo` calls this with one path.
     studies = [studies] if isinstance(studies, Path) else studies
     if cluster is not None and jobs > 1:
@@ -39,17 +41,15 @@ def run(
         if refit:
             no_effect("--refit", "batch")
         with show_progress():
-            done = runner.run(studies[0], out=out, overrides=overrides, jobs=jobs, cluster=cluster)
-        finish(done, out)
+            done = runner.run(studies[0], out=out, report=not no_report, **keys)
+        finish(done, out, no_report)
         return
 
     from cpue.workflows.batch.command import run_batch
 
     with show_progress():
-        batch = run_batch(
-            studies, out=out, overrides=overrides, jobs=jobs, cluster=cluster, refit=refit
-        )
-    print(f"{batch}\n\n{out / 'report.html'}")
+        batch = run_batch(studies, out=out, refit=refit, report=not no_report, **keys)
+    print(f"{batch}\n\n{out if no_report else out / 'report.html'}")
     for entry in batch.entries:
         if not entry.converged:
             cause = entry.error or "the fit did not converge; its outputs are marked."

@@ -16,6 +16,7 @@ from cpue.study.versions import RESULTS, version_facts, versions_read
 from cpue_common.document import Report, render, table_files
 from cpue_common.errors import CpueError, InputError
 from cpue_common.files import csv_bytes, json_bytes
+from cpue_common.findings import Finding
 from cpue_common.language import say, use_language
 from cpue_common.manifest import MANIFEST, Manifest, manifest_bytes
 from cpue_common.output_folder import check_writable, write_folder
@@ -39,11 +40,12 @@ def check_folder(plan: Plan, folder: Path) -> None:
         raise InputError(cause, file=folder / study, remedy=remedy)
 
 
-def write_run(run: Run, folder: Path) -> None:
+def write_run(run: Run, folder: Path, *, report: bool = True) -> None:
+    """Without `report` the folder has the numbers alone: no page and no figure."""
     inputs = dict(run.inputs)
-    with use_language(run.study.language), step(say("Writing the report", "報告書を作成中")):
-        files = _files(run, folder)
-        places = [(variant, folder / "variants" / name) for name, variant in run.variants.items()]
+    with use_language(run.study.language), step(writing_task(report)):
+        files = _files(run, folder, report)
+        places = [(own, folder / "variants" / name, report) for name, own in run.variants.items()]
         rendered = parallel_map(_variant_files, places, say("Variants", "別設定"))
     for (name, variant), own in zip(run.variants.items(), rendered, strict=True):
         files |= {f"variants/{name}/{file}": content for file, content in own.items()}
@@ -70,15 +72,19 @@ def holds_study(file: Path, plan: Plan) -> bool:
         return False
 
 
-def _variant_files(place: tuple[Run, Path]) -> dict[str, bytes]:
-    run, folder = place
+def _variant_files(place: tuple[Run, Path, bool]) -> dict[str, bytes]:
+    run, folder, report = place
     with use_language(run.study.language):
-        files = _files(run, folder)
+        files = _files(run, folder, report)
     return files | {MANIFEST: manifest_bytes(folder, files, run.inputs)}
 
 
-def _files(run: Run, folder: Path) -> dict[str, bytes]:
-    files = render(_report(run)) | _result_files(run)
+def writing_task(report: bool) -> str:
+    return str(Finding("study.task.report" if report else "study.task.numbers", "note"))
+
+
+def _files(run: Run, folder: Path, report: bool) -> dict[str, bytes]:
+    files = (render if report else table_files)(_report(run)) | _result_files(run)
     if run.index is not None:
         made = run.provenance
         made = replace(made, study=withhold(made.study, run.masked_columns))

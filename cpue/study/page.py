@@ -5,11 +5,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from cpue.study.folder import writing_task
 from cpue.study.versions import recorded_versions, version_facts
-from cpue_common.document import Report, render
+from cpue_common.document import Report, render, table_files
 from cpue_common.errors import InputError
 from cpue_common.files import json_bytes
-from cpue_common.language import say
 from cpue_common.output_folder import check_writable, hash_inputs, write_folder
 from cpue_common.progress import step
 from cpue_common.software import software_versions
@@ -26,10 +26,16 @@ def check_page_folder(folder: Path) -> None:
 
 
 def write_page(
-    folder: Path, report: Report, results: Mapping[str, Any], inputs: Collection[Path]
+    folder: Path,
+    report: Report,
+    results: Mapping[str, Any],
+    inputs: Collection[Path],
+    *,
+    drawn: bool = True,
 ) -> None:
     report = replace(report, summary=[*report.summary, *version_facts(recorded_versions(results))])
-    with step(say("Writing the report", "報告書を作成中")):
+    with step(writing_task(drawn)):
         closing = {"warnings": report.warnings, "software": software_versions()}
-        files = render(report) | {"results.json": json_bytes({**results, **closing})}
+        files = (render if drawn else table_files)(report)
+        files["results.json"] = json_bytes({**results, **closing})
     write_folder(folder, files, hash_inputs(inputs))

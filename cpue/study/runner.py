@@ -25,6 +25,7 @@ def run(
     overrides: Mapping[str, Any] | None = None,
     jobs: int = 1,
     cluster: str | None = None,
+    report: bool = True,
 ) -> Run:
     """Run every section of a study, as `cpue run` does.
 
@@ -35,6 +36,7 @@ def run(
     overrides : values by dotted key, as `--set` gives them.
     jobs : the number of processes for the work that can be shared.
     cluster : the address of a Dask scheduler to share it with instead.
+    report : False writes the numbers alone, with no page and no figure, as `--no-report` does.
     """
     plan = load_study(study, overrides)
     if out is not None:
@@ -42,7 +44,7 @@ def run(
     with use_workers(jobs, cluster), use_checkpoints(out):
         finished = run_plan(plan)
         if out is not None:
-            write_run(finished, Path(out))
+            write_run(finished, Path(out), report=report)
     for message in finished.warnings:
         warn(message)
     return finished

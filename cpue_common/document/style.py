@@ -1,21 +1,20 @@
 """The look of every figure: colour-blind-safe, legible in print, with Japanese glyphs."""
 
+from __future__ import annotations
+
 import functools
 import importlib.util
 import io
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, ParamSpec
+from typing import TYPE_CHECKING, Any, ParamSpec
 
-import matplotlib
 import numpy as np
-from matplotlib import font_manager
-from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
-from matplotlib.rcsetup import cycler
-from matplotlib.ticker import MaxNLocator
-from PIL import Image
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from PIL import Image
 
 Arguments = ParamSpec("Arguments")
 
@@ -30,6 +29,9 @@ WIDTH = 7.2  # inches: the text width of an A4 page
 
 @functools.cache
 def _style() -> Any:
+    from matplotlib import font_manager
+    from matplotlib.rcsetup import cycler
+
     # Importing matplotlib_fontja would change the fonts of the user's own plots.
     package = importlib.util.find_spec("matplotlib_fontja")
     assert package is not None and package.origin is not None
@@ -61,6 +63,8 @@ def styled(plot: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
 
     @functools.wraps(plot)
     def draw(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Figure:
+        import matplotlib
+
         with matplotlib.rc_context(_style()):
             return plot(*args, **kwargs)
 
@@ -71,6 +75,8 @@ def new_figure(
     panels: int = 1, *, columns: int = 2, height: float = 3.2, **sharing: Any
 ) -> tuple[Figure, list[Axes]]:
     """A page-wide figure and its panels, in reading order. `height` is that of a row, in inches."""
+    from matplotlib.figure import Figure
+
     columns = min(columns, panels)
     rows = -(-panels // columns)
     figure = Figure(figsize=(WIDTH, height * rows), layout="constrained")
@@ -92,11 +98,16 @@ def series_style(place: int) -> dict[str, Any]:
 
 def whole_years(axes: Axes) -> None:
     """Ticks on whole years only."""
+    from matplotlib.ticker import MaxNLocator
+
     axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
 
 
 def png_bytes(figure: Figure) -> bytes:
     """The figure with a palette of 256 colours, which is a third of the size and looks the same."""
+    import matplotlib
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
     figure.set_dpi(150)
     canvas = FigureCanvasAgg(figure)
     with matplotlib.rc_context(_style()):
@@ -108,6 +119,8 @@ def png_bytes(figure: Figure) -> bytes:
 
 def _with_palette(pixels: np.ndarray) -> Image.Image:
     """Most of a figure is white, which needs no search for its nearest colour."""
+    from PIL import Image
+
     inked = pixels.view(np.uint32)[..., 0] != 0xFFFFFFFF
     inked[0, 0] = True  # a blank figure has some pixels to look at
     ink = Image.fromarray(pixels.view(np.uint32)[inked].view(np.uint8)[None]).convert("RGB")

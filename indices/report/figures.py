@@ -1,20 +1,23 @@
 """Figures of indices."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from cpue_common.document.style import BLACK, GREY, new_figure, series_style, styled, whole_years
 from cpue_common.language import say
 from indices.comparison.comparison import Comparison
 from indices.comparison.scale import common_scale
 from indices.index import Index
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 MOST_PANELS = 24
 _MOST_BANDS = 4
@@ -118,6 +121,8 @@ def plot_cohorts(comparison: Comparison) -> Figure:
 @styled
 def plot_each(indices: Mapping[str, Index]) -> Figure:
     """A small panel for each index, over its own mean."""
+    from matplotlib.ticker import MaxNLocator
+
     figure, axes = new_figure(len(indices), columns=3, height=2.0)
     for panel, (name, index) in zip(axes, indices.items(), strict=True):
         table = common_scale({name: index})

@@ -1,13 +1,17 @@
 """Several assessments' time series, one over another."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from assess.report.figures.layout import legend_below
 from cpue_common.document.style import GREY, new_figure, series_style, styled, whole_years
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MOST_BANDS = 4
 

@@ -1,19 +1,24 @@
 """The history of an age-structured stock."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps
-from matplotlib.figure import Figure
 
 from assess.report.figures.layout import legend_below, reference_lines, yearly_panel
 from cpue_common.document.style import BLUE, VERMILION, new_figure, series_style, styled
 from cpue_common.language import say
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 
 def age_colours(count: int) -> np.ndarray:
+    from matplotlib import colormaps
+
     return colormaps["viridis"](np.linspace(0.92, 0, count))
 
 

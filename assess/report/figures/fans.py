@@ -1,13 +1,17 @@
 """Projections as fans."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from assess.report.figures.layout import legend_below, reference_lines, yearly_panel
 from cpue_common.document.style import BLACK, new_figure, series_style, styled
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @styled

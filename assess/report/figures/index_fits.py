@@ -3,14 +3,13 @@
 Each frame has `index`, `year`, `observed`, `fitted` and `residual`.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtri
 
 from assess.report.figures.layout import amount_axis, legend_below, yearly_panel
@@ -25,6 +24,10 @@ from cpue_common.document.style import (
     whole_years,
 )
 from cpue_common.language import say
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 def _panels(frame: pd.DataFrame) -> tuple[Figure, Iterator[tuple[Axes, tuple[str, pd.DataFrame]]]]:
@@ -65,6 +68,8 @@ def plot_index_residuals(frame: pd.DataFrame) -> Figure:
 @styled
 def plot_index_against_abundance(frame: pd.DataFrame) -> Figure:
     """Each index against `abundance`, with the curve from its `q` and `b`."""
+    from matplotlib.ticker import MaxNLocator
+
     figure, panels = _panels(frame)
     for axes, (name, rows) in panels:
         grid = np.linspace(0, 1.05 * rows["abundance"].max(), 100)[1:]

@@ -1,19 +1,23 @@
 """Touches that the figures of assessments share."""
 
+from __future__ import annotations
+
 import itertools
 import math
 from collections.abc import Mapping
-from typing import Any
-
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
+from typing import TYPE_CHECKING, Any
 
 from cpue_common.document.style import GREEN, GREY, ORANGE, PURPLE, VERMILION, whole_years
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 def amount_axis(axes: Axes) -> None:
     """A vertical axis from zero, with numbers written out."""
+    from matplotlib.ticker import FuncFormatter
+
     axes.set_ylim(bottom=0)
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
 

@@ -1,18 +1,25 @@
 """Figures of an MSE."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import pandas as pd
-from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
 from assess.report.figures.layout import legend_below, yearly_panel
 from assess.report.labels import production_term
 from cpue_common.document.style import new_figure, series_style, styled
 from cpue_common.language import say
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 
 @styled
 def plot_scenarios(yearly: pd.DataFrame) -> Figure:
     """Median biomass and catch, and the chances of being above the target and the limit."""
+    from matplotlib.ticker import PercentFormatter
+
     titles = {
         "biomass": production_term("biomass"),
         "catch": production_term("catch"),

@@ -1,13 +1,12 @@
 """Figures of an operating model."""
 
+from __future__ import annotations
+
 from itertools import combinations
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from assess.operating_model.catch_curve import CatchCurve
 from assess.operating_model.fit import Fit
@@ -25,6 +24,10 @@ from cpue_common.document.style import (
     whole_years,
 )
 from cpue_common.language import say
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 def _class_label(kind: str) -> str:
@@ -54,6 +57,8 @@ def plot_trajectories(result: OperatingModel, labels: dict[str, str]) -> Figure:
 
 @styled
 def plot_plus_group(fit: Fit) -> Figure:
+    from matplotlib.ticker import PercentFormatter
+
     figure, (share, mortality) = new_figure(2, height=2.5)
     series = fit.timeseries()
     share.plot(series["year"], series["plus_group_share"], color=BLUE)
@@ -67,6 +72,8 @@ def plot_plus_group(fit: Fit) -> Figure:
 
 @styled
 def plot_selectivity(fit: Fit) -> Figure:
+    from matplotlib.ticker import MaxNLocator
+
     names, years = list(fit.problem.settings.fisheries), fit.problem.years
     figure, panels = new_figure(len(names), columns=3, height=2.1)
     for place, (axes, name) in enumerate(zip(panels, names, strict=True)):
@@ -87,6 +94,8 @@ def plot_selectivity(fit: Fit) -> Figure:
 @styled
 def plot_composition_fits(frame: pd.DataFrame) -> Figure:
     """Observed and fitted shares, averaged over the years by sample size."""
+    from matplotlib.ticker import MaxNLocator
+
     groups = frame.groupby(["kind", "fishery"], sort=False)
     figure, panels = new_figure(len(groups), columns=3, height=2.1)
     for axes, ((kind, name), rows) in zip(panels, groups, strict=True):
@@ -104,6 +113,8 @@ def plot_composition_fits(frame: pd.DataFrame) -> Figure:
 
 def _bubbles(axes: Axes, x: pd.Series, y: pd.Series, residuals: pd.Series, area: float) -> None:
     """Areas are proportional to the residuals, up to 5. The legend's are those of 2."""
+    from matplotlib.ticker import MaxNLocator
+
     for sign, colour, fill in ((1, BLUE, BLUE), (-1, VERMILION, "none")):
         style: dict[str, Any] = {
             "edgecolors": colour,
@@ -176,6 +187,8 @@ def plot_grid_weights(grid: Grid) -> Figure:
 @styled
 def plot_projections(result: OperatingModel, label: str) -> Figure:
     """A panel of SSB for each catch, and one of all their medians."""
+    from matplotlib.ticker import MaxNLocator
+
     assert result.projection is not None
     frame = result.projection.to_frame()
     groups = frame[frame["quantity"] == "ssb"].groupby("catch", sort=False)

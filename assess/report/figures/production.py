@@ -1,13 +1,12 @@
 """The figures that only a production model has."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from scipy.stats import norm
 
 from assess.production.estimates import decomposition
@@ -28,7 +27,11 @@ from cpue_common.document.style import (
 )
 from cpue_common.language import say
 
-_PLAIN = FuncFormatter(lambda value, _: f"{value:,.10g}")
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_PLAIN = "{x:,.10g}"
 
 
 def _line(place: int) -> dict[str, Any]:
@@ -36,6 +39,8 @@ def _line(place: int) -> dict[str, Any]:
 
 
 def _log_axis(axes: Axes) -> None:
+    from matplotlib.ticker import LogLocator, NullFormatter
+
     axes.set_xscale("log")
     low, high = axes.get_xlim()
     if high < 8 * low:

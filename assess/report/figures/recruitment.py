@@ -1,7 +1,10 @@
 """A stock-recruitment fit."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
-from matplotlib.figure import Figure
 
 from assess.recruitment.fit import RecruitmentFit
 from assess.recruitment.uncertainty import PROFILE_DROP
@@ -16,6 +19,9 @@ from cpue_common.document.style import (
     whole_years,
 )
 from cpue_common.language import say
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _NORMAL_90 = 1.6448536269514722
 

@@ -1,15 +1,20 @@
 """Refits drawn over the full fit."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from assess.report.figures.layout import legend_below, yearly_panel
 from cpue_common.document.style import BLACK, new_figure, series_style, styled
 from cpue_common.language import say
 from cpue_common.retrospective import Retrospective
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @styled

@@ -1,11 +1,17 @@
 """The Kobe plot."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
-from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from cpue_common.document.style import BLACK, BLUE, GREY, VERMILION, new_figure, styled
 from cpue_common.language import say
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _SAFE, _CAUTION, _DANGER = "#cfe9dc", "#fbf0c4", "#f3cdbd"
 

@@ -1,14 +1,19 @@
 """Yield per recruit, long-run yield, and the harvest rule."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from assess.report.figures.by_age import age_colours
 from assess.report.figures.layout import amount_axes, legend_below, reference_lines
 from cpue_common.document.style import BLACK, BLUE, new_figure, styled
 from cpue_common.language import say
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @styled

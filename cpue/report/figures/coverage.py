@@ -1,10 +1,11 @@
 """Figures of the data's coverage."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
-from matplotlib.colors import LogNorm, PowerNorm
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator, PercentFormatter
 
 from cpue.diagnostics.view import LogbookView
 from cpue.report.figures.layout import (
@@ -18,6 +19,9 @@ from cpue.report.figures.layout import (
 from cpue_common.document.style import BLUE, ORANGE, styled
 from cpue_common.language import say
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 MOST_FACTORS = 4
 
 
@@ -30,6 +34,8 @@ def amount_title(table: pd.DataFrame) -> tuple[str, str]:
 
 @styled
 def plot_coverage(by_year: pd.DataFrame, turnover: pd.DataFrame) -> Figure:
+    from matplotlib.ticker import FuncFormatter
+
     zeros = bool((by_year["zero_share"] > 0).any())
     figure, axes = panels(1 + zeros + (len(turnover) > 0), columns=3, height=2.3)
     table, (amount, title) = every_year(by_year), amount_title(by_year)
@@ -55,6 +61,9 @@ def plot_coverage(by_year: pd.DataFrame, turnover: pd.DataFrame) -> Figure:
 @styled
 def plot_by_factor(by_factor: pd.DataFrame) -> Figure:
     """Each level's share of each year's effort."""
+    from matplotlib.colors import PowerNorm
+    from matplotlib.ticker import PercentFormatter
+
     factors = list(by_factor.groupby("factor", sort=False))[:MOST_FACTORS]
     figure, axes = panels(len(factors), height=2.1)
     amount, title = amount_title(by_factor)
@@ -76,6 +85,9 @@ def plot_by_factor(by_factor: pd.DataFrame) -> Figure:
 
 @styled
 def plot_effort_map(view: LogbookView, effort_map: pd.DataFrame) -> Figure:
+    from matplotlib.colors import LogNorm
+    from matplotlib.ticker import LogLocator, NullLocator
+
     grid = view.grid
     assert grid is not None
     (amount, title), values = amount_title(effort_map), np.full(len(grid), np.nan)

@@ -1,17 +1,21 @@
 """Figures of a fitted model."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.axis import Axis, XAxis
-from matplotlib.figure import Figure
 
 from cpue.model.effects import Effect, Margin
 from cpue_common.document.style import BLUE, GREY, new_figure, series_style, styled
 from cpue_common.language import say
 from indices.index import NORMAL_95
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+    from matplotlib.figure import Figure
 
 _MOST_LINES = 8
 
@@ -38,6 +42,8 @@ def plot_effects(effects: Sequence[Effect], label: str) -> Figure:
 
 def _places(axis: Axis, margin: Margin, most: int = 12) -> np.ndarray:
     """Where the margin's values go; levels are labelled as thickly as there is room for."""
+    from matplotlib.axis import XAxis
+
     if margin.levels is None:
         return margin.values.to_numpy(float)
     places = np.arange(len(margin.levels))

@@ -1,12 +1,18 @@
 """Figures of an index that has just been made."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
-from matplotlib.figure import Figure
 
 from cpue_common.document.style import BLUE, VERMILION, styled
 from cpue_common.language import say
 from indices.index import NORMAL_95, Index
 from indices.report.figures import group_panels, shared_legend
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @styled

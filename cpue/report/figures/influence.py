@@ -1,18 +1,21 @@
 """Figures of how the terms move the index."""
 
+from __future__ import annotations
+
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from cpue.diagnostics.influence import Influence
 from cpue.report.figures.layout import every_year, fix_margins, level_ticks, panels, year_ticks
 from cpue_common.document.style import BLACK, BLUE, GREY, VERMILION, WIDTH, series_style, styled
 from cpue_common.language import say
 from indices.index import NORMAL_95
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MOST_LINES = 8
 
@@ -80,6 +83,9 @@ def plot_influence(annual: pd.DataFrame, terms: list[str]) -> Figure:
 @styled
 def plot_cdi(found: Influence) -> Figure:
     """Coefficients above, the records' distribution below, and the influence to its right."""
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import MaxNLocator
+
     figure = Figure(figsize=(WIDTH, 4.3))
     grid = figure.add_gridspec(2, 2, width_ratios=(3.2, 1), height_ratios=(1, 2))
     top, middle = figure.add_subplot(grid[0, 0]), figure.add_subplot(grid[1, 0])

@@ -1,19 +1,22 @@
 """Pieces that the diagnostics' figures share."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from cpue.diagnostics.view import Grid
 from cpue.model.arrays import Floats
 from cpue_common.document.style import WIDTH, new_figure, styled
 from cpue_common.errors import warn
 from cpue_common.language import say
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _LONGEST_LABEL = 16
 
@@ -44,6 +47,8 @@ def fix_margins(
 
 
 def year_ticks(axis: Any, most: int = 4) -> None:
+    from matplotlib.ticker import MaxNLocator
+
     axis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 5, 10]))
 
 
@@ -67,6 +72,8 @@ def every_year(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def draw_map(axes: Axes, grid: Grid, values: Floats, aspect: float, **style: Any) -> Any:
+    from matplotlib.ticker import MaxNLocator
+
     extent = (*grid.east_edges[[0, -1]], *grid.north_edges[[0, -1]])
     shape = np.ptp(grid.north_edges) / np.ptp(grid.east_edges) / aspect
     axes.grid(False)
@@ -110,6 +117,8 @@ def by_level_and_year(rows: pd.DataFrame, level: str, value: str) -> pd.DataFram
 @styled
 def plot_failure(error: Exception) -> Figure:
     """Stands in for a figure that could not be drawn, and says why."""
+    from matplotlib.figure import Figure
+
     text = say("This figure could not be drawn", "この図は描画できなかった")
     warn(message := f"{text}: {type(error).__name__}: {error}")
     figure = Figure(figsize=(WIDTH, 0.8))

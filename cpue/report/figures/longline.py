@@ -1,9 +1,10 @@
 """Figures of the longline methods."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from cpue_common.document.style import (
     BLACK,
@@ -15,6 +16,10 @@ from cpue_common.document.style import (
     whole_years,
 )
 from cpue_common.language import say
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 def _by_year(rows: pd.DataFrame) -> pd.DataFrame:
@@ -47,6 +52,8 @@ def plot_series(frame: pd.DataFrame) -> Figure:
 
 @styled
 def plot_squares_fished(counts: pd.DataFrame, size: float) -> Figure:
+    from matplotlib.ticker import MaxNLocator
+
     figure, panels = new_figure(2, height=2.6)
     names = {"all": say("All vessels", "全船"), "core": say("Core vessels", "コア船")}
     for axes, column, side in zip(
@@ -62,6 +69,8 @@ def plot_squares_fished(counts: pd.DataFrame, size: float) -> Figure:
 @styled
 def plot_yearly(frame: pd.DataFrame, labels: dict[str, str], title: str, shares: bool) -> Figure:
     """A line for each column in `labels`."""
+    from matplotlib.ticker import PercentFormatter
+
     figure, (axes,) = new_figure(height=2.5)
     for place, (column, label) in enumerate(labels.items()):
         axes.plot(_by_year(frame)[column], label=label, **series_style(place))

@@ -1,10 +1,16 @@
 """The figure of the targeting scores."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import pandas as pd
-from matplotlib.figure import Figure
 
 from cpue_common.document.style import BLACK, BLUE, VERMILION, new_figure, styled, whole_years
 from cpue_common.language import say
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MOST_COMPONENTS = 4
 

@@ -1,10 +1,12 @@
 """Figures of residuals, on the standard normal scale."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 from scipy import special
 
 from cpue.diagnostics.residuals.patterns import FITTED, Pattern, mean_by
@@ -21,6 +23,9 @@ from cpue.report.figures.layout import (
 )
 from cpue_common.document.style import BLACK, BLUE, GREY, series_style, styled
 from cpue_common.language import say
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _QQ_POINTS = 400
 

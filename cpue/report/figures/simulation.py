@@ -1,11 +1,16 @@
 """Figures of a trial."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import pandas as pd
-from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
 from cpue_common.document.style import BLACK, BLUE, GREY, new_figure, styled, whole_years
 from cpue_common.language import say
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MOST_PANELS = 24
 
@@ -36,6 +41,8 @@ def plot_recovery(by_year: pd.DataFrame, by: tuple[str, ...]) -> Figure:
 @styled
 def plot_scores(by_replicate: pd.DataFrame, summary: pd.DataFrame) -> Figure:
     """Each model's errors of the trend, and its coverage."""
+    from matplotlib.ticker import PercentFormatter
+
     summary = summary[summary["replicates"] > 0][::-1]
     figure, (trend, coverage) = new_figure(2, height=1.1 + 0.35 * len(summary), sharey=True)
     places = list(range(len(summary)))

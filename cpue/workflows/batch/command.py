@@ -43,6 +43,7 @@ class _Job:
     plan: Plan
     folder: Path
     refit: bool
+    report: bool
     references: list[str] = field(default_factory=list)
 
 
@@ -54,11 +55,13 @@ def run_batch(
     jobs: int = 1,
     cluster: str | None = None,
     refit: bool = False,
+    report: bool = True,
 ) -> Batch:
     """Run study files, and the studies in folders, each into its own folder under `out`.
 
     A study whose settings, inputs and software are those of its last run is not fitted again,
     unless `refit` is set. One that reads what another publishes or writes waits for it.
+    `report=False` writes the numbers alone, with no page and no figure.
     """
     out = Path(out)
     files = find_studies([studies] if isinstance(studies, str | Path) else list(studies), out)
@@ -69,7 +72,8 @@ def run_batch(
     for file, name in zip(files, names, strict=True):
         try:
             plan = load_study(file, overrides)
-            waiting.append(_Job(name, plan, out.absolute() / name, refit, references_in(plan)))
+            folder = out.absolute() / name
+            waiting.append(_Job(name, plan, folder, refit, report, references_in(plan)))
         except (CpueError, OSError) as error:
             entries[name] = Entry(name, out / name, "failed", str(error))
     languages = {job.plan.study.language for job in waiting}
@@ -86,7 +90,7 @@ def run_batch(
             ready = [job for job in ready if job.name not in entries]
             entries |= {e.name: e for e in parallel_map(_run_one, ready, say("Studies", "解析"))}
         batch = Batch([entries[name] for name in names], list(_other_versions(everyone, entries)))
-        write_page(out, batch_report(batch), batch.results, list(files))
+        write_page(out, batch_report(batch), batch.results, list(files), drawn=report)
     for message in batch.warnings:
         warn(message)
     return batch
@@ -146,7 +150,7 @@ def _run_one(job: _Job) -> Entry:
             return Entry.read(job.name, job.folder, "unchanged")
         check_folder(job.plan, job.folder)
         with use_checkpoints(job.folder):
-            write_run(run_plan(job.plan), job.folder)
+            write_run(run_plan(job.plan), job.folder, report=job.report)
         return Entry.read(job.name, job.folder, "fitted")
     except (CpueError, OSError) as error:
         return Entry(job.name, job.folder, "failed", str(error))
@@ -161,6 +165,7 @@ def _is_unchanged(job: _Job) -> bool:
         return (
             manifest.software == software_versions()
             and holds_study(job.folder / study_name(job.plan.file, job.folder), job.plan)
+            and ("report.html" in manifest.files or not job.report)
             and manifest.present() == list(manifest.files)
             and not any(map(manifest.was_edited, manifest.files))
             and all(file_key(path) in read for path in matched_files(job.plan))

@@ -1,13 +1,14 @@
 """The result of a batch, and the page that sums it up."""
 
+from __future__ import annotations
+
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
-import matplotlib.figure
 import pandas as pd
 
 from cpue.study.versions import Recorded, recorded_versions, version_published, versions_read
@@ -20,6 +21,9 @@ from indices.comparison.comparison import compare
 from indices.index import Index
 from indices.index_files import ABOUT
 from indices.sources import read
+
+if TYPE_CHECKING:
+    import matplotlib.figure
 
 Status = Literal["fitted", "unchanged", "failed"]
 _PANELS_TO_A_FIGURE = 12
@@ -40,7 +44,7 @@ class Entry:
     index: Index | None = None
 
     @classmethod
-    def read(cls, name: str, folder: Path, status: Status) -> "Entry":
+    def read(cls, name: str, folder: Path, status: Status) -> Entry:
         results = json.loads((folder / "results.json").read_bytes())
         index = read(folder) if (folder / ABOUT).is_file() else None
         return cls(name, folder, status, results=results, index=index)

@@ -1,16 +1,19 @@
 """Figures of a yearly update."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
 from cpue_common.document.style import BLACK, COLOURS, GREY, new_figure, styled
 from cpue_common.language import say
 from indices.report.figures import MOST_PANELS, group_panels, group_title, shared_legend
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _HATCHES = ("", "////", "", "....")
 
@@ -22,6 +25,8 @@ def _look(place: int) -> dict[str, Any]:
 @styled
 def plot_revisions(revisions: pd.DataFrame, titles: Mapping[str, str]) -> Figure:
     """Each year's revision as stacked steps."""
+    from matplotlib.ticker import PercentFormatter
+
     figure, panels = group_panels(revisions.dropna(subset="total"))
     for panel, rows in panels:
         above, below = np.zeros((2, len(rows)))

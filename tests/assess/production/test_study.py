@@ -124,7 +124,7 @@ def test_an_interrupted_mse_resumes(study, monkeypatch):
         return begin(self, *arguments)
 
     monkeypatch.setattr(Reassessment, "__call__", counted)
-    monkeypatch.setattr("cpue.study.runner.write_run", lambda run, folder: None)
+    monkeypatch.setattr("cpue.study.runner.write_run", lambda *_, **__: None)
     with pytest.raises(KeyboardInterrupt):
         cpue.run(study, overrides=keys, out=out)
     assert [path.name for path in out.iterdir()] == [".resume"]
