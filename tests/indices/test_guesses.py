@@ -317,7 +317,7 @@ def test_spicts_factors_weigh_the_years_and_return_to_spict(file, tmp_path):
     ],
 )
 def test_spicts_tables_serve_as_catch_and_as_index(file, frame):
-    from assess.production.data import read_catch
+    from assess.inputs.catch import read_catch
 
     years, catches = read_catch(file(frame))
     assert (list(years), list(catches)) == (list(YEARS), [20] * 12)
