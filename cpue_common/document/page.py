@@ -122,10 +122,12 @@ class _Layout:
         }
 
     def _figure(self, figure: Figure) -> dict[str, Any]:
-        from cpue_common.document.style import png_bytes
+        from cpue_common.document.drawing.files import figure_files
 
-        image = png_bytes(figure.draw())
-        self._keep(f"figures/{figure.name}", "png", image)
+        files = figure_files(figure.name, figure.draw)
+        image = files.pop("png")
+        stem = self._keep(f"figures/{figure.name}", "png", image).removesuffix(".png")
+        self.files |= {f"{stem}.{suffix}": content for suffix, content in files.items()}
         return {
             "kind": "figure",
             "number": next(self._figures),

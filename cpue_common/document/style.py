@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import functools
 import importlib.util
-import io
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ParamSpec
-
-import numpy as np
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-    from PIL import Image
 
 Arguments = ParamSpec("Arguments")
 
@@ -25,6 +23,10 @@ COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK, GREY)
 _MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 _LINES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 WIDTH = 7.2  # inches: the text width of an A4 page
+#: The `gid` of what is drawn but is no data, such as land.
+SCENERY = "scenery"
+_JAPANESE = "IPAexGothic"
+_in_style = ContextVar("in_style", default=False)
 
 
 @functools.cache
@@ -38,13 +40,14 @@ def _style() -> Any:
     for font in Path(package.origin).parent.rglob("*.ttf"):
         font_manager.fontManager.addfont(font)
     return {
-        "font.family": ["DejaVu Sans", "IPAexGothic"],
+        "font.family": ["DejaVu Sans", _JAPANESE],
         "font.size": 9,
         "text.parse_math": False,  # a "$" in a user's label stays text
         "axes.prop_cycle": cycler(color=COLOURS),
         "axes.spines.top": False,
         "axes.spines.right": False,
         "axes.titlesize": 9.5,
+        "axes.titley": 1.0,  # to find a title's place, matplotlib measures the whole panel
         "axes.axisbelow": True,
         "axes.grid": True,
         "axes.formatter.useoffset": False,
@@ -58,28 +61,59 @@ def _style() -> Any:
     }
 
 
+@contextmanager
+def report_style(*, yielding: bool = False) -> Iterator[None]:
+    """With `yielding`, whatever the user has changed in `rcParams` is left as it is."""
+    import matplotlib
+
+    if _in_style.get():
+        yield
+        return
+    style, users, defaults = dict(_style()), matplotlib.rcParams, matplotlib.rcParamsDefault
+    if yielding:
+        changed = {key for key in users if key != "backend" and users[key] != defaults[key]}
+        if changed & {"font.family", "font.sans-serif"}:
+            style["font.family"] = [*users["font.family"], _JAPANESE]
+        if "font.size" in changed:
+            changed |= {"axes.titlesize", "figure.labelsize"}
+        if "axes.facecolor" in changed:
+            changed |= {"grid.color"}
+        # The user's colours take the place of ours afterwards.
+        changed -= {"font.family", "axes.prop_cycle"}
+        style = {key: value for key, value in style.items() if key not in changed}
+    token = _in_style.set(True)
+    try:
+        with matplotlib.rc_context(style):
+            yield
+    finally:
+        _in_style.reset(token)
+
+
 def styled(plot: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
     """Decorates a function that makes a figure, so that it has the report's look."""
 
     @functools.wraps(plot)
     def draw(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Figure:
-        import matplotlib
-
-        with matplotlib.rc_context(_style()):
+        with report_style():
             return plot(*args, **kwargs)
 
     return draw
+
+
+def blank_figure(height: float) -> Figure:
+    """A page-wide figure, `height` inches high."""
+    from cpue_common.document.drawing.shown import ShownFigure
+
+    return ShownFigure(figsize=(WIDTH, height), layout="constrained")
 
 
 def new_figure(
     panels: int = 1, *, columns: int = 2, height: float = 3.2, **sharing: Any
 ) -> tuple[Figure, list[Axes]]:
     """A page-wide figure and its panels, in reading order. `height` is that of a row, in inches."""
-    from matplotlib.figure import Figure
-
     columns = min(columns, panels)
     rows = -(-panels // columns)
-    figure = Figure(figsize=(WIDTH, height * rows), layout="constrained")
+    figure = blank_figure(height * rows)
     axes = list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
     for place in range(panels, len(axes)):
         axes[place].remove()
@@ -101,32 +135,3 @@ def whole_years(axes: Axes) -> None:
     from matplotlib.ticker import MaxNLocator
 
     axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-
-
-def png_bytes(figure: Figure) -> bytes:
-    """The figure with a palette of 256 colours, which is a third of the size and looks the same."""
-    import matplotlib
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
-
-    figure.set_dpi(150)
-    canvas = FigureCanvasAgg(figure)
-    with matplotlib.rc_context(_style()):
-        canvas.draw()
-    stream = io.BytesIO()
-    _with_palette(np.asarray(canvas.buffer_rgba())).save(stream, "png")
-    return stream.getvalue()
-
-
-def _with_palette(pixels: np.ndarray) -> Image.Image:
-    """Most of a figure is white, which needs no search for its nearest colour."""
-    from PIL import Image
-
-    inked = pixels.view(np.uint32)[..., 0] != 0xFFFFFFFF
-    inked[0, 0] = True  # a blank figure has some pixels to look at
-    ink = Image.fromarray(pixels.view(np.uint32)[inked].view(np.uint8)[None]).convert("RGB")
-    ink = ink.quantize(255, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
-    codes = np.zeros(inked.shape, dtype=np.uint8)
-    codes[inked] = np.asarray(ink)[0] + 1
-    image = Image.fromarray(codes)
-    image.putpalette([255, 255, 255, *(ink.getpalette() or [])[: 3 * 255]])
-    return image

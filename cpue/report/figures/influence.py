@@ -9,8 +9,16 @@ import numpy as np
 import pandas as pd
 
 from cpue.diagnostics.influence import Influence
-from cpue.report.figures.layout import every_year, fix_margins, level_ticks, panels, year_ticks
-from cpue_common.document.style import BLACK, BLUE, GREY, VERMILION, WIDTH, series_style, styled
+from cpue.report.figures.layout import every_year, level_ticks, panels, year_ticks
+from cpue_common.document.style import (
+    BLACK,
+    BLUE,
+    GREY,
+    VERMILION,
+    blank_figure,
+    series_style,
+    styled,
+)
 from cpue_common.language import say
 from indices.index import NORMAL_95
 
@@ -56,14 +64,11 @@ def plot_steps(table: pd.DataFrame, by: tuple[str, ...]) -> Figure:
             }
             own.plot(old["year"], old["relative"], "o--", color=colour, **hollow)
             own.plot(new["year"], new["relative"], label=name if own is axes[0] else "", **style)
-        own.set_title("+ " * (before is not after) + after["term"].iloc[0], y=1)
+        own.set_title("+ " * (before is not after) + after["term"].iloc[0])
     year_ticks(axes[0].xaxis)
-    figure.supylabel(_relative_label(), x=0.005)
+    figure.supylabel(_relative_label())
     if by:
-        figure.legend(ncols=4, loc="upper center")
-    top = 0.3 + 0.45 * bool(by)
-    figure.set_figheight(figure.get_figheight() + top - 0.3)
-    fix_margins(figure, left=0.65, bottom=0.3, top=top, across=0.25, down=0.45)
+        figure.legend(ncols=4, loc="outside upper center")
     return figure
 
 
@@ -83,10 +88,9 @@ def plot_influence(annual: pd.DataFrame, terms: list[str]) -> Figure:
 @styled
 def plot_cdi(found: Influence) -> Figure:
     """Coefficients above, the records' distribution below, and the influence to its right."""
-    from matplotlib.figure import Figure
     from matplotlib.ticker import MaxNLocator
 
-    figure = Figure(figsize=(WIDTH, 4.3))
+    figure = blank_figure(4.3)
     grid = figure.add_gridspec(2, 2, width_ratios=(3.2, 1), height_ratios=(1, 2))
     top, middle = figure.add_subplot(grid[0, 0]), figure.add_subplot(grid[1, 0])
     right = figure.add_subplot(grid[1, 1], sharey=middle)
@@ -108,7 +112,7 @@ def plot_cdi(found: Influence) -> Figure:
     widest = min(330 / len(x), 210 / (np.ptp(years) + 1), 22)
     sizes = shares / shares.max(initial=1e-9) * widest**2
     middle.scatter(columns, years[rows], sizes, color=GREY, alpha=0.75, linewidths=0)
-    depth = level_ticks(middle.xaxis, list(table["level"]), 20, 64)
+    level_ticks(middle.xaxis, list(table["level"]), 20, 64)
     middle.set(xlabel=found.axis, ylim=(years.min() - 0.8, years.max() + 0.8))
     year_ticks(middle.yaxis, 6)
     for own in (top, middle):
@@ -119,7 +123,6 @@ def plot_cdi(found: Influence) -> Figure:
     right.xaxis.set_major_locator(MaxNLocator(3))
     right.tick_params(labelleft=False)
     right.set_xlabel(say("Influence", "影響度"))
-    fix_margins(figure, left=0.8, bottom=0.35 + depth, top=0.1, across=0.15, down=0.1)
     return figure
 
 

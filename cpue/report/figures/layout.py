@@ -10,15 +10,13 @@ import pandas as pd
 
 from cpue.diagnostics.view import Grid
 from cpue.model.arrays import Floats
-from cpue_common.document.style import WIDTH, new_figure, styled
+from cpue_common.document.style import blank_figure, new_figure, styled
 from cpue_common.errors import warn
 from cpue_common.language import say
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-_LONGEST_LABEL = 16
 
 
 def panels(count: int, **layout: Any) -> tuple[Figure, list[Axes]]:
@@ -29,41 +27,17 @@ def panels(count: int, **layout: Any) -> tuple[Figure, list[Axes]]:
     return figure, axes
 
 
-def fix_margins(
-    figure: Figure, *, left: float, bottom: float, top: float, across: float, down: float
-) -> None:
-    """Margins and gaps in inches. Measuring the labels of many panels doubles the drawing time."""
-    rows, columns = figure.axes[0].get_gridspec().get_geometry()  # type: ignore[union-attr]
-    (width, height), right = figure.get_size_inches(), 0.2
-    figure.set_layout_engine(None)
-    figure.subplots_adjust(
-        left / width,
-        bottom / height,
-        1 - right / width,
-        1 - top / height,
-        across * columns / (width - left - right - across * (columns - 1)),
-        down * rows / (height - bottom - top - down * (rows - 1)),
-    )
-
-
 def year_ticks(axis: Any, most: int = 4) -> None:
     from matplotlib.ticker import MaxNLocator
 
     axis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 5, 10]))
 
 
-def level_ticks(axis: Any, labels: Sequence[str], most: int, room: int = 1000) -> float:
-    """At most `most` labels, slanted if over `room` letters. Returns their depth in inches."""
-    step = -(-len(labels) // most)
-    shown = [
-        label if len(label) <= _LONGEST_LABEL else f"{label[: _LONGEST_LABEL - 1]}…"
-        for label in labels[::step]
-    ]
-    longest = max(len(label) + sum(not c.isascii() for c in label) for label in shown)
-    slanted = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
-    style = slanted if (longest + 1) * len(shown) > room else {}
-    axis.set_ticks(range(0, len(labels), step), shown, fontsize=8, **style)
-    return 0.1 + 0.055 * longest if style else 0.15
+def level_ticks(axis: Any, labels: Sequence[str], most: int, room: int = 1000) -> None:
+    """At most `most` labels, slanted if over `room` letters on a figure of the usual width."""
+    from cpue_common.document.drawing import levels
+
+    levels.level_ticks(axis, labels, most, room)
 
 
 def every_year(table: pd.DataFrame) -> pd.DataFrame:
@@ -117,10 +91,8 @@ def by_level_and_year(rows: pd.DataFrame, level: str, value: str) -> pd.DataFram
 @styled
 def plot_failure(error: Exception) -> Figure:
     """Stands in for a figure that could not be drawn, and says why."""
-    from matplotlib.figure import Figure
-
     text = say("This figure could not be drawn", "この図は描画できなかった")
     warn(message := f"{text}: {type(error).__name__}: {error}")
-    figure = Figure(figsize=(WIDTH, 0.8))
+    figure = blank_figure(0.8)
     figure.text(0.02, 0.5, message[:300], va="center", wrap=True)
     return figure

@@ -16,7 +16,6 @@ from cpue.report.figures.layout import (
     by_level_and_year,
     draw_by_year,
     draw_map,
-    fix_margins,
     level_ticks,
     panels,
     year_ticks,
@@ -54,13 +53,11 @@ def plot_qq(sets: Sequence[Residuals]) -> Figure:
         own.fill_between(expected, low, high, color=GREY, alpha=0.3, linewidth=0)
         own.plot(expected, expected, color=BLACK, linewidth=0.6)
         own.plot(expected, np.sort(residuals.scores)[ranks - 1], "o", color=BLUE, markersize=2)
-        own.set_title(title, y=1)
+        own.set_title(title)
         own.set_xlabel(say("Expected", "理論分位点"))
     axes[0].set_ylabel(say("Residual", "残差"))
-    side = 0.65 if len(sets) > 1 else 2.2
-    fix_margins(figure, left=side, bottom=0.5, top=0.3, across=0.2, down=0)
     if len(sets) == 1:
-        figure.subplots_adjust(right=0.72)
+        axes[0].set_box_aspect(0.7)
     return figure
 
 
@@ -71,7 +68,7 @@ def plot_patterns(found: Sequence[Pattern]) -> Figure:
     parts = list(dict.fromkeys(pattern.part for pattern in found))
     columns = 2 if len(names) in (2, 4) else 3
     figure, axes = panels(len(names), columns=columns, height=2.0, sharey=True)
-    handles, depth = {}, 0.15
+    handles = {}
     for own, name in zip(axes, names, strict=True):
         each = [pattern for pattern in found if pattern.against == name]
         labels = list(dict.fromkeys(level for pattern in each for level in pattern.table["level"]))
@@ -91,16 +88,13 @@ def plot_patterns(found: Sequence[Pattern]) -> Figure:
         own.axhline(0, color=BLACK, linewidth=0.6)
         own.set_xlabel(against_title(name, rank=True))
         if each[0].centres is None:
-            depth = max(depth, level_ticks(own.xaxis, labels, 6, 78 // columns))
+            level_ticks(own.xaxis, labels, 6, 78 // columns)
         elif name != FITTED and not (each[0].centres % 1).any():
             year_ticks(own.xaxis)
     if len(parts) > 1:
         titles = [scope_title(part) for part in handles]
-        figure.legend(list(handles.values()), titles, ncols=3, loc="upper center")
-    figure.supylabel(say("Residual", "残差"), x=0.005)
-    figure.set_figheight(-(-len(names) // columns) * (1.7 + depth) + 0.3)
-    top = 0.35 if len(parts) > 1 else 0.1
-    fix_margins(figure, left=0.7, bottom=0.35 + depth, top=top, across=0.25, down=0.42 + depth)
+        figure.legend(list(handles.values()), titles, ncols=3, loc="outside upper center")
+    figure.supylabel(say("Residual", "残差"))
     return figure
 
 

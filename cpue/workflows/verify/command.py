@@ -121,6 +121,7 @@ def _verify_run(
         name: file_in(folder, name).read_bytes()
         for name in manifest.present()
         if name.endswith((".csv", RESULTS))
+        and not re.search("(^|/)figures/[^/]*$", name)
         and (same_release or not re.search("(^|/)tables/", name))
     }
     verdicts, moved = _judge(compare_numbers(recorded, repeated), manifest, tolerance)
