@@ -8,7 +8,7 @@ from .simulation.logbook import simulate_logbook as simulate_logbook
 from .study.runner import run as run
 from .study.standardise.longline import fit_longline as fit_longline
 from .study.standardise.longline import summed_index as summed_index
-from .workflows.batch.command import run_batch as run_batch
+from .workflows.batch import run_batch as run_batch
 from .workflows.compare.command import compare as compare
 from .workflows.simulate.command import simulate as simulate
 from .workflows.update.command import update as update

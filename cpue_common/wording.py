@@ -23,7 +23,9 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from cpue_common.language import Language
+# For the edges, which choose the language but may not import `say`.
+from cpue_common.language import Language as Language
+from cpue_common.language import use_language as use_language
 
 _MOST_LISTED = 8
 

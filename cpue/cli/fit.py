@@ -19,7 +19,7 @@ def init(
     sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The Excel sheet.")] = None,
 ) -> None:
     """Profile a logbook and write a commented starter study for it."""
-    from cpue.study.starter import write_starter
+    from cpue.workflows.starter import write_starter
 
     print(write_starter(data, out, sheet=sheet))
 

@@ -207,15 +207,15 @@ def verify(
             if reason := Store(store).withdrawal(version):
                 print(f"{version} is withdrawn: {reason}")
         if rerun or data:
-            from cpue.study.reproduce import reproduce
+            from cpue.workflows.verify.stored import reproduce
             from cpue_common.progress import show_progress
 
             with show_progress():
                 allowed = tolerance if stated else None
                 reruns = [reproduce(version, data or (), allowed) for version in versions]
-            print(*(done.text for done in reruns if done.confirmed is not False), sep="\n")
-            problems = [done.text for done in reruns if done.confirmed is False]
-            if all(done.confirmed is None for done in reruns):
+            print(*(done for done in reruns if done.severity != "fail"), sep="\n")
+            problems = [str(done) for done in reruns if done.severity == "fail"]
+            if all(done.severity == "not checked" for done in reruns):
                 problems = ["no version could be rerun."]
     for problem in problems:
         print(problem)

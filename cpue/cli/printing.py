@@ -11,7 +11,7 @@ import typer
 
 from cpue_common.errors import warn
 from cpue_common.findings import Finding
-from cpue_common.language import use_language
+from cpue_common.wording import use_language
 
 if TYPE_CHECKING:
     from cpue.study.result import Run
@@ -36,7 +36,8 @@ def warn_of_unused_store(store: Path | None, sources: Iterable[str]) -> None:
 
 def finish(run: Run, out: Path, no_report: bool = False) -> None:
     """Print a run's results and checklist, ending with the report's path."""
-    from cpue.study.versions import version_facts, versions_read
+    from cpue.comparison.versions import versions_read
+    from cpue.report.publication import version_facts
 
     if not run.converged:
         print("NOT CONVERGED: do not use these numbers.\n")

@@ -45,7 +45,7 @@ def run(
         finish(done, out, no_report)
         return
 
-    from cpue.workflows.batch.command import run_batch
+    from cpue.workflows.batch import run_batch
 
     with show_progress():
         batch = run_batch(studies, out=out, refit=refit, report=not no_report, **keys)
@@ -63,6 +63,6 @@ def _is_one_study(studies: list[Path], out: Path) -> bool:
         return False
     if not studies[0].is_dir():
         return True
-    from cpue.workflows.batch.command import find_studies
+    from cpue.workflows.batch import find_studies
 
     return list(find_studies([studies[0]], out)) == [(studies[0] / "study.toml").resolve()]

@@ -8,22 +8,24 @@ from typing import Any
 import pandas as pd
 import tomlkit
 
+from cpue.comparison.versions import versions_read
 from cpue.diagnostics.masked_settings import withhold
-from cpue.study.result import Run
+from cpue.report.publication import version_facts
+from cpue.study.outcome import task
+from cpue.study.result import Run, members_of_run
 from cpue.study.schema import Plan, load_study
-from cpue.study.variants import variant_sections
-from cpue.study.versions import RESULTS, version_facts, versions_read
-from cpue_common.document import Report, render, table_files
+from cpue.study.versions import RESULTS
+from cpue_common.document import Report, Section, render, table_files
 from cpue_common.errors import CpueError, InputError
 from cpue_common.files import csv_bytes, json_bytes
 from cpue_common.findings import Finding
-from cpue_common.language import say, use_language
 from cpue_common.manifest import MANIFEST, Manifest, manifest_bytes
 from cpue_common.output_folder import check_writable, write_folder
 from cpue_common.parallel import parallel_map
 from cpue_common.paths import same_file
 from cpue_common.progress import step
 from cpue_common.study_file import apply_overrides
+from cpue_common.wording import use_language
 from indices.index_files import VALUES, index_files
 from indices.provenance import PROVENANCE
 
@@ -43,10 +45,10 @@ def check_folder(plan: Plan, folder: Path) -> None:
 def write_run(run: Run, folder: Path, *, report: bool = True) -> None:
     """Without `report` the folder has the numbers alone: no page and no figure."""
     inputs = dict(run.inputs)
-    with use_language(run.study.language), step(writing_task(report)):
+    with use_language(run.study.language), step(task("report" if report else "numbers")):
         files = _files(run, folder, report)
         places = [(own, folder / "variants" / name, report) for name, own in run.variants.items()]
-        rendered = parallel_map(_variant_files, places, say("Variants", "別設定"))
+        rendered = parallel_map(_variant_files, places, task("variants"))
     for (name, variant), own in zip(run.variants.items(), rendered, strict=True):
         files |= {f"variants/{name}/{file}": content for file, content in own.items()}
         inputs |= variant.inputs
@@ -77,10 +79,6 @@ def _variant_files(place: tuple[Run, Path, bool]) -> dict[str, bytes]:
     with use_language(run.study.language):
         files = _files(run, folder, report)
     return files | {MANIFEST: manifest_bytes(folder, files, run.inputs)}
-
-
-def writing_task(report: bool) -> str:
-    return str(Finding("study.task.report" if report else "study.task.numbers", "note"))
 
 
 def _files(run: Run, folder: Path, report: bool) -> dict[str, bytes]:
@@ -160,10 +158,6 @@ def _report(run: Run) -> Report:
     outcomes = list(run.outcomes.values())
     titles = [outcome.title for outcome in outcomes if outcome.title]
     read = versions_read([outcome.results for outcome in outcomes])
-    unconverged = say(
-        "The fit did not converge: do not use these numbers.",
-        "推定が収束していない。この数値は使用しないこと。",
-    )
     return Report(
         title=run.study.title or " / ".join(titles),
         summary=[
@@ -173,5 +167,16 @@ def _report(run: Run) -> Report:
         sections=[*(s for outcome in outcomes for s in outcome.sections), *variant_sections(run)],
         checks=run.checks,
         warnings=run.warnings,
-        alert="" if run.converged else unconverged,
+        alert="" if run.converged else str(Finding("study.unconverged")),
     )
+
+
+def variant_sections(run: Run) -> list[Section]:
+    if not run.study.variants:
+        return []
+    from cpue.report.comparison.variants import variant_section
+
+    main, *others = members_of_run(run, str(Finding("study.member.main")), prefix="")
+    variants = dict(zip(run.variants, others, strict=True))
+    changes = withhold(run.study.variants, run.masked_columns)
+    return [variant_section(main, variants, changes, run.failed_variants)]

@@ -4,8 +4,8 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field
 
-from cpue_common.language import Language
 from cpue_common.settings import Settings, StudyPath
+from cpue_common.wording import Language
 
 FORMAT = 1
 

@@ -38,3 +38,8 @@ class Outcome:
 def last_index(outcomes: Mapping[str, Outcome]) -> Index | None:
     """The index as the last stage to make or adjust one left it."""
     return next((o.index for o in reversed(list(outcomes.values())) if o.index is not None), None)
+
+
+def task(name: str, **facts: object) -> str:
+    """What a progress bar calls a piece of work."""
+    return str(Finding(f"study.task.{name}", "note", **facts))

@@ -11,11 +11,11 @@ from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
+from cpue.comparison.versions import versions_read
 from cpue.diagnostics.masked_settings import WITHHELD
 from cpue.study.general import GeneralSettings
 from cpue.study.outcome import Outcome, last_index
 from cpue.study.schema import STAGES, Study
-from cpue.study.versions import versions_read
 from cpue_common.errors import InputError, collect_warnings
 from cpue_common.files import file_hash, plain
 from cpue_common.paths import is_within

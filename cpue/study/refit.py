@@ -1,12 +1,19 @@
 """A study's index alone, for reruns: no diagnostics, no assessment, and nothing published."""
 
 from cpue.study.result import Run
-from cpue.study.runner import run_stages
 from cpue.study.schema import Study
+from cpue.study.stages import run_stages
 from cpue_common.errors import InputError
 
 
 def refit_index(study: Study, *, until: int | None = None, adjusted: bool = True) -> Run:
+    run = run_stages(index_study(study, until=until, adjusted=adjusted))
+    if run.index is None:
+        raise InputError("the study makes no index", remedy="It needs [logbook] and [model].")
+    return run
+
+
+def index_study(study: Study, *, until: int | None = None, adjusted: bool = True) -> Study:
     """`until` reads the logbook as it stood at the end of that year."""
     lean = study.for_index_only(checks=False)
     if not adjusted:
@@ -21,7 +28,4 @@ def refit_index(study: Study, *, until: int | None = None, adjusted: bool = True
             if table is not None
         }
         lean = lean.model_copy(update=earlier)
-    run = run_stages(lean)
-    if run.index is None:
-        raise InputError("the study makes no index", remedy="It needs [logbook] and [model].")
-    return run
+    return lean

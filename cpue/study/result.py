@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from cpue.comparison.member import Member, named_apart
 from cpue.study.outcome import Outcome, last_index
 from cpue.study.provenance import provenance_of
 from cpue.study.schema import Plan, Study
@@ -94,3 +95,14 @@ class Run(Summarised):
 
     def __repr__(self) -> str:
         return "\n\n".join(o.headline for o in self.outcomes.values() if o.headline)
+
+
+def members_of_run(run: Run, name: str, prefix: str) -> list[Member]:
+    """The run, then its variants."""
+    runs = [(name, run), *((prefix + label, variant) for label, variant in run.variants.items())]
+    origin = {"source": run.file.name} if run.file else {}
+    members = [
+        Member(label, r.index, r.provenance, r.timeseries, r.results, origin, list(r.inputs))
+        for label, r in runs
+    ]
+    return named_apart(members)

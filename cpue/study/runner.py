@@ -1,21 +1,20 @@
-"""Running a study's stages and variants."""
+"""Running a study and its variants, from its file to its folder."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from cpue.study.folder import check_folder, write_run
-from cpue.study.outcome import Outcome
+from cpue.study.outcome import task
 from cpue.study.result import Run
-from cpue.study.schema import STAGES, Plan, Study, load_study
+from cpue.study.schema import Plan, load_study
+from cpue.study.stages import Variant, run_stages, run_variants
 from cpue_common.checkpoints import use_checkpoints
-from cpue_common.errors import CpueError, collect_warnings, findings_of, warn
+from cpue_common.errors import collect_warnings, findings_of, warn
 from cpue_common.findings import Finding
-from cpue_common.language import say, use_language
-from cpue_common.output_folder import hash_inputs
-from cpue_common.parallel import parallel_map, use_workers
+from cpue_common.parallel import use_workers
+from cpue_common.wording import use_language
 
 
 def run(
@@ -54,10 +53,8 @@ def run_plan(plan: Plan) -> Run:
     """Run a study and its variants. A variant that fails is counted, and stops nothing."""
     main = run_stages(plan.study, plan.file)
     with use_language(plan.study.language):
-        tried = parallel_map(_try_variant, list(plan.variants.values()), say("Variants", "別設定"))
-        named = dict(zip(plan.variants, tried, strict=True))
-        failures = {name: cause for name, cause in named.items() if isinstance(cause, str)}
-        variants = {name: done for name, done in named.items() if isinstance(done, Run)}
+        studies = {name: Variant(study) for name, study in plan.variants.items()}
+        variants, failures = run_variants(studies, task("variants"))
         with collect_warnings() as messages:
             for name, cause in failures.items():
                 warn(Finding("study.variant_failed", variant=name, error=cause))
@@ -75,30 +72,3 @@ def run_plan(plan: Plan) -> Run:
         variant_studies=plan.variants,
         warnings=(*main.warnings, *messages),
     )
-
-
-def run_stages(
-    study: Study,
-    file: Path | None = None,
-    stages: Collection[str] = STAGES,
-    earlier: Mapping[str, Outcome] | None = None,
-) -> Run:
-    """Run a study's `stages`, without its variants. Warnings are kept in the result, not shown."""
-    inputs = hash_inputs([*study.paths(), *([file] if file else [])])
-    outcomes = dict(earlier or {})
-    chosen = {n: import_module(f"cpue.study.{n}.stage") for n in study.stages() if n in stages}
-    for stage in chosen.values():
-        if hasattr(stage, "require"):  # an optional extra, best missed before any fitting
-            stage.require()
-    with use_language(study.language), collect_warnings() as messages:
-        for name, stage in chosen.items():
-            outcomes[name] = stage.run(study, outcomes)
-            inputs |= hash_inputs(outcomes[name].inputs)
-    return Run(study, file, outcomes, inputs, tuple(messages))
-
-
-def _try_variant(study: Study) -> Run | str:
-    try:
-        return run_stages(study)
-    except CpueError as error:
-        return str(error)

@@ -1,65 +1,16 @@
-"""The stored versions that a study names, and those that its results record."""
+"""The stored versions that a study names, and the results that say which it read."""
 
 import json
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from cpue.study.schema import Plan
-from cpue_common.document import Facts
 from cpue_common.errors import InputError
-from cpue_common.language import say
 from cpue_common.paths import file_in
-from indices.reference import pinned_reference, split_reference
+from indices.reference import split_reference
 
 RESULTS = "results.json"
-
-
-@dataclass(frozen=True)
-class Recorded:
-    """A stored version, as a run's results name it."""
-
-    version: str
-    pinned: str
-    #: The reference that the study gave; empty for a version that the run itself published.
-    requested: str = ""
-
-    @property
-    def name(self) -> str:
-        return self.version.partition("@")[0]
-
-    def __str__(self) -> str:
-        return f"{self.version} ({self.pinned})"
-
-
-def recorded_versions(results: Any) -> list[Recorded]:
-    return list(dict.fromkeys(_recorded(results)))
-
-
-def versions_read(results: Any) -> list[Recorded]:
-    return [one for one in recorded_versions(results) if one.requested]
-
-
-def version_published(results: Mapping[str, Any]) -> Recorded | None:
-    return next(_recorded(results.get("publish")), None)
-
-
-def _recorded(value: Any) -> Iterator[Recorded]:
-    if isinstance(value, Mapping):
-        version = value.get("source", value.get("version"))
-        if (parts := split_reference(version)) and isinstance(value.get("sha256"), str):
-            pinned = pinned_reference(parts[0], value["sha256"])
-            yield Recorded(version, pinned, value.get("requested", ""))
-        value = list(value.values())
-    for item in value if isinstance(value, list | tuple) else ():
-        yield from _recorded(item)
-
-
-def version_facts(versions: list[Recorded]) -> list[Facts]:
-    """For the head of a report."""
-    named = ", ".join(dict.fromkeys(map(str, versions)))
-    return [Facts({say("Stored indices used", "使用した登録済み指標値"): named})] if named else []
 
 
 def references_in(plan: Plan) -> list[str]:

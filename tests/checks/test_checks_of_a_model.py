@@ -13,9 +13,8 @@ from small_fleet import MAIN, counts, diagnosed, fleet, kinds_in, run, shoals, w
 
 import cpue
 from cpue.diagnostics import diagnosis
+from cpue.simulation.checks import trial_checks
 from cpue.uncertainty.bootstrap import bootstrap_check
-from cpue.workflows.simulate import report
-from cpue.workflows.simulate.checks import trial_checks
 from cpue_common import wording
 from cpue_common.findings import Finding
 
@@ -497,19 +496,13 @@ def two_years():
 
 def trial(frame, formula=MAIN, variants=(), **keys):
     """The checklist of the page, which is not drawn."""
-    describe, pages = report.describe, []
 
     def simulate(study):
-        with (
-            mock.patch("cpue.workflows.simulate.command.write_page"),
-            mock.patch.object(
-                report, "describe", lambda *a: pages.append(describe(*a)) or pages[0]
-            ),
-        ):
-            cpue.simulate(study, out=study["logbook"]["file"].parent / "out", **keys)
+        cpue.simulate(study, out=study["logbook"]["file"].parent / "out", **keys)
 
-    run(frame, formula, command=simulate, variants=dict(variants))
-    return pages[0][0]
+    with mock.patch("cpue.workflows.simulate.command.write_page") as write_page:
+        run(frame, formula, command=simulate, variants=dict(variants))
+    return write_page.call_args.args[1]
 
 
 @case(
@@ -541,8 +534,8 @@ def two_replicates():
 def scored(true_model=None, **scores):
     row = {"model": "main", "trend_error": 0, "trend_error_se": 0.001, "coverage": 0.95}
     row |= {"coverage_se": 0.01, "replicates": 100, "failed": 0} | scores
-    study = mock.Mock(model=mock.Mock(formula="y ~ year + (1|trip)"))
-    return list(trial_checks(pd.DataFrame([row]), {"main": study}, true_model))
+    model = mock.Mock(formula="y ~ year + (1|trip)")
+    return list(trial_checks(pd.DataFrame([row]), {"main": model}, true_model))
 
 
 @case("simulation.trend.scored warn; advice.true_model", "simulation.fitted.sometimes warn")

@@ -28,8 +28,8 @@ from assess.vpa import refits
 from cpue.study import index_inputs
 from cpue.study.age_structured.stage import assess_study
 from cpue.study.index_inputs import study_indices
-from cpue.study.runner import run_stages
 from cpue.study.schema import Study
+from cpue.study.stages import run_stages
 from cpue_common.errors import InputError, collect_warnings, findings_of
 from cpue_common.study_file import apply_overrides
 

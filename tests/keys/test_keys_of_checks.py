@@ -12,8 +12,8 @@ import cpue
 from cpue.diagnostics import steps
 from cpue.diagnostics.settings import BootstrapSettings, DiagnosticsSettings, MaskingSettings
 from cpue.selection.settings import SelectionSettings, ValidationSettings
+from cpue.study.folder import variant_sections
 from cpue.study.index_retrospective.settings import IndexRetrospectiveSettings
-from cpue.study.variants import variant_sections
 
 pytestmark = pytest.mark.filterwarnings("ignore::cpue_common.errors.CpueWarning")
 

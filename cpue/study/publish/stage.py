@@ -2,25 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
+from cpue.report import publication as report
 from cpue.study.outcome import Outcome, last_index
 from cpue.study.provenance import Made, provenance_of
 from cpue.study.publish.settings import Adjustment
 from cpue.study.schema import Study
-from cpue_common.document import Block, Facts, Figure, Paragraph, Section, Table
 from cpue_common.errors import InputError, warn
 from cpue_common.findings import Finding
-from cpue_common.language import say
 from cpue_common.tables import load_table
-from indices.comparison.comparison import compare
 from indices.index import Description, Index
 from indices.loading import Loaded
-from indices.report.comparison import column_labels
-from indices.report.figures import plot_overlay
 from indices.sources import read_index
 from indices.store import Store
 from indices.tabular.headings import column_for
@@ -46,12 +41,12 @@ def run(study: Study, earlier: Mapping[str, Outcome]) -> Outcome:
     adjusted = index.steps[len(before.steps) :]
     results = {"adjustments": adjusted, "adjustment_sources": [loaded.origin for loaded in read]}
     outcome = Outcome(
-        title="" if earlier else index.description.name or say("Index", "指標値"),
+        title="" if earlier else report.title(index),
         result=index,
         results={key: value for key, value in results.items() if value},
         headline="\n".join([*adjusted, repr(index)]) if study.adjustments else "",
-        summary=[Paragraph(_adjusted_notice(adjusted))] if adjusted and earlier else [],
-        sections=[_adjustment_section(before, index, adjusted)] if study.adjustments else [],
+        summary=[report.adjusted_notice(adjusted)] if adjusted and earlier else [],
+        sections=[report.adjustment_section(before, index, adjusted)] if study.adjustments else [],
         converged=index.converged,
         index=index,
         inputs=[file for loaded in read for file in loaded.files],
@@ -102,37 +97,14 @@ def _publish(study: Study, earlier: Mapping[str, Outcome], outcome: Outcome) -> 
         labels=settings.labels,
         allow_unconverged=True,
     )
-    published = say("Published as", "登録した版")
     record = {"version": str(version), "sha256": version.id, "pinned": version.pinned}
     index = replace(outcome.result, pinned=version.pinned)
-    by_id = say("By its id", "ID による指定")
+    names = str(version), version.pinned
     return replace(
         outcome,
         result=index,
         index=index,
         results={**outcome.results, "publish": record},
-        headline=f"{outcome.headline}\n\n{published} {version}\n{by_id}: {version.pinned}".lstrip(),
-        summary=[*outcome.summary, Facts({published: f"{version} ({version.pinned})"})],
+        headline=f"{outcome.headline}\n\n{report.published_lines(*names)}".lstrip(),
+        summary=[*outcome.summary, report.published_facts(*names)],
     )
-
-
-def _adjusted_notice(steps: tuple[str, ...]) -> str:
-    lead = say("index.csv holds the index after these steps:", "index.csv は次の補正後の値である:")
-    return " ".join([lead, *steps])
-
-
-def _adjustment_section(before: Index, after: Index, steps: tuple[str, ...]) -> Section:
-    both = compare({say("adjusted", "補正後"): after, say("before", "補正前"): before})
-    caption = say(
-        "The index after and before its adjustments, each over its mean in the shared years.",
-        "補正後と補正前の指標値。それぞれ共通する年の平均で割った。",
-    )
-    columns = ["year", *after.by, "value", "se_log", "lower", "upper", "note"]
-    labels = column_labels() | {"note": say("Note", "備考"), "age": say("Age", "年齢")}
-    adjusted = say("The adjusted index, with 95% limits.", "補正後の指標値と 95% 区間。")
-    blocks: list[Block] = [
-        *map(Paragraph, steps),
-        Figure("adjustments", caption, partial(plot_overlay, both)),
-        Table("adjusted_index", adjusted, after.to_frame()[columns], labels),
-    ]
-    return Section(say("Adjustments", "補正"), blocks)

@@ -2,24 +2,21 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from cpue.comparison.member import Member
+from cpue.comparison.side_by_side import SideBySide
 from cpue.study.index_resampling.settings import IndexResamplingSettings
-from cpue.study.outcome import Outcome
+from cpue.study.outcome import Outcome, task
 from cpue.study.result import Run
-from cpue.study.runner import run_stages
 from cpue.study.schema import ASSESSMENTS, Plan, Study, load_study
+from cpue.study.stages import Variant, run_variants
 from cpue.study.stock import IndexEntry
-from cpue.workflows.compare.members import Member
-from cpue.workflows.compare.side_by_side import SideBySide
-from cpue_common.document import Table
-from cpue_common.errors import CpueError, InputError, listing, suggest, warn
-from cpue_common.language import say
-from cpue_common.parallel import parallel_map
+from cpue_common.errors import InputError, listing, suggest, warn
+from cpue_common.findings import Finding
 from indices.index import Description, Index
 from indices.reference import split_reference
 from indices.sources import read_indices
@@ -48,26 +45,25 @@ def assess_candidates(
     study, usual = _with_vacancy(study, list(candidates.values()), replaces)
     study = _resampling(study, resample)
     _warn_of_scales(study, candidates)
-    tried = parallel_map(
-        partial(_try_assessment, study),
-        [_completed(index, usual) for index in candidates.values()],
-        say("Assessments", "資源評価"),
-    )
-    runs = dict(zip(candidates, tried, strict=True))
-    failures = {name: cause for name, cause in runs.items() if isinstance(cause, str)}
-    if len(failures) == len(runs):
+    stages = [next(name for name in study.stages() if name in ASSESSMENTS), "index_resampling"]
+    variants = {
+        name: Variant(study, stages, {"candidate": Outcome("", index=_completed(index, usual))})
+        for name, index in candidates.items()
+    }
+    runs, failures = run_variants(variants, task("assessments"))
+    if not runs:
         name, cause = next(iter(failures.items()))
         raise InputError(f"the assessment failed with every index. With {name}: {cause}")
     members, used = [], []
     for member in compared.members:
-        if isinstance(run := runs.get(member.name), Run):
+        if run := runs.get(member.name):
             member = _assessed(member, run)
             used += _series_used(member.name, run)
-        elif run is not None:
+        elif member.name in failures:
             member = replace(member, timeseries=None, results={})
-            warn(say(f"{member.name}: {run}", f"{member.name}: {run}"))
+            warn(Finding("study.candidate_failed", name=member.name, error=failures[member.name]))
         members.append(member)
-    return replace(compared, members=members, failures=failures, tables=[_usage_table(used)])
+    return replace(compared, members=members, failures=failures, series_used=used)
 
 
 def _assessed(member: Member, run: Run) -> Member:
@@ -81,14 +77,6 @@ def _assessed(member: Member, run: Run) -> Member:
     if series is not None and resampled is not None and resampled.result is not None:
         series = series.assign(**dict(resampled.result.items()))
     return replace(member, timeseries=series, results=run.results, files=files)
-
-
-def _try_assessment(study: Study, index: Index) -> Run | str:
-    stages = [next(name for name in study.stages() if name in ASSESSMENTS), "index_resampling"]
-    try:
-        return run_stages(study, stages=stages, earlier={"candidate": Outcome("", index=index)})
-    except CpueError as error:
-        return str(error)
 
 
 def _with_vacancy(
@@ -156,14 +144,7 @@ def _warn_of_scales(study: Study, candidates: Mapping[str, Index]) -> None:
     means = pd.Series({name: index.table["value"].mean() for name, index in candidates.items()})
     if held and means.max() > _SUSPECT_RATIO * means.min():
         high, low = means.idxmax(), means.idxmin()
-        warn(
-            say(
-                f"The mean of {high} is over {_SUSPECT_RATIO} times that of {low}, and both get "
-                "the same q_prior. If their units differ, so will the results: rescale one.",
-                f"{high} の平均は {low} の {_SUSPECT_RATIO} 倍を超えるが、同じ q_prior を用いる。"
-                "単位の違いが結果に影響するため、単位が異なる場合は尺度を揃えること。",
-            )
-        )
+        warn(Finding("study.candidate_scales", high=high, low=low, ratio=_SUSPECT_RATIO))
 
 
 def _resampling(study: Study, replicates: int) -> Study:
@@ -182,27 +163,8 @@ def _series_used(name: str, run: Run) -> list[dict[str, Any]]:
             "candidate": series.origin.get("source") == "this study",
             "years": f"{series.years[0]}-{series.years[-1]}",
             "tracks": series.settings.tracks,
-            "ages": say(" to ", "～").join(map(str, dict.fromkeys(series.settings.ages or ()))),
+            "ages": series.settings.ages or (),
             "timing": series.timing,
         }
         for series in result.series
     ]
-
-
-def _usage_table(used: list[dict[str, Any]]) -> Table:
-    labels = {
-        "run": say("Run", "解析"),
-        "series": say("Series", "系列"),
-        "candidate": say("The candidate", "比較対象"),
-        "years": say("Years", "年"),
-        "tracks": say("Tracks", "対象"),
-        "ages": say("Ages", "年齢"),
-        "timing": say("Timing", "時期"),
-    }
-    caption = say(
-        "The series that each run was fitted to. All else is the same in every run.",
-        "各解析に用いた系列。その他の設定は全ての解析で共通である。",
-    )
-    tracks = {"numbers": "資源尾数", "biomass": "資源量", "ssb": "親魚量"}
-    wording = {"tracks": {code: say(code, word) for code, word in tracks.items()}}
-    return Table("assessment_series", caption, pd.DataFrame(used), labels, {}, 30, wording=wording)

@@ -5,17 +5,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from cpue.comparison.member import Member
+from cpue.comparison.side_by_side import SideBySide
+from cpue.report.comparison.side_by_side import comparison_report
 from cpue.study.general import GeneralSettings
-from cpue.study.page import check_page_folder, write_page
 from cpue.study.result import Run
 from cpue.study.schema import Plan
 from cpue.workflows.compare.candidates import assess_candidates, load_assessment
-from cpue.workflows.compare.members import Member, gather_members
-from cpue.workflows.compare.side_by_side import SideBySide
-from cpue_common.document import Report
+from cpue.workflows.compare.members import gather_members
+from cpue.workflows.page import check_page_folder, write_page
 from cpue_common.errors import InputError, collect_warnings, listing, warn
-from cpue_common.language import Language, say, use_language
 from cpue_common.parallel import use_workers
+from cpue_common.wording import Language, use_language
 from indices.sources import Source, StoreFolder
 
 
@@ -87,10 +88,6 @@ def _language_of(members: list[Member]) -> Language:
 
 
 def _write(folder: Path, compared: SideBySide, plan: Plan | None, warnings: list[str]) -> None:
-    title = say("Comparison", "比較")
     inputs = [path for member in compared.members for path in member.files]
-    if plan is not None:
-        title = say("Does the choice of index matter?", "指標値の選択が資源評価に与える影響")
-        inputs += [plan.file] if plan.file else []
-    report = Report(title, compared.sections(), compared.overview(), warnings=warnings)
-    write_page(folder, report, compared.results, inputs)
+    inputs += [plan.file] if plan and plan.file else []
+    write_page(folder, comparison_report(compared, warnings), compared.results, inputs)

@@ -1,47 +1,31 @@
-"""What can be compared: an index, an assessment's time series, or both."""
+"""Reading what is to be compared: runs, studies, stored versions and files."""
 
 import json
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from cpue.study.result import Run
+from cpue.comparison.member import QUANTITIES, Member, named_apart
+from cpue.study.outcome import task
+from cpue.study.result import Run, members_of_run
+from cpue.study.runner import run_plan
 from cpue.study.schema import Plan, load_study
 from cpue_common.errors import InputError, listing, warn
-from cpue_common.language import say
 from cpue_common.manifest import require_finished
 from cpue_common.parallel import parallel_map
 from cpue_common.tables import Table, load_table
 from indices.index import Index
 from indices.index_files import VALUES
-from indices.provenance import Provenance
-from indices.reference import distinct, split_reference
+from indices.reference import split_reference
 from indices.sources import Source, StoreFolder, read_indices, with_latest
 from indices.tabular.headings import column_for, plain_name
 
 TIMESERIES = "timeseries.csv"
-QUANTITIES = ("biomass", "ssb", "recruitment", "f", "b_bmsy", "f_fmsy", "catch")
 _RUN_COLUMNS = ("run", "model", "assessment", "scenario")
-
-
-@dataclass(frozen=True, eq=False)
-class Member:
-    name: str
-    index: Index | None = None
-    provenance: Provenance = field(default_factory=Provenance)
-    timeseries: pd.DataFrame | None = None
-    #: The content of the run's `results.json`.
-    results: Mapping[str, Any] = field(default_factory=dict)
-    origin: Mapping[str, Any] = field(default_factory=dict)
-    files: Sequence[Path] = ()
-
-    @property
-    def converged(self) -> bool:
-        return self.results.get("converged", True) and (self.index is None or self.index.converged)
 
 
 def gather_members(
@@ -52,8 +36,6 @@ def gather_members(
     index_only: bool = False,
 ) -> list[Member]:
     """Read every source and check every study before any is fitted. Nothing is published."""
-    from cpue.study.runner import run_plan
-
     found: list[list[Member] | Plan] = []
     for source in sources:
         if _is_study(source):
@@ -63,7 +45,7 @@ def gather_members(
     plans = [entry for entry in found if isinstance(entry, Plan)]
     if overrides and not plans:
         raise InputError("--set changes studies, and none is given", remedy="Leave it out.")
-    runs = iter(parallel_map(run_plan, plans, say("Studies", "解析")))
+    runs = iter(parallel_map(run_plan, plans, task("studies")))
     members = []
     for entry in found:
         if isinstance(entry, Plan):
@@ -72,40 +54,13 @@ def gather_members(
                 warn(f"{name}: {message}")
             entry = members_of_run(run, name, f"{name}/")
         members += entry
-    return _named_apart(members)
+    return named_apart(members)
 
 
 def study_label(file: Path | None) -> str:
     if file is None:
         return "study"
     return file.resolve().parent.name if file.stem == "study" else file.stem
-
-
-def members_of_run(run: Run, name: str, prefix: str) -> list[Member]:
-    """The run, then its variants."""
-    runs = [(name, run), *((prefix + label, variant) for label, variant in run.variants.items())]
-    origin = {"source": run.file.name} if run.file else {}
-    members = [
-        Member(label, r.index, r.provenance, r.timeseries, r.results, origin, list(r.inputs))
-        for label, r in runs
-    ]
-    return _named_apart(members)
-
-
-def _named_apart(members: list[Member]) -> list[Member]:
-    """Members with one name are told apart by their folders, or else by numbers."""
-    names = [member.name for member in members]
-    for place, member in enumerate(members):
-        alike = [other for other in members if other.name == member.name]
-        folders = [_outer_folder(other) for other in alike]
-        if len(alike) > 1 and all(folders) and len(set(folders)) == len(alike):
-            names[place] = f"{_outer_folder(member)}/{member.name}"
-    return [replace(m, name=name) for m, name in zip(members, distinct(names), strict=True)]
-
-
-def _outer_folder(member: Member) -> str:
-    folders = member.files[0].resolve().parent.parts[1:] if member.files else ()
-    return next((folder for folder in reversed(folders) if folder != member.name), "")
 
 
 def _is_study(source: object) -> bool:

@@ -7,11 +7,13 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from cpue.simulation.checks import trial_checks
+from cpue.simulation.design import Design
 from cpue.simulation.scores import Trial, errors_of
 from cpue.simulation.settings import TrialSettings
-from cpue.study.page import check_page_folder, write_page
 from cpue.study.schema import Plan, Study, load_study
 from cpue.study.standardise.stage import standardise
+from cpue.workflows.page import check_page_folder, write_page
 from cpue.workflows.simulate.sources import (
     LogbookSource,
     SimulatedFishery,
@@ -20,9 +22,9 @@ from cpue.workflows.simulate.sources import (
 )
 from cpue_common.errors import InputError, collect_warnings, warn
 from cpue_common.findings import Finding
-from cpue_common.language import use_language
 from cpue_common.parallel import parallel_map, use_workers
 from cpue_common.tables import expand_paths
+from cpue_common.wording import use_language
 
 MAIN, NOMINAL = "main", "nominal"
 _BATCHES = 50
@@ -61,14 +63,42 @@ def simulate(
             source = _source(studies, settings)
             trial = _trial(source, studies, settings.replicates)
         if out is not None:
-            from cpue.workflows.simulate.report import describe
-
-            inputs = [path for each in studies.values() for path in _inputs(each, source)]
-            report, results = describe(trial, source, plan, settings, warnings)
-            write_page(Path(out), report, results, [*inputs, *filter(None, [plan.file])])
+            _write(Path(out), trial, source, plan, settings, warnings)
     for message in warnings:
         warn(message)
     return trial
+
+
+def _write(
+    folder: Path,
+    trial: Trial,
+    source: LogbookSource,
+    plan: Plan,
+    settings: TrialSettings,
+    warnings: list[str],
+) -> None:
+    from cpue.report.simulation import trial_report
+
+    studies, summary = {MAIN: plan.study, **plan.variants}, trial.summary()
+    models = {name: study.model for name, study in studies.items() if study.model}
+    searched = [name for name, study in studies.items() if study.selection]
+    adjusted = [name for name, study in studies.items() if study.adjustments]
+    resampled = [name for name, study in studies.items() if study.bootstrap and study.bootstrap.by]
+    design_with = partial(Design, settings, plan.study.seed, models, searched, adjusted)
+    stated, true_model = settings.to_dict() | {"seed": plan.study.seed}, None
+    if isinstance(source, SimulatedFishery):
+        design = design_with(source.fishery, source.draw(0).logbook)
+        stated["fishery"] = source.fishery.to_dict()
+    else:
+        design = design_with(source.catches, chosen=source.chosen)
+        true_model = None if settings.shared else MAIN
+    checks = list(trial_checks(summary, models, true_model, resampled))
+    masked = any(study.masking for study in studies.values())
+    report = trial_report(trial, design, checks, warnings, title=plan.study.title, masked=masked)
+    stated["models"] = summary.set_index("model").to_dict("index")
+    inputs = [path for own in _models(plan).values() for path in _inputs(own, source)]
+    inputs += [plan.file] if plan.file else []
+    write_page(folder, report, {"simulation": stated, "checklist": checks}, inputs)
 
 
 def _models(plan: Plan) -> dict[str, Study]:

@@ -7,27 +7,33 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
+from cpue.comparison.member import Member
+from cpue.comparison.side_by_side import SideBySide
+from cpue.diagnostics.masked_settings import withhold
+from cpue.report.comparison.update import RUN_FOLDER, update_report
 from cpue.study.folder import check_folder, write_run
 from cpue.study.index_retrospective.settings import IndexRetrospectiveSettings
-from cpue.study.outcome import Outcome
-from cpue.study.page import check_page_folder, write_page
+from cpue.study.outcome import Outcome, task
 from cpue.study.provenance import recorded_study, restored_study
 from cpue.study.refit import refit_index
 from cpue.study.result import Run
-from cpue.study.runner import run_plan, run_stages
+from cpue.study.runner import run_plan
 from cpue.study.schema import ASSESSMENTS, Plan, Study, load_study
+from cpue.study.stages import run_stages
 from cpue.workflows.compare.candidates import assess_candidates, load_assessment
-from cpue.workflows.compare.members import Member
-from cpue.workflows.compare.side_by_side import SideBySide
+from cpue.workflows.page import check_page_folder, write_page
 from cpue.workflows.update.freezing import checked_parts, freeze_parts, usable_parts
-from cpue.workflows.update.report import RUN_FOLDER, update_report
 from cpue.workflows.update.result import Update
 from cpue.workflows.update.steps import steps_between, with_data_of
+from cpue_common.document import Report
 from cpue_common.errors import InputError, collect_warnings, warn
 from cpue_common.findings import Finding
-from cpue_common.language import say, use_language
 from cpue_common.parallel import use_workers
 from cpue_common.progress import step
+from cpue_common.wording import use_language
+from indices.comparison.difference import changes
 from indices.provenance import DataNotFoundError
 from indices.sources import StoreFolder
 from indices.store import Store, Version
@@ -91,18 +97,43 @@ def update(
             warn(message)
         retrospective = retrospective or final.outcomes.get("index_retrospective")
         steps = steps_between(rerun, old, _last_year(stored, rerun), final)
-        done = Update(stored, final, steps, frozen, retrospective)
+        differences = _differences(stored, final)
+        done = Update(
+            stored,
+            steps,
+            differences,
+            final.converged,
+            frozen,
+            run=final,
+            retrospective=retrospective,
+        )
         if assessment is not None:
-            members = [Member(str(stored), stored.index), Member(say("new", "今回"), final.index)]
+            new = Member(str(Finding("study.member.new")), final.index)
+            members = [Member(str(stored), stored.index), new]
             assessed = assess_candidates(SideBySide(members), assessment, replaces, resample)
             done = replace(done, assessed=assessed)
         if out is not None:
             write_run(final, Path(out) / RUN_FOLDER)
             inputs = [*final.inputs, stored.folder / "version.json"]
-            write_page(Path(out), update_report(done, said), done.results, inputs)
+            write_page(Path(out), _report(done, said), done.results, inputs)
     for message in said:
         warn(message)
     return done
+
+
+def _differences(stored: Version, final: Run) -> pd.DataFrame:
+    old, new = (
+        replace(made, study=withhold(made.study, final.masked_columns))
+        for made in (stored.provenance, final.provenance)
+    )
+    assert final.index is not None
+    return changes(stored.index, old, final.index, new)
+
+
+def _report(done: Update, warnings: Sequence[str]) -> Report:
+    checks, peeled = done.run.checks, done.retrospective or Outcome("")
+    checks += [own for own in peeled.checks if own not in checks]
+    return update_report(done, checks, peeled.sections, warnings)
 
 
 def _with_peels(plan: Plan, peels: int | None) -> Plan:
@@ -155,7 +186,7 @@ def _rerun(
             raise InputError(f"{stored}: {error.cause}", remedy=error.remedy) from None
         warn(Finding("update.no_data", version=str(stored)))
         return recorded_study(made.study, made.data_folder or Path.cwd(), stored.store_folder), None
-    with step(say(f"Rerunning {stored}", f"{stored} を再実行中")):
+    with step(task("rerun", version=str(stored))):
         return old, refit_index(old)
 
 

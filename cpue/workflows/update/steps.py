@@ -2,51 +2,25 @@
 
 import itertools
 from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
+from cpue.comparison.revision import CAUSES, Cause, Step
 from cpue.selection.chosen import chosen_formula
-from cpue.study.refit import refit_index
+from cpue.study.outcome import task
+from cpue.study.refit import index_study
 from cpue.study.result import Run
 from cpue.study.schema import Study
-from cpue_common.errors import CpueError, warn
+from cpue.study.stages import Variant, run_variants
+from cpue_common.errors import warn
 from cpue_common.findings import Finding
-from cpue_common.parallel import parallel_map
 from cpue_common.settings import Settings
 from cpue_common.tables import ReadSettings
 from indices.index import Index
 
-Cause = Literal["software", "revised_records", "added_years", "settings"]
-CAUSES: tuple[Cause, ...] = ("software", "revised_records", "added_years", "settings")
 #: Keys that say where the data are and how to read them, as against how to model them.
 _READING = {*ReadSettings.model_fields, "file", "rename", "until", "correct", "source"}
 _MODELLING_FILES = {"store", "grid", "loadings"}
-
-
-@dataclass(frozen=True, eq=False)
-class Step:
-    """The index once these causes have acted: one, or several that could not be told apart."""
-
-    causes: tuple[Cause, ...]
-    index: Index
-    #: The number of records fitted.
-    records: int | None = None
-    #: The model that a search chose; empty without one.
-    chosen: str = ""
-
-    @property
-    def name(self) -> str:
-        return "_and_".join(self.causes)
-
-    @property
-    def title(self) -> str:
-        title: Finding | None = None
-        for cause in reversed(self.causes):
-            title = Finding(
-                "update.and" if title else "update.last", "note", cause=cause, rest=title
-            )
-        return str(title).capitalize()
 
 
 def with_data_of(old: Any, new: Any) -> Any:
@@ -94,16 +68,14 @@ def steps_between(
     rerun: Run | None, old_on_new_data: Study, last_year: int, final: Run
 ) -> list[Step]:
     """`rerun` is the stored study on its own data, if those were found."""
-    tasks = [(old_on_new_data, last_year), (old_on_new_data, None)]
-    if _same_numbers(old_on_new_data, final.study):
-        tried = [
-            *parallel_map(_try_step, tasks[:1], str(Finding("update.progress", "note"))),
-            final,
-        ]
-    else:
-        tried = parallel_map(_try_step, tasks, str(Finding("update.progress", "note")))
-    outcomes: Mapping[Cause, Run | str | None] = dict(
-        zip(CAUSES, [rerun, *tried, final], strict=True)
+    variants: dict[Cause, Variant] = {
+        "revised_records": Variant(index_study(old_on_new_data, until=last_year))
+    }
+    if not _same_numbers(old_on_new_data, final.study):
+        variants["added_years"] = Variant(index_study(old_on_new_data))
+    runs, failures = run_variants(variants, task("steps"))
+    outcomes: Mapping[Cause, Run | str | None] = (
+        dict(zip(CAUSES, [rerun, None, final, final], strict=True)) | runs | failures
     )
     steps: list[Step] = []
     pending: tuple[Cause, ...] = ()
@@ -142,10 +114,3 @@ def _same_numbers(one: Study, other: Study) -> bool:
         s.for_index_only(checks=False).model_copy(update={"title": None}) for s in (one, other)
     ]
     return plain[0].to_dict() == plain[1].to_dict()
-
-
-def _try_step(task: tuple[Study, int | None]) -> Run | str:
-    try:
-        return refit_index(task[0], until=task[1])
-    except CpueError as error:
-        return str(error)

@@ -8,16 +8,16 @@ from typing import Any
 
 import pandas as pd
 
+from cpue.comparison.numbers import COLUMNS, compare_numbers
+from cpue.comparison.verification import Verification
 from cpue.diagnostics.masked_settings import WITHHELD
 from cpue.study.folder import number_files, recorded_study_file, study_keys
 from cpue.study.provenance import common_folder, map_texts, restored_inputs
-from cpue.study.reproduce import allowed_difference, software_changes
 from cpue.study.runner import run_plan
 from cpue.study.schema import Plan, load_study, parse_study
 from cpue.study.versions import RESULTS, read_results
 from cpue.workflows.verify import record
-from cpue.workflows.verify.numbers import COLUMNS, compare_numbers
-from cpue.workflows.verify.result import Verification
+from cpue.workflows.verify.stored import allowed_difference, other_release, software_changes
 from cpue_common.errors import CpueError, InputError, collect_warnings, warn
 from cpue_common.findings import Finding
 from cpue_common.manifest import Manifest, require_finished
@@ -114,7 +114,7 @@ def _verify_run(
     try:
         repeated = _repeat(_changed(plan, folder, used), inputs, tables=same_release)
     except (CpueError, OSError) as error:
-        release = _other_release(manifest)
+        release = other_release(manifest.software)
         failure = Finding("verify.numbers.repeat_failed", "fail", error=str(error), release=release)
         return [*checks, failure], pd.DataFrame(columns=COLUMNS)
     recorded = {
@@ -179,7 +179,7 @@ def _judge(
     order = order[beyond & ~drawn].sort_values(["inner", "advice", "json"], kind="stable")
     facts = {"count": int((~drawn).sum()), "tolerance": limit}
     if len(order):
-        release = _other_release(manifest)
+        release = other_release(manifest.software)
         verdict = Finding(
             "verify.numbers.moved", "fail", moved=len(order), release=release, **facts
         )
@@ -192,8 +192,3 @@ def _judge(
     if count := int((beyond & drawn).sum()):
         notes.append(Finding("verify.numbers.drawn", "note", count=count))
     return [*notes, verdict], order[COLUMNS]
-
-
-def _other_release(manifest: Manifest) -> Finding | None:
-    release = manifest.software.get(DISTRIBUTION)
-    return None if release == VERSION else Finding("verify.other_release", "note", release=release)

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from cpue.comparison.versions import recorded_versions
 from cpue.study.folder import holds_study
 from cpue.study.schema import Plan
-from cpue.study.versions import recorded_versions, references_in
+from cpue.study.versions import references_in
 from cpue_common.errors import InputError, collect_warnings, findings_of
 from cpue_common.findings import Finding
 from cpue_common.manifest import Manifest

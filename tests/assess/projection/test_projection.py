@@ -11,8 +11,8 @@ from assess.biology import Biology
 from assess.dynamics import Year, recruitment_factors, run_forward, run_steadily
 from assess.recruitment.curves import Curve
 from cpue.study.examples import example_folders
-from cpue.study.runner import run_stages
 from cpue.study.schema import load_study
+from cpue.study.stages import run_stages
 from cpue_common.errors import CpueWarning, InputError
 
 SELECTIVITY = np.array([0.2, 0.6, 0.9, 1, 1])

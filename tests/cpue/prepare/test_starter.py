@@ -7,7 +7,7 @@ import pytest
 import cpue
 from cpue.study.refit import refit_index
 from cpue.study.schema import load_study
-from cpue.study.starter import write_starter
+from cpue.workflows.starter import write_starter
 
 pytestmark = pytest.mark.filterwarnings("ignore::cpue_common.errors.CpueWarning")
 SMALL = {"years": (2001, 2005), "records": 120}

@@ -4,9 +4,10 @@ from pathlib import Path
 import pytest
 
 import cpue
+from cpue.comparison.batch import Batch, Entry
+from cpue.report.comparison.batch import batch_report
 from cpue.study import folder
-from cpue.workflows.batch import command as batch
-from cpue.workflows.batch.report import Batch, Entry, batch_report
+from cpue.workflows import batch
 from cpue_common.document import render
 from indices import Store
 

@@ -10,10 +10,10 @@ from numpy.testing import assert_allclose
 import cpue
 import indices
 from assess import resampling
+from cpue.comparison.member import Member
+from cpue.comparison.side_by_side import SideBySide
 from cpue.study.index_resampling import stage
 from cpue.workflows.compare.candidates import assess_candidates, load_assessment
-from cpue.workflows.compare.members import Member
-from cpue.workflows.compare.side_by_side import SideBySide
 from cpue_common.errors import CpueWarning, InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore::cpue_common.errors.CpueWarning")

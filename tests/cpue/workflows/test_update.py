@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import cpue
 from cpue.study.provenance import Made
-from cpue.workflows.update.report import update_report
+from cpue.workflows.update.command import _report
 from cpue_common.errors import CpueWarning, InputError
 from indices import Store
 
@@ -226,5 +226,5 @@ def test_loadings_are_not_said_to_be_kept_by_a_study_without_any(publish, record
 
 def test_the_page_has_the_retrospective_s_line_once(publish, records):
     done = cpue.update("trawl", publish(records, records), freeze="grid", peels=1)
-    lines = [c for c in update_report(done, []).checks if c.name == "index_retrospective"]
+    lines = [c for c in _report(done, []).checks if c.name == "index_retrospective"]
     assert [line.status for line in lines] == ["pass"]

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import cpue
-from cpue.workflows.verify.numbers import compare_numbers
+from cpue.comparison.numbers import compare_numbers
 from cpue_common.errors import InputError
 from indices import Index, Store
 

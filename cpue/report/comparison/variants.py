@@ -1,33 +1,36 @@
 """The part of a report that sets a study beside its variants."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import pandas as pd
 
-from cpue.diagnostics.masked_settings import withhold
+from cpue.comparison.member import Member
+from cpue.comparison.side_by_side import SideBySide
+from cpue.report.comparison.side_by_side import overview, sections
 from cpue.selection.chosen import chosen_formula
-from cpue.study.result import Run
 from cpue_common.document import Block, Paragraph, Section, Table
 from cpue_common.language import say
 from indices.comparison.difference import flattened
 
 
-def variant_sections(run: Run) -> list[Section]:
-    if not run.study.variants:
-        return []
-    from cpue.workflows.compare.members import members_of_run
-    from cpue.workflows.compare.side_by_side import SideBySide
-
-    names, changes = list(run.study.variants), withhold(run.study.variants, run.masked_columns)
+def variant_section(
+    main: Member,
+    variants: Mapping[str, Member],
+    changes: Mapping[str, dict[str, object]],
+    failures: Mapping[str, str],
+) -> Section:
+    """`changes` has every variant's overrides, and `variants` those that ran."""
+    names = list(changes)
     table = pd.DataFrame(
         {
             "variant": names,
             "changes": [_changes(changes[name]) for name in names],
-            "converged": [run.variants[n].converged if n in run.variants else None for n in names],
-            "error": [run.failed_variants.get(name, "") for name in names],
+            "converged": [variants[n].converged if n in variants else None for n in names],
+            "error": [failures.get(name, "") for name in names],
         }
     )
-    chosen = {name: chosen_formula(variant.results) for name, variant in run.variants.items()}
+    chosen = {name: chosen_formula(variant.results) for name, variant in variants.items()}
     if any(chosen.values()):
         table.insert(2, "chosen_formula", [chosen.get(name, "") for name in names])
     labels = {
@@ -40,17 +43,17 @@ def variant_sections(run: Run) -> list[Section]:
     caption = say(
         "Variants, each with a report in its own folder.", "別設定。各フォルダに報告書がある。"
     )
-    links = {"variant": [f"variants/{n}/report.html" if n in run.variants else "" for n in names]}
+    links = {"variant": [f"variants/{n}/report.html" if n in variants else "" for n in names]}
     blocks: list[Block] = [Table("variants", caption, table, labels, links=links)]
     if any(chosen.values()):
-        blocks.append(Paragraph(_on_searches(chosen, chosen_formula(run.results))))
-    if run.variants:
-        members = members_of_run(run, say("main", "基本設定"), prefix="")
-        if run.timeseries is not None and _one_index(run):
+        blocks.append(Paragraph(_on_searches(chosen, chosen_formula(main.results))))
+    if variants:
+        members = [main, *variants.values()]
+        if main.timeseries is not None and _one_index(members):
             members = [replace(member, index=None) for member in members]
         compared = SideBySide(members)
-        blocks += [*compared.overview(), *compared.sections()]
-    return [Section(say("Variants", "別設定"), blocks)]
+        blocks += [*overview(compared), *sections(compared)]
+    return Section(say("Variants", "別設定"), blocks)
 
 
 def _on_searches(chosen: dict[str, str], main: str) -> str:
@@ -63,10 +66,10 @@ def _on_searches(chosen: dict[str, str], main: str) -> str:
     return text + say(f" The main study chose {main}.", f"基本設定での選択は {main}。") * bool(main)
 
 
-def _one_index(run: Run) -> bool:
+def _one_index(members: list[Member]) -> bool:
     """Whether the variants differ only in the assessment, so that their indices need no page."""
-    indices = [variant.index for variant in run.variants.values()]
-    return all(run.index and index and index.table.equals(run.index.table) for index in indices)
+    first = members[0].index
+    return all(first and one.index and one.index.table.equals(first.table) for one in members)
 
 
 def _changes(overrides: dict[str, object]) -> str:

@@ -6,31 +6,30 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from cpue.comparison.batch import Batch, Entry, Status
+from cpue.comparison.versions import recorded_versions, version_published, versions_read
+from cpue.report.comparison.batch import batch_report
 from cpue.study.folder import check_folder, holds_study, study_name, write_run
-from cpue.study.page import check_page_folder, write_page
+from cpue.study.outcome import task
 from cpue.study.runner import run_plan
 from cpue.study.schema import Plan, load_study
-from cpue.study.versions import (
-    read_results,
-    recorded_versions,
-    references_in,
-    version_published,
-    versions_read,
-)
-from cpue.workflows.batch.report import Batch, Entry, batch_report
+from cpue.study.versions import read_results, references_in
+from cpue.workflows.page import check_page_folder, write_page
 from cpue.workflows.verify.record import matched_files
 from cpue_common.checkpoints import use_checkpoints
 from cpue_common.errors import CpueError, InputError, collect_warnings, findings_of, listing, warn
 from cpue_common.files import file_hash, plain
 from cpue_common.findings import Finding
-from cpue_common.language import say, use_language
 from cpue_common.manifest import MANIFEST, Manifest
 from cpue_common.output_folder import EDITED_COPY, files_of_run
 from cpue_common.parallel import parallel_map, use_workers
 from cpue_common.paths import file_key, is_within, same_file
 from cpue_common.software import software_versions
 from cpue_common.tables import expand_paths
+from cpue_common.wording import use_language
+from indices.index_files import ABOUT
 from indices.reference import distinct
+from indices.sources import read
 from indices.store import Store
 
 _ABOUT_A_VERSION = ("store.withdrawn", "store.doubled_number")
@@ -88,7 +87,7 @@ def run_batch(
                     cause = f"it reads the index of {failed}, which gave no usable one"
                     entries[job.name] = Entry(job.name, job.folder, "failed", cause)
             ready = [job for job in ready if job.name not in entries]
-            entries |= {e.name: e for e in parallel_map(_run_one, ready, say("Studies", "解析"))}
+            entries |= {e.name: e for e in parallel_map(_run_one, ready, task("studies"))}
         batch = Batch([entries[name] for name in names], list(_other_versions(everyone, entries)))
         write_page(out, batch_report(batch), batch.results, list(files), drawn=report)
     for message in batch.warnings:
@@ -147,28 +146,33 @@ def _needed_by(job: _Job, others: list[_Job]) -> list[str]:
 def _run_one(job: _Job) -> Entry:
     try:
         if not job.refit and _is_unchanged(job):
-            return Entry.read(job.name, job.folder, "unchanged")
+            return _entry(job, "unchanged")
         check_folder(job.plan, job.folder)
         with use_checkpoints(job.folder):
             write_run(run_plan(job.plan), job.folder, report=job.report)
-        return Entry.read(job.name, job.folder, "fitted")
+        return _entry(job, "fitted")
     except (CpueError, OSError) as error:
         return Entry(job.name, job.folder, "failed", str(error))
     except Exception as error:  # not even a fault of ours may cost a team its other studies
         return Entry(job.name, job.folder, "failed", f"{type(error).__name__}: {error}")
 
 
+def _entry(job: _Job, status: Status) -> Entry:
+    index = read(job.folder) if (job.folder / ABOUT).is_file() else None
+    return Entry(job.name, job.folder, status, results=read_results(job.folder)[""], index=index)
+
+
 def _is_unchanged(job: _Job) -> bool:
     with suppress(CpueError, OSError, KeyError, ValueError):
         manifest = Manifest.read(job.folder)
-        read = set(map(file_key, manifest.inputs))
+        inputs = set(map(file_key, manifest.inputs))
         return (
             manifest.software == software_versions()
             and holds_study(job.folder / study_name(job.plan.file, job.folder), job.plan)
             and ("report.html" in manifest.files or not job.report)
             and manifest.present() == list(manifest.files)
             and not any(map(manifest.was_edited, manifest.files))
-            and all(file_key(path) in read for path in matched_files(job.plan))
+            and all(file_key(path) in inputs for path in matched_files(job.plan))
             and all(file_hash(path) == digest for path, digest in manifest.inputs.items())
             and _store_is_as_it_was(job)
         )

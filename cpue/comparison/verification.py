@@ -8,8 +8,6 @@ import pandas as pd
 from cpue_common.findings import Finding
 from cpue_common.summarised import Summarised
 
-_MOST_SHOWN = 15
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Verification(Summarised):
@@ -30,18 +28,6 @@ class Verification(Summarised):
         )
 
     def __repr__(self) -> str:
-        return "\n\n".join(map(self._text, self.checks))
+        from cpue.report.comparison.verification import run_text
 
-    def _text(self, run: str) -> str:
-        lines = [run, *(f"[{check.severity}] {check.title}: {check}" for check in self.checks[run])]
-        moved = self.moved[self.moved["run"] == run].drop(columns="run")
-        if len(moved):
-            formats = {"difference": lambda gap: f"{gap:.2g}" if gap < float("inf") else ""}
-            shown = moved.head(_MOST_SHOWN)
-            table = shown.to_string(
-                index=False, float_format="{:.7g}".format, formatters=formats, na_rep="-"
-            )
-            lines += ["", table]
-            if len(moved) > len(shown):
-                lines.append(f"... and {len(moved) - len(shown):,} more; --out writes them all.")
-        return "\n".join(lines)
+        return "\n\n".join(run_text(self, run) for run in self.checks)

@@ -2,39 +2,36 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import pandas as pd
 
 from cpue.report.figures.simulation import MOST_PANELS, plot_recovery, plot_scores
+from cpue.simulation.design import Design
 from cpue.simulation.scores import Trial
-from cpue.simulation.settings import TrialSettings
-from cpue.study.schema import Plan
-from cpue.workflows.simulate.checks import trial_checks
-from cpue.workflows.simulate.sources import LogbookSource, OwnRecords, SimulatedFishery
+from cpue.simulation.settings import FisherySettings
 from cpue_common.document import Block, Facts, Figure, Paragraph, Report, Section, Table
 from cpue_common.errors import listing
+from cpue_common.findings import Finding
 from cpue_common.language import say
 
 
-def describe(
+def trial_report(
     trial: Trial,
-    source: LogbookSource,
-    plan: Plan,
-    settings: TrialSettings,
+    design: Design,
+    checks: Sequence[Finding],
     warnings: Sequence[str],
-) -> tuple[Report, dict[str, Any]]:
-    """The report, and the content of `results.json`."""
+    *,
+    title: str | None,
+    masked: bool,
+) -> Report:
     summary, by_year, by_replicate = trial.summary(), trial.by_year(), trial.by_replicate()
-    true_model = None if isinstance(source, SimulatedFishery) or settings.shared else "main"
-    checks = list(trial_checks(summary, {"main": plan.study, **plan.variants}, true_model))
     labels = _labels()
     formats = dict.fromkeys(["trend_error", "trend_error_se", "trend_rmse"], ".2%")
     formats |= dict.fromkeys(["rmse", "coverage", "coverage_se", "years_missing"], ".1%")
     panels = by_year.groupby(["model", *trial.by]).ngroups
     cut = say(f" The first {MOST_PANELS} are shown.", f"最初の {MOST_PANELS} 枚を示す。")
     overview: list[Block] = [
-        Paragraph(_truth_in_words(source, settings)),
+        Paragraph(_truth_in_words(design)),
         Figure(
             "recovery",
             say(
@@ -77,33 +74,31 @@ def describe(
             most_rows=5,
         ),
     ]
-    if warnings and any(study.masking for study in (plan.study, *plan.variants.values())):
+    if warnings and masked:
         warnings = [
             say(
                 f"Warnings may name vessels, so they went only to the console ({len(warnings)}).",
                 f"警告（{len(warnings)} 件）は船名を含みうるため、画面にのみ表示した。",
             )
         ]
-    title = say("Simulation test", "シミュレーションによる検証")
-    report = Report(
-        title=f"{title}: {plan.study.title}" if plan.study.title else title,
+    kind = say("Simulation test", "シミュレーションによる検証")
+    return Report(
+        title=f"{kind}: {title}" if title else kind,
         summary=overview,
         sections=[
             Section(say("Errors and coverage", "誤差と被覆率"), details),
-            Section(say("What was simulated", "シミュレーションの設定"), _set_up(source, plan)),
+            Section(
+                say("What was simulated", "シミュレーションの設定"), _set_up(design, trial.truth)
+            ),
         ],
         checks=checks,
         warnings=warnings,
     )
-    stated = settings.to_dict() | {"seed": plan.study.seed}
-    if isinstance(source, SimulatedFishery):
-        stated["fishery"] = source.fishery.to_dict()
-    models = summary.set_index("model").to_dict("index")
-    return report, {"simulation": stated | {"models": models}, "checklist": checks}
 
 
-def _truth_in_words(source: LogbookSource, settings: TrialSettings) -> str:
-    if isinstance(source, SimulatedFishery):
+def _truth_in_words(design: Design) -> str:
+    source, settings = design.source, design.settings
+    if isinstance(source, FisherySettings):
         scenario: str = settings.scenario or "steady"
         if settings.fishery:
             scenario += say(", with changed settings", "、設定を一部変更")
@@ -112,11 +107,11 @@ def _truth_in_words(source: LogbookSource, settings: TrialSettings) -> str:
             f"真の指数が既知の仮想漁業（{scenario}）から操業記録を生成した。",
         )
     text = say(
-        f"The study's own fit is taken as the truth, and {source.catches.column} is drawn from it "
+        f"The study's own fit is taken as the truth, and {source.column} is drawn from it "
         "for the logbook's records. Covariates, targeting scores, random effects and the choice of "
         "records stay as they were. This shows what the data can support if the main model is "
         "right, and what each variant then loses. It cannot show that the main model is right.",
-        f"基本設定の推定結果を真値とし、実際の各記録の {source.catches.column} をそこから生成した。"
+        f"基本設定の推定結果を真値とし、実際の各記録の {source.column} をそこから生成した。"
         "共変量、主成分得点、変量効果、用いる記録は元のままである。基本設定のモデルが正しい場合の"
         "精度と、別設定で失われるものが分かる。基本設定のモデルが正しいことの証明にはならない。",
     )
@@ -126,7 +121,7 @@ def _truth_in_words(source: LogbookSource, settings: TrialSettings) -> str:
             f" Records with the same {groups} also share an error with a log-scale SD of {sd:g}.",
             f"{groups} が同じ記録には、対数の標準偏差 {sd:g} の共通の誤差を加えた。",
         )
-    if source.catches.constant:
+    if source.constant:
         text += say(
             " Draws below zero were set to zero, which raises the poorest years above the truth.",
             "負になった値は 0 としたため、低水準の年は真値より高めになる。",
@@ -134,38 +129,35 @@ def _truth_in_words(source: LogbookSource, settings: TrialSettings) -> str:
     return text
 
 
-def _set_up(source: LogbookSource, plan: Plan) -> list[Block]:
-    studies = {"main": plan.study, **plan.variants}
-    models = [(name, s.model.family, s.model.formula) for name, s in studies.items() if s.model]
+def _set_up(design: Design, truth: pd.DataFrame) -> list[Block]:
+    models = [(name, model.family, model.formula) for name, model in design.models.items()]
     table = pd.DataFrame(models, columns=["model", "family", "formula"])
     blocks: list[Block] = [Table("models", say("The models.", "モデル。"), table, _labels())]
-    if searched := listing(name for name, study in studies.items() if study.selection):
+    if searched := listing(design.searched):
         text = say(
             f"In {searched}, the formula is the largest model, and each replicate chooses from it.",
             f"{searched} の式は最大モデルであり、項は反復ごとに選択し直した。",
         )
         blocks.append(Paragraph(text))
-    if isinstance(source, OwnRecords) and source.chosen:
+    if design.chosen:
         text = say(
-            f"The truth is the model chosen from the real records: {source.chosen}.",
-            f"真値は、実際の記録から選択されたモデル（{source.chosen}）による。",
+            f"The truth is the model chosen from the real records: {design.chosen}.",
+            f"真値は、実際の記録から選択されたモデル（{design.chosen}）による。",
         )
         blocks.append(Paragraph(text))
-    if adjusted := listing(name for name, study in studies.items() if study.adjustments):
+    if adjusted := listing(design.adjusted):
         text = say(
             f"The index of {adjusted} is scored before its adjustments.",
             f"{adjusted} の指数は、補正（adjustments）前の値で評価した。",
         )
         blocks.append(Paragraph(text))
-    facts: dict[str, object] = {"seed": plan.study.seed}
-    if isinstance(source, SimulatedFishery):
-        facts |= {key: str(value) for key, value in source.fishery.to_dict().items()}
+    facts: dict[str, object] = {"seed": design.seed}
+    if isinstance(design.source, FisherySettings):
+        facts |= {key: str(value) for key, value in design.source.to_dict().items()}
         caption = say("The first replicate's logbook.", "1 回目の反復の操業記録。")
-        blocks.append(Table("logbook", caption, source.draw(0).logbook, most_rows=5))
-    truth = Table(
-        "truth", say("The true index.", "真の指数。"), source.truth, _labels(), most_rows=5
-    )
-    return [Facts(facts), *blocks, truth]
+        blocks.append(Table("logbook", caption, design.logbook, most_rows=5))
+    true_index = Table("truth", say("The true index.", "真の指数。"), truth, _labels(), most_rows=5)
+    return [Facts(facts), *blocks, true_index]
 
 
 def _labels() -> dict[str, str]:

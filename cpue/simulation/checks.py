@@ -1,14 +1,14 @@
 """The checklist of a trial: for each model, is a fault both large enough to matter and real?"""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from cpue.model.settings import ModelSettings
 from cpue.model.terms.formula import parse_formula
 from cpue.model.terms.term import RandomTerm
-from cpue.study.schema import Study
 from cpue_common.findings import Finding
 
 #: An error of the trend below this, in log units a year, is too small to matter.
@@ -27,10 +27,15 @@ class ModelFinding(Finding):
 
 
 def trial_checks(
-    summary: pd.DataFrame, studies: Mapping[str, Study], true_model: str | None
+    summary: pd.DataFrame,
+    models: Mapping[str, ModelSettings],
+    true_model: str | None,
+    resampled: Collection[str] = (),
 ) -> Iterator[Finding]:
-    """`true_model` names the study whose own fit the catches were drawn from."""
-    for row in summary[summary["model"].isin(list(studies))].itertuples():
+    """`true_model` names the study whose own fit the catches were drawn from, and
+    `resampled` those whose bootstrap draws whole groups of records.
+    """
+    for row in summary[summary["model"].isin(list(models))].itertuples():
         if not row.replicates:
             yield ModelFinding("simulation.fitted.never", "fail", model=row.model)
             continue
@@ -41,7 +46,8 @@ def trial_checks(
         advice = "true_model" if row.model == true_model else "trend"
         yield _line("trend", row, row.trend_error, row.trend_error_se, advice if biased else None)
         narrow = row.coverage + 2 * row.coverage_se < _LEAST_COVERAGE
-        advice = "bias_first" if biased else _advice_on_intervals(studies[row.model])
+        grouped = row.model in resampled or _has_random_term(models[row.model])
+        advice = "bias_first" if biased else "other_unit" if grouped else "shared_luck"
         yield _line("coverage", row, row.coverage, row.coverage_se, advice if narrow else None)
 
 
@@ -55,7 +61,5 @@ def _line(name: str, row: Any, value: float, error: float, advice: str | None) -
     return ModelFinding(f"simulation.{name}.scored", "warn" if advice else "pass", **facts)
 
 
-def _advice_on_intervals(study: Study) -> str:
-    assert study.model is not None
-    random = any(isinstance(t, RandomTerm) for t in parse_formula(study.model.formula).terms)
-    return "other_unit" if random or (study.bootstrap and study.bootstrap.by) else "shared_luck"
+def _has_random_term(model: ModelSettings) -> bool:
+    return any(isinstance(term, RandomTerm) for term in parse_formula(model.formula).terms)

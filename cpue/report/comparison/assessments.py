@@ -1,15 +1,14 @@
-"""Assessments side by side: their time series, the steps between them, and their advice."""
+"""The tables and the figure of assessments side by side."""
 
-import itertools
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from assess.report.figures.assessments import plot_timeseries
-from cpue.workflows.compare.members import QUANTITIES, Member
+from cpue.comparison.assessments import resampled_table, status_table, steps_table, timeseries_table
+from cpue.comparison.member import QUANTITIES, Member
 from cpue_common.document import Block, Figure, Notice, Table
 from cpue_common.errors import listing
 from cpue_common.language import say
@@ -43,79 +42,6 @@ def labels() -> dict[str, str]:
         "upper": say("Upper", "上限"),
         "converged": say("Converged", "収束"),
     }
-
-
-def timeseries_table(members: Sequence[Member]) -> pd.DataFrame:
-    frames = {m.name: m.timeseries for m in members if m.timeseries is not None}
-    table = pd.concat(frames, names=["run"]).reset_index(level=0).reset_index(drop=True)
-    wanted = [f"{quantity}{end}" for quantity in QUANTITIES for end in ("", "_lower", "_upper")]
-    return table[["run", "year", *(c for c in wanted if c in table and table[c].notna().any())]]
-
-
-def _last_year(member: Member) -> int:
-    """The last year of data: a model may also give the biomass at the start of the next."""
-    series = member.timeseries
-    assert series is not None
-    caught = series["year"][series["catch"].notna()] if "catch" in series else series["year"]
-    return int((caught if len(caught) else series["year"]).max())
-
-
-def status_table(members: Sequence[Member]) -> pd.DataFrame:
-    """Each assessment in its last year, with its retrospective bias, hindcast skill and advice."""
-    rows = []
-    for member in members:
-        if member.timeseries is not None:
-            year = _last_year(member)
-            last = member.timeseries.set_index("year").loc[year]
-            row = {"run": member.name, "year": year}
-            row |= {key: last.get(key, np.nan) for key in ("biomass", "ssb", "b_bmsy", "f_fmsy")}
-            # A table of published results does not say whether its fit converged.
-            converged = member.converged if member.results else None
-            rows.append(row | _headline(member.results) | {"converged": converged})
-    table = pd.DataFrame(rows)
-    table = table.astype({"advice_year": "Int64", "advised_catch": float})
-    first = table.iloc[0]
-    same_year = table["advice_year"].eq(first["advice_year"]).fillna(False)
-    change = table["advised_catch"].where(same_year) / (first["advised_catch"] or np.nan) - 1
-    table.insert(table.shape[1] - 1, "advice_change", change)
-    return table.dropna(axis="columns", how="all")
-
-
-def _headline(results: Mapping[str, Any]) -> dict[str, Any]:
-    own = results.get("vpa") or results.get("production") or {}
-    mase = [value for value in (own.get("mase") or {}).values() if value is not None]
-    status = ("biomass", "ssb", "b_bmsy", "f_fmsy")
-    return {key: own[key] for key in status if own.get(key) is not None} | {
-        "mohns_rho": (own.get("mohns_rho") or {}).get("biomass"),
-        "mase": np.mean(mase) if mase else None,
-        "advice_year": own.get("advice_year"),
-        "advised_catch": own.get("advised_catch"),
-    }
-
-
-def resampled_table(members: Sequence[Member]) -> pd.DataFrame:
-    """The limits that each run's indices alone put on its last year and its advice."""
-    return pd.DataFrame(
-        {"run": member.name, "quantity": quantity, **limits}
-        for quantity in (*QUANTITIES, "advised_catch")
-        for member in members
-        if (limits := member.results.get("index_resampling", {}).get(quantity))
-    )
-
-
-def steps_table(members: Sequence[Member]) -> pd.DataFrame:
-    """The relative change from each assessment to the next, in every year that both have."""
-    frames = []
-    assessed = [
-        (m.name, m.timeseries.set_index("year")) for m in members if m.timeseries is not None
-    ]
-    for (before, old), (after, new) in itertools.pairwise(assessed):
-        shared = [quantity for quantity in QUANTITIES if quantity in old and quantity in new]
-        years = old.index.intersection(new.index)
-        change = new.loc[years, shared] / old.loc[years, shared].replace(0, np.nan) - 1
-        change = change.dropna(how="all").reset_index()
-        frames.append(pd.DataFrame({"from": before, "to": after} | dict(change.items())))
-    return pd.concat(frames, ignore_index=True).dropna(axis="columns", how="all")
 
 
 def overview_blocks(members: Sequence[Member]) -> list[Block]:
@@ -195,3 +121,26 @@ def detail_blocks(members: Sequence[Member]) -> list[Block]:
     ends = {"_lower": say(", lower", " 下限"), "_upper": say(", upper", " 上限"), "": ""}
     headings = labels() | {q + end: labels()[q] + ends[end] for q in QUANTITIES for end in ends}
     return [*blocks, Table("assessment_timeseries", caption, series, headings, most_rows=8)]
+
+
+def series_table(used: Sequence[Mapping[str, Any]]) -> Table:
+    labels = {
+        "run": say("Run", "解析"),
+        "series": say("Series", "系列"),
+        "candidate": say("The candidate", "比較対象"),
+        "years": say("Years", "年"),
+        "tracks": say("Tracks", "対象"),
+        "ages": say("Ages", "年齢"),
+        "timing": say("Timing", "時期"),
+    }
+    caption = say(
+        "The series that each run was fitted to. All else is the same in every run.",
+        "各解析に用いた系列。その他の設定は全ての解析で共通である。",
+    )
+    tracks = {"numbers": "資源尾数", "biomass": "資源量", "ssb": "親魚量"}
+    wording = {"tracks": {code: say(code, word) for code, word in tracks.items()}}
+    table = pd.DataFrame(used)
+    table["ages"] = [
+        say(" to ", "～").join(map(str, dict.fromkeys(ages))) for ages in table["ages"]
+    ]
+    return Table("assessment_series", caption, table, labels, {}, 30, wording=wording)

@@ -2,14 +2,17 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import pandas as pd
 
-from cpue.workflows.compare import assessments
-from cpue.workflows.update.plots import plot_bridge, plot_revisions
-from cpue.workflows.update.result import Update
+from cpue.comparison.revision import Revision
+from cpue.report.comparison import assessments
+from cpue.report.figures.update import plot_bridge, plot_revisions
 from cpue_common.document import Block, Figure, Notice, Paragraph, Report, Section, Table
+from cpue_common.document.cells import format_value
 from cpue_common.errors import listing
+from cpue_common.findings import Finding
 from cpue_common.language import say
 from indices.comparison.comparison import compare
 from indices.report.comparison import column_labels, with_group_titles
@@ -18,14 +21,21 @@ from indices.report.figures import plot_overlay
 RUN_FOLDER = "run"
 
 
-def update_report(update: Update, warnings: Sequence[str]) -> Report:
+def revision_text(update: Revision) -> str:
+    shares = [*(step.name for step in update.steps), "total"]
+    formats = dict.fromkeys(shares, lambda share: f"{round(share, 4) + 0:+.2%}")
+    table = update.revisions.drop(columns=["stored_se_log", "new_se_log"])
+    text = table.to_string(index=False, float_format="{:.3f}".format, formatters=formats, na_rep="")
+    status = update.assessed.assessments if update.assessed else None
+    if status is None:
+        return text
+    return f"{text}\n\n{status.to_string(index=False, float_format=format_value, na_rep='')}"
+
+
+def update_report(
+    update: Revision, checks: Sequence[Any], further: Sequence[Section], warnings: Sequence[str]
+) -> Report:
     version = str(update.version)
-    retrospective = update.retrospective
-    checks, peeled = update.run.checks, retrospective.checks if retrospective else ()
-    unconverged = say(
-        "The fit did not converge: do not use these numbers.",
-        "推定が収束していない。この数値は使用しないこと。",
-    )
     return Report(
         title=say(f"What changed since {version}", f"{version} からの変化"),
         summary=_summary(update),
@@ -33,19 +43,19 @@ def update_report(update: Update, warnings: Sequence[str]) -> Report:
             Section(say("The revision by cause", "要因別の変化"), _revision_blocks(update)),
             Section(say("Effect on the assessment", "資源評価への影響"), _assessment(update)),
             Section(say("Settings and inputs", "設定と入力"), _change_blocks(update)),
-            *(retrospective.sections if retrospective else ()),
+            *further,
         ],
-        checks=[*checks, *(own for own in peeled if own not in checks)],
+        checks=checks,
         warnings=warnings,
-        alert="" if update.run.converged else unconverged,
+        alert="" if update.converged else str(Finding("study.unconverged")),
     )
 
 
-def _titles(update: Update) -> dict[str, str]:
+def _titles(update: Revision) -> dict[str, str]:
     return {step.name: step.title for step in update.steps}
 
 
-def _labels(update: Update) -> dict[str, str]:
+def _labels(update: Revision) -> dict[str, str]:
     return column_labels() | {
         **_titles(update),
         "stored": str(update.version),
@@ -69,7 +79,7 @@ def _rounded(table: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
     )
 
 
-def _summary(update: Update) -> list[Block]:
+def _summary(update: Revision) -> list[Block]:
     by_step, titles = update.by_step(), _titles(update)
     both = {str(update.version): update.version.index}
     both[say("This year's run", "今回の結果")] = update.steps[-1].index
@@ -94,7 +104,7 @@ def _summary(update: Update) -> list[Block]:
     ]
 
 
-def _headline(update: Update, by_step: pd.DataFrame) -> str:
+def _headline(update: Revision, by_step: pd.DataFrame) -> str:
     total, steps = by_step.iloc[-1], by_step.iloc[:-1]
     if pd.isna(total["mean_absolute"]):
         text = say("The two indices share no year and group.", "共通する年・区分がない。")
@@ -127,7 +137,7 @@ def _headline(update: Update, by_step: pd.DataFrame) -> str:
     )
 
 
-def _revision_blocks(update: Update) -> list[Block]:
+def _revision_blocks(update: Revision) -> list[Block]:
     titles, table = _titles(update), update.revisions
     shares = [*titles, "total"]
     order = say(
@@ -164,7 +174,7 @@ def _revision_blocks(update: Update) -> list[Block]:
     )
 
 
-def _assessment(update: Update) -> list[Block]:
+def _assessment(update: Revision) -> list[Block]:
     if (assessed := update.assessed) is None:
         return []
     text = say(
@@ -180,7 +190,7 @@ def _assessment(update: Update) -> list[Block]:
     ]
 
 
-def _change_blocks(update: Update) -> list[Block]:
+def _change_blocks(update: Revision) -> list[Block]:
     if update.changes.empty:
         return [Paragraph(say("Nothing differs.", "違いはない。"))]
     kinds = {

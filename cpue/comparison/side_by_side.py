@@ -1,19 +1,20 @@
 """The result of a comparison."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from cpue.workflows.compare import assessments
-from cpue.workflows.compare.members import Member
-from cpue_common.document import Block, Notice, Section, Table
-from cpue_common.document.cells import format_value
-from cpue_common.language import say
+from cpue.comparison import assessments
+from cpue.comparison.member import Member
 from indices.comparison.comparison import Comparison, compare
-from indices.report import comparison as report
+
+if TYPE_CHECKING:
+    from cpue_common.document import Block, Section, Table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,8 +26,8 @@ class SideBySide:
     lags: int = 2
     #: Why the assessment failed, for each candidate index that it failed with.
     failures: Mapping[str, str] = field(default_factory=dict)
-    #: What was put through the assessment, and how.
-    tables: Sequence[Table] = ()
+    #: A row for each series that each candidate's assessment was fitted to.
+    series_used: Sequence[Mapping[str, Any]] = ()
 
     @cached_property
     def indices(self) -> Comparison | None:
@@ -56,22 +57,21 @@ class SideBySide:
         return [table for table in tables if table is not None]
 
     def overview(self) -> list[Block]:
-        blocks: list[Block] = [
-            Notice(say(f"{name} could not be assessed: {why}", f"{name} の資源評価は失敗: {why}"))
-            for name, why in self.failures.items()
-        ]
-        blocks += assessments.overview_blocks(self.members) if self._assessed else []
-        return blocks + (report.overview_blocks(self.indices) if self.indices else [])
+        from cpue.report.comparison.side_by_side import overview
+
+        return overview(self)
 
     def sections(self) -> list[Section]:
-        found = []
-        if self._assessed:
-            blocks = [*self.tables, *assessments.detail_blocks(self.members)]
-            found.append(Section(say("Assessments", "資源評価"), blocks))
-        if self.indices:
-            made = {m.name: m.provenance for m in self.members if m.index is not None}
-            found += report.detail_sections(self.indices, made)
-        return found
+        from cpue.report.comparison.side_by_side import sections
+
+        return sections(self)
+
+    @property
+    def tables(self) -> list[Table]:
+        """What was put through the assessment, and how."""
+        from cpue.report.comparison.side_by_side import usage_tables
+
+        return usage_tables(self)
 
     @property
     def results(self) -> dict[str, Any]:
@@ -85,10 +85,9 @@ class SideBySide:
         }
 
     def __repr__(self) -> str:
-        return "\n\n".join(
-            table.astype(object).where(table.notna(), None).map(format_value).to_string(index=False)
-            for table in self._summaries()
-        )
+        from cpue.report.comparison.side_by_side import as_text
+
+        return "\n\n".join(map(as_text, self._summaries()))
 
     def _repr_html_(self) -> str:
         return "".join(table.to_html(index=False, na_rep="") for table in self._summaries())

@@ -5,8 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from cpue.study.folder import writing_task
-from cpue.study.versions import recorded_versions, version_facts
+from cpue.comparison.versions import recorded_versions
+from cpue.report.publication import version_facts
+from cpue.study.outcome import task
 from cpue_common.document import Report, render, table_files
 from cpue_common.errors import InputError
 from cpue_common.files import json_bytes
@@ -34,7 +35,7 @@ def write_page(
     drawn: bool = True,
 ) -> None:
     report = replace(report, summary=[*report.summary, *version_facts(recorded_versions(results))])
-    with step(writing_task(drawn)):
+    with step(task("report" if drawn else "numbers")):
         closing = {"warnings": report.warnings, "software": software_versions()}
         files = (render if drawn else table_files)(report)
         files["results.json"] = json_bytes({**results, **closing})

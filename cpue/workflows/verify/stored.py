@@ -1,7 +1,6 @@
 """Rerunning a stored version's study, to confirm its numbers."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -18,36 +17,31 @@ from indices.store.sameness import OTHER_SOFTWARE, largest_difference
 _SAME_SOFTWARE = 1e-6
 
 
-@dataclass(frozen=True)
-class Reproduction:
-    #: None where the version records no study.
-    confirmed: bool | None
-    text: str
-
-
-def reproduce(version: Version, data: Iterable[Path], tolerance: float | None) -> Reproduction:
-    made = version.provenance
+def reproduce(version: Version, data: Iterable[Path], tolerance: float | None) -> Finding:
+    made, name = version.provenance, str(version)
     if not made.study:
-        return Reproduction(None, f"{version}: not rerun, as it records no study.")
-    release = made.software.get(DISTRIBUTION, VERSION)
-    mended = "" if release == VERSION else f" {Finding('verify.other_release', release=release)}"
+        return Finding("verify.stored.no_study", "not checked", version=name)
+    facts = {"version": name, "release": other_release(made.software)}
     try:
         with restored_study(made, data, version.store_folder) as study:
             index = refit_index(study).index
     except DataNotFoundError as error:
-        return Reproduction(False, f"{version}: {error}")
+        return Finding("verify.stored.no_data", "fail", version=name, error=str(error))
     except CpueError as error:
-        return Reproduction(False, f"{version}: the rerun failed: {error}{mended}")
+        return Finding("verify.stored.failed", "fail", error=str(error), **facts)
     assert index is not None
     gap = largest_difference(version.index, index)
     if gap <= allowed_difference(tolerance, made.software):
-        return Reproduction(
-            True, f"{version}: the rerun confirms it (largest difference {gap:.1e})."
-        )
-    changes = ", ".join(software_changes(made.software))
-    size = f"differs by up to {gap:.2e}" if np.isfinite(gap) else "has other years or groups"
-    cause = f"Software since: {changes}." if changes else "The software is the same."
-    return Reproduction(False, f"{version}: the rerun {size}. {cause}{mended}")
+        return Finding("verify.stored.confirmed", "pass", version=name, gap=gap)
+    changes = software_changes(made.software)
+    software = Finding(f"verify.stored.{'other' if changes else 'same'}_software", changes=changes)
+    case = "differs" if np.isfinite(gap) else "other_rows"
+    return Finding(f"verify.stored.{case}", "fail", gap=gap, software=software, **facts)
+
+
+def other_release(software: Mapping[str, str]) -> Finding | None:
+    release = software.get(DISTRIBUTION, VERSION)
+    return None if release == VERSION else Finding("verify.other_release", "note", release=release)
 
 
 def software_changes(then: Mapping[str, str]) -> list[str]:

@@ -1,0 +1,63 @@
+"""Running the stages of one study, and of several that differ a little."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from typing import TypeVar
+
+from cpue.study.outcome import Outcome
+from cpue.study.result import Run
+from cpue.study.schema import STAGES, Study
+from cpue_common.errors import CpueError, collect_warnings
+from cpue_common.output_folder import hash_inputs
+from cpue_common.parallel import parallel_map
+from cpue_common.wording import use_language
+
+Name = TypeVar("Name")
+
+
+def run_stages(
+    study: Study,
+    file: Path | None = None,
+    stages: Collection[str] = STAGES,
+    earlier: Mapping[str, Outcome] | None = None,
+) -> Run:
+    """Run a study's `stages`, without its variants. Warnings are kept in the result, not shown."""
+    inputs = hash_inputs([*study.paths(), *([file] if file else [])])
+    outcomes = dict(earlier or {})
+    chosen = {n: import_module(f"cpue.study.{n}.stage") for n in study.stages() if n in stages}
+    for stage in chosen.values():
+        if hasattr(stage, "require"):  # an optional extra, best missed before any fitting
+            stage.require()
+    with use_language(study.language), collect_warnings() as messages:
+        for name, stage in chosen.items():
+            outcomes[name] = stage.run(study, outcomes)
+            inputs |= hash_inputs(outcomes[name].inputs)
+    return Run(study, file, outcomes, inputs, tuple(messages))
+
+
+@dataclass(frozen=True)
+class Variant:
+    """A study to try: whole, or some of its `stages` after outcomes that are given."""
+
+    study: Study
+    stages: Collection[str] = tuple(STAGES)
+    earlier: Mapping[str, Outcome] | None = None
+
+
+def run_variants(
+    variants: Mapping[Name, Variant], description: str
+) -> tuple[dict[Name, Run], dict[Name, str]]:
+    """The runs, and the cause of each failure. One that fails stops no other."""
+    tried = parallel_map(_try_variant, list(variants.values()), description)
+    named = dict(zip(variants, tried, strict=True))
+    runs = {name: run for name, run in named.items() if isinstance(run, Run)}
+    return runs, {name: cause for name, cause in named.items() if isinstance(cause, str)}
+
+
+def _try_variant(variant: Variant) -> Run | str:
+    try:
+        return run_stages(variant.study, None, variant.stages, variant.earlier)
+    except CpueError as error:
+        return str(error)

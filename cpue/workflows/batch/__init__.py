@@ -1,1 +1,0 @@
-"""Many studies in one run, with one summary."""
