@@ -10,7 +10,7 @@ import pandas as pd
 
 COLUMNS = ["file", "number", "recorded", "repeated", "difference"]
 #: Words, and what says how a result was reached rather than what it is.
-_PASSED_OVER = {"checklist", "warnings", "findings", "software", "iterations"}
+_PASSED_OVER = {"checklist", "warnings", "findings", "software", "iterations", "largest_gradient"}
 #: A number this far below its column's largest, or below 1, is as good as zero.
 _NEGLIGIBLE = 1e-3
 

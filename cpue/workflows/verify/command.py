@@ -29,8 +29,8 @@ from cpue_common.study_file import read_toml
 from indices.sources import StoreFolder
 
 Places = str | Path | Iterable[str | Path]
-#: Simulated residuals are drawn afresh by other software, so there they move by chance.
-_DRAWN = r"diagnostics\.residual"
+#: Other software simulates and shuffles the residuals afresh, so there these move by chance.
+_DRAWN = r"diagnostics\.(?:residual|basis_size\..*\.(?:k_index|p_value)$)"
 
 
 def verify(
@@ -171,7 +171,7 @@ def _judge(
     changes = software_changes(manifest.software)
     limit = allowed_difference(tolerance, manifest.software)
     drawn = numbers["number"].str.match(_DRAWN) & bool(changes)
-    drawn |= numbers["file"].str.contains("tables/residual") & bool(changes)
+    drawn |= numbers["file"].str.contains("tables/(?:residual|basis_size)") & bool(changes)
     beyond = numbers["difference"] > limit
     # The advice comes first, then the series, then the rest.
     later = ~numbers["number"].str.endswith("advised_catch"), numbers["file"].str.contains("/")

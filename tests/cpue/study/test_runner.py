@@ -152,13 +152,13 @@ def test_help_loads_no_numerical_library():
     assert done.stdout.splitlines()[-1] == "set()"
 
 
-@pytest.mark.parametrize("module", ["runner", "batch"])
+@pytest.mark.parametrize("module", ["study.runner", "workflows.batch"])
 def test_the_cluster_and_jobs_reach_the_workers(study, cli, monkeypatch, module):
     asked = []
     monkeypatch.setattr(
-        f"cpue.study.{module}.use_workers", lambda *given: nullcontext(asked.append(given))
+        f"cpue.{module}.use_workers", lambda *given: nullcontext(asked.append(given))
     )
-    studies = [study] * (1 + (module == "batch"))
+    studies = [study] * (1 + ("batch" in module))
     assert cli("run", *studies, "--jobs", 3, "--cluster", "scheduler", "--out", "out").status == 0
     assert asked == [(3, "scheduler")]
 
