@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from cpue.diagnostics.residuals.patterns import covariates
-from cpue.diagnostics.view import Classes, LogbookView, LogbookViews, totals
+from cpue.diagnostics.view import Classes, Grid, LogbookView, LogbookViews, totals
 from cpue.model.arrays import Flags, Floats, Integers
+from cpue.model.response import read_numbers
 
 _MOST_LEVELS = 200
 
@@ -44,9 +45,14 @@ def coverage(views: LogbookViews) -> dict[str, pd.DataFrame]:
     effort_map = pd.DataFrame()
     if (grid := view.grid) is not None:
         effort_map, fished = tally(grid.codes, len(grid))
-        north, east = np.divmod(np.arange(len(grid)), grid.shape[1])
-        effort_map.insert(0, "east", _middles(grid.east_edges)[east])
-        effort_map.insert(1, "north", _middles(grid.north_edges)[north])
+        effort_map.insert(0, "east", grid.raster.centres[:, 0])
+        effort_map.insert(1, "north", grid.raster.centres[:, 1])
+        effort_map["catch_rate"] = _catch_rates(views, grid, weights)
+        masked = fished & effort_map["records"].isna().to_numpy()
+        behind = np.where(np.append(masked, False)[grid.codes], 0, -1)
+        if masked.any() and (fished & ~masked).any() and view.hidden(behind, 1)[0]:
+            # The totals less the squares shown would be of too few vessels.
+            effort_map.loc[effort_map["records"].where(fished).idxmin()] = np.nan
         # Even an empty row would say where a lone vessel fished.
         effort_map = effort_map[fished & effort_map["records"].notna()]
     by_factor = pd.concat(pieces, ignore_index=True) if pieces else pd.DataFrame()
@@ -73,8 +79,21 @@ def _complements(view: LogbookView, classes: Classes, table: pd.DataFrame, fishe
     return extra.ravel()
 
 
-def _middles(edges: Floats) -> Floats:
-    return (edges[1:] + edges[:-1]) / 2
+def _catch_rates(views: LogbookViews, grid: Grid, weights: Floats) -> Floats:
+    """Catch over effort where the study names both, and otherwise the response over its offset."""
+    logbook, model = views.main.logbook, views.model
+    catch, effort = logbook.settings.catch, logbook.settings.effort
+    if not model.has_one_table and not (catch and effort):  # the zeros are in the other table
+        return np.full(len(grid), np.nan)
+    if catch and effort:
+        caught, fished = logbook.numbers(catch), logbook.numbers(effort)
+    else:
+        offsets = model.main.problem.offsets if model.main.family.link != "logit" else []
+        logged = model.main.family.link == "log" or model.main.problem.response.logged
+        offset = sum((read_numbers(node, model.records) for node in offsets if logged), 0 * weights)
+        caught, fished = model.rate, np.exp(offset)
+    sums = (totals(grid.codes, len(grid), weights * own) for own in (caught, fished))
+    return np.divide(*sums)
 
 
 def turnover(view: LogbookView) -> pd.DataFrame:

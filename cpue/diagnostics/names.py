@@ -4,12 +4,11 @@ import re
 from collections.abc import Hashable
 
 from cpue.prepare.ledger import Logbook
+from cpue.prepare.positions import COORDINATES
 from cpue_common.tables.names import find_column
 from cpue_common.tables.synonyms import any_of, heading_words
 
 _CODE = "( ?(id|no|num|number|code|name|key)|名称?|(登録)?番号|コード)?"
-_DEGREES = "( ?(dd|deg|degrees?|start|mid|[nesw]|[15])|(?<![a-z]).{1,4})?"
-_WHERE = "((start|set|mid|square) ?)?"
 # Whole names, the likeliest first: `vessel_class` is no vessel.
 _PATTERNS = {
     "vessel": (any_of("vessel") + _CODE,),
@@ -18,8 +17,8 @@ _PATTERNS = {
         "(sub ?|stat |fishing |[大中小])?" + any_of("area") + _CODE,
         any_of("port", "square") + _CODE,
     ),
-    "latitude": (_WHERE + any_of("latitude") + _DEGREES, any_of("northing")),
-    "longitude": (_WHERE + any_of("longitude") + _DEGREES, any_of("easting")),
+    "latitude": (COORDINATES["latitude"], COORDINATES["northing"]),
+    "longitude": (COORDINATES["longitude"], COORDINATES["easting"]),
     "date": (f".*{any_of('date')}.*", ".*"),
     "season": (any_of("month"), any_of("quarter")),
     "depth": (f"((bottom|fishing|mean) ?|操業)?{any_of('depth')}( m|(?<![a-z]).{{1,4}})?",),

@@ -15,6 +15,8 @@ from cpue.model.part import Part
 from cpue.model.tables import coefficient_table
 from cpue.model.terms.coding import FixedCoding
 
+_BLOCK = 4
+
 
 def _thin(views: LogbookViews, part: Part, codes: list[Integers], shape: list[int]) -> Flags:
     view, rows = views.of(part)
@@ -33,13 +35,14 @@ def masked_effects(views: LogbookViews, part: Part) -> list[Effect]:
             if margin.levels:
                 codes.append(records.factor(Name(margin.name))[1])
             elif surface:
-                x = records.logbook.numbers(margin.name)
-                codes.append(
-                    np.rint((x - x.min()) / (np.ptp(x) or 1) * (shape[-1] - 1)).astype(int)
-                )
+                codes.append(margin.nearest(records.logbook.numbers(margin.name)))
             else:
                 codes.append(np.zeros(records.rows, dtype=int))
-        estimate = np.where(_thin(views, part, codes, shape), np.nan, effect.estimate)
+        # A map's points are too fine for each to have several vessels.
+        blocks = [_BLOCK if m.coordinate and not m.squares else 1 for m in effect.margins]
+        thin = _thin(views, part, list(map(np.floor_divide, codes, blocks)), shape)
+        thin = thin[np.ix_(*(np.arange(n) // b for n, b in zip(shape, blocks, strict=True)))]
+        estimate = np.where(thin, np.nan, effect.estimate)
         if np.isfinite(estimate).any():
             found.append(replace(effect, estimate=estimate))
     return found

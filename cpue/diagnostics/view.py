@@ -17,7 +17,10 @@ from cpue.model.part import Part
 from cpue.model.problem import used_columns
 from cpue.model.record_order import record_order, within
 from cpue.prepare.ledger import Logbook
+from cpue.prepare.positions import coordinate_of, could_be_degrees, in_one_piece
+from cpue.spatial.raster import Raster
 from cpue_common.tables.names import find_column
+from cpue_common.tables.synonyms import columns_with
 
 _CLASSES = 12
 #: Values closer than this share of their size differ only by rounding.
@@ -88,18 +91,13 @@ def quantile_classes(name: str, values: Floats, count: int = _CLASSES) -> Classe
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Square cells over the fishing ground, numbered along rows from the south-west."""
+    """Square cells over the fishing ground, and the one that each row is in."""
 
+    raster: Raster
     codes: Integers
-    east_edges: Floats
-    north_edges: Floats
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return len(self.north_edges) - 1, len(self.east_edges) - 1
 
     def __len__(self) -> int:
-        return self.shape[0] * self.shape[1]
+        return len(self.raster)
 
 
 class LogbookView:
@@ -182,21 +180,24 @@ class LogbookView:
             return None
         position = np.column_stack([self.logbook.numbers(column) for column in columns])
         position[~np.isfinite(position).all(axis=1)] = np.nan
-        east = position[:, 0]
-        known = east[np.isfinite(east)]
-        if not len(known):
+        if np.isnan(position[:, 0]).all():
             return None
-        if np.abs(known).max() <= 180 and np.ptp(known % 360) < np.ptp(known) - 1:
-            east %= 360
+        if self._in_degrees(position):
+            position[:, 0] = in_one_piece(position[:, 0])
         return position
+
+    def _in_degrees(self, position: Floats) -> bool:
+        name = self.column("latitude")
+        projected = coordinate_of(name) == "northing" or columns_with([name], "km|utm|northing")
+        return not projected and could_be_degrees(*position.T)
 
     @cached_property
     def aspect(self) -> float:
         """The length of a unit east over that of a unit north."""
         assert self.position is not None
-        projected = str(self.column("latitude")).lower() in ("y", "northing")
         north = np.nanmedian(self.position[:, 1])
-        return 1.0 if projected or abs(north) > 85 else float(np.cos(np.radians(north)))
+        flat = not self._in_degrees(self.position) or abs(north) > 85
+        return 1.0 if flat else float(np.cos(np.radians(north)))
 
     @cached_property
     def grid(self) -> Grid | None:
@@ -214,13 +215,16 @@ class LogbookView:
             # Positions reported on a lattice get cells of a whole number of its steps.
             step = float(np.median(np.diff(distinct))) if len(distinct) > 1 else rough
             size = step * max(1, round(rough / step))
+            size = step if step == 5 and self._in_degrees(self.position) else size
             start = distinct[0] - step / 2
             count = int((distinct[-1] - start) // size) + 1
             edges.append(start + size * np.arange(count + 1))
             place = np.nan_to_num((values - start) / size, nan=-1)
             codes.append(np.where((place >= 0) & (place < count), place, -1).astype(np.intp))
         cells = codes[1] * (len(edges[0]) - 1) + codes[0]
-        return Grid(np.where(np.minimum(*codes) < 0, -1, cells), *edges)
+        names = str(self.column("longitude")), str(self.column("latitude"))
+        raster = Raster(edges[0], edges[1], names, self._in_degrees(self.position))
+        return Grid(raster, np.where(np.minimum(*codes) < 0, -1, cells))
 
     @cached_property
     def time(self) -> Classes:

@@ -10,14 +10,15 @@ from scipy import ndimage, sparse
 
 from cpue.expressions.nodes import Name
 from cpue.expressions.values import is_text
-from cpue.model.arrays import Flags, Floats, combinations, value_codes
+from cpue.model.arrays import Flags, Floats, Integers, combinations, value_codes
 from cpue.model.matrices.entries import as_dense
 from cpue.model.part import Part
 from cpue.model.prediction import is_unknown, predict_term
 from cpue.model.terms.coding import Coding, RandomCoding
+from cpue.prepare.positions import coordinate_of, could_be_degrees, in_one_piece, lattice_step
 from cpue_common.errors import InputError
 
-_CURVE, _SURFACE = 100, 40
+_CURVE, _SURFACE, _MAP = 100, 40, 72
 _MOST_CELLS = 2500
 
 
@@ -29,6 +30,16 @@ class Margin:
     values: pd.Series
     #: None for numbers.
     levels: tuple[str, ...] | None
+    #: On a map, which coordinate it is. Its longitudes run on across 180 degrees.
+    coordinate: str | None = None
+    #: Whether each value is one of the squares on which positions are reported.
+    squares: bool = False
+
+    def nearest(self, numbers: Floats) -> Integers:
+        """The place of the value that is nearest to each number."""
+        values = self.values.to_numpy(float)
+        numbers = in_one_piece(numbers) if self.coordinate == "longitude" else numbers
+        return np.searchsorted((values[1:] + values[:-1]) / 2, numbers)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,16 +114,40 @@ def _margin(part: Part, codings: list[Coding], column: Hashable, points: int) ->
     return Margin(str(column), pd.Series(np.linspace(cells.min(), cells.max(), points)), None)
 
 
+def _on_map(frame: pd.DataFrame, margins: tuple[Margin, ...]) -> tuple[Margin, ...] | None:
+    """The margins of a map, if they are east and north."""
+    kinds = [None if margin.levels else coordinate_of(margin.name) for margin in margins]
+    if {*kinds} not in ({"longitude", "latitude"}, {"easting", "northing"}):
+        return None
+    numbers = {k: frame[m.name].to_numpy(float) for k, m in zip(kinds, margins, strict=True)}
+    if "longitude" in numbers:
+        if not could_be_degrees(numbers["longitude"], numbers["latitude"]):
+            return None
+        numbers["longitude"] = in_one_piece(numbers["longitude"])
+    found = []
+    for margin, (kind, own) in zip(margins, numbers.items(), strict=True):
+        count = round(np.ptp(own) / step) + 1 if (step := lattice_step(own)) else np.inf
+        values = np.linspace(own.min(), own.max(), int(min(count, _MAP)))
+        found.append(Margin(margin.name, pd.Series(values), None, kind, count <= _MAP))
+    return tuple(found)
+
+
 def _effect(part: Part, codings: list[Coding], columns: tuple[Hashable, ...]) -> Effect | None:
     points = _CURVE if len(columns) == 1 else _SURFACE
     margins = tuple(_margin(part, codings, column, points) for column in columns)
-    shape = [len(margin.values) for margin in margins]
-    if np.prod(shape) > _MOST_CELLS:
+    if np.prod([len(margin.values) for margin in margins]) > _MOST_CELLS:
         return None
+    recorded = part.problem.records.logbook.frame
+    margins = _on_map(recorded, margins) or margins
+    shape = [len(margin.values) for margin in margins]
     places = np.indices(shape).reshape(len(shape), -1)
     frame = pd.DataFrame(
         {c: m.values.array.take(own) for c, m, own in zip(columns, margins, places, strict=True)}
     )
+    for name in (margin.name for margin in margins if margin.coordinate == "longitude"):
+        # The model knows the longitudes as they were written.
+        middle = (recorded[name].min() + recorded[name].max()) / 2
+        frame[name] -= 360 * ((frame[name] - middle) / 360).round()
     try:
         terms = [_averaged(part, coding, frame) for coding in codings]
     except InputError:  # such as the log of a difference, between the records' values
@@ -170,9 +205,12 @@ def _near_records(part: Part, columns: tuple[Hashable, ...], margins: tuple[Marg
     """A surface is shown only where there are records, or right beside them."""
     if any(margin.levels for margin in margins):
         return np.ones(1, dtype=bool)
-    frame, occupied = part.problem.records.logbook.frame, np.zeros((_SURFACE, _SURFACE), dtype=bool)
-    cells = [frame[column].to_numpy(float) for column in columns]
-    occupied[
-        tuple(np.rint((x - x.min()) / (np.ptp(x) or 1) * (_SURFACE - 1)).astype(int) for x in cells)
-    ] = True
+    frame = part.problem.records.logbook.frame
+    occupied = np.zeros([len(margin.values) for margin in margins], dtype=bool)
+    each = zip(margins, columns, strict=True)
+    occupied[tuple(margin.nearest(frame[c].to_numpy(float)) for margin, c in each)] = True
+    if all(margin.squares for margin in margins):
+        return ndimage.binary_fill_holes(occupied)
+    if margins[0].coordinate:
+        return ndimage.binary_fill_holes(ndimage.distance_transform_edt(~occupied) <= 3)
     return ndimage.binary_dilation(occupied, iterations=2)

@@ -2,6 +2,7 @@
 
 from cpue.diagnostics.diagnosis import Diagnosis
 from cpue.report.diagnostics.blocks import figure, table
+from cpue.report.diagnostics.maps import residual_maps
 from cpue_common.document import Block, Notice, Paragraph
 from cpue_common.language import say
 
@@ -99,21 +100,7 @@ def _patterns(found: Diagnosis) -> list[Block]:
             "傾向をもつ（モデルが既に表している場合を除く）。",
         )
         blocks.append(figure("residual_year_area", caption, "residuals.plot_year_area", cells))
-    located = [own for own in found.residuals if own.view.grid is not None]
-    if mapped := [own for own in located if own.view.vessel or own.view.least_vessels <= 1]:
-        caption = say(
-            "Mean residual by position, over all years. Squares with few records vary by chance.",
-            "位置別の残差の平均（全年）。記録の少ない区画は偶然でも大きく振れる。",
-        )
-        blocks.append(figure("residual_map", caption, "residuals.plot_residual_map", mapped))
-    elif not located:
-        text = say(
-            "No positions were found for maps and the spatial test. If there are any, name them in "
-            "diagnostics.latitude and diagnostics.longitude.",
-            "位置の列が見つからず、地図と空間的相関の検定はない。ある場合は diagnostics.latitude "
-            "と diagnostics.longitude で指定する。",
-        )
-        blocks.append(Paragraph(text))
+    blocks += residual_maps(found)
     caption = say(
         "The share of the residuals' variance that lies between each variable's classes. The fit "
         "leaves little for a factor in the model, whose p-value is then mostly chance.",

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from cpue.diagnostics.diagnosis import Diagnosis
 from cpue.report.diagnostics import words
 from cpue.report.diagnostics.blocks import figure, table
+from cpue.report.diagnostics.maps import fishing_maps
 from cpue.report.diagnostics.residuals import residual_blocks
 from cpue_common.document import Block, Figure, Notice, Section
 from cpue_common.language import say
@@ -76,10 +77,7 @@ def _coverage(found: Diagnosis) -> list[Block]:
             "各年の操業の因子水準別の割合（先頭の因子）。白は示すデータがないセル。",
         )
         blocks.append(figure("coverage_by_factor", caption, "coverage.plot_by_factor", by_factor))
-    if len(cells := found.table("effort_map")):
-        caption = say("Where the fishing was, over all years.", "操業位置の分布（全年）。")
-        view = found.views.main
-        blocks.append(figure("effort_map", caption, "coverage.plot_effort_map", view, cells))
+    blocks += fishing_maps(found)
     for name in ("coverage_by_factor", "vessel_turnover", "effort_map"):
         blocks += table(name, found.table(name), "", 0)
     return blocks

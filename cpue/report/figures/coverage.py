@@ -7,11 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from cpue.diagnostics.view import LogbookView
 from cpue.report.figures.layout import (
     by_level_and_year,
     draw_by_year,
-    draw_map,
     every_year,
     panels,
     year_ticks,
@@ -80,25 +78,4 @@ def plot_by_factor(by_factor: pd.DataFrame) -> Figure:
     figure.colorbar(
         image, ax=axes, label=label, ticks=ticks, format=PercentFormatter(1, 0), aspect=30
     )
-    return figure
-
-
-@styled
-def plot_effort_map(view: LogbookView, effort_map: pd.DataFrame) -> Figure:
-    from matplotlib.colors import LogNorm
-    from matplotlib.ticker import LogLocator, NullLocator
-
-    grid = view.grid
-    assert grid is not None
-    (amount, title), values = amount_title(effort_map), np.full(len(grid), np.nan)
-    north = np.searchsorted(grid.north_edges, effort_map["north"]) - 1
-    east = np.searchsorted(grid.east_edges, effort_map["east"]) - 1
-    values[north * grid.shape[1] + east] = effort_map[amount]
-    figure, (axes,) = panels(1, height=3.4)
-    figure.set_layout_engine("compressed")
-    image = draw_map(axes, grid, values, view.aspect, norm=LogNorm(), cmap="viridis_r")
-    axes.set(xlabel=str(view.column("longitude")), ylabel=str(view.column("latitude")))
-    subs = (1.0,) if np.nanmax(values) > 200 * np.nanmin(values) else (1.0, 2.0, 5.0)
-    bar = figure.colorbar(image, label=title, ticks=LogLocator(subs=subs), format="{x:,.10g}")
-    bar.ax.yaxis.set_minor_locator(NullLocator())
     return figure

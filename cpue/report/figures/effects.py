@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cpue.model.effects import Effect, Margin
+from cpue.report.figures.maps import colours, draw_map, frame_for
+from cpue.spatial.raster import Raster
 from cpue_common.document.style import BLUE, GREY, new_figure, series_style, styled
 from cpue_common.language import say
 from indices.index import NORMAL_95
@@ -29,10 +31,11 @@ def plot_effects(effects: Sequence[Effect], label: str) -> Figure:
         if len(margins) == 1:
             _single(axes, effect)
             continue
+        if margins[0].coordinate:
+            _map(axes, margins, estimate)
+            continue
         sizes = [len(margin.levels) if margin.levels else np.inf for margin in margins]
-        # Maps are usually written s(lon, lat), but just as often s(lat, lon).
-        upright = margins[0].name.casefold().startswith(("lat", "緯度"))
-        if sizes[0] < sizes[1] or (upright and sizes[0] == sizes[1]):
+        if sizes[0] < sizes[1]:
             margins, estimate = margins[::-1], estimate.T
         (_lines if min(sizes) <= _MOST_LINES else _surface)(axes, margins, estimate)
         axes.set_xlabel(margins[0].name)
@@ -105,6 +108,21 @@ def _lines(axes: Axes, margins: tuple[Margin, ...], estimate: np.ndarray) -> Non
         "handlelength": 1.6,
     }
     axes.legend(lines, levels, title=margins[1].name, **place, **sizes)
+
+
+def _map(axes: Axes, margins: tuple[Margin, ...], estimate: np.ndarray) -> None:
+    # Maps are usually written s(lon, lat), but just as often s(lat, lon).
+    if margins[0].coordinate in ("latitude", "northing"):
+        margins, estimate = margins[::-1], estimate.T
+    east, north = (margin.values.to_numpy(float) for margin in margins)
+    edges = [np.append(own, 2 * own[-1] - own[-2]) - (own[1] - own[0]) / 2 for own in (east, north)]
+    names, in_degrees = (margins[0].name, margins[1].name), margins[0].coordinate == "longitude"
+    frame = frame_for(Raster(edges[0], edges[1], names, in_degrees), np.isfinite(estimate.T))
+    width = min(2.6, 1.8 / frame.tallness)
+    image = draw_map(axes, frame, estimate.T, width, **colours(estimate, "about zero"))
+    axes.set(xlabel=names[0], ylabel=names[1])
+    bar = axes.inset_axes((1.03, 0, 0.1 / width, 1))
+    axes.figure.colorbar(image, cax=bar).ax.tick_params(labelsize=7.5)
 
 
 def _surface(axes: Axes, margins: tuple[Margin, ...], estimate: np.ndarray) -> None:

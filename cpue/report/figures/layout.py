@@ -8,8 +8,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from cpue.diagnostics.view import Grid
-from cpue.model.arrays import Floats
 from cpue_common.document.style import blank_figure, new_figure, styled
 from cpue_common.errors import warn
 from cpue_common.language import say
@@ -43,32 +41,6 @@ def level_ticks(axis: Any, labels: Sequence[str], most: int, room: int = 1000) -
 def every_year(table: pd.DataFrame) -> pd.DataFrame:
     """By year, with a blank row for each year that is missing, so that lines break there."""
     return table.set_index("year").reindex(range(table["year"].min(), table["year"].max() + 1))
-
-
-def draw_map(axes: Axes, grid: Grid, values: Floats, aspect: float, **style: Any) -> Any:
-    from matplotlib.ticker import MaxNLocator
-
-    extent = (*grid.east_edges[[0, -1]], *grid.north_edges[[0, -1]])
-    shape = np.ptp(grid.north_edges) / np.ptp(grid.east_edges) / aspect
-    axes.grid(False)
-    image = axes.imshow(
-        values.reshape(grid.shape),
-        origin="lower",
-        extent=extent,
-        aspect=1 / aspect if 0.2 < shape < 5 else "auto",
-        interpolation="none",
-        **style,
-    )
-    # A wider frame would show how far the masked cells reach.
-    north, east = np.nonzero(np.isfinite(values).reshape(grid.shape))
-    if len(north):
-        axes.set_xlim(*grid.east_edges[[east.min(), east.max() + 1]])
-        axes.set_ylim(*grid.north_edges[[north.min(), north.max() + 1]])
-    # A long, narrow ground has room for few labels across it.
-    tall = np.ptp(axes.get_ylim()) / np.ptp(axes.get_xlim()) / aspect
-    if tall > 1.6:
-        axes.xaxis.set_major_locator(MaxNLocator(2, steps=[1, 2, 5, 10], min_n_ticks=1))
-    return image
 
 
 def draw_by_year(axes: Axes, table: pd.DataFrame, **style: Any) -> Any:

@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from cpue.diagnostics.residuals.patterns import FITTED, Pattern, mean_by
+from cpue.diagnostics.residuals.patterns import FITTED, Pattern
 from cpue.diagnostics.residuals.sets import Residuals
 from cpue.report.diagnostics.words import against_title, scope_title
 from cpue.report.figures.layout import (
     by_level_and_year,
     draw_by_year,
-    draw_map,
     level_ticks,
     panels,
     year_ticks,
 )
+from cpue.report.figures.maps import colours
 from cpue_common.document.style import BLACK, BLUE, GREY, series_style, styled
 from cpue_common.language import say
 
@@ -98,41 +98,14 @@ def plot_patterns(found: Sequence[Pattern]) -> Figure:
     return figure
 
 
-def _diverging(values: np.ndarray) -> dict[str, object]:
-    """Never narrower than half an SD, so that a harmless misfit looks pale."""
-    known = np.abs(values[np.isfinite(values)])
-    limit = max(0.5, float(np.quantile(known, 0.98)) if len(known) else 0)
-    return {"cmap": "coolwarm", "vmin": -limit, "vmax": limit}
-
-
 @styled
 def plot_year_area(table: pd.DataFrame) -> Figure:
     parts = list(table.groupby("part", sort=False))
     height = float(np.clip(0.9 + 0.2 * table["area"].nunique(), 1.9, 3.2))
     figure, axes = panels(len(parts), columns=3, height=height, sharey=True)
-    style, areas = _diverging(table["mean"].to_numpy()), table["area"].unique()
+    style, areas = colours(table["mean"].to_numpy(), "residual"), table["area"].unique()
     for own, (_, rows), title in zip(axes, parts, _titles([p for p, _ in parts]), strict=True):
         image = draw_by_year(own, by_level_and_year(rows, "area", "mean").reindex(areas), **style)
         own.set_title(title)
-    figure.colorbar(image, ax=axes, label=_mean_label()).ax.locator_params(nbins=4)
-    return figure
-
-
-@styled
-def plot_residual_map(sets: Sequence[Residuals]) -> Figure:
-    """Of the sets whose table has positions."""
-    figure, axes = panels(len(sets), columns=3, height=3.4 if len(sets) == 1 else 2.8)
-    figure.set_layout_engine("compressed")
-    grids = [own.view.grid for own in sets if own.view.grid is not None]
-    means = [
-        mean_by(own, grid.codes, len(grid))["mean"].to_numpy()
-        for own, grid in zip(sets, grids, strict=True)
-    ]
-    style = _diverging(np.concatenate(means))
-    for place, title in enumerate(_titles([own.part for own in sets])):
-        view = sets[place].view
-        image = draw_map(axes[place], grids[place], means[place], view.aspect, **style)
-        axes[place].set(title=title, xlabel=str(view.column("longitude")))
-    axes[0].set_ylabel(str(sets[0].view.column("latitude")))
     figure.colorbar(image, ax=axes, label=_mean_label()).ax.locator_params(nbins=4)
     return figure

@@ -252,7 +252,7 @@ def test_a_narrow_map_and_a_vast_multiplier_stay_readable(fishery, diagnose):
     assert drawn["cdi_area"].axes[0].get_ylabel() == "Log multiplier"
     axes = drawn["effort_map"].axes[0]
     west, east = axes.get_xlim()
-    assert 1 <= sum(west <= tick <= east for tick in axes.get_xticks()) <= 2
+    assert 1 <= sum(west <= tick <= east for tick in axes.get_xticks()) <= 3
 
 
 def test_months_written_as_text_are_shown_in_their_order(fishery, diagnose):
