@@ -18,9 +18,6 @@ def load(path):
     return module
 
 
-case = load(ROOT / "tests" / "standardise" / "conftest.py").case
-
-
 @pytest.fixture(scope="session")
 def trials():
     """The simulations behind the rates in the docs."""
