@@ -9,8 +9,15 @@ from scipy.spatial import KDTree
 
 from cpue.model.arrays import Floats, Integers
 
-_EARTH_RADIUS = 6371.0088  # km, the mean
+EARTH_RADIUS = 6371.0088  # km, the mean
 _POINTS_AT_ONCE = 50_000
+
+
+def on_sphere(positions: Floats) -> Floats:
+    """Longitudes and latitudes as points in space, in km from the Earth's centre."""
+    east, north = np.radians(positions).T
+    ring = np.cos(north)
+    return EARTH_RADIUS * np.column_stack([ring * np.cos(east), ring * np.sin(east), np.sin(north)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,11 +35,7 @@ class Mesh:
             return np.column_stack(
                 [centred, np.full(len(positions), np.ptp(self.vertices, axis=0).max())]
             )
-        east, north = np.radians(positions).T
-        ring = np.cos(north)
-        return _EARTH_RADIUS * np.column_stack(
-            [ring * np.cos(east), ring * np.sin(east), np.sin(north)]
-        )
+        return on_sphere(positions)
 
     @cached_property
     def corners(self) -> Floats:
