@@ -82,9 +82,10 @@ def test_cells_cover_the_ground_with_its_true_area():
 
 
 def test_cells_leave_out_land_and_the_sea_between_two_grounds():
-    # Hokkaido is 78,000 km² of a box of 196,000.
-    around = fished_cells(scattered([139.7, 41.6], [145.5, 45.4], 4000), True, 20)
-    assert band(41.6, 45.4, 5.8) - around.areas.sum() == pytest.approx(78_000, rel=0.15)
+    # Hokkaido is 78,000 km², and its small islands and those of its neighbours add a little.
+    box = np.stack(np.meshgrid(np.arange(139.55, 145.5, 0.1), np.arange(41.65, 45.6, 0.1)), axis=-1)
+    around = fished_cells(box.reshape(-1, 2), True, 10)
+    assert band(41.6, 45.6, 6) - around.areas.sum() == pytest.approx(78_000, rel=0.02)
     two = np.vstack([scattered([0, 0], [50, 50], 900), scattered([200, 0], [250, 50], 900)])
     assert fished_cells(two, False).areas.sum() == pytest.approx(5000, rel=0.08)
 
