@@ -3,12 +3,14 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from cpue.diagnostics import influence, steps
 from cpue.diagnostics.coverage import coverage
+from cpue.diagnostics.groups import MOST_APART, in_thin_cell, record_groups
 from cpue.diagnostics.residuals import patterns
 from cpue.diagnostics.residuals.correlation import correlation_tests
 from cpue.diagnostics.residuals.patterns import Pattern
@@ -42,8 +44,13 @@ class Diagnosis:
     residuals: list[Residuals] = field(default_factory=list)
     patterns: list[Pattern] = field(default_factory=list)
     influences: list[influence.Influence] = field(default_factory=list)
+    #: The same for each region or fleet that has an index of its own.
+    group_influences: list[influence.Influence] = field(default_factory=list)
     #: For each aliased term, those that it is aliased with.
     aliases: dict[str, list[str]] = field(default_factory=dict)
+    #: The whole model's residuals and their patterns, for each such region or fleet.
+    group_residuals: dict[str, Residuals] = field(default_factory=dict)
+    group_patterns: dict[str, list[Pattern]] = field(default_factory=dict)
     #: The number of rows behind whatever was done on a sample.
     sampled: dict[str, int] = field(default_factory=dict)
     #: Why each diagnostic that is missing could not be worked out.
@@ -56,6 +63,13 @@ class Diagnosis:
     def scope(self, part: str) -> str | None:
         """The part, where a reader needs to be told it."""
         return part if len(self.model.parts) > 1 else None
+
+    @cached_property
+    def drawn_apart(self) -> bool:
+        """Whether each of the index's groups has its own figures. Ages share their records."""
+        ages, groups = self.model.logbook.settings.ages, self.estimate.layout.groups
+        regions = any(column != (ages and ages.age) for column in groups.recorded)
+        return regions and 1 < len(self.estimate.index.group_rows()) <= MOST_APART
 
     @property
     def has_targeting(self) -> bool:
@@ -127,16 +141,20 @@ def diagnose(
         with found.attempt("influence"):
             found.add("influence_by_year", influence.annual_table(found.influences))
             found.add("influence", influence.statistics(found.table("influence_by_year")))
+            found.add("influence_by_group", influence.group_table(found.group_influences))
         with found.attempt("residuals"):
             found.residuals = residual_sets(found.views, settings, streams[0])
         for residuals in found.residuals:
             _residuals(found, residuals, streams[1])
+        with found.attempt("residual_patterns"):
+            _by_group(found)
         with found.attempt("steps"):
             refits = steps.Refits(found.views, estimate, settings.sample, streams[2])
             if refits.sampled:
                 found.sampled["refits"] = max(refits.sampled)
             indices, found.tables["steps"] = steps.steps(refits)
-            indices.loc[indices["year"].isin(found.views.main.thin_years), "relative"] = np.nan
+            thin = in_thin_cell(views.main, estimate.layout.groups.recorded, indices)
+            indices.loc[thin, "relative"] = np.nan
             found.tables["step_index"] = indices
             found.add("targeting_index", steps.without_targeting(refits))
     for finding in () if found.failures else _unused_keys(found):
@@ -184,7 +202,8 @@ def _terms(found: Diagnosis, part: Part, seed: np.random.SeedSequence) -> None:
     with found.attempt("basis_size"):
         found.add("basis_size", basis_check(part, found.views.fitted_order(part), seed))
     with found.attempt("influence"):
-        found.influences += influence.influences(found.views, part, found.estimate.layout, aliased)
+        for own in influence.influences(found.views, part, found.estimate.layout, aliased):
+            (found.group_influences if own.group else found.influences).append(own)
 
 
 def _residuals(found: Diagnosis, residuals: Residuals, rng: np.random.Generator) -> None:
@@ -213,6 +232,26 @@ def _residuals(found: Diagnosis, residuals: Residuals, rng: np.random.Generator)
         columns = ["against", "in_model", "effect", "p_value"]
         rows = [[getattr(own, column) for column in columns] for own in each]
         add("residual_patterns", pd.DataFrame(rows, columns=columns))
+
+
+def _by_group(found: Diagnosis) -> None:
+    for residuals in found.residuals[:1] if found.model.has_one_table else found.residuals[-1:]:
+        view = residuals.view
+        groups = record_groups(view, found.estimate.layout.groups.recorded)
+        hidden = view.hidden(groups.codes, len(groups)) if len(groups) else ()
+        against = (
+            patterns.covariates(found.model, view, residuals.part) if found.drawn_apart else []
+        )
+        for place, name in enumerate(groups.labels):
+            inside = groups.codes[residuals.rows] == place
+            if hidden[place] or inside.sum() < 2:
+                continue
+            found.group_residuals[name] = own = residuals.of_records(inside)
+            each = patterns.patterns(own, against) if against else []
+            found.group_patterns[name] = [p for p in each if p.table["mean"].count() > 1]
+            for pattern in found.group_patterns[name]:
+                table = pattern.table.assign(group=name, against=pattern.against)
+                found.add("residual_classes_by_group", table[["group", "against", *pattern.table]])
 
 
 def _series(estimate: Estimate, view: LogbookView) -> Integers:

@@ -1,12 +1,13 @@
 """How much each term moves the index from the nominal one (Bentley et al. 2012)."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
+from cpue.diagnostics.groups import MOST_APART, record_groups
 from cpue.diagnostics.view import (
     Classes,
     LogbookView,
@@ -42,6 +43,8 @@ class Influence:
     shares: Floats
     #: By year, the factor by which the term raised the nominal index.
     annual: pd.Series
+    #: The region or fleet whose records it is of; empty for all records.
+    group: str = ""
 
     @property
     def shown(self) -> bool:
@@ -62,45 +65,67 @@ def influences(
 
     Terms that share a variable, or are aliased, count as one, as their separate contributions
     depend on the contrasts. Of an interaction with the year or the index's groups, only what is
-    common to all years counts.
+    common to all years counts. Each of the index's groups then has the same again, from its own
+    records and with its own effects.
     """
     if not part.design.rows:
         return []
-    view, places = views.of(part)
-    rows, weights = places[part.separation.active], part.data.frequency
-    year, found, index_columns = view.year.codes[rows], [], set(layout.groups.frame)
-
-    def is_own(variable: Variable) -> bool:
-        return not set(variable.columns) <= index_columns
-
+    view = views.of(part)[0]
+    groups, found = record_groups(view, layout.groups.recorded), []
     for codings, label in _together(part, layout, aliased):
-        contribution = np.zeros(len(part.coefficients))
-        for coding in codings:
-            contribution[part.columns[coding]] = part.coefficients[part.columns[coding]]
-        effect = part.design.times(contribution[part.aliasing.kept])
-        variables = list(dict.fromkeys(v for coding in codings for v in coding.variables))
-        own = [variable for variable in variables if is_own(variable)]
-        shared = len(own) < len(variables) and is_predicted(codings[0], layout.term_roles)
+        found += _of_term(views, part, layout, codings, label, groups)
+    return found
+
+
+def _of_term(
+    views: LogbookViews,
+    part: Part,
+    layout: Layout,
+    codings: list[Coding],
+    label: str,
+    groups: Classes,
+) -> Iterator[Influence]:
+    view, places = views.of(part)
+    fitted, index_columns = places[part.separation.active], set(layout.groups.frame)
+    contribution = np.zeros(len(part.coefficients))
+    for coding in codings:
+        contribution[part.columns[coding]] = part.coefficients[part.columns[coding]]
+    whole = part.design.times(contribution[part.aliasing.kept])
+    variables = list(dict.fromkeys(v for coding in codings for v in coding.variables))
+    own = [variable for variable in variables if not set(variable.columns) <= index_columns]
+    link = "log" if part.problem.response.logged else part.family.link
+    member = groups.codes[fitted]
+    for place, name in [(-1, ""), *enumerate(groups.labels)]:
+        inside = np.flatnonzero(member == place) if name else np.arange(len(fitted))
+        if not len(inside):
+            continue
+        rows, effect, frequency = fitted[inside], whole[inside], part.data.frequency
+        weights, year = None if frequency is None else frequency[inside], view.year.codes[rows]
+        constant = set(layout.groups.recorded if name else ())
+        crossed = [v for v in variables if v not in own and not set(v.columns) <= constant]
+        shared = bool(crossed) and is_predicted(codings[0], layout.term_roles)
         if shared:
-            groups = _cells(part, [v for v in variables if not is_own(v)])[0]
-            effect = _common_effect(effect, groups, _cells(part, own)[0], weights)
+            cells = (_cells(part, each, inside)[0] for each in (crossed, own))
+            effect = _common_effect(effect, next(cells), next(cells), weights)
         effect = effect - np.average(effect, weights=weights)
-        classes = _classes(part, own, effect, view, rows)
+        classes = _classes(part, own, effect, view, rows, inside)
         delta = means(year, len(view.year), effect, weights)
         scale = part.problem.response.log_base
         table = pd.DataFrame({"level": classes.labels})
         table["effect"] = scale * means(classes.codes, len(classes), effect, weights)
-        table["standard_error"] = np.nan if shared else scale * _errors(part, codings, classes)
+        undrawn = name and len(groups) > MOST_APART
+        errors = np.nan if shared or undrawn else _errors(part, codings, classes, inside)
+        table["standard_error"] = scale * errors
         table.loc[view.hidden(classes.codes, len(classes), rows), table.columns[1:]] = np.nan
-        cells, size = year * len(classes) + classes.codes, len(view.year) * len(classes)
-        counts = totals(cells, size, weights).reshape(len(view.year), -1)
+        codes, size = year * len(classes) + classes.codes, len(view.year) * len(classes)
+        counts = totals(codes, size, weights).reshape(len(view.year), -1)
         shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1e-300)
-        shares[view.hidden(cells, size, rows).reshape(shares.shape)] = np.nan
-        link = "log" if part.problem.response.logged else part.family.link
-        annual = pd.Series(_factor(part, link, delta, year), index=view.years)
+        shares[view.hidden(codes, size, rows).reshape(shares.shape)] = np.nan
+        annual = pd.Series(_factor(part, link, delta, year, inside), index=view.years)
         annual = annual.mask(annual.index.isin(views.main.thin_years))
-        found.append(Influence(part.problem.name, label, classes.name, link, table, shares, annual))
-    return found
+        if name and view.vessel is not None:
+            annual = annual.mask(view.hidden(year, len(view.year), rows))
+        yield Influence(part.problem.name, label, classes.name, link, table, shares, annual, name)
 
 
 def _together(
@@ -135,11 +160,11 @@ def _together(
     return [(members, name(members)) for members in sets]
 
 
-def _cells(part: Part, variables: list[Variable]) -> tuple[Integers, Integers]:
-    """The combinations of the variables on the fitted rows, with numbers cut into classes."""
+def _cells(part: Part, variables: list[Variable], inside: Integers) -> tuple[Integers, Integers]:
+    """The combinations of the variables on these fitted rows, with numbers cut into classes."""
     coded = []
     for variable in variables:
-        values = part.problem.records.values[variable][part.separation.active]
+        values = part.problem.records.values[variable][part.separation.active][inside]
         if variable.is_factor:
             coded.append((values, variable.size))
         else:
@@ -147,7 +172,7 @@ def _cells(part: Part, variables: list[Variable]) -> tuple[Integers, Integers]:
             for own in covariates:
                 classes = quantile_classes("", own, 40 // (len(variables) * len(covariates)) + 2)
                 coded.append((classes.codes, len(classes)))
-    return combinations(coded, part.design.rows)
+    return combinations(coded, len(inside))
 
 
 def _common_effect(
@@ -165,15 +190,20 @@ def _common_effect(
 
 
 def _classes(
-    part: Part, variables: list[Variable], effect: Floats, view: LogbookView, rows: Integers
+    part: Part,
+    variables: list[Variable],
+    effect: Floats,
+    view: LogbookView,
+    rows: Integers,
+    inside: Integers,
 ) -> Classes:
     """The term's levels, or classes of its covariate, or else classes of its effect."""
-    values = [part.problem.records.values[v][part.separation.active] for v in variables]
+    values = [part.problem.records.values[v][part.separation.active][inside] for v in variables]
     name = " : ".join(variable.name for variable in variables)
     if len(variables) == 1 and not (variables[0].is_factor or variables[0].second):
         return quantile_classes(name, values[0])
     if all(variable.is_factor for variable in variables):
-        codes, examples = _cells(part, variables)
+        codes, examples = _cells(part, variables, inside)
         if len(examples) <= _MOST_LEVELS and not view.hidden(codes, len(examples), rows).all():
             levels = [
                 np.array(variable.levels)[own[examples]]
@@ -189,30 +219,33 @@ def _classes(
     return Classes(name, classes.codes, [str(rank + 1) for rank in range(len(classes))])
 
 
-def _errors(part: Part, codings: list[Coding], classes: Classes) -> Floats:
+def _errors(part: Part, codings: list[Coding], classes: Classes, inside: Integers) -> Floats:
     """The standard error of each class's mean contribution less the overall mean."""
     design, weights = part.design, part.data.frequency
     wanted = np.zeros(len(part.coefficients), dtype=bool)
     for coding in codings:
         wanted[part.columns[coding]] = True
     wanted, size = wanted[part.aliasing.kept], len(classes)
-    weights = np.ones(design.rows) if weights is None else weights
+    member = np.bincount(inside, minlength=design.rows).astype(float)
+    weights, codes = member if weights is None else member * weights, np.zeros(design.rows, int)
+    codes[inside] = classes.codes
     sums = np.zeros((size, design.width))
     for block in (block for block in design.blocks if wanted[block.columns].any()):
-        table = sparse.coo_array((weights, (classes.codes, block.index)), (size, block.points))
+        table = sparse.coo_array((weights, (codes, block.index)), (size, block.points))
         sums[:, block.columns] = as_dense(sparse.csr_array(table.toarray()) @ block.basis)
     if design.groups is not None and wanted[-1]:
         shape = size, design.width - design.dense_width
-        table = sparse.coo_array((weights, (classes.codes, design.groups)), shape)
+        table = sparse.coo_array((weights, (codes, design.groups)), shape)
         sums[:, design.dense_width :] = table.toarray()
-    counts = np.maximum(totals(classes.codes, size, weights), 1e-300)
+    counts = np.maximum(totals(codes, size, weights), 1e-300)
     contrasts = (sums / counts[:, None] - sums.sum(axis=0) / counts.sum()) * wanted
     variances = np.einsum("ij,ji->i", contrasts, part.factor.solve(contrasts.T))
     return np.sqrt(np.maximum(variances, 0) * part.dispersion)
 
 
-def _factor(part: Part, link: str, delta: Floats, year: Integers) -> Floats:
-    eta, weights = part.solution.eta, part.data.frequency
+def _factor(part: Part, link: str, delta: Floats, year: Integers, inside: Integers) -> Floats:
+    eta, frequency = part.solution.eta[inside], part.data.frequency
+    weights = None if frequency is None else frequency[inside]
     if link == "log":
         return np.exp(delta * part.problem.response.log_base)
     if link == "identity":
@@ -235,6 +268,13 @@ def annual_table(found: list[Influence]) -> pd.DataFrame:
         for (part, term), own in sorted(series.items(), key=lambda item: item[0][0] != "model")
     ]
     return pd.concat(pieces, ignore_index=True) if pieces else pd.DataFrame()
+
+
+def group_table(found: list[Influence]) -> pd.DataFrame:
+    """The same for each of the index's groups, which the column `group` names."""
+    names = dict.fromkeys(own.group for own in found)
+    each = {name: annual_table([own for own in found if own.group == name]) for name in names}
+    return pd.concat(each, names=["group"]).reset_index("group") if each else pd.DataFrame()
 
 
 def statistics(annual: pd.DataFrame) -> pd.DataFrame:

@@ -67,6 +67,11 @@ class Residuals:
     def tested_scores(self) -> Floats:
         return _normal_scores(self.tested)
 
+    def of_records(self, chosen: Flags) -> "Residuals":
+        """For figures and patterns. What was simulated or counted is not split."""
+        arrays = {name: getattr(self, name)[chosen] for name in ("rows", "shown", "tested", "mean")}
+        return replace(self, **arrays, records=int(chosen.sum()), zeros=None, simulated={})
+
     def tests(self) -> list[uniform.Test]:
         return [
             uniform.uniformity(self.shown, self.tested),

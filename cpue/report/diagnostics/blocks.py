@@ -1,6 +1,6 @@
 """Tables and figures in the diagnostics' common form."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from importlib import import_module
 from typing import Any
 
@@ -42,6 +42,12 @@ def _view(frame: pd.DataFrame) -> pd.DataFrame:
     repeated = frame.round(6).duplicated(same, keep=False)
     both = frame.assign(type=frame["type"].mask(repeated, "II, III"))
     return both[~repeated | (frame["type"] == "II")]
+
+
+def pages(name: str, items: Sequence[Any], most: int = 12) -> Iterator[tuple[str, Sequence[Any]]]:
+    """The items in lots that fit a figure, each with the figure's name."""
+    for page, start in enumerate(range(0, len(items), most), 1):
+        yield name + f"_{page}" * (page > 1), items[start : start + most]
 
 
 def figure(name: str, caption: str, plot: str, *arguments: Any) -> Figure:

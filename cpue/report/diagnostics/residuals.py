@@ -1,12 +1,12 @@
 """The report's blocks on residuals."""
 
 from cpue.diagnostics.diagnosis import Diagnosis
-from cpue.report.diagnostics.blocks import figure, table
+from cpue.report.diagnostics.blocks import figure, pages, table
 from cpue.report.diagnostics.maps import residual_maps
+from cpue.report.diagnostics.words import group_label, scope_title
 from cpue_common.document import Block, Notice, Paragraph
+from cpue_common.document.figure_settings import column_label, figure_settings
 from cpue_common.language import say
-
-_MOST_PANELS = 12
 
 
 def residual_blocks(found: Diagnosis) -> list[Block]:
@@ -23,7 +23,9 @@ def residual_blocks(found: Diagnosis) -> list[Block]:
         "Residuals against their expected values, with a pointwise 95% envelope.",
         "残差の QQ プロット。灰色は各点の 95% 包絡。",
     )
-    blocks.append(figure("residual_qq", caption, "residuals.plot_qq", found.residuals))
+    scores = [own.scores for own in found.residuals]
+    titles = [scope_title(own.part) * (len(scores) > 1) for own in found.residuals]
+    blocks.append(figure("residual_qq", caption, "residuals.plot_qq", scores, titles))
     caption = say(
         "Tests of the residuals. Judge by the effect size: on large data a harmless misfit is "
         "significant.",
@@ -37,7 +39,34 @@ def residual_blocks(found: Diagnosis) -> list[Block]:
         "0.289、比は 1 となる。この p 値はパラメータを既知として扱う。",
     )
     simulated = found.table("residual_simulation").dropna(axis="columns", how="all")
-    return [*blocks, *table("residual_simulation", simulated, caption), *_patterns(found)]
+    return [
+        *blocks,
+        *table("residual_simulation", simulated, caption),
+        *_patterns(found),
+        *_by_group(found),
+    ]
+
+
+def _by_group(found: Diagnosis) -> list[Block]:
+    blocks: list[Block] = []
+    caption = say(
+        "Residuals against their expected values, for each series of the index.",
+        "指標値の系列ごとの残差の QQ プロット。",
+    )
+    for name, groups in pages("residual_qq_by_group", list(found.group_residuals)):
+        scores = [found.group_residuals[group].scores for group in groups]
+        titles = list(map(group_label, groups))
+        blocks.append(figure(name, caption, "residuals.plot_qq", scores, titles))
+    for group, patterns in found.group_patterns.items():
+        title = group_label(group)
+        caption = say(
+            f"Mean and quartiles of the residuals in {title}, by the year and each covariate.",
+            f"{title} における、年および各説明変数の階級ごとの残差の平均と四分位範囲。",
+        )
+        for name, shown in pages(f"residual_covariates_{group}", patterns):
+            blocks.append(figure(name, caption, "residuals.plot_patterns", shown, title))
+    name = "residual_classes_by_group"
+    return blocks + table(name, found.table(name), "", 0)
 
 
 def _method(found: Diagnosis) -> str:
@@ -87,17 +116,18 @@ def _patterns(found: Diagnosis) -> list[Block]:
         "予測値、年、各変数の階級ごとの残差の平均。"
         "灰色は四分位範囲で、-0.67 から 0.67 が期待される。",
     )
-    for start in range(0, len(names), _MOST_PANELS):
-        shown = [own for own in found.patterns if own.against in names[start:][:_MOST_PANELS]]
-        name = "residual_covariates" + f"_{start // _MOST_PANELS + 1}" * bool(start)
+    for name, covariates in pages("residual_covariates", names):
+        shown = [own for own in found.patterns if own.against in covariates]
         blocks.append(figure(name, caption, "residuals.plot_patterns", shown))
     if len(cells := found.table("residual_year_area")) and cells["mean"].notna().any():
         area = next(own.view.area for own in found.residuals if own.view.area is not None).name
+        area = column_label(area)
+        more = say("Dark", "濃い色") if figure_settings().greyscale else say("Red", "赤")
         caption = say(
-            f"Mean residual by year and {area}. Red is more than the model expects. A run of one "
-            "colour means that the area has a trend of its own, unless the model has one already.",
-            f"年・{area} 別の残差の平均。赤は予測より多い。同じ色が続く場合、その海域は独自の"
-            "傾向をもつ（モデルが既に表している場合を除く）。",
+            f"Mean residual by year and {area}. {more} is more than the model expects. A run of "
+            "one shade means that the area has a trend of its own, unless the model has one.",
+            f"年・{area} 別の残差の平均。{more}は予測より多い。同じ色が続く場合、"
+            "その海域は独自の傾向をもつ（モデルが既に表している場合を除く）。",
         )
         blocks.append(figure("residual_year_area", caption, "residuals.plot_year_area", cells))
     blocks += residual_maps(found)

@@ -3,12 +3,17 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+import pandas as pd
+
 from cpue.diagnostics.diagnosis import Diagnosis
+from cpue.diagnostics.groups import group_names
+from cpue.diagnostics.influence import Influence, statistics
 from cpue.report.diagnostics import words
-from cpue.report.diagnostics.blocks import figure, table
+from cpue.report.diagnostics.blocks import figure, pages, table
 from cpue.report.diagnostics.maps import fishing_maps
 from cpue.report.diagnostics.residuals import residual_blocks
 from cpue_common.document import Block, Figure, Notice, Section
+from cpue_common.document.figure_settings import column_label
 from cpue_common.language import say
 
 
@@ -133,7 +138,7 @@ def _steps(found: Diagnosis) -> list[Block]:
     if (steps := found.table("steps")).empty:
         return []
     by, indices = found.estimate.index.by, found.table("step_index")
-    first, sampled = steps["term"].iloc[0], ""
+    first, sampled = column_label(steps["term"].iloc[0]), ""
     if rows := found.sampled.get("refits"):
         sampled = say(
             f" The refits used a sample of {rows:,} rows, scaled so that the full model's index "
@@ -145,7 +150,7 @@ def _steps(found: Diagnosis) -> list[Block]:
         f"The index after each term is added (solid) and before (dashed), from {first} alone.",
         f"{first} のみのモデルに項を順に加えた指数（実線）と、加える前の指数（破線・白抜き）。",
     )
-    blocks: list[Block] = [figure("steps", caption + sampled, "influence.plot_steps", indices, by)]
+    blocks = _step_figures(found, indices, caption + sampled, sampled)
     caption = say(
         "The steps, with the most that each moves the index in any year.",
         "各段階と、その項による指数の最大の変化。",
@@ -163,39 +168,80 @@ def _steps(found: Diagnosis) -> list[Block]:
     return blocks
 
 
+def _step_figures(found: Diagnosis, indices: pd.DataFrame, each: str, sampled: str) -> list[Block]:
+    """`each` is the caption of the steps of one series."""
+    if not (by := found.estimate.index.by):
+        return [figure("steps", each, "influence.plot_steps", indices)]
+    caption = say(
+        "Each series of the index as the terms are added in turn. The black line is the index.",
+        "項を順に加えたときの、系列ごとの指標値。黒線が最終的な指標値である。",
+    )
+    groups = pd.Series(group_names(indices, by), indices.index)
+    blocks: list[Block] = [
+        figure(name, caption + sampled, "influence.plot_group_steps", indices[groups.isin(own)], by)
+        for name, own in pages("steps", list(groups.unique()))
+    ]
+    for group in groups.unique() if found.drawn_apart else ():
+        caption = _of_group(group, each)
+        rows = indices[groups == group]
+        blocks.append(figure(f"steps_{group}", caption, "influence.plot_steps", rows))
+    return blocks
+
+
+def _of_group(group: str, caption: str) -> str:
+    label = words.group_label(group)
+    return say(f"{caption} For {label}.", f"{caption}{label} について示す。") if group else caption
+
+
 def _influence(found: Diagnosis) -> list[Block]:
-    if (statistics := found.table("influence")).empty:
+    if (summary := found.table("influence")).empty:
         return []
-    annual, ranked = found.table("influence_by_year"), statistics.sort_values("overall")[::-1]
+    annual, ranked = found.table("influence_by_year"), summary.sort_values("overall")[::-1]
     terms = list(ranked["term"][ranked["part"] == "model"])
     caption = say(
         "Influence of the leading terms. Above 1, that year's fishing was at levels that catch "
         "more, and the standardisation lowers the index.",
         "主な項の影響度。1 を超える年は漁獲効率の高い水準での操業が多く、標準化で指数が下がる。",
     )
-    whole = annual[annual["part"] == "model"]
-    blocks: list[Block] = [figure("influence", caption, "influence.plot_influence", whole, terms)]
+    grouped, plot = found.table("influence_by_group"), "influence.plot_influence"
+    whole = (grouped if len(grouped) else annual).query("part == 'model'")
+    blocks: list[Block] = [] if len(grouped) else [figure("influence", caption, plot, whole, terms)]
+    for name, own in pages("influence", list(dict.fromkeys(grouped.get("group", ())))):
+        blocks.append(figure(name, caption, plot, whole[whole["group"].isin(own)], terms))
     caption = say(
         "Influence statistics (Bentley et al. 2012). Terms that interact or are aliased count as "
         "one; of an interaction with the year, only the effect common to all years counts.",
         "影響度の統計量（Bentley et al. 2012）。交互作用やエイリアスのある項は一つにまとめ、"
         "年との交互作用は全年に共通の効果のみを数える。",
     )
-    blocks += table("influence", statistics, caption) + table("influence_by_year", annual, "", 0)
-    each = {(own.part, own.term): own for own in found.influences}
+    blocks += table("influence", summary, caption) + table("influence_by_year", annual, "", 0)
+    blocks += table("influence_by_group", grouped, "", 0)
+    blocks += _cdi(found.influences, ranked, found.settings.cdi_plots)
+    for group, rows in (
+        grouped.groupby("group", sort=False) if found.drawn_apart and len(grouped) else ()
+    ):
+        ranked = statistics(rows).sort_values("overall", ascending=False)
+        each = [own for own in found.group_influences if own.group == group]
+        blocks += _cdi(each, ranked, found.settings.cdi_plots)
+    return blocks
+
+
+def _cdi(influences: Sequence[Influence], ranked: pd.DataFrame, most: int) -> list[Block]:
+    each = {(own.part, own.term): own for own in influences if own.shown}
     keys = zip(ranked["part"], ranked["term"], strict=True)
-    for own in [each[key] for key in keys if key in each and each[key].shown][
-        : found.settings.cdi_plots
-    ]:
+    blocks: list[Block] = []
+    for own in [each[key] for key in keys if key in each][:most]:
         where = "" if own.part == "model" else f" ({words.scopes()[own.part]})"
+        term = column_label(own.term) + where
         caption = say(
-            f"Effects of {own.term}{where} with any 95% intervals (top), each year's spread of "
+            f"Effects of {term} with any 95% intervals (top), each year's spread of "
             "records over them (circles), and the influence that results (right).",
-            f"{own.term}{where} の効果と 95% 信頼区間（上）、"
-            "各年の記録の分布（円）、影響度（右）。",
+            f"{term} の効果と 95% 信頼区間（上）、各年の記録の分布（円）、影響度（右）。",
         )
-        name = "cdi_" + f"{own.part}_" * (own.part != "model") + own.term
-        blocks.append(figure(name, caption, "influence.plot_cdi", own))
+        name = "_".join(
+            filter(None, ("cdi", own.part * (own.part != "model"), own.term, own.group))
+        )
+        blocks.append(figure(name, _of_group(own.group, caption), "influence.plot_cdi", own))
     return blocks
 
 

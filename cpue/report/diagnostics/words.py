@@ -3,8 +3,10 @@
 from cpue.diagnostics.residual_checks import LIMITS
 from cpue.diagnostics.residuals.patterns import FITTED
 from cpue.report.model import common_labels
+from cpue_common.document.figure_settings import column_label
 from cpue_common.findings import Finding
 from cpue_common.language import say
+from indices.report.figures import group_title
 
 
 def scopes() -> dict[str, str]:
@@ -21,8 +23,14 @@ def scope_title(part: str) -> str:
 
 def against_title(name: str, *, rank: bool = False) -> str:
     if name != FITTED:
-        return name
+        return column_label(name)
     return say("Fitted value (rank)", "予測値（順位）") if rank else say("fitted value", "予測値")
+
+
+def group_label(group: str) -> str:
+    """A group such as "region R1, age 3", with its columns as readers know them."""
+    pairs = (pair.partition(" ") for pair in group.split(", "))
+    return group_title(", ".join(column_label(name) + gap + level for name, gap, level in pairs))
 
 
 def tests() -> dict[str, str]:
@@ -38,6 +46,7 @@ def labels() -> dict[str, str]:
     """Headings of the tables' columns."""
     return common_labels() | {
         "year": say("Year", "年"),
+        "group": say("Group", "区分"),
         "factor": say("Factor", "因子"),
         "level": say("Level", "水準"),
         "records": say("Records", "記録数"),

@@ -8,8 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from cpue.diagnostics.groups import group_names
 from cpue.diagnostics.influence import Influence
-from cpue.report.figures.layout import every_year, level_ticks, panels, year_ticks
+from cpue.report.diagnostics.words import group_label
+from cpue.report.figures.layout import every_year, group_panels, level_ticks, panels, year_ticks
+from cpue_common.document.figure_settings import column_label
 from cpue_common.document.style import (
     BLACK,
     BLUE,
@@ -21,6 +24,7 @@ from cpue_common.document.style import (
 )
 from cpue_common.language import say
 from indices.index import NORMAL_95
+from indices.report.figures import shared_legend
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,59 +39,69 @@ def _relative_label() -> str:
 def _series(table: pd.DataFrame, by: tuple[str, ...]) -> list[tuple[str, pd.DataFrame]]:
     if not by:
         return [("", table)]
-    return [
-        (", ".join(f"{name} {level}" for name, level in zip(by, levels, strict=True)), rows)
-        for levels, rows in table.groupby(list(by), sort=False)
-    ]
+    each = table.groupby(np.array(group_names(table, by)), sort=False)
+    return [(group_label(str(name)), rows) for name, rows in each]
+
+
+def _step_name(rows: pd.DataFrame) -> str:
+    return "+ " * int(rows["step"].iloc[0] > 1) + column_label(rows["term"].iloc[0])
 
 
 @styled
-def plot_steps(table: pd.DataFrame, by: tuple[str, ...]) -> Figure:
-    """A panel for each added term, with the step before it dashed; a line for each series."""
+def plot_steps(table: pd.DataFrame) -> Figure:
+    """Of one series: a panel for each added term, with the step before it dashed."""
     steps = [rows for _, rows in table.groupby("step")]
     pairs = list(pairwise(steps)) or [(steps[0], steps[0])]
-    columns = 2 if len(pairs) in (2, 4) else 3
-    height = 1.7 if len(pairs) > columns else 2.5
-    figure, axes = panels(len(pairs), columns=columns, height=height, sharex=True, sharey=True)
-    for own, (before, after) in zip(axes, pairs, strict=True):
-        both = list(zip(_series(before, by), _series(after, by), strict=True))[:MOST_LINES]
-        for place, ((_, old), (name, new)) in enumerate(both):
-            style = series_style(place)
-            style.update(linestyle="-", markersize=2, linewidth=1.1)
-            colour = style["color"] if by else VERMILION
-            # A year between two gaps has no line.
-            hollow: dict[str, Any] = {
-                "markersize": 3.5,
-                "mfc": "none",
-                "mew": 0.6,
-                "linewidth": 0.8,
-            }
-            own.plot(old["year"], old["relative"], "o--", color=colour, **hollow)
-            own.plot(new["year"], new["relative"], label=name if own is axes[0] else "", **style)
-        own.set_title("+ " * (before is not after) + after["term"].iloc[0])
+    figure, axes = group_panels([_step_name(after) for _, after in pairs])
+    hollow: dict[str, Any] = {"mfc": "none", "mew": 0.6, "linewidth": 0.8, "color": VERMILION}
+    for own, (old, new) in zip(axes, pairs, strict=True):
+        # A year between two gaps has no line.
+        own.plot(old["year"], old["relative"], "o--", label=say("Before", "追加前"), **hollow)
+        own.plot(new["year"], new["relative"], "o-", label=say("After", "追加後"), ms=2, lw=1.1)
     year_ticks(axes[0].xaxis)
     figure.supylabel(_relative_label())
-    if by:
-        figure.legend(ncols=4, loc="outside upper center")
+    return figure
+
+
+@styled
+def plot_group_steps(table: pd.DataFrame, by: tuple[str, ...]) -> Figure:
+    """A panel for each series, with a line for each step. The last is the index."""
+    series, last = _series(table, by), table["step"].max()
+    figure, axes = group_panels([name for name, _ in series], columns=2, sharey=False)
+    for own, (_, rows) in zip(axes, series, strict=True):
+        for place, (step, line) in enumerate(rows.groupby("step")):
+            style = series_style(place) | {"linewidth": 0.9, "markersize": 2.5, "zorder": 3}
+            if step == last:
+                style = {"color": BLACK, "linewidth": 1.8, "marker": "o"}
+            own.plot(line["year"], line["relative"], label=_step_name(line), **style)
+        own.set_ylim(bottom=0)
+    year_ticks(axes[0].xaxis, 6)
+    figure.supylabel(_relative_label())
+    shared_legend(figure)
     return figure
 
 
 @styled
 def plot_influence(annual: pd.DataFrame, terms: list[str]) -> Figure:
-    figure, (axes,) = panels(1, height=2.7)
-    for place, term in enumerate(terms[:MOST_LINES]):
-        rows = every_year(annual[annual["term"] == term])
-        axes.plot(rows.index, rows["influence"], label=term, linewidth=1.1, **series_style(place))
-    axes.axhline(1, color=BLACK, linewidth=0.6)
-    axes.set_ylabel(say("Influence", "影響度"))
-    year_ticks(axes.xaxis, 8)
-    figure.legend(axes.lines[:-1], terms[:MOST_LINES], loc="outside right center")
+    """A panel for each `group`, if the table has that column."""
+    parts = list(annual.groupby("group", sort=False)) if "group" in annual else [("", annual)]
+    figure, axes = group_panels([group_label(str(name)) for name, _ in parts], columns=2)
+    for own, (_, table) in zip(axes, parts, strict=True):
+        for place, term in enumerate(terms[:MOST_LINES]):
+            if len(rows := table[table["term"] == term]):
+                rows, style = every_year(rows), series_style(place) | {"linewidth": 1.1}
+                own.plot(rows.index, rows["influence"], label=column_label(term), **style)
+        own.axhline(1, color=BLACK, linewidth=0.6)
+    year_ticks(axes[0].xaxis, 8 if len(axes) == 1 else 6)
+    figure.supylabel(say("Influence", "影響度"))
+    shared_legend(figure)
     return figure
 
 
 @styled
 def plot_cdi(found: Influence) -> Figure:
     """Coefficients above, the records' distribution below, and the influence to its right."""
+    from matplotlib.colors import ListedColormap
     from matplotlib.ticker import MaxNLocator
 
     figure = blank_figure(4.3)
@@ -105,15 +119,19 @@ def plot_cdi(found: Influence) -> Figure:
     label = {"log": say("Multiplier", "倍率"), "logit": say("Odds ratio", "オッズ比")}
     if not ratios:
         label = {"log": say("Log multiplier", "倍率の対数"), "logit": say("Log odds", "対数オッズ")}
-    top.set(ylabel=label.get(found.link, say("Effect", "効果")), xticks=[])
+    top.set(ylabel=label.get(found.link, say("Effect", "効果")), title=group_label(found.group))
+    level_ticks(top.xaxis, list(table["level"]), 20)
+    top.tick_params(bottom=False, labelbottom=False)
     top.locator_params("y", nbins=3)
     rows, columns = np.nonzero(found.shares > 0)
     shares = found.shares[rows, columns]
     widest = min(330 / len(x), 210 / (np.ptp(years) + 1), 22)
     sizes = shares / shares.max(initial=1e-9) * widest**2
-    middle.scatter(columns, years[rows], sizes, color=GREY, alpha=0.75, linewidths=0)
+    # The shares go in as values, so that the figure's data have them.
+    look: dict[str, Any] = {"cmap": ListedColormap([GREY]), "alpha": 0.75, "linewidths": 0}
+    middle.scatter(columns, years[rows], sizes, shares, label=say("Share", "割合"), **look)
     level_ticks(middle.xaxis, list(table["level"]), 20, 64)
-    middle.set(xlabel=found.axis, ylim=(years.min() - 0.8, years.max() + 0.8))
+    middle.set(xlabel=column_label(found.axis), ylim=(years.min() - 0.8, years.max() + 0.8))
     year_ticks(middle.yaxis, 6)
     for own in (top, middle):
         own.set_xlim(-0.6, len(x) - 0.4)
@@ -128,12 +146,12 @@ def plot_cdi(found: Influence) -> Figure:
 
 @styled
 def plot_targeting_index(table: pd.DataFrame, by: tuple[str, ...]) -> Figure:
-    series = _series(table, by)[:12]
+    series = _series(table, by)
     figure, axes = panels(len(series), columns=3, height=2.7 if len(series) < 4 else 1.9)
     labels = [say("With targeting", "狙いの項あり"), say("Without", "狙いの項なし")]
     for own, (name, rows) in zip(axes, series, strict=True):
         for place, column in enumerate(("with_targeting", "without_targeting")):
-            own.plot(rows["year"], rows[column], **series_style(place))
+            own.plot(rows["year"], rows[column], label=labels[place], **series_style(place))
         own.set(title=name, ylim=(0, None))
         year_ticks(own.xaxis, 4 if by else 8)
     figure.supylabel(_relative_label())

@@ -25,6 +25,18 @@ def panels(count: int, **layout: Any) -> tuple[Figure, list[Axes]]:
     return figure, axes
 
 
+def group_panels(
+    titles: Sequence[str], columns: int = 3, *, sharey: bool = True
+) -> tuple[Figure, list[Axes]]:
+    """A titled panel for each region, fleet or step, on one horizontal scale."""
+    columns = 2 if len(titles) in (2, 4) else 3 if len(titles) > 6 else columns
+    height = 1.7 if len(titles) > columns else 2.6
+    figure, axes = panels(len(titles), columns=columns, height=height, sharex=True, sharey=sharey)
+    for own, title in zip(axes, titles, strict=True):
+        own.set_title(title)
+    return figure, axes
+
+
 def year_ticks(axis: Any, most: int = 4) -> None:
     from matplotlib.ticker import MaxNLocator
 

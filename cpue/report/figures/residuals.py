@@ -10,11 +10,12 @@ import pandas as pd
 from scipy import special
 
 from cpue.diagnostics.residuals.patterns import FITTED, Pattern
-from cpue.diagnostics.residuals.sets import Residuals
+from cpue.model.arrays import Floats
 from cpue.report.diagnostics.words import against_title, scope_title
 from cpue.report.figures.layout import (
     by_level_and_year,
     draw_by_year,
+    group_panels,
     level_ticks,
     panels,
     year_ticks,
@@ -38,11 +39,11 @@ def _mean_label() -> str:
 
 
 @styled
-def plot_qq(sets: Sequence[Residuals]) -> Figure:
+def plot_qq(sets: Sequence[Floats], titles: Sequence[str]) -> Figure:
     """The envelope is that of the order statistics of independent normal values."""
-    figure, axes = panels(len(sets), columns=3, height=2.9, sharey=True)
-    for own, residuals, title in zip(axes, sets, _titles([s.part for s in sets]), strict=True):
-        count = len(residuals.scores)
+    (figure, axes), label = group_panels(titles), say("Residual", "残差")
+    for own, scores in zip(axes, sets, strict=True):
+        count = len(scores)
         reach = -special.ndtri(0.5 / count)
         places = special.ndtr(np.linspace(-reach, reach, _QQ_POINTS)) * count + 0.5
         ranks = np.unique(np.clip(np.rint(places), 1, count)).astype(int)
@@ -52,17 +53,17 @@ def plot_qq(sets: Sequence[Residuals]) -> Figure:
         )
         own.fill_between(expected, low, high, color=GREY, alpha=0.3, linewidth=0)
         own.plot(expected, expected, color=BLACK, linewidth=0.6)
-        own.plot(expected, np.sort(residuals.scores)[ranks - 1], "o", color=BLUE, markersize=2)
-        own.set_title(title)
-        own.set_xlabel(say("Expected", "理論分位点"))
-    axes[0].set_ylabel(say("Residual", "残差"))
+        own.plot(expected, np.sort(scores)[ranks - 1], "o", color=BLUE, markersize=2, label=label)
     if len(sets) == 1:
-        axes[0].set_box_aspect(0.7)
+        axes[0].set(xlabel=say("Expected", "理論分位点"), ylabel=label, box_aspect=0.7)
+    else:
+        figure.supxlabel(say("Expected", "理論分位点"))
+        figure.supylabel(label)
     return figure
 
 
 @styled
-def plot_patterns(found: Sequence[Pattern]) -> Figure:
+def plot_patterns(found: Sequence[Pattern], title: str = "") -> Figure:
     """A panel for each covariate: every part's mean, over the first one's quartiles."""
     names = list(dict.fromkeys(pattern.against for pattern in found))
     parts = list(dict.fromkeys(pattern.part for pattern in found))
@@ -84,13 +85,17 @@ def plot_patterns(found: Sequence[Pattern]) -> Figure:
                 spread = table["lower_quartile"], table["upper_quartile"]
                 own.vlines(x, *spread, color=GREY, alpha=0.3, linewidth=min(4, 70 / len(table)))
             style |= {"linestyle": "none", "markersize": 3.5 if len(table) < 50 else 1.5}
-            (handles[pattern.part],) = own.plot(x, table["mean"], **style)
+            (handles[pattern.part],) = own.plot(
+                x, table["mean"], label=scope_title(pattern.part), **style
+            )
         own.axhline(0, color=BLACK, linewidth=0.6)
         own.set_xlabel(against_title(name, rank=True))
         if each[0].centres is None:
             level_ticks(own.xaxis, labels, 6, 78 // columns)
         elif name != FITTED and not (each[0].centres % 1).any():
             year_ticks(own.xaxis)
+    if title:
+        figure.suptitle(title, fontsize="medium")
     if len(parts) > 1:
         titles = [scope_title(part) for part in handles]
         figure.legend(list(handles.values()), titles, ncols=3, loc="outside upper center")
