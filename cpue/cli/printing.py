@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -48,6 +48,20 @@ def finish(run: Run, out: Path, no_report: bool = False) -> None:
     for check in run.checks:
         print(f"[{check.status}] {check.title}: {check.reason} {check.remedy}".rstrip())
     print(f"\n{out if no_report else out / 'report.html'}")
+    failed = show_failed_variants(run.results if run.variant_studies else {})
     if not run.converged:
         print("error: the fit did not converge; its outputs are marked.", file=sys.stderr)
         raise typer.Exit(NOT_CONVERGED)
+    if failed:
+        raise typer.Exit(MEMBER_FAILED)
+
+
+def show_failed_variants(results: Mapping[str, Any], study: str = "") -> bool:
+    """Whether any of the variants in a run's results gave no usable numbers."""
+    failed = {
+        name: own for name, own in results.get("variants", {}).items() if not own.get("converged")
+    }
+    for name, own in failed.items():
+        cause = "failed" if "error" in own else "did not converge"
+        print(f"error: {study}variant {name} {cause}.", file=sys.stderr)
+    return bool(failed)

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from cpue.cli.options import Assignments, Jobs, NoReport, Out
-from cpue.cli.printing import MEMBER_FAILED, NOT_CONVERGED, finish, no_effect
+from cpue.cli.printing import MEMBER_FAILED, NOT_CONVERGED, finish, no_effect, show_failed_variants
 
 
 def run(
@@ -54,8 +54,11 @@ def run(
         if not entry.converged:
             cause = entry.error or "the fit did not converge; its outputs are marked."
             print(f"error: {entry.name}: {cause}", file=sys.stderr)
+    variants = [show_failed_variants(own.results, f"{own.name}: ") for own in batch.entries]
     if batch.failed or not batch.converged:
         raise typer.Exit(MEMBER_FAILED if batch.failed else NOT_CONVERGED)
+    if any(variants):
+        raise typer.Exit(MEMBER_FAILED)
 
 
 def _is_one_study(studies: list[Path], out: Path) -> bool:

@@ -248,7 +248,7 @@ def _by_group(found: Diagnosis) -> None:
                 continue
             found.group_residuals[name] = own = residuals.of_records(inside)
             each = patterns.patterns(own, against) if against else []
-            found.group_patterns[name] = [p for p in each if p.table["mean"].count() > 1]
+            found.group_patterns[name] = [p.trimmed() for p in each if p.table["mean"].count() > 1]
             for pattern in found.group_patterns[name]:
                 table = pattern.table.assign(group=name, against=pattern.against)
                 found.add("residual_classes_by_group", table[["group", "against", *pattern.table]])

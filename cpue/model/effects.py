@@ -11,9 +11,10 @@ from scipy import ndimage, sparse
 from cpue.expressions.nodes import Name
 from cpue.expressions.values import is_text
 from cpue.model.arrays import Flags, Floats, Integers, combinations, value_codes
+from cpue.model.matrices.aliasing import ESTIMABLE
 from cpue.model.matrices.entries import as_dense
 from cpue.model.part import Part
-from cpue.model.prediction import is_unknown, predict_term
+from cpue.model.prediction import predict_term
 from cpue.model.terms.coding import Coding, RandomCoding
 from cpue.prepare.positions import coordinate_of, could_be_degrees, in_one_piece, lattice_step
 from cpue_common.errors import InputError
@@ -34,6 +35,8 @@ class Margin:
     coordinate: str | None = None
     #: Whether each value is one of the squares on which positions are reported.
     squares: bool = False
+    #: Where only some levels can be compared, as cells within their region: the set of each.
+    sets: Integers | None = None
 
     def nearest(self, numbers: Floats) -> Integers:
         """The place of the value that is nearest to each number."""
@@ -65,7 +68,9 @@ class Effect:
             if margin.levels and not self.random:
                 order = reading_order(margin.levels)
                 levels = tuple(margin.levels[place] for place in order)
-                margins[axis] = Margin(margin.name, margin.values.iloc[order], levels)
+                sets = None if margin.sets is None else margin.sets[order]
+                values = margin.values.iloc[order]
+                margins[axis] = replace(margin, values=values, levels=levels, sets=sets)
                 estimate = estimate.take(order, axis)
                 error = None if error is None else error[order]
         return replace(self, margins=tuple(margins), estimate=estimate, standard_error=error)
@@ -158,9 +163,8 @@ def _effect(part: Part, codings: list[Coding], columns: tuple[Hashable, ...]) ->
     known = np.isfinite(doubt) & (pull == 0)
     if len(margins) == 2:
         known &= _near_records(part, columns, margins).ravel()
-    if known.any():
-        # Cells can be compared with each other where they share their doubt.
-        known &= ~is_unknown(doubt - np.sort(doubt[known])[known.sum() // 2], pull)
+    sets, apart = _comparable(np.where(known, doubt, np.nan).reshape(shape), margins)
+    known = sets.ravel() >= 0
     if known.sum() < 2:
         return None
     weights = known / known.sum()
@@ -168,12 +172,34 @@ def _effect(part: Part, codings: list[Coding], columns: tuple[Hashable, ...]) ->
         x = part.problem.records.logbook.frame[columns[0]].to_numpy(float)
         nearest = np.rint((x - x.min()) / np.ptp(x) * (points - 1)).astype(int)
         weights = np.bincount(nearest, minlength=points) * known + 1e-9 * known
-    rows -= weights @ rows / weights.sum()
+    for member in (sets.ravel() == own for own in range(sets.max() + 1)):
+        rows[member] -= weights[member] @ rows[member] / weights[member].sum()
+    if apart is not None:
+        groups = np.moveaxis(sets, apart, 0).reshape(shape[apart], -1).max(axis=1)
+        margins = tuple(replace(m, sets=groups) if m is margins[apart] else m for m in margins)
     estimate = np.where(known, rows @ part.coefficients[own], np.nan).reshape(shape)
     if len(margins) == 2:
         return Effect(margins, estimate)
     variance = np.einsum("ij,ij->i", rows @ part.covariance[np.ix_(own, own)], rows)
     return Effect(margins, estimate, np.sqrt(np.maximum(variance, 0)))
+
+
+def _comparable(doubt: Floats, margins: tuple[Margin, ...]) -> tuple[Integers, int | None]:
+    """Numbers the sets of cells whose differences are estimable; -1 for a cell in none.
+
+    Several are kept only if a factor's levels each lie in one set, and that is the axis returned.
+    """
+    order = np.argsort(doubt, axis=None)[: np.isfinite(doubt).sum()]
+    runs = np.cumsum(np.diff(doubt.ravel()[order], prepend=-np.inf) > ESTIMABLE) - 1
+    sizes, sets = np.bincount(runs), np.full(doubt.shape, -1)
+    sets.flat[order] = np.where(sizes > 1, np.cumsum(sizes > 1) - 1, -1)[runs]
+    if sets.max() < 1:
+        return sets, None
+    for axis in sorted(range(sets.ndim), key=lambda axis: sets.shape[axis]):
+        by_level = np.moveaxis(sets, axis, 0).reshape(sets.shape[axis], -1)
+        if margins[axis].levels and all(len(set(own[own >= 0])) <= 1 for own in by_level):
+            return sets, axis
+    return np.where(sets == np.bincount(sets[sets >= 0]).argmax(), 0, -1), None
 
 
 def _averaged(part: Part, coding: Coding, frame: pd.DataFrame) -> tuple[Floats, Floats, Floats]:

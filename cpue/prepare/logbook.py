@@ -26,7 +26,7 @@ def prepare_logbook(
     seed: int = 1,
 ) -> Logbook:
     """Read `table`, or else `settings.file`; then join, derive, filter, target and split by age."""
-    source = settings.file if table is None else table
+    source = (settings.file or settings.frame) if table is None else table
     if source is None:
         raise InputError("'logbook.file' is missing", remedy="Name the logbook's file.")
     logbook, zeros = Logbook(_read(source, settings), settings), list[Finding]()

@@ -1,8 +1,10 @@
 """The `[logbook]` and `[targeting]` sections of a study."""
 
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
+import pandas as pd
 from pydantic import Field, model_validator
 
 from cpue_common.settings import OneOrMore, Settings, StudyPath
@@ -115,6 +117,16 @@ class AgeSettings(ReadSettings):
         return self
 
 
+@dataclass(frozen=True, eq=False)
+class HeldTable:
+    """A DataFrame that stands in a study for a logbook's file."""
+
+    frame: pd.DataFrame
+
+    def __deepcopy__(self, _: object) -> Self:
+        return self
+
+
 class LogbookSettings(ReadSettings):
     """The logbook, and how it is prepared: join, derive, filter, targeting."""
 
@@ -185,13 +197,21 @@ class LogbookSettings(ReadSettings):
     """New columns of classes."""
 
     filters: Names = ()
-    """Conditions that a row must meet, applied in order."""
+    """Conditions that a row must meet, applied in order. A variant's list replaces the study's;
+    `{ add = "depth < 200", drop = "year != 2007" }` changes it."""
 
     target_share: TargetShareSettings | None = None
     """Keeps the records in which the species is a large enough share of the catch."""
 
     ages: AgeSettings | None = None
     """Splits the catch into ages, giving a row for each record and age."""
+
+    _table: HeldTable | None = None
+
+    @property
+    def frame(self) -> pd.DataFrame | None:
+        """The DataFrame that was given as `file`, if one was."""
+        return None if self._table is None else self._table.frame
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

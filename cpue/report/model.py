@@ -12,6 +12,7 @@ from cpue.model.model import Model
 from cpue.model.part import Part
 from cpue.model.tables import coefficient_table, term_table
 from cpue_common.document import Block, Facts, Figure, Notice, Table
+from cpue_common.document.figure_settings import column_label
 from cpue_common.errors import listing
 from cpue_common.language import say
 
@@ -152,11 +153,19 @@ def effect_blocks(
             f"{title}の各効果（平均からの差）。単独の共変量には 95% 信頼区間を示す。"
             "交互作用は主効果を含む。空白は推定値がない部分。",
         )
-        name = "effects" if len(model.parts) == 1 else f"effects_{part.problem.name}"
-        for start in range(0, len(found), _MOST_PANELS):
-            blocks.append(
-                Figure(name, caption, partial(_draw, part, found[start : start + _MOST_PANELS]))
+        if apart := [m.name for effect in found for m in effect.margins if m.sets is not None]:
+            names = listing(map(column_label, dict.fromkeys(apart)))
+            caption += say(
+                f" The data cannot set all levels of {names} against each other, as when squares "
+                "are nested in regions. Each set of levels that they can compare is about its own "
+                "mean, so the height of one set against another means nothing.",
+                f"{names} には互いに比較できない水準がある（区画が海域に入れ子になる場合など）。"
+                "比較できる水準の組ごとに平均からの差を示しており、組の間の高低に意味はない。",
             )
+        stem = "effects" if len(model.parts) == 1 else f"effects_{part.problem.name}"
+        for page, start in enumerate(range(0, len(found), _MOST_PANELS), 1):
+            draw = partial(_draw, found[start : start + _MOST_PANELS], _scale(part))
+            blocks.append(Figure(stem + f"_{page}" * (page > 1), caption, draw))
     labels = common_labels() | {
         "coefficient": say("Coefficient", "係数"),
         "estimate": say("Estimate", "推定値"),
@@ -178,12 +187,16 @@ def effect_blocks(
     return [*blocks, Table("coefficients", caption, table, labels, formats, 15, wording=wording)]
 
 
-def _draw(part: Part, shown: list[Effect]) -> "matplotlib.figure.Figure":
+def _draw(shown: list[Effect], label: str) -> "matplotlib.figure.Figure":
     from cpue.report.figures.effects import plot_effects
 
+    return plot_effects(shown, label)
+
+
+def _scale(part: Part) -> str:
     label = say("Effect on the log scale", "効果（対数尺度）")
     if part.family.link == "logit":
         label = say("Effect on the log odds", "効果（対数オッズ）")
     elif part.family.link == "identity" and not part.problem.response.logged:
         label = say("Effect on the response", "効果（応答変数の尺度）")
-    return plot_effects(shown, label)
+    return label

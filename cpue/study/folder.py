@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 import tomlkit
 
+from cpue.changes import FilterChanges
 from cpue.comparison.versions import versions_read
 from cpue.diagnostics.masked_settings import withhold
 from cpue.report.publication import version_facts
@@ -138,6 +139,8 @@ def study_keys(plan: Plan, folder: Path) -> dict[str, Any]:
 
 def _as_overridden(changes: object, result: object) -> object:
     """A variant's overrides with the values that they led to, whose paths suit the new folder."""
+    if isinstance(changes, dict) and changes.keys() <= FilterChanges.model_fields.keys():
+        return changes
     if not (isinstance(changes, dict) and isinstance(result, dict)):
         return result
     # `false` takes back a key, which the result then lacks.

@@ -5,15 +5,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from cpue.changes import lost_filters
 from cpue.study.folder import check_folder, write_run
 from cpue.study.outcome import task
 from cpue.study.result import Run
-from cpue.study.schema import Plan, load_study
+from cpue.study.schema import Plan, Study, load_study
 from cpue.study.stages import Variant, run_stages, run_variants
 from cpue_common.checkpoints import use_checkpoints
 from cpue_common.errors import collect_warnings, findings_of, warn
 from cpue_common.findings import Finding
 from cpue_common.parallel import use_workers
+from cpue_common.study_file import apply_overrides
 from cpue_common.wording import use_language
 
 
@@ -30,7 +32,8 @@ def run(
 
     Parameters
     ----------
-    study : a study file, or its keys as a mapping.
+    study : a study file, or its keys as a mapping. `logbook.file` may be a DataFrame, here or in
+        `overrides`.
     out : the folder to write; nothing is written without one.
     overrides : values by dotted key, as `--set` gives them.
     jobs : the number of processes for the work that can be shared.
@@ -43,6 +46,8 @@ def run(
     with use_workers(jobs, cluster), use_checkpoints(out):
         finished = run_plan(plan)
         if out is not None:
+            if plan.study.logbook and plan.study.logbook.frame is not None:
+                finished = _noting_the_frame(finished)
             write_run(finished, Path(out), report=report)
     for message in finished.warnings:
         warn(message)
@@ -59,6 +64,7 @@ def run_plan(plan: Plan) -> Run:
             for name, cause in failures.items():
                 warn(Finding("study.variant_failed", variant=name, error=cause))
             for name, done in variants.items():
+                _warn_of_lost_filters(main, name, done.study)
                 if not done.converged:
                     warn(Finding("study.variant_unconverged", variant=name))
                 # The report shows a variant's numbers, so its reader must hear of a withdrawal.
@@ -72,3 +78,20 @@ def run_plan(plan: Plan) -> Run:
         variant_studies=plan.variants,
         warnings=(*main.warnings, *messages),
     )
+
+
+def _noting_the_frame(run: Run) -> Run:
+    with use_language(run.study.language), collect_warnings() as messages:
+        warn(Finding("study.logbook_in_memory"))
+    return replace(run, warnings=(*run.warnings, *messages))
+
+
+def _warn_of_lost_filters(main: Run, name: str, variant: Study) -> None:
+    stated = apply_overrides({}, main.study.variants[name]).get("logbook")
+    if not (main.study.logbook and variant.logbook and isinstance(stated, dict)):
+        return
+    lost = lost_filters(main.study.logbook.filters, variant.logbook.filters)
+    if lost and not isinstance(stated.get("filters"), dict):
+        # A filter may name a vessel.
+        filters = [f"({len(lost)})"] if main.masked_columns else lost
+        warn(Finding("study.variant_filters", variant=name, filters=filters))

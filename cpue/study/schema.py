@@ -1,12 +1,16 @@
 """A whole study: the sections of every stage, and the order in which the stages run."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
+import pandas as pd
 from pydantic import model_validator
 
+from cpue.changes import resolved
+from cpue.prepare.settings import HeldTable
 from cpue.study.age_structured.settings import AgeStructuredSections
 from cpue.study.general import GeneralSettings
 from cpue.study.index_resampling.settings import IndexResamplingSections
@@ -101,15 +105,52 @@ def load_study(
 ) -> Plan:
     """Read and validate a study and all its variants, so that no typo waits for a fit to end."""
     if isinstance(source, Mapping):
-        file, data = None, dict(source)
+        file, data = None, _held(source)
     else:
         file = Path(source) / "study.toml" if Path(source).is_dir() else Path(source)
         data = read_toml(file)
-    return parse_study(apply_overrides(data, overrides or {}), file)
+    return parse_study(_overridden(data, overrides or {}), file)
+
+
+def _overridden(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    if not all(isinstance(key, str) for key in overrides):
+        raise InputError("overrides need dotted keys", remedy="Write {'model.family': 'gamma'}.")
+    merged = apply_overrides(data, _held(overrides))
+    for name in ("logbook", "presence_logbook", "model"):
+        old, new = data.get(name), merged.get(name)
+        if isinstance(old, Mapping) and isinstance(new, dict):
+            new |= resolved(
+                old, {key: value for key, value in new.items() if value != old.get(key)}
+            )
+    return merged
+
+
+def _held(value: Any, key: str = "") -> Any:
+    """With a logbook's DataFrame wrapped, so that it is neither copied nor taken for a list."""
+    if isinstance(value, pd.DataFrame):
+        if not re.search(r"^\.(presence_)?logbook\.file$", key):
+            remedy = "Only logbook.file and presence_logbook.file can. Save it, and name the file."
+            raise InputError(f"'{key[1:]}' cannot be a DataFrame", remedy=remedy)
+        return HeldTable(value)
+    if isinstance(value, Mapping):
+        return {name: _held(item, f"{key}.{name}") for name, item in value.items()}
+    return [_held(item, f"{key}.item") for item in value] if isinstance(value, list) else value
+
+
+def _parse(data: Mapping[str, Any], file: Path | None) -> Study:
+    keys, tables = dict(data), {}
+    for name in ("logbook", "presence_logbook"):
+        if isinstance(own := keys.get(name), Mapping) and isinstance(own.get("file"), HeldTable):
+            keys[name] = dict(own)
+            tables[name] = keys[name].pop("file")
+    study = Study.parse(keys, file=file)
+    for name, table in tables.items():
+        getattr(study, name)._table = table
+    return study
 
 
 def parse_study(data: Mapping[str, Any], file: Path | None) -> Plan:
-    study = Study.parse(data, file=file)
+    study = _parse(data, file)
     if not study.stages():
         remedy = "Add [logbook] and [model], or an assessment. `cpue example` writes a study."
         raise InputError("the study has nothing to run", file=file, remedy=remedy)
@@ -119,8 +160,8 @@ def parse_study(data: Mapping[str, Any], file: Path | None) -> Plan:
         try:
             # A variant is published only under a [publish] of its own.
             inherited = {key: value for key, value in data.items() if key != "publish"}
-            changed: dict[str, Any] = apply_overrides(inherited, changes) | {"variants": {}}
-            variants[name] = Study.parse(changed, file=file)
+            changed = _overridden(inherited, changes) | {"variants": {}}
+            variants[name] = _parse(changed, file)
         except InputError as error:
             cause = f"variant '{name}': {error.cause}"
             raise InputError(cause, file=file, remedy=error.remedy) from None

@@ -1,7 +1,7 @@
 """Residuals against the fitted values, each covariate, the year and area, and on a map."""
 
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -30,6 +30,12 @@ class Pattern:
     table: pd.DataFrame
     #: The classes' places on an axis of numbers; None for a factor.
     centres: Floats | None = None
+
+    def trimmed(self) -> "Pattern":
+        """Without the classes that have no mean to show."""
+        shown = self.table["mean"].notna().to_numpy()
+        centres = None if self.centres is None else self.centres[shown]
+        return replace(self, table=self.table[shown], centres=centres)
 
 
 def model_columns(model: Model, scope: str = "model") -> dict[Hashable, bool]:

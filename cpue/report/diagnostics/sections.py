@@ -16,6 +16,9 @@ from cpue_common.document import Block, Figure, Notice, Section
 from cpue_common.document.figure_settings import column_label
 from cpue_common.language import say
 
+#: A region has no plot of a term whose overall influence is below this, unless it is the largest.
+_SLIGHT = 0.05
+
 
 @dataclass(frozen=True)
 class Places:
@@ -221,6 +224,7 @@ def _influence(found: Diagnosis) -> list[Block]:
         grouped.groupby("group", sort=False) if found.drawn_apart and len(grouped) else ()
     ):
         ranked = statistics(rows).sort_values("overall", ascending=False)
+        ranked = ranked[ranked["overall"] >= min(_SLIGHT, ranked["overall"].max())]
         each = [own for own in found.group_influences if own.group == group]
         blocks += _cdi(each, ranked, found.settings.cdi_plots)
     return blocks

@@ -14,6 +14,7 @@ from cpue.report.figures.layout import (
     panels,
     year_ticks,
 )
+from cpue_common.document.figure_settings import column_label
 from cpue_common.document.style import BLUE, ORANGE, styled
 from cpue_common.language import say
 
@@ -72,7 +73,7 @@ def plot_by_factor(by_factor: pd.DataFrame) -> Figure:
     scale = PowerNorm(0.5, 0, highest)
     for own, (name, _), table in zip(axes, factors, shares, strict=True):
         image = draw_by_year(own, table, norm=scale, cmap="viridis_r")
-        own.set_title(str(name))
+        own.set_title(column_label(name))
     label = say(f"Share of the year's {title.lower()}", f"各年の{title}に占める割合")
     ticks = [share for share in (0, 0.01, 0.05, 0.1, 0.25, 0.5, 1) if share <= highest]
     figure.colorbar(

@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cpue.model.effects import Effect, Margin
+from cpue.report.figures.layout import level_ticks
 from cpue.report.figures.maps import colours, draw_map, frame_for
 from cpue.spatial.raster import Raster
+from cpue_common.document.figure_settings import column_label
 from cpue_common.document.style import BLUE, GREY, new_figure, series_style, styled
 from cpue_common.language import say
 from indices.index import NORMAL_95
@@ -35,32 +37,26 @@ def plot_effects(effects: Sequence[Effect], label: str) -> Figure:
             _map(axes, margins, estimate)
             continue
         sizes = [len(margin.levels) if margin.levels else np.inf for margin in margins]
-        if sizes[0] < sizes[1]:
+        # A line must not join levels that cannot be compared.
+        if margins[0].sets is not None or (sizes[0] < sizes[1] and margins[1].sets is None):
             margins, estimate = margins[::-1], estimate.T
-        (_lines if min(sizes) <= _MOST_LINES else _surface)(axes, margins, estimate)
-        axes.set_xlabel(margins[0].name)
+        few = margins[1].levels and len(margins[1].levels) <= _MOST_LINES
+        (_lines if few else _surface)(axes, margins, estimate)
+        axes.set_xlabel(column_label(margins[0].name))
     figure.supylabel(label)
     return figure
 
 
 def _places(axis: Axis, margin: Margin, most: int = 12) -> np.ndarray:
     """Where the margin's values go; levels are labelled as thickly as there is room for."""
-    from matplotlib.axis import XAxis
 
     if margin.levels is None:
         return margin.values.to_numpy(float)
-    places = np.arange(len(margin.levels))
-    labels = [level if len(level) <= 14 else f"{level[:13]}…" for level in margin.levels]
-    longest, across = max(map(len, labels)), isinstance(axis, XAxis)
+    longest, across = max(map(len, margin.levels)), axis is axis.axes.xaxis
     if across and longest <= 4:
         most = 12 if longest <= 2 else 7
-    step = -(-len(places) // most)
-    slanted = across and longest > 4 and longest * len(places[::step]) > 30
-    style: dict[str, Any] = (
-        {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
-    )
-    axis.set_ticks(places[::step], labels[::step], fontsize=7.5, **style)
-    return places
+    level_ticks(axis, margin.levels, most, 38 if across else 1000)
+    return np.arange(len(margin.levels))
 
 
 def _single(axes: Axes, effect: Effect) -> None:
@@ -75,16 +71,23 @@ def _single(axes: Axes, effect: Effect) -> None:
     if margin.levels:
         many = len(x) > 40
         axes.vlines(
-            x, estimate - spread, estimate + spread, color=BLUE, linewidth=0.4 if many else 1
+            x,
+            estimate - spread,
+            estimate + spread,
+            color=BLUE if margin.sets is None else GREY,
+            linewidth=0.4 if many else 1,
         )
-        axes.plot(x, estimate, "o", color=BLUE, markersize=1.5 if many else 3.5)
+        sets = np.zeros(len(x)) if margin.sets is None else margin.sets
+        for place, own in enumerate(np.unique(sets[sets >= 0])):
+            style = series_style(place) | {"linestyle": "none", "markersize": 1.5 if many else 3.5}
+            axes.plot(x[sets == own], estimate[sets == own], label=say("Effect", "効果"), **style)
         axes.set_xlim(-0.6, len(x) - 0.4)
     else:
         axes.fill_between(
             x, estimate - spread, estimate + spread, color=BLUE, alpha=0.2, linewidth=0
         )
-        axes.plot(x, estimate, color=BLUE)
-    axes.set_xlabel(margin.name)
+        axes.plot(x, estimate, color=BLUE, label=say("Effect", "効果"))
+    axes.set_xlabel(column_label(margin.name))
 
 
 def _lines(axes: Axes, margins: tuple[Margin, ...], estimate: np.ndarray) -> None:
@@ -93,6 +96,7 @@ def _lines(axes: Axes, margins: tuple[Margin, ...], estimate: np.ndarray) -> Non
         axes.plot(
             x,
             estimate[:, place],
+            label=(margins[1].levels or ())[place],
             linewidth=1,
             markersize=2.5 if margins[0].levels else 0,
             **series_style(place),
@@ -107,7 +111,7 @@ def _lines(axes: Axes, margins: tuple[Margin, ...], estimate: np.ndarray) -> Non
         "labelspacing": 0.2,
         "handlelength": 1.6,
     }
-    axes.legend(lines, levels, title=margins[1].name, **place, **sizes)
+    axes.legend(lines, levels, title=column_label(margins[1].name), **place, **sizes)
 
 
 def _map(axes: Axes, margins: tuple[Margin, ...], estimate: np.ndarray) -> None:
@@ -120,7 +124,7 @@ def _map(axes: Axes, margins: tuple[Margin, ...], estimate: np.ndarray) -> None:
     frame = frame_for(Raster(edges[0], edges[1], names, in_degrees), np.isfinite(estimate.T))
     width = min(2.6, 1.8 / frame.tallness)
     image = draw_map(axes, frame, estimate.T, width, **colours(estimate, "about zero"))
-    axes.set(xlabel=names[0], ylabel=names[1])
+    axes.set(xlabel=column_label(names[0]), ylabel=column_label(names[1]))
     bar = axes.inset_axes((1.03, 0, 0.1 / width, 1))
     axes.figure.colorbar(image, cax=bar).ax.tick_params(labelsize=7.5)
 
@@ -129,6 +133,6 @@ def _surface(axes: Axes, margins: tuple[Margin, ...], estimate: np.ndarray) -> N
     x, y = _places(axes.xaxis, margins[0]), _places(axes.yaxis, margins[1], 10)
     mesh = axes.pcolormesh(x, y, estimate.T, shading="nearest")
     axes.grid(visible=False)
-    axes.set_ylabel(margins[1].name)
+    axes.set_ylabel(column_label(margins[1].name))
     bar = axes.inset_axes((1.03, 0, 0.04, 1))
     axes.figure.colorbar(mesh, cax=bar).ax.tick_params(labelsize=7.5)

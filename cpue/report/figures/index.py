@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cpue_common.document.figure_settings import column_label
 from cpue_common.document.style import BLUE, VERMILION, styled
 from cpue_common.language import say
 from indices.index import NORMAL_95, Index
@@ -20,7 +21,8 @@ def plot_index(index: Index) -> Figure:
     """The index with its interval, and the nominal one, each over its mean in the same years."""
     table = index.to_frame()
     table["group"] = [
-        ", ".join(f"{column} {row[column]}" for column in index.by) for _, row in table.iterrows()
+        ", ".join(f"{column_label(column)} {row[column]}" for column in index.by)
+        for _, row in table.iterrows()
     ]
     figure, panels = group_panels(table)
     for axes, rows in panels:

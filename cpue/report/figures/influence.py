@@ -74,7 +74,6 @@ def plot_group_steps(table: pd.DataFrame, by: tuple[str, ...]) -> Figure:
             if step == last:
                 style = {"color": BLACK, "linewidth": 1.8, "marker": "o"}
             own.plot(line["year"], line["relative"], label=_step_name(line), **style)
-        own.set_ylim(bottom=0)
     year_ticks(axes[0].xaxis, 6)
     figure.supylabel(_relative_label())
     shared_legend(figure)
