@@ -32,5 +32,5 @@ def level_ticks(axis: Axis, names: Sequence[str], most: int, room: float = 1000)
     axis.set_tick_params(labelsize="small")
     widths = [len(text) + sum(not c.isascii() for c in text) for text in map(levels, places)]
     if (max(widths, default=0) + 1) * len(widths) > room * figure_settings().figure_width / 18.3:
-        for tick in axis.majorTicks:  # later ones copy the first
+        for tick in axis.get_major_ticks(len(places)):
             tick.label1.set(rotation=40, ha="right", rotation_mode="anchor")

@@ -32,8 +32,8 @@ def test_a_region_has_the_influence_of_its_own_model(checked, alone):
     table = checked.tables["influence_by_group"].query("group == 'region R2'")
     own = alone.diagnose(simulations=20).tables["influence_by_year"]
     for term in ("qtr", "cell"):
-        expected = own.query("term == @term")["influence"].to_numpy()
-        assert table.query("term == @term")["influence"].to_numpy() == pytest.approx(expected)
+        expected = own[own["term"] == term]["influence"].to_numpy()
+        assert table[table["term"] == term]["influence"].to_numpy() == pytest.approx(expected)
     pooled = checked.tables["influence_by_year"].query("term == 'cell'")["influence"]
     assert np.ptp(expected) > 2 * np.ptp(pooled)
 

@@ -20,7 +20,7 @@ STUDY = {
     [
         (". ~ . + z", f"{OLD} + z"),
         ("~ . - a:b", "y ~ a + b + s(x, k = 5) + (1|v) + offset(log(h))"),
-        (". ~ . - s(x) + s(x, k = 9)", "y ~ a * b + s(x, k = 9) + (1|v) + offset(log(h))"),
+        (". ~ . - s(x) + s(x, k = 9)", "y ~ a * b + (1|v) + s(x, k = 9) + offset(log(h))"),
         ("log(.) ~ . - (1|v) - offset(log(h))", "log(y) ~ a * b + s(x, k = 5)"),
         (". ~ . - a * b - 1", "y ~ 0 + s(x, k = 5) + (1|v) + offset(log(h))"),
         (". ~ z", "y ~ z"),
