@@ -13,7 +13,7 @@ from cpue_common.errors import InputError, listing, warn
 from cpue_common.findings import Finding
 from cpue_common.settings import Settings
 from cpue_common.tables import Table, load_table
-from indices import arithmetic
+from indices import arithmetic, marks
 from indices.arithmetic import ByYear, Link
 from indices.build import STATED_ERRORS, yearly_rows
 from indices.tabular.convergence import CONVERGED
@@ -39,6 +39,8 @@ class Description(Settings):
     """The quantity that the index is proportional to."""
     timing: float | None = Field(default=None, ge=0, le=1)
     """When in the year it is observed, as a fraction."""
+    first_month: int | None = Field(default=None, ge=1, le=12)
+    """The month in which its years start; a year is named after that month's year."""
     units: str | None = None
     """Units of the values, such as "kg per haul"."""
 
@@ -89,10 +91,23 @@ class Index:
         return warn_of_guesses(index.describe(**description))
 
     def describe(self, **description: Any) -> "Index":
-        """The index with `name`, `stock`, `fleet`, `ages`, `tracks`, `timing` or `units` set."""
+        """The index with `name`, `stock`, `fleet`, `ages`, `tracks`, `timing`, `first_month` or
+        `units` set.
+        """
         known = self.description.model_dump(include=set(Description.model_fields))
         stated = [key for key, value in description.items() if value is not None]
         return settled(replace(self, description=Description.parse(known | description)), stated)
+
+    @property
+    def failed_checks(self) -> list[Finding]:
+        """The checks that it failed or that warned."""
+        return marks.failed(self.findings)
+
+    @property
+    def provisional_years(self) -> list[int]:
+        """The years whose records were not complete."""
+        marked = filter(marks.is_provisional, self.findings)
+        return sorted({year for finding in marked for year in finding.facts["years"]})
 
     def cut(self, first: int | None = None, last: int | None = None) -> "Index":
         """Only the years from `first` to `last`."""
@@ -111,11 +126,16 @@ class Index:
         """Extended by the earlier and later years of `other`, scaled so that the two have the same
         geometric or arithmetic mean over the years that they share (within `overlap`, if given).
         """
+        starts = self.description.first_month, other.description.first_month
+        if None not in starts and starts[0] != starts[1]:
+            warn(Finding("indices.other_years", own=starts[0], other=starts[1]))
+        added = set(other.table["year"]) - set(self.table["year"][self.table["value"].notna()])
+        theirs = [f for f in marks.within(other.findings, added) if f not in self.findings]
         return replace(
             self._after(*arithmetic.splice(self, other, other.description.name, overlap, link)),
             converged=self.converged and other.converged,
             adjusted_from=stored_sources(self, other),
-            findings=(*self.findings, *(f for f in other.findings if f not in self.findings)),
+            findings=(*self.findings, *theirs),
         )
 
     def correct(
@@ -131,7 +151,8 @@ class Index:
         return self._after(*arithmetic.remove_creep(self, rate, years, rate_se))
 
     def _after(self, table: pd.DataFrame, covariance: arithmetic.Array, step: Finding) -> "Index":
-        adjusted = replace(self, pinned="", adjusted_from=stored_sources(self))
+        findings = tuple(marks.within(self.findings, set(table["year"])))
+        adjusted = replace(self, pinned="", adjusted_from=stored_sources(self), findings=findings)
         return replace(adjusted, table=table, covariance=covariance, steps=(*self.steps, str(step)))
 
     def to_frame(self) -> pd.DataFrame:
@@ -222,6 +243,13 @@ def indices_in(table: Table, value: Hashable | None = None) -> list[Index]:
     except InputError as error:
         error.file = error.file or next(iter(table.files), None)
         raise
+
+
+def with_checks(index: Index, checks: Sequence[Finding]) -> Index:
+    """The index, carrying those of the checks that it did not pass."""
+    names = {check.name for check in checks}
+    kept = [finding for finding in index.findings if finding.name not in names]
+    return replace(index, findings=(*kept, *marks.failed(checks)))
 
 
 def stored_sources(*indices: Index) -> tuple[str, ...]:

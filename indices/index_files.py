@@ -18,6 +18,7 @@ from indices.tabular.layouts import tidy_levels
 
 FORMAT = 1
 VALUES, COVARIANCE, ABOUT = "index.csv", "index_covariance.csv", "index.json"
+_BESIDE = ("first_month",)
 _LATER = "indices.later_release"
 
 
@@ -29,9 +30,13 @@ def index_files(index: Index) -> dict[str, bytes]:
     covariance = pd.DataFrame(index.covariance, columns=labels)
     covariance.insert(0, "row", labels)
     files = {VALUES: csv_bytes(frame), COVARIANCE: csv_bytes(covariance)}
+    described = index.describe().description.to_dict()
+    # Beside the description, in which release 0.1.0 refuses a key that it does not know.
+    calendar = {key: described.pop(key) for key in _BESIDE if key in described}
     about = {
         "format": FORMAT,
-        "description": index.describe().description.to_dict(),
+        "description": described,
+        **calendar,
         "by": index.by,
         "converged": index.converged,
         "errors": "stated" if STATED_ERRORS in index.table else "covariance",
@@ -106,7 +111,9 @@ def described_as_in(folder: Path, index: Index) -> Index:
     try:
         return replace(
             index,
-            description=Description.parse(about["description"]),
+            description=Description.parse(
+                about["description"] | {key: about[key] for key in _BESIDE if key in about}
+            ),
             converged=index.converged and about["converged"] is True,
             steps=tuple(about["steps"]),
             findings=tuple(map(_finding, about.get("findings", ()))),

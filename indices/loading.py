@@ -101,7 +101,8 @@ def _of_run(folder: Path) -> Loaded:
     provenance = Provenance()
     if index_files.is_intact(folder):
         provenance = Provenance.read(folder) if (folder / PROVENANCE).is_file() else provenance
-        index = replace(index_files.read_index_files(folder), pinned=_published_as(folder))
+        index = provenance.marked(index_files.read_index_files(folder))
+        index = replace(index, pinned=_published_as(folder))
     else:
         warn(Finding("indices.edited", folder=str(folder)))
         index = index_files.described_as_in(folder, indices_in(load_table(folder / VALUES))[0])

@@ -3,13 +3,15 @@
 import hashlib
 import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
 from cpue_common.errors import InputError, listing
 from cpue_common.files import file_hash, json_bytes
+from cpue_common.findings import Finding
 from cpue_common.settings import relative_path
+from indices.index import Index
 from indices.index_files import FORMAT, read_record
 from indices.reference import split_reference
 
@@ -27,7 +29,7 @@ class Provenance:
     data_folder: Path | None = None
     seed: int | None = None
     software: Mapping[str, str] = field(default_factory=dict)
-    checklist: list[dict[str, str]] = field(default_factory=list)
+    checklist: list[dict[str, Any]] = field(default_factory=list)
     #: The fit's criteria and scores, for comparisons.
     results: Mapping[str, Any] = field(default_factory=dict)
     #: The dotted keys of `study` that only spell out a default. Release 0.1.0 did not record them.
@@ -79,6 +81,26 @@ class Provenance:
         named = [text for step in steps for text in step.values() if split_reference(text)]
         return list(({text: text for text in named} | dict(self.sources)).values())
 
+    def marked(self, index: Index) -> Index:
+        """Release 0.1.0 kept an index's checks and its fishing year only in this record."""
+        if self.derived is not None:
+            return index
+        found = [
+            Finding(
+                "indices.recorded",
+                line["status"],
+                check=line["name"],
+                title=line["title"],
+                reason=line["reason"],
+            )
+            for line in self.checklist
+            if line["status"] in ("fail", "warn") and not index.findings
+        ]
+        logbook, stated = self.study.get("logbook", {}), index.description.first_month
+        if logbook.get("date") and logbook.get("year") == "fishing_year" and not stated:
+            index = index.describe(first_month=logbook.get("first_month", 1))
+        return replace(index, findings=(*index.findings, *found))
+
     def study_beside(self, other: "Provenance") -> Mapping[str, Any]:
         """The study without the defaults that the release which recorded `other` did not have."""
         return _beside(self.study, other.study, "", self.defaults) if other.study else self.study
@@ -86,7 +108,7 @@ class Provenance:
     def is_stated(self, key: str, value: object) -> bool:
         """Whether a value of the description came from the user. Release 0.1.0 derived `units`."""
         if self.derived is None:
-            return value is not None and key != "units"
+            return value is not None and key not in ("units", "first_month")
         return value != self.derived.get(key)
 
     def has_recipe_of(self, other: "Provenance") -> bool:

@@ -24,7 +24,7 @@ Describe = Annotated[
     typer.Option(
         "--set",
         metavar="KEY=VALUE",
-        help="Describe the index: stock, fleet, ages, tracks, timing or units.",
+        help="Describe the index: stock, fleet, ages, tracks, timing, first_month or units.",
     ),
 ]
 

@@ -65,6 +65,7 @@ def list_versions(
         marks = [
             f"[{row['labels']}]" * bool(row["labels"]),
             "NOT CONVERGED" * (not row["converged"]),
+            f"PROVISIONAL ({row['provisional']})" * bool(row["provisional"]),
             f"WITHDRAWN ({row['withdrawn']})" * bool(row["withdrawn"]),
         ]
         cells = [

@@ -9,6 +9,7 @@ import pandas as pd
 from cpue.expressions.values import level_name
 from cpue.index.averaging import Averager
 from cpue.index.builder import Estimate, build_index
+from cpue.index.last_year import dated, last_year_check
 from cpue.index.links import year_links
 from cpue.index.roles import Layout
 from cpue.index.settings import IndexSettings
@@ -36,12 +37,14 @@ def checked_index(
 
     values = np.where(estimate.valid, estimate.average.value, np.nan)
     checks = [support(model, estimate.layout, evaluate, values), year_links(model)]
+    checks.append(last_year_check(model.logbook))
     if settings.grid is not None or grid is not None:
         checks.append(_grid_area(estimate))
     estimate = replace(estimate, checks=tuple(filter(None, checks)))
     for finding in idle_index_keys(model, estimate.layout, settings, grid is not None):
         warn(finding)
-    return replace(estimate, index=with_warnings(estimate.index, estimate.checks))
+    index = dated(with_warnings(estimate.index, estimate.checks), model.logbook)
+    return replace(estimate, index=index)
 
 
 def with_warnings(index: Index, checks: tuple[Finding, ...]) -> Index:

@@ -10,6 +10,7 @@ from cpue.index.notes import note_text
 from cpue.longline.steps import step, with_steps
 from cpue_common.errors import InputError, listing, warn
 from cpue_common.findings import Finding
+from indices import marks
 from indices.index import STATED_ERRORS, Index
 
 
@@ -80,5 +81,6 @@ def add_provisional(index: Index, real_time: Index, first_year: int | None = Non
         table=table.drop(columns=STATED_ERRORS, errors="ignore"),
         covariance=covariance,
         converged=index.converged and real_time.converged,
+        findings=(*marks.within(index.findings, set(kept.table["year"])), marks.provisional(later)),
     )
     return Provisional(with_steps(joined, done), ratios.reset_index(names="year"), factor, sd)

@@ -9,6 +9,7 @@ import pandas as pd
 from cpue.diagnostics.settings import BootstrapSettings
 from cpue.index.builder import build_index
 from cpue.index.checks import idle_index_keys, with_warnings
+from cpue.index.last_year import dated, last_year_check
 from cpue.index.links import year_links
 from cpue.index.roles import lay_out
 from cpue.index.settings import IndexSettings
@@ -115,7 +116,8 @@ def build_indices(
         if settings.empty_cells != "blank":
             warn(Finding("longline.idle.empty_cells"))
         mixtures = squares.mixtures()
-        checks = tuple(filter(None, [squares.support(settings), year_links(model)]))
+        lines = [squares.support(settings), year_links(model), last_year_check(fleet.all_sets)]
+        checks = tuple(filter(None, lines))
         indices = {
             name: with_steps(
                 squares.index(name, own), *square_steps(squares, name, settings, fleet)
@@ -123,7 +125,10 @@ def build_indices(
             for name, own in mixtures.items()
         }
         first = with_warnings(next(iter(indices.values())), checks)
-        indices = {name: replace(own, findings=first.findings) for name, own in indices.items()}
+        indices = {
+            name: dated(replace(own, findings=first.findings), fleet.all_sets)
+            for name, own in indices.items()
+        }
         result = replace(result, squares=squares, indices=indices, _checks=checks)
         if bootstrap and result.converged:
             done = bootstrap_squares(squares, indices, settings, bootstrap, seed)

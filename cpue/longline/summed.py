@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from cpue.index.last_year import dated, last_year_check
 from cpue.longline.positions import whole_years
 from cpue.longline.settings import SummedSettings
 from cpue.longline.vessels import catch_and_effort
 from cpue.prepare.ledger import Logbook
 from cpue_common.errors import InputError, warn
 from cpue_common.findings import Finding
-from indices.index import Index, build_index
+from indices.index import Index, build_index, with_checks
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +57,10 @@ def sum_over_cells(logbook: Logbook, settings: SummedSettings) -> Summed:
     )
     step = Finding("longline.step.summed", "note", columns=list(map(str, columns)))
     index = build_index(table.reset_index(), steps=[str(step)])
-    summed = Summed(index, logbook, coverage.reset_index())
+    if (last := last_year_check(logbook)) and last.severity == "warn":
+        warn(last)
+        index = with_checks(index, [last])
+    summed = Summed(dated(index, logbook), logbook, coverage.reset_index())
     if summed.changes:
         years, least = fished.index[fished < total].tolist(), int(fished.min())
         warn(Finding("longline.coverage_changes", total=total, least=least, years=years))

@@ -1,7 +1,7 @@
 """Running the stages of one study, and of several that differ a little."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
 from typing import TypeVar
@@ -10,9 +10,11 @@ from cpue.study.outcome import Outcome
 from cpue.study.result import Run
 from cpue.study.schema import STAGES, Study
 from cpue_common.errors import CpueError, collect_warnings
+from cpue_common.findings import Finding
 from cpue_common.output_folder import hash_inputs
 from cpue_common.parallel import parallel_map
 from cpue_common.wording import use_language
+from indices.index import with_checks
 
 Name = TypeVar("Name")
 
@@ -32,9 +34,19 @@ def run_stages(
             stage.require()
     with use_language(study.language), collect_warnings() as messages:
         for name, stage in chosen.items():
-            outcomes[name] = stage.run(study, outcomes)
+            outcomes[name] = _with_marked_index(stage.run(study, outcomes))
             inputs |= hash_inputs(outcomes[name].inputs)
     return Run(study, file, outcomes, inputs, tuple(messages))
+
+
+def _with_marked_index(outcome: Outcome) -> Outcome:
+    """An index takes the checks that it failed to the store, to exports and to assessments."""
+    own = [c for c in outcome.checks if isinstance(c, Finding) and c.name != "masking"]
+    return (
+        replace(outcome, index=with_checks(outcome.index, own))
+        if outcome.index and own
+        else outcome
+    )
 
 
 @dataclass(frozen=True)

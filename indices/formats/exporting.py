@@ -1,6 +1,6 @@
 """Exporting, whatever the format."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +8,7 @@ from cpue_common.errors import InputError, listing, warn
 from cpue_common.findings import Finding
 from indices.formats import frasyr, jabba, lowestoft, spict, spreadsheet, ss3
 from indices.formats.catch import read_catch
-from indices.formats.series import Export, version_of
+from indices.formats.series import MID_YEAR, Export, marks_of, version_of
 from indices.formats.settings import FILE_NAMES, ExportSettings
 from indices.formats.writing import PathLike, beside, write_exports
 from indices.index import Index, warn_of_guesses
@@ -32,6 +32,7 @@ _ONLY_FOR = {
     "total_fleets": ("ss3",),
     "first_age": ("frasyr",),
 }
+_ASSUMED_TIMING = {"ss3": MID_YEAR, "lowestoft": MID_YEAR, "spict": MID_YEAR, "frasyr": 0}
 
 
 def export_indices(
@@ -60,18 +61,18 @@ def export_indices(
             raise InputError(f"{failed} comes from a fit that did not converge", remedy=remedy)
         warn(Finding("exchange.not_converged", names=failed))
     for name, index in zip(names, chosen, strict=True):
-        for finding in warn_of_guesses(index, settings).findings:
-            if finding.severity in ("fail", "warn") and "settled_by" not in finding.facts:
-                warn(Finding("exchange.carries", name=name, finding=finding))
+        for finding in _to_pass_on(name, warn_of_guesses(index, settings), settings):
+            warn(finding)
     versions = [text for index in chosen if (text := version_of(index, as_ascii=False))]
     title = ", ".join(dict.fromkeys([title or ", ".join(names), *versions]))
+    marked = any(map(marks_of, chosen))
     parts = _WRITERS[format](_prepare(chosen, settings, title))
     main = Path(FILE_NAMES[format] if out is None else out)
     if out is not None and (main.is_dir() or not main.suffix):
         main = main / FILE_NAMES[format]
     # JABBA's tables have no place for a flag or a version. Each has a file of its own, which is
     # written to state it, or to take back what an earlier export stated.
-    for ending, stated in {jabba.FLAGS: failed, jabba.VERSIONS: versions}.items():
+    for ending, stated in {jabba.FLAGS: failed, jabba.VERSIONS: versions or marked}.items():
         if not stated and not (out and beside(main, ending).exists()):
             parts.pop(ending, None)
     files = {beside(main, ending): content for ending, content in parts.items()}
@@ -79,6 +80,17 @@ def export_indices(
         _check_layout(main, format, parts)
         write_exports(files, [*spare, *filter(None, [settings.catch])])
     return {str(path): content for path, content in files.items()}
+
+
+def _to_pass_on(name: str, index: Index, settings: ExportSettings) -> Iterator[Finding]:
+    for finding in index.failed_checks:
+        yield Finding("exchange.carries", name=name, finding=finding)
+    if (first := index.description.first_month or 1) > 1:
+        year = int(index.table["year"].max())
+        yield Finding("exchange.fishing_year", name=name, first_month=first, year=year)
+    assumed = _ASSUMED_TIMING.get(settings.format)
+    if assumed is not None and settings.timing is None and index.description.timing is None:
+        yield Finding("exchange.timing_assumed", name=name, timing=assumed)
 
 
 def _check_layout(main: Path, format: str, parts: Collection[str]) -> None:

@@ -11,7 +11,7 @@ from cpue_common.errors import InputError, warn
 from cpue_common.files import csv_bytes
 from cpue_common.findings import Finding
 from cpue_common.tables import load_table
-from indices.formats.series import MID_YEAR, Export, Series, all_series, number, with_versions
+from indices.formats.series import MID_YEAR, Export, Series, all_series, number, with_trail
 from indices.formats.writing import beside
 from indices.index import Index, build_index, indices_in
 from indices.tabular.convergence import converged_rows, with_flags
@@ -28,7 +28,7 @@ def write(export: Export) -> dict[str, bytes]:
     table = pd.DataFrame(rows, columns=["index", *map(str, found[0].table.index)])
     settings = pd.DataFrame([_arguments(series, export) for series in found], dtype=object)
     settings = with_flags(settings, [series.index.converged for series in found])
-    return {"": csv_bytes(table), COMPANION: csv_bytes(with_versions(settings, found).fillna("NA"))}
+    return {"": csv_bytes(table), COMPANION: csv_bytes(with_trail(settings, found).fillna("NA"))}
 
 
 def _arguments(series: Series, export: Export) -> dict[str, Any]:

@@ -13,7 +13,14 @@ from cpue_common.errors import InputError, listing, warn
 from cpue_common.files import csv_bytes
 from cpue_common.findings import Finding
 from cpue_common.tables import Table, load_table
-from indices.formats.series import Export, all_series, number, version_of, warn_unless_biomass
+from indices.formats.series import (
+    Export,
+    all_series,
+    number,
+    version_of,
+    warn_unless_biomass,
+    with_trail,
+)
 from indices.formats.writing import beside
 from indices.index import Index, build_index
 from indices.tabular.convergence import CONVERGED, converged_rows
@@ -46,7 +53,7 @@ def write(export: Export) -> dict[str, bytes]:
     versions = [{"index": series.name, "version": version_of(series.index)} for series in found]
     return files | {
         FLAGS: csv_bytes(pd.DataFrame(flags)),
-        VERSIONS: csv_bytes(pd.DataFrame(versions)),
+        VERSIONS: csv_bytes(with_trail(pd.DataFrame(versions), found)),
     }
 
 

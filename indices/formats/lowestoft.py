@@ -11,7 +11,7 @@ import pandas as pd
 from cpue_common.errors import InputError, listing, warn
 from cpue_common.findings import Finding
 from indices.build import LAST_YEAR
-from indices.formats.series import Export, Series, ascii_names, number, series_of
+from indices.formats.series import Export, Series, ascii_names, marks_of, number, series_of
 from indices.formats.text import Word, named_apart, read_lines, words
 from indices.index import Index, build_index
 from indices.tabular.convergence import NOT_CONVERGED
@@ -38,6 +38,9 @@ def write(export: Export) -> dict[str, bytes]:
             flags[f"tracks={tracks}"].append(name)
         if not columns[0].index.converged:
             flags[NOT_CONVERGED].append(name)
+        for key, marked in marks_of(columns[0].index).items():
+            for value in marked.split():
+                flags[f"{key}={value}"].append(name)
     # The title is the only line that every reader lets hold free text.
     title = "Indices " + re.sub(r"[^A-Za-z0-9@_.,:() -]+", "_", export.title)
     title += "".join(f"; {flag}: {' '.join(names)}" for flag, names in flags.items())

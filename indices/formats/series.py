@@ -10,6 +10,7 @@ import pandas as pd
 
 from cpue_common.errors import InputError, listing, warn
 from cpue_common.findings import Finding
+from indices import marks
 from indices.formats.settings import ExportSettings
 from indices.index import Index
 from indices.reference import distinct
@@ -90,9 +91,21 @@ def version_of(index: Index, *, as_ascii: bool = True) -> str:
     return re.sub(r"[^ -~]+", "_", text) if as_ascii else text
 
 
-def with_versions(companion: pd.DataFrame, found: Sequence[Series]) -> pd.DataFrame:
-    versions = [version_of(series.index) for series in found]
-    return companion.assign(version=versions) if any(versions) else companion
+def marks_of(index: Index) -> dict[str, str]:
+    """What the receiver must know of an index, in ASCII words. Calendar years go without saying."""
+    checks = [marks.check_name(f) for f in index.failed_checks if not marks.is_provisional(f)]
+    found = {
+        "first_month": {index.description.first_month} - {None, 1},
+        marks.PROVISIONAL: index.provisional_years,
+        marks.FAILED_CHECKS: dict.fromkeys(re.sub(r"[^A-Za-z0-9]+", "_", name) for name in checks),
+    }
+    return {key: " ".join(map(str, values)) for key, values in found.items() if values}
+
+
+def with_trail(companion: pd.DataFrame, found: Sequence[Series]) -> pd.DataFrame:
+    """A row for each series, with a column for its version and for each mark that any has."""
+    trail = pd.DataFrame({"version": version_of(s.index)} | marks_of(s.index) for s in found)
+    return companion.assign(**{key: own for key, own in trail.fillna("").items() if any(own)})
 
 
 def readable(name: str) -> str:

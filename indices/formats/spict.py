@@ -12,7 +12,7 @@ from cpue_common.errors import warn
 from cpue_common.files import csv_bytes
 from cpue_common.findings import Finding
 from cpue_common.tables import Table, find_column, load_table
-from indices.formats.series import Export, all_series, warn_unless_biomass, with_versions
+from indices.formats.series import Export, all_series, warn_unless_biomass, with_trail
 from indices.formats.writing import beside
 from indices.index import Index, build_index, error_factors, indices_in
 from indices.tabular.convergence import converged_rows, with_flags
@@ -46,7 +46,7 @@ def write(export: Export) -> dict[str, bytes]:
     table = pd.concat(pd.DataFrame(dict(zip(_COLUMNS, part, strict=True))) for part in parts)
     companion = pd.DataFrame(fleets, columns=["fleet", "index", "mean_se_log"])
     companion = with_flags(companion, [series.index.converged for series in found])
-    return {"": csv_bytes(table), COMPANION: csv_bytes(with_versions(companion, found))}
+    return {"": csv_bytes(table), COMPANION: csv_bytes(with_trail(companion, found))}
 
 
 def is_long(table: Table) -> bool:

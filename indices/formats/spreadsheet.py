@@ -7,7 +7,8 @@ import pandas as pd
 
 from cpue_common.files import csv_bytes
 from cpue_common.findings import Finding
-from indices.formats.series import Export, readable, version_of
+from indices.formats.series import Export, marks_of, readable, version_of
+from indices.marks import PROVISIONAL
 from indices.reference import distinct
 from indices.tabular.convergence import CONVERGED
 from indices.tabular.headings import DESCRIPTION_COLUMNS
@@ -35,7 +36,10 @@ def long_table(export: Export) -> pd.DataFrame:
             flag = Finding("exchange.note.not_converged", "note")
             frame["note"] = (f"{flag} " + frame["note"].fillna("")).str.strip()
         known = {k: described[k] for k in DESCRIPTION_COLUMNS if described[k] is not None}
-        known |= {"version": version} if version else {}
+        known.pop("first_month", None)
+        known |= ({"version": version} if version else {}) | marks_of(index)
+        if PROVISIONAL in known:
+            known[PROVISIONAL] = frame["year"].isin(index.provisional_years)
         frame = frame.assign(**{key: value for key, value in known.items() if key not in index.by})
         frames.append(frame.astype(dict.fromkeys(index.by, object)).assign(index=name))
     groups = dict.fromkeys(column for index in export.indices for column in index.by)

@@ -12,7 +12,15 @@ import pandas as pd
 from cpue_common.errors import InputError, listing, warn
 from cpue_common.findings import Finding
 from indices.build import LAST_YEAR, se_log_from_cv
-from indices.formats.series import MID_YEAR, Export, Series, all_series, number, version_of
+from indices.formats.series import (
+    MID_YEAR,
+    Export,
+    Series,
+    all_series,
+    marks_of,
+    number,
+    version_of,
+)
 from indices.formats.text import Word, named_apart, read_lines, words
 from indices.index import Index, build_index
 from indices.tabular.convergence import NOT_CONVERGED
@@ -58,11 +66,11 @@ def write(export: Export) -> dict[str, bytes]:
         lines = [*heading, *lines, f"{_END} 1 1 1 1"]
     elif other_units:
         warn(Finding("exchange.ss3.units", units=other_units))
-    versions = {
-        fleet: version_of(series.index) for fleet, series in zip(fleets, found, strict=True)
-    }
-    lines = [*(f"# fleet {fleet} is {text}" for fleet, text in versions.items() if text), *lines]
-    return {"": "\n".join([*lines, ""]).encode("ascii")}
+    comments = []
+    for fleet, series in zip(fleets, found, strict=True):
+        comments += [f"# fleet {fleet} is {text}" for text in [version_of(series.index)] if text]
+        comments += [f"# fleet {fleet} {key}: {own}" for key, own in marks_of(series.index).items()]
+    return {"": "\n".join([*comments, *lines, ""]).encode("ascii")}
 
 
 def _units(series: Series) -> int:

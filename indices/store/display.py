@@ -18,6 +18,7 @@ def version_text(version: Version, store: Store) -> str:
         "id": [version.id],
         "pinned": [version.pinned],
         "withdrawn": [store.withdrawal(version)],
+        "provisional": [", ".join(map(str, index.provisional_years))],
         "published": [record["published"]],
         "labels": [", ".join(labels)],
         "message": record["message"].splitlines(),
@@ -34,7 +35,7 @@ def version_text(version: Version, store: Store) -> str:
         "checklist": [f"[{check['status']}] {check['title']}" for check in made.checklist],
     }
     lines = [
-        f"{key if place == 0 else '':<11}{value}"
+        f"{key if place == 0 else '':<10} {value}"
         for key, values in facts.items()
         for place, value in enumerate(values)
         if str(value).strip()

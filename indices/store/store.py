@@ -105,6 +105,10 @@ class Store:
             warn(Finding("store.not_latest", version=str(same), latest=str(versions[-1])))
         if same and not same.record["message"].startswith(message):
             warn(Finding("store.message_unused", version=str(same)))
+        if years := index.provisional_years:
+            unmarked = same and same.record.get("provisional") != years
+            kind = "store.provisional.unmarked" if unmarked else "store.provisional"
+            warn(Finding(kind, version=str(version), years=years))
         for finding in [
             *_moves(version, asked, events, wanted),
             *withdrawn_sources(self._disk, version),
@@ -164,6 +168,8 @@ class Store:
             self._disk.write_history(version.name, [*events, *moves])
         for finding in _moves(version, [label], events, [label]):
             warn(finding)
+        if moves and (years := version.record.get("provisional")):
+            warn(Finding("store.provisional", version=str(version), years=years))
         return version
 
     def unlabel(self, name: str, label: str, *, force: bool = False) -> None:
@@ -236,11 +242,12 @@ class Store:
                 version.record["message"],
                 version.pinned,
                 self.withdrawal(version),
+                ", ".join(map(str, version.record.get("provisional", ()))),
             )
             for version in self.versions(name)
         ]
         columns = ["version", "published", "years", "labels", "converged", "message"]
-        return pd.DataFrame(rows, columns=[*columns, "pinned", "withdrawn"])
+        return pd.DataFrame(rows, columns=[*columns, "pinned", "withdrawn", "provisional"])
 
     def __fspath__(self) -> str:
         return str(self.folder)
@@ -330,6 +337,7 @@ class Store:
             "parent": parent and {"number": staying[parent], "id": parent},
             "years": [index.table["year"].min(), index.table["year"].max()],
             "converged": index.converged,
+            **({"provisional": index.provisional_years} if index.provisional_years else {}),
             "content": content_hash(own_files, provenance),
             "files": {file: text_hash(content) for file, content in files.items()},
         }

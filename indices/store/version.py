@@ -70,8 +70,7 @@ class Version(Summarised):
 
     @cached_property
     def index(self) -> Index:
-        self._require_intact()
-        index = read_index_files(self.folder)
+        index = self.provenance.marked(read_index_files(self.folder))
         return replace(index.describe(name=self.name), pinned=self.pinned)
 
     @cached_property

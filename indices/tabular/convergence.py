@@ -10,7 +10,7 @@ from indices.tabular.headings import column_for
 CONVERGED = "converged"
 #: The same in a comment or a title, where a layout has no columns.
 NOT_CONVERGED = f"{CONVERGED}=FALSE"
-_TRUE, _FALSE = ("true", "t", "yes", "1", "1.0"), ("false", "f", "no", "0", "0.0")
+TRUE, _FALSE = ("true", "t", "yes", "1", "1.0"), ("false", "f", "no", "0", "0.0")
 _NOTES_OF_03FABD9 = re.compile("not converge|未収束|収束していない", re.IGNORECASE)
 
 
@@ -21,10 +21,10 @@ def converged_rows(table: Table) -> pd.Series:
         return _as_03fabd9_noted(table)
     cells = table.frame[column].dropna().astype(object)
     words = cells.map(lambda cell: fold_name(cell).casefold())
-    if (odd := ~words.isin([*_TRUE, *_FALSE])).any():
+    if (odd := ~words.isin([*TRUE, *_FALSE])).any():
         cause, row = f"'{cells[odd].iloc[0]}' is neither true nor false", odd.idxmax()
         raise table.error(cause, row=row, column=column, remedy="Write TRUE or FALSE.")
-    return words.isin(_TRUE).reindex(table.frame.index, fill_value=True)
+    return words.isin(TRUE).reindex(table.frame.index, fill_value=True)
 
 
 def _as_03fabd9_noted(table: Table) -> pd.Series:

@@ -11,7 +11,16 @@ from indices.build import STATED_ERRORS
 #: spict's name for a factor on an SD that the model estimates.
 ERROR_FACTOR = "stdevfac"
 #: The columns by which our own exports describe each index.
-DESCRIPTION_COLUMNS = ("stock", "fleet", "first_age", "last_age", "tracks", "timing", "units")
+DESCRIPTION_COLUMNS = (
+    "stock",
+    "fleet",
+    "first_age",
+    "last_age",
+    "tracks",
+    "timing",
+    "first_month",
+    "units",
+)
 SPELLINGS = {
     "year": " ".join([*SYNONYMS["year"], "time", "timei"]),
     "value": "value values 値 指標値 資源量指標値 obs estimate est",

@@ -1,7 +1,7 @@
 """The series of a table that is long, has a column for each, or has years across the top."""
 
 import re
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -12,9 +12,10 @@ import pandas as pd
 from cpue_common.errors import listing, warn
 from cpue_common.findings import Finding
 from cpue_common.tables import Table
+from indices import marks
 from indices.build import STATED_ERRORS
 from indices.tabular.columns import Columns, is_numeric, sort_columns
-from indices.tabular.convergence import CONVERGED, converged_rows
+from indices.tabular.convergence import CONVERGED, TRUE, converged_rows
 from indices.tabular.headings import (
     DESCRIPTION_COLUMNS,
     SPELLINGS,
@@ -75,7 +76,8 @@ def series_in(table: Table, value: Hashable | None = None) -> list[Series]:
 
 def _known_columns(table: Table) -> set[Hashable]:
     roles = [role for role in SPELLINGS if role not in ("series", "se_log")]
-    described = [c for c in table.frame if plain_name(c) in (*DESCRIPTION_COLUMNS, CONVERGED)]
+    names = (*DESCRIPTION_COLUMNS, CONVERGED, marks.PROVISIONAL, marks.FAILED_CHECKS)
+    described = [column for column in table.frame if plain_name(column) in names]
     return {*(column_for(table, role) for role in roles), *described}
 
 
@@ -150,7 +152,8 @@ def _long(columns: Columns, year: Hashable) -> list[Series]:
             remedy = "Keep one value a year, or tell the series apart in a column 'index' or 'age'."
             raise table.error(cause, row=twice.idxmax(), remedy=remedy)
         described = _description(rows.drop(columns=list(by.values())))
-        found.append(_series(part, list(by), **{"name": name} | described))
+        one = _series(part, list(by), **{"name": name} | described)
+        found.append(replace(one, findings=tuple(_marks(rows, one.frame["year"]))))
     if not found:
         raise table.error("the table has no rows", remedy="Give a year and a value in each row.")
     return found
@@ -219,7 +222,7 @@ def _questioned(found: list[Series]) -> list[Series]:
         error = error_column(name, names)
         if is_no_index(name) or (error and error.certain):
             guess = Finding("index_table.odd_name", name=name, settled_by="series")
-            found[place] = replace(found[place], findings=(guess,))
+            found[place] = replace(found[place], findings=(*found[place].findings, guess))
     return found
 
 
@@ -243,8 +246,22 @@ def _description(rows: pd.DataFrame) -> dict[str, Any]:
         if key in rows and rows[key].nunique(dropna=False) == 1 and rows[key].notna().all()
     }
     ages = (found.pop("first_age", None), found.pop("last_age", None))
-    texts = {key: value if key == "timing" else str(value) for key, value in found.items()}
+    texts = {
+        key: value if key in ("timing", "first_month") else str(value)
+        for key, value in found.items()
+    }
     return texts | ({} if None in ages else {"ages": ages})
+
+
+def _marks(rows: pd.DataFrame, years: pd.Series) -> Iterator[Finding]:
+    """As our own exports state them."""
+    if marks.PROVISIONAL in rows:
+        flagged = rows[marks.PROVISIONAL].astype(str).str.casefold().isin(TRUE)
+        if flagged.any():
+            yield marks.provisional(set(years[flagged]))
+    cells = rows[marks.FAILED_CHECKS].dropna() if marks.FAILED_CHECKS in rows else ()
+    for name in dict.fromkeys(name for cell in cells for name in str(cell).split()):
+        yield Finding("indices.recorded.by_name", check=name)
 
 
 def _level(cell: Any) -> Any:

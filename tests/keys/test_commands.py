@@ -223,6 +223,7 @@ KEYS = {
     "publish.fleet": (PUBLISH, "--set publish.fleet=trawl"),
     "publish.ages": (PUBLISH, "--set publish.ages=[1,3]"),
     "publish.tracks": (PUBLISH, "--set publish.tracks=ssb"),
+    "publish.first_month": (PUBLISH, "--set publish.first_month=10"),
     "publish.timing": (PUBLISH, "--set publish.timing=0.3"),
     "publish.units": (PUBLISH, "--set publish.units=kg"),
     "adjustments.source": (RUN, "--set adjustments.1.source=b.csv"),

@@ -8,6 +8,7 @@ from typing import Any
 
 from cpue.diagnostics.settings import BootstrapSettings
 from cpue.index.checks import checked_index, estimates, precision
+from cpue.index.last_year import last_year_check
 from cpue.index.settings import IndexSettings
 from cpue.longline.checks import longline_checks, summed_check
 from cpue.longline.records import check_columns, check_links, choose_fleet
@@ -216,7 +217,7 @@ def run_summed(settings: SummedSettings, logbook: Logbook) -> Outcome:
         headline=headline(summed.index),
         summary=summary,
         sections=sections,
-        checks=[summed_check(summed)],
+        checks=[summed_check(summed), *filter(None, [last_year_check(summed.logbook)])],
         index=summed.index,
         inputs=logbook.table.files,
     )

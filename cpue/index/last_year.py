@@ -1,0 +1,103 @@
+"""Where an index's years start, and whether the last one is finished."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from cpue.model.arrays import Floats
+from cpue.prepare.ledger import Logbook
+from cpue_common.findings import Finding
+from cpue_common.tables import find_column
+from cpue_common.tables.dates import month_number
+from cpue_common.tables.synonyms import any_of, heading_words
+from indices.index import Index
+
+_YEARS_COMPARED = 5
+#: A little under one month in twelve.
+_LEAST_SHARE = 0.07
+#: With fewer records expected, their absence could be chance.
+_LEAST_EXPECTED = 10
+#: A few early reports, or a mistyped date, do not finish a year.
+_STRAYS = 0.1
+
+
+def first_month(logbook: Logbook) -> int | None:
+    """Known only where the logbook's dates show what its years are."""
+    settings = logbook.settings
+    if settings.date is None or find_column(logbook.frame.columns, "fishing_year") is None:
+        return None
+    years, fishing = logbook.numbers(settings.year), logbook.numbers("fishing_year")
+    if np.array_equal(years, fishing, equal_nan=True):
+        return settings.first_month
+    months = _steps(logbook)[0]
+    calendar = fishing + (months < settings.first_month)
+    return 1 if np.array_equal(years, calendar, equal_nan=True) else None
+
+
+def last_year_check(logbook: Logbook) -> Finding | None:
+    """Whether the last year lacks the end of the season, as the years before it had that.
+
+    Where the start of the year is not known, any run of months may be its end. None without months
+    or quarters.
+    """
+    steps, size = _steps(logbook)
+    years = logbook.numbers(logbook.settings.year)
+    known = np.isfinite(steps) & np.isfinite(years)
+    recent = np.unique(years[known])[-_YEARS_COMPARED - 1 :]
+    if len(recent) < 2 or recent[-1] != np.nanmax(years):
+        return None
+    counts = np.array(
+        [np.bincount(steps[known & (years == y)].astype(int) - 1, minlength=size) for y in recent]
+    )
+    shares, start = counts / counts.sum(axis=1, keepdims=True), first_month(logbook)
+    starts = [start - 1] if start and size == 12 else range(size)
+    endings = [
+        (own - np.arange(length, 0, -1)) % size for own in starts for length in range(1, size)
+    ]
+    lacking, usual = [], 0.0
+    for ending in endings:
+        *earlier, last = shares[:, ending].sum(axis=1)
+        share = float(np.median(earlier))
+        # The run is named from its first month that is itself missing.
+        starts_here = shares[-1, ending[0]] <= _STRAYS * np.median(shares[:-1, ending[0]])
+        missing = starts_here and last <= _STRAYS * share and min(earlier) >= share / 4
+        if missing and share > usual:
+            lacking, usual = [int(s) + 1 for s in ending if counts[:-1, s].any()], share
+    facts = {"years": [int(recent[-1])], "unit": "month" if size == 12 else "quarter"}
+    if usual < _LEAST_SHARE:
+        return Finding("last_year.last_year.complete", "pass", **facts)
+    facts |= {"steps": lacking, "share": usual}
+    if usual * np.median(counts[:-1].sum(axis=1)) < _LEAST_EXPECTED:
+        return Finding("last_year.last_year.few", "not checked", **facts)
+    return Finding("last_year.last_year.provisional", **facts)
+
+
+def dated(index: Index, logbook: Logbook) -> Index:
+    """The index with the month that its years start in, and a note on each provisional value."""
+    table, note = index.table, str(Finding("last_year.note", "note"))
+    if any(finding.name == "last_year" for finding in index.failed_checks):
+        notes = table["note"].fillna("")
+        fresh = (
+            table["year"] == logbook.numbers(logbook.settings.year).max()
+        ) & ~notes.str.contains(note, regex=False)
+        index = replace(
+            index, table=table.assign(note=notes.mask(fresh, (notes + f" {note}").str.strip()))
+        )
+    month = first_month(logbook)
+    return index.describe(first_month=month) if month else index
+
+
+def _steps(logbook: Logbook) -> tuple[Floats, int]:
+    """Each record's month, or else its quarter, and the number of those in a year."""
+    frame = logbook.frame
+    for role, size in (("month", 12), ("quarter", 4)):
+        for name in (name for name in frame if re.fullmatch(any_of(role), heading_words(name))):
+            codes, spellings = pd.factorize(frame[name])
+            numbers = [month_number(spelling) or np.inf for spelling in spellings]
+            if numbers and max(numbers) <= size:
+                return np.array([*numbers, np.nan], float)[codes], size
+    for name in frame.select_dtypes(["datetime", "datetimetz"]):
+        return frame[name].dt.month.to_numpy(float, na_value=np.nan), 12
+    return np.full(len(frame), np.nan), 12
