@@ -13,8 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cpue_common.files import write_atomically
-from cpue_common.language import current_language, say
+from cpue_common.findings import Finding
 from cpue_common.software import software_versions
+from cpue_common.wording import current_language
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -92,8 +93,5 @@ class Checkpoints:
         return arrays, messages
 
     def resuming_text(self, description: str, done: int) -> str:
-        total = len(self._paths)
-        return say(
-            f"{description}: resuming with {done:,} of {total:,} parts done",
-            f"{description}: {total:,} 件中 {done:,} 件が完了した状態から再開",
-        )
+        facts = {"task": description, "done": done, "total": len(self._paths)}
+        return str(Finding("refits.resuming", "note", **facts))

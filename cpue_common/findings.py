@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from cpue_common import wording
-from cpue_common.language import Language, current_language
+from cpue_common.wording import Language, current_language
 
 #: A "note" passes no verdict. A check that did not look is "not checked", never "pass".
 Severity = Literal["fail", "warn", "not checked", "pass", "note"]

@@ -15,8 +15,8 @@ from threadpoolctl import ThreadpoolController
 from cpue_common.checkpoints import Arrays, Checkpoints, checkpoint_folder, in_checkpoint_folder
 from cpue_common.cluster import connect, map_on_cluster
 from cpue_common.errors import InputError, collect_warnings, warn
-from cpue_common.language import Language, current_language, use_language
 from cpue_common.progress import step, track
+from cpue_common.wording import Language, current_language, use_language
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

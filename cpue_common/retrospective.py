@@ -10,7 +10,6 @@ import pandas as pd
 
 from cpue_common.errors import CpueError, warn
 from cpue_common.findings import Finding
-from cpue_common.language import say
 from cpue_common.parallel import parallel_map
 from cpue_common.summarised import Summarised
 
@@ -123,7 +122,7 @@ def refit_peels(
 ) -> tuple[dict[int, Fit], dict[int, str]]:
     """The peels that worked and the causes of those that failed, by years removed."""
     items = {str(final_year - peel): peel for peel in range(1, peels + 1)}
-    fits, failed = refit_each(refit, items, say("Retrospective", "レトロスペクティブ解析"))
+    fits, failed = refit_each(refit, items, str(Finding("refits.task.retrospective", "note")))
     return {items[n]: fit for n, fit in fits.items()}, {items[n]: why for n, why in failed.items()}
 
 
@@ -185,5 +184,5 @@ def several_starts(
 ) -> Starts[Fit]:
     """Solve from each start. `parallel` pays where a solution takes a good part of a second."""
     if parallel:
-        return Starts(parallel_map(solve, starts, say("Starting values", "初期値の検討")))
+        return Starts(parallel_map(solve, starts, str(Finding("refits.task.starts", "note"))))
     return Starts([solve(start) for start in starts])

@@ -23,8 +23,9 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-# For the edges, which choose the language but may not import `say`.
+# For modules that choose or pass on the language but may not import `say`.
 from cpue_common.language import Language as Language
+from cpue_common.language import current_language as current_language
 from cpue_common.language import use_language as use_language
 
 _MOST_LISTED = 8

@@ -11,14 +11,14 @@ from pydantic import model_validator
 
 from cpue.changes import resolved
 from cpue.prepare.settings import HeldTable
-from cpue.study.age_structured.settings import AgeStructuredSections
 from cpue.study.general import GeneralSettings
-from cpue.study.index_resampling.settings import IndexResamplingSections
-from cpue.study.index_retrospective.settings import IndexRetrospectiveSections
-from cpue.study.operating_model.settings import OperatingModelSections
-from cpue.study.production.settings import ProductionSections
-from cpue.study.publish.settings import PublishSections
-from cpue.study.standardise.settings import StandardiseSections
+from cpue.study.sections.age_structured import AgeStructuredSections
+from cpue.study.sections.index_resampling import IndexResamplingSections
+from cpue.study.sections.index_retrospective import IndexRetrospectiveSections
+from cpue.study.sections.operating_model import OperatingModelSections
+from cpue.study.sections.production import ProductionSections
+from cpue.study.sections.publish import PublishSections
+from cpue.study.sections.standardise import StandardiseSections
 from cpue_common.errors import InputError
 from cpue_common.study_file import apply_overrides, read_toml
 from indices.reference import WINDOWS_DEVICE

@@ -15,7 +15,7 @@ import release
 
 from cpue.cli.main import main
 from cpue.study.general import GeneralSettings
-from cpue.study.publish.settings import Adjustment, PublishSettings
+from cpue.study.sections.publish import Adjustment, PublishSettings
 from cpue_common import parallel
 from cpue_common.document import page
 

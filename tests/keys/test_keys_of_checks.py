@@ -13,7 +13,7 @@ from cpue.diagnostics import steps
 from cpue.diagnostics.settings import BootstrapSettings, DiagnosticsSettings, MaskingSettings
 from cpue.selection.settings import SelectionSettings, ValidationSettings
 from cpue.study.folder import variant_sections
-from cpue.study.index_retrospective.settings import IndexRetrospectiveSettings
+from cpue.study.sections.index_retrospective import IndexRetrospectiveSettings
 
 pytestmark = pytest.mark.filterwarnings("ignore::cpue_common.errors.CpueWarning")
 

@@ -12,9 +12,9 @@ from assess.report.age_structured import paper, summary
 from assess.report.age_structured.results import results
 from assess.report.labels import Labels
 from assess.vpa.fit import run_vpa
-from cpue.study.age_structured.settings import AgeStructuredSections
 from cpue.study.index_inputs import study_indices
 from cpue.study.outcome import Outcome
+from cpue.study.sections.age_structured import AgeStructuredSections
 from cpue_common.progress import step
 
 

@@ -11,8 +11,8 @@ from assess.operating_model.checklist import checklist
 from assess.operating_model.settings import OperatingModelSettings
 from assess.report import operating_model as report
 from cpue.study.index_inputs import study_indices
-from cpue.study.operating_model.settings import OperatingModelSections
 from cpue.study.outcome import Outcome
+from cpue.study.sections.operating_model import OperatingModelSections
 from cpue_common.errors import InputError
 
 

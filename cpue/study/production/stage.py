@@ -10,7 +10,7 @@ from assess.report.production import paper, summary
 from assess.report.production.results import results
 from cpue.study.index_inputs import study_indices
 from cpue.study.outcome import Outcome
-from cpue.study.production.settings import ProductionSections
+from cpue.study.sections.production import ProductionSections
 from cpue_common.progress import step
 
 

@@ -9,8 +9,8 @@ import pandas as pd
 from cpue.report import publication as report
 from cpue.study.outcome import Outcome, last_index
 from cpue.study.provenance import Made, provenance_of
-from cpue.study.publish.settings import Adjustment
 from cpue.study.schema import Study
+from cpue.study.sections.publish import Adjustment
 from cpue_common.errors import InputError, warn
 from cpue_common.findings import Finding
 from cpue_common.tables import load_table

@@ -23,10 +23,10 @@ from cpue.report import longline as report
 from cpue.report.index import role_results
 from cpue.selection.runners_up import years_without_value
 from cpue.study.outcome import Outcome
+from cpue.study.sections.standardise import StandardiseSections
 from cpue.study.standardise.checks import convergence
 from cpue.study.standardise.report import headline
 from cpue.study.standardise.result import Standardisation
-from cpue.study.standardise.settings import StandardiseSections
 from cpue.uncertainty.bootstrap import bootstrap as bootstrap_model
 from cpue.uncertainty.bootstrap import bootstrap_check
 from cpue_common.checks import Check

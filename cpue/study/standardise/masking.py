@@ -17,7 +17,7 @@ from cpue.model.model import Model
 from cpue.prepare.logbook import Logbook, prepare_logbook
 from cpue.report.model import effect_blocks
 from cpue.study.outcome import Outcome
-from cpue.study.standardise.settings import StandardiseSections
+from cpue.study.sections.standardise import StandardiseSections
 from cpue_common.document import Block
 from cpue_common.errors import collect_warnings, warn
 from cpue_common.findings import Finding

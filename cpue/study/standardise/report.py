@@ -16,10 +16,10 @@ from cpue.report.selection import selection_blocks, selection_results, validatio
 from cpue.selection.checks import selection_checks
 from cpue.selection.runners_up import years_without_value
 from cpue.study.outcome import Outcome
+from cpue.study.sections.standardise import StandardiseSections
 from cpue.study.standardise.checks import fit_checks
 from cpue.study.standardise.masking import masked_effect_blocks, without_thin_scores
 from cpue.study.standardise.result import Standardisation
-from cpue.study.standardise.settings import StandardiseSections
 from cpue.uncertainty.bootstrap import bootstrap_check
 from cpue_common.checks import Check
 from cpue_common.document import Block, Paragraph, Section

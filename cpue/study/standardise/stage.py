@@ -14,11 +14,11 @@ from cpue.prepare.logbook import Logbook
 from cpue.selection.runners_up import find_runners_up
 from cpue.selection.validation import cross_validate
 from cpue.study.outcome import Outcome
+from cpue.study.sections.standardise import StandardiseSections
 from cpue.study.standardise.longline import run_longline, run_summed
 from cpue.study.standardise.masking import finish_masking, prepare, without_thin_nominals
 from cpue.study.standardise.report import describe, describe_logbook
 from cpue.study.standardise.result import Standardisation
-from cpue.study.standardise.settings import StandardiseSections
 from cpue.uncertainty.bootstrap import bootstrap
 from cpue_common.errors import InputError, warn
 from cpue_common.findings import Finding

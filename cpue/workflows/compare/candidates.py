@@ -9,10 +9,10 @@ import pandas as pd
 
 from cpue.comparison.member import Member
 from cpue.comparison.side_by_side import SideBySide
-from cpue.study.index_resampling.settings import IndexResamplingSettings
 from cpue.study.outcome import Outcome, task
 from cpue.study.result import Run
 from cpue.study.schema import ASSESSMENTS, Plan, Study, load_study
+from cpue.study.sections.index_resampling import IndexResamplingSettings
 from cpue.study.stages import Variant, run_variants
 from cpue.study.stock import IndexEntry
 from cpue_common.errors import InputError, listing, suggest, warn

@@ -14,13 +14,13 @@ from cpue.comparison.side_by_side import SideBySide
 from cpue.diagnostics.masked_settings import withhold
 from cpue.report.comparison.update import RUN_FOLDER, update_report
 from cpue.study.folder import check_folder, write_run
-from cpue.study.index_retrospective.settings import IndexRetrospectiveSettings
 from cpue.study.outcome import Outcome, task
 from cpue.study.provenance import recorded_study, restored_study
 from cpue.study.refit import refit_index
 from cpue.study.result import Run
 from cpue.study.runner import run_plan
 from cpue.study.schema import ASSESSMENTS, Plan, Study, load_study
+from cpue.study.sections.index_retrospective import IndexRetrospectiveSettings
 from cpue.study.stages import run_stages
 from cpue.workflows.compare.candidates import assess_candidates, load_assessment
 from cpue.workflows.page import check_page_folder, write_page

@@ -1,0 +1,1 @@
+"""The sections of a study file, by the stage that reads them."""
