@@ -93,12 +93,13 @@ class Mask:
                 return {one(level): weight for level, weight in value.items()}
             if isinstance(value, list | tuple):
                 return type(value)(map(one, value))
-            return value if value in ("equal", "observed") else one(value)
+            return one(value)
 
         return {
             key: {
                 name: value
                 if (column := find_column(self.columns, name)) is None
+                or (key == "weights" and isinstance(value, str))
                 else changed(column, value)
                 for name, value in keys[key].items()
             }

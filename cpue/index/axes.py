@@ -15,8 +15,11 @@ from cpue.model.arrays import Floats, Integers
 from cpue.model.model import Model
 from cpue.model.part import Part
 from cpue.model.terms.coding import Coding
+from cpue.model.terms.records import Records
+from cpue.model.terms.variables import finite_numbers
+from cpue.prepare.ledger import Logbook
 from cpue_common.errors import InputError, listing, suggest
-from cpue_common.tables.names import fold_name
+from cpue_common.tables.names import find_column, fold_name
 
 
 @dataclass(frozen=True, eq=False)
@@ -216,17 +219,21 @@ def observed_axis(
         _refuse_unknown(column, wanted, names)
         cells, shares = cells[np.isin(names, wanted)], shares[np.isin(names, wanted)]
     for column in observed.columns:
-        if not isinstance(rule := weights.get(column, "observed"), Mapping) and rule != "equal":
+        if (rule := weights.get(column, "observed")) == "observed":
             continue
         names = _names(cells[column])
         weight_of = dict.fromkeys(names, 1.0)
-        if isinstance(rule, Mapping):
+        if isinstance(rule, str) and rule != "equal":
+            in_logbook = column in model.logbook.frame
+            records = model.records if in_logbook else observed.parts[0].problem.records
+            weight_of, given = _worked_out(rule, column, records), True
+        elif isinstance(rule, Mapping):
             weight_of, given = dict(zip(_names(rule), rule.values(), strict=True)), True
             if column not in levels:
                 _refuse_unknown(column, list(weight_of), names)
-            if missing := [name for name in dict.fromkeys(names) if name not in weight_of]:
-                cause = f"index.weights has no weight for {column} {listing(missing)}"
-                raise InputError(cause, remedy="Give each level one; 0 leaves it out.")
+        if missing := [name for name in dict.fromkeys(names) if name not in weight_of]:
+            cause = f"index.weights has no weight for {column} {listing(missing)}"
+            raise InputError(cause, remedy="Give each level one; 0 leaves it out.")
         codes = pd.factorize(names)[0]
         shares = shares / np.bincount(codes, shares)[codes] * [weight_of[name] for name in names]
     if not shares.sum() > 0:
@@ -234,6 +241,34 @@ def observed_axis(
     cells, shares = cells[shares > 0].reset_index(drop=True), shares[shares > 0]
     extent = shares.sum() if given else 1.0
     return Axis(cells, shares[None] / shares.sum(), extent, observed.following, given=given)
+
+
+def _worked_out(expression: str, column: Hashable, records: Records) -> dict[str, float]:
+    """Each level's weight: the expression's mean over its records."""
+    found = tally(records, [Name(str(column))])
+    means = found.sums(weights_from(expression, records.logbook, "weights")) / found.sums(None)
+    return dict(zip(_names(records.logbook.frame[column].iloc[found.examples]), means, strict=True))
+
+
+def weights_from(expression: str, table: Logbook, key: str) -> Floats:
+    """A column's numbers, or else those of an expression."""
+    column = find_column(table.frame.columns, expression)
+    if column is not None:
+        weights = table.numbers(column)
+    else:
+        try:
+            weights = finite_numbers(evaluate(expression, table.frame), expression)
+        except InputError as error:
+            cause = f"index.{key}: {error.cause}"
+            remedy = f'{error.remedy or ""} The rules are "equal" and "observed".'
+            remedy = remedy if key == "weights" and error.row is None else error.remedy
+            raise table.error(cause, row=error.row, column=error.column, remedy=remedy) from None
+    if (wrong := ~(np.isfinite(weights) & (weights >= 0))).any():
+        row, remedy = table.frame.index[wrong.argmax()], "Correct it."
+        if column is None:
+            remedy = f"{expression} is {weights[wrong.argmax()]:.3g} there. Angles are in radians."
+        raise table.error("a weight must be zero or more", row=row, column=column, remedy=remedy)
+    return weights
 
 
 def _names(levels: Iterable[object]) -> Any:

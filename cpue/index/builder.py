@@ -69,7 +69,10 @@ class Estimate:
                     each = (axis.weights.T * axis.extent).max(axis=1)
                     weights = pd.Series(each).groupby(names).sum()
                     kept["levels"][str(column)] = list(weights.index)
-                    if kept["weights"].get(str(column)) == "observed":
+                    if (
+                        isinstance(rule := kept["weights"].get(str(column)), str)
+                        and rule != "equal"
+                    ):
                         kept["weights"][str(column)] = weights.to_dict()
         effort = self.layout.offsets.typical_effort
         return kept if effort is None else kept | {"typical_effort": effort}

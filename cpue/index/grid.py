@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cpue.expressions import columns
-from cpue.index.axes import Axis
+from cpue.index.axes import Axis, weights_from
 from cpue.index.groups import Groups, folded_names
 from cpue.index.offsets import offset_columns
 from cpue.index.settings import IndexSettings
@@ -47,7 +47,7 @@ def grid_axis(
     _warn_of_effort(grid, model, settings)
     if groups.year not in keys:
         _warn_of_other_years(grid, groups, [*found, *keys])
-    for column in (*found, *keys, *filter(None, [settings.grid_weight])):
+    for column in (*found, *keys, *_weight_columns(grid, settings)):
         if (blank := grid.frame[grid.column(column)].isna()).any():
             remedy = "Fill it in, or remove the cell."
             raise grid.error(
@@ -69,10 +69,7 @@ def grid_axis(
         ) from None
     weights: Floats = np.ones((1, len(cells)))
     if settings.grid_weight:
-        weights = grid.numbers(settings.grid_weight)[None]
-        if (wrong := ~(np.isfinite(weights[0]) & (weights[0] >= 0))).any():
-            place = {"row": cells.index[wrong.argmax()], "column": settings.grid_weight}
-            raise grid.error("a weight must be zero or more", remedy="Correct it.", **place)
+        weights = weights_from(settings.grid_weight, grid, "grid_weight")[None]
     for column in keys:
         own, wanted = (
             folded_names(f) for f in (grid.frame[grid.column(column)], groups.frame[column])
@@ -89,15 +86,28 @@ def grid_axis(
     )
 
 
-def grid_coverage(axis: Axis, groups: Groups, model: Model, settings: IndexSettings) -> Floats:
+def _weight_columns(grid: Logbook, settings: IndexSettings) -> list[Hashable]:
+    if not (weight := settings.grid_weight):
+        return []
+    if (column := find_column(grid.frame.columns, weight)) is not None:
+        return [column]
+    try:
+        return columns(weight, grid.frame)
+    except InputError as error:
+        raise grid.error(f"index.grid_weight: {error.cause}", remedy=error.remedy) from None
+
+
+def grid_coverage(
+    grid: Logbook, axis: Axis, groups: Groups, model: Model, settings: IndexSettings
+) -> Floats:
     """Each group's area over the largest of its series; 1 where no year has more.
 
     Weights that are effort are meant to differ between years, and so are those of a mean over the
     same cells.
     """
-    weight, whole = settings.grid_weight, np.ones(len(groups))
-    if len(axis.weights) == 1 or (weight and find_column(_effort(model), weight) is not None):
-        return whole
+    efforts = (find_column(_effort(model), column) for column in _weight_columns(grid, settings))
+    if len(axis.weights) == 1 or any(column is not None for column in efforts):
+        return np.ones(len(groups))
     by_series = -1, len(np.unique(groups.years))
     extent, cells = (
         np.reshape(v, by_series) for v in (axis.extent, (axis.weights > 0).sum(axis=1))
@@ -118,7 +128,7 @@ def _effort(model: Model) -> list[Hashable]:
 def _warn_of_effort(grid: Logbook, model: Model, settings: IndexSettings) -> None:
     """R's `predict` would read the offset from the grid."""
     effort = model.logbook.origins(offset_columns(model))
-    if settings.grid_weight is None or find_column(effort, settings.grid_weight) is None:
+    if all(find_column(effort, column) is None for column in _weight_columns(grid, settings)):
         for column in (c for c in effort if find_column(grid.frame.columns, c) is not None):
             offset = next(
                 str(node) for p in model.parts[::-1] for node in p.problem.formula.offsets

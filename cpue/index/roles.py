@@ -22,7 +22,7 @@ from cpue.index.derived import (
 from cpue.index.grid import Ranges, grid_axis, grid_coverage, within_range
 from cpue.index.groups import Groups, find_groups
 from cpue.index.offsets import Offsets, offset_columns, set_offsets
-from cpue.index.settings import IndexSettings
+from cpue.index.settings import RULES, IndexSettings
 from cpue.index.term_roles import TermRoles, is_predicted, random_codings, term_roles
 from cpue.model.arrays import Floats
 from cpue.model.model import Model
@@ -105,7 +105,7 @@ class _Planner:
         axes, coverage = [], np.ones(len(groups))
         if self.grid is not None:
             axes.append(self._grid_axis(self.grid, uses, ranges))
-            coverage = grid_coverage(axes[0], groups, model, self.settings)
+            coverage = grid_coverage(self.grid, axes[0], groups, model, self.settings)
         numeric = {c: _parts(uses[c]) for c in uses if c not in roles and _is_numeric(c, uses[c])}
         free = [column for column in uses if column not in roles]
         classed = {c for own in self._stated_ties() for c in self.ties.free([own])}
@@ -326,11 +326,14 @@ class _Planner:
             case = "typical" if column in observed.typical else "nested"
             return _role("follows", case, leader=str(axis.following[column]))
         rule, within = self.weights.get(column, "equal"), _texts(axis.within)
+        case, facts = rule if rule in RULES else "given", {}
+        if isinstance(rule, str) and rule not in RULES:
+            case, facts = "expression", {"expression": rule}
         return _role(
             "averaged",
             "averaged_within" if within else "averaged",
             count=int(axis.cells[column].nunique()),
-            rule=rule if isinstance(rule, str) else "given",
+            rule=Finding(f"index.rule.{case}", "note", **facts),
             within=within,
         )
 

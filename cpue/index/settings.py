@@ -19,7 +19,10 @@ def _by_name(weights: object) -> object:
     return {key if isinstance(key, str) else level_name(key): w for key, w in weights.items()}
 
 
-Weighting = Annotated[Literal["equal", "observed"] | dict[str, Weight], BeforeValidator(_by_name)]
+RULES = ("equal", "observed")
+Weighting = Annotated[
+    Literal["equal", "observed"] | str | dict[str, Weight], BeforeValidator(_by_name)
+]
 
 
 class IndexSettings(Settings):
@@ -37,8 +40,9 @@ class IndexSettings(Settings):
 
     weights: dict[str, Weighting] = Field(default_factory=dict)
     """How to weight the levels of a column: `equal`, `observed` (by their share of the records),
-    or a weight for each, such as `{ area = { north = 1200, south = 300 } }`. A numeric covariate
-    named here is averaged over its values and not held at its mean."""
+    a weight for each, such as `{ area = { north = 1200, south = 300 } }`, or an expression, such as
+    `{ square = "cos(lat*pi/180)" }`, whose mean over a level's records is its weight. A numeric
+    covariate named here is averaged over its values and not held at its mean."""
 
     levels: dict[str, tuple[Level, ...]] = Field(default_factory=dict)
     """The only levels of a column to average over."""
@@ -52,7 +56,8 @@ class IndexSettings(Settings):
     Covariates that it lacks keep their usual role."""
 
     grid_weight: str | None = None
-    """The grid's column of weights, such as each cell's area. By default cells count equally."""
+    """The grid's column of weights, such as each cell's area, or an expression in its columns. By
+    default cells count equally."""
 
     year_interactions: Literal["include", "zero"] = "include"
     """Whether random terms such as `(1|year:area)`, in columns that the index groups or averages

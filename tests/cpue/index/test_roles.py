@@ -170,3 +170,21 @@ def test_a_centred_covariate_is_held_at_zero_and_not_at_its_rounding_error():
         cpue.fit(frame, "y ~ year + PC1", "delta-gamma", targeting=targeting)._estimate().layout
     )
     assert "Held at 0, its mean" in map(str, layout.roles["detail"])
+
+
+def test_weights_can_be_an_expression():
+    frame = fleet(300, mean=lambda f: 0.2 * (f["year"] - 2003) * (f["area"] == "east"))
+    frame["lat"] = frame["area"].map({"east": 0, "middle": -45.5, "west": 60})
+    cosines = {"east": 1, "middle": np.cos(np.radians(45.5)), "west": 0.5}
+    fit, cosine = cpue.fit(frame, "y ~ year * area", "gamma"), "cos(lat*pi/180)"
+    expected = values(fit.index(weights={"area": cosines}, total=True))
+    assert values(fit.index(weights={"area": cosine}, total=True)) == approx(expected)
+    grid = frame[["area", "lat"]].drop_duplicates()
+    assert values(fit.index(grid=grid, grid_weight=cosine, total=True)) == approx(expected)
+    by_latitude = cpue.fit(frame, "y ~ year * factor(lat)", "gamma")
+    assert values(by_latitude.index(weights={"lat": cosine}, total=True)) == approx(expected)
+    frozen = fit._estimate(weights={"area": cosine}).frozen_settings()
+    assert frozen["weights"]["area"] == approx(cosines)
+    for wrong, message in ("observd", "no column 'observd'.*observed"), ("cos(lat)", "radians"):
+        with pytest.raises(cpue.InputError, match=message):
+            fit.index(weights={"area": wrong})
