@@ -102,7 +102,7 @@ def styled(plot: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
 
 def blank_figure(height: float) -> Figure:
     """A page-wide figure, `height` inches high."""
-    from cpue_common.document.drawing.shown import ShownFigure
+    from cpue_common.document.shown_figure import ShownFigure
 
     return ShownFigure(figsize=(WIDTH, height), layout="constrained")
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from cpue.diagnostics.residuals.patterns import FITTED
 from cpue.report.diagnostics import words
+from cpue.report.figures.titles import against_title, scopes
 from cpue_common.document import Block, Figure, Table
 from cpue_common.language import say
 
@@ -23,9 +24,9 @@ def table(
         frame = frame.drop(columns="part")
     tests = {"likelihood ratio": say("likelihood ratio", "尤度比"), "smooth": "Wald"}
     wording = {
-        "part": words.scopes(),
+        "part": scopes(),
         "test": words.tests() | tests,
-        "against": {FITTED: words.against_title(FITTED)},
+        "against": {FITTED: against_title(FITTED)},
     }
     labels = words.labels()
     formats = words.formats() | formats

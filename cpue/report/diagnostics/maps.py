@@ -6,8 +6,8 @@ from cpue.diagnostics.diagnosis import Diagnosis
 from cpue.diagnostics.residuals.patterns import mean_by
 from cpue.model.arrays import Floats
 from cpue.report.diagnostics.blocks import figure
-from cpue.report.diagnostics.words import scope_title
 from cpue.report.figures.coverage import amount_title
+from cpue.report.figures.titles import scope_title
 from cpue_common.document import Block, Paragraph
 from cpue_common.language import say
 

@@ -3,7 +3,7 @@
 from cpue.diagnostics.diagnosis import Diagnosis
 from cpue.report.diagnostics.blocks import figure, pages, table
 from cpue.report.diagnostics.maps import residual_maps
-from cpue.report.diagnostics.words import group_label, scope_title
+from cpue.report.figures.titles import group_label, scope_title
 from cpue_common.document import Block, Notice, Paragraph
 from cpue_common.document.figure_settings import column_label, figure_settings
 from cpue_common.language import say

@@ -12,6 +12,7 @@ from cpue.report.diagnostics import words
 from cpue.report.diagnostics.blocks import figure, pages, table
 from cpue.report.diagnostics.maps import fishing_maps
 from cpue.report.diagnostics.residuals import residual_blocks
+from cpue.report.figures.titles import group_label, scopes
 from cpue_common.document import Block, Figure, Notice, Section
 from cpue_common.document.figure_settings import column_label
 from cpue_common.language import say
@@ -192,7 +193,7 @@ def _step_figures(found: Diagnosis, indices: pd.DataFrame, each: str, sampled: s
 
 
 def _of_group(group: str, caption: str) -> str:
-    label = words.group_label(group)
+    label = group_label(group)
     return say(f"{caption} For {label}.", f"{caption}{label} について示す。") if group else caption
 
 
@@ -235,7 +236,7 @@ def _cdi(influences: Sequence[Influence], ranked: pd.DataFrame, most: int) -> li
     keys = zip(ranked["part"], ranked["term"], strict=True)
     blocks: list[Block] = []
     for own in [each[key] for key in keys if key in each][:most]:
-        where = "" if own.part == "model" else f" ({words.scopes()[own.part]})"
+        where = "" if own.part == "model" else f" ({scopes()[own.part]})"
         term = column_label(own.term) + where
         caption = say(
             f"Effects of {term} with any 95% intervals (top), each year's spread of "

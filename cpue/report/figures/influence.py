@@ -10,8 +10,8 @@ import pandas as pd
 
 from cpue.diagnostics.groups import group_names
 from cpue.diagnostics.influence import Influence
-from cpue.report.diagnostics.words import group_label
 from cpue.report.figures.layout import every_year, group_panels, level_ticks, panels, year_ticks
+from cpue.report.figures.titles import group_label
 from cpue_common.document.figure_settings import column_label
 from cpue_common.document.style import (
     BLACK,

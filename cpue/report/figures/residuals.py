@@ -11,7 +11,6 @@ from scipy import special
 
 from cpue.diagnostics.residuals.patterns import FITTED, Pattern
 from cpue.model.arrays import Floats
-from cpue.report.diagnostics.words import against_title, scope_title
 from cpue.report.figures.layout import (
     by_level_and_year,
     draw_by_year,
@@ -21,6 +20,7 @@ from cpue.report.figures.layout import (
     year_ticks,
 )
 from cpue.report.figures.maps import colours
+from cpue.report.figures.titles import against_title, scope_title
 from cpue_common.document.style import BLACK, BLUE, GREY, series_style, styled
 from cpue_common.language import say
 
