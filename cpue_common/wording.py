@@ -11,9 +11,9 @@
     remedy.ja = "..."
 
 Fields are those of `str.format`. A list is joined by commas and cut short, `{cells:3}` after three
-items; `{reasons:sentences}` joins whole sentences. A finding among the facts is worded in its turn,
-and None is nothing. `{part:@part}` looks a code up, so "positive" reads as `[part.positive]` of the
-same file does; `@model.part` names the file too.
+items; `{terms:and}` lists them all as prose does, and `{reasons:sentences}` joins whole sentences.
+A finding among the facts is worded in its turn, and None is nothing. `{part:@part}` looks a code
+up, so "positive" reads as `[part.positive]` of the same file does; `@model.part` names a file.
 """
 
 import functools
@@ -45,12 +45,32 @@ def _topic(name: str) -> dict[str, Any]:
 
 def text(kind: str, piece: str, language: Language, facts: Mapping[str, Any]) -> str:
     """A kind's "title", its "remedy", or with "" its own sentence. Empty if it has none."""
+    return fill(template(kind, piece, language), kind, language, facts)
+
+
+def template(kind: str, piece: str, language: Language) -> str:
     topic, *path = kind.split(".")
-    table, template = _topic(topic), ""
+    table, found = _topic(topic), ""
     for step in path:
         table = table[step]
-        template = (table.get(piece, {}) if piece else table).get(language, template)
-    return _Formatter(topic, language).vformat(template, (), facts).strip()
+        found = (table.get(piece, {}) if piece else table).get(language, found)
+    return found
+
+
+def fill(template: str, kind: str, language: Language, facts: Mapping[str, Any]) -> str:
+    return _Formatter(kind.partition(".")[0], language).vformat(template, (), facts).strip()
+
+
+def works() -> dict[str, dict[str, str]]:
+    """How each work is `cited` in the text, and `listed` among the references."""
+    return _topic("works")
+
+
+def entries(kind: str, language: Language) -> dict[str, str]:
+    """The words of each entry of a table, such as the headings of columns by their names."""
+    topic, *path = kind.split(".")
+    table = functools.reduce(dict.__getitem__, path, _topic(topic))
+    return {k: own[language] for k, own in table.items() if isinstance(own, dict) and "en" in own}
 
 
 def sentences(texts: Iterable[str], language: Language) -> str:
@@ -74,6 +94,14 @@ class _Formatter(string.Formatter):
         if isinstance(value, list | tuple):
             if format_spec == "sentences":
                 return sentences((self.format_field(item, "") for item in value), self.language)
+            if format_spec == ";":
+                between = "、" if self.language == "ja" else "; "
+                return between.join(self.format_field(item, "") for item in value)
+            if format_spec.startswith("and"):
+                names = [self.format_field(item, format_spec[3:]) for item in value]
+                if self.language == "ja" or len(names) < 2:
+                    return "、".join(names)
+                return f"{', '.join(names[:-1])} and {names[-1]}"
             counted = format_spec.isdigit()
             items = (self.format_field(item, "" if counted else format_spec) for item in value)
             return listing(items, int(format_spec) if counted else _MOST_LISTED)

@@ -17,6 +17,8 @@ from cpue.study.result import Run, members_of_run
 from cpue.study.schema import Plan, load_study
 from cpue.study.versions import RESULTS
 from cpue_common.document import Report, Section, render, table_files
+from cpue_common.document.page import WORD_FILE, check_early, check_names
+from cpue_common.document.settings import ReportSettings
 from cpue_common.errors import CpueError, InputError
 from cpue_common.files import csv_bytes, json_bytes
 from cpue_common.findings import Finding
@@ -31,12 +33,22 @@ from indices.index_files import VALUES, index_files
 from indices.provenance import PROVENANCE
 
 _STUDY, _AS_RUN = "study.toml", "study-as-run.toml"
+#: Sections without which a run has no results of that name.
+_IN_RESULTS = (
+    *("model", "selection", "validation", "bootstrap", "diagnostics", "longline", "variants"),
+    *("vpa", "production", "projection", "mse", "operating_model"),
+)
 
 
 def check_folder(plan: Plan, folder: Path) -> None:
     """Refuse an unusable folder before the fitting starts."""
     study, earlier = study_name(plan.file, folder), Manifest.read(folder)
     check_writable(folder, ["report.html", RESULTS, study], plan.study.paths())
+    if settings := plan.study.report:
+        keys = {key: getattr(plan.study, key) for key in _IN_RESULTS}
+        present = ["index", "indices", "timeseries", *(key for key, own in keys.items() if own)]
+        check_early(settings, present, keys.keys() - present)
+        check_writable(folder, [WORD_FILE] * ("docx" in settings.formats), plan.study.paths())
     if study in earlier.present() and earlier.was_edited(study):
         remedy = "To keep the edit, run that study. Otherwise delete it, or choose another --out."
         cause = "it was edited, and the results would replace it"
@@ -59,6 +71,9 @@ def write_run(run: Run, folder: Path, *, report: bool = True) -> None:
         inputs.pop(run.file.resolve(), None)
     with use_language(run.study.language):
         write_folder(folder, files, inputs)
+        # Only now, so that a slip in the authors' text does not cost them the fit.
+        if report and run.study.report and run.study.report.text:
+            check_names(_report(run))
 
 
 def _is_earlier_runs_study(folder: Path, plan: Plan) -> bool:
@@ -77,6 +92,9 @@ def holds_study(file: Path, plan: Plan) -> bool:
 
 def _variant_files(place: tuple[Run, Path, bool]) -> dict[str, bytes]:
     run, folder, report = place
+    if settings := run.study.report:  # the authors write of the main run
+        untold = settings.model_copy(update={"text": None})
+        run = replace(run, study=run.study.model_copy(update={"report": untold}))
     with use_language(run.study.language):
         files = _files(run, folder, report)
     return files | {MANIFEST: manifest_bytes(folder, files, run.inputs)}
@@ -161,6 +179,7 @@ def _report(run: Run) -> Report:
     outcomes = list(run.outcomes.values())
     titles = [outcome.title for outcome in outcomes if outcome.title]
     read = versions_read([outcome.results for outcome in outcomes])
+    series = {"index": run.index and run.index.to_frame(), "timeseries": run.timeseries}
     return Report(
         title=run.study.title or " / ".join(titles),
         summary=[
@@ -171,6 +190,9 @@ def _report(run: Run) -> Report:
         checks=run.checks,
         warnings=run.warnings,
         alert="" if run.converged else str(Finding("study.unconverged")),
+        settings=run.study.report or ReportSettings(),
+        results=run.results,
+        series={name: table for name, table in series.items() if table is not None},
     )
 
 

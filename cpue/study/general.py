@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field
 
+from cpue_common.document.settings import ReportSettings
 from cpue_common.settings import Settings, StudyPath
 from cpue_common.wording import Language
 
@@ -27,5 +28,7 @@ class GeneralSettings(Settings):
     """Seed of every random draw."""
     store: StudyPath | None = None
     """Folder of the index store, for references such as `trawl@3`."""
+    report: ReportSettings | None = None
+    """The paper's authors, their own text, its formats and its figures."""
     variants: dict[str, dict[str, Any]] = Field(default_factory=dict)
     """Named sets of overrides, each run as well and written to `variants/<name>/`."""

@@ -7,7 +7,6 @@ from typing import Any
 
 import pandas as pd
 
-from cpue_common.checks import Check
 from cpue_common.document import Block, Section
 from cpue_common.findings import Finding
 from indices.index import Index
@@ -27,7 +26,7 @@ class Outcome:
     headline: str = ""
     summary: Sequence[Block] = ()
     sections: Sequence[Section] = ()
-    checks: Sequence[Check | Finding] = ()
+    checks: Sequence[Finding] = ()
     converged: bool = True
     #: The index that the stage made, if any.
     index: Index | None = None

@@ -11,7 +11,6 @@ from cpue.comparison.member import Member, named_apart
 from cpue.study.outcome import Outcome, last_index
 from cpue.study.provenance import provenance_of
 from cpue.study.schema import Plan, Study
-from cpue_common.checks import Check
 from cpue_common.errors import findings_of
 from cpue_common.files import plain
 from cpue_common.findings import Finding
@@ -45,7 +44,7 @@ class Run(Summarised):
         return all(outcome.converged for outcome in self.outcomes.values())
 
     @property
-    def checks(self) -> list[Check | Finding]:
+    def checks(self) -> list[Finding]:
         return [check for outcome in self.outcomes.values() for check in outcome.checks]
 
     @property

@@ -9,6 +9,7 @@ from typing import TypeVar
 from cpue.study.outcome import Outcome
 from cpue.study.result import Run
 from cpue.study.schema import STAGES, Study
+from cpue_common.document.figure_settings import use_figure_settings
 from cpue_common.errors import CpueError, collect_warnings
 from cpue_common.findings import Finding
 from cpue_common.output_folder import hash_inputs
@@ -32,7 +33,11 @@ def run_stages(
     for stage in chosen.values():
         if hasattr(stage, "require"):  # an optional extra, best missed before any fitting
             stage.require()
-    with use_language(study.language), collect_warnings() as messages:
+    with (
+        use_language(study.language),
+        use_figure_settings(study.report),
+        collect_warnings() as messages,
+    ):
         for name, stage in chosen.items():
             outcomes[name] = _with_marked_index(stage.run(study, outcomes))
             inputs |= hash_inputs(outcomes[name].inputs)

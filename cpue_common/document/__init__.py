@@ -1,10 +1,22 @@
-"""The one report page, and the blocks that it is made of."""
+"""The one document: the blocks that it is made of, and its writers for HTML and Word."""
 
-from cpue_common.document.blocks import Block, Facts, Figure, Notice, Paragraph, Section, Table
-from cpue_common.document.page import Report, render, table_files
+from cpue_common.document.blocks import (
+    Block,
+    Equation,
+    Facts,
+    Figure,
+    Notice,
+    Paragraph,
+    Report,
+    Section,
+    Table,
+)
+from cpue_common.document.page import render, table_files
+from cpue_common.document.words import cite, headings, joined, maths, see, words
 
 __all__ = [
     "Block",
+    "Equation",
     "Facts",
     "Figure",
     "Notice",
@@ -12,6 +24,12 @@ __all__ = [
     "Report",
     "Section",
     "Table",
+    "cite",
+    "headings",
+    "joined",
+    "maths",
     "render",
+    "see",
     "table_files",
+    "words",
 ]

@@ -1,12 +1,15 @@
-"""What a report holds. All text is plain: the page escapes it."""
+"""What a report holds. All text is plain, but for the marks of `words`: the writers escape it."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
+
+from cpue_common.document.settings import ReportSettings
+from cpue_common.findings import Finding
 
 if TYPE_CHECKING:
     import matplotlib.figure
@@ -22,6 +25,59 @@ class Notice:
     """A paragraph that a reader must not miss."""
 
     text: str
+
+
+@dataclass(frozen=True)
+class Equation:
+    """A numbered equation in TeX, without dollars. It must hold none of the user's text."""
+
+    tex: str
+    name: str = ""
+
+
+@dataclass(frozen=True)
+class Span:
+    """A stretch of a paragraph in one look."""
+
+    text: str
+    #: Any of "strong", "em", "code" and "maths", whose text is TeX.
+    looks: frozenset[str] = frozenset()
+    #: An address, or `#` and the anchor of a table, figure or heading.
+    link: str = ""
+    #: The line of the authors' file, where the text is a name that they cite.
+    cited_at: int = 0
+
+
+@dataclass(frozen=True)
+class Passage:
+    """A paragraph with emphasis or links, as the authors write one."""
+
+    spans: Sequence[Span]
+    #: Also "bullet", "number", "quote" and "code", and the parts of the first page.
+    style: str = "text"
+    #: The depth of an item of a list, and its number.
+    depth: int = 0
+    number: int = 0
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A table without a number or a file, such as one of the authors'."""
+
+    headings: Sequence[Sequence[Span]]
+    rows: Sequence[Sequence[Sequence[Span]]]
+    #: Whether each column is aligned to the right.
+    numeric: Sequence[bool]
+    style: str = "table"
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A numbered figure that the authors supply, as PNG or JPEG."""
+
+    name: str
+    caption: Sequence[Span]
+    image: bytes
 
 
 @dataclass(frozen=True)
@@ -67,8 +123,27 @@ class Section:
 
     title: str
     blocks: Sequence[Block]
-    #: By which code finds the section, whatever its wording and language.
+    #: By which code and the authors' text find the section, whatever its wording and language.
     name: str = ""
+    #: Whether it goes after the references. Only a section of the top level can.
+    appendix: bool = False
 
 
-Block = Paragraph | Notice | Facts | Table | Figure | Section
+Block = Paragraph | Notice | Equation | Passage | Grid | Picture | Facts | Table | Figure | Section
+
+
+@dataclass(frozen=True)
+class Report:
+    """A paper: its summary, numbered sections, references, and the checks in an appendix."""
+
+    title: str
+    sections: Sequence[Section]
+    summary: Sequence[Block] = ()
+    checks: Sequence[Finding] = ()
+    warnings: Sequence[str] = ()
+    #: Shown above everything and in every caption, as when the fit did not converge.
+    alert: str = ""
+    settings: ReportSettings = field(default_factory=ReportSettings)
+    #: What the authors' text can cite: results as in `results.json`, and tables by year.
+    results: Mapping[str, Any] = field(default_factory=dict)
+    series: Mapping[str, pd.DataFrame] = field(default_factory=dict)

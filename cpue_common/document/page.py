@@ -1,145 +1,92 @@
-"""Turning a report into one self-contained page, with its tables and figures as files."""
+"""A report's files: the page, the Word file, and its tables and figures."""
 
-import base64
-import functools
-import itertools
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, get_args
-from urllib.parse import quote
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 
-import jinja2
 import pandas as pd
 
-from cpue_common.checks import Check
-from cpue_common.document.blocks import Block, Facts, Figure, Notice, Paragraph, Section, Table
-from cpue_common.document.cells import format_column, format_value
+from cpue_common.document import names
+from cpue_common.document.blocks import Figure, Report
+from cpue_common.document.cells import format_value
+from cpue_common.document.figure_settings import use_figure_settings, warn_of_unused_labels
+from cpue_common.document.numbering import Paper, number
+from cpue_common.document.settings import ReportSettings
+from cpue_common.errors import InputError
 from cpue_common.files import csv_bytes
-from cpue_common.findings import Finding, Severity
-from cpue_common.language import current_language, say
-from cpue_common.software import software_versions
 
-
-@dataclass(frozen=True)
-class Report:
-    """A page: the summary, the checklist and warnings, then numbered sections."""
-
-    title: str
-    sections: Sequence[Section]
-    summary: Sequence[Block] = ()
-    checks: Sequence[Check | Finding] = ()
-    warnings: Sequence[str] = ()
-    #: Shown above everything and in every caption, as when the fit did not converge.
-    alert: str = ""
+WORD_FILE = "report.docx"
 
 
 def render(report: Report) -> dict[str, bytes]:
-    """`report.html`, `tables/*.csv` and `figures/*.png`, in the current language."""
-    layout = _Layout()
-    summary = [layout.place(block) for block in report.summary]
-    sections = [layout.place(section) for section in report.sections if section.blocks]
-    page = _template().render(
-        report=report,
-        summary=summary,
-        sections=sections,
-        checks=sorted(report.checks, key=lambda c: get_args(Severity).index(c.status)),
-        language=current_language(),
-        software=software_versions(),
-        say=say,
-    )
-    return {"report.html": page.encode("utf-8")} | layout.files
+    """`report.html`, any `report.docx`, `tables/` and `figures/`, in the current language.
+
+    A wrong name in the authors' text is marked in the paper; `check_names` refuses it.
+    """
+    from cpue_common.document.html import html_bytes
+
+    paper = number(report)
+    with use_figure_settings(report.settings):
+        warn_of_unused_labels(paper.figures)
+        drawn = dict(zip(paper.figures, draw_figures(paper.figures), strict=True))
+    images = {name: own["png"] for name, own in drawn.items() if "png" in own}
+    files = {"report.html": html_bytes(paper, images)} | _table_files(paper)
+    files |= {
+        f"figures/{n}.{kind}": own for n, kinds in drawn.items() for kind, own in kinds.items()
+    }
+    if "docx" in report.settings.formats:
+        from cpue_common.document.word import word_bytes
+
+        files[WORD_FILE] = word_bytes(paper, images)
+    if report.results:
+        files[names.LIST] = csv_bytes(_names(paper))
+    return files
 
 
-@functools.cache
-def _template() -> jinja2.Template:
-    return jinja2.Environment(
-        loader=jinja2.PackageLoader("cpue_common.document"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    ).get_template("page.html")
+def draw_figures(figures: Mapping[str, Figure]) -> list[dict[str, bytes]]:
+    """The files of each figure, by their suffix."""
+    from cpue_common.document.drawing.files import figure_files
+
+    return [figure_files(name, figure.draw) for name, figure in figures.items()]
 
 
 def table_files(report: Report) -> dict[str, bytes]:
-    """`tables/*.csv` alone. Nothing is drawn."""
-    layout = _Layout(drawn=False)
-    for block in (*report.summary, *report.sections):
-        layout.place(block)
-    return layout.files
+    """`tables/*.csv` alone. Nothing is drawn, and the authors' text is not read."""
+    bare = replace(report, settings=report.settings.model_copy(update={"text": None}))
+    return _table_files(number(bare))
 
 
-class _Layout:
-    """Numbers the tables and figures in reading order, and gathers their files."""
+def check_early(
+    settings: ReportSettings, present: Collection[str], absent: Collection[str]
+) -> None:
+    """Before any fitting: the template, the authors' text, and what can be known of its names.
 
-    def __init__(self, *, drawn: bool = True) -> None:
-        self._drawn = drawn
-        self.files: dict[str, bytes] = {}
-        self._tables, self._figures = itertools.count(1), itertools.count(1)
+    `present` and `absent` are the parts of the results that the study can and cannot have.
+    """
+    if settings.template:
+        from cpue_common.document.word_styles import open_template
 
-    def place(self, block: Block) -> dict[str, Any]:
-        match block:
-            case Section():
-                blocks = [self.place(inner) for inner in block.blocks]
-                return {"kind": "section", "title": block.title, "blocks": blocks}
-            case Paragraph():
-                return {"kind": "paragraph", "text": block.text}
-            case Notice():
-                return {"kind": "notice", "text": block.text}
-            case Facts():
-                facts = {label: format_value(value) for label, value in block.values.items()}
-                return {"kind": "facts", "facts": facts}
-            case Table():
-                return self._table(block)
-            case Figure():
-                return self._figure(block) if self._drawn else {}
+        open_template(settings.template)
+    if settings.text:
+        from cpue_common.document.manuscript import read_manuscript
 
-    def _table(self, table: Table) -> dict[str, Any]:
-        if not table.most_rows:
-            self._keep(f"tables/{table.name}", "csv", csv_bytes(table.frame))
-            return {"kind": "file"}
-        view = table.frame if table.view is None else table.view
-        shown = view.head(table.most_rows)
-        # A column of notes without any note only takes up room.
-        blank = [
-            name for name, cells in shown.items() if len(cells) and set(map(str, cells)) == {""}
-        ]
-        shown = shown.drop(columns=blank)
-        for name, words in table.wording.items():
-            if name in shown:
-                shown = shown.assign(**{name: [words.get(code, code) for code in shown[name]]})
-        columns = [format_column(column, table.formats.get(name)) for name, column in shown.items()]
-        return {
-            "kind": "table",
-            "number": next(self._tables),
-            "caption": table.caption,
-            "file": self._keep(f"tables/{table.name}", "csv", csv_bytes(table.frame)),
-            "headings": [table.labels.get(name, name) for name in shown.columns],
-            "numeric": [pd.api.types.is_numeric_dtype(dtype) for dtype in shown.dtypes],
-            "rows": list(zip(*columns, strict=True)),
-            "links": [[quote(path) for path in table.links.get(name, ())] for name in shown],
-            "total_rows": len(view),
-        }
+        for span in read_manuscript(settings.text).cited:
+            if fault := names.early_fault(span.text, present, absent):
+                cause = f"line {span.cited_at}: the run will have no '{span.text}'"
+                raise InputError(cause, file=settings.text, remedy=fault)
 
-    def _figure(self, figure: Figure) -> dict[str, Any]:
-        from cpue_common.document.drawing.files import figure_files
 
-        files = figure_files(figure.name, figure.draw)
-        image = files.pop("png")
-        stem = self._keep(f"figures/{figure.name}", "png", image).removesuffix(".png")
-        self.files |= {f"{stem}.{suffix}": content for suffix, content in files.items()}
-        return {
-            "kind": "figure",
-            "number": next(self._figures),
-            "caption": figure.caption,
-            "image": base64.b64encode(image).decode("ascii"),
-        }
+def check_names(report: Report) -> None:
+    """Refuse all that the authors' text cites and the run lacks, in one error."""
+    if report.settings.text and (errors := number(report).errors):
+        lines = dict.fromkeys(f"{error.cause}. {error.remedy}" for error in errors)
+        raise InputError("\n".join(lines), file=report.settings.text)
 
-    def _keep(self, stem: str, suffix: str, content: bytes) -> str:
-        """File `content` under a name that is safe on every system, whatever the user's labels."""
-        folder, _, name = stem.partition("/")
-        name = "".join(c if c.isalnum() or c in "-_" else "_" for c in name.lower())[:80]
-        names = (f"{folder}/{name}{f'_{n}' if n > 1 else ''}.{suffix}" for n in itertools.count(1))
-        free = next(candidate for candidate in names if candidate not in self.files)
-        self.files[free] = content
-        return free
+
+def _table_files(paper: Paper) -> dict[str, bytes]:
+    return {f"tables/{name}.csv": csv_bytes(table.frame) for name, table in paper.tables.items()}
+
+
+def _names(paper: Paper) -> pd.DataFrame:
+    rows = [(name, span.text) for name, span in paper.targets.items()]
+    rows += [(name, format_value(value)) for name, value in paper.values(years=False).items()]
+    return pd.DataFrame(rows, columns=["name", "reads"])

@@ -117,5 +117,4 @@ def undrawn(monkeypatch):
     """Pages with empty figures, for tests of all but the drawing, which takes most of the time."""
     from cpue_common.document import page
 
-    blank = {"kind": "paragraph", "text": ""}
-    monkeypatch.setattr(page._Layout, "_figure", lambda *_: blank)
+    monkeypatch.setattr(page, "draw_figures", lambda figures: [{}] * len(figures))

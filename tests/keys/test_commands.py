@@ -283,7 +283,7 @@ class Project:
         self.workers, real = [], parallel.Workers
         patch.setattr(parallel, "Workers", lambda *asked: self.workers.append(asked) or real())
         patch.setattr(parallel, "connect", contextlib.nullcontext)
-        patch.setattr(page._Layout, "_figure", lambda *_: {"kind": "file"})
+        patch.setattr(page, "draw_figures", lambda figures: [{}] * len(figures))
         patch.setattr("indices.store.store.now", lambda: "2020-01-01T00:00:00Z")
         (self.start / "team").mkdir(parents=True)
         with contextlib.chdir(self.start):

@@ -29,7 +29,6 @@ from cpue.study.standardise.report import headline
 from cpue.study.standardise.result import Standardisation
 from cpue.uncertainty.bootstrap import bootstrap as bootstrap_model
 from cpue.uncertainty.bootstrap import bootstrap_check
-from cpue_common.checks import Check
 from cpue_common.document import Notice
 from cpue_common.errors import InputError, collect_warnings, findings_of, suggest, warn
 from cpue_common.findings import Finding
@@ -179,11 +178,11 @@ def _with_indices(outcome: Outcome, result: Longline) -> Outcome:
     )
 
 
-def _checks_of_final_index(outcome: Outcome, result: Longline) -> list[Check | Finding]:
+def _checks_of_final_index(outcome: Outcome, result: Longline) -> list[Finding]:
     """The lines on the index speak of index.csv, and not of the plain average."""
     model, index = outcome.result.model, result.index
     final = [convergence(model, index), estimates(index), precision(index), *result._checks]
-    again: dict[str, Check | Finding] = {check.name: check for check in final}
+    again: dict[str, Finding] = {check.name: check for check in final}
     plain = {check.name for check in outcome.result.estimate.checks if result.squares}
     kept = [c for c in outcome.checks if c.name in again or c.name not in plain]
     return [*(again.pop(check.name, check) for check in kept), *again.values()]

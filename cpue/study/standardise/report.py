@@ -21,7 +21,6 @@ from cpue.study.standardise.checks import fit_checks
 from cpue.study.standardise.masking import masked_effect_blocks, without_thin_scores
 from cpue.study.standardise.result import Standardisation
 from cpue.uncertainty.bootstrap import bootstrap_check
-from cpue_common.checks import Check
 from cpue_common.document import Block, Paragraph, Section
 from cpue_common.document.cells import format_column
 from cpue_common.findings import Finding
@@ -59,7 +58,7 @@ def describe(study: StandardiseSections, done: Standardisation) -> Outcome:
             Section(say("Cross-validation", "交差検証"), validation_blocks(done.validation))
         )
     effects = masked_effect_blocks(model, done.mask) if done.mask else effect_blocks(model)
-    checks: list[Check | Finding] = [*fit_checks(done)]
+    checks: list[Finding] = [*fit_checks(done)]
     checks += (
         selection_checks(selection, done.runners_up, model, done.estimate) if selection else []
     )
