@@ -16,10 +16,10 @@ from cpue_common.tables.names import find_column, fold_name
 
 #: What to say of R's functions that are not here, where a like name would mislead.
 _INSTEAD = {
-    "t2 lo": "Write te() or s().",
+    "lo": "Write s().",
     "ar1 ou cs us toep diag homdiag rr mat gau": "Correlated random effects are not fitted. "
     "(1|year:area) gives independent ones.",
-    "s te ti poly ns bs offset": "It is a term of a formula, and cannot stand inside another call.",
+    "s te ti t2 poly ns bs offset": "It is a term of a formula, and cannot be inside a call.",
     "cbind": "It is the response of the family binomial.",
     "polym": "Write poly(x, y, degree = 2).",
     "as.Date": 'Compare a date with text: date >= "2010-04-01".',

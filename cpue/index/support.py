@@ -81,7 +81,7 @@ def _gaps_to_records(model: Model, layout: Layout) -> dict[str, float]:
     found: dict[str, float] = {}
     for part in model.parts:
         for coding in (coding for coding in part.columns if isinstance(coding, SmoothCoding)):
-            variables = coding.variables[: len(coding.term.covariates)]
+            variables = coding.covariates
             columns = [column for variable in variables for column in variable.columns]
             if len(variables) < 2 or not set(layout.ties.free(columns)) <= set(layout.held):
                 continue

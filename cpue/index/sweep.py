@@ -113,7 +113,7 @@ def term_tables(parts: Sequence[Part], layout: Layout) -> list[TermTable]:
         for coding in (c for c in part.columns if is_predicted(c, layout.term_roles)):
             axes = axes_of(*coding.variables)
             rows = math.prod(len(frames[axis]) for axis in axes)
-            each = coding.width // coding.copies if isinstance(coding, SmoothCoding) else 4
+            each = coding.entries_in_a_row if isinstance(coding, SmoothCoding) else 4
             if rows * each > _MOST_ENTRIES:
                 cause = f"{coding.term.label} would be predicted in {rows:,} cells, too many"
                 raise InputError(cause, remedy=_SMALLER)

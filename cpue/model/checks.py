@@ -86,9 +86,9 @@ def _date_line(part: Part) -> list[str]:
     """Longitudes on both sides of 180°, with an empty ocean between them on the number line."""
     found = []
     for coding in (coding for coding in part.columns if isinstance(coding, SmoothCoding)):
-        if any(margin.basis == "cc" for margin in coding.term.margins):
+        if any(margin.basis in ("cc", "cp", "sos") for margin in coding.term.margins):
             continue
-        for variable in coding.variables[: len(coding.term.covariates)]:
+        for variable in coding.covariates:
             x = part.encoding.points[coding].values[variable]
             if -180 <= x.min() < -170 and 170 < x.max() <= 180 and np.diff(np.sort(x)).max() > 60:
                 name = variable.expression

@@ -7,9 +7,10 @@ import numpy as np
 
 from cpue.model.arrays import Flags, Floats
 from cpue.model.families.family import Family, Observations
+from cpue.model.fitting.levels import choose_levels
 from cpue.model.fitting.separation import Separation, find_separation
-from cpue.model.fitting.smoothness import Smoothness, balanced
-from cpue.model.fitting.solution import Solution
+from cpue.model.fitting.smoothness import Smoothness
+from cpue.model.fitting.solution import Solution, moving_weights
 from cpue.model.fitting.solver import solve
 from cpue.model.matrices.aliasing import Aliasing, find_aliasing
 from cpue.model.matrices.design import Design
@@ -17,8 +18,11 @@ from cpue.model.matrices.gram import Factor, Gram
 from cpue.model.problem import Problem
 from cpue.model.terms.coding import Coding, RandomCoding
 from cpue.model.terms.encoding import Encoding
+from cpue.model.terms.smooths import DifferenceCurves, SmoothCoding
 from cpue_common.errors import InputError, listing
 from cpue_common.language import say
+
+_MOST_ROUNDS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,12 +178,38 @@ class Part:
 
 
 def fit_part(problem: Problem, *, like: Part | None = None) -> Part:
-    """Fit by REML, or by ML where nothing is penalised.
+    """Fit by the problem's method, or by ML where nothing is penalised.
 
     `like` is a fit of the same formula and records, such as the one that is being resampled. It
     lends its encoding and its starting values.
     """
-    encoding = like.encoding if like else problem.encoder.encode(problem.formula)
+    if like:
+        return _fit_encoded(problem, like.encoding, like)
+    return _with_own_levels(_fit_encoded(problem, problem.encoder.encode(problem.formula), None))
+
+
+def _with_own_levels(part: Part) -> Part:
+    """Refitted until each level of its `sz` smooths has its own best smoothness."""
+    for _ in range(_MOST_ROUNDS):
+        waiting = [c for c in part.columns if isinstance(c, DifferenceCurves) and c.has_own_levels]
+        if not (waiting and part.converged and part.design.rows):
+            return part
+        tilt = moving_weights(part.design, part.data, part.smoothness, part.solution).direct
+        codings, gains = [], 0.0
+        for coding in waiting:
+            rough = np.zeros(len(part.counted), dtype=bool)
+            rough[part.columns[coding]] = coding.roughness[0] > 0
+            rough = rough[part.aliasing.kept]
+            levels, gain = choose_levels(coding, rough, part.smoothness, part.solution, tilt)
+            codings, gains = [*codings, coding.with_levels(levels)], gains + gain
+        if gains < 1e-7:
+            return part
+        problem = part.problem
+        part = _fit_encoded(problem, problem.encoder.encode(problem.formula, codings), part)
+    return replace(part, solution=replace(part.solution, ending="iterations"))
+
+
+def _fit_encoded(problem: Problem, encoding: Encoding, like: Part | None) -> Part:
     design, data, family = encoding.design, problem.data, (like or problem).family
     present = np.ones(design.rows, dtype=bool) if data.frequency is None else data.frequency > 0
     separation = find_separation(encoding, data, family, present)
@@ -204,14 +234,17 @@ def fit_part(problem: Problem, *, like: Part | None = None) -> Part:
         cause = f"{data.count:,.0f} rows are too few for {(free & counted).sum():,} coefficients"
         raise InputError(cause, remedy="Use fewer terms or levels, or more rows.")
     design, gram = design.select(aliasing.kept), gram.select(aliasing.kept)
+    smooths = any(isinstance(c, SmoothCoding) and len(c.held) for c in encoding.codings)
     penalties = encoding.penalties[:, aliasing.kept]
-    integrated = np.full(design.width, len(penalties) > 0)
-    smoothness = Smoothness(
-        penalties, np.zeros(design.width), integrated, balanced(penalties, gram)
+    smoothness = Smoothness.sought(
+        penalties, encoding.pinned, gram, problem.marginal, smooths=smooths
     )
+    if data.count <= smoothness.gamma * smoothness.free and family.has_dispersion:
+        cause = f"gamma = {smoothness.gamma:g} leaves too few of the {data.count:,.0f} rows"
+        raise InputError(cause, remedy="Lower model.gamma; 1.4 is usual.")
     log_lambda = smoothness.centre
     if like and warm:
-        log_lambda = np.minimum(like.solution.log_lambda, log_lambda + 8)
+        log_lambda = np.minimum(like.solution.log_lambda, log_lambda + 8) * ~encoding.pinned
 
     offset = 0 if data.offset is None else data.offset
     working = eta - offset

@@ -13,6 +13,7 @@ from cpue.model.matrices.aliasing import ESTIMABLE
 from cpue.model.matrices.entries import Matrix, as_dense
 from cpue.model.part import Part
 from cpue.model.terms.coding import Coding, FixedCoding, RandomCoding, ValuesByVariable
+from cpue.model.terms.smooths import RandomCurves
 from cpue.model.terms.variables import Variable, finite_numbers
 from cpue_common.errors import InputError, listing, suggest
 
@@ -32,7 +33,7 @@ class TermPrediction:
 def predict_term(part: Part, coding: Coding, values: ValuesByVariable, rows: int) -> TermPrediction:
     matrix, own = coding.entries(values, rows).matrix(), part.columns[coding]
     doubt, pull = matrix @ part.aliasing.probe[own], np.zeros(rows)
-    if not isinstance(coding, RandomCoding):
+    if not isinstance(coding, RandomCoding | RandomCurves):
         for variable in (variable for variable in coding.variables if variable.is_factor):
             doubt[values[variable] < 0] = np.nan
     if isinstance(coding, FixedCoding) and coding in part.separation.pulls:

@@ -12,6 +12,7 @@ from cpue.model.families.continuous import Gamma, Gaussian
 from cpue.model.families.counts import Binomial, NegativeBinomial, Poisson
 from cpue.model.families.family import Family, Observations
 from cpue.model.families.tweedie import Tweedie
+from cpue.model.fitting.smoothness import Marginal
 from cpue.model.record_checks import check_records
 from cpue.model.response import (
     Response,
@@ -25,7 +26,7 @@ from cpue.model.settings import ModelSettings
 from cpue.model.terms.encoding import Encoder
 from cpue.model.terms.formula import Formula, parse_formula
 from cpue.model.terms.records import Records
-from cpue.model.terms.term import SmoothTerm, Term
+from cpue.model.terms.term import FixedTerm, SmoothTerm, Term
 from cpue.model.terms.unclassed import drop_unclassed
 from cpue.prepare.ages import require_split_response
 from cpue.prepare.ledger import Logbook
@@ -46,6 +47,7 @@ class Problem:
     response: Response
     data: Observations
     encoder: Encoder
+    marginal: Marginal
     #: The checklist's lines on the records of the whole model.
     checks: tuple[Finding, ...] = ()
 
@@ -82,7 +84,7 @@ def set_up(
     weights = [w for w in (settings.frequency_weights, settings.precision_weights) if w]
     if not settings.is_delta:
         logbook = _complete(logbook, [formula], weights)
-        _check_knots(settings, [formula])
+        _warn_of_unused_smoothing(settings, [formula])
         problem = _problem("model", logbook, formula, settings.family, settings)
         return logbook, _checked([problem], [(logbook, [formula], weights)])
     rate = without_log(formula.response)
@@ -96,7 +98,7 @@ def set_up(
                 ">", rate if isinstance(rate, Name | Call) else Group(rate), Constant(0.0)
             ),
         )
-    _check_knots(settings, [formula, presence])
+    _warn_of_unused_smoothing(settings, [formula, presence])
     frequency = settings.frequency_weights
     if presence_logbook is None:
         logbook = presence_logbook = _complete(logbook, [formula, presence], weights)
@@ -247,8 +249,9 @@ def _problem(
     offsets = [read_numbers(node, records) for node in formula.offsets]
     offset = sum(offsets[1:], offsets[0]) if offsets else None
     data = Observations(response.modelled(), frequency, precision, offset)
-    encoder = Encoder(records, settings.knots)
-    return Problem(name, formula, _family(family, settings), response, data, encoder)
+    encoder = Encoder(records, settings.knots, settings.select)
+    marginal = Marginal(settings.method, settings.gamma)
+    return Problem(name, formula, _family(family, settings), response, data, encoder, marginal)
 
 
 def _family(name: str, settings: ModelSettings) -> Family:
@@ -260,12 +263,17 @@ def _family(name: str, settings: ModelSettings) -> Family:
     return {"gamma": Gamma(), "poisson": Poisson(), "binomial": Binomial()}.get(name, Gaussian())
 
 
-def _check_knots(settings: ModelSettings, formulas: list[Formula]) -> None:
+def _warn_of_unused_smoothing(settings: ModelSettings, formulas: list[Formula]) -> None:
     smooths = [t for formula in formulas for t in formula.terms if isinstance(t, SmoothTerm)]
     smoothed = [name for term in smooths for name in term.names[: len(term.covariates)]]
     for name in settings.knots:
         if find_column(smoothed, name) is None:
             warn(Finding("prepare.unused.knots", name=name))
+    if settings.select and not any(term.can_be_selected for term in smooths):
+        warn(Finding("formula.select"))
+    random = any(not isinstance(t, FixedTerm | SmoothTerm) for f in formulas for t in f.terms)
+    if settings.gamma != 1 and not (random or any(term.is_tuned for term in smooths)):
+        warn(Finding("formula.gamma"))
 
 
 def _warn_of_unused(settings: ModelSettings, presence_logbook: Logbook | None) -> None:

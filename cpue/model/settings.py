@@ -46,8 +46,18 @@ class ModelSettings(Settings):
     """The negative-binomial shape, in variance = mean + mean^2 / theta. By default, estimated."""
 
     knots: dict[str, tuple[float, ...]] = Field(default_factory=dict)
-    """Knots of `cr` and `cc` smooths by covariate. For `cc`, two numbers are the ends of the
-    cycle, as in `{ month = [0.5, 12.5] }`."""
+    """Knots of `cr`, `cs`, `cc` and `cp` smooths by covariate. For `cc` and `cp`, two numbers are
+    the ends of the cycle, as in `{ month = [0.5, 12.5] }`."""
+
+    method: Literal["REML", "ML"] = "REML"
+    """The marginal likelihood that chooses smoothness and variances. A model with neither is
+    fitted by ML."""
+
+    select: bool = False
+    """As mgcv's: every smooth gets a second penalty, with which it can shrink to nothing."""
+
+    gamma: Annotated[float, Field(gt=0, le=1000)] = 1.0
+    """As mgcv's: above 1, smooths are smoother and random terms more shrunken. 1.4 is common."""
 
     binning: bool = True
     """Whether the covariates of smooths are binned when there are more than 100,000 rows."""

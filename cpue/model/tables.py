@@ -9,6 +9,7 @@ from scipy import special
 
 from cpue.model.families.counts import NegativeBinomial
 from cpue.model.families.tweedie import Tweedie
+from cpue.model.fitting.smoothness import Marginal
 from cpue.model.likelihood import Likelihood, null_deviance, restricted_loglik
 from cpue.model.model import Model
 from cpue.model.part import Part
@@ -79,7 +80,7 @@ def part_results(part: Part, fit: Likelihood) -> dict[str, Any]:
         "no_zeros": [cell or "all records" for cell in part.separation.cells(1)],
         "binned": part.problem.records.binned,
     }
-    if part.variances and part.design.rows:
+    if part.variances and part.design.rows and part.problem.marginal == Marginal():
         results["loglik_reml"] = restricted_loglik(part)
     return results
 

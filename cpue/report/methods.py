@@ -8,10 +8,10 @@ from cpue.model.families.counts import NegativeBinomial
 from cpue.model.families.tweedie import Tweedie
 from cpue.model.model import Model
 from cpue.model.part import Part
-from cpue.model.terms.term import SmoothTerm
 from cpue.report.index import nominal_meaning
 from cpue.report.model import family_title, model_title
 from cpue.report.selection import selection_sentence, validation_sentence
+from cpue.report.smoothing import smoothing_methods
 from cpue.study.standardise.result import Standardisation
 from cpue_common.errors import listing
 from cpue_common.language import say
@@ -82,7 +82,7 @@ def methods_text(done: Standardisation) -> list[str]:
     model, selection = done.model, done.fit.selection
     on_model = [selection_sentence(selection) if selection else ""]
     on_model += [_part(part, len(model.parts) > 1) for part in model.parts]
-    on_model += [_smoothing(model), _weights(model)]
+    on_model += [smoothing_methods(model), _weights(model)]
     on_model += [validation_sentence(done.validation) if done.validation else ""]
     roles = done.estimate.layout.roles.map(str)
     stated = say("; ", "、").join(
@@ -239,40 +239,6 @@ def _part(part: Part, delta: bool) -> str:
     return text + say(
         f" {name} was estimated as {value:.4g}.", f"{name}の推定値は {value:.4g} であった。"
     )
-
-
-def _smoothing(model: Model) -> str:
-    terms = [term for part in model.parts for term in part.problem.formula.terms]
-    smooths = [term for term in terms if isinstance(term, SmoothTerm)]
-    names = {
-        "tp": say("thin-plate regression splines", "薄板回帰スプライン"),
-        "cr": say("cubic regression splines", "3 次回帰スプライン"),
-        "cc": say("cyclic cubic splines", "周期 3 次スプライン"),
-        "ps": say("P-splines", "P スプライン"),
-        "re": say("slopes under a ridge penalty", "リッジ罰則つきの傾き"),
-    }
-    bases = listing(dict.fromkeys(names[m.basis] for term in smooths for m in term.margins))
-    sentences = [say(f"Smooths were {bases}.", f"平滑化項には{bases}を用いた。") if smooths else ""]
-    if any(part.ridge.any() for part in model.parts):
-        estimated = [say("smoothness", "平滑化パラメータ")] * any(
-            term.penalised for term in smooths
-        )
-        if any(part.variances for part in model.parts):
-            estimated.append(say("the variances of random intercepts", "ランダム効果の分散"))
-        what = say(" and ", "と").join(estimated)
-        sentences.append(
-            say(
-                f"Restricted maximum likelihood was used for {what}.",
-                f"{what}は制限付き最尤法（REML）で推定した。",
-            )
-        )
-    else:
-        sentences.append(say("Fitting was by maximum likelihood.", "推定は最尤法による。"))
-    if binned := listing({name: None for p in model.parts for name in p.problem.records.binned}):
-        sentences.append(
-            say(f"In smooths, {binned} were binned.", f"平滑化項の {binned} は階級化した。")
-        )
-    return _joined(sentences)
 
 
 def _weights(model: Model) -> str:

@@ -56,7 +56,7 @@ class Scope:
         """Not an interaction. A random intercept or a surface counts as a main effect."""
         if isinstance(term, FixedTerm):
             return term.order == 1
-        return not self.margins[term] and not (isinstance(term, SmoothTerm) and term.by)
+        return not self.margins[term] and not (isinstance(term, SmoothTerm) and term.is_interaction)
 
 
 def find_scopes(problems: Sequence[Problem], settings: SelectionSettings) -> list[Scope]:

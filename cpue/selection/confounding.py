@@ -12,7 +12,7 @@ from cpue.selection.candidates import is_only_of
 
 def can_be_confounded(term: Term, records: Records) -> bool:
     """A main effect or a plain smooth, other than the year's own."""
-    plain = term.by is None if isinstance(term, SmoothTerm) else term.order == 1
+    plain = not term.is_interaction if isinstance(term, SmoothTerm) else term.order == 1
     return plain and not is_only_of(term, records.logbook.settings.year)
 
 

@@ -17,7 +17,9 @@ ROWS = 240
 
 
 def make_smooth(draw):
-    kind = draw.choice(["s", "s", "s", "surface", "te", "te", "ti", "ti", "slope", "mixed"])
+    kind = draw.choice(
+        ["s", "s", "s", "surface", "te", "te", "ti", "ti", "slope", "mixed", "sphere"]
+    )
     covariates = draw.sample(["x", "z", "month", "log(depth)"], 3)
     covariates = draw.sample(["x", "z", "month"], 3) if kind == "surface" else covariates
     if kind == "mixed":
@@ -26,12 +28,16 @@ def make_smooth(draw):
             "terms": f"{draw.choice(['te', 'ti'])}(x, z, month, {margins})",
             "plane": ["x", "z"],
         }
+    if kind == "sphere":
+        order = draw.randrange(-2, 5)
+        return {"terms": f's(I(20 * z), I(30 * x), bs = "sos", k = 12, m = {order})'}
     if kind == "slope":
         return {"terms": draw.choice(['s(x, bs = "re")', 's(x, z, bs = "re")'])}
     count = {"s": 1, "surface": draw.choice([2, 2, 3])}.get(kind) or draw.choice([1, 2, 2, 2, 2, 3])
     margins = count if kind in ("te", "ti") else 1
-    bases = [draw.choice(["tp", "cr", "cc", "ps"]) for _ in range(margins)]
-    bases = ["tp"] if kind == "surface" else bases
+    bases = [draw.choice(["tp", "cr", "cc", "ps", "cp"]) for _ in range(margins)]
+    bases = ["ts"] if kind in ("s", "ti") and margins == 1 and draw.random() < 0.3 else bases
+    bases = [draw.choice(["tp", "ts"])] if kind == "surface" else bases
     sizes = [draw.choice([5, 6, 7] if margins < 3 else [4]) for _ in range(margins)]
     sizes = [draw.randrange(21, 30)] if kind == "surface" else sizes
     options = {"k": sizes, "bs": [f'"{basis}"' for basis in bases]}
@@ -41,14 +47,14 @@ def make_smooth(draw):
         if count < 3 and options.get("m") is None and draw.random() < 0.2:
             del options[key]
     written = [f"{key} = c({', '.join(map(str, own))})" for key, own in options.items()]
-    by = draw.choice(["", "", "", "area", "w"]) if count < 3 else ""
+    by = draw.choice(["", "", "", "area", "w", "ordered(area)"]) if count < 3 else ""
     written += [f"by = {by}"] * bool(by) + ["fx = TRUE"] * (draw.random() < 0.1)
     smooth = f"{'s' if kind == 'surface' else kind}({', '.join(covariates[:count] + written)})"
-    case = {"terms": f"area + {smooth}" if by == "area" else smooth}
+    case = {"terms": f"area + {smooth}" if "area" in by else smooth}
     case |= {"plane": covariates[:2]} if (kind, count) == ("surface", 2) else {}
     if "month" in covariates[:margins] and options.keys() >= {"k", "bs"} and kind != "surface":
         place = covariates.index("month")
-        if bases[place] == "cc":
+        if bases[place] in ("cc", "cp"):
             case["knots"] = {"month": [0.5, 12.5]}
         elif bases[place] == "cr":
             case["knots"] = {"month": np.linspace(2, 11, sizes[place]).round(2).tolist()}
@@ -116,8 +122,6 @@ def test_smooths_are_those_of_mgcv(r, seed):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", CpueWarning)
             found = ours(case, logbook, beyond)
-        if "d = " in case["terms"]:  # a margin of two covariates is scaled otherwise
-            del theirs["penalised"], theirs["beyond"]
         for key, wanted in theirs.items():
             if not np.allclose(found[key], wanted, rtol=1e-4, atol=1e-4):
                 faults.append(f"{case}: {key} {found[key]}, not {wanted}")

@@ -91,6 +91,36 @@ def test_all_changes_at_once(number):
     assert_invariant(generated.case(1, number), [everything])
 
 
+SMOOTHS = [
+    (['s(depth, bs = "ts")', 's(sst, bs = "cs", k = 5)'], {}),
+    (["s(depth)", 's(depth, vessel, bs = "fs", k = 4)'], {}),
+    (["s(depth)", 's(area, depth, bs = "sz", k = 5)'], {}),
+    (["t2(depth, x, k = 4)", 's(sst, bs = "cp", k = 6)'], {"method": "ML"}),
+    (["s(depth, sp = 0.1)", "(1|vessel)"], {"gamma": 1.4}),
+    (["area", "s(depth, by = area, k = 5)", "s(x, y, k = 12)"], {"select": True}),
+]
+
+
+def smooth_case(number, rows):
+    family, (terms, keys) = generated.FAMILIES[number], SMOOTHS[number]
+    table = generated.logbook(np.random.default_rng(number), family, rows)
+    response = "catch > 0" if family == "binomial" else "catch"
+    return generated.Case(table, family, response, ["year", *terms], keys)
+
+
+@pytest.mark.parametrize("number", range(len(SMOOTHS)))
+def test_all_changes_to_the_further_smooths(number):
+    assert_invariant(smooth_case(number, 500), [everything])
+
+
+def test_a_sphere_has_no_date_line():
+    table = generated.logbook(np.random.default_rng(1), "lognormal", 400)
+    table = table.assign(lat=table["y"] - 50, lon=table["x"] + 130)
+    terms, index = ["year", 's(lat, lon, bs = "sos", k = 15)'], {"at": {"lat": 0, "lon": 170}}
+    case = generated.Case(table, "lognormal", "catch", terms, index=index)
+    assert_invariant(case, [lambda own: own.with_columns(lon=(table["lon"] + 180) % 360 - 180)])
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("number", range(180))
 def test_each_change(number):
@@ -129,6 +159,12 @@ def assert_routes_agree(case, routes, monkeypatch):
 @pytest.mark.parametrize("number", range(6))
 def test_every_route_gives_one_answer(number, monkeypatch):
     assert_routes_agree(generated.case(3, number, rows=1500), ROUTES, monkeypatch)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("number", range(len(SMOOTHS)))
+def test_every_route_to_the_further_smooths(number, monkeypatch):
+    assert_routes_agree(smooth_case(number, 2500), ROUTES, monkeypatch)
 
 
 @pytest.mark.slow

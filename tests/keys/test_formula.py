@@ -147,25 +147,74 @@ def test_ordered_result_changes_the_contrasts(logbook):
 
 
 SMOOTH_CHANGES = {"k": "6", "bs": None, "by": "w", "m": "1", "fx": "TRUE", "d": "2"}
+SMOOTH_CHANGES |= {"sp": None, "id": "1", "xt": "'cr'", "full": "TRUE"}
+ON_A_LINE = [basis for basis in BASES if basis != "sos"]
 
 
-@pytest.mark.parametrize("basis", BASES)
+@pytest.mark.parametrize("basis", ON_A_LINE)
 @pytest.mark.parametrize("kind", SMOOTH_ARGUMENTS)
 def test_an_argument_changes_the_smooth_or_is_warned_about(logbook, kind, basis):
     def fit(**changes):
         given = ", ".join(f"{k} = {v}" for k, v in ({"k": 5, "bs": f"'{basis}'"} | changes).items())
         return outcome(logbook, f"{kind}({'x' if kind == 's' else 'x, z'}, {given})")
 
-    usual = fit()[0]
+    usual, shrinks = fit()[0], basis in ("ts", "cs")
+    penalties = {"s": 1, "t2": 1 if shrinks else 3}.get(kind, 2)
+    own = {
+        "bs": f"'{ON_A_LINE[ON_A_LINE.index(basis) - 1]}'",
+        "sp": f"c({'9, ' * (penalties - 1)}9)",
+    }
+    refused = {"xt": "It is for"} | ({"d": "too many covariates"} if basis == "cc" else {})
+    warned = {"id": "formula.id"} | ({"m": "formula.order"} if basis in ("cr", "cs", "cc") else {})
+    if shrinks or basis in ("cc", "cp"):
+        warned["full"] = "formula.full"
     for key in SMOOTH_ARGUMENTS[kind]:
-        change = {key: SMOOTH_CHANGES[key] or f"'{BASES[BASES.index(basis) - 1]}'"}
-        if (key, basis) == ("d", "cc"):
-            with pytest.raises(cpue.InputError, match="too many covariates"):
+        change = {key: SMOOTH_CHANGES[key] or own[key]}
+        if key in refused:
+            with pytest.raises(cpue.InputError, match=refused[key]):
                 fit(**change)
-        elif key == "m" and basis in ("cr", "cc"):
-            assert "formula.order" in fit(**change)[1]
+        elif key in warned:
+            assert warned[key] in fit(**change)[1]
         else:
             assert differ(usual, fit(**change)[0]), key
+
+
+@pytest.mark.parametrize(
+    ("usual", "change"),
+    [
+        ("s(x, z, bs = 'sos', k = 9{})", ", m = -1"),
+        ("s(x, area, bs = 'fs', k = 5{})", ", xt = list(bs = 'cr')"),
+        ("s(x, area, bs = 'fs', k = 5{})", ", sp = c(-1, 1, 1)"),
+        ("s(x, cut(z, 3), bs = 'sz', k = 5{})", ", id = 1"),
+        ("s(x, cut(z, 3), bs = 'sz', k = 5{})", ", sp = 1"),
+        ("s(x, by = area, k = 5{})", ", id = 1"),
+        ("s(x, bs = 'ps'{})", ", m = c(2, 1)"),
+    ],
+)
+def test_an_argument_changes_the_further_bases(logbook, usual, change):
+    assert differ(*(outcome(logbook, usual.format(own))[0] for own in ("", change)))
+
+
+def test_a_smoothing_parameter_of_zero_is_no_penalty(logbook):
+    assert not differ(*(outcome(logbook, f"s(x, {own})")[0] for own in ("sp = 0", "fx = T")))
+
+
+@pytest.mark.parametrize(("key", "value"), [("select", True), ("gamma", 1.4), ("method", "ML")])
+def test_a_key_changes_the_smoothness_or_is_warned_about(logbook, key, value):
+    (usual, _), (other, kinds) = (
+        outcome(logbook, "s(x) + s(w)", **own) for own in ({}, {key: value})
+    )
+    assert differ(usual, other) and f"formula.{key}" not in kinds
+    if key != "method":  # with nothing to choose, a fit is by ML as it is
+        assert f"formula.{key}" in outcome(logbook, "s(x, fx = TRUE)", **{key: value})[1]
+
+
+def test_a_column_with_an_order_is_not_taken_for_differences_in_silence(logbook):
+    table = logbook.assign(area=pd.Categorical(logbook["area"], ordered=True))
+    assert "formula.ordered" in outcome(table, "area + s(x, by = area)")[1]
+    assert "formula.ordered" not in outcome(table, "area + s(x, by = factor(area))")[1]
+    derived = outcome(logbook, "s(x, by = rank)", derive={"rank": "ordered(area)"})[0]
+    assert not differ(derived, outcome(logbook, "s(x, by = ordered(area))")[0])
 
 
 @pytest.mark.parametrize(
@@ -200,12 +249,16 @@ def test_what_has_its_effect_draws_no_warning(logbook, terms):
 @pytest.mark.parametrize(
     ("terms", "keys", "said"),
     [
-        ("s(x, sp = 1)", {}, "cannot take 'sp'. It takes"),
+        ("s(x, pc = 1)", {}, "cannot take 'pc'. It takes"),
+        ("te(x, z, sp = 1)", {}, "has 2 smoothing parameters"),
+        ("s(x, sp = 1, fx = TRUE)", {}, "no penalty"),
+        ("s(x, z, bs = 'fs')", {}, "needs one factor"),
+        ("s(I(x + 130), z, bs = 'sos')", {}, "latitude first"),
+        ("s(x, id = 1) + s(z, id = 1)", {}, "several smooths have id"),
+        ("s(x)", {"gamma": 99}, "leaves too few"),
         ("s(x, fx = 'no')", {}, "TRUE or FALSE"),
         ("s(x, k = 5, bs = 're')", {}, "nothing but"),
-        ("s(x, bs = 'ts')", {}, "basis 'ts'. Bases"),
-        ("s(x, by = ordered(area))", {}, "ordered factor"),
-        ("s(x, by = rank)", {"derive": {"rank": "ordered(area)"}}, "ordered factor"),
+        ("s(x, bs = 'gp')", {}, "basis 'gp'. Bases"),
         ("s(x, z, k = 9)", {"knots": {"z": [1, 5, 9]}}, "takes no knots"),
         ("s(area, x, bs = 're')", {}, r"not fitted; area:x gives fixed ones.$"),
         ("ar1(area + 0 | code)", {}, "Correlated random effects are not fitted"),

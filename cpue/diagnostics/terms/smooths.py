@@ -19,7 +19,7 @@ def _copies(part: Part) -> list[tuple[SmoothCoding, int, str, Integers]]:
     return [
         (coding, copy, coding.labels[copy], columns)
         for coding, own in part.columns.items()
-        if isinstance(coding, SmoothCoding) and coding.term.margins[0].basis != "re"  # a slope
+        if isinstance(coding, SmoothCoding) and coding.term.is_curve
         for copy, columns in enumerate(np.arange(own.start, own.stop).reshape(coding.copies, -1))
     ]
 
@@ -31,7 +31,8 @@ def concurvity(part: Part) -> pd.DataFrame:
     `mgcv::concurvity`, which of the fixed terms takes only the intercept. This takes them all.
     """
     rows, design = [], part.encoding.design
-    if curves := _copies(part):
+    # Random curves hold the common one by design, and are left out as random intercepts are.
+    if curves := [curve for curve in _copies(part) if curve[0].term.across != "fs"]:
         frequency = part.problem.data.frequency
         gram = design.gram(np.ones(design.rows) if frequency is None else frequency).dense
         scaled, lengths = unit_scaled(gram)
@@ -63,12 +64,11 @@ def basis_check(part: Part, order: Integers, seed: np.random.SeedSequence) -> pd
         # Every curve has the same draws, wherever it stands in the formula.
         rows, rng = order, np.random.default_rng(seed)
         if coding.by is not None and coding.by.is_factor:
-            rows = rows[values[coding.by][active[rows]] == copy]
+            rows = rows[values[coding.by][active[rows]] == copy + coding.first_level]
         rows = rng.choice(rows, min(len(rows), BASIS_ROWS), replace=False)
         index = tail = np.nan
         if len(rows) >= 10:
-            covariates = coding.variables[: len(coding.term.covariates)]
-            points = np.column_stack([values[v][active[rows]] for v in covariates])
+            points = np.column_stack([values[v][active[rows]] for v in coding.covariates])
             if coding.term.kind != "s":
                 points = points / np.maximum(points.std(axis=0), 1e-300)
             index, tail = _k_index(_deviance_residuals(part, rows), points, rng)

@@ -58,7 +58,7 @@ class Adjustment:
     """
 
     roughness: float = 0.0
-    free: int = 0
+    free: float = 0
     slope: float = 0.0
     #: False holds the shape, and seeks only the dispersion.
     seeks_shape: bool = True

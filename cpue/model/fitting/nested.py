@@ -104,4 +104,4 @@ def _gradient(design: Design, data: Observations, smoothness: Smoothness, at: So
         total_log_density(family.with_shape(family.shape + step), data, at.eta)
         for step in (1e-4, -1e-4)
     )
-    return np.r_[gradient, moving.by_shape - (up - down) / 2e-4]
+    return np.r_[gradient, moving.by_shape - (up - down) / 2e-4 / smoothness.gamma]

@@ -4,12 +4,14 @@ With A = X'WX + S and S = sum of lambda_j S_j, Laplace's approximation (Wood 201
 
     (deviance + b'Sb) / (2 phi) + log|A| / 2 - log|S| / 2.
 
-REML integrates every coefficient out. For ML, A and S are those of the random intercepts alone.
+REML integrates every coefficient out. For ML, A and S are those of the penalised ones alone.
+mgcv's gamma divides the first term, as if there were that many times fewer records.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -19,6 +21,14 @@ from cpue.model.matrices.gram import Factor, Gram
 
 _RANGE = 22.0  # of each log smoothing parameter, either side of its starting value
 _MOST_LOOSENING = 6.0
+
+
+@dataclass(frozen=True)
+class Marginal:
+    """Which marginal likelihood chooses the smoothness."""
+
+    method: Literal["REML", "ML"] = "REML"
+    gamma: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +41,23 @@ class Smoothness:
     integrated: Flags
     #: The middle of each log smoothing parameter's range.
     centre: Floats
+    #: The parameters that stay at their centre.
+    pinned: Flags | bool = False
+    gamma: float = 1.0
+    #: Whether coefficients that are not integrated out stay at the penalised likelihood's mode, as
+    #: in mgcv. Otherwise they maximise Laplace's approximation, as in glmmTMB.
+    at_mode: bool = False
+
+    @staticmethod
+    def sought(
+        penalties: Floats, pinned: Flags, gram: Gram, marginal: Marginal, *, smooths: bool
+    ) -> "Smoothness":
+        """That of a model, which may have `smooths` or only random terms."""
+        penalised, restricted = penalties.any(axis=0), marginal.method == "REML"
+        integrated = penalised | (restricted and len(penalties) > 0)
+        centre = np.where(pinned, 0, balanced(penalties, gram))
+        held = np.zeros(len(penalised))
+        return Smoothness(penalties, held, integrated, centre, pinned, marginal.gamma, smooths)
 
     @staticmethod
     def given(ridge: Floats) -> "Smoothness":
@@ -59,7 +86,8 @@ class Smoothness:
 
     @property
     def bounds(self) -> tuple[Floats, Floats]:
-        return self.centre - _RANGE, self.centre + _RANGE
+        reach = np.where(self.pinned, 0, _RANGE)
+        return self.centre - reach, self.centre + reach
 
     def choose(
         self,
@@ -94,7 +122,7 @@ class Smoothness:
         fit. `squares` are a normal model's residual sum of squares and degrees of freedom; with
         them its dispersion is profiled out, and the criterion is exact.
         """
-        used = self.penalties.any(axis=0)
+        used, dispersion = self.penalties.any(axis=0), dispersion * self.gamma
 
         def evaluate(log_lambda: Floats) -> Evaluation:
             ridge = self.ridge(log_lambda)

@@ -1,6 +1,6 @@
 """A point on the way to a fit, and the marginal likelihood there."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -38,7 +38,7 @@ def marginal_loglik(data: Observations, smoothness: Smoothness, solution: Soluti
     roughness = (ridge - smoothness.held) @ solution.coefficients**2 / dispersion
     fit = total_log_density(solution.family, data, solution.eta) - roughness / 2
     free = smoothness.free * np.log(2 * np.pi * dispersion) / 2
-    return float(fit + free - smoothness.occam(solution.log_lambda, factor))
+    return float(fit / smoothness.gamma + free - smoothness.occam(solution.log_lambda, factor))
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +49,8 @@ class MovingWeights:
     #: By the coefficients that are not integrated out, times the dispersion.
     by_coefficient: Floats
     by_shape: float = 0.0
+    #: By every coefficient, with the others held.
+    direct: Floats = field(default_factory=lambda: np.zeros(0))
 
 
 def moving_weights(
@@ -61,12 +63,16 @@ def moving_weights(
     direct = design.totals(leverage * (up - down) / (4 * small))
     response = np.zeros(design.width)
     response[inside] = factor.solve(direct[inside])
+    pull = np.where(inside, 0, direct - at.gram.times(response))
+    pull *= family.dispersion * smoothness.gamma
+    if smoothness.at_mode and not inside.all():
+        response, pull = at.gram.factor(smoothness.ridge(at.log_lambda)).solve(direct), 0 * pull
     scaled = np.exp(at.log_lambda)[:, None] * smoothness.penalties
     slope = -scaled @ (response * at.coefficients)
-    pull = np.where(inside, 0, direct - at.gram.times(response)) * family.dispersion
     if family.shape is None:
-        return MovingWeights(slope, pull)
+        return MovingWeights(slope, pull, direct=direct)
     shifted = (family.with_shape(family.shape + sign * small) for sign in (1, -1))
     (_, score_up, up), (_, score_down, down) = (f.derivatives(data.y, at.eta) for f in shifted)
     through_fit = design.times(response) @ data.weighted(score_up - score_down)
-    return MovingWeights(slope, pull, float(leverage @ (up - down) / 2 + through_fit) / (2 * small))
+    by_shape = float(leverage @ (up - down) / 2 + through_fit) / (2 * small)
+    return MovingWeights(slope, pull, by_shape, direct)

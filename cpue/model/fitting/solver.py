@@ -60,13 +60,16 @@ def _solve_linear(
     residual = data.y - start.eta
     score, log_lambda = design.totals(data.weighted(residual)), start.log_lambda
     if len(log_lambda):
-        squares = float(data.weighted(residual) @ residual), data.count - smoothness.free
+        squares = (
+            float(data.weighted(residual) @ residual),
+            data.count / smoothness.gamma - smoothness.free,
+        )
         log_lambda = smoothness.choose(
             start.gram, start.coefficients, score, log_lambda, 1.0, 0 * log_lambda, squares
         )
     ridge = smoothness.ridge(log_lambda)
     step = start.gram.factor(ridge).solve(score - ridge * start.coefficients)
     coefficients, eta = start.coefficients + step, start.eta + design.times(step)
-    adjustment = Adjustment(float(ridge @ coefficients**2), smoothness.free)
+    adjustment = Adjustment(float(ridge @ coefficients**2), smoothness.free * smoothness.gamma)
     family = start.family.estimate(data, eta, adjustment)
     return Solution(coefficients, eta, family, log_lambda, start.gram, "converged", 1)

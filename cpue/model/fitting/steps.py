@@ -37,15 +37,14 @@ def iterate(
     large = design.rows > LARGE and tuning != "dispersion"
     tunes = penalised and tuning != "dispersion"
     # With the smoothness held, the weights matter only to coefficients that are not integrated.
-    exact = penalised and (tunes or not smoothness.integrated.all())
+    exact = penalised and (tunes or not (smoothness.integrated.all() or smoothness.at_mode))
     moving = MovingWeights(0 * start.log_lambda, np.zeros(design.width))
     drift, stale, largest, tolerance = np.inf, 0, np.inf, 0.0
     for count in range(most):
         shape, ridge = at.family.shape or 0, smoothness.ridge(at.log_lambda)
         roughness = float(ridge @ at.coefficients**2)
-        adjustment = Adjustment(
-            roughness, smoothness.free, -moving.by_shape, tuning == "everything"
-        )
+        free, slope = smoothness.free * smoothness.gamma, -moving.by_shape * smoothness.gamma
+        adjustment = Adjustment(roughness, free, slope, tuning == "everything")
         if tuning != "smoothness":
             at = replace(at, family=at.family.estimate(data, at.eta, adjustment))
         losses, scores, weights = at.family.derivatives(data.y, at.eta)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from cpue.model.arrays import Floats, Integers
+from cpue.model.arrays import Flags, Floats, Integers
 from cpue.model.matrices.entries import Entries
 from cpue.model.terms.term import FixedTerm, RandomTerm, Term
 from cpue.model.terms.variables import Values, Variable
@@ -40,6 +40,11 @@ class Coding(ABC):
     def penalties(self) -> Floats:
         """A row for each smoothing parameter, holding the diagonal of its penalty."""
         return np.zeros((0, self.width))
+
+    @property
+    def pinned(self) -> Flags:
+        """The penalties whose smoothing parameter is not estimated, but is one."""
+        return np.zeros(len(self.penalties), dtype=bool)
 
     @property
     def only_factors(self) -> bool:

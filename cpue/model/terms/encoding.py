@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from cpue.model.arrays import Floats, combinations
+from cpue.model.arrays import Flags, Floats, combinations
 from cpue.model.matrices.design import Block, Design
 from cpue.model.matrices.entries import Entries
 from cpue.model.terms.binning import bins_for
@@ -47,6 +47,11 @@ class Encoding:
         return np.vstack(rows)
 
     @property
+    def pinned(self) -> Flags:
+        """The rows of `penalties` that `sp` holds as they are."""
+        return np.concatenate([coding.pinned for coding in self.codings])
+
+    @property
     def names(self) -> list[str]:
         return [name for coding in self.codings for name in coding.names]
 
@@ -57,23 +62,27 @@ class Encoding:
 class Encoder:
     """Encodes formulas on one set of records, learning each smooth and random term once."""
 
-    def __init__(self, records: Records, knots: Mapping[str, Sequence[float]]) -> None:
-        self.records, self.knots = records, knots
+    def __init__(
+        self, records: Records, knots: Mapping[str, Sequence[float]], select: bool = False
+    ) -> None:
+        self.records, self.knots, self.select = records, knots, select
         self._learned: dict[Hashable, Coding] = {}
         self._curves: dict[Coding, Floats] = {}
 
-    def encode(self, formula: Formula) -> Encoding:
-        codings = self.codings(formula)
+    def encode(self, formula: Formula, instead: Sequence[Coding] = ()) -> Encoding:
+        """`instead` are codings that replace those learned for their terms."""
+        own = {coding.term: coding for coding in instead}
+        codings = [own.get(coding.term, coding) for coding in self.codings(formula)]
         columns = _column_slices(codings)
         absorbed = codings[-1] if isinstance(codings[-1], RandomCoding) else None
         blocks = []
         located: dict[Coding, Points] = {}
         for members, variables in _share_blocks([c for c in codings if c is not absorbed]):
             first = members[0]
-            bins = bins_for(len(first.term.covariates)) if isinstance(first, SmoothCoding) else 0
+            bins = bins_for(len(first.covariates)) if isinstance(first, SmoothCoding) else 0
             points = self.records.points(variables, bins)
             located |= dict.fromkeys(members, points)
-            if isinstance(first, SmoothCoding) and first.by is None:
+            if isinstance(first, SmoothCoding) and first.variables == first.covariates:
                 entries = Entries.dense(self._curves[first])
             else:
                 entries = Entries.beside([c.entries(points.values, points.count) for c in members])
@@ -129,7 +138,9 @@ class Encoder:
     def learn(self, term: RandomTerm | SmoothTerm) -> Coding:
         if term not in self._learned:
             if isinstance(term, SmoothTerm):
-                smooth, self._curves[smooth] = learn_smooth(term, self.records, self.knots)
+                smooth, self._curves[smooth] = learn_smooth(
+                    term, self.records, self.knots, self.select
+                )
                 self._learned[term] = smooth
             else:
                 variables = tuple(self.records.variable(node, "factor") for node in term.variables)

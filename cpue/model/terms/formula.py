@@ -63,6 +63,10 @@ def parse_formula(text: str, logbook: Logbook | None = None) -> Formula:
             terms = reader.expand(right)
         for finding in reader.findings:
             warn(finding)
+    linked = Counter(term.id for term in terms if isinstance(term, SmoothTerm) and term.id)
+    for name in (name for name, count in linked.items() if count > 1):
+        remedy = "An id joins only the levels of one term's factor. Give each term its own."
+        raise InputError(f"several smooths have id = {name}", remedy=remedy)
     uses = Counter(term.key for term in terms)
     terms = [
         replace(term, repeated=True)
@@ -154,7 +158,7 @@ class _Reader:
                 if inner not in self.offsets:
                     self.offsets.append(inner)
                 return []
-            case Call("s" | "te" | "ti"):
+            case Call("s" | "te" | "ti" | "t2"):
                 read = smooth_term(node, self.findings.append)
                 return [self.random_smooth(read, node) if isinstance(read, RandomTerm) else read]
             case Name("."):

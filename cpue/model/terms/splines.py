@@ -2,17 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import combinations_with_replacement
 
 import numpy as np
-from scipy import linalg
 from scipy.interpolate import BSpline, CubicSpline
-from scipy.sparse.linalg import eigsh
-from scipy.spatial.distance import cdist
 
-from cpue.model.arrays import Floats, combinations, value_codes
-
-_ROWS_AT_ONCE = 128
+from cpue.model.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +17,8 @@ class Spline:
     penalty: Floats
     #: How many independent functions have no roughness.
     free: int
+    #: Whether each function is yet to be scaled to the data. The free ones then come last.
+    scaled: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +38,7 @@ class _Curves:
         return values
 
 
-def _natural(knots: Floats, values: Floats) -> _Curves:
+def natural(knots: Floats, values: Floats) -> _Curves:
     return _Curves(CubicSpline(knots, values, bc_type="natural"), (knots[0], knots[-1]))
 
 
@@ -54,7 +50,7 @@ def cubic_regression(knots: Floats, *, cyclic: bool = False) -> Spline:
             CubicSpline(knots, np.vstack([values, values[0]]), bc_type="periodic"), None
         )
     else:
-        basis = _natural(knots, values)
+        basis = natural(knots, values)
     # The second derivative is linear between knots, so its square has this exact integral.
     bends, widths = basis.curves(knots, 2), np.diff(knots)[:, None]
     middle, change = (bends[1:] + bends[:-1]) / 2, np.diff(bends, axis=0)
@@ -62,85 +58,22 @@ def cubic_regression(knots: Floats, *, cyclic: bool = False) -> Spline:
     return Spline(basis, penalty, 1 if cyclic else 2)
 
 
-def b_splines(knots: Floats, degree: int) -> Callable[[Floats], Floats]:
-    curves = BSpline(knots, np.eye(len(knots) - degree - 1), degree)
-    return _Curves(curves, (knots[degree], knots[-degree - 1]))
-
-
-def p_spline(low: float, high: float, size: int, order: int) -> Spline:
+def p_spline(low: float, high: float, size: int, order: int, differences: int) -> Spline:
     """mgcv's `ps`: evenly spaced B-splines of degree `order` + 1, penalised by differences."""
     margin, degree = (high - low) / 1000, order + 1
     spacing = (high - low + 2 * margin) / (size - degree)
     knots = low - margin + spacing * np.arange(-degree, size + 1)
-    differences = np.diff(np.eye(size), order, axis=0)
-    return Spline(b_splines(knots, degree), differences.T @ differences, order)
+    steps = np.diff(np.eye(size), differences, axis=0)
+    curves = BSpline(knots, np.eye(size), degree)
+    return Spline(_Curves(curves, (knots[degree], knots[size])), steps.T @ steps, differences)
 
 
-def thin_plate_order(dimension: int, order: int | None) -> int:
-    return order if order is not None and 2 * order > dimension else (dimension + 1) // 2 + 1
-
-
-def _monomials(points: Floats, order: int) -> Floats:
-    axes = range(points.shape[1])
-    powers = [c for degree in range(order) for c in combinations_with_replacement(axes, degree)]
-    return np.column_stack([points[:, list(power)].prod(axis=1) for power in powers])
-
-
-def _kernel(points: Floats, knots: Floats, order: int) -> Floats:
-    squared, power = cdist(points, knots, "sqeuclidean"), 2 * order - points.shape[1]
-    factor = np.sqrt(squared) if power % 2 else np.log(squared + 1e-300)
-    for _ in range(power // 2):
-        factor *= squared
-    return factor
-
-
-@dataclass(frozen=True, eq=False)
-class _ThinPlate:
-    centre: Floats
-    spread: float
-    knots: Floats
-    order: int
-    weights: Floats
-
-    def __call__(self, points: Floats) -> Floats:
-        index, examples = combinations([value_codes(x) for x in points.T], len(points))
-        distinct = (points[examples] - self.centre) / self.spread
-        rough = [
-            _kernel(distinct[start : start + _ROWS_AT_ONCE], self.knots, self.order) @ self.weights
-            for start in range(0, len(distinct), _ROWS_AT_ONCE)
-        ]
-        return np.hstack([np.vstack(rough), _monomials(distinct, self.order)])[index]
-
-
-def thin_plate(points: Floats, size: int, order: int, counts: Floats | None = None) -> Spline:
-    """mgcv's `tp`: the `size` leading eigenfunctions of the thin-plate spline on these knots.
-
-    A point stands for `counts` knots.
-    """
-    centre, spread = points.mean(axis=0), float(points.std(axis=0).max())
-    knots = (points - centre) / spread
-    root = np.ones((len(knots), 1)) if counts is None else np.sqrt(counts)[:, None]
-    kernel = _kernel(knots, knots, order)
-    kernel *= root
-    kernel *= root.T
-    if len(knots) < 8 * size:
-        values, vectors = linalg.eigh(kernel)
-    else:
-        values, vectors = eigsh(kernel, size, v0=np.cos(np.arange(len(knots)) ** 2), tol=1e-12)
-    leading = np.argsort(-np.abs(values))[:size]
-    values, vectors = values[leading], vectors[:, leading]
-    polynomials = _monomials(knots, order)
-    free = polynomials.shape[1]
-    allowed = linalg.qr(vectors.T @ (root * polynomials))[0][:, free:]
-    roughness, turn = linalg.eigh((allowed.T * values) @ allowed)
-    weights = vectors @ allowed @ turn
-    at_knots = np.hstack([kernel @ weights / root, polynomials])
-    weights *= root
-    sizes = np.sqrt(np.mean(at_knots[:, :-free] ** 2, axis=0))
-    penalty = np.diag(np.r_[np.abs(roughness) / sizes**2, np.zeros(free)])
-    if points.shape[1] > 1 or order != 2:
-        return Spline(_ThinPlate(centre, spread, knots, order, weights / sizes), penalty, free)
-    # On a line these are natural cubic splines, which are far quicker to evaluate as such.
-    at_knots[:, :-free] /= sizes
-    apart = np.diff(knots[:, 0], prepend=-np.inf) > 1e-6
-    return Spline(_natural(points[apart, 0], at_knots[apart]), penalty, free)
+def cyclic_p_spline(knots: Floats, order: int, differences: int) -> Spline:
+    """mgcv's `cp`. The first and the last knot are one point of the cycle."""
+    size, degree = len(knots) - 1, order + 1
+    rounds, places = np.divmod(np.arange(-degree, size + degree + 1), size)
+    wrapped = knots[places] + rounds * (knots[-1] - knots[0])
+    each = np.eye(size)
+    curves = BSpline(wrapped, each[np.arange(size + degree) % size], degree, "periodic")
+    steps = np.linalg.matrix_power(np.roll(each, 1, axis=1) - each, differences)
+    return Spline(_Curves(curves, None), steps.T @ steps, 1)

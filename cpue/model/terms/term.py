@@ -1,5 +1,6 @@
 """The three kinds of term: fixed effects, random intercepts and smooths."""
 
+import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,10 +18,18 @@ from cpue_common.findings import Finding
 from cpue_common.tables.names import fold_name
 
 _FACTOR_FUNCTIONS = ("factor", "as.factor", "C", "relevel", "ordered", "as.ordered")
-BASES = ("tp", "cr", "cc", "ps")
-SMOOTH_ARGUMENTS: dict[str, tuple[str, ...]] = {"s": ("k", "bs", "by", "m", "fx")}
-SMOOTH_ARGUMENTS |= dict.fromkeys(("te", "ti"), (*SMOOTH_ARGUMENTS["s"], "d"))
+BASES = ("tp", "ts", "cr", "cs", "cc", "ps", "cp", "sos")
+#: The bases that can shrink a curve to nothing, and those on which they are built.
+SHRINKING = {"ts": "tp", "cs": "cr"}
+CYCLIC = ("cc", "cp")
+_SHARED_ARGUMENTS = ("k", "bs", "by", "m", "sp", "id")
+SMOOTH_ARGUMENTS: dict[str, tuple[str, ...]] = {
+    "s": (*_SHARED_ARGUMENTS, "fx", "xt"),
+    **dict.fromkeys(("te", "ti"), (*_SHARED_ARGUMENTS, "fx", "d")),
+    "t2": (*_SHARED_ARGUMENTS, "d", "full"),
+}
 MOST_BASIS_FUNCTIONS = 1000
+_SWITCHES: dict[Node, Node] = {Name("T"): Constant(True), Name("F"): Constant(False)}
 
 
 def _arguments(call: Call) -> dict[str, Node]:
@@ -120,6 +129,8 @@ class Margin:
     dimension: int
     size: int | None
     order: int | None
+    #: The order of a P-spline's penalty, where it is not `order`.
+    differences: int | None = None
 
 
 @dataclass(frozen=True)
@@ -133,6 +144,35 @@ class SmoothTerm(_Term):
     spelling: str
     #: Beside another smooth of the same covariates, from which only its spelling tells it.
     repeated: bool = False
+    #: "fs" or "sz", where factors stand among the covariates.
+    across: str | None = None
+    #: Smoothing parameters on mgcv's scale; a negative one is estimated.
+    sp: tuple[float, ...] = ()
+    #: With one, the levels of a factor share their smoothness.
+    id: str | None = None
+    #: Of `t2`: a penalty for each free function of a margin, and not one for them all.
+    full: bool = False
+
+    @property
+    def is_curve(self) -> bool:
+        """Not the one shrunken slope of `s(x, bs = "re")`."""
+        return self.margins[0].basis != "re"
+
+    @property
+    def is_interaction(self) -> bool:
+        """Whether the curve changes with a factor, or with the covariate `by`."""
+        return bool(self.by or self.across)
+
+    @property
+    def is_tuned(self) -> bool:
+        """Whether some of its own smoothness is estimated."""
+        return self.penalised and (not self.sp or min(self.sp) < 0)
+
+    @property
+    def can_be_selected(self) -> bool:
+        """Whether it has penalties that leave some functions free."""
+        shrinks = self.across == "fs" or any(m.basis in (*SHRINKING, "re") for m in self.margins)
+        return self.penalised and not shrinks
 
     @property
     def covariates(self) -> tuple[Node, ...]:
@@ -162,11 +202,12 @@ def contains(outer: Term, inner: Term) -> bool:
         return isinstance(inner, FixedTerm) and within
     if isinstance(inner, FixedTerm):
         return outer.by is not None and inner.names == outer.names[-1:]
-    return outer.kind == "ti" and within and len(inner.names) < len(outer.names)
+    differs = outer.kind == "ti" or outer.across or (outer.by and is_ordered(outer.by))
+    return bool(differs) and within and len(inner.names) < len(outer.names)
 
 
 def smooth_term(call: Call, note: Callable[[Finding], None]) -> SmoothTerm | RandomTerm:
-    """Reads the arguments of mgcv's `s()`, `te()` and `ti()`, and notes those without effect."""
+    """Reads the arguments of mgcv's smooths, and notes those without effect."""
     given = dict(call.keywords)
     valid = SMOOTH_ARGUMENTS[call.function]
     for key in given:
@@ -183,7 +224,7 @@ def smooth_term(call: Call, note: Callable[[Finding], None]) -> SmoothTerm | Ran
         return found * count if len(found) == 1 else found
 
     def wholes(key: str, count: int, least: int, most: int) -> list[int | None]:
-        found = [None if value == -1 else value for value in option(key, None, count)]
+        found = [None if value == -1 and least > 0 else value for value in option(key, None, count)]
         if any(value is not None and value not in range(least, most + 1) for value in found):
             raise InputError(f"'{key}' of {call} must be a whole number from {least} to {most}")
         return [None if value is None else int(value) for value in found]
@@ -199,32 +240,74 @@ def smooth_term(call: Call, note: Callable[[Finding], None]) -> SmoothTerm | Ran
         if sum(dimensions) != len(call.arguments) or 0 in dimensions:
             raise InputError(f"'d' of {call} must add up to its {len(call.arguments)} covariates")
     count = len(dimensions)
-    bases = option("bs", "tp" if call.function == "s" else "cr", count)
-    sizes, orders = wholes("k", count, 3, MOST_BASIS_FUNCTIONS), wholes("m", count, 1, 4)
+    bases, across = option("bs", "tp" if call.function == "s" else "cr", count), None
+    if call.function == "s" and bases[0] in ("fs", "sz"):
+        bases, across, dimensions = (_inner_basis(call),), bases[0], [1]
+        if "by" in given:
+            raise InputError(f"{call} cannot take 'by'", remedy="Its factor stands for that.")
+    elif "xt" in given:
+        raise InputError(f"{call} cannot take 'xt'", remedy='It is for bs = "fs" and "sz".')
+    sizes, differences = wholes("k", count, 3, MOST_BASIS_FUNCTIONS), None
+    if bases in (("ps",), ("cp",)):
+        first, differences = wholes("m", 2, 1, 4)
+        orders = [first]
+    else:
+        orders = wholes("m", count, -2 if "sos" in bases else 1, 4)
     margins = []
     for basis, dimension, size, order in zip(bases, dimensions, sizes, orders, strict=True):
         if basis not in BASES:
-            remedy = f"Bases: {', '.join(BASES)}, and in s() alone re."
+            remedy = f"Bases: {', '.join(BASES)}, and in s() alone re, fs and sz."
             raise InputError(f"{call} cannot have the basis {basis!r}", remedy=remedy)
-        if dimension > 3 or (
-            dimension > 1 and basis != "tp" and (call.function == "s" or basis == "cc")
-        ):
+        if basis == "sos" and dimension != 2:
+            remedy = 'Write s(lat, lon, bs = "sos"), or in a tensor product give d = c(2, 1).'
+            raise InputError(f"{call} needs a latitude and a longitude", remedy=remedy)
+        if basis != "sos" and order is not None and order < 1:
+            raise InputError(f"'m' of {call} must be from 1 to 4, but on the sphere")
+        too_many = dimension > 1 and basis not in ("tp", "ts", "sos")
+        if dimension > 3 or (too_many and (call.function == "s" or basis == "cc")):
             raise InputError(
                 f"{call} has too many covariates for its basis",
                 remedy="Use te(), with a margin for each.",
             )
         if size is None and call.function != "s":
             size = 5**dimension
-        if dimension > 1 and basis != "tp":
+        if too_many:
             if "bs" in given:
                 note(Finding("formula.basis", term=str(call), basis=basis))
             basis = "tp"
-        if order and (2 * order <= dimension or (basis in ("cr", "cc") and order != 2)):
+        cubic = basis in ("cr", "cs", "cc")
+        if order and basis != "sos" and (2 * order <= dimension or (cubic and order != 2)):
             note(Finding("formula.order", term=str(call), order=order))
-        margins.append(Margin(basis, dimension, size, order))
+        margins.append(Margin(basis, dimension, size, order, differences))
     by = given.get("by")
     variables = call.arguments if by is None else (*call.arguments, by)
-    (fixed,) = option("fx", False, 1)
-    if fixed not in (True, False):
-        raise InputError(f"'fx' of {call} must be TRUE or FALSE")
-    return SmoothTerm(variables, call.function, tuple(margins), by, not fixed, str(call))
+    given |= {key: _SWITCHES[given[key]] for key in ("fx", "full") if given.get(key) in _SWITCHES}
+    switches = {key: option(key, False, 1)[0] for key in ("fx", "full")}
+    for key in (key for key, value in switches.items() if value not in (True, False)):
+        raise InputError(f"'{key}' of {call} must be TRUE or FALSE")
+    sp = listed(value_of(given["sp"], pd.DataFrame())) if "sp" in given else ()
+    if not all(isinstance(value, float | int) and math.isfinite(value) for value in sp):
+        raise InputError(f"'sp' of {call} takes numbers", remedy="A negative one is estimated.")
+    if across == "sz" and len(set(sp)) > 1:
+        raise InputError(f"'sp' of {call} takes one number for all levels")
+    if switches["fx"] and (sp or across == "fs"):
+        raise InputError(f"{call} has no penalty under fx = TRUE", remedy="Leave 'fx' out.")
+    if "id" in given and by is None and across != "sz":
+        note(Finding("formula.id", term=str(call)))
+    return SmoothTerm(
+        *(variables, call.function, tuple(margins), by),
+        penalised=not switches["fx"] and (not sp or any(sp)),
+        spelling=str(call),
+        across=across,
+        sp=tuple(sp[:1] if across == "sz" else sp),
+        id=str(given["id"]) if "id" in given else None,
+        full=bool(switches["full"]),
+    )
+
+
+def _inner_basis(call: Call) -> object:
+    """That of each curve of `fs` or `sz`."""
+    match dict(call.keywords).get("xt", Constant("tp")):
+        case Constant(basis) | Call("list", (), (("bs", Constant(basis)),)):
+            return basis
+    raise InputError(f"'xt' of {call} only names a basis", remedy='Write xt = list(bs = "cr").')

@@ -93,7 +93,7 @@ def test_a_smooth_is_that_of_pygam(fishery):
     # pygam has no REML, so it is given our smoothness; its knots differ by a thousandth.
     smoothness = np.exp(ours._model.main.solution.log_lambda[0])
     differences = np.diff(np.eye(14), 2, axis=0)
-    smoothness /= np.median(np.linalg.eigvalsh(differences.T @ differences)[2:])
+    smoothness /= np.linalg.norm(differences.T @ differences, 1)
     peer = LinearGAM(s(0, n_splines=14, lam=smoothness)).fit(frame[["depth"]], frame["y"])
     assert ours.results["edf"] == pytest.approx(peer.statistics_["edof"], abs=0.02)
     np.testing.assert_allclose(ours.predict(frame), peer.predict(frame[["depth"]]), atol=1e-3)
