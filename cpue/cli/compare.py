@@ -80,7 +80,12 @@ def compare(
 
 
 def update(
-    version: Annotated[str, typer.Argument(metavar="NAME@N", help="The stored version.")],
+    version: Annotated[
+        str,
+        typer.Argument(
+            metavar="NAME@N|RUN", help="The stored index, or the folder of last year's advice."
+        ),
+    ],
     study: Annotated[Path, typer.Argument(help="This year's study, naming this year's data.")],
     out: Out,
     store: OptionalStore = None,
@@ -99,7 +104,7 @@ def update(
     assignments: Assignments = None,
     jobs: Jobs = 1,
 ) -> None:
-    """Run this year's study, and split its change from a stored version by cause."""
+    """Run this year's study, and split the change of its index or its advice by cause."""
     from cpue.workflows.update import command
     from cpue_common.progress import show_progress
     from cpue_common.study_file import parse_assignments
@@ -125,5 +130,5 @@ def update(
     if not done.run.converged:
         print("error: the fit did not converge; its outputs are marked.", file=sys.stderr)
         raise typer.Exit(NOT_CONVERGED)
-    if done.assessed is not None and done.assessed.failures:
+    if (assessed := getattr(done, "assessed", None)) and assessed.failures:
         raise typer.Exit(MEMBER_FAILED)

@@ -20,9 +20,7 @@ OptionalStore = Annotated[
 ]
 Data = Annotated[
     list[Path] | None,
-    typer.Option(
-        metavar="PATH", help="The data that the stored version was made from: files or a folder."
-    ),
+    typer.Option(metavar="PATH", help="The data as they were at the time: files or a folder."),
 ]
 Message = Annotated[str, typer.Option("--message", "-m", help="What is new in this version.")]
 Labels = Annotated[

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import textwrap
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from cpue_common.document.cells import format_value
 from cpue_common.document.style import BLACK, COLOURS, GREY, new_figure, styled
 from cpue_common.language import say
 from indices.report.figures import MOST_PANELS, group_panels, group_title, shared_legend
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _HATCHES = ("", "////", "", "....")
@@ -56,27 +59,54 @@ def plot_bridge(revisions: pd.DataFrame, titles: Mapping[str, str], version: str
     for panel, row in zip(axes, rows.to_dict("records"), strict=True):
         shares = np.array([row[step] for step in titles])
         levels = row["stored"] * (1 + np.concatenate([[0], np.cumsum(shares)]))
-        span = max(np.ptp(levels), 0.01 * row["stored"])
-        label: dict[str, Any] = {"xytext": (6, 0), "textcoords": "offset points", "va": "center"}
-        for place, share in enumerate(shares):
-            before, after = levels[place : place + 2]
-            panel.barh(place + 1, after - before, left=before, height=0.6, **_look(place))
-            panel.annotate(f"{round(share, 4) + 0:+.2%}", (max(before, after), place + 1), **label)
-        for place, level in enumerate(levels):
-            panel.plot(
-                [level, level],
-                [place - 0.3 * (place > 0), place + 1.3 - 0.3 * (place == len(shares))],
-                color=GREY,
-                lw=0.8,
-            )
-        for place, level in ((0, levels[0]), (len(levels), levels[-1])):
-            panel.plot(level, place, "o", color=BLACK, markersize=6)
-            panel.annotate(f"{level:.3f}", (level, place), **label)
-        panel.set_xlim(levels.min() - 0.1 * span, levels.max() + 0.35 * span)
-        panel.set_yticks(range(len(names)), names)
-        panel.set_ylim(len(names) - 0.5, -0.5)
-        panel.locator_params(axis="x", nbins=5)
-        panel.grid(axis="y", visible=False)
+        looks = [_look(place) for place in range(len(shares))]
+        _waterfall(panel, levels, names, looks, "{:.3f}".format, digits=2)
         panel.set_title(f"{row['year']} {group_title(row.get('group', ''))}")
     figure.supxlabel(say("Index on the common scale", "共通尺度の指標値"))
     return figure
+
+
+@styled
+def plot_advice_bridge(steps: pd.DataFrame, titles: Mapping[str, str], catch: str) -> Figure:
+    """From the earlier advice to this year's, with a panel for each assessment."""
+    names = [textwrap.fill(title, 44) for title in titles.values()]
+    lines = max(name.count("\n") for name in names) + 1
+    groups = steps.groupby("assessment", sort=False)
+    height = 0.7 + len(names) * max(0.28, 0.16 * lines)
+    figure, axes = new_figure(groups.ngroups, columns=1, height=height)
+    for panel, (assessment, rows) in zip(axes, groups, strict=True):
+        levels = rows["advised_catch"].to_numpy()[:-1]
+        looks = [_look(int(change < 0)) for change in np.diff(levels)]
+        _waterfall(panel, levels, names, looks, format_value, digits=1)
+        panel.set(xlabel=catch, title=str(assessment) * (groups.ngroups > 1))
+    return figure
+
+
+def _waterfall(
+    panel: Axes,
+    levels: np.ndarray,
+    names: Sequence[str],
+    looks: Sequence[dict[str, Any]],
+    amount: Callable[[float], str],
+    digits: int,
+) -> None:
+    """The first and the last level as points, and between them a bar for each change."""
+    label: dict[str, Any] = {"xytext": (6, 0), "textcoords": "offset points", "va": "center"}
+    for place, look in enumerate(looks, 1):
+        before, after = levels[place - 1 : place + 1]
+        panel.barh(place, after - before, left=before, height=0.6, **look)
+        if levels[0]:
+            share = round((after - before) / levels[0], digits + 2) + 0
+            panel.annotate(f"{share:+.{digits}%}", (max(before, after), place), **label)
+    for place, level in enumerate(levels):
+        ends = [place - 0.3 * (place > 0), place + 1.3 - 0.3 * (place == len(looks))]
+        panel.plot([level, level], ends, color=GREY, lw=0.8)
+    for place, level in ((0, levels[0]), (len(levels), levels[-1])):
+        panel.plot(level, place, "o", color=BLACK, markersize=6)
+        panel.annotate(amount(level), (level, place), **label)
+    span = max(np.ptp(levels), 0.01 * levels[0]) or 1
+    panel.set_xlim(levels.min() - 0.1 * span, levels.max() + 0.35 * span)
+    panel.set_yticks(range(len(names)), names)
+    panel.set_ylim(len(names) - 0.5, -0.5)
+    panel.locator_params(axis="x", nbins=5)
+    panel.grid(axis="y", visible=False)

@@ -1,11 +1,13 @@
 """The yearly update, from the stored version to the page."""
 
+from __future__ import annotations
+
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -28,7 +30,7 @@ from cpue.workflows.update.freezing import checked_parts, freeze_parts, usable_p
 from cpue.workflows.update.result import Update
 from cpue.workflows.update.steps import steps_between, with_data_of
 from cpue_common.document import Report
-from cpue_common.errors import InputError, collect_warnings, warn
+from cpue_common.errors import InputError, collect_warnings, listing, warn
 from cpue_common.findings import Finding
 from cpue_common.parallel import use_workers
 from cpue_common.progress import step
@@ -38,9 +40,12 @@ from indices.provenance import DataNotFoundError
 from indices.sources import StoreFolder
 from indices.store import Store, Version
 
+if TYPE_CHECKING:
+    from cpue.workflows.update.advice import AdviceUpdate
+
 
 def update(
-    version: str,
+    version: str | Path,
     study: str | Path | Mapping[str, Any],
     *,
     out: str | Path | None = None,
@@ -53,12 +58,13 @@ def update(
     resample: int = 0,
     overrides: Mapping[str, Any] | None = None,
     jobs: int = 1,
-) -> Update:
+) -> Update | AdviceUpdate:
     """Run this year's study and split its change from a stored version, as `cpue update` does.
 
     Parameters
     ----------
-    version : NAME@N or NAME@label, in `store` or else in the study's store.
+    version : NAME@N or NAME@label, in `store` or else in the study's store. Or the folder of
+        last year's run, to split the change of its advice instead.
     study : this year's study, which names this year's data. Nothing is published.
     out : the folder to write, with this year's run in `run/`.
     data : the files that the version was made from, or their folder, if they have moved.
@@ -66,10 +72,23 @@ def update(
     peels : years to drop in the index's retrospective; 0 for none.
     assess : a study to put both indices through; by default this one, if it assesses its index.
     """
-    plan = _with_peels(load_study(study, overrides).without_publishing(), peels)
-    stored = _stored_version(version, store or plan.study.store, plan)
-    frozen = checked_parts(freeze)
+    plan = load_study(study, overrides).without_publishing()
     places = [Path(place) for place in ([data] if isinstance(data, str | Path) else data)]
+    if _is_folder(version, store or plan.study.store):
+        from cpue.workflows.update.advice import update_advice
+
+        given = {"freeze": freeze, "assess": assess, "replaces": replaces, "resample": resample}
+        if flags := listing(
+            f"--{k}" for k, v in (given | {"peels": peels is not None}).items() if v
+        ):
+            remedy = "Leave it out, or name a stored version in place of the run's folder."
+            raise InputError(f"{flags} belongs to the update of an index", remedy=remedy)
+        folder, where = (Path(own).absolute() if own else None for own in (out, store))
+        with use_workers(jobs):
+            return update_advice(Path(version), plan, folder, where, places)
+    plan = _with_peels(plan, peels)
+    stored = _stored_version(str(version), store or plan.study.store, plan)
+    frozen = checked_parts(freeze)
     assessment = load_assessment(assess, None).study if assess else _own_assessment(plan.study)
     if assessment is None and (replaces or resample):
         raise InputError("--replaces and --resample need an assessment", remedy="Give --assess.")
@@ -87,8 +106,8 @@ def update(
         old = with_data_of(old, plan.study)
         retrospective = None
         if rerun is not None and frozen:
-            folder = Path(out or stack.enter_context(tempfile.TemporaryDirectory())) / "frozen"
-            keep = freeze_parts(frozen, rerun, folder)
+            kept = Path(out or stack.enter_context(tempfile.TemporaryDirectory())) / "frozen"
+            keep = freeze_parts(frozen, rerun, kept)
             frozen = usable_parts(frozen, plan.study)
             retrospective = _unfrozen_retrospective(plan.study)
             old, plan = keep(old), _with_peels(replace(plan, study=keep(plan.study)), 0)
@@ -119,6 +138,14 @@ def update(
     for message in said:
         warn(message)
     return done
+
+
+def _is_folder(version: str | Path, store: StoreFolder) -> bool:
+    """The bare name of a stored index wins over a folder of that name."""
+    stored = isinstance(version, str) and Path(version).name == version and store is not None
+    return Path(version).is_dir() and not (
+        stored and Path(store or "", "indices", version).is_dir()
+    )
 
 
 def _differences(stored: Version, final: Run) -> pd.DataFrame:

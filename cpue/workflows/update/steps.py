@@ -12,6 +12,7 @@ from cpue.study.refit import index_study
 from cpue.study.result import Run
 from cpue.study.schema import Study
 from cpue.study.stages import Variant, run_variants
+from cpue.workflows.update.merging import merged_steps
 from cpue_common.errors import warn
 from cpue_common.findings import Finding
 from cpue_common.settings import Settings
@@ -77,21 +78,16 @@ def steps_between(
     outcomes: Mapping[Cause, Run | str | None] = (
         dict(zip(CAUSES, [rerun, None, final, final], strict=True)) | runs | failures
     )
-    steps: list[Step] = []
-    pending: tuple[Cause, ...] = ()
-    for cause, run in outcomes.items():
-        pending += (cause,)
-        if (
-            isinstance(run, Run)
-            and run.index is not None
-            and (run.converged or cause == "settings")
-        ):
-            records = run.results.get("model", {}).get("n")
-            steps.append(Step(pending, run.index, records, chosen_formula(run.results)))
-            pending = ()
-        elif run is not None:
-            why = run if isinstance(run, str) else Finding("update.unconverged")
-            warn(Finding("update.merged", cause=cause, why=why))
+    merged = merged_steps(
+        list(outcomes.items()),
+        lambda cause: Finding(f"update.cause.{cause}"),
+        lambda run: run.index is not None,
+    )
+    steps = [
+        Step(causes, run.index, run.results.get("model", {}).get("n"), chosen_formula(run.results))
+        for causes, run in merged
+        if run.index is not None
+    ]
     for before, after in itertools.pairwise(steps):
         if before.chosen != after.chosen and "settings" not in after.causes:
             facts = {"causes": list(after.causes), "before": before.chosen, "after": after.chosen}
