@@ -163,6 +163,9 @@ def _explain(errors: list[ErrorDetails], data: Any, file: Path | None) -> InputE
         return InputError(f"unknown key '{key}'", file=file, remedy=details["remedy"])
     if error["type"] == "missing":
         return InputError(f"'{key}' is incomplete or missing", file=file, remedy="Add it.")
+    if not key and error["type"] == "model_type":
+        remedy = "Give its keys as a dict; {} takes every default."
+        return InputError(f"a section cannot be {given!r}", file=file, remedy=remedy)
     if error["type"] == "value_error":
         cause = f"{key}: {details['error']}" if key else str(details["error"])
         return InputError(cause, file=file)

@@ -42,6 +42,10 @@ def _pooling(statistic: str, by_row: str) -> Function:
     return summarise
 
 
+def _range(x: Value, na_rm: bool = True) -> Value:
+    return _summarise("min", x, na_rm), _summarise("max", x, na_rm)
+
+
 def _quantile(
     x: Value,
     probs: Value = (0, 0.25, 0.5, 0.75, 1),
@@ -97,6 +101,7 @@ SUMMARIES: dict[str, Function] = {
     "sum": _pooling("sum", "a + b"),
     "min": _pooling("min", "pmin(a, b)"),
     "max": _pooling("max", "pmax(a, b)"),
+    "range": _range,
     "length": lambda x: float(len(x if isinstance(x, pd.Series) else listed(x))),
     "quantile": _quantile,
 }

@@ -30,7 +30,7 @@ FACTOR = "x: g > h; levels: > c('c', 'ab'); labels: > 1:3; exclude: > 'c'"
 CASES = {
     **dict.fromkeys(PLAIN.split(), "x: x > z"),
     **dict.fromkeys(["year", "month", "quarter", "day", "day_of_year"], "x: date > later"),
-    **dict.fromkeys(["median", "sd"], "x: x > z; na.rm: > FALSE"),
+    **dict.fromkeys(["median", "sd", "range"], "x: x > z; na.rm: > FALSE"),
     **dict.fromkeys(["sum", "min", "max"], "...: x > z; na.rm: > FALSE"),
     **dict.fromkeys(["pmin", "pmax"], "...: x, 3 > x, z; na.rm: > TRUE"),
     "length": "x: x > 1:2",
@@ -96,7 +96,7 @@ def test_every_argument_has_a_case():
 
 
 def value(text):
-    return evaluate(f"x %in% {text}" if text.startswith(("c(", "seq(")) else text, FRAME)
+    return evaluate(f"x %in% {text}" if text.startswith(("c(", "seq(", "range(")) else text, FRAME)
 
 
 @pytest.mark.parametrize(("function", "key", "usual", "other"), list(calls(CASES)))
@@ -253,6 +253,10 @@ def test_what_has_its_effect_draws_no_warning(logbook, terms):
         ("te(x, z, sp = 1)", {}, "has 2 smoothing parameters"),
         ("s(x, sp = 1, fx = TRUE)", {}, "no penalty"),
         ("s(x, z, bs = 'fs')", {}, "needs one factor"),
+        ("s(area, bs = 'fs')", {}, "and a covariate"),
+        ("s(year, bs = 'sz')", {}, "and a covariate"),
+        ("s(x, area)", {}, "area holds categories.*by = area"),
+        ("x", {"selection": True}, "section cannot be True. Give its keys"),
         ("s(I(x + 130), z, bs = 'sos')", {}, "latitude first"),
         ("s(x, id = 1) + s(z, id = 1)", {}, "several smooths have id"),
         ("s(x)", {"gamma": 99}, "leaves too few"),

@@ -12,6 +12,7 @@ from scipy import linalg
 
 from cpue.expressions import evaluate
 from cpue.expressions.nodes import Name, Node
+from cpue.expressions.values import is_text
 from cpue.model.arrays import Flags, Floats, combinations, value_codes
 from cpue.model.matrices.entries import Entries
 from cpue.model.terms.binning import LARGE, bins_for, distinct_points
@@ -202,15 +203,18 @@ def _covariates_and_factors(
 ) -> tuple[tuple[Variable, ...], tuple[Variable, ...]]:
     """Numbers that count as a factor elsewhere, the year first, are covariates if need be."""
     factors: list[Node] = []
-    if term.across:
+    if not term.across:
+        _refuse_categories(term, records)
+    else:
         factors = [node for node in term.covariates if records.variable(node).is_factor]
         frame, year = records.logbook.frame[:1], fold_name(records.logbook.settings.year)
         numbers = [n for n in factors if isinstance(n, Name) and _holds_numbers(evaluate(n, frame))]
         numbers.sort(key=lambda node: fold_name(node.name) != year)
-        most = 1 if term.across == "fs" else len(term.covariates) - 1
+        most = min(len(term.covariates) - 1, 1 if term.across == "fs" else len(factors))
         factors = [node for node in factors if node not in numbers[: max(len(factors) - most, 0)]]
         if not 0 < len(factors) <= most or len(term.covariates) - len(factors) > 3:
-            cause = f"{term.spelling} needs {'one' if most == 1 else 'a'} factor, and a covariate"
+            count = "one" if term.across == "fs" else "a"
+            cause = f"{term.spelling} needs {count} factor, and a covariate"
             raise InputError(cause, remedy="For codes that are numbers, write factor(vessel).")
         if len(term.covariates) - len(factors) > 1 and term.margins[0].basis not in ("tp", "ts"):
             raise InputError(f"{term.spelling} has too many covariates for its basis")
@@ -218,6 +222,17 @@ def _covariates_and_factors(
         tuple(records.variable(node, "number") for node in term.covariates if node not in factors),
         tuple(records.variable(node) for node in factors),
     )
+
+
+def _refuse_categories(term: SmoothTerm, records: Records) -> None:
+    """Text that has no number at all is no typing error."""
+    frame = records.logbook.frame
+    for node in (node for node in term.covariates if isinstance(node, Name)):
+        cells = evaluate(node, frame[:1000])
+        if is_text(cells) and pd.to_numeric(cells.astype(object), errors="coerce").isna().all():
+            remedy = f'For a curve in each, write by = {node}, or bs = "fs" or "sz" in s().'
+            remedy = remedy if len(term.covariates) > 1 else f"Write {node}, or (1|{node})."
+            raise InputError(f"{node} holds categories, in {term.spelling}", remedy=remedy)
 
 
 def _holds_numbers(cells: pd.Series) -> bool:

@@ -208,7 +208,8 @@ def contains(outer: Term, inner: Term) -> bool:
 
 def smooth_term(call: Call, note: Callable[[Finding], None]) -> SmoothTerm | RandomTerm:
     """Reads the arguments of mgcv's smooths, and notes those without effect."""
-    given = dict(call.keywords)
+    unset = Name("NULL"), Constant(None)  # R's ways to write an argument's default
+    given = {key: value for key, value in call.keywords if value not in unset}
     valid = SMOOTH_ARGUMENTS[call.function]
     for key in given:
         if key not in valid:
@@ -247,6 +248,9 @@ def smooth_term(call: Call, note: Callable[[Finding], None]) -> SmoothTerm | Ran
             raise InputError(f"{call} cannot take 'by'", remedy="Its factor stands for that.")
     elif "xt" in given:
         raise InputError(f"{call} cannot take 'xt'", remedy='It is for bs = "fs" and "sz".')
+    for basis in (basis for basis in bases if basis not in BASES):
+        remedy = f"Bases: {', '.join(BASES)}, and in s() alone re, fs and sz."
+        raise InputError(f"{call} cannot have the basis {basis!r}", remedy=remedy)
     sizes, differences = wholes("k", count, 3, MOST_BASIS_FUNCTIONS), None
     if bases in (("ps",), ("cp",)):
         first, differences = wholes("m", 2, 1, 4)
@@ -255,9 +259,6 @@ def smooth_term(call: Call, note: Callable[[Finding], None]) -> SmoothTerm | Ran
         orders = wholes("m", count, -2 if "sos" in bases else 1, 4)
     margins = []
     for basis, dimension, size, order in zip(bases, dimensions, sizes, orders, strict=True):
-        if basis not in BASES:
-            remedy = f"Bases: {', '.join(BASES)}, and in s() alone re, fs and sz."
-            raise InputError(f"{call} cannot have the basis {basis!r}", remedy=remedy)
         if basis == "sos" and dimension != 2:
             remedy = 'Write s(lat, lon, bs = "sos"), or in a tensor product give d = c(2, 1).'
             raise InputError(f"{call} needs a latitude and a longitude", remedy=remedy)
