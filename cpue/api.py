@@ -1,9 +1,10 @@
 """`cpue.fit`: a study's standardisation, from Python."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ import pandas as pd
 from cpue.diagnostics.diagnosis import diagnose
 from cpue.diagnostics.result import Diagnostics
 from cpue.diagnostics.settings import BootstrapSettings, DiagnosticsSettings
+from cpue.fitted.origin import Origin, for_each_level, recording_warnings
 from cpue.index.builder import Estimate
 from cpue.index.checks import checked_index
 from cpue.index.derived import with_derived
@@ -25,17 +27,29 @@ from cpue.selection.search import Selection, select
 from cpue.selection.settings import SelectionSettings, ValidationSettings
 from cpue.selection.validation import Validation, cross_validate
 from cpue.uncertainty.bootstrap import Bootstrap, bootstrap
-from cpue_common.errors import InputError, suggest, warn
+from cpue_common.arguments import (
+    check_arguments,
+    checked,
+    checked_first,
+    checked_methods,
+    suggest_argument,
+)
+from cpue_common.errors import InputError, collect_warnings, warn
 from cpue_common.files import plain
 from cpue_common.findings import Finding
 from cpue_common.parallel import use_workers
 from cpue_common.tables import TableSource, load_table
+from cpue_common.tables.reader import as_frame
 from indices.index import Index
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _SUMMARY = ("family", "formula", "n", "converged", "edf", "loglik", "aic", "bic")
 _SUMMARY_IF_ANY = ("deviance_explained", "dispersion", "power", "theta", "constant")
 
 
+@checked_methods
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
     """A fitted standardisation model."""
@@ -44,6 +58,9 @@ class Fit:
     #: The candidates that were tried, if the model was chosen among them.
     selection: Selection | None = None
     _seed: int = 1
+    _origin: Origin | None = None
+    #: The last runs that `plot` made, with and without diagnostics.
+    _runs: dict[bool, Any] = field(default_factory=dict, init=False)
 
     @property
     def converged(self) -> bool:
@@ -117,6 +134,59 @@ class Fit:
         with use_workers(jobs):
             return bootstrap(self._model, estimate, settings, self._seed)
 
+    @checked_first
+    def update(self, formula: str | None = None, **changes: Any) -> "Fit":
+        """Fit again, with a formula such as `. ~ . + x` and any other arguments of `cpue.fit`.
+
+        `filters={"add": ..., "drop": ...}` changes the filters, and None takes an argument back.
+        After a search, the chosen model is changed.
+        """
+        if "by" in changes:
+            raise InputError("an update is one fit", remedy="Give `by` to cpue.fit.")
+        changes |= {} if formula is None else {"formula": formula}
+        new = fit(**self._made_from().changed(changes, self._model))
+        return replace(new, _origin=replace(new._origin, sections=self._made_from().sections))
+
+    @checked_first
+    def plot(
+        self,
+        name: str = "index",
+        *,
+        index: Mapping[str, Any] | None = None,
+        diagnostics: Mapping[str, Any] | None = None,
+        language: Literal["en", "ja"] | None = None,
+        **keys: Any,
+    ) -> "Figure":
+        """One figure of the report, such as "effects" or "steps", in your own matplotlib style.
+
+        `index` and `diagnostics` have the keys of those sections, and `keys` are the figures' keys
+        of `[report]`. A wrong name lists the right ones.
+        """
+        from cpue.study.of_fit import draw
+
+        sections = {"index": index, "diagnostics": diagnostics, "language": language}
+        return draw(self, self._made_from(), name, sections, keys)
+
+    @checked_first
+    def report(self, folder: str | Path, *, jobs: int = 1, **keys: Any) -> Any:
+        """Write the folder and the paper that `cpue run` would, and return that run.
+
+        `keys` are `title`, `language`, and the sections `index`, `diagnostics`, `validation`,
+        `bootstrap`, `masking` and `report` as dicts.
+        """
+        from cpue.study.of_fit import write_report
+
+        return write_report(self, self._made_from(), Path(folder), keys, jobs)
+
+    def _made_from(self) -> Origin:
+        if self._origin is None:
+            cause = "this fit is one step of a study with [longline] or [presence_logbook]"
+            raise InputError(cause, remedy="Use the run's plot, or cpue.run with overrides.")
+        return self._origin
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_runs": {}}
+
     def _estimate(self, *, grid: TableSource | None = None, **keys: Any) -> Estimate:
         return checked_index(self._model, IndexSettings.parse(keys), grid)
 
@@ -127,6 +197,7 @@ class Fit:
         return self.summary().T.to_html(na_rep="")
 
 
+@checked
 def fit(
     logbook: TableSource,
     formula: str,
@@ -136,9 +207,10 @@ def fit(
     selection: Mapping[str, Any] | None = None,
     presence_logbook: TableSource | None = None,
     seed: int = 1,
+    by: str | None = None,
     **keys: Any,
-) -> Fit:
-    """Fit a standardisation model.
+) -> Any:
+    """Fit a standardisation model, and return its `Fit`.
 
     Parameters
     ----------
@@ -148,15 +220,53 @@ def fit(
     targeting, selection : the keys of those sections of a study.
     presence_logbook : a table of its own for a delta model's presence part.
     seed : the seed of every random draw.
+    by : a column of regions or fleets. Each is fitted apart, and a dict of fits is returned.
     keys : any other key of `[logbook]` or `[model]`, such as `year`, `factors`, `filters`,
         `derive`, `catch`, `effort` or `presence`.
     """
     if isinstance(formula, pd.DataFrame) or ("~" not in str(formula) and " ~ " in str(logbook)):
         raise InputError("the logbook comes first", remedy="Write cpue.fit(logbook, formula).")
+    sections = {
+        "targeting": targeting,
+        "selection": selection,
+        "presence_logbook": presence_logbook,
+    }
+    if isinstance(logbook, pd.DataFrame | Mapping):  # a later edit of it must not reach the fit
+        logbook = as_frame(logbook).copy(deep=False)
+    arguments = {"logbook": logbook, "formula": formula, "family": family, "seed": seed}
+    arguments |= sections
+    check_arguments(fit, **arguments, by=by)
+    arguments |= keys
+    if by is not None:
+        return _fit_each(by, arguments)
+    made, messages = recording_warnings(partial(_fit, **arguments))
+    return replace(made, _origin=Origin(arguments, messages))
+
+
+def _fit_each(by: str, arguments: dict[str, Any]) -> dict[Any, Fit]:
+    keys = {key: arguments[key] for key in LogbookSettings.model_fields if key in arguments}
+    with collect_warnings():  # each fit gives its own
+        prepared = prepare_logbook(LogbookSettings.parse(keys), table=arguments["logbook"])
+    if arguments["presence_logbook"] is not None:
+        raise InputError("`by` cannot split a presence_logbook", remedy="Split both tables first.")
+    filters = prepared.settings.filters
+    return for_each_level(prepared, by, lambda own: fit(**arguments | {"filters": (*filters, own)}))
+
+
+def _fit(
+    logbook: TableSource,
+    formula: str,
+    family: str,
+    targeting: Mapping[str, Any] | None,
+    selection: Mapping[str, Any] | None,
+    presence_logbook: TableSource | None,
+    seed: int,
+    **keys: Any,
+) -> Fit:
     valid = [*ModelSettings.model_fields, *LogbookSettings.model_fields]
     for key in keys:
         if key not in valid or key == "file":
-            remedy = suggest(key, [name for name in valid if name != "file"], "Valid keys")
+            remedy = suggest_argument(key, [name for name in valid if name != "file"], "Valid keys")
             raise InputError(f"unknown key '{key}'", remedy=remedy)
     own = {key: keys.pop(key) for key in ModelSettings.model_fields if key in keys}
     settings = ModelSettings.parse({"formula": formula, "family": family, **own})

@@ -76,6 +76,7 @@ def checked_methods(cls: Class) -> Class:
 
 
 def check_arguments(function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> None:
+    function = inspect.unwrap(function)
     signature, title = inspect.signature(function), function.__qualname__.removesuffix(".__init__")
     parameters = signature.parameters
     named = [p.name for p in parameters.values() if p.kind != p.VAR_KEYWORD]

@@ -2,16 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from cpue.diagnostics.checks import checklist
 from cpue.diagnostics.diagnosis import Diagnosis
-from cpue.report.diagnostics.sections import Places, places
 from cpue_common.files import plain
 from cpue_common.findings import Finding
 from cpue_common.summarised import Summarised
+
+if TYPE_CHECKING:
+    from cpue.report.diagnostics.sections import Places
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,7 +78,12 @@ class Diagnostics(Summarised):
 
     def figures(self) -> dict[str, Any]:
         """Each matplotlib figure under the name of its file in a run's `figures/`."""
-        return {figure.name: figure.draw() for figure in self._places().figures()}
+        from cpue_common.document.drawing.shown import users_figure
 
-    def _places(self) -> Places:
+        figures = self._places().figures()
+        return {own.name: users_figure(own.name, own.draw, current=False) for own in figures}
+
+    def _places(self) -> "Places":
+        from cpue.report.diagnostics.sections import places
+
         return places(self._diagnosis)

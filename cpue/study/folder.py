@@ -9,19 +9,15 @@ import pandas as pd
 import tomlkit
 
 from cpue.changes import FilterChanges
-from cpue.comparison.versions import versions_read
 from cpue.diagnostics.masked_settings import withhold
-from cpue.report.publication import version_facts
 from cpue.study.outcome import task
-from cpue.study.result import Run, members_of_run
+from cpue.study.result import Run, report_of
 from cpue.study.schema import Plan, load_study
 from cpue.study.versions import RESULTS
-from cpue_common.document import Report, Section, render, table_files
+from cpue_common.document import render, table_files
 from cpue_common.document.page import WORD_FILE, check_early, check_names
-from cpue_common.document.settings import ReportSettings
 from cpue_common.errors import CpueError, InputError
 from cpue_common.files import csv_bytes, json_bytes
-from cpue_common.findings import Finding
 from cpue_common.manifest import MANIFEST, Manifest, manifest_bytes
 from cpue_common.output_folder import check_writable, write_folder
 from cpue_common.parallel import parallel_map
@@ -73,7 +69,7 @@ def write_run(run: Run, folder: Path, *, report: bool = True) -> None:
         write_folder(folder, files, inputs)
         # Only now, so that a slip in the authors' text does not cost them the fit.
         if report and run.study.report and run.study.report.text:
-            check_names(_report(run))
+            check_names(report_of(run))
 
 
 def _is_earlier_runs_study(folder: Path, plan: Plan) -> bool:
@@ -101,7 +97,7 @@ def _variant_files(place: tuple[Run, Path, bool]) -> dict[str, bytes]:
 
 
 def _files(run: Run, folder: Path, report: bool) -> dict[str, bytes]:
-    files = (render if report else table_files)(_report(run)) | _result_files(run)
+    files = (render if report else table_files)(report_of(run)) | _result_files(run)
     if run.index is not None:
         made = run.provenance
         made = replace(made, study=withhold(made.study, run.masked_columns))
@@ -130,7 +126,7 @@ def _result_files(run: Run) -> dict[str, bytes]:
 def number_files(run: Run, *, tables: bool) -> dict[str, bytes]:
     """The files of results that the run would write, with its report's `tables` or without."""
     with use_language(run.study.language):
-        files = _result_files(run) | (table_files(_report(run)) if tables else {})
+        files = _result_files(run) | (table_files(report_of(run)) if tables else {})
     for name, variant in run.variants.items():
         own = number_files(variant, tables=tables)
         files |= {f"variants/{name}/{file}": content for file, content in own.items()}
@@ -173,35 +169,3 @@ def study_name(source: Path | None, folder: Path) -> str:
     """A run never replaces its own input, which a study in the output folder is."""
     same = source is not None and same_file(source, folder / _STUDY)
     return _AS_RUN if same else _STUDY
-
-
-def _report(run: Run) -> Report:
-    outcomes = list(run.outcomes.values())
-    titles = [outcome.title for outcome in outcomes if outcome.title]
-    read = versions_read([outcome.results for outcome in outcomes])
-    series = {"index": run.index and run.index.to_frame(), "timeseries": run.timeseries}
-    return Report(
-        title=run.study.title or " / ".join(titles),
-        summary=[
-            *(block for outcome in outcomes for block in outcome.summary),
-            *version_facts(read),
-        ],
-        sections=[*(s for outcome in outcomes for s in outcome.sections), *variant_sections(run)],
-        checks=run.checks,
-        warnings=run.warnings,
-        alert="" if run.converged else str(Finding("study.unconverged")),
-        settings=run.study.report or ReportSettings(),
-        results=run.results,
-        series={name: table for name, table in series.items() if table is not None},
-    )
-
-
-def variant_sections(run: Run) -> list[Section]:
-    if not run.study.variants:
-        return []
-    from cpue.report.comparison.variants import variant_section
-
-    main, *others = members_of_run(run, str(Finding("study.member.main")), prefix="")
-    variants = dict(zip(run.variants, others, strict=True))
-    changes = withhold(run.study.variants, run.masked_columns)
-    return [variant_section(main, variants, changes, run.failed_variants)]

@@ -1,23 +1,38 @@
 """A finished run of a study."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from cpue.comparison.member import Member, named_apart
+from cpue.comparison.versions import versions_read
+from cpue.diagnostics.masked_settings import withhold
+from cpue.report.publication import version_facts
 from cpue.study.outcome import Outcome, last_index
 from cpue.study.provenance import provenance_of
 from cpue.study.schema import Plan, Study
-from cpue_common.errors import findings_of
+from cpue_common.arguments import checked_first
+from cpue_common.document import Report, Section
+from cpue_common.document.figure_settings import FigureSettings, use_figure_settings
+from cpue_common.document.numbering import Paper, number, safe_name
+from cpue_common.document.settings import ReportSettings
+from cpue_common.errors import InputError, findings_of, suggest
 from cpue_common.files import plain
 from cpue_common.findings import Finding
 from cpue_common.software import software_versions
 from cpue_common.summarised import Summarised
+from cpue_common.wording import use_language
 from indices.index import Index
 from indices.provenance import Provenance
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from cpue.api import Fit
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,6 +66,52 @@ class Run(Summarised):
     def index(self) -> Index | None:
         """The index that the study made, if it made one."""
         return last_index(self.outcomes)
+
+    @property
+    def fit(self) -> "Fit | None":
+        """The standardisation model, if the study has one."""
+        return getattr(getattr(self.outcomes.get("standardise"), "result", None), "fit", None)
+
+    @property
+    def fits(self) -> dict[str, "Fit"]:
+        """That model as "main", and those of the variants by their names."""
+        runs = [
+            ("main (study)" if "main" in self.variants else "main", self),
+            *self.variants.items(),
+        ]
+        return {name: run.fit for name, run in runs if run.fit is not None}
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Each table of the report, under the name of its file in `tables/`."""
+        return {name: table.frame.copy() for name, table in self._paper.tables.items()}
+
+    @property
+    def figures(self) -> list[str]:
+        """The names of the report's figures."""
+        return list(self._paper.figures)
+
+    @checked_first
+    def plot(self, name: str = "index", **keys: Any) -> "Figure":
+        """One figure of the report, with any of the figures' keys of `[report]`."""
+        from cpue_common.document.drawing.shown import users_figure
+
+        paper, stem = self._paper, safe_name(name)
+        if stem not in paper.figures:
+            remedy = suggest(stem, paper.figures, "The figures")
+            raise InputError(f"there is no figure '{name}'", remedy=remedy)
+        own = paper.report.settings.model_dump(include=set(FigureSettings.model_fields))
+        settings = FigureSettings.for_figure(stem, keys, own)
+        with use_language(self.study.language), use_figure_settings(settings):
+            return users_figure(stem, paper.figures[stem].draw, alert=paper.report.alert)
+
+    @cached_property
+    def _paper(self) -> Paper:
+        with use_language(self.study.language), use_figure_settings(self.study.report):
+            report = report_of(self)
+            return number(
+                replace(report, settings=report.settings.model_copy(update={"text": None}))
+            )
 
     @property
     def masked_columns(self) -> list[str]:
@@ -105,3 +166,35 @@ def members_of_run(run: Run, name: str, prefix: str) -> list[Member]:
         for label, r in runs
     ]
     return named_apart(members)
+
+
+def report_of(run: Run) -> Report:
+    outcomes = list(run.outcomes.values())
+    titles = [outcome.title for outcome in outcomes if outcome.title]
+    read = versions_read([outcome.results for outcome in outcomes])
+    series = {"index": run.index and run.index.to_frame(), "timeseries": run.timeseries}
+    return Report(
+        title=run.study.title or " / ".join(titles),
+        summary=[
+            *(block for outcome in outcomes for block in outcome.summary),
+            *version_facts(read),
+        ],
+        sections=[*(s for outcome in outcomes for s in outcome.sections), *variant_sections(run)],
+        checks=run.checks,
+        warnings=run.warnings,
+        alert="" if run.converged else str(Finding("study.unconverged")),
+        settings=run.study.report or ReportSettings(),
+        results=run.results,
+        series={name: table for name, table in series.items() if table is not None},
+    )
+
+
+def variant_sections(run: Run) -> list[Section]:
+    if not run.study.variants:
+        return []
+    from cpue.report.comparison.variants import variant_section
+
+    main, *others = members_of_run(run, str(Finding("study.member.main")), prefix="")
+    variants = dict(zip(run.variants, others, strict=True))
+    changes = withhold(run.study.variants, run.masked_columns)
+    return [variant_section(main, variants, changes, run.failed_variants)]

@@ -1,6 +1,6 @@
 """Running a study and its variants, from its file to its folder."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ from cpue.study.outcome import task
 from cpue.study.result import Run
 from cpue.study.schema import Plan, Study, load_study
 from cpue.study.stages import Variant, run_stages, run_variants
+from cpue_common.arguments import checked_first
 from cpue_common.checkpoints import use_checkpoints
 from cpue_common.errors import collect_warnings, findings_of, warn
 from cpue_common.findings import Finding
@@ -19,6 +20,7 @@ from cpue_common.study_file import apply_overrides
 from cpue_common.wording import use_language
 
 
+@checked_first
 def run(
     study: str | Path | Mapping[str, Any],
     *,
@@ -44,14 +46,21 @@ def run(
     if out is not None:
         check_folder(plan, Path(out))
     with use_workers(jobs, cluster), use_checkpoints(out):
-        finished = run_plan(plan)
-        if out is not None:
-            if plan.study.logbook and plan.study.logbook.frame is not None:
-                finished = _noting_the_frame(finished)
-            write_run(finished, Path(out), report=report)
-    for message in finished.warnings:
-        warn(message)
-    return finished
+        return finish_run(run_plan(plan), None if out is None else Path(out), report=report)
+
+
+def finish_run(
+    run: Run, folder: Path | None, *, report: bool = True, shown: Collection[str] = ()
+) -> Run:
+    """Write the folder, if there is one, and give the warnings that have not been `shown`."""
+    if folder is not None:
+        if run.study.logbook and run.study.logbook.frame is not None:
+            run = _noting_the_frame(run)
+        write_run(run, folder, report=report)
+    for message in run.warnings:
+        if message not in shown:
+            warn(message)
+    return run
 
 
 def run_plan(plan: Plan) -> Run:

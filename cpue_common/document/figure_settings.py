@@ -1,14 +1,14 @@
 """The keys of `[report]` that shape its figures."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field
 
-from cpue_common.errors import warn
+from cpue_common.errors import InputError, warn
 from cpue_common.findings import Finding
 from cpue_common.settings import OneOrMore, Settings
 
@@ -40,6 +40,18 @@ class FigureSettings(Settings):
 
     columns: dict[str, str] = Field(default_factory=dict)
     """What readers call the logbook's columns, as in `{ lon360 = "Longitude" }`."""
+
+    @classmethod
+    def for_figure(
+        cls, name: str, keys: Mapping[str, Any], defaults: Mapping[str, Any] | None = None
+    ) -> Self:
+        """From the keywords of a `plot` method, whose `axis_labels` need no figure's name."""
+        keys = dict(keys)
+        if "figure_formats" in keys:
+            raise InputError("a plot writes no file", remedy="Use the figure's savefig.")
+        if isinstance(labels := keys.get("axis_labels"), Mapping) and name not in labels:
+            keys["axis_labels"] = {name: labels}
+        return cls.parse({**(defaults or {}), **keys})
 
 
 _current: ContextVar[FigureSettings | None] = ContextVar("figure_settings", default=None)

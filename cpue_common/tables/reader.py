@@ -1,7 +1,7 @@
 """From a source to a table."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -24,7 +24,7 @@ from cpue_common.tables.sources import PathLike, expand_paths, read_bytes
 from cpue_common.tables.table import Table
 from cpue_common.tables.workbook import read_workbook
 
-TableSource: TypeAlias = PathLike | Iterable[PathLike] | pd.DataFrame
+TableSource: TypeAlias = PathLike | Iterable[PathLike] | pd.DataFrame | Mapping[str, Any]
 _MEASURED = ("floating", "mixed-integer-float", "decimal")
 #: The options that only some kinds of table use.
 _USED_BY = {
@@ -57,9 +57,9 @@ def load_table(source: TableSource, settings: ReadSettings | None = None, **opti
     if settings is None or options:
         stated = {key: getattr(settings, key) for key in ReadSettings.model_fields if settings}
         settings = ReadSettings.parse(stated | options)
-    if isinstance(source, pd.DataFrame):
+    if isinstance(source, pd.DataFrame | Mapping):
         _warn_of_unused(settings, ["frame"])
-        return _with_codes(_from_frame(source, settings), settings)
+        return _with_codes(_from_frame(as_frame(source), settings), settings)
     kinds, tables = zip(*(_from_file(path, settings) for path in expand_paths(source)), strict=True)
     _warn_of_unused(settings, kinds)
     table = _stacked(list(tables))
@@ -74,6 +74,18 @@ def load_table(source: TableSource, settings: ReadSettings | None = None, **opti
                 remarks[name] = (*remarks.get(name, ()), remark)
     pa.default_memory_pool().release_unused()  # or the fit would stand on top of the file's text
     return _with_codes(replace(table, frame=frame, remarks=remarks), settings)
+
+
+def as_frame(columns: pd.DataFrame | Mapping[str, Any]) -> pd.DataFrame:
+    """In a dict of columns, a lone value stands for a whole column."""
+    if isinstance(columns, pd.DataFrame):
+        return columns
+    try:
+        lone = all(map(pd.api.types.is_scalar, columns.values()))
+        return pd.DataFrame([dict(columns)] if lone and columns else dict(columns))
+    except (ValueError, TypeError) as error:
+        remedy = "Give each column one value, or a list as long as the others."
+        raise InputError(f"the dict is no table ({error})", remedy=remedy) from None
 
 
 def _holds_era_dates(cells: pd.Series, settings: ReadSettings) -> bool:

@@ -44,6 +44,9 @@ class StandardiseSections(GeneralSettings):
     summed_index: SummedSettings | None = None
     """In place of a model: the nominal index summed over cells."""
 
+    #: The `Fit` of these sections, where Python has made it already.
+    _fit: Any = None
+
     @model_validator(mode="before")
     @classmethod
     def _imply_sections(cls, data: Any) -> Any:

@@ -8,6 +8,7 @@ from cpue.api import fit_logbook, prepare_presence
 from cpue.diagnostics.diagnosis import diagnose
 from cpue.diagnostics.masking import Mask
 from cpue.diagnostics.result import Diagnostics
+from cpue.fitted.origin import REPORTED, Origin, recording_warnings
 from cpue.index.checks import checked_index
 from cpue.index.settings import IndexSettings
 from cpue.prepare.logbook import Logbook
@@ -27,6 +28,9 @@ from cpue_common.progress import step
 
 
 def run(study: StandardiseSections, earlier: Mapping[str, Outcome]) -> Outcome:
+    if study._fit is not None:
+        return _run_model(study, study._fit._model.logbook, None)
+    origin = _origin(study)
     with step(say("Reading the logbook", "操業記録を読み込み中")):
         mask, study, logbook = prepare(study)
     if study.summed_index:
@@ -35,14 +39,18 @@ def run(study: StandardiseSections, earlier: Mapping[str, Outcome]) -> Outcome:
         rest = partial(_run_model, mask=mask)
         outcome = run_longline(study, logbook, rest, mask.logbook if mask else None)
     else:
-        outcome = _run_model(study, logbook, mask)
+        outcome = _run_model(study, logbook, mask, origin=origin)
     return finish_masking(outcome, study, mask) if mask else outcome
 
 
-def _run_model(study: StandardiseSections, logbook: Logbook, mask: Mask | None) -> Outcome:
+def _run_model(
+    study: StandardiseSections, logbook: Logbook, mask: Mask | None, origin: Origin | None = None
+) -> Outcome:
     if study.model is None:
         return describe_logbook(logbook)
-    done = standardise(study, logbook, mask)
+    done, messages = recording_warnings(partial(standardise, study, logbook, mask))
+    if origin is not None:
+        done = replace(done, fit=replace(done.fit, _origin=replace(origin, warnings=messages)))
     if study.diagnostics and study.diagnostics.enabled:
         least = mask.least_vessels if mask else 0
         found = diagnose(
@@ -58,6 +66,18 @@ def _run_model(study: StandardiseSections, logbook: Logbook, mask: Mask | None) 
     return describe(study, done)
 
 
+def _origin(study: StandardiseSections) -> Origin | None:
+    """None where `cpue.fit` could not make the study's model."""
+    if study.logbook is None or study.model is None or study.presence_logbook:
+        return None
+    stated = {*StandardiseSections.model_fields} - {"format", "store", "variants"}
+    keys = study.model_dump(include=stated, by_alias=True, exclude_unset=True, exclude_none=True)
+    flat = keys.pop("logbook") | keys.pop("model")
+    sections = {key: keys.pop(key) for key in REPORTED if key in keys}
+    logbook = flat.pop("file", study.logbook.frame)
+    return Origin(flat | keys | {"logbook": logbook}, (), sections)
+
+
 def standardise(
     study: StandardiseSections, logbook: Logbook, mask: Mask | None = None
 ) -> Standardisation:
@@ -66,11 +86,11 @@ def standardise(
         remedy = "This command fits the model alone. Remove that section."
         raise InputError("the steps of [longline] would be left out", remedy=remedy)
     presence = validation = None
-    if study.presence_logbook:
+    if study.presence_logbook and study._fit is None:
         presence = prepare_presence(study.presence_logbook, study.logbook)
         presence = mask.logbook(presence) if mask else presence
     with step(say("Fitting the model", "モデルを推定中")):
-        fit = fit_logbook(logbook, study.model, study.selection, presence, study.seed)
+        fit = study._fit or fit_logbook(logbook, study.model, study.selection, presence, study.seed)
         estimate = checked_index(fit._model, study.index or IndexSettings())
     if mask:
         estimate = without_thin_nominals(estimate, fit._model, mask)

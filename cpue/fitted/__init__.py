@@ -1,0 +1,1 @@
+"""What an analyst asks of a fitted model: predictions, residuals, effects and comparisons."""
