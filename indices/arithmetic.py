@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from cpue_common.errors import InputError, listing, suggest
 from cpue_common.findings import Finding
 from indices.build import STATED_ERRORS
+from indices.time import TimeAxis
 
 Array = NDArray[np.float64]
 Span = tuple[int, int]
@@ -30,6 +31,8 @@ class Values(Protocol):
     def covariance(self) -> Array: ...
     @property
     def by(self) -> tuple[str, ...]: ...
+    @property
+    def time(self) -> TimeAxis: ...
     def group_rows(self) -> list[NDArray[np.intp]]: ...
     def group_labels(self) -> list[str]: ...
 
@@ -70,13 +73,13 @@ def rescale(index: Values, years: int | Span | None, factor: float | None) -> Ch
         factors[rows] = 1 / values[base].mean()
         jacobian[np.ix_(rows, base)] -= values[base] / values[base].sum()
     step = Finding("indices.step.rescale", "note", first=first, last=last)
-    return _multiplied(index, factors, _propagate(jacobian, index.covariance), step)
+    return _multiplied(index, factors, propagate(jacobian, index.covariance), step)
 
 
 def correct(
     index: Values, factors: ByYear, se_log: ByYear | float, elsewhere: float | None
 ) -> Changed:
-    """I[t] f[t]. The error of log f[t] is shared by a year's groups, independent between years."""
+    """I[t] f[t]. The error of log f[t] is shared by a year's rows, independent between years."""
     years, valued = _years(index), ~np.isnan(_values(index))
     given = _by_year(factors, years)
     if not np.isfinite(given[valued]).any():
@@ -99,6 +102,7 @@ def correct(
 def remove_creep(index: Values, rate: float, years: Span | None, rate_se: float) -> Changed:
     """I[t] / (1 + rate)^e, where e is the number of years of creep that have passed by t.
 
+    With periods, e grows through the year, and is at mid-year what it is in a yearly index.
     An error in the rate tilts the whole series: it adds rate_se^2 e e' / (1 + rate)^2.
     """
     if not (-0.5 < rate < 0.5 and 0 <= rate_se < 0.5):
@@ -108,7 +112,10 @@ def remove_creep(index: Values, rate: float, years: Span | None, rate_se: float)
     first, last = years or (all_years.min(), all_years.max())
     if first > last:
         raise InputError(f"the years {first}-{last} run backwards", remedy="Give the first first.")
-    elapsed = (np.clip(all_years, first, last) - first).astype(float)
+    times = all_years + (index.time.timings_of(index.time.steps(index.table)) - 0.5) * bool(
+        index.time
+    )
+    elapsed = (np.clip(times, first, last) if years else times) - first
     tilt = rate_se * elapsed / (1 + rate)
     centred = pd.Series(tilt).mask(np.isnan(values))
     centred -= centred.groupby(np.array(index.group_labels())).transform("mean")
@@ -129,9 +136,15 @@ def splice(
     if index.by != other.by:
         cause = f"an index by {listing(index.by) or 'year'} cannot be spliced to one by "
         raise InputError(cause + (listing(other.by) or "year"), remedy="Group both alike.")
+    if not (index.time.periods == other.time.periods and index.time.agrees_with(other.time)):
+        cause = "the indices to splice have other periods: " + " and ".join(
+            f"[{listing(own.time.periods, 12)}]" if own.time else "none" for own in (index, other)
+        )
+        raise InputError(cause, remedy="Take one period or the annual mean of each first.")
     both = pd.concat([index.table, other.table], ignore_index=True)
     both = both.drop(columns=STATED_ERRORS, errors="ignore")
     years, values = both["year"].to_numpy(np.int64), both["value"].to_numpy(float)
+    steps = index.time.steps(both)
     groups = np.array([*index.group_labels(), *other.group_labels()])
     in_base = np.arange(len(both)) < len(index.table)
     first, last = overlap or (years.min(), years.max())
@@ -140,19 +153,19 @@ def splice(
     for rows in index.group_rows():
         theirs = np.flatnonzero(~in_base & (groups == groups[rows[0]]))
         here, there = rows[usable[rows]], theirs[usable[theirs]]
-        shared, ours, its = np.intersect1d(years[here], years[there], return_indices=True)
+        shared, ours, its = np.intersect1d(steps[here], steps[there], return_indices=True)
         if not len(shared):
             cause = f"{_title(index, rows[0])} shares no year with the index to splice"
             raise InputError(cause, remedy="Both need a positive value in at least one year.")
-        span = years[rows[~np.isnan(values[rows])]]
-        borrowed = theirs[(years[theirs] < span.min()) | (years[theirs] > span.max())]
+        span = steps[rows[~np.isnan(values[rows])]]
+        borrowed = theirs[(steps[theirs] < span.min()) | (steps[theirs] > span.max())]
         for sign, base in ((1, here[ours]), (-1, there[its])):
             weights = values[base] if link == "arithmetic" else np.ones(len(base))
             mean = weights.mean() if link == "arithmetic" else np.exp(np.log(values[base]).mean())
             factors[borrowed] *= mean**sign
             jacobian[np.ix_(borrowed, base)] += sign * weights / weights.sum()
-        together = np.concatenate([rows[~np.isin(years[rows], years[borrowed])], borrowed])
-        kept += list(together[np.argsort(years[together])])
+        together = np.concatenate([rows[~np.isin(steps[rows], steps[borrowed])], borrowed])
+        kept += list(together[np.argsort(steps[together])])
     joint = np.zeros((len(both), len(both)))
     joint[np.ix_(in_base, in_base)], joint[np.ix_(~in_base, ~in_base)] = (
         index.covariance,
@@ -165,9 +178,9 @@ def splice(
         nominal=both["nominal"].where(in_base),
         note=both["note"].where(in_base | np.isnan(values), spliced),
     )
-    added = np.unique(years[kept][~in_base[kept]]).tolist() or ["-"]
+    added = index.time.names(np.unique(steps[kept][~in_base[kept]])) or ["-"]
     step = Finding("indices.step.splice", "note", years=added, source=source, link=link)
-    return both.iloc[kept].reset_index(drop=True), _propagate(jacobian[kept], joint), step
+    return both.iloc[kept].reset_index(drop=True), propagate(jacobian[kept], joint), step
 
 
 def _multiplied(
@@ -186,7 +199,7 @@ def _multiplied(
     return table, covariance, step
 
 
-def _propagate(jacobian: Array, covariance: Array) -> Array:
+def propagate(jacobian: Array, covariance: Array) -> Array:
     """J C J', unknown only for the rows that depend on a value with no SE."""
     unknown = np.isnan(np.diag(covariance))
     result = jacobian @ np.nan_to_num(covariance) @ jacobian.T

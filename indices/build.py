@@ -1,4 +1,4 @@
-"""The rows and covariance of an index, from yearly values and SEs that were made elsewhere."""
+"""The rows and covariance of an index, from values and SEs that were made elsewhere."""
 
 from collections.abc import Sequence
 
@@ -8,10 +8,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from cpue_common.errors import InputError
 from cpue_common.findings import Finding
+from indices.time import YEARLY, TimeAxis
 
 #: An optional column of `Index.table`: the yearly errors as a file stated them.
 STATED_ERRORS = "relative_se_log"
-#: Years times groups. The covariance of as many rows takes 72 MB.
+#: Time steps times groups. The covariance of as many rows takes 72 MB.
 MOST_ROWS = 3000
 LAST_YEAR = 9999
 
@@ -27,22 +28,25 @@ def cv_from_se_log(se_log: ArrayLike) -> NDArray[np.float64]:
         return np.sqrt(np.expm1(np.square(np.asarray(se_log, float))))
 
 
-def yearly_rows(
-    frame: pd.DataFrame, by: Sequence[str], name: str
+def index_rows(
+    frame: pd.DataFrame, by: Sequence[str], name: str, time: TimeAxis = YEARLY
 ) -> tuple[pd.DataFrame, NDArray[np.float64]]:
-    """Empty years at either end go, and a year missing between them gets a row."""
-    keys = ["year", *by]
+    """Empty steps at either end go, and a step missing between them gets a row."""
+    keys = [*time.columns, *by]
     frame = frame.reindex(columns=[*keys, "value", "se_log", STATED_ERRORS, "nominal", "n", "note"])
-    _check(frame, keys, name)
+    _check(frame, by, name, time)
     said = frame["value"].notna() | (frame["note"].notna() & (frame["note"].astype(str) != ""))
-    years = np.arange(int(frame["year"][said].min()), int(frame["year"][said].max()) + 1)
+    own = time.steps(frame)
+    steps = np.arange(own[said].min(), own[said].max() + 1)
     groups = frame[list(by)].drop_duplicates() if by else pd.DataFrame(index=[0])
-    if len(years) * len(groups) > MOST_ROWS:
-        cause = f"{name} has {len(groups):,} series from {years[0]} to {years[-1]}"
+    if len(steps) * len(groups) > MOST_ROWS:
+        first, last = time.names(steps[[0, -1]])
+        cause = f"{name} has {len(groups):,} series from {first} to {last}"
         remedy = f"An index holds up to {MOST_ROWS:,} values. Check the years, or split it."
         raise InputError(cause, remedy=remedy)
-    table = groups.merge(pd.DataFrame({"year": years}), how="cross")[keys]
-    table = table.merge(frame.astype({"year": np.int64}), on=keys, how="left")
+    table = groups.merge(time.frame(steps), how="cross")[keys]
+    frame = frame.assign(**{key: cells.array for key, cells in time.frame(own).items()})
+    table = table.merge(frame, on=keys, how="left")
     table = table.astype(dict.fromkeys(["value", "se_log", STATED_ERRORS, "nominal"], float))
     absent = table["value"].isna()
     notes = table["note"].astype(object).where(table["note"].notna(), "").astype(str)
@@ -56,19 +60,20 @@ def yearly_rows(
     return table, covariance
 
 
-def _check(frame: pd.DataFrame, keys: list[str], name: str) -> None:
+def _check(frame: pd.DataFrame, by: Sequence[str], name: str, time: TimeAxis) -> None:
     years = frame["year"].to_numpy(float)
     odd = ~((years >= 0) & (years <= LAST_YEAR) & (years == np.round(years)))
     if odd.any():
         raise InputError(f"{name} has a year {years[odd][0]:g}", remedy="Give whole years.")
     if frame["value"].isna().all():
         raise InputError(f"{name} has no values", remedy="Check the file.")
-    if (twice := frame.duplicated(keys)).any():
-        cause = f"{name} has two values for {years[twice][0]:g}"
-        raise InputError(cause, remedy="Keep one value a year for each series.")
+    steps = time.steps(frame)
+    if (twice := frame.duplicated([*time.columns, *by])).any():
+        cause = f"{name} has two values for {time.names(steps[twice])[0]}"
+        raise InputError(cause, remedy=f"Keep one value a {time.columns[-1]} for each series.")
     limits = {"value": 1e300, "se_log": 1e100, STATED_ERRORS: 1e100, "n": 1e15}
     for column, limit in limits.items():
         numbers = frame[column].to_numpy(float, na_value=np.nan)
         if (bad := (numbers < 0) | (numbers > limit)).any():
-            cause = f"{name} has a {column} of {numbers[bad][0]:g} in {years[bad][0]:g}"
+            cause = f"{name} has a {column} of {numbers[bad][0]:g} in {time.names(steps[bad])[0]}"
             raise InputError(cause, remedy="Correct it, or leave the cell empty if it is missing.")

@@ -1,4 +1,4 @@
-"""An abundance index: a value for each year, with the covariance of their logs."""
+"""An abundance index: a value for each year or period, with the covariance of their logs."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
@@ -13,12 +13,14 @@ from cpue_common.errors import InputError, listing, warn
 from cpue_common.findings import Finding
 from cpue_common.settings import Settings
 from cpue_common.tables import Table, load_table
-from indices import arithmetic, marks
+from indices import annual, arithmetic, marks
+from indices.annual import Choice
 from indices.arithmetic import ByYear, Link
-from indices.build import STATED_ERRORS, yearly_rows
+from indices.build import STATED_ERRORS, index_rows
 from indices.tabular.convergence import CONVERGED
 from indices.tabular.headings import ERROR_FACTOR
 from indices.tabular.layouts import series_in
+from indices.time import YEARLY, TimeAxis
 
 NORMAL_95 = 1.959963984540054
 _FACTORS = "indices.error_factors"
@@ -60,6 +62,9 @@ class Index:
     estimate keeps its row, with no value and the reason in `note`. `covariance` is that of
     log(value), in the order of the rows, and is NaN where there is no value or no SE.
 
+    With periods, such as quarters, `period` follows `year`, and each group is one series in time
+    order with a row for every step.
+
     An index made elsewhere has SEs but no covariance. Its years are taken as independent, and its
     table keeps the SEs in a column `relative_se_log`, so that exports repeat them unchanged.
     """
@@ -77,10 +82,12 @@ class Index:
     pinned: str = ""
     #: NAME@ID of each stored version that these numbers were adjusted from.
     adjusted_from: tuple[str, ...] = ()
+    #: The periods of a year and their timings; none in a yearly index.
+    time: TimeAxis = YEARLY
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, **description: Any) -> "Index":
-        """An index from `year`, `value`, and optionally `age` and `se_log` or `cv`.
+        """An index from `year`, `value`, and optionally `period`, `age` and `se_log` or `cv`.
 
         The keyword arguments are the fields of its description, such as `name` and `timing`.
         """
@@ -96,6 +103,9 @@ class Index:
         """
         known = self.description.model_dump(include=set(Description.model_fields))
         stated = [key for key, value in description.items() if value is not None]
+        if self.time and "timing" in stated:
+            remedy = "Leave `timing` out, or take one period or the annual mean first."
+            raise InputError("each period of the index has a timing of its own", remedy=remedy)
         return settled(replace(self, description=Description.parse(known | description)), stated)
 
     @property
@@ -150,13 +160,32 @@ class Index:
         """Divided by a catchability that grows by `rate` (0.02 is 2%) a year during `years`."""
         return self._after(*arithmetic.remove_creep(self, rate, years, rate_se))
 
+    def annual(self, period: Choice = "mean") -> "Index":
+        """One value a year from an index with periods: one `period`, or the `mean` of them.
+
+        The mean is over the periods that the series ever has, and a year that lacks one has no
+        value. `filled-mean` first takes what is lacking from the year's level and the usual season.
+        """
+        name = self.description.name or "the index"
+        if not self.time:
+            raise InputError(f"{name} has no periods", remedy="It is yearly: leave `period` out.")
+        table, covariance, step, timing = (
+            annual.annual_mean(self, name, fill=period == "filled-mean")
+            if period in annual.MEANS
+            else annual.one_period(self, period)
+        )
+        return replace(self._after(table, covariance, step), time=YEARLY).describe(timing=timing)
+
     def _after(self, table: pd.DataFrame, covariance: arithmetic.Array, step: Finding) -> "Index":
         findings = tuple(marks.within(self.findings, set(table["year"])))
         adjusted = replace(self, pinned="", adjusted_from=stored_sources(self), findings=findings)
         return replace(adjusted, table=table, covariance=covariance, steps=(*self.steps, str(step)))
 
     def to_frame(self) -> pd.DataFrame:
-        """The columns of `index.csv`. If the fit did not converge, `converged` is False."""
+        """The columns of `index.csv`. If the fit did not converge, `converged` is False.
+
+        Periods that are not equal steps numbered from 1 have their `timing` too.
+        """
         value = self.table["value"].to_numpy(float)
         se_log = np.sqrt(np.maximum(np.diag(self.covariance), 0))
         relative, relative_se_log = np.full((2, len(value)), np.nan)
@@ -173,7 +202,8 @@ class Index:
             relative_se_log = self.table[STATED_ERRORS].to_numpy(float)
         with np.errstate(over="ignore"):
             spread = np.exp(NORMAL_95 * se_log)
-        return self.table[["year", *self.by]].assign(
+        timings = self.time.timings_of(self.time_steps())
+        return self.table[self.key_columns].assign(
             value=value,
             se_log=se_log,
             lower=value / spread,
@@ -183,8 +213,22 @@ class Index:
             nominal=self.table["nominal"],
             n=self.table["n"],
             note=self.table["note"],
+            **({} if self.time.is_plain else {"timing": timings}),
             **({} if self.converged else {CONVERGED: False}),
         )
+
+    @property
+    def key_columns(self) -> list[str]:
+        """The columns that tell the rows apart: the year, any period, and the groups."""
+        return [*self.time.columns, *self.by]
+
+    def time_steps(self) -> NDArray[np.int64]:
+        """Each row's year, or with periods its number among the steps of all years."""
+        return self.time.steps(self.table)
+
+    def time_names(self) -> NDArray[np.object_]:
+        """Each row's year, or its year and period, such as 2001-Q2."""
+        return np.array(self.time.names(self.time_steps()), object)
 
     def group_rows(self) -> list[NDArray[np.intp]]:
         """The positions of each group's rows."""
@@ -214,30 +258,32 @@ def build_index(
     by: Sequence[str] = (),
     steps: Sequence[str] = (),
     findings: Sequence[Finding] = (),
+    time: TimeAxis = YEARLY,
     **description: Any,
 ) -> Index:
-    """From `year`, the `by` columns, `value`, and any of `se_log`, `relative_se_log`, `stdevfac`,
-    `nominal`, `n`, `note` and `converged`.
+    """From the columns of `time` and `by`, `value`, and any of `se_log`, `relative_se_log`,
+    `stdevfac`, `nominal`, `n`, `note` and `converged`.
     """
     name = description.get("name") or "the index"
-    table, covariance = yearly_rows(frame, by, name)
+    table, covariance = index_rows(frame, by, name, time)
     if ERROR_FACTOR in frame and not by and table[STATED_ERRORS].isna().all():
         given = frame[frame["value"].notna() & (frame[ERROR_FACTOR] > 0)]
-        years, factors = given["year"].astype(int).tolist(), given[ERROR_FACTOR].tolist()
+        years, factors = time.names(time.steps(given)), given[ERROR_FACTOR].tolist()
         facts = {"name": name, "years": years, "factors": factors, "settled_by": "yearly_errors"}
         findings = [
             *findings,
             Finding(_FACTORS, "warn" if np.ptp(factors or 1) else "note", **facts),
         ]
     described, converged = Description.parse(description), bool(np.all(frame.get(CONVERGED, True)))
-    return Index(table, covariance, tuple(by), described, converged, (*steps,), (*findings,))
+    index = Index(table, covariance, tuple(by), described, converged, (*steps,), (*findings,))
+    return replace(index, time=time)
 
 
 def indices_in(table: Table, value: Hashable | None = None) -> list[Index]:
     """Every index that the table holds, or that of the column `value`."""
     try:
         return [
-            build_index(s.frame, s.by, (), s.findings, **s.description)
+            build_index(s.frame, s.by, (), s.findings, s.time, **s.description)
             for s in series_in(table, value)
         ]
     except InputError as error:
@@ -262,7 +308,7 @@ def error_factors(index: Index) -> NDArray[np.float64]:
     """For each row, its factor on an unknown SD, if a file gave that in place of SEs; or NaN."""
     facts = next((f.facts for f in index.findings if f.kind == _FACTORS), {})
     factors = dict(zip(facts.get("years", ()), facts.get("factors", ()), strict=True))
-    return np.array([factors.get(year, np.nan) for year in index.table["year"]], float)
+    return np.array([factors.get(year, np.nan) for year in index.time_names()], float)
 
 
 def settled(index: Index, keys: Sequence[str]) -> Index:

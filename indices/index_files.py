@@ -15,6 +15,7 @@ from cpue_common.findings import Finding, Severity
 from indices.build import STATED_ERRORS
 from indices.index import Description, Index
 from indices.tabular.layouts import tidy_levels
+from indices.time import PERIOD, TimeAxis
 
 FORMAT = 1
 VALUES, COVARIANCE, ABOUT = "index.csv", "index_covariance.csv", "index.json"
@@ -25,7 +26,7 @@ _LATER = "indices.later_release"
 def index_files(index: Index) -> dict[str, bytes]:
     """The values, the covariance of their logs, and the description."""
     frame = index.to_frame()
-    years, groups = frame["year"], index.group_labels()
+    years, groups = index.time_names(), index.group_labels()
     labels = [f"{year} {group}".strip() for year, group in zip(years, groups, strict=True)]
     covariance = pd.DataFrame(index.covariance, columns=labels)
     covariance.insert(0, "row", labels)
@@ -37,7 +38,9 @@ def index_files(index: Index) -> dict[str, bytes]:
         "format": FORMAT,
         "description": described,
         **calendar,
-        "by": index.by,
+        # A release that knows no periods reads a series for each, so the format can stay.
+        "by": index.key_columns[1:],
+        **({"periods": index.time.to_dict()} if index.time else {}),
         "converged": index.converged,
         "errors": "stated" if STATED_ERRORS in index.table else "covariance",
         "steps": index.steps,
@@ -136,7 +139,10 @@ def read_index_files(folder: Path) -> Index:
         table["n"] = table["n"].astype("Int64")
     table["note"] = [str(note) for note in tidy_levels(cells["note"])]
     covariance = _numbers(_cells(folder / COVARIANCE).iloc[:, 1:])
-    return described_as_in(folder, Index(table, covariance, by))
+    time = TimeAxis.at(about.get("periods", {}))
+    if time:
+        table[PERIOD] = time.frame(time.steps(table))[PERIOD]
+    return described_as_in(folder, Index(table, covariance, by[bool(time) :], time=time))
 
 
 def _cells(path: Path) -> pd.DataFrame:

@@ -18,12 +18,7 @@ def add_calendar(logbook: Logbook) -> Logbook:
     settings = logbook.settings
     if settings.date is None:
         return logbook
-    if isinstance(settings.date, str):
-        dates = to_dates(logbook.table, settings.date, settings.date_order, settings.era)
-        year = dates.dt.year.to_numpy(dtype=float, na_value=np.nan)
-        month = dates.dt.month.to_numpy(dtype=float, na_value=np.nan)
-    else:
-        year, month = logbook.numbers(settings.date[0]), _months(logbook, settings.date[1])
+    year, month = calendar_months(logbook)
     since_start = month - settings.first_month
     added: dict[Hashable, np.ndarray] = {
         "fishing_year": year + since_start // 12,
@@ -40,6 +35,17 @@ def add_calendar(logbook: Logbook) -> Logbook:
     if by_calendar and (since_start < 0).any():
         warn(Finding("prepare.calendar_year", first_month=settings.first_month))
     return logbook
+
+
+def calendar_months(logbook: Logbook) -> tuple[np.ndarray, np.ndarray]:
+    """The calendar year and month of each row's `date`."""
+    settings = logbook.settings
+    assert settings.date is not None
+    if isinstance(settings.date, tuple):
+        return logbook.numbers(settings.date[0]), _months(logbook, settings.date[1])
+    dates = to_dates(logbook.table, settings.date, settings.date_order, settings.era).dt
+    year, month = (own.to_numpy(dtype=float, na_value=np.nan) for own in (dates.year, dates.month))
+    return year, month
 
 
 def with_calendar_years(logbook: Logbook) -> Logbook:

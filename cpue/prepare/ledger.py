@@ -12,6 +12,7 @@ from cpue_common.errors import InputError
 from cpue_common.findings import Finding
 from cpue_common.tables.names import find_column
 from cpue_common.tables.table import Table, numbers_or_nan
+from indices.time import YEARLY, TimeAxis
 
 if TYPE_CHECKING:
     from cpue.prepare.targeting import Targeting
@@ -51,6 +52,8 @@ class Logbook:
     blank_rows: tuple[Table, ...] = ()
     #: The records as they were written, if they have since been split into ages or summed.
     logged: "Logbook | None" = None
+    #: The periods of `settings.period`.
+    time: TimeAxis = YEARLY
 
     @property
     def as_logged(self) -> "Logbook":

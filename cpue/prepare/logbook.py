@@ -8,6 +8,7 @@ from cpue.prepare.calendar import add_calendar, with_calendar_years, with_months
 from cpue.prepare.corrections import with_degrees, with_zeros, without_duplicates
 from cpue.prepare.join import join
 from cpue.prepare.ledger import Logbook
+from cpue.prepare.periods import with_periods
 from cpue.prepare.settings import LogbookSettings, TargetingSettings
 from cpue.prepare.target_share import keep_target_share
 from cpue.prepare.targeting import add_targeting, warn_if_modelled
@@ -58,7 +59,7 @@ def prepare_logbook(
     logbook = logbook.note(read)
     for step in zeros:
         logbook = logbook.note(step)
-    labels = logbook.frame.index
+    labels, unfiltered = logbook.frame.index, logbook
     if settings.duplicates == "drop":
         logbook = without_duplicates(logbook)
     for file, matched in required:
@@ -68,7 +69,7 @@ def prepare_logbook(
     for condition in settings.filters:
         if condition not in by_age:
             logbook = derive.apply_filter(logbook, condition)
-    logbook = _check_catch_and_effort(logbook)
+    logbook = with_periods(_check_catch_and_effort(logbook), unfiltered)
     if settings.target_share:
         logbook = keep_target_share(logbook, settings.target_share)
     if targeting:
@@ -78,7 +79,7 @@ def prepare_logbook(
         logbook = derive.follow(logbook, logbook.column(settings.catch), waiting)
         for condition in by_age:
             logbook = derive.apply_filter(logbook, condition)
-    factors = (*settings.factors, *filter(None, (settings.vessel, settings.trip)))
+    factors = (*settings.factors, *filter(None, (settings.period, settings.vessel, settings.trip)))
     for name in factors:
         logbook.column(name)
     named = settings.model_copy(update={"factors": tuple(dict.fromkeys(factors))})

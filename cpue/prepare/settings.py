@@ -139,6 +139,20 @@ class LogbookSettings(ReadSettings):
     year: str = "year"
     """The column of years. It is a factor in formulas, unless wrapped: `I(year)`, `s(year)`."""
 
+    period: str | None = None
+    """The column of quarters, months or seasons. The index is then one series by year and period.
+    It is a factor, like the year."""
+
+    periods: (
+        Annotated[int, Field(ge=2, le=366)]
+        | Annotated[tuple[int | str, ...], Field(min_length=2)]
+        | Annotated[dict[str, Annotated[float, Field(ge=0, lt=1)]], Field(min_length=1)]
+        | None
+    ) = None
+    """The periods of a whole year, where the column does not tell: their number; their names in
+    time order; or, if they differ in length, the middle of each as a fraction of the year, as in
+    `{ spring = 0.3, autumn = 0.8 }`."""
+
     until: int | None = None
     """Reads the logbook as it stood at the end of this year. Unlike a filter, it comes first, so
     that later records have no part in a derived column's mean."""
@@ -215,8 +229,10 @@ class LogbookSettings(ReadSettings):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.first_month != 1 and self.date is None:
+        if self.first_month != 1 and self.date is None and self.period is None:
             raise ValueError("'first_month' needs 'date'")
+        if self.periods is not None and self.period is None:
+            raise ValueError("'periods' needs 'period', their column")
         if self.ages and self.catch is None:
             raise ValueError("'ages' needs 'catch', the column to split")
         if self.target_share and not (self.target_share.species or self.catch):

@@ -51,8 +51,8 @@ def largest_difference(old: Index, new: Index, also: Sequence[str] = ()) -> floa
 
     `also` names further columns of `index.csv` to compare.
     """
-    keys = [list(zip(one.group_labels(), one.table["year"], strict=True)) for one in (old, new)]
-    if sorted(keys[0]) != sorted(keys[1]):
+    keys = [list(zip(one.group_labels(), one.time_steps(), strict=True)) for one in (old, new)]
+    if old.time != new.time or sorted(keys[0]) != sorted(keys[1]):
         return np.inf
     places = {key: place for place, key in enumerate(keys[1])}
     order = [places[key] for key in keys[0]]

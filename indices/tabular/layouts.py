@@ -27,6 +27,8 @@ from indices.tabular.headings import (
     words_of,
     year_headings,
 )
+from indices.tabular.periods import axis_of_column, axis_of_decimals, period_column
+from indices.time import PERIOD, YEARLY, TimeAxis
 
 _UNNAMED = (*SPELLINGS["value"].split(), "relative")
 #: Beside only these, a column `cpue` or `index` takes its file's name. Stores hold such names.
@@ -49,6 +51,7 @@ class Series:
     by: list[str]
     description: dict[str, Any]
     findings: tuple[Finding, ...] = ()
+    time: TimeAxis = YEARLY
 
 
 def series_in(table: Table, value: Hashable | None = None) -> list[Series]:
@@ -58,6 +61,7 @@ def series_in(table: Table, value: Hashable | None = None) -> list[Series]:
     if year is None:
         return _years_across(table)
     known = _known_columns(table)
+    known.add(period_column(table))
     rest = [column for column in table.frame.columns if column == value or column not in known]
     columns = sort_columns(table, rest, value)
     if not columns.values and (relative := column_for(table, "relative")) is not None:
@@ -68,10 +72,16 @@ def series_in(table: Table, value: Hashable | None = None) -> list[Series]:
     if len(columns.values) == 1:
         return _questioned(_long(columns, year))
     parts = {str(column): _dated(columns, year, column) for column in columns.values}
+    time, periods = YEARLY, period_column(table)
+    if periods is not None and (time := axis_of_column(table, periods, table.frame.index)):
+        parts = {name: part.assign(period=table.frame[periods]) for name, part in parts.items()}
     if (age := column_for(table, "age")) is None:
-        return _side_by_side(parts, columns, ages=True)
-    levels = pd.Series(tidy_levels(table.frame[age]), index=table.frame.index)
-    return _questioned([_series(p.assign(age=levels), ["age"], name=n) for n, p in parts.items()])
+        found = _side_by_side(parts, columns, ages=True)
+    else:
+        levels = pd.Series(tidy_levels(table.frame[age]), index=table.frame.index)
+        found = [_series(part.assign(age=levels), ["age"], name=n) for n, part in parts.items()]
+        found = _questioned(found)
+    return [replace(series, time=time or series.time) for series in found]
 
 
 def _known_columns(table: Table) -> set[Hashable]:
@@ -146,14 +156,19 @@ def _long(columns: Columns, year: Hashable) -> list[Series]:
         by = {"age": age} if age is not None and rows[age].notna().any() else {}
         if ours or rows.duplicated([year, *by.values()]).any():
             by |= {str(c): c for c in groups if rows[c].notna().any()}
+        time, periods = YEARLY, period_column(table)
+        if periods is not None and (time := axis_of_column(table, periods, part.index)):
+            by = {key: column for key, column in by.items() if column != periods}
+            part = part.assign(period=_labels(table, periods, part.index, "no period"))
         part = part.assign(**{k: _labels(table, c, part.index, "no group") for k, c in by.items()})
-        if (twice := part.duplicated(["year", *by])).any():
+        if (twice := part.duplicated([*time.columns, *by])).any():
             cause = f"a second value for {part['year'][twice].iloc[0]:g}"
             remedy = "Keep one value a year, or tell the series apart in a column 'index' or 'age'."
             raise table.error(cause, row=twice.idxmax(), remedy=remedy)
         described = _description(rows.drop(columns=list(by.values())))
         one = _series(part, list(by), **{"name": name} | described)
-        found.append(replace(one, findings=tuple(_marks(rows, one.frame["year"]))))
+        findings = tuple(_marks(rows, one.frame["year"]))
+        found.append(replace(one, findings=findings, time=time or one.time))
     if not found:
         raise table.error("the table has no rows", remedy="Give a year and a value in each row.")
     return found
@@ -227,7 +242,11 @@ def _questioned(found: list[Series]) -> list[Series]:
 
 
 def _series(frame: pd.DataFrame, by: list[str], **description: Any) -> Series:
-    """Years such as 1990.5 give the timing, if all are at the same time of year."""
+    """Years such as 1990.5 give the timing if all are at one time of year, or else periods."""
+    if PERIOD not in frame and (time := axis_of_decimals(frame["year"].to_numpy(float))):
+        places = np.abs(np.subtract.outer(frame["year"].to_numpy() % 1, time.timings)).argmin(1)
+        frame = frame.assign(year=np.floor(frame["year"]), period=places + 1)
+        return Series(frame, by, description, time=time)
     fractions = (frame["year"] % 1).round(6).unique()
     if len(fractions) == 1 and fractions[0] > 0:
         frame = frame.assign(year=np.floor(frame["year"]))
