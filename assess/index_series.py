@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -25,6 +25,7 @@ class IndexSeries:
     """One series. Its settings always have a `name`, `timing` and `tracks`."""
 
     settings: IndexSettings
+    #: Of each value. With periods, a year comes once for each.
     years: NDArray[np.int64]
     values: NDArray[np.float64]
     #: The index that the values came from, and their rows in it.
@@ -43,6 +44,13 @@ class IndexSeries:
     @property
     def timing(self) -> float:
         return self.settings.timing or 0.0
+
+    @property
+    def timings(self) -> NDArray[np.float64]:
+        """When in its year each value is observed."""
+        if not self.index.time:
+            return np.full(len(self.years), self.timing)
+        return self.index.time.timings_of(self.index.time_steps()[self.rows])
 
     @property
     def covariance(self) -> NDArray[np.float64]:
@@ -93,6 +101,26 @@ def gather_series(indices: Iterable[Any]) -> list[IndexSeries]:
     return gathered
 
 
+def yearly_series(series: Sequence[IndexSeries], user: str) -> list[IndexSeries]:
+    """For a model that takes one value a year: the annual mean of each series with periods."""
+    means: dict[Index, Index] = {}
+    found = []
+    for one in series:
+        if time := one.index.time:
+            if one.index not in means:
+                name = one.index.description.name or one.name
+                warn(Finding("indices.annual_mean", name=name, user=user, periods=[*time.periods]))
+                means[one.index] = one.index.annual()
+            index, group = means[one.index], one.index.group_labels()[one.rows[0]]
+            rows = np.flatnonzero(np.array(index.group_labels()) == group)
+            settings = one.settings.model_copy(update={"timing": index.description.timing})
+            own = _usable_years(index, rows, settings)
+            keys = ("settings", "years", "values", "index", "rows")
+            one = replace(one, **{key: getattr(own, key) for key in keys})
+        found.append(one)
+    return found
+
+
 @functools.lru_cache(maxsize=64)
 def _default_settings(name: str) -> IndexSettings:
     """Kept, as validating them takes a twentieth of an annual production fit."""
@@ -101,6 +129,11 @@ def _default_settings(name: str) -> IndexSettings:
 
 def split_index(index: Index, settings: IndexSettings) -> list[IndexSeries]:
     """One series for the index, or for each of its groups."""
+    if settings.period is not None:
+        index = index.describe(name=index.description.name or settings.name).annual(settings.period)
+    elif index.time and settings.timing is not None:
+        remedy = "Leave `timing` out, or choose one value a year with `period`."
+        raise InputError("each period of the index has a timing of its own", remedy=remedy)
     described, by_age = index.description, "age" in index.by
     name = settings.name or described.name or "index"
     warn_of_guesses(index, settings)
@@ -138,13 +171,13 @@ def age_class(label: object, name: str) -> tuple[int, int]:
 
 
 def _usable_years(index: Index, rows: NDArray[np.intp], settings: IndexSettings) -> IndexSeries:
-    years = index.table["year"].to_numpy(np.int64)[rows]
-    order = years.argsort()
-    rows, years = rows[order], years[order]
+    steps = index.time_steps()
+    rows = rows[steps[rows].argsort()]
+    years = steps[rows] // index.time.size
     values = index.table["value"].to_numpy(float)[rows]
     first, last = settings.years or (years[0], years[-1])
     wanted, name = (years >= first) & (years <= last), settings.name
-    zeros = years[wanted & (values <= 0)].tolist()
+    zeros = index.time.names(steps[rows[wanted & (values <= 0)]])
     if zeros and settings.zeros == "error":
         remedy = 'Its logarithm is needed. Correct it, or set zeros = "drop" for this index.'
         raise InputError(f"index '{name}' is zero or less in {listing(zeros)}", remedy=remedy)

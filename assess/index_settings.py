@@ -12,6 +12,10 @@ class IndexSettings(Unsettable):
     """The label in tables, figures and `--set`; by default the series' or the file's name."""
     years: Span | None = None
     """First and last year to use."""
+    period: int | str | None = None
+    """Of an index with periods: one period, their `mean`, or the `filled-mean`, which fills a
+    year's lacking periods from the usual season. By default a production model fits every period,
+    and the other models take the mean."""
     rescale: bool = False
     """Divide the values by their mean over the years used."""
     zeros: Literal["error", "drop"] = "error"

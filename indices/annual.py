@@ -34,7 +34,7 @@ def annual_mean(index: Values, name: str, *, fill: bool) -> Annual:
     """The arithmetic mean over the periods in which a series ever has a value.
 
     To first order d log mean = sum(w[p] d log I[p]), with w the periods' shares of their sum. A
-    year that lacks a period would be off by that period's season, and so has no value unless `fill`.
+    year that lacks a period would be off by its season, and so has no value unless `fill`.
     """
     table, time = index.table, index.time
     steps, values = time.steps(table), table["value"].to_numpy(float)

@@ -1,5 +1,6 @@
 """The steps of an index: years, or periods within them."""
 
+import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -56,6 +57,19 @@ class TimeAxis:
     def to_dict(self) -> dict[str, float]:
         return dict(zip(map(str, self.periods), self.timings, strict=True))
 
+    def to_text(self) -> str:
+        """In ASCII, for a comment or a cell of another tool's file."""
+        return json.dumps(self.to_dict())
+
+    @classmethod
+    def from_text(cls, text: str) -> "TimeAxis":
+        try:
+            return cls.at(json.loads(text))
+        except (ValueError, TypeError, AttributeError):
+            raise InputError(
+                f"cannot read the periods {text[:60]}", remedy="Restore them."
+            ) from None
+
     def __bool__(self) -> bool:
         """Whether there are periods."""
         return bool(self.periods)
@@ -85,6 +99,11 @@ class TimeAxis:
         if (name := str(period).removesuffix(".0")) not in names:
             raise InputError(f"there is no period '{name}'", remedy=suggest(name, names, "Periods"))
         return names.index(name)
+
+    def nearest(self, timings: ArrayLike) -> NDArray[Any]:
+        """The period of each of these fractions of the year."""
+        places = np.abs(np.subtract.outer(np.asarray(timings), self.timings)).argmin(axis=1)
+        return np.array(self.periods)[places]
 
     def steps(self, table: pd.DataFrame) -> NDArray[np.int64]:
         """The step of each row of a table with these `columns`."""

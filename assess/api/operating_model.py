@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any
 
-from assess.index_series import IndexSeries, gather_series
+from assess.index_series import IndexSeries, gather_series, yearly_series
 from assess.inputs.indices import warn_of_unread_keys
 from assess.inputs.operating_model.compositions import read_age_shares
 from assess.inputs.operating_model.problem import build_problem
@@ -39,7 +39,7 @@ def read_and_fit(
     settings: OperatingModelSettings, series: Sequence[IndexSeries], tables: TableCache, seed: int
 ) -> OperatingModel:
     require_jax()
-    named, curve = {one.name: one for one in series}, None
+    named, curve = {one.name: one for one in yearly_series(series, "[operating_model]")}, None
     warn_of_unused_keys(settings, named)
     if (wanted := settings.catch_curve) and settings.age_compositions is not None:
         samples = tables.read(settings.age_compositions)

@@ -19,6 +19,8 @@ from cpue_common.errors import CpueError, InputError, suggest
 class IndexRule:
     settings: IndexRuleSettings
     series: int
+    #: The series' values in a year.
+    periods: int = 1
 
     @classmethod
     def of(cls, settings: IndexRuleSettings, schedule: Schedule) -> "IndexRule":
@@ -26,11 +28,13 @@ class IndexRule:
         if name not in schedule.continuing:
             cause = f"the index rule needs an index that continues, and '{name}' does not"
             raise InputError(cause, remedy=suggest(name, schedule.continuing, "These do"))
-        place, needed = data.names.index(name), settings.recent + settings.earlier
+        place = data.names.index(name)
+        periods = len(np.unique(data.series[place].timings))
+        needed = (settings.recent + settings.earlier) * periods
         if len(data.series[place].years) < needed:
             cause = f"the index rule needs {needed} values of '{name}'"
             raise InputError(cause, remedy="Lower `recent` or `earlier`.")
-        return cls(settings, place)
+        return cls(settings, place, periods)
 
     def __call__(self, schedule: Schedule, replicates: int) -> Adviser:
         return partial(self._advise, schedule)
@@ -38,8 +42,8 @@ class IndexRule:
     def _advise(self, schedule: Schedule, reported_data: ReportedData) -> Floats:
         rule, known = self.settings, schedule.usable_from <= reported_data.year
         values = np.exp(reported_data.log_index[:, known & (schedule.series == self.series)])
-        recent = values[:, -rule.recent :].mean(axis=1)
-        earlier = values[:, -rule.recent - rule.earlier : -rule.recent].mean(axis=1)
+        split, start = -rule.recent * self.periods, -(rule.recent + rule.earlier) * self.periods
+        recent, earlier = values[:, split:].mean(axis=1), values[:, start:split].mean(axis=1)
         change = rule.multiplier * recent / earlier
         bounded = np.clip(change, 1 - rule.largest_change, 1 + rule.largest_change)
         return reported_data.previous_advice * bounded
@@ -51,7 +55,8 @@ class Observed:
 
     #: The year for which a catch is wanted.
     year: int
-    #: By year, as far as they are known after the data lag.
+    #: By year, as far as they are known after the data lag. With periods, a year comes once
+    #: for each, in time order.
     catch: pd.Series
     indices: Mapping[str, pd.Series]
     #: Before the first advice, the previous year's catch.

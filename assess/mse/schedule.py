@@ -69,7 +69,9 @@ def build_schedule(stock: ProductionResult, settings: MseSettings) -> Schedule:
             # A survey that runs ahead of the catch stays ahead, short of the year of advice.
             lead = min(max(one.years[-1] - final, 0), lag - 1)
             years = np.arange(max(one.years[-1], final) + 1, final + settings.years + 1)
-            points = data.points(years, one.timing, model.steps)
+            timings = np.unique(one.timings)
+            years, timings = years.repeat(len(timings)), np.tile(timings, len(years))
+            points = data.points(years, timings, model.steps)
             rows.append(np.array([0 * years + place, years, points, years + lag - lead]))
     return Schedule(
         model, settings, stock.seed, lag, *np.concatenate(rows, axis=1).astype(np.int64)

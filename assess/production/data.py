@@ -1,12 +1,12 @@
 """Catches and indices, checked and placed on a time grid."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from assess.index_series import IndexSeries
@@ -17,6 +17,8 @@ from cpue_common.retrospective import last_year_kept
 
 FEWEST_CATCHES = 5
 MOST_YEARS = 500
+#: The model's biomass has no season, and seldom changes by more than this within a year.
+_MOST_SWING = 1.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,15 +54,20 @@ class ProductionData:
     def names(self) -> list[str]:
         return [series.name for series in self.series]
 
+    @property
+    def has_periods(self) -> bool:
+        return any(series.index.time for series in self.series)
+
     def yearly_catch(self) -> Floats:
         """The catch of each of `years`; NaN where it is missing."""
         catch = np.full(self.final_year - self.first_year + 1, np.nan)
         catch[self.catch_years - self.first_year] = self.catches
         return catch
 
-    def points(self, years: Any, timing: float, steps: int) -> Any:
+    def points(self, years: Any, timing: Any, steps: int) -> Any:
         """The nearest grid point to each observation; the earlier one on a tie."""
-        return (years - self.first_year) * steps + math.ceil(timing * steps - 0.5 - 1e-9)
+        within = np.ceil(timing * steps - 0.5 - 1e-9).astype(np.int64)
+        return (years - self.first_year) * steps + within
 
     def peeled(self, peel: int, *, catch: bool = True) -> "ProductionData":
         """The data as they were `peel` years earlier; the indices alone if not `catch`."""
@@ -111,4 +118,14 @@ def _usable(series: IndexSeries) -> bool:
         return False
     if settings.tracks != "biomass" or settings.exponent != 1:
         warn(Finding("production.index_as_biomass", index=name))
+    if series.index.time and (swing := _seasonal_swing(series)) > _MOST_SWING:
+        warn(Finding("production.seasonal_index", index=name, swing=swing))
     return True
+
+
+def _seasonal_swing(series: IndexSeries) -> float:
+    """The highest period over the lowest, each less two SEs, about a level for each year."""
+    logs = pd.Series(np.log(series.values))
+    by_period = (logs - logs.groupby(series.years).transform("mean")).groupby(series.timings)
+    means, margins = by_period.mean(), 2 * by_period.sem()
+    return float(np.exp((means - margins).max() - (means + margins).min()))

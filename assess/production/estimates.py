@@ -12,6 +12,7 @@ from scipy.special import ndtri
 from assess.production.dynamics import Dynamics, ReferencePoints
 from assess.production.kernel.layout import FIRST_Q, Floats
 from assess.production.solver import ModelFit, around
+from indices.time import DECIMAL_YEAR
 
 SERIES = ("biomass", "f", "b_bmsy", "f_fmsy")
 _SHIFT = 1e-4
@@ -148,10 +149,12 @@ class Estimates:
         model, design = self.fit.model, self.fit.model.design
         logs = self.states[:, 2 * design.points] + self.theta[:, FIRST_Q + design.series]
         fitted = self._columns(logs, self.fit.state_variances[2 * design.points])
+        times = [one.years + one.timings for one in model.data.series]
         return pd.DataFrame(
             {
                 "index": np.array(model.data.names, dtype=object)[design.series],
                 "year": np.concatenate([one.years for one in model.data.series]),
+                **({DECIMAL_YEAR: np.concatenate(times)} if model.data.has_periods else {}),
                 "observed": np.exp(model.log_index),
                 "fitted": fitted["estimate"],
                 "lower": fitted["lower"],

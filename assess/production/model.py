@@ -119,7 +119,7 @@ def build_model(data: ProductionData, settings: ModelSettings) -> Model:
             first_states[place : place + 2] = math.log(prior.median), prior.sd**-2
     design = Design(
         steps,
-        np.concatenate([data.points(one.years, one.timing, steps) for one in series]),
+        np.concatenate([data.points(one.years, one.timings, steps) for one in series]),
         places,
         weights,
         precisions,

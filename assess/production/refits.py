@@ -37,7 +37,7 @@ def hindcast(fit: ModelFit, peels: int, seed: int) -> pd.DataFrame:
     """
     items = {str(fit.model.data.final_year - peel): peel for peel in range(1, peels + 1)}
     found, _ = refit_each(partial(_forecast, fit, seed), items, task("hindcast"))
-    rows = sorted(itertools.chain(*found.values()))
+    rows = sorted(itertools.chain(*found.values()), key=lambda row: row[:2])
     return pd.DataFrame(rows, columns=["index", "year", "observed", "predicted", "previous"])
 
 
@@ -49,10 +49,13 @@ def _forecast(fit: ModelFit, seed: int, peel: int) -> list[tuple[str, int, float
     for place, known in enumerate(model.data.series):
         series = full.series[full.names.index(known.name)]
         year = max(series.years[-1], full.final_year) - peel + 1
-        for observed in series.values[series.years == year]:
-            point = model.data.points(year, series.timing, model.steps)
+        ahead = series.select(series.years == year)
+        for observed, timing in zip(ahead.values, ahead.timings, strict=True):
+            point = model.data.points(year, timing, model.steps)
             predicted = np.exp(blind.theta[FIRST_Q + place] + blind.states[2 * point])
-            rows.append((series.name, int(year), observed, predicted, known.values[-1]))
+            # With periods, no change means the last value of the same period.
+            previous = [known.values[-1], *known.values[known.timings == timing]][-1]
+            rows.append((series.name, int(year), observed, predicted, previous))
     return rows
 
 

@@ -9,6 +9,7 @@ from assess.production.kernel.optimiser import evaluate
 from assess.production.model import HALF_LOG_TWO_PI
 from assess.production.solver import ModelFit
 from assess.residual_tests import residual_tests
+from indices.time import DECIMAL_YEAR
 
 _NUDGES = 1e-4 * np.array([1.0, -1.0, 0.0])
 _LAGS = 4
@@ -20,13 +21,14 @@ def one_step_ahead(fit: ModelFit) -> pd.DataFrame:
     The forecast is the normal that has the Laplace approximation's density and slope at the
     observation (TMB's `oneStepGaussianOffMode`, as in spict). Residuals start after the first
     year of catch, as F is all but free until then, and are NaN where the states have no mode.
-    Columns: `kind` ("catch" or "index"), `index`, `year`, `residual`.
+    Columns: `kind` ("catch" or "index"), `index`, `year`, `residual`, and with periods
+    `decimal_year`.
     """
     model, design, data = fit.model, fit.model.design, fit.model.data
     catches, indices = len(model.log_catch), len(data.series)
     years = np.concatenate([data.years, *(one.years for one in data.series)])
     series = np.concatenate([np.full(catches, -1), design.series])
-    times = years + np.array([*(one.timing for one in data.series), 0.0])[series]
+    times = years + np.concatenate([np.zeros(catches), *(one.timings for one in data.series)])
     reach = np.concatenate([(np.arange(catches) + 1) * model.steps, design.points])
     observed = np.concatenate([model.log_catch, model.log_index])
     log_sds = fit.theta[np.where(series < 0, SDC, FIRST_Q + indices + series)]
@@ -54,10 +56,12 @@ def one_step_ahead(fit: ModelFit) -> pd.DataFrame:
         if times[place] >= data.catch_years[0] + 1:
             surprise = values[2] - before + constants[place]
             residual = _residual(surprise, (values[0] - values[1]) / (2 * _NUDGES[0]))
-            rows.append((series[place], years[place], residual))
+            rows.append((series[place], years[place], times[place], residual))
         before = values[2]
-    frame = pd.DataFrame(rows, columns=["series", "year", "residual"])
-    frame = frame.sort_values(["series", "year"], ignore_index=True)
+    frame = pd.DataFrame(rows, columns=["series", "year", DECIMAL_YEAR, "residual"])
+    frame = frame.sort_values(["series", DECIMAL_YEAR], ignore_index=True)
+    if not data.has_periods:
+        frame = frame.drop(columns=DECIMAL_YEAR)
     places = frame.pop("series").to_numpy()
     frame.insert(0, "index", np.array([*data.names, "catch"], dtype=object)[places])
     frame.insert(0, "kind", np.where(places < 0, "catch", "index"))

@@ -13,6 +13,7 @@ from cpue_common.language import say
 
 _TERMS = {
     "year": ("Year", "年"),
+    "decimal_year": ("Time", "時点"),
     "age": ("Age", "年齢"),
     "ages": ("Ages", "年齢"),
     "timing": ("Timing", "時期"),

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from assess.index_series import OPEN_AGE, IndexSeries, age_class
+from assess.index_series import OPEN_AGE, IndexSeries, age_class, yearly_series
 from assess.stock import Array, Stock
 from cpue_common.errors import InputError, warn
 from cpue_common.findings import Finding
@@ -47,7 +47,7 @@ class MatchedSeries:
 def observe(stock: Stock, all_series: Sequence[IndexSeries]) -> list[MatchedSeries]:
     """Match each series to the stock by its years and ages, and say what is left out."""
     matched = []
-    for series in all_series:
+    for series in yearly_series(all_series, "[vpa]"):
         _check_settings(series)
         whole = MatchedSeries(series, _contribution(stock, series))
         keep = whole.predictable(stock)

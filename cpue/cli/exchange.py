@@ -68,6 +68,12 @@ def export(
     timing: Annotated[
         float | None, typer.Option(help="Fraction of the year; the index's own, or else 0.5.")
     ] = None,
+    period: Annotated[
+        str | None,
+        typer.Option(
+            metavar="N|mean|filled-mean", help="One value a year from an index by period."
+        ),
+    ] = None,
     se_log: Annotated[float | None, typer.Option(help="For values that have no SE.")] = None,
     zeros: Annotated[
         str, typer.Option(metavar="error|drop|keep", help="What to do with a value of zero.")
@@ -93,6 +99,7 @@ def export(
         "total_fleets": total_fleets,
         "first_age": first_age,
         "timing": timing,
+        "period": period,
         "se_log": se_log,
         "zeros": zeros,
         "allow_unconverged": allow_unconverged,

@@ -104,8 +104,8 @@ def _coverage(found: Diagnosis) -> Finding:
     table, by = index.table, list(index.by)
     by_age = logbook.settings.ages is not None and logbook.settings.ages.age in by
     records = table["n"] / (1 if by_age else logbook.rows_per_record)
-    with_data = records.groupby(table["year"]).transform("sum") > 0
-    reasons, advice = [], []
+    with_data = records.groupby(index.time_steps()).transform("sum") > 0
+    table, reasons, advice = table.assign(year=index.time_names()), [], []
     for case, rows in (
         ("empty", records == 0),
         ("thin", records.between(0, _FEW_RECORDS, "neither")),

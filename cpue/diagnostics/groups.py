@@ -32,12 +32,13 @@ def record_groups(view: LogbookView, columns: Sequence[Hashable]) -> Classes:
 
 
 def in_thin_cell(view: LogbookView, columns: Sequence[Hashable], table: pd.DataFrame) -> Flags:
-    """The rows of `table` whose year and group have too few vessels for masking to show."""
-    thin = np.array(table["year"].isin(view.thin_years))
+    """The rows of `table` whose time step and group have too few vessels for masking to show."""
+    steps = view.logbook.time.steps(table)
+    thin = np.isin(steps, view.thin_steps)
     if view.least_vessels > 1 and view.vessel and len(groups := record_groups(view, columns)):
-        hidden = view.hidden(view.year.crossed(groups), len(view.year) * len(groups))
-        years, places = np.nonzero(hidden.reshape(len(view.year), -1))
-        cells = {(view.years[y], groups.labels[p]) for y, p in zip(years, places, strict=True)}
-        rows = zip(table["year"], group_names(table, columns), strict=True)
+        hidden = view.hidden(view.step.crossed(groups), len(view.step) * len(groups))
+        times, places = np.nonzero(hidden.reshape(len(view.step), -1))
+        cells = {(view.steps[t], groups.labels[p]) for t, p in zip(times, places, strict=True)}
+        rows = zip(steps, group_names(table, columns), strict=True)
         thin |= np.array([row in cells for row in rows], dtype=bool)
     return thin

@@ -106,7 +106,8 @@ class Refits:
 
     @property
     def labels(self) -> pd.DataFrame:
-        return self.estimate.index.table[["year", *self.estimate.index.by]]
+        index = self.estimate.index
+        return index.time.frame(index.time_steps(), decimal=True).join(index.table[list(index.by)])
 
 
 def _sample(views: LogbookViews, part: Part, size: int, rng: np.random.Generator) -> Floats | None:

@@ -17,6 +17,7 @@ from cpue.model.part import Part
 from cpue.model.problem import used_columns
 from cpue.model.record_order import record_order, within
 from cpue.prepare.ledger import Logbook
+from cpue.prepare.periods import time_steps
 from cpue.prepare.positions import coordinate_of, could_be_degrees, in_one_piece
 from cpue.spatial.raster import Raster
 from cpue_common.tables.names import find_column
@@ -152,6 +153,19 @@ class LogbookView:
         return self.year.centres.astype(int)
 
     @cached_property
+    def step(self) -> Classes:
+        """The index's time steps, with their numbers on its axis as the centres."""
+        if not self.logbook.time:
+            return self.year
+        codes, steps = pd.factorize(time_steps(self.logbook), sort=True)
+        name = f"{self.year.name}, {self.logbook.settings.period}"
+        return Classes(name, codes, self.logbook.time.names(steps), steps.astype(float))
+
+    @property
+    def steps(self) -> Integers:
+        return np.asarray(self.step.centres, int)
+
+    @cached_property
     def vessel(self) -> Classes | None:
         column = self.column("vessel")
         return None if column is None else self.levels(column)
@@ -233,7 +247,10 @@ class LogbookView:
             codes, days = pd.factorize(self.frame[date].dt.normalize(), sort=True)
             places = np.asarray(days.year + (days.day_of_year - 0.5) / 366)
             return Classes(str(date), codes, [""] * len(days), places)
-        if (column := self.column("season")) is None:
+        column, time = self.column("season"), self.logbook.time
+        if time and (column is None or self.frame[column].nunique() <= time.size):
+            return replace(self.step, centres=self.steps // time.size + time.timings_of(self.steps))
+        if column is None:
             return self.year
         season = self.levels(column)
         digits = pd.Series(season.labels).str.extract(r"(\d+)")[0].astype(float)
@@ -270,6 +287,13 @@ class LogbookView:
         if self.vessel is None:
             return self.years[:0]
         return self.years[self.hidden(self.year.codes, len(self.year))]
+
+    @cached_property
+    def thin_steps(self) -> Integers:
+        """The same among the index's time steps."""
+        if self.vessel is None:
+            return self.years[:0]
+        return self.steps[self.hidden(self.step.codes, len(self.step))]
 
 
 class LogbookViews:

@@ -168,7 +168,7 @@ def within_groups(
 ) -> Axis:
     """By area, each area averages its own squares; and by square, each square has its area."""
     weights, within = axis.weights, []
-    for column in groups.recorded:
+    for column in (*groups.period, *groups.recorded):
         codes, found = pd.factorize(groups.frame[column])
         if column in axis.cells:  # it is derived from the axis's other columns
             own = _names(found)[:, None] == _names(axis.cells[column])

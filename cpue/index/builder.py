@@ -138,15 +138,17 @@ def _stand_in(part: Part, layout: Layout) -> Part | None:
 
 
 def _with_every_year(layout: Layout) -> tuple[pd.DataFrame, Integers]:
-    """The index's rows, and the group of each; -1 for a year without records."""
+    """The index's rows, and the group of each; -1 for a time step without records."""
     groups = layout.groups
-    seen = np.unique(groups.years)
+    seen = np.unique(groups.steps)
     years = np.arange(seen[0], seen[-1] + 1)
     series, year = np.divmod(np.arange(len(groups) // len(seen) * len(years)), len(years))
     first = series * len(seen)
     rows = np.where(np.isin(years, seen)[year], first + np.searchsorted(seen, years)[year], -1)
-    by = {str(column): _plain(groups.frame[column]).to_numpy()[first] for column in groups.by}
-    return pd.DataFrame({"year": years[year], **by}), rows
+    by = {
+        str(column): _plain(groups.frame[column]).to_numpy()[first] for column in groups.series_by
+    }
+    return groups.time.frame(years[year]).assign(**by), rows
 
 
 def _on_rows(covariance: Floats, rows: Integers) -> Floats:
@@ -163,14 +165,16 @@ def assemble(
     """An index from each group's value, with a blank row for a year that has no records."""
     groups, (table, rows) = layout.groups, _with_every_year(layout)
     counts, blank = np.append(groups.n, 0)[rows], np.isnan(value)
+    unfished = [note("no_records" if groups.time else "no_year")]
     table = table.assign(
         value=np.append(value, np.nan)[rows],
         nominal=np.append(groups.nominal, np.nan)[rows],
         n=counts if (counts % 1).any() else counts.astype(int),
-        note=[note_text(notes[row] if row >= 0 else [note("no_year")], converged) for row in rows],
+        note=[note_text(notes[row] if row >= 0 else unfished, converged) for row in rows],
     )
     covariance = np.where(blank | blank[:, None], np.nan, covariance)
-    return Index(table, _on_rows(covariance, rows), tuple(map(str, groups.by)), converged=converged)
+    by = tuple(map(str, groups.series_by))
+    return Index(table, _on_rows(covariance, rows), by, converged=converged, time=groups.time)
 
 
 def with_random_errors(index: Index, layout: Layout, gradient: Gradient) -> Index:

@@ -51,8 +51,8 @@ def with_warnings(index: Index, checks: tuple[Finding, ...]) -> Index:
     """Warns of the index's gaps and of the checks that it did not pass, which it then carries."""
     blank = _blank_rows(index)
     if len(blank):
-        first = _row_names(blank, index.by)[0]
-        years = sorted(set(blank["year"].tolist()))
+        first = _row_names(blank, index)[0]
+        years = _step_names(blank, index)
         kind = "index.gaps.groups" if index.by else "index.gaps"
         warn(Finding(kind, years=years, first=first, note=blank["note"].iloc[0]))
     failed = [check for check in checks if check.severity in ("warn", "fail")]
@@ -87,27 +87,42 @@ def _grid_area(estimate: Estimate) -> Finding:
     groups, coverage = estimate.layout.groups, estimate.layout.coverage
     if (coverage == 1).all():
         return Finding("index.grid_area.same", "pass")
-    years = sorted(set(groups.years[coverage < 1].tolist()))
-    return Finding("index.grid_area.differs", years=years, share=float(coverage.min()))
+    years = sorted(set(groups.steps[coverage < 1].tolist()))
+    return Finding(
+        "index.grid_area.differs", years=groups.time.names(years), share=float(coverage.min())
+    )
 
 
 def _has_records(index: Index) -> pd.Series:
-    """Whether any series has records, or a value from another source, in the row's year."""
+    """Whether any series has records, or a value from another source, in the row's time step."""
     table = index.table
     known = (table["n"].astype(float) > 0) | table["value"].notna()
-    return known.groupby(table["year"]).transform("any")
+    return known.groupby(index.time_steps()).transform("any")
 
 
 def _blank_rows(index: Index) -> pd.DataFrame:
     return index.table[index.table["value"].isna() & _has_records(index)]
 
 
-def _row_names(rows: pd.DataFrame, by: tuple[str, ...]) -> list[str]:
+def _step_names(rows: pd.DataFrame, index: Index) -> list[object]:
+    return index.time.names(np.unique(index.time.steps(rows)))
+
+
+def _unfished(index: Index) -> pd.DataFrame:
+    """Rows of the steps without records, but for a season that is closed in every year."""
+    fished = _has_records(index)
+    is_open = fished.groupby(index.time_steps() % index.time.size).transform("any")
+    return index.table[~fished & (is_open | (not index.time))]
+
+
+def _row_names(rows: pd.DataFrame, index: Index) -> list[str]:
+    by, years = index.by, index.time.names(index.time.steps(rows))
+
     def name(year: object, *levels: object) -> str:
         group = ", ".join(f"{c} {level_name(v)}" for c, v in zip(by, levels, strict=True))
         return f"{year} ({group})" if by else str(year)
 
-    return [name(*row) for row in rows[["year", *by]].itertuples(index=False)]
+    return [name(*row) for row in rows.assign(year=years)[["year", *by]].itertuples(index=False)]
 
 
 def estimates(index: Index) -> Finding:
@@ -115,11 +130,13 @@ def estimates(index: Index) -> Finding:
     table, blank, reasons = index.table, _blank_rows(index), []
     if len(blank):
         kind = "index.blank_rows" if index.by else "index.blank_years"
-        reasons.append(Finding(kind, rows=_row_names(blank, index.by)))
-    if missing := sorted(set(table["year"][~_has_records(index)].tolist())):
+        reasons.append(Finding(kind, rows=_row_names(blank, index)))
+    if missing := _step_names(_unfished(index), index):
         reasons.append(Finding("index.missing_years", years=missing))
     if len(borrowed := table[table["value"].notna() & (table["n"].astype(float) == 0)]):
-        reasons.append(Finding("index.borrowed_rows", rows=_row_names(borrowed, index.by)))
+        reasons.append(Finding("index.borrowed_rows", rows=_row_names(borrowed, index)))
+    if not reasons and index.time:
+        return Finding("index.estimates.every_period", "pass")
     if not reasons:
         return Finding(
             "index.estimates.every_series" if index.by else "index.estimates.all", "pass"
@@ -130,7 +147,7 @@ def estimates(index: Index) -> Finding:
             reasons=reasons,
         )
     severity: Severity = "fail" if table["value"].isna().all() else "warn"
-    facts = {"first": _row_names(blank, index.by)[0], "note": blank["note"].iloc[0]}
+    facts = {"first": _row_names(blank, index)[0], "note": blank["note"].iloc[0]}
     return Finding("index.estimates.gaps", severity, reasons=reasons, **facts)
 
 
@@ -149,6 +166,22 @@ def precision(index: Index) -> Finding:
         "warn" if errors.max() > _WIDE else "pass",
         median=float(errors.median()),
         worst=float(errors.max()),
-        year=int(table["year"][errors.idxmax()]),
-        rest=Finding("index.no_errors", rows=_row_names(unseen, index.by)) if len(unseen) else None,
+        year=_step_names(table.loc[[errors.idxmax()]], index)[0],
+        rest=Finding("index.no_errors", rows=_row_names(unseen, index)) if len(unseen) else None,
     )
+
+
+def time_interactions(model: Model) -> set[str]:
+    """The labels of terms such as `year:quarter`, which have a column too many for each step
+    without records. `estimates` speaks of those steps.
+    """
+    logbook = model.logbook
+    if not logbook.time:
+        return set()
+    columns = {logbook.column(name) for name in (logbook.settings.year, logbook.settings.period)}
+    return {
+        coding.term.label
+        for part in model.parts
+        for coding in part.columns
+        if {column for variable in coding.variables for column in variable.columns} == columns
+    }

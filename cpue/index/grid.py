@@ -108,7 +108,7 @@ def grid_coverage(
     efforts = (find_column(_effort(model), column) for column in _weight_columns(grid, settings))
     if len(axis.weights) == 1 or any(column is not None for column in efforts):
         return np.ones(len(groups))
-    by_series = -1, len(np.unique(groups.years))
+    by_series = -1, groups.step_count
     extent, cells = (
         np.reshape(v, by_series) for v in (axis.extent, (axis.weights > 0).sum(axis=1))
     )

@@ -1,4 +1,4 @@
-"""The rows of an index, a year and a group each, with what the records say of them."""
+"""The rows of an index, a time step and a group each, with what the records say of them."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -13,9 +13,11 @@ from cpue.model.arrays import Floats, Integers, combinations
 from cpue.model.model import Model
 from cpue.model.terms.records import Records
 from cpue.prepare import derive
+from cpue.prepare.periods import period_places
 from cpue_common.errors import InputError
 from cpue_common.tables import find_column, fold_name
 from indices.build import MOST_ROWS
+from indices.time import DECIMAL_YEAR, PERIOD, YEARLY, TimeAxis
 
 _MOST_YEARS = 500
 _OWN_COLUMNS = ("year", "value", "se_log", "lower", "upper", "relative", "nominal", "n", "note")
@@ -48,11 +50,15 @@ def tally(records: Records, nodes: Sequence[Node]) -> Tally:
 
 @dataclass(frozen=True, eq=False)
 class Groups:
-    """Every year that has records, crossed with every combination of the `by` columns."""
+    """Every time step that has records, for every combination of the other `by` columns.
+
+    The period is the first of `by`, as cells are laid out for it just as for an area. Only in the
+    rows' order, and in the `Index`, does it belong to time.
+    """
 
     year: Hashable
     by: tuple[Hashable, ...]
-    #: Those of `by` that the records have. Regions of the grid alone share their year's `n`.
+    #: Those of `series_by` that the records have. Regions of the grid alone share their year's `n`.
     recorded: tuple[Hashable, ...]
     #: Those columns, and any that are worked out from them alone.
     frame: pd.DataFrame
@@ -60,16 +66,35 @@ class Groups:
     n: Floats
     nominal: Floats
     only_zeros: Floats
+    #: The year; with periods, as `time` numbers them.
+    steps: Integers
+    time: TimeAxis = YEARLY
 
     def __len__(self) -> int:
         return len(self.frame)
 
+    @property
+    def series_by(self) -> tuple[Hashable, ...]:
+        """The columns that tell the index's series apart."""
+        return self.by[bool(self.time) :]
+
+    @property
+    def period(self) -> tuple[Hashable, ...]:
+        """Its column, if there is one."""
+        return self.by[: bool(self.time)]
+
+    @property
+    def step_count(self) -> int:
+        """The rows of each series."""
+        return len(np.unique(self.steps))
+
     def labels(self) -> pd.DataFrame:
-        return self.frame[list(self.by)].assign(year=self.years)[["year", *self.by]]
+        when = self.time.frame(self.steps).set_axis(self.frame.index)
+        return pd.concat([when, self.frame[list(self.series_by)]], axis="columns")
 
     def name(self, row: int) -> str:
-        others = [f"{column} {level_name(self.frame[column].iloc[row])}" for column in self.by]
-        return ", ".join([str(self.years[row]), *others])
+        others = [f"{c} {level_name(self.frame[c].iloc[row])}" for c in self.series_by]
+        return ", ".join([str(self.time.names(self.steps[[row]])[0]), *others])
 
 
 def find_groups(
@@ -80,25 +105,34 @@ def find_groups(
     """
     logbook, records = model.logbook, model.records
     year = logbook.column(logbook.settings.year)
-    if taken := [column for column in by if column in _OWN_COLUMNS]:
+    time = logbook.time
+    period = (logbook.column(logbook.settings.period),) if time else ()
+    if set(period) & set(by):
+        remedy = "Keep logbook.period for one series in time order, or index.by for a series each."
+        raise InputError(f"{period[0]} is both the period and in index.by", remedy=remedy)
+    reserved = (*_OWN_COLUMNS, *((PERIOD, "timing", DECIMAL_YEAR) if time else ()))
+    if taken := [column for column in by if column in reserved]:
         cause = f"the index has a column '{taken[0]}' of its own, and cannot be by another"
         raise InputError(cause, remedy="Give it another name with logbook.rename.")
     tables = [(records, model.frequency)]
     if not model.has_one_table:
         tables.append((model.parts[0].problem.records, model.parts[0].problem.data.frequency))
-    years = _distinct(tables, (year,))
-    numbers = _whole_years(years[year], model)
+    years = _distinct(tables, (year, *period))
+    numbers = _whole_years(years[year], model) * time.size
+    if time:
+        numbers += period_places(logbook, years[period[0]])
     years = years.iloc[np.argsort(numbers)]
     own = tuple(column for column in by if column not in regions)
     others = _distinct(tables, own) if own else pd.DataFrame(index=[0])
     others = _with_regions(others, grid, regions, records) if regions else others
-    recorded = tuple(column for column in by if column in own or _is_recorded(column, records))
+    recorded = (*period, *(c for c in by if c in own or _is_recorded(c, records)))
     if (size := (np.ptp(numbers) + 1) * len(others)) > MOST_ROWS:
         cause = f"the index would have {size:,} rows; the most is {MOST_ROWS:,}"
         raise InputError(cause, remedy="Give index.by fewer levels.")
     within, across = np.divmod(np.arange(len(years) * len(others)), len(years))
     pieces = [years.iloc[across].reset_index(drop=True), others.iloc[within].reset_index(drop=True)]
     frame = pd.concat(pieces, axis="columns") if by else pieces[0]
+    by, steps = (*period, *by), np.sort(numbers)[across]
     keys = list(zip(*(map(level_name, frame[column]) for column in (year, *recorded)), strict=True))
 
     def totals(table: Records, weights: Floats | None, *amounts: Floats) -> list[Floats]:
@@ -127,9 +161,8 @@ def find_groups(
             nominal = np.where(hits > 0, sums[0] / caught, 0) * hits / tries
     nominal = nominal if len(recorded) == len(by) else nominal * np.nan
     only_zeros = (n > 0) & (caught == 0)
-    return Groups(
-        year, tuple(by), recorded, frame, np.sort(numbers)[across], n, nominal, only_zeros
-    )
+    years_of, recorded = steps // time.size, recorded[len(period) :]
+    return Groups(year, by, recorded, frame, years_of, n, nominal, only_zeros, steps, time)
 
 
 def folded_names(levels: pd.Series) -> Floats:
@@ -188,7 +221,7 @@ def _distinct(
 def _whole_years(cells: pd.Series, model: Model) -> Integers:
     numbers = pd.to_numeric(cells.astype(object).map(level_name), errors="coerce").to_numpy(float)
     wrong = ~(numbers % 1 == 0)
-    remedy = "Derive a column of whole years; for seasons, use index.by."
+    remedy = "Derive a column of whole years; name quarters or months in logbook.period."
     if not wrong.any():
         wrong = np.abs(numbers - np.median(numbers)) > _MOST_YEARS
         remedy = "It is far from the other years. Correct it, or filter it out."

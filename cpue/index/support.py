@@ -218,7 +218,7 @@ def _change(other: Layout, evaluate: Evaluate, values: Floats) -> tuple[float, f
             logs = np.log(values / evaluate(other))
     except InputError:  # too many cells, or values at which a term has no meaning
         return 1.0, 1.0
-    table = pd.DataFrame(logs.reshape(-1, len(np.unique(other.groups.years))))
+    table = pd.DataFrame(logs.reshape(-1, other.groups.step_count))
     table = table.where(np.isfinite(table)).dropna(how="all")
     if table.empty:
         return 1.0, 1.0

@@ -33,7 +33,7 @@ def aggregate(logbook: Logbook, longline: LonglineSettings, settings: AggregateS
     def named(*names: object) -> list[object]:
         return list(dict.fromkeys(map(logbook.column, names)))
 
-    keys = named(own.year, longline.month, *SQUARE_COLUMNS, *settings.by)
+    keys = named(own.year, own.period or own.year, longline.month, *SQUARE_COLUMNS, *settings.by)
     summed = named(own.catch, own.effort, *settings.bycatch, *settings.sum)
     averaged = named(*settings.mean)
     made = ["sets", *(["no_bycatch_share", "bycatch_class"] if settings.bycatch else [])]

@@ -19,6 +19,9 @@ def yearly_values(index: Index) -> pd.Series:
     if index.by:
         remedy = "Remove index.by, or run each group as a variant."
         raise InputError("this longline step needs one value a year", remedy=remedy)
+    if index.time:
+        remedy = "Give its annual mean, or one period."
+        raise InputError("this longline step needs one value a year", remedy=remedy)
     values = pd.Series(index.table["value"].to_numpy(float), index.table["year"].to_numpy(int))
     return values[values > 0].sort_index()
 

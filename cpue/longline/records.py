@@ -62,6 +62,10 @@ def choose_fleet(
 ) -> Fleet:
     """`core` are vessels chosen from another source, to keep in place of a new choice."""
     settings = settings.in_use()
+    for key in ("squares", "observer", "provisional", "splice") if logbook.time else ():
+        if getattr(settings, key):
+            remedy = "Remove logbook.period, or that step."
+            raise InputError(f"longline.{key} is yearly, and takes no period", remedy=remedy)
     logbook = logbook.drop_blanks([logbook.settings.year])
     if logbook.rows_per_record > 1 and (settings.aggregate or settings.core_vessels):
         remedy = "Give the catch of the ages wanted as logbook.catch, and remove logbook.ages."

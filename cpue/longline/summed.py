@@ -34,6 +34,8 @@ def sum_over_cells(logbook: Logbook, settings: SummedSettings) -> Summed:
     """
     if logbook.rows_per_record > 1:
         raise InputError("a summed index cannot be split by age", remedy="Remove logbook.ages.")
+    if logbook.time:
+        raise InputError("a summed index is yearly", remedy="Remove logbook.period.")
     logbook = logbook.drop_blanks([logbook.settings.year, *settings.by])
     catch, effort = catch_and_effort(logbook, "summed_index")
     year = logbook.column(logbook.settings.year)

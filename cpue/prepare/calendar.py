@@ -60,7 +60,11 @@ def with_calendar_years(logbook: Logbook) -> Logbook:
         return logbook
     names = [settings.year, *(settings.date[:1] if isinstance(settings.date, tuple) else ())]
     columns = filter(None, (find_column(logbook.frame.columns, name) for name in names))
-    years = {column: logbook.numbers(column) for column in columns}
+    years = {
+        column: logbook.numbers(column)
+        for column in columns
+        if logbook.frame[column].dtype.kind != "M"
+    }
     short = {column: own for column, own in years.items() if (own < 100).any()}
     if not (short or dated):
         warn(Finding("prepare.unused.era"))

@@ -2,20 +2,18 @@
 
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
+from cpue.prepare.components import Targeting
 from cpue.prepare.settings import ClassSettings, LogbookSettings
 from cpue_common.errors import InputError
 from cpue_common.findings import Finding
 from cpue_common.tables.names import find_column
 from cpue_common.tables.table import Table, numbers_or_nan
 from indices.time import YEARLY, TimeAxis
-
-if TYPE_CHECKING:
-    from cpue.prepare.targeting import Targeting
 
 
 class Entry(NamedTuple):
@@ -39,7 +37,7 @@ class Logbook:
     table: Table
     settings: LogbookSettings
     entries: tuple[Entry, ...] = ()
-    targeting: "Targeting | None" = None
+    targeting: Targeting | None = None
     #: For each derived column, the columns that it was worked out from, directly or not.
     sources: Mapping[Hashable, frozenset[Hashable]] = field(default_factory=dict)
     #: After a split into ages, a record's effort stands in this many rows.

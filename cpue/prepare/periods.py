@@ -12,8 +12,8 @@ from cpue.prepare.calendar import calendar_months
 from cpue.prepare.ledger import Logbook
 from cpue_common.errors import InputError, listing, warn
 from cpue_common.findings import Finding
-from cpue_common.tables import find_column, fold_name
 from cpue_common.tables.dates import month_number
+from cpue_common.tables.names import find_column, fold_name
 from cpue_common.tables.synonyms import any_of, columns_with
 from cpue_common.tables.table import numbers_or_nan
 from indices.time import MOST_PERIODS, TimeAxis

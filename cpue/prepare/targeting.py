@@ -1,12 +1,13 @@
 """Direct principal components (DPC): what a record was fishing for, read from its catch."""
 
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from cpue.prepare.components import Targeting, numbered
 from cpue.prepare.ledger import Logbook
 from cpue.prepare.settings import TargetingSettings
 from cpue_common.errors import InputError, listing, warn
@@ -14,40 +15,6 @@ from cpue_common.findings import Finding
 from cpue_common.tables import find_column, fold_name, load_table
 
 _CLUSTER_SAMPLE = 50_000
-
-
-@dataclass(frozen=True, eq=False)
-class Targeting:
-    """A PCA of catch composition (Winker, Kerwath and Attwood 2013).
-
-    With x_s = (catch_s / total catch)^(1/4), score k is the sum over species s of
-    loading_sk (x_s - centre_s) / scale_s. It is R's `prcomp`, with each axis signed so that its
-    largest loading is positive.
-    """
-
-    #: A row a species: `species`, `centre`, `scale`, `PC1`, ... and any centres `cluster1`, ...
-    loadings: pd.DataFrame
-    #: A row a component: `component`, `variance`, `share`, `cumulative`, `used`.
-    variance: pd.DataFrame
-    #: The columns of scores that were added to the logbook.
-    scores: tuple[str, ...]
-    #: Whether the loadings came from an earlier run.
-    reused: bool = False
-
-    @property
-    def species(self) -> list[Hashable]:
-        return list(self.loadings["species"])
-
-    @property
-    def clusters(self) -> list[str]:
-        return _numbered(self.loadings, "cluster")
-
-    def summary(self) -> pd.DataFrame:
-        """The loadings."""
-        return self.loadings
-
-    def _repr_html_(self) -> str:
-        return self.summary().to_html(index=False)
 
 
 def add_targeting(logbook: Logbook, settings: TargetingSettings, seed: int) -> Logbook:
@@ -70,7 +37,7 @@ def add_targeting(logbook: Logbook, settings: TargetingSettings, seed: int) -> L
         loadings, variances = _components(logbook, roots, species, settings)
     else:
         loadings = kept.assign(species=species)
-    names = _numbered(loadings, "PC")
+    names = numbered(loadings, "PC")
     standard = (roots - loadings["centre"].to_numpy()) / loadings["scale"].to_numpy()
     scores = standard @ loadings[names].to_numpy()
     if kept is not None:
@@ -79,7 +46,7 @@ def add_targeting(logbook: Logbook, settings: TargetingSettings, seed: int) -> L
     if settings.clusters:
         if kept is None:
             loadings = loadings.assign(**_cluster_centres(logbook, roots, settings.clusters, seed))
-        centres = loadings[_numbered(loadings, "cluster")].to_numpy()
+        centres = loadings[numbered(loadings, "cluster")].to_numpy()
         nearest = ((centres**2).sum(axis=0) - 2 * roots @ centres).argmin(axis=1)
         added["cluster"] = pd.Categorical.from_codes(nearest, range(1, settings.clusters + 1))
     if taken := [name for name in added if name in logbook.frame]:
@@ -196,10 +163,10 @@ def _read_loadings(path: Path, settings: TargetingSettings) -> pd.DataFrame:
     if settings.species and set(map(fold_name, settings.species)) != set(map(fold_name, species)):
         cause = f"the loadings are for other species: {listing(species, 30)}"
         raise table.error(cause, remedy="Leave out targeting.species, or list the same ones.")
-    scores = _numbered(table.frame, "PC") or ["PC1"]
+    scores = numbered(table.frame, "PC") or ["PC1"]
     if settings.components != "auto":
         scores = [f"PC{k + 1}" for k in range(settings.components)]
-    clusters = _numbered(table.frame, "cluster") if settings.clusters else []
+    clusters = numbered(table.frame, "cluster") if settings.clusters else []
     if len(clusters) != (settings.clusters or 0):
         cause = f"the file has the centres of {len(clusters)} clusters, not {settings.clusters}"
         raise table.error(cause, remedy="Set targeting.clusters as in the earlier run.")
@@ -210,10 +177,3 @@ def _read_loadings(path: Path, settings: TargetingSettings) -> pd.DataFrame:
     if settings.scale and (values["scale"] == 1).all():
         warn(Finding("prepare.unused.scale"))
     return pd.DataFrame({"species": species, **values})
-
-
-def _numbered(frame: pd.DataFrame, prefix: str) -> list[str]:
-    names: list[str] = []
-    while (name := f"{prefix}{len(names) + 1}") in frame:
-        names.append(name)
-    return names

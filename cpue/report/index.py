@@ -56,6 +56,8 @@ def index_figure(index: Index, model: Model) -> Figure:
 def index_blocks(index: Index, estimate: Estimate, model: Model) -> list[Block]:
     labels = common_labels() | {
         "year": say("Year", "年"),
+        "period": say("Period", "期間"),
+        "timing": say("Timing", "時期"),
         "value": say("Value", "指数値"),
         "se_log": say("SE of log", "対数の標準誤差"),
         "lower": say("Lower 95%", "95% 下限"),

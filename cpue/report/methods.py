@@ -47,7 +47,7 @@ def summary_text(done: Standardisation) -> str:
             f"{f'、{by} ごとの指数を求め' if by else ''}た。",
         )
     ]
-    known = table.dropna(subset="value")
+    known = table.assign(year=index.time_names()).dropna(subset="value")
     if not index.by and len(known) > 1:
         year, relative = known["year"].iloc[-1], known["relative"].iloc[-1]
         lowest, highest = (

@@ -43,7 +43,7 @@ def adjustment_section(before: Index, after: Index, steps: tuple[str, ...]) -> S
         "The index after and before its adjustments, each over its mean in the shared years.",
         "補正後と補正前の指標値。それぞれ共通する年の平均で割った。",
     )
-    columns = ["year", *after.by, "value", "se_log", "lower", "upper", "note"]
+    columns = [*after.key_columns, "value", "se_log", "lower", "upper", "note"]
     labels = column_labels() | {"note": say("Note", "備考"), "age": say("Age", "年齢")}
     adjusted = say("The adjusted index, with 95% limits.", "補正後の指標値と 95% 区間。")
     blocks: list[Block] = [

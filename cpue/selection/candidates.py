@@ -71,8 +71,8 @@ def find_scopes(problems: Sequence[Problem], settings: SelectionSettings) -> lis
         # A part that lacks a kept interaction still keeps its main effects.
         kept = {t for t in terms if t.key in keep or any(contains(known[k], t) for k in keep)}
         if settings.keep is None:
-            year = problem.records.logbook.settings.year
-            own = [term for term in terms if is_only_of(term, year)]
+            named = problem.records.logbook.settings
+            own = [term for term in terms if is_only_of(term, named.year, named.period)]
             own = [term for term in own if not isinstance(term, RandomTerm)] or own
             kept = {term for term in own if term.key not in forbid}
         kept = kept.union(*(margins[term] for term in kept))
@@ -84,9 +84,10 @@ def find_scopes(problems: Sequence[Problem], settings: SelectionSettings) -> lis
     return scopes
 
 
-def is_only_of(term: Term, column: str) -> bool:
+def is_only_of(term: Term, *columns: str | None) -> bool:
     found = (node for variable in term.variables for node in walk(variable))
-    return {fold_name(node.name) for node in found if isinstance(node, Name)} == {fold_name(column)}
+    names = {fold_name(node.name) for node in found if isinstance(node, Name)}
+    return bool(names) and names <= {fold_name(column) for column in columns if column}
 
 
 def _named(texts: Sequence[str] | None, known: dict[object, Term], key: str) -> set[object]:

@@ -1,7 +1,7 @@
 """How far estimated indices lie from a true one."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ import pandas as pd
 from cpue.expressions.values import level_name
 from cpue_common.errors import InputError, listing
 from indices.index import NORMAL_95, Index
+from indices.time import PERIOD, YEARLY
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,8 +92,14 @@ class Trial:
 
 
 def errors_of(index: Index, truth: pd.DataFrame) -> pd.DataFrame:
-    """`year`, the groups, `error` and `relative_se_log`, over the years that both have."""
-    keys = ["year", *index.by]
+    """`year`, the groups, `error` and `relative_se_log`, over the years that both have.
+
+    Each period is scored as a series of its own; against a yearly truth, their mean is.
+    """
+    if index.time and PERIOD not in truth:
+        index = index.annual()
+    keys = index.key_columns
+    index = replace(index, by=tuple(keys[1:]), time=YEARLY)
     if not index.converged:
         raise InputError("the fit did not converge")
     if keys != list(truth.columns[:-1]):

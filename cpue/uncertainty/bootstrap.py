@@ -18,6 +18,7 @@ from cpue.model.model import Model
 from cpue.model.part import Part
 from cpue.model.terms.coding import RandomCoding
 from cpue.prepare.ledger import Logbook
+from cpue.prepare.periods import time_steps
 from cpue_common.errors import InputError, collect_warnings, warn
 from cpue_common.findings import Finding
 from cpue_common.parallel import parallel_map
@@ -47,7 +48,7 @@ class Bootstrap(Summarised):
     def summary(self) -> pd.DataFrame:
         """Both methods' standard errors of the log, and the ratio of the relative ones."""
         ours, delta = self.index.to_frame(), self._delta.to_frame()
-        return ours[["year", *self.index.by, "value", "se_log", "relative_se_log"]].assign(
+        return ours[[*self.index.key_columns, "value", "se_log", "relative_se_log"]].assign(
             delta_se_log=delta["se_log"],
             delta_relative_se_log=delta["relative_se_log"],
             ratio=ours["relative_se_log"] / delta["relative_se_log"].where(lambda se: se > 0),
@@ -76,7 +77,7 @@ def bootstrap_check(done: Bootstrap) -> Finding:
         return Finding("bootstrap.bootstrap.wider", **facts)
     if ratio < 1 / _WIDER:
         return Finding("bootstrap.bootstrap.narrower", **facts)
-    if years := table["year"][table["ratio"] < _NARROW_YEAR].unique().tolist():
+    if years := list(dict.fromkeys(done.index.time_names()[table["ratio"] < _NARROW_YEAR])):
         return Finding("bootstrap.bootstrap.some_years", years=years, **facts)
     return Finding("bootstrap.bootstrap.alike", "pass", **facts)
 
@@ -192,9 +193,7 @@ def _records(logbook: Logbook, frequency: Floats | None) -> tuple[Integers, Floa
 def _require_units(
     model: Model, units: Integers, sizes: Floats, settings: BootstrapSettings
 ) -> None:
-    years, labels = pd.factorize(
-        model.logbook.frame[model.logbook.column(model.logbook.settings.year)]
-    )
+    years, labels = pd.factorize(time_steps(model.logbook), sort=True)
     examples = combinations([(years, len(labels)), (units, len(sizes))], len(units))[1]
     counts = np.bincount(years[examples], sizes[units[examples]])
     unit = ", ".join(settings.by) or "record"
@@ -202,7 +201,7 @@ def _require_units(
         cause = f"no year has {_LEAST_UNITS} different values of {unit} to resample"
         raise InputError(cause, remedy="Give bootstrap.by a smaller unit, such as the trip.")
     if (few := counts < _LEAST_UNITS).any():
-        thin = sorted(map(level_name, labels[few]))
+        thin = list(map(str, model.logbook.time.names(labels[few])))
         warn(Finding("bootstrap.few_units", years=thin, units=_unit_names(settings)))
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 from cpue_common.errors import warn
 from cpue_common.findings import Finding
 from cpue_common.retrospective import Retrospective, refit_peels
-from indices.comparison.scale import long_table
+from indices.comparison.scale import long_table, with_times
 from indices.index import Index
 
 #: An index is revised far less than an assessment, for which the usual limit is about 0.2.
@@ -29,7 +29,9 @@ class IndexRetrospective:
     chosen: Mapping[int, str]
 
     def summary(self) -> pd.DataFrame:
-        return self.found.summary().drop(columns="quantity")
+        """With periods, a peel's error is the mean over those of its last year."""
+        errors = self.found.relative_errors().groupby(["group", "peel"], sort=False)["value"].mean()
+        return errors.groupby("group", sort=False).agg(rho="mean", peels="count").reset_index()
 
     @property
     def results(self) -> dict[str, Any]:
@@ -55,17 +57,19 @@ def index_retrospective(index: Index, formula: str, refit: Refit, asked: int) ->
     refits, failures = refit_peels(partial(_peel, refit, full, final), peels, final)
     frames = {0: full} | {peel: values for peel, (values, _) in refits.items()}
     chosen = {final: formula} | {final - peel: own for peel, (_, own) in refits.items()}
-    return IndexRetrospective(index, Retrospective.of(frames, final, ["group"], failures), chosen)
+    found = Retrospective.of(frames, final, list(full.columns.drop(["year", "value"])), failures)
+    return IndexRetrospective(index, found, chosen)
 
 
 def _values(index: Index) -> pd.DataFrame:
-    return long_table({"": index})[["year", "group", "value"]].copy()
+    return with_times(long_table({"": index})[["step", "group", "value"]], index.time)
 
 
 def _peel(refit: Refit, full: pd.DataFrame, final: int, peel: int) -> tuple[pd.DataFrame, str]:
     """The peeled index, scaled to the full one over the years that both have, and its choice."""
     index, formula = refit(final - peel)
-    both = _values(index).merge(full, on=["year", "group"], suffixes=("", "_full"))
+    keys = [*index.time.columns, "group"]
+    both = _values(index)[[*keys, "value"]].merge(full, on=keys, suffixes=("", "_full"))
     sums = both.dropna().groupby("group")[["value", "value_full"]].sum()
     both["value"] *= both["group"].map(sums["value_full"] / sums["value"])
     return both.drop(columns="value_full"), formula

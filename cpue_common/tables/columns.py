@@ -65,7 +65,7 @@ def _with_spellings(reading: Reading, column: pa.ChunkedArray) -> Reading:
     if not isinstance(values, np.ndarray) or values.dtype.kind not in "if":
         return reading
     head = values[: _MOST_CODES * 4]
-    if (head % 1 > 0).any() and len(pd.unique(head)) > _MOST_CODES:  # measurements
+    if (head > np.floor(head)).any() and len(pd.unique(head)) > _MOST_CODES:  # measurements
         return reading
     distinct = pc.unique(column)
     odd = distinct.filter(pc.match_substring_regex(distinct, _ODD_SPELLING)).to_pylist()

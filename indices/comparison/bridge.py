@@ -5,7 +5,14 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from indices.comparison.scale import by_year, long_table, without_empty_group
+from indices.comparison.scale import (
+    axis_of,
+    by_step,
+    long_table,
+    on_one_axis,
+    with_times,
+    without_empty_group,
+)
 from indices.index import Index
 
 
@@ -16,11 +23,12 @@ def bridge(stored: Index, steps: Mapping[str, Index]) -> pd.DataFrame:
     that all have, and step k accounts for (S[k] - S[k-1]) / S[0]; the sum is new / stored - 1.
     Where a step has no value in a year, its change is counted with the next that has.
     """
-    long, last = long_table({"stored": stored, **steps}), list(steps)[-1]
+    indices = on_one_axis({"stored": stored, **steps})
+    long, last = long_table(indices), list(steps)[-1]
     frames = []
     for group, rows in long.groupby("group", sort=False):
         values, errors = (
-            by_year(rows, column).reindex(columns=["stored", *steps])
+            by_step(rows, column).reindex(columns=["stored", *steps])
             for column in ("value", "se_log")
         )
         common = values.dropna(axis="columns", how="all").dropna()
@@ -30,14 +38,14 @@ def bridge(stored: Index, steps: Mapping[str, Index]) -> pd.DataFrame:
         columns = {"group": group, "stored": scaled["stored"], **dict(shares.items())}
         columns |= {"total": scaled[last] / base - 1, "new": scaled[last]}
         columns |= {"stored_se_log": errors["stored"], "new_se_log": errors[last]}
-        frames.append(pd.DataFrame(columns).rename_axis("year").reset_index())
-    table = pd.concat(frames)
+        frames.append(pd.DataFrame(columns).rename_axis("step").reset_index())
+    table = with_times(pd.concat(frames), axis_of(indices))
     return without_empty_group(table[["group", *table.columns.drop("group")]])
 
 
 def level_change(before: Index, after: Index) -> float:
     """The change of the mean value over the shared years, which the common scale hides."""
-    long = long_table({"before": before, "after": after})
-    values = long.pivot(index=["group", "year"], columns="index", values="value").dropna()
+    long = long_table(on_one_axis({"before": before, "after": after}))
+    values = long.pivot(index=["group", "step"], columns="index", values="value").dropna()
     total = values["before"].sum()
     return float(values["after"].sum() / total - 1) if total > 0 else np.nan

@@ -8,7 +8,13 @@ from typing import Any
 import pandas as pd
 
 from cpue_common.errors import InputError
-from indices.comparison.scale import long_table, without_empty_group
+from indices.comparison.scale import (
+    axis_of,
+    long_table,
+    on_one_axis,
+    with_times,
+    without_empty_group,
+)
 from indices.index import Index
 from indices.loading import Source
 from indices.provenance import Provenance
@@ -54,7 +60,8 @@ def diff(old: Source | MadeIndex, new: Source | MadeIndex, store: StoreFolder = 
 
 
 def revised_values(old: Index, new: Index) -> pd.DataFrame:
-    long, keys = long_table({"old": old, "new": new}), ["group", "year"]
+    both = on_one_axis({"old": old, "new": new})
+    long, keys = long_table(both), ["group", "step"]
     sides = [
         rows.set_index(keys)[["value", "se_log"]].add_prefix(f"{side}_")
         for side, rows in long.groupby("index", sort=False)
@@ -71,7 +78,7 @@ def revised_values(old: Index, new: Index) -> pd.DataFrame:
         mean = values.where(common).groupby(table["group"]).transform("mean")
         table[f"{side}_scaled"] = values / mean.where(mean > 0)
     table["change"] = table["new_scaled"] / table["old_scaled"].where(table["old_scaled"] > 0) - 1
-    table = table[[*keys, *_COLUMNS.split()]]
+    table = with_times(table[[*keys, *_COLUMNS.split()]], axis_of(both))
     table.columns = table.columns.str.replace("se_log", "relative_se_log")
     return with_flags(without_empty_group(table), [old.converged and new.converged] * len(table))
 

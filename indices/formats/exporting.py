@@ -33,6 +33,7 @@ _ONLY_FOR = {
     "first_age": ("frasyr",),
 }
 _ASSUMED_TIMING = {"ss3": MID_YEAR, "lowestoft": MID_YEAR, "spict": MID_YEAR, "frasyr": 0}
+_YEARLY = ("lowestoft", "frasyr", "jabba")
 
 
 def export_indices(
@@ -60,6 +61,7 @@ def export_indices(
             remedy = "Export it all the same with --allow-unconverged."
             raise InputError(f"{failed} comes from a fit that did not converge", remedy=remedy)
         warn(Finding("exchange.not_converged", names=failed))
+    chosen = _with_chosen_periods(chosen, settings)
     for name, index in zip(names, chosen, strict=True):
         for finding in _to_pass_on(name, warn_of_guesses(index, settings), settings):
             warn(finding)
@@ -88,9 +90,29 @@ def _to_pass_on(name: str, index: Index, settings: ExportSettings) -> Iterator[F
     if (first := index.description.first_month or 1) > 1:
         year = int(index.table["year"].max())
         yield Finding("exchange.fishing_year", name=name, first_month=first, year=year)
-    assumed = _ASSUMED_TIMING.get(settings.format)
+    assumed = None if index.time else _ASSUMED_TIMING.get(settings.format)
     if assumed is not None and settings.timing is None and index.description.timing is None:
         yield Finding("exchange.timing_assumed", name=name, timing=assumed)
+
+
+def _with_chosen_periods(indices: list[Index], settings: ExportSettings) -> list[Index]:
+    if settings.period is not None and not any(index.time for index in indices):
+        remedy = "Leave out --period."
+        raise InputError("none of these indices has periods to choose from", remedy=remedy)
+    chosen = []
+    for index in indices:
+        name = index.description.name or "index"
+        if index.time and settings.period is not None:
+            index = index.annual(settings.period)
+        elif index.time and settings.format in _YEARLY:
+            facts = {"name": name, "user": settings.format, "periods": list(index.time.periods)}
+            warn(Finding("indices.annual_mean", **facts))
+            index = index.annual()
+        elif index.time and settings.timing is not None:
+            remedy = "Leave out --timing, or choose with --period."
+            raise InputError(f"each period of {name} has a timing of its own", remedy=remedy)
+        chosen.append(index)
+    return chosen
 
 
 def _check_layout(main: Path, format: str, parts: Collection[str]) -> None:

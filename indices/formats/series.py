@@ -14,6 +14,7 @@ from indices import marks
 from indices.formats.settings import ExportSettings
 from indices.index import Index
 from indices.reference import distinct
+from indices.time import TimeAxis
 
 MID_YEAR = 0.5
 
@@ -35,7 +36,8 @@ class Export:
 class Series:
     name: str
     index: Index
-    #: `value` and `se_log` (the index's `relative_se_log`) by year, with a row for every year.
+    #: `value` and `se_log` (the index's `relative_se_log`) for every time step: by year, or by
+    #: the step's number if the index has periods.
     table: pd.DataFrame
     timing: float
     #: First and last age; the last is None for a plus group.
@@ -46,8 +48,16 @@ class Series:
     def observed(self) -> pd.DataFrame:
         return self.table[self.table["value"].notna()]
 
+    @property
+    def times(self) -> tuple[np.ndarray, np.ndarray]:
+        """The year of each observation, and when in that year it is."""
+        steps, time = self.observed.index.to_numpy(), self.index.time
+        timings = time.timings_of(steps) if time else np.full(len(steps), self.timing)
+        return steps // time.size, timings
+
     def require_errors(self, format: str) -> None:
-        if lacking := listing(self.observed.index[self.observed["se_log"].isna()]):
+        steps = self.observed.index[self.observed["se_log"].isna()]
+        if lacking := listing(self.index.time.names(steps)):
             cause = f"{self.name} has no SE for {lacking}, and {format} needs one"
             raise InputError(cause, remedy="Give one for such years with --se-log.")
 
@@ -57,16 +67,18 @@ def series_of(index: Index, settings: ExportSettings) -> list[Series]:
     frame, described, groups = index.to_frame(), index.description, index.group_labels()
     timing = next(t for t in (settings.timing, described.timing, MID_YEAR) if t is not None)
     tracks = described.tracks or ("numbers" if "age" in index.by else "biomass")
-    found = []
+    found, time = [], index.time
     for rows in index.group_rows():
-        part = frame.iloc[rows].set_index("year")
+        part = frame.iloc[rows].set_axis(pd.Index(index.time_steps()[rows], name="year"))
         group = groups[rows[0]].replace(", ", "_").replace(" ", "")
         name = "_".join(filter(None, [described.name or "index", group]))
         first, last = settings.years or (frame["year"].min(), frame["year"].max())
         table = pd.DataFrame({"value": part["value"], "se_log": part["relative_se_log"]})
-        if outside := [year for year in table["value"].dropna().index if not first <= year <= last]:
+        years = part["year"][part["value"].notna()]
+        if outside := years[~years.between(first, last)].unique().tolist():
             warn(Finding("exchange.outside", name=name, years=outside, first=first, last=last))
-        table = _without_zeros(table.reindex(range(first, last + 1)), name, settings)
+        table = table.reindex(range(first * time.size, (last + 1) * time.size))
+        table = _without_zeros(table, name, settings, time)
         table["se_log"] = table["se_log"].where(table["se_log"] > 0, settings.se_log or np.nan)
         table["se_log"] = table["se_log"].where(table["value"].notna())
         ages = _ages(part["age"].iloc[0]) if "age" in index.by else described.ages
@@ -138,8 +150,10 @@ def number(value: float) -> str:
     return "NA" if np.isnan(value) else repr(float(value)).removesuffix(".0")
 
 
-def _without_zeros(table: pd.DataFrame, name: str, settings: ExportSettings) -> pd.DataFrame:
-    zeros = table.index[table["value"] <= 0].tolist()
+def _without_zeros(
+    table: pd.DataFrame, name: str, settings: ExportSettings, time: TimeAxis
+) -> pd.DataFrame:
+    zeros = time.names(table.index[table["value"] <= 0])
     if settings.zeros == "keep" and settings.format == "lowestoft":
         return table
     if zeros and settings.zeros != "drop":

@@ -28,6 +28,9 @@ class ExportSettings(Settings):
     """The catch table: frasyr and JABBA take its years, and spict and JABBA its catches."""
     timing: float | None = Field(None, ge=0, le=1)
     """Fraction of the year, in place of what each index records. Mid-year where it has none."""
+    period: int | str | None = None
+    """Of an index with periods: one period, their `mean`, or the `filled-mean`. By default every
+    period is written, or for lowestoft, frasyr and jabba, which are yearly, the mean."""
     se_log: float | None = Field(None, gt=0)
     """The SE of the log for values that have none."""
     zeros: Literal["error", "drop", "keep"] = "error"

@@ -17,11 +17,13 @@ from indices.formats.writing import beside
 from indices.index import Index, build_index, error_factors, indices_in
 from indices.tabular.convergence import converged_rows, with_flags
 from indices.tabular.headings import ERROR_FACTOR
+from indices.time import YEARLY, TimeAxis
 
 COMPANION = "_fleets"
 _CATCH, _EFFORT = 1, 999
 _COLUMNS = ["time_start", "time_end", "fleet", "obs", ERROR_FACTOR]
 _END_OF_YEAR = 0.9999
+_PERIODS = "periods"
 
 
 def write(export: Export) -> dict[str, bytes]:
@@ -38,13 +40,16 @@ def write(export: Export) -> dict[str, bytes]:
             series.require_errors("spict")
             factors = errors / errors.mean()
         else:
-            given = pd.Series(error_factors(index), index.table["year"]).dropna()
+            given = pd.Series(error_factors(index), index.time_steps()).dropna()
             factors = given.reindex(errors.index, fill_value=given.mean() if len(given) else 1.0)
-        time = errors.index + min(series.timing, _END_OF_YEAR)
+        years, timings = series.times
+        time = years + np.minimum(timings, _END_OF_YEAR)
         parts.append((time, time, fleet, series.observed["value"].to_numpy(), factors.to_numpy()))
         fleets.append((fleet, series.name, errors.mean()))
     table = pd.concat(pd.DataFrame(dict(zip(_COLUMNS, part, strict=True))) for part in parts)
     companion = pd.DataFrame(fleets, columns=["fleet", "index", "mean_se_log"])
+    if any(series.index.time for series in found):
+        companion[_PERIODS] = [series.index.time.to_text() for series in found]
     companion = with_flags(companion, [series.index.converged for series in found])
     return {"": csv_bytes(table), COMPANION: csv_bytes(with_trail(companion, found))}
 
@@ -92,13 +97,19 @@ def read(paths: Sequence[Path], **options: Any) -> list[Index]:
     if len(paths) > 1 or companion.is_file():
         fleets = load_table(companion)
         names, errors = fleets.frame[fleets.column("index")], fleets.numbers("mean_se_log")
-        details = zip(names, errors, converged_rows(fleets), strict=True)
+        axes = map(TimeAxis.from_text, fleets.frame.get(_PERIODS, ["{}"] * len(names)))
+        details = zip(names, errors, converged_rows(fleets), axes, strict=True)
         known = dict(zip(fleets.numbers("fleet"), details, strict=True))
     frame = _rows(table).rename(columns={"obs": "value"})
     frame["year"], frame["part"] = divmod(frame["time_start"] / 2 + frame["time_end"] / 2, 1)
     for number, rows in frame[frame["fleet"].between(_CATCH, _EFFORT, "neither")].groupby("fleet"):
-        name, mean_se_log, converged = known.get(number, (f"fleet{number:g}", np.nan, True))
+        unknown = f"fleet{number:g}", np.nan, True, YEARLY
+        name, mean_se_log, converged, time = known.get(number, unknown)
         rows = rows.assign(se_log=rows[ERROR_FACTOR] * mean_se_log, converged=converged)
+        if time:
+            rows = rows.assign(period=time.nearest(rows["part"]))
+            found.append(build_index(rows, time=time, name=str(name), tracks="biomass"))
+            continue
         seasonal = rows["year"].duplicated().any()
         for part, season in rows.groupby(rows["part"].round(6)) if seasonal else [(0, rows)]:
             label = f"{name}_{part:g}" if seasonal else str(name)

@@ -12,6 +12,7 @@ from indices.marks import PROVISIONAL
 from indices.reference import distinct
 from indices.tabular.convergence import CONVERGED
 from indices.tabular.headings import DESCRIPTION_COLUMNS
+from indices.time import PERIOD
 
 
 def long_table(export: Export) -> pd.DataFrame:
@@ -41,8 +42,11 @@ def long_table(export: Export) -> pd.DataFrame:
         if PROVISIONAL in known:
             known[PROVISIONAL] = frame["year"].isin(index.provisional_years)
         frame = frame.assign(**{key: value for key, value in known.items() if key not in index.by})
-        frames.append(frame.astype(dict.fromkeys(index.by, object)).assign(index=name))
-    groups = dict.fromkeys(column for index in export.indices for column in index.by)
+        frames.append(frame.astype(dict.fromkeys(index.key_columns[1:], object)).assign(index=name))
+    groups = dict.fromkeys(
+        [PERIOD] * any(index.time for index in export.indices)
+        + [column for index in export.indices for column in index.by]
+    )
     table, first = pd.concat(frames, ignore_index=True), ["index", "year", *groups]
     if CONVERGED in table:
         table[CONVERGED] = table[CONVERGED].isna()

@@ -24,6 +24,7 @@ from indices.formats.series import (
 from indices.formats.text import Word, named_apart, read_lines, words
 from indices.index import Index, build_index
 from indices.tabular.convergence import NOT_CONVERGED
+from indices.time import YEARLY, TimeAxis
 
 _UNITS = {"numbers": 0, "biomass": 1, "ssb": 30}
 _RECRUITS = 33
@@ -36,6 +37,7 @@ _LAST_MONTH = 12.999
 #: Without this added to its month, a fishery's index is set against the whole season.
 _EXACT = 1000
 _PREDATOR = 4
+_PERIODS = re.compile(r"(?m)^# fleet (\d{1,3}) has the periods (.*)")
 
 
 def write(export: Export) -> dict[str, bytes]:
@@ -44,15 +46,22 @@ def write(export: Export) -> dict[str, bytes]:
     if len(fleets) != len(found) or len(set(fleets)) < len(fleets):
         cause = f"the fleets {listing(fleets)} do not fit {listing(s.name for s in found)}"
         raise InputError(cause, remedy=f"Give {len(found)} different numbers with --fleet.")
-    lines, table, other_units = [], {}, []
+    lines, table, other_units, periods = [], {}, [], []
     for fleet, series in zip(fleets, found, strict=True):
         series.require_errors("ss3")
-        month = min(1 + 12 * series.timing, _LAST_MONTH) + _EXACT * (series.timing != MID_YEAR)
+        years, timings = series.times
+        exact = bool(series.index.time) or series.timing != MID_YEAR
+        months = np.minimum(1 + 12 * timings, _LAST_MONTH) + _EXACT * exact
         flag = "" if series.index.converged else f" # {NOT_CONVERGED}"
         lines += [
             f"{year} {number(round(month, 9))} {fleet} {number(value)} {number(se_log)}{flag}"
-            for year, value, se_log in series.observed.itertuples()
+            for year, month, (value, se_log) in zip(
+                years, months, series.observed.to_numpy(), strict=True
+            )
         ]
+        if time := series.index.time:
+            periods.append(f"# fleet {fleet} has the periods {time.to_text()}")
+            warn(Finding("exchange.ss3.periods", "note", name=series.name, count=time.size))
         table[fleet] = f"{fleet} {_units(series)} 0 0 # {series.name}"
         other_units += [f"{series.name}: {_units(series)}"] * (_units(series) != _UNITS["biomass"])
     if aged := [series.name for series in found if series.ages and _units(series) != _RECRUITS]:
@@ -70,7 +79,7 @@ def write(export: Export) -> dict[str, bytes]:
     for fleet, series in zip(fleets, found, strict=True):
         comments += [f"# fleet {fleet} is {text}" for text in [version_of(series.index)] if text]
         comments += [f"# fleet {fleet} {key}: {own}" for key, own in marks_of(series.index).items()]
-    return {"": "\n".join([*comments, *lines, ""]).encode("ascii")}
+    return {"": "\n".join([*comments, *periods, *lines, ""]).encode("ascii")}
 
 
 def _units(series: Series) -> int:
@@ -105,6 +114,8 @@ class _Fleet:
     error_type: float = 0
     #: Whether it has a mean over several years, which is no yearly value.
     spans_years: bool = False
+    #: Its periods, if a comment of our own export states them.
+    time: TimeAxis = YEARLY
     rows: list[tuple[int, float, float, float, bool]] = field(default_factory=list)
 
     def timing(self, month: float) -> float:
@@ -150,6 +161,9 @@ def read(path: Path) -> list[Index]:
         fleet.units, fleet.error_type = units.whole("units", 0, 99), error_type.number("errtype")
     flagged = {row for row, text in enumerate(texts, 1) if NOT_CONVERGED in text}
     _read_observations(stream, fleets, start, flagged)
+    for stated_number, text in _PERIODS.findall("\n".join(texts)):
+        if int(stated_number) in fleets:
+            fleets[int(stated_number)].time = TimeAxis.from_text(text)
     found = [index for fleet in fleets.values() for index in _indices_of(fleet)]
     if not found:
         raise InputError("no index observations", file=path, remedy="Check the file.")
@@ -223,6 +237,10 @@ def _indices_of(fleet: _Fleet) -> Iterator[Index]:
         special = [Finding("exchange.ss3.not_abundance", **facts)]
     elif tracks is None:
         raise InputError(f"{fleet.name} has units {fleet.units}", remedy="SS3 knows 0-2 and 30-36.")
+    if fleet.time:
+        frame["period"] = fleet.time.nearest((frame["month"] % _EXACT - 1) / 12)
+        yield build_index(frame, (), (), special, fleet.time, name=fleet.name, **described)
+        return
     seasonal = frame["year"].duplicated().any()
     for month, part in frame.groupby(frame["month"] % _EXACT) if seasonal else [(0, frame)]:
         name, times = (

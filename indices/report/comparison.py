@@ -22,6 +22,8 @@ def column_labels() -> dict[str, str]:
         "base": say("Base", "基準"),
         "group": say("Group", "区分"),
         "year": say("Year", "年"),
+        "period": say("Period", "期間"),
+        "decimal_year": say("Time", "時点"),
         "age": say("From age", "年齢"),
         "first_year": say("From", "開始年"),
         "last_year": say("To", "最終年"),

@@ -12,8 +12,9 @@ import pandas as pd
 from cpue_common.document.style import BLACK, GREY, new_figure, series_style, styled, whole_years
 from cpue_common.language import say
 from indices.comparison.comparison import Comparison
-from indices.comparison.scale import common_scale
+from indices.comparison.scale import common_scale, with_times
 from indices.index import Index
+from indices.time import DECIMAL_YEAR, times_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -63,9 +64,13 @@ def unconverged_name(name: str) -> str:
 
 def _series(rows: pd.DataFrame, names: Sequence[str]) -> Iterator[tuple[str, pd.DataFrame, dict]]:
     for name, line in rows.groupby("index", sort=False):
+        style = series_style(names.index(name))
+        if DECIMAL_YEAR in line:
+            yield name, line.set_index(DECIMAL_YEAR), style | {"markersize": 2.5, "linewidth": 1}
+            continue
         # A year with no row must break the line.
         years = range(line["year"].min(), line["year"].max() + 1)
-        yield name, line.set_index("year").reindex(years), series_style(names.index(name))
+        yield name, line.set_index("year").reindex(years), style
 
 
 @styled
@@ -125,13 +130,13 @@ def plot_each(indices: Mapping[str, Index]) -> Figure:
 
     figure, axes = new_figure(len(indices), columns=3, height=2.0)
     for panel, (name, index) in zip(axes, indices.items(), strict=True):
-        table = common_scale({name: index})
+        table = with_times(common_scale({name: index}), index.time)
         for group, rows in table.groupby("group", sort=False):
             (drawn,) = panel.plot(
-                rows["year"], rows["scaled"], marker=".", label=group_title(group)
+                times_of(rows), rows["scaled"], marker=".", label=group_title(group)
             )
             limits = rows["lower"], rows["upper"]
-            panel.fill_between(rows["year"], *limits, color=drawn.get_color(), alpha=0.15, lw=0)
+            panel.fill_between(times_of(rows), *limits, color=drawn.get_color(), alpha=0.15, lw=0)
         panel.set_title(name)
         panel.set_ylim(0, min(panel.get_ylim()[1], 2 * np.nanmax([*table["scaled"], 0.5])))
         if 1 < table["group"].nunique() <= _MOST_GROUPS_NAMED:
@@ -150,7 +155,7 @@ def plot_peels(series: pd.DataFrame) -> Figure:
             last = line["year"].max()
             label = say(f"to {last}", f"{last} 年まで")
             look = series_style(peel - 1) if peel else _FULL
-            panel.plot(line["year"], line["value"], label=label, markevery=[-1], ms=5, **look)
+            panel.plot(times_of(line), line["value"], label=label, markevery=[-1], ms=5, **look)
         panel.set_ylim(0, 1.08 * np.nanmax([*rows["value"], 1]))
     figure.supylabel(say("Index over its mean", "指標値（平均で割った値）"))
     shared_legend(figure)

@@ -244,8 +244,7 @@ def _questioned(found: list[Series]) -> list[Series]:
 def _series(frame: pd.DataFrame, by: list[str], **description: Any) -> Series:
     """Years such as 1990.5 give the timing if all are at one time of year, or else periods."""
     if PERIOD not in frame and (time := axis_of_decimals(frame["year"].to_numpy(float))):
-        places = np.abs(np.subtract.outer(frame["year"].to_numpy() % 1, time.timings)).argmin(1)
-        frame = frame.assign(year=np.floor(frame["year"]), period=places + 1)
+        frame = frame.assign(year=np.floor(frame["year"]), period=time.nearest(frame["year"] % 1))
         return Series(frame, by, description, time=time)
     fractions = (frame["year"] % 1).round(6).unique()
     if len(fractions) == 1 and fractions[0] > 0:

@@ -58,6 +58,8 @@ def _files(tmp_path_factory):
     yearly(**values).to_csv(folder / "wide.csv", index=False)
     yearly(value=values["a"], se_log=0.1 * noise[3] ** 4).to_csv(folder / "a.csv", index=False)
     yearly(value=values["a"] * (YEARS != 2005)).to_csv(folder / "zero.csv", index=False)
+    halves = [yearly(value=values["a"] * noise[n], period=n) for n in (1, 2)]
+    pd.concat(halves).to_csv(folder / "halves.csv", index=False)
     for name, later in (("first", 1), ("second", 1 + 0.1 * np.sin(BIOMASS.years))):
         yearly(BIOMASS.years, value=BIOMASS.values * later, se_log=0.1).to_csv(
             folder / f"{name}.csv", index=False
@@ -362,6 +364,7 @@ CHANGING = [
     *by_age(
         "indices.a", {"indices.a.source": "zero.csv", "indices.a.zeros": "drop"}, zeros="error"
     ),
+    *by_age("indices.a", {"indices.a.source": "halves.csv"}, period=2),
     *by_age("indices.a", KNOWN_Q, bias_correction=True),
     *by_age("indices.a", {"indices.a.tracks": "ssb"}, maturity=0.5),
     *by_age("indices.a", {"indices.b.sigma_group": "one"}, sigma_group="one"),

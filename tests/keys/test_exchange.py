@@ -19,6 +19,7 @@ FRAME = pd.DataFrame({"year": [2001, 2002, 2003], "value": [1.0, 2, 3], "se_log"
 INDEX = Index.from_frame(FRAME, name="trawl")
 NO_ERRORS = Index.from_frame(FRAME.drop(columns="se_log"))
 ZERO = Index.from_frame(FRAME.assign(value=[1, 0, 3]))
+HALVES = Index.from_frame(pd.concat([FRAME.assign(period=1), FRAME.assign(period=2, value=5.0)]))
 
 #: Key, value, the index on which it can act, and what it does where it does not change the files.
 #: That is the kind of a warning.
@@ -26,6 +27,7 @@ SETTINGS = [
     ("years", (2002, 2003), INDEX, {}),
     ("catch", "catch.csv", INDEX, dict.fromkeys(["csv", "xlsx", "ss3", "lowestoft"], IDLE)),
     ("timing", 0.5, INDEX.describe(timing=0), {"jabba": IDLE}),
+    ("period", 2, HALVES, {}),
     ("se_log", 0.4, NO_ERRORS, {"lowestoft": IDLE, "frasyr": IDLE}),
     ("zeros", "drop", ZERO, {}),
     ("zeros", "keep", ZERO, dict.fromkeys(["ss3", "frasyr", "spict", "jabba"], REFUSED)),

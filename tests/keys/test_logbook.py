@@ -56,7 +56,7 @@ READING = {
     "era": ("heisei", b"year,age,x\n13.1.11,1,5\n13.2.11,2,5\n"),
     "text": ("x", b"year,age,x\n2001,1,007\n2001,2,7\n"),
     "missing": ([5], b"year,age,x\n2001,1,5\n2001,2,6\n"),
-    "header_row": (2, b"year,age,x\nyear,age,y\n2001,1,5\n2001,2,5\n"),
+    "header_row": (3, b"a,b,c\n1,2,3\nyear,age,y\n2001,1,5\n2001,2,5\n"),
 }
 
 JOIN = {"join": {"file": "years.csv", "by": "year"}}
@@ -101,7 +101,7 @@ LOGBOOK = {
     "ages.oldest": (AGES, 2),
 }
 #: These show in the model or the index, and not in the rows.
-LATER = ("vessel", "trip", "factors", "catch_unit", "effort_unit")
+LATER = ("period", "periods", "vessel", "trip", "factors", "catch_unit", "effort_unit")
 TARGETING = {
     "species": ["a", "b", "hours"],
     "components": 2,

@@ -24,6 +24,7 @@ from cpue_common.document.style import (
     whole_years,
 )
 from cpue_common.language import say
+from indices.time import times_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,10 +44,12 @@ def plot_index_fits(frame: pd.DataFrame) -> Figure:
     figure, panels = _panels(frame)
     for axes, (name, rows) in panels:
         if "lower" in rows:
-            band = rows["year"], rows["lower"], rows["upper"]
+            band = times_of(rows), rows["lower"], rows["upper"]
             axes.fill_between(*band, color=BLUE, alpha=0.18, linewidth=0)
-        axes.plot(rows["year"], rows["fitted"], color=BLUE, label=say("Fitted", "予測値"))
-        axes.plot(rows["year"], rows["observed"], "o", color=BLACK, label=say("Observed", "観測値"))
+        axes.plot(times_of(rows), rows["fitted"], color=BLUE, label=say("Fitted", "予測値"))
+        axes.plot(
+            times_of(rows), rows["observed"], "o", color=BLACK, label=say("Observed", "観測値")
+        )
         yearly_panel(axes, name)
     legend_below(figure)
     return figure
@@ -57,7 +60,8 @@ def plot_index_residuals(frame: pd.DataFrame) -> Figure:
     figure, panels = _panels(frame)
     for axes, (name, rows) in panels:
         colours = np.where(rows["residual"] > 0, BLUE, VERMILION)
-        axes.bar(rows["year"], rows["residual"], width=0.6, color=colours)
+        width = 0.6 * np.diff(np.unique(times_of(rows))).min(initial=1)
+        axes.bar(times_of(rows), rows["residual"], width=width, color=colours)
         axes.axhline(0, color=GREY, linewidth=0.8)
         axes.set_title(name, loc="left")
         whole_years(axes)

@@ -25,6 +25,8 @@ def labels() -> dict[str, str]:
         "records": say("Records", "記録数"),
         "effort": say("Effort", "努力量"),
         "zero_share": say("Zeros", "ゼロの割合"),
+        "period": say("Period", "期間"),
+        "decimal_year": say("Time", "時点"),
         "vessels": say("Vessels", "隻数"),
         "returning": say("Returning", "継続"),
         "new": say("New", "新規"),

@@ -11,6 +11,7 @@ from cpue_common.document.style import BLUE, VERMILION, styled
 from cpue_common.language import say
 from indices.index import NORMAL_95, Index
 from indices.report.figures import group_panels, shared_legend
+from indices.time import times_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,9 +25,11 @@ def plot_index(index: Index) -> Figure:
         ", ".join(f"{column_label(column)} {row[column]}" for column in index.by)
         for _, row in table.iterrows()
     ]
+    table = table.assign(**index.time.frame(index.time_steps(), decimal=True))
     figure, panels = group_panels(table)
+    size = 2.5 if index.time else None
     for axes, rows in panels:
-        years, known = rows["year"], rows["value"].notna()
+        years, known = times_of(rows), rows["value"].notna()
         spread = np.exp(np.minimum(NORMAL_95 * rows["relative_se_log"], 50))
         lower, upper = rows["relative"] / spread, rows["relative"] * spread
         nominal = rows["nominal"] / (
@@ -36,7 +39,9 @@ def plot_index(index: Index) -> Figure:
         # A year between two gaps has no width for the band to show in.
         alone = known & ~known.shift(1, fill_value=False) & ~known.shift(-1, fill_value=False)
         axes.vlines(years[alone], lower[alone], upper[alone], color=BLUE, alpha=0.25, linewidth=5)
-        axes.plot(years, rows["relative"], "o-", color=BLUE, label=say("Standardised", "標準化"))
+        axes.plot(
+            years, rows["relative"], "o-", color=BLUE, ms=size, label=say("Standardised", "標準化")
+        )
         axes.plot(
             years,
             nominal,
@@ -45,6 +50,7 @@ def plot_index(index: Index) -> Figure:
             color=VERMILION,
             mfc="white",
             lw=1,
+            ms=size,
         )
         highest = max(rows["relative"].max(), nominal.max(), key=np.nan_to_num)
         if highest > 0:

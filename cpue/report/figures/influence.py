@@ -25,6 +25,7 @@ from cpue_common.document.style import (
 from cpue_common.language import say
 from indices.index import NORMAL_95
 from indices.report.figures import shared_legend
+from indices.time import times_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -56,8 +57,8 @@ def plot_steps(table: pd.DataFrame) -> Figure:
     hollow: dict[str, Any] = {"mfc": "none", "mew": 0.6, "linewidth": 0.8, "color": VERMILION}
     for own, (old, new) in zip(axes, pairs, strict=True):
         # A year between two gaps has no line.
-        own.plot(old["year"], old["relative"], "o--", label=say("Before", "追加前"), **hollow)
-        own.plot(new["year"], new["relative"], "o-", label=say("After", "追加後"), ms=2, lw=1.1)
+        own.plot(times_of(old), old["relative"], "o--", label=say("Before", "追加前"), **hollow)
+        own.plot(times_of(new), new["relative"], "o-", label=say("After", "追加後"), ms=2, lw=1.1)
     year_ticks(axes[0].xaxis)
     figure.supylabel(_relative_label())
     return figure
@@ -73,7 +74,7 @@ def plot_group_steps(table: pd.DataFrame, by: tuple[str, ...]) -> Figure:
             style = series_style(place) | {"linewidth": 0.9, "markersize": 2.5, "zorder": 3}
             if step == last:
                 style = {"color": BLACK, "linewidth": 1.8, "marker": "o"}
-            own.plot(line["year"], line["relative"], label=_step_name(line), **style)
+            own.plot(times_of(line), line["relative"], label=_step_name(line), **style)
     year_ticks(axes[0].xaxis, 6)
     figure.supylabel(_relative_label())
     shared_legend(figure)
@@ -150,7 +151,7 @@ def plot_targeting_index(table: pd.DataFrame, by: tuple[str, ...]) -> Figure:
     labels = [say("With targeting", "狙いの項あり"), say("Without", "狙いの項なし")]
     for own, (name, rows) in zip(axes, series, strict=True):
         for place, column in enumerate(("with_targeting", "without_targeting")):
-            own.plot(rows["year"], rows[column], label=labels[place], **series_style(place))
+            own.plot(times_of(rows), rows[column], label=labels[place], **series_style(place))
         own.set(title=name, ylim=(0, None))
         year_ticks(own.xaxis, 4 if by else 8)
     figure.supylabel(_relative_label())

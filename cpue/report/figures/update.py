@@ -13,6 +13,7 @@ from cpue_common.document.cells import format_value
 from cpue_common.document.style import BLACK, COLOURS, GREY, new_figure, styled
 from cpue_common.language import say
 from indices.report.figures import MOST_PANELS, group_panels, group_title, shared_legend
+from indices.time import PERIOD, times_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,13 +34,14 @@ def plot_revisions(revisions: pd.DataFrame, titles: Mapping[str, str]) -> Figure
     figure, panels = group_panels(revisions.dropna(subset="total"))
     for panel, rows in panels:
         above, below = np.zeros((2, len(rows)))
+        width = 0.8 * np.diff(times_of(rows)).min(initial=1)
         for place, (step, title) in enumerate(titles.items()):
             share = rows[step].to_numpy()
             start = np.where(share >= 0, above, below)
-            panel.bar(rows["year"], share, bottom=start, label=title, **_look(place))
+            panel.bar(times_of(rows), share, width, bottom=start, label=title, **_look(place))
             above, below = above + np.maximum(share, 0), below + np.minimum(share, 0)
         panel.axhline(0, color=GREY, linewidth=0.8)
-        panel.plot(rows["year"], rows["total"], "o", color=BLACK, label=say("Total", "合計"))
+        panel.plot(times_of(rows), rows["total"], "o", color=BLACK, label=say("Total", "合計"))
         margin = max(0.05 * (above.max() - below.min()), 0.002)
         panel.set_ylim(below.min() - margin, above.max() + margin)
         panel.yaxis.set_major_formatter(PercentFormatter(1))
@@ -61,7 +63,8 @@ def plot_bridge(revisions: pd.DataFrame, titles: Mapping[str, str], version: str
         levels = row["stored"] * (1 + np.concatenate([[0], np.cumsum(shares)]))
         looks = [_look(place) for place in range(len(shares))]
         _waterfall(panel, levels, names, looks, "{:.3f}".format, digits=2)
-        panel.set_title(f"{row['year']} {group_title(row.get('group', ''))}")
+        period = f" ({row[PERIOD]})" if PERIOD in row else ""
+        panel.set_title(f"{row['year']}{period} {group_title(row.get('group', ''))}")
     figure.supxlabel(say("Index on the common scale", "共通尺度の指標値"))
     return figure
 

@@ -57,6 +57,8 @@ def run(study: Study, earlier: Mapping[str, Outcome]) -> Outcome:
 def _adjust(index: Index, step: Adjustment, store: Path | None, read: list[Loaded]) -> Index:
     if step.cut is not None:
         return index.cut(*step.cut)
+    if step.period is not None:
+        return index.annual(step.period)
     if step.rescale is not None or step.factor is not None:
         return index.rescale(None if step.rescale is True else step.rescale, factor=step.factor)
     if step.splice is not None:

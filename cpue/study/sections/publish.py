@@ -14,6 +14,7 @@ from indices.reference import IndexSource, checked_label, checked_name
 _STEPS = {
     "source": ("series",),
     "cut": (),
+    "period": (),
     "rescale": (),
     "factor": (),
     "splice": ("series", "overlap", "link"),
@@ -29,6 +30,9 @@ class Adjustment(Settings):
     """Start from this index, in a study that fits none: a file, a run's folder or `NAME@N`."""
     cut: tuple[int, int] | None = None
     """Keep the years from the first to the last."""
+    period: int | str | None = None
+    """Make an index with periods yearly: one period, their `mean`, or the `filled-mean`, which
+    fills a year's lacking periods from the usual season."""
     rescale: Literal[True] | int | tuple[int, int] | None = None
     """Divide by the value of one year, the mean of a range of years, or (`true`) of all."""
     factor: float | None = Field(None, gt=0)

@@ -1,6 +1,6 @@
 """The checklist's lines on the fit and its index."""
 
-from cpue.index.checks import estimates, precision
+from cpue.index.checks import estimates, precision, time_interactions
 from cpue.model.model import Model
 from cpue.study.standardise.result import Standardisation
 from cpue_common.findings import Finding
@@ -41,6 +41,7 @@ def _separation(model: Model) -> Finding | None:
 
 
 def _aliasing(model: Model) -> Finding:
-    if terms := list(dict.fromkeys(label for part in model.parts for label in part.aliased)):
+    aliased = dict.fromkeys(label for part in model.parts for label in part.aliased)
+    if terms := [label for label in aliased if label not in time_interactions(model)]:
         return Finding("index.aliasing.found", terms=terms)
-    return Finding("index.aliasing.none", "pass")
+    return Finding("index.aliasing.only_time" if aliased else "index.aliasing.none", "pass")

@@ -68,11 +68,12 @@ def _views(model: Model, mask: Mask) -> LogbookViews:
 def without_thin_nominals(estimate: Estimate, model: Model, mask: Mask) -> Estimate:
     """A nominal value of one or two vessels is their own catch rate."""
     view, table = _views(model, mask).main, estimate.index.table
-    keys = [view.year, *(view.levels(column) for column in estimate.layout.groups.recorded)]
+    series = estimate.layout.groups.recorded
+    keys = [view.step, *map(view.levels, series)]
     cells, examples = combinations([(k.codes + 1, len(k) + 1) for k in keys], len(view.frame))
     thin = examples[view.hidden(cells, len(examples))]
     names = {tuple(key.labels[key.codes[row]] for key in keys) for row in thin}
-    rows = table[["year", *map(str, estimate.layout.groups.recorded)]].itertuples(index=False)
+    rows = zip(estimate.index.time_names(), *(table[str(column)] for column in series), strict=True)
     hidden = np.array([tuple(map(level_name, row)) in names for row in rows])
     note = Finding("masking.nominal.unknown" if view.vessel is None else "masking.nominal.few")
     table = table.assign(

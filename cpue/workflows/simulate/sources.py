@@ -13,6 +13,7 @@ from cpue.model.problem import used_columns
 from cpue.model.response import read_numbers
 from cpue.model.terms.formula import Formula, parse_formula
 from cpue.prepare.logbook import Logbook, prepare_logbook
+from cpue.prepare.periods import time_steps
 from cpue.simulation.logbook import SimulatedLogbook, simulate_logbook
 from cpue.simulation.resimulation import CatchSource, catch_source, with_catches
 from cpue.simulation.scores import nominal_index
@@ -90,9 +91,9 @@ def own_records(studies: Mapping[str, Study], settings: TrialSettings) -> OwnRec
             raise InputError(cause, remedy="Leave it out of the study that you simulate.")
         prepared[name] = logbook.keep(records >= 0, "Not simulated"), records[records >= 0]
     rows = model.logbook
-    keys = {"year": rows.numbers(rows.settings.year).astype(int)}
+    keys = {key: own.to_numpy() for key, own in rows.time.frame(time_steps(rows)).items()}
     keys |= {name: rows.frame[rows.column(name)].to_numpy() for name in index.by}
-    truth = index.table.dropna(subset="value")[["year", *index.by, "value"]].reset_index(drop=True)
+    truth = index.table.dropna(subset="value")[[*index.key_columns, "value"]].reset_index(drop=True)
     effort, factor = _nominal_parts(model, source)
     chosen = "; ".join(str(part.problem.formula) for part in model.parts if study.selection)
     return OwnRecords(
