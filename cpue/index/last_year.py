@@ -8,6 +8,7 @@ import pandas as pd
 
 from cpue.model.arrays import Floats
 from cpue.prepare.ledger import Logbook
+from cpue.prepare.periods import time_steps
 from cpue_common.findings import Finding
 from cpue_common.tables import find_column
 from cpue_common.tables.dates import month_number
@@ -26,6 +27,8 @@ _STRAYS = 0.1
 def first_month(logbook: Logbook) -> int | None:
     """Known only where the logbook's dates show what its years are."""
     settings = logbook.settings
+    if settings.date is None and settings.first_month > 1:  # stated for the order of the periods
+        return settings.first_month
     if settings.date is None or find_column(logbook.frame.columns, "fishing_year") is None:
         return None
     years, fishing = logbook.numbers(settings.year), logbook.numbers("fishing_year")
@@ -68,6 +71,11 @@ def last_year_check(logbook: Logbook) -> Finding | None:
     facts = {"years": [int(recent[-1])], "unit": "month" if size == 12 else "quarter"}
     if usual < _LEAST_SHARE:
         return Finding("last_year.last_year.complete", "pass", **facts)
+    if logbook.time:  # a period that has not begun has no value to be wrong
+        places = time_steps(logbook) % logbook.time.size
+        begun = steps[np.isin(places, places[years == recent[-1]])]
+        if not np.isin(lacking, begun).any():
+            return Finding("last_year.last_year.periods", "pass", **facts)
     facts |= {"steps": lacking, "share": usual}
     if usual * np.median(counts[:-1].sum(axis=1)) < _LEAST_EXPECTED:
         return Finding("last_year.last_year.few", "not checked", **facts)
@@ -79,9 +87,8 @@ def dated(index: Index, logbook: Logbook) -> Index:
     table, note = index.table, str(Finding("last_year.note", "note"))
     if any(finding.name == "last_year" for finding in index.failed_checks):
         notes = table["note"].fillna("")
-        fresh = (
-            table["year"] == logbook.numbers(logbook.settings.year).max()
-        ) & ~notes.str.contains(note, regex=False)
+        last = index.time_steps() == time_steps(logbook).max()
+        fresh = last & ~notes.str.contains(note, regex=False)
         index = replace(
             index, table=table.assign(note=notes.mask(fresh, (notes + f" {note}").str.strip()))
         )

@@ -204,3 +204,10 @@ def test_a_clean_quarterly_study_raises_no_alarm(time):
     done = run(frame, f"y ~ {time} + area + vessel", bootstrap={"replicates": 40}, **sections)
     assert [str(c) for c in done.checks if c.status in ("warn", "fail")] == []
     assert list(done.warnings) == []
+
+
+@pytest.mark.parametrize(("months", "provisional"), [(6, []), (7, ["2005-Q3"])])
+def test_only_an_unfinished_period_is_provisional(months, provisional):
+    index = index_of("y ~ year * quarter", LOG[(LOG["year"] < 2005) | (LOG["month"] <= months)])
+    assert index.time_names()[index.table["note"] != ""].tolist() == provisional
+    assert index.provisional_years == [2005] * len(provisional)
