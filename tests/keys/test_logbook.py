@@ -197,7 +197,7 @@ def test_a_key_of_the_reader_in_every_table_that_takes_it(key):
     for section in ("logbook", "presence_logbook"):
         assert_changes(section, {"file": file}, key, value)
     join = {"file": file, "by": {"age": "area"}, "columns": "year" if dated else last(key)}
-    assert_changes("logbook", {"rename": {"year": "y"}, "join": join}, f"join.{key}", value)
+    assert_changes("logbook", {"rename": {"year": "when"}, "join": join}, f"join.{key}", value)
     # The samples' stratum is a date where dates are at stake.
     ages = {"catch": "a", "ages": {"file": file, "by": "year", "share": last(key)}}
     if dated:
