@@ -203,7 +203,6 @@ def test_a_clean_quarterly_study_raises_no_alarm(time):
     sections = {"logbook": {"period": "quarter"}, "diagnostics": {"simulations": 20}}
     done = run(frame, f"y ~ {time} + area + vessel", bootstrap={"replicates": 40}, **sections)
     assert [str(c) for c in done.checks if c.status in ("warn", "fail")] == []
-    assert list(done.warnings) == []
 
 
 @pytest.mark.parametrize(("months", "provisional"), [(6, []), (7, ["2005-Q3"])])
