@@ -1,262 +1,184 @@
-"""The paper's summary and methods, written from what was run."""
+"""The paper's methods, in sentences and equations, written from the model that was fitted."""
 
-import numpy as np
+from collections.abc import Iterator
 
-from cpue.diagnostics.residuals.patterns import model_columns
-from cpue.model.checks import part_title
-from cpue.model.families.counts import NegativeBinomial
-from cpue.model.families.tweedie import Tweedie
+from cpue.model.effects import reading_order
 from cpue.model.model import Model
 from cpue.model.part import Part
-from cpue.report.index import nominal_meaning
-from cpue.report.model import family_title, model_title
-from cpue.report.selection import selection_sentence, validation_sentence
-from cpue.report.smoothing import smoothing_methods
-from cpue.study.standardise.result import Standardisation
-from cpue_common.errors import listing
-from cpue_common.language import say
+from cpue.model.terms.term import FixedTerm, RandomTerm, SmoothTerm
+from cpue.report import equations
+from cpue.report.common import caption, named, paragraph, said, table
+from cpue.report.masking.shown import Shown
+from cpue.standardisation.result import Standardisation
+from cpue_common.document import Block, Equation, Paragraph, joined
+from cpue_common.document.cells import format_value
+from cpue_common.document.figure_settings import column_label
 from cpue_common.software import software_versions
 
-_BENTLEY = (
-    "Bentley, N., Kendrick, T. H., Starr, P. J. and Breen, P. A. (2012). "
-    "ICES Journal of Marine Science 69: 84-88."
-)
-_DUNN = (
-    "Dunn, P. K. and Smyth, G. K. (1996). "
-    "Journal of Computational and Graphical Statistics 5: 236-244."
-)
-_WINKER = "Winker, H., Kerwath, S. E. and Attwood, C. G. (2013). Fisheries Research 139: 118-131."
+_MOST_LEVELS = 12
 
 
-def _joined(sentences: list[str]) -> str:
-    return say(" ", "").join(filter(None, sentences))
+def family_name(model: Model) -> str:
+    logged = model.settings.family == "gaussian" and model.main.problem.response.logged
+    return "lognormal" if logged else model.settings.family
 
 
-def summary_text(done: Standardisation) -> str:
-    index, model = done.estimate.index, done.model
-    table, family = index.to_frame(), model_title(model)
-    first, last, rows = table["year"].min(), table["year"].max(), len(model.logbook.frame)
-    by, ages = listing(index.by), model.logbook.rows_per_record > 1
-    # A row is not a record where it has a frequency weight, or is one age of a record's catch.
-    what = say("records", "件の記録") if model.frequency is None and not ages else say("rows", "行")
-    sentences = [
-        say(
-            f"{rows:,} {what} from {first} to {last} were standardised with a {family} model"
-            f"{f', giving a series for each {by}' if by else ''}.",
-            f"{first}～{last} 年の {rows:,} {what}を{family}モデルで標準化し"
-            f"{f'、{by} ごとの指数を求め' if by else ''}た。",
-        )
+def model_name(model: Model) -> str:
+    """Such as "a Tweedie generalised additive model"."""
+    kind = "additive" if _terms(model, SmoothTerm) else "linear"
+    kind += "_mixed" * bool(_terms(model, RandomTerm))
+    case = "two" if len(model.parts) > 1 else "one"
+    return said(f"named.{case}", family=family_name(model), kind=kind)
+
+
+def nominal_meaning(model: Model) -> str:
+    settings, problem = model.logbook.settings, model.main.problem
+    if settings.catch and settings.effort:
+        catch, effort = map(column_label, (settings.catch, settings.effort))
+        return said("nominal.ratio", catch=catch, effort=effort)
+    case = "count" if problem.formula.offsets else "mean"
+    return said(f"nominal.{case}", rate=column_label(problem.response.expression))
+
+
+def _terms(model: Model, kind: type) -> list:
+    every = (term for part in model.parts for term in part.problem.formula.terms)
+    return [term for term in every if isinstance(term, kind)]
+
+
+def model_blocks(done: Standardisation) -> list[Block]:
+    model, blocks = done.model, []
+    several = len(model.parts) > 1
+    before = [
+        said("model.opening", model=model_name(model)),
+        said("model.two_parts") * several,
+        said("model.response", response=column_label(model.main.problem.response.expression)),
     ]
-    known = table.assign(year=index.time_names()).dropna(subset="value")
-    if not index.by and len(known) > 1:
-        year, relative = known["year"].iloc[-1], known["relative"].iloc[-1]
-        lowest, highest = (
-            known["year"].iloc[place]
-            for place in (known["value"].argmin(), known["value"].argmax())
-        )
-        sentences.append(
-            say(
-                f"In {year} the index was {relative:.2f} times its mean. It was highest in "
-                f"{highest} and lowest in {lowest}.",
-                f"{year} 年の指数は平均の {relative:.2f} 倍であった。最高は {highest} 年、最低は "
-                f"{lowest} 年である。",
-            )
-        )
-        if (known["nominal"] > 0).all():
-            change = known["relative"] / (known["nominal"] / known["nominal"].mean()) - 1
-            worst = np.abs(change).argmax()
-            size, year = change.iloc[worst], known["year"].iloc[worst]
-            sentences.append(
-                say(
-                    f"It differs most from the nominal index in {year}, by {size:+.0%}.",
-                    f"ノミナル指数との差は {year} 年に最大で、{size:+.0%} である。",
-                )
-            )
-    if not index.converged:
-        sentences.append(say("The fit did not converge.", "ただし推定は収束していない。"))
-    return _joined(sentences)
-
-
-def methods_text(done: Standardisation) -> list[str]:
-    """Paragraphs on the data, the model and the index."""
-    model, selection = done.model, done.fit.selection
-    on_model = [selection_sentence(selection) if selection else ""]
-    on_model += [_part(part, len(model.parts) > 1) for part in model.parts]
-    on_model += [smoothing_methods(model), _weights(model)]
-    on_model += [validation_sentence(done.validation) if done.validation else ""]
-    roles = done.estimate.layout.roles.map(str)
-    stated = say("; ", "、").join(
-        say(f"{name}, {detail[0].lower()}{detail[1:]}", f"{name} は {detail}")
-        for name, role, detail in roles.itertuples(index=False)
-        if role != "index"
-    )
-    version = software_versions()["cpue-toolkit"]
-    on_index = [
-        *done.estimate.index.steps[1:],
-        say(
-            "Standard errors and the covariance between years are by the delta method.",
-            "標準誤差と年間の共分散はデルタ法で求めた。",
-        )
-        * (done.bootstrap is None),
-        say(f"The covariates in the index were: {stated}.", f"共変量の扱い: {stated}。")
-        if stated
-        else "",
-        say(
-            f"The nominal index is {nominal_meaning(model)}. "
-            f"The analysis used cpue-toolkit {version}.",
-            f"ノミナル指数は、{nominal_meaning(model)}である。"
-            f"解析には cpue-toolkit {version} を用いた。",
-        ),
-    ]
-    return [_joined(sentences) for sentences in (_data(model), on_model, on_index)]
-
-
-def references(done: Standardisation) -> list[str]:
-    """Of the works that the methods cite."""
-    tables = done.diagnostics.tables if done.diagnostics else {}
-    quantile = done.diagnostics and done.diagnostics._diagnosis.settings.residuals == "quantile"
-    cited = {
-        _BENTLEY: "influence" in tables,
-        _DUNN: "residual_tests" in tables and quantile,
-        _WINKER: _scores_used(done.model),
+    for part in model.parts:
+        lead, tex = equations.distribution(part, several)
+        blocks += [*paragraph(*before, lead), Equation(tex, part.problem.name)]
+        before = list(_symbols(model, part))
+    if column := model.settings.frequency_weights:
+        before.append(said("symbol.frequency", column=column_label(column)))
+    present = {
+        "fixed": True,
+        "smooth": _terms(model, SmoothTerm),
+        "random": _terms(model, RandomTerm),
+        "offset": any(part.problem.formula.offsets for part in model.parts),
     }
-    return [work for work, used in cited.items() if used]
-
-
-def _data(model: Model) -> list[str]:
-    logbook = model.logbook
-    read, used, zeros = logbook.entries[0].rows_left, len(logbook.frame), (model.rate == 0).mean()
-    removed = say("; ", "、").join(
-        say(
-            f"{entry.rows_removed:,} at “{entry.step}”",
-            f"「{entry.step}」で {entry.rows_removed:,} 行",
-        )
-        for entry in logbook.entries
-        if entry.rows_removed > 0
-    )
-    sentences = [
-        say(f"The logbook had {read:,} rows.", f"操業記録は {read:,} 行であった。"),
-        say(f"Those removed were {removed}.", f"{removed}を除いた。") if removed else "",
-        say(
-            "The records that were kept were summed by square and month.",
-            "残った記録は区画・月ごとに集計した。",
-        )
-        if any(entry.rows_merged > 0 for entry in logbook.entries)
-        else "",
-        say(
-            "Catches were split into ages by the sampled compositions.",
-            "漁獲量は標本の年齢組成で年齢別に分けた。",
-        )
-        if logbook.settings.ages
-        else "",
-        say(
-            f"The model was fitted to {used:,} rows, of which {zeros:.1%} were zeros.",
-            f"解析には {used:,} 行を用い、うち {zeros:.1%} がゼロであった。",
-        )
-        if zeros
-        else say(
-            f"The model was fitted to {used:,} rows, with no zeros.",
-            f"解析には {used:,} 行を用いた（ゼロはない）。",
+    pieces = [piece for piece, there in present.items() if there]
+    return [
+        *blocks,
+        *paragraph(*before, said(f"predictor.{'several' if several else 'one'}")),
+        Equation(equations.predictor(pieces), "predictor"),
+        *paragraph(
+            said("predictor.where", symbols=[said(f"predictor.{piece}") for piece in pieces]),
+            *_term_sentences(model),
         ),
+        *paragraph(*_fitting(model)),
     ]
-    if not model.has_one_table:
-        own = len(model.parts[0].problem.data.y)
-        sentences.append(
-            say(
-                f"The presence part had a table of its own, of {own:,} rows.",
-                f"有漁確率モデルには別の表（{own:,} 行）を用いた。",
+
+
+def _symbols(model: Model, part: Part) -> Iterator[str]:
+    """What the letters in the part's equation are."""
+    settings, family, response = model.settings, part.family.name, part.problem.response
+    if response.constant:
+        zeros = bool((model.rate == 0).any())
+        yield said(f"symbol.{'constant' if zeros else 'shift'}", constant=response.constant)
+    yield said("symbol.dispersion") * (r"\phi" in equations.VARIANCES.get(family, ""))
+    for key, needs in (("power", "tweedie"), ("theta", "negative-binomial")):
+        if family.endswith(needs):
+            value = getattr(settings, key)
+            yield (
+                said(f"symbol.{key}") if value is None else said(f"symbol.{key}_fixed", value=value)
             )
+    if (column := settings.precision_weights) and part is model.main:
+        case = "trials" if family == "binomial" else "precision"
+        yield said(f"symbol.{case}", column=column_label(column))
+
+
+def _term_sentences(model: Model) -> list[str]:
+    each = {part.problem.name: _clauses(part) for part in model.parts}
+    if len(each) == 2 and each["presence"] == each["positive"]:
+        return [said("terms.of.both", clauses=each["presence"])]
+    return [said(f"terms.of.{name}", clauses=clauses) for name, clauses in each.items()]
+
+
+def _clauses(part: Part) -> list[str]:
+    kinds: dict[str, list[str]] = {
+        k: [] for k in ("factor", "slopes", "interaction", "smooth", "random")
+    }
+    for coding in part.columns:
+        term = coding.term
+        if not isinstance(term, FixedTerm):
+            kinds["smooth" if isinstance(term, SmoothTerm) else "random"].append(term.label)
+        elif term.order > 1:
+            kinds["interaction"].append(" × ".join(term.names))
+        elif term.order:
+            kinds["factor" if coding.variables[0].is_factor else "slopes"].append(term.label)
+    kinds["offsets"] = list(map(str, part.problem.formula.offsets))
+    clauses = [
+        said(f"terms.{kind}{'s' * (len(names) > 1 and kind[-1] != 's')}", names=named(names))
+        for kind, names in kinds.items()
+        if names
+    ]
+    return clauses or [said("terms.none")]
+
+
+def _fitting(model: Model) -> Iterator[str]:
+    smooths = _terms(model, SmoothTerm)
+    if bases := list(dict.fromkeys(margin.basis for term in smooths for margin in term.margins)):
+        yield said("fitting.bases", bases=bases)
+    penalised, random = any(term.penalised for term in smooths), bool(_terms(model, RandomTerm))
+    yield said(f"fitting.{('ml', 'variances', 'smoothness', 'both')[2 * penalised + random]}")
+    binned = {name: n for part in model.parts for name, n in part.problem.records.binned.items()}
+    if binned:
+        yield said(
+            "fitting.binned", names=[f"{column_label(k)} ({n:,})" for k, n in binned.items()]
         )
-    return [*sentences, *_targeting(model)]
 
 
-def _scores_used(model: Model) -> list[str]:
-    targeting, inside = model.logbook.targeting, model_columns(model)
-    return [score for score in targeting.scores if score in inside] if targeting else []
+def index_blocks(seen: Shown) -> list[Block]:
+    done, model = seen.done, seen.done.model
+    settings = done.estimate.settings
+    case = "link" if settings.average == "link" else "total" if settings.total else "response"
+    weighted = model.settings.precision_weights and model.main.problem.response.logged
+    # The first two steps name the model and the kind of average, as the text above does.
+    steps = done.index.steps[2:]
+    after = [
+        said("index_method.weights"),
+        *steps,
+        said("index_method.mean_precision") * bool(weighted and settings.bias_correction),
+        said("index_method.bootstrap", **done.bootstrap.results)
+        if done.bootstrap
+        else said("index_method.delta"),
+        said("index_method.nominal", meaning=nominal_meaning(model)),
+        said("index_method.software", version=software_versions()["cpue-toolkit"]),
+    ]
+    return [
+        Paragraph(said(f"index_method.{case}")),
+        Equation(equations.index(model, settings), "index"),
+        Paragraph(joined(*after)),
+        *_roles(seen),
+    ]
 
 
-def _targeting(model: Model) -> list[str]:
-    if (targeting := model.logbook.targeting) is None:
-        return []
-    species, sentences = listing(targeting.species, 30), []
-    if scores := listing(_scores_used(model)):
-        scaled = (targeting.loadings["scale"] != 1).any()
-        sentences.append(
-            say(
-                f"Targeting was described by principal components ({scores}) of the "
-                f"{'standardised ' * int(scaled)}fourth-root catch shares of {species} "
-                "(Winker et al. 2013).",
-                f"狙い操業は、{species} の漁獲割合の 4 乗根{'を標準化した値' * int(scaled)}の"
-                f"主成分（{scores}）で表した（Winker et al. 2013）。",
-            )
-        )
-    if (count := len(targeting.clusters)) and "cluster" in model_columns(model):
-        sentences.append(
-            say(
-                f"Targeting was {'also ' * bool(scores)}described by {count} k-means clusters of "
-                f"the fourth-root catch shares of {species}.",
-                f"{'また、' * bool(scores)}狙い操業は、{species} の漁獲割合の 4 乗根を k-means 法で"
-                f"分けた {count} 個のクラスターで表した。",
-            )
-        )
-    if not sentences:
-        return [say("The final model has no targeting term.", "最終モデルは狙いの項を含まない。")]
-    reused = say(
-        "These were defined by an earlier run.", "これらの定義には以前の解析のものを用いた。"
-    )
-    return [*sentences, reused * targeting.reused]
-
-
-def _part(part: Part, delta: bool) -> str:
-    family, formula = part.family, part.problem.formula
-    link = {
-        "identity": say("identity", "恒等"),
-        "log": say("log", "対数"),
-        "logit": say("logit", "ロジット"),
-    }[family.link]
-    errors, title = family_title(family.name), part_title(part.problem.name)
-    logged = part.problem.response.logged
-    text = say(
-        f"The {title} was {formula}, with {errors} errors "
-        + ("on the log scale" if logged else f"and the {link} link")
-        + (f", on {len(part.problem.data.y):,} rows." if delta else "."),
-        f"{title}は {formula} とし、"
-        + (
-            f"対数尺度での誤差を{errors}とした"
-            if logged
-            else f"誤差分布を{errors}、リンク関数を{link}とした"
-        )
-        + (f"（{len(part.problem.data.y):,} 行）。" if delta else "。"),
-    )
-    if not isinstance(family, Tweedie | NegativeBinomial):
-        return text
-    name = say("The power", "べき指数") if isinstance(family, Tweedie) else say("Theta", "θ")
-    value = family.power if isinstance(family, Tweedie) else family.theta
-    if family.fixed:
-        return text + say(
-            f" {name} was fixed at {value:.4g}.", f"{name}は {value:.4g} に固定した。"
-        )
-    return text + say(
-        f" {name} was estimated as {value:.4g}.", f"{name}の推定値は {value:.4g} であった。"
-    )
-
-
-def _weights(model: Model) -> str:
-    frequency, precision = model.settings.frequency_weights, model.settings.precision_weights
-    variance = say(
-        f"Each row's variance was divided by {precision}.",
-        f"各行の分散は {precision} に反比例するとした。",
-    )
-    if len(model.parts) > 1:
-        variance = say(
-            f"In the positive part, each row's variance was divided by {precision}.",
-            f"有漁時モデルでは、各行の分散は {precision} に反比例するとした。",
-        )
-    return _joined(
-        [
-            say(f"Each row counted {frequency} times.", f"各行は {frequency} 件分として数えた。")
-            if frequency
-            else "",
-            variance * bool(precision),
-        ]
-    )
+def _roles(seen: Shown) -> list[Block]:
+    model, levels = seen.done.model, {}
+    for part in model.parts[::-1]:
+        for variable in (own for coding in part.columns for own in coding.variables):
+            if variable.name in levels:
+                continue
+            if variable.levels and len(variable.levels) > _MOST_LEVELS:
+                levels[variable.name] = caption("roles.levels", count=len(variable.levels))
+            elif variable.levels:
+                levels[variable.name] = ", ".join(
+                    variable.levels[n] for n in reading_order(variable.levels)
+                )
+            elif not (seen.least_vessels > 1 or variable.second):  # an extreme is one vessel's
+                values = part.problem.records.values[variable]
+                low, high = (format_value(own, ".4g") for own in (values.min(), values.max()))
+                levels[variable.name] = caption("roles.range", low=low, high=high)
+    roles = seen.done.estimate.layout.roles[["covariate", "detail"]].map(str)
+    view = roles.copy()
+    view.insert(1, "levels", [levels.get(name, "") for name in roles["covariate"]])
+    return table("roles", roles, caption("roles"), view=view)

@@ -5,108 +5,93 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from cpue.diagnostics.residuals.patterns import model_columns
+from cpue.model.model import Model
 from cpue.prepare.ledger import Logbook
-from cpue_common.document.blocks import Block, Figure, Paragraph, Table
-from cpue_common.language import say
+from cpue.report.common import caption, named, paragraph, said, table
+from cpue.report.masking.shown import Shown
+from cpue_common.document import Block, Figure, headings, joined
+from cpue_common.document.figure_settings import column_label
 
 if TYPE_CHECKING:
     import matplotlib.figure
 
 
+def filter_blocks(seen: Shown) -> list[Block]:
+    model, logbook = seen.done.model, seen.logbooks[0]
+    removed, zeros = sum(own.rows_removed for own in logbook.entries), (model.rate == 0).mean()
+    first_month = seen.done.index.description.first_month or 1
+    text = paragraph(
+        said("data.read", read=logbook.entries[0].rows_left),
+        said("data.removed", removed=removed) if removed else said("data.none_removed"),
+        said("data.summed") * any(entry.rows_merged > 0 for entry in logbook.entries),
+        said("data.ages") * bool(logbook.settings.ages),
+        said(f"data.used{'' if zeros else '_no_zeros'}", used=len(logbook.frame), zeros=zeros),
+        *(said("data.presence_table", rows=len(own.frame)) for own in seen.logbooks[1:]),
+        said("data.fishing_year", first=first_month) * (first_month > 1),
+        said("data.masked", least=seen.least_vessels) * (seen.least_vessels > 1),
+    )
+    return [*text, *(block for own in seen.logbooks for block in ledger_blocks(own))]
+
+
 def ledger_blocks(logbook: Logbook) -> list[Block]:
     settings, ledger = logbook.settings, logbook.summary()
     to_numbers = settings.ages is not None and settings.ages.weight is not None
-    catch = f" ({settings.catch_unit})" if settings.catch_unit and not to_numbers else ""
-    effort = f" ({settings.effort_unit})" if settings.effort_unit else ""
-    labels = {
-        "step": say("Step", "処理"),
-        "rows_removed": say("Rows removed", "除外した行数"),
-        "catch_removed": say("Catch removed", "除外した漁獲量") + catch,
-        "effort_removed": say("Effort removed", "除外した努力量") + effort,
-        "rows_left": say("Rows left", "残った行数"),
-        "catch_left": say("Catch left", "残った漁獲量") + catch,
-        "effort_left": say("Effort left", "残った努力量") + effort,
-        "rows_merged": say("Rows fewer by summing", "集計で減った行数"),
-    }
+    units = {"catch": not to_numbers and settings.catch_unit, "effort": settings.effort_unit}
+    labels = headings("columns.common") | headings("columns.ledger")
+    for name in ledger.columns:
+        if unit := units.get(name.partition("_")[0]):
+            labels[name] += f" ({unit})"
     formats = {
         name: ",.0f" for name in ledger.columns[1:] if "rows" in name or ledger[name].max() >= 1000
     }
-    caption = say("What each step removed from the logbook.", "各処理で除外した記録。")
-    if to_numbers:
-        caption += say(
-            f" The catch is the weight in {settings.catch} until the split into ages, and a number "
-            "of fish from there on.",
-            f"漁獲量は、年齢への分解より前は {settings.catch} の重量、分解以降は尾数である。",
-        )
-    return [Table("ledger", caption, ledger, labels, formats)]
+    numbers = caption("ledger.numbers", column=column_label(settings.catch)) * to_numbers
+    return table("ledger", ledger, joined(caption("ledger"), numbers), labels=labels, **formats)
 
 
-def targeting_blocks(logbook: Logbook) -> list[Block]:
+def targeting_blocks(logbook: Logbook, model: Model | None = None) -> list[Block]:
     """Loadings, variance shares and scores over time; nothing for a logbook without targeting."""
-    targeting = logbook.targeting
-    if targeting is None:
+    if (targeting := logbook.targeting) is None:
         return []
-    count, species = len(targeting.scores), len(targeting.species)
-    share = targeting.variance["cumulative"].iloc[count - 1]
-    text = say(
-        f"Targeting is described by principal components of the fourth-root catch shares of "
-        f"{species} species. The scores in use ({', '.join(targeting.scores)}) hold {share:.0%} "
-        "of the variance.",
-        f"{species} 魚種の漁獲割合の 4 乗根を主成分分析し、狙い操業の指標とした。"
-        f"用いた主成分 ({', '.join(targeting.scores)}) の累積寄与率は {share:.0%} である。",
-    )
-    if targeting.reused:
-        text += say(
-            " The loadings are those of an earlier run.", "負荷量は以前の解析のものである。"
-        )
-    by_year = scores_by_year(logbook)
-    blocks: list[Block] = [
-        Paragraph(text),
+    inside = model_columns(model) if model else [*targeting.scores, "cluster"]
+    scores, species = [own for own in targeting.scores if own in inside], named(targeting.species)
+    clusters = len(targeting.clusters) * ("cluster" in inside)
+    share = targeting.variance["cumulative"].iloc[len(targeting.scores) - 1]
+    loadings, shares = targeting.loadings, dict.fromkeys(("share", "cumulative"), ".1%")
+    blocks = [
+        *paragraph(
+            said("targeting.scores", scores=scores, species=species) * bool(scores),
+            said("targeting.scaled") * bool(scores and (loadings["scale"] != 1).any()),
+            said("targeting.variance", scores=targeting.scores, share=share, count=len(species)),
+            said("targeting.clusters", count=clusters, species=species) * bool(clusters),
+            said("targeting.reused") * targeting.reused,
+            said("targeting.unused") * (not scores and not clusters),
+        ),
         Figure(
-            "targeting",
-            say(
-                "Loadings of the species (left), and the yearly mean and quartiles of the scores "
-                "(right). A drift in the scores may be a change of target, or of abundance.",
-                "魚種ごとの負荷量 (左) と、主成分得点の年平均および四分位範囲 (右)。"
-                "得点の経年変化は、狙いの変化のほか資源量の変化によっても生じる。",
-            ),
-            partial(_draw, targeting.loadings, by_year),
+            "targeting", caption("targeting"), partial(_draw, loadings, scores_by_year(logbook))
         ),
-        Table(
+        *table(
             "targeting_loadings",
-            say(
-                "Loadings. Name this table's file in targeting.loadings to use them again.",
-                "主成分負荷量。この表のファイルを targeting.loadings に指定すると再利用できる。",
-            ),
-            targeting.loadings,
-            {
-                "species": say("Species", "魚種"),
-                "centre": say("Centre", "中心"),
-                "scale": say("Scale", "尺度"),
-            },
-            dict.fromkeys(targeting.loadings.columns[1:], ".3f"),
+            loadings,
+            caption("targeting_loadings"),
+            **dict.fromkeys(loadings.columns[1:], ".3f"),
         ),
-        Table(
+        *table(
             "targeting_variance",
-            say("Variance of the components.", "各主成分の分散と寄与率。"),
             targeting.variance,
-            {
-                "component": say("Component", "主成分"),
-                "variance": say("Variance", "分散"),
-                "share": say("Share", "寄与率"),
-                "cumulative": say("Cumulative", "累積寄与率"),
-                "used": say("Used", "使用"),
-            },
-            {"share": ".1%", "cumulative": ".1%"},
+            caption("targeting_variance"),
+            labels=headings("columns.targeting_variance"),
+            **shares,
         ),
     ]
     if targeting.clusters:
         years = logbook.frame[logbook.column(logbook.settings.year)].rename("year")
-        shares = pd.crosstab(years, logbook.frame["cluster"], normalize="index")
-        shares = shares.rename(columns="cluster{}".format).rename_axis(columns=None)
-        caption = say("Share of each year's records by cluster.", "各年の記録のクラスター別割合。")
-        labels, formats = {"year": say("Year", "年")}, dict.fromkeys(shares, ".0%")
-        blocks.append(Table("targeting_clusters", caption, shares.reset_index(), labels, formats))
+        cells = pd.crosstab(years, logbook.frame["cluster"], normalize="index")
+        cells = cells.rename(columns="cluster{}".format).rename_axis(columns=None)
+        formats = dict.fromkeys(cells, ".0%")
+        blocks += table(
+            "targeting_clusters", cells.reset_index(), caption("targeting_clusters"), **formats
+        )
     return blocks
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 import tomlkit
 
 from cpue.changes import FilterChanges
-from cpue.diagnostics.masked_settings import withhold
+from cpue.report.masking.settings import withhold
 from cpue.study.outcome import task
 from cpue.study.result import Run, report_of
 from cpue.study.schema import Plan, load_study

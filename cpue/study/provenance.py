@@ -12,7 +12,7 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from cpue.comparison.versions import versions_read
-from cpue.diagnostics.masked_settings import WITHHELD
+from cpue.report.masking.settings import WITHHELD
 from cpue.study.general import GeneralSettings
 from cpue.study.outcome import Outcome, last_index
 from cpue.study.schema import STAGES, Study

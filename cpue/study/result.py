@@ -10,7 +10,7 @@ import pandas as pd
 
 from cpue.comparison.member import Member, named_apart
 from cpue.comparison.versions import versions_read
-from cpue.diagnostics.masked_settings import withhold
+from cpue.report.masking.settings import withhold
 from cpue.report.publication import version_facts
 from cpue.study.outcome import Outcome, last_index
 from cpue.study.provenance import provenance_of

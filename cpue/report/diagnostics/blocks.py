@@ -7,30 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpue.diagnostics.residuals.patterns import FITTED
-from cpue.report.diagnostics import words
-from cpue.report.figures.titles import against_title, scopes
-from cpue_common.document import Block, Figure, Table
-from cpue_common.language import say
+from cpue.report import common
+from cpue_common.document import Block, Figure
 
 
 def table(
     name: str, frame: pd.DataFrame, caption: str, most_rows: int = 100, **formats: str
 ) -> list[Block]:
-    """Nothing for an empty table. With `most_rows` of zero, it is only a file."""
-    if frame.empty:
-        return []
-    if "part" in frame and (frame["part"] == "model").all():
-        frame = frame.drop(columns="part")
-    tests = {"likelihood ratio": say("likelihood ratio", "尤度比"), "smooth": "Wald"}
-    wording = {
-        "part": scopes(),
-        "test": words.tests() | tests,
-        "against": {FITTED: against_title(FITTED)},
-    }
-    labels = words.labels()
-    formats = words.formats() | formats
-    return [Table(name, caption, frame, labels, formats, most_rows, {}, wording, _view(frame))]
+    view = None if frame.empty else _view(frame)
+    return common.table(name, frame, caption, most_rows, view=view, labels=None, **formats)
 
 
 def _view(frame: pd.DataFrame) -> pd.DataFrame:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,28 +20,20 @@ from cpue.model.settings import ModelSettings
 from cpue.prepare.logbook import Logbook, prepare_logbook
 from cpue.prepare.settings import LogbookSettings
 from cpue.report import longline as report
-from cpue.report.index import role_results
+from cpue.report.paper import headline
 from cpue.selection.runners_up import years_without_value
+from cpue.standardisation.checks import convergence
+from cpue.standardisation.result import role_results
 from cpue.study.outcome import Outcome
 from cpue.study.sections.standardise import StandardiseSections
-from cpue.study.standardise.checks import convergence
-from cpue.study.standardise.report import headline
-from cpue.study.standardise.result import Standardisation
 from cpue.uncertainty.bootstrap import bootstrap as bootstrap_model
 from cpue.uncertainty.bootstrap import bootstrap_check
-from cpue_common.document import Notice
 from cpue_common.errors import InputError, collect_warnings, findings_of, suggest, warn
 from cpue_common.findings import Finding
-from cpue_common.language import say
 from cpue_common.tables import TableSource
 from indices.index import Index
 
 _OF_THE_CELLS = ("index.support", "index.gaps", "index.random_confounding", "index.idle")
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class LonglineStandardisation(Standardisation):
-    longline: Longline
 
 
 def run_longline(
@@ -75,8 +67,7 @@ def run_longline(
             seed=study.seed,
         )
         outcome = _with_indices(outcome, result)
-        parts = {name: getattr(done, name) for name in Standardisation.__dataclass_fields__}
-        outcome = replace(outcome, result=LonglineStandardisation(**parts, longline=result))
+        outcome = replace(outcome, result=replace(done, longline=result))
     resampled = [bootstrap_check(result.bootstrap)] if result.bootstrap else []
     return replace(
         outcome,
@@ -147,17 +138,6 @@ def _with_indices(outcome: Outcome, result: Longline) -> Outcome:
     adjusted = own.observer and own.observer.years
     if not (own.squares or own.provisional or own.splice or own.unreported or adjusted):
         return outcome
-    notice = say(
-        "The index is given in the first section. The sections on the model show its plain "
-        "average over factor levels, before the longline steps.",
-        "指数は第 1 節に示す。モデルに関する節の指数は、はえ縄の各処理を行う前の、"
-        "要因水準の単純平均である。",
-    )
-    before = say(", before the longline steps", "（はえ縄の処理の前）")
-    sections = [
-        replace(one, title=one.title + before) if one.name in ("index", "methods") else one
-        for one in outcome.sections
-    ]
     results = dict(outcome.results)
     results["index"] = results["index"] | {
         "units": result.index.description.units,
@@ -167,13 +147,12 @@ def _with_indices(outcome: Outcome, result: Longline) -> Outcome:
         results["index"] |= role_results(result.squares.rates.layout)
     if result.bootstrap:
         results["bootstrap"] = result.bootstrap.results
-    summary = [*report.summary_blocks(result), Notice(notice)]
     return replace(
         outcome,
         results=results,
         headline=headline(result.index),
-        summary=summary,
-        sections=sections,
+        summary=report.summary_blocks(result),
+        sections=report.before_steps(outcome.sections),
         checks=_checks_of_final_index(outcome, result),
     )
 
@@ -208,14 +187,14 @@ def _results(result: Longline) -> dict[str, Any]:
 
 def run_summed(settings: SummedSettings, logbook: Logbook) -> Outcome:
     summed = sum_over_cells(logbook, settings)
-    summary, sections = report.summed_parts(summed)
+    paper = report.summed_report(summed)
     return Outcome(
-        title=sections[0].title,
+        title=paper.title,
         result=summed,
         results={"summed_index": {"smallest_coverage": summed.coverage["share"].min()}},
         headline=headline(summed.index),
-        summary=summary,
-        sections=sections,
+        summary=paper.summary,
+        sections=paper.sections,
         checks=[summed_check(summed), *filter(None, [last_year_check(summed.logbook)])],
         index=summed.index,
         inputs=logbook.table.files,

@@ -5,25 +5,26 @@ from dataclasses import replace
 from functools import partial
 
 from cpue.api import fit_logbook, prepare_presence
+from cpue.diagnostics.checks import switched_off
 from cpue.diagnostics.diagnosis import diagnose
-from cpue.diagnostics.masking import Mask
 from cpue.diagnostics.result import Diagnostics
 from cpue.fitted.origin import REPORTED, Origin, recording_warnings
 from cpue.index.checks import checked_index
 from cpue.index.settings import IndexSettings
 from cpue.prepare.logbook import Logbook
+from cpue.report.masking.pseudonyms import Mask
+from cpue.report.masking.shown import shown
+from cpue.report.paper import headline, logbook_report, standardisation_report
 from cpue.selection.runners_up import find_runners_up
 from cpue.selection.validation import cross_validate
-from cpue.study.outcome import Outcome
+from cpue.study.outcome import Outcome, task
 from cpue.study.sections.standardise import StandardiseSections
 from cpue.study.standardise.longline import run_longline, run_summed
-from cpue.study.standardise.masking import finish_masking, prepare, without_thin_nominals
-from cpue.study.standardise.report import describe, describe_logbook
-from cpue.study.standardise.result import Standardisation
+from cpue.study.standardise.masking import finish_masking, prepare
+from cpue.study.standardise.result import Standardised
 from cpue.uncertainty.bootstrap import bootstrap
 from cpue_common.errors import InputError, warn
 from cpue_common.findings import Finding
-from cpue_common.language import say
 from cpue_common.progress import step
 
 
@@ -31,7 +32,7 @@ def run(study: StandardiseSections, earlier: Mapping[str, Outcome]) -> Outcome:
     if study._fit is not None:
         return _run_model(study, study._fit._model.logbook, None)
     origin = _origin(study)
-    with step(say("Reading the logbook", "操業記録を読み込み中")):
+    with step(task("reading")):
         mask, study, logbook = prepare(study)
     if study.summed_index:
         outcome = run_summed(study.summed_index, logbook)
@@ -47,7 +48,9 @@ def _run_model(
     study: StandardiseSections, logbook: Logbook, mask: Mask | None, origin: Origin | None = None
 ) -> Outcome:
     if study.model is None:
-        return describe_logbook(logbook)
+        paper, results = logbook_report(logbook), {"logbook": {"rows": len(logbook.frame)}}
+        files, text = logbook.table.files, repr(logbook)
+        return Outcome(paper.title, logbook, results, {}, text, (), paper.sections, inputs=files)
     done, messages = recording_warnings(partial(standardise, study, logbook, mask))
     if origin is not None:
         done = replace(done, fit=replace(done.fit, _origin=replace(origin, warnings=messages)))
@@ -63,7 +66,25 @@ def _run_model(
             searched=study.selection is not None,
         )
         done = replace(done, diagnostics=Diagnostics(found))
-    return describe(study, done)
+    seen = shown(done, mask)
+    paper, index = standardisation_report(seen), seen.done.index
+    checks = list(paper.checks)
+    if study.bootstrap and not done.bootstrap:
+        checks.append(Finding("bootstrap.bootstrap.unconverged", "not checked"))
+    if study.diagnostics and not done.diagnostics:
+        checks.append(switched_off())
+    return Outcome(
+        paper.title,
+        seen.done,
+        paper.results,
+        headline=headline(index),
+        summary=paper.summary,
+        sections=paper.sections,
+        checks=checks,
+        converged=index.converged,
+        index=index,
+        inputs=[file for own in done.logbooks for file in own.table.files],
+    )
 
 
 def _origin(study: StandardiseSections) -> Origin | None:
@@ -80,7 +101,7 @@ def _origin(study: StandardiseSections) -> Origin | None:
 
 def standardise(
     study: StandardiseSections, logbook: Logbook, mask: Mask | None = None
-) -> Standardisation:
+) -> Standardised:
     assert study.logbook is not None and study.model is not None
     if study.longline:
         remedy = "This command fits the model alone. Remove that section."
@@ -89,11 +110,9 @@ def standardise(
     if study.presence_logbook and study._fit is None:
         presence = prepare_presence(study.presence_logbook, study.logbook)
         presence = mask.logbook(presence) if mask else presence
-    with step(say("Fitting the model", "モデルを推定中")):
+    with step(task("fitting")):
         fit = study._fit or fit_logbook(logbook, study.model, study.selection, presence, study.seed)
         estimate = checked_index(fit._model, study.index or IndexSettings())
-    if mask:
-        estimate = without_thin_nominals(estimate, fit._model, mask)
     resampled = None
     if study.bootstrap and estimate.index.converged:
         resampled = bootstrap(fit._model, estimate, study.bootstrap, study.seed)
@@ -105,4 +124,5 @@ def standardise(
     runners_up = []
     if fit.selection:
         runners_up = find_runners_up(fit.selection, fit._model, estimate.index, estimate.settings)
-    return Standardisation(fit, estimate, validation, runners_up, resampled, mask=mask)
+    made = fit._model, estimate, fit.selection, None, validation, runners_up, resampled
+    return Standardised(*made, fit=fit, mask=mask)

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpue.diagnostics.masking import Mask
 from cpue.model.model import Model
 from cpue.model.problem import used_columns
 from cpue.model.response import read_numbers
 from cpue.model.terms.formula import Formula, parse_formula
 from cpue.prepare.logbook import Logbook, prepare_logbook
 from cpue.prepare.periods import time_steps
+from cpue.report.masking.pseudonyms import Mask
 from cpue.simulation.logbook import SimulatedLogbook, simulate_logbook
 from cpue.simulation.resimulation import CatchSource, catch_source, with_catches
 from cpue.simulation.scores import nominal_index

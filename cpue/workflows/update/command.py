@@ -13,8 +13,8 @@ import pandas as pd
 
 from cpue.comparison.member import Member
 from cpue.comparison.side_by_side import SideBySide
-from cpue.diagnostics.masked_settings import withhold
 from cpue.report.comparison.update import RUN_FOLDER, update_report
+from cpue.report.masking.settings import withhold
 from cpue.study.folder import check_folder, write_run
 from cpue.study.outcome import Outcome, task
 from cpue.study.provenance import recorded_study, restored_study

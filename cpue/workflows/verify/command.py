@@ -10,7 +10,7 @@ import pandas as pd
 
 from cpue.comparison.numbers import COLUMNS, compare_numbers
 from cpue.comparison.verification import Verification
-from cpue.diagnostics.masked_settings import WITHHELD
+from cpue.report.masking.settings import WITHHELD
 from cpue.study.folder import number_files, recorded_study_file, study_keys
 from cpue.study.provenance import common_folder, map_texts, restored_inputs
 from cpue.study.runner import run_plan

@@ -11,9 +11,9 @@ import cpue
 from cpue.diagnostics import diagnosis
 from cpue.diagnostics.result import Diagnostics
 from cpue.diagnostics.settings import DiagnosticsSettings
-from cpue.diagnostics.thin_effects import masked_effects
 from cpue.diagnostics.view import LogbookViews
 from cpue.model.effects import effects, reading_order
+from cpue.report.masking.effects import masked_effects
 from cpue.report.methods import methods_text, references
 
 

@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 import cpue
 from cpue.diagnostics.coverage import coverage
 from cpue.diagnostics.settings import DiagnosticsSettings
-from cpue.diagnostics.thin_effects import masked_effects
 from cpue.diagnostics.view import LogbookViews
 from cpue.model.effects import effects
 from cpue.prepare.positions import in_one_piece, lattice_step
 from cpue.report.figures.maps import plot_maps
+from cpue.report.masking.effects import masked_effects
 from cpue.spatial.land import on_land, water_share
 from cpue.spatial.raster import Raster
 

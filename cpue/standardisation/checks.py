@@ -2,9 +2,19 @@
 
 from cpue.index.checks import estimates, precision, time_interactions
 from cpue.model.model import Model
-from cpue.study.standardise.result import Standardisation
+from cpue.selection.checks import selection_checks
+from cpue.standardisation.result import Standardisation
+from cpue.uncertainty.bootstrap import bootstrap_check
 from cpue_common.findings import Finding
 from indices.index import Index
+
+
+def all_checks(done: Standardisation) -> list[Finding]:
+    checks = fit_checks(done)
+    if done.selection:
+        checks += selection_checks(done.selection, done.runners_up, done.model, done.estimate)
+    checks += [bootstrap_check(done.bootstrap)] if done.bootstrap else []
+    return checks + (done.diagnostics.checks if done.diagnostics else [])
 
 
 def fit_checks(done: Standardisation) -> list[Finding]:

@@ -1,0 +1,1 @@
+"""A whole standardisation as a plain result, with its checks and its numbers."""
