@@ -65,7 +65,7 @@ def _cv(frame: pd.DataFrame) -> pd.Series:
 def _precision(index: Index) -> list[str]:
     frame, sentences = index.to_frame(), []
     if (cv := _cv(frame).dropna()).size:
-        even = round(cv.min(), 2) == round(cv.max(), 2)
+        even = f"{cv.min():.2f}" == f"{cv.max():.2f}"
         sentences.append(said(f"index.precision{'_even' * even}", low=cv.min(), high=cv.max()))
     if 0 < (gaps := int(frame["value"].isna().sum())) < len(frame):
         sentences.append(said("index.gaps", count=gaps, rows=len(frame)))

@@ -9,6 +9,7 @@ from cpue.model.terms.term import FixedTerm, RandomTerm, SmoothTerm
 from cpue.report import equations
 from cpue.report.common import caption, named, paragraph, said, table
 from cpue.report.masking.shown import Shown
+from cpue.report.smoothing import smoothing_methods
 from cpue.standardisation.result import Standardisation
 from cpue_common.document import Block, Equation, Paragraph, joined
 from cpue_common.document.cells import format_value
@@ -74,7 +75,7 @@ def model_blocks(done: Standardisation) -> list[Block]:
             said("predictor.where", symbols=[said(f"predictor.{piece}") for piece in pieces]),
             *_term_sentences(model),
         ),
-        *paragraph(*_fitting(model)),
+        *paragraph(smoothing_methods(model)),
     ]
 
 
@@ -122,19 +123,6 @@ def _clauses(part: Part) -> list[str]:
         if names
     ]
     return clauses or [said("terms.none")]
-
-
-def _fitting(model: Model) -> Iterator[str]:
-    smooths = _terms(model, SmoothTerm)
-    if bases := list(dict.fromkeys(margin.basis for term in smooths for margin in term.margins)):
-        yield said("fitting.bases", bases=bases)
-    penalised, random = any(term.penalised for term in smooths), bool(_terms(model, RandomTerm))
-    yield said(f"fitting.{('ml', 'variances', 'smoothness', 'both')[2 * penalised + random]}")
-    binned = {name: n for part in model.parts for name, n in part.problem.records.binned.items()}
-    if binned:
-        yield said(
-            "fitting.binned", names=[f"{column_label(k)} ({n:,})" for k, n in binned.items()]
-        )
 
 
 def index_blocks(seen: Shown) -> list[Block]:

@@ -39,6 +39,8 @@ def parse(tex: str, *, display: bool = False) -> Element:
         raise ValueError("it is incomplete") from None
     for node in root.iter():
         node.text = html.unescape(node.text or "")
+        if (node.tag, node.text) == ("mi", "~"):  # the library's \sim, which is a relation
+            node.tag, node.text = "mo", "∼"
         if node.tag == "mi" and re.match(r"\\[a-zA-Z]", node.text):
             raise ValueError(f"{node.text} is not a known command")
         if not (_TAGS.fullmatch(node.tag) or node.tag in _LIMITS):
@@ -119,7 +121,8 @@ def _element(node: Element) -> str:
         case "mtext":
             return _run(text.replace("\xa0", " "), "<m:nor/>")
         case "mspace":
-            return _run("\u2009" if node.get("width", "0").startswith(("0", "-")) else "\u2003")
+            thin = node.get("width", "0").startswith(("0", "-"))
+            return _run("\u2009" if thin else "\u2003", "<m:nor/>")
         case "msub":
             return parts("sSub", "e", "sub")
         case "msup":

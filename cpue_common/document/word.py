@@ -194,18 +194,19 @@ def _run(text: str, look: str = "") -> str:
     return f"<w:r>{properties}{'<w:br/>'.join(lines)}</w:r>" if text else ""
 
 
-def _field(instruction: str, shown: str) -> str:
+def _field(instruction: str, shown: str, look: str = "") -> str:
     begin, middle, end = (
-        f'<w:r><w:fldChar w:fldCharType="{kind}"/></w:r>' for kind in ("begin", "separate", "end")
+        f'<w:r><w:rPr>{look}</w:rPr><w:fldChar w:fldCharType="{kind}"/></w:r>'
+        for kind in ("begin", "separate", "end")
     )
-    code = f'<w:r><w:instrText xml:space="preserve"> {escape(instruction)} </w:instrText></w:r>'
-    return begin + code + middle + shown + end
+    code = f'<w:instrText xml:space="preserve"> {escape(instruction)} </w:instrText>'
+    return f"{begin}<w:r><w:rPr>{look}</w:rPr>{code}</w:r>" + middle + shown + end
 
 
 def _count(item: Numbered, look: str = "") -> str:
     """The field that Word's own Insert Caption writes, so that it counts on from ours."""
     series = item.label.strip().replace(" ", "_")
-    return _field(f"SEQ {series} \\* ARABIC", _run(str(item.number), look))
+    return _field(f"SEQ {series} \\* ARABIC", _run(str(item.number), look), look)
 
 
 def _marked(anchor: str, content: str) -> str:

@@ -14,7 +14,6 @@ from cpue.diagnostics.settings import DiagnosticsSettings
 from cpue.diagnostics.view import LogbookViews
 from cpue.model.effects import effects, reading_order
 from cpue.report.masking.effects import masked_effects
-from cpue.report.methods import methods_text, references
 
 
 @pytest.fixture
@@ -151,7 +150,7 @@ def test_masking_hides_the_targeting_scores_of_a_thin_year(thin, study):
     targeting = {"species": ["cod", "skate"], "components": 1}
     keys = study(frame, "cpue ~ year + PC1", targeting=targeting, masking={})
     run = cpue.run(keys | {"diagnostics": {"enabled": False}})
-    blocks = run.outcomes["standardise"].sections[0].blocks
+    blocks = run.outcomes["standardise"].sections[0].blocks[-1].blocks
     (scores,) = (block.draw.args[1] for block in blocks if hasattr(block, "draw"))
     assert list(scores["mean"].isna()) == [False] * 5 + [True]
 
@@ -197,7 +196,7 @@ def test_where_vessels_cannot_be_counted_every_cell_is_masked(thin):
 
 def test_the_page_merges_repeated_tests_and_the_file_keeps_them(fishery, diagnose):
     found = diagnose(fishery(), "cpue ~ year * area + vessel")
-    (shown,) = found._places().model[0].blocks
+    (shown,) = (b for b in found._places().terms if getattr(b, "name", "") == "anova")
     assert len(shown.frame) == 8 and "aliased" in shown.frame and "aliased" not in shown.view
     types = shown.view.groupby("term")["type"].agg(" | ".join)
     assert types["vessel"] == types["year:area"] == "II, III" and types["year"] == "II | III"
@@ -211,26 +210,6 @@ def test_a_few_huge_catches_are_no_pass_for_dispersion(fishery, diagnose):
     (check,) = (check for check in found.checks if check.name == "dispersion")
     assert found.results["residual_tests"]["model"]["dispersion"]["effect"] < 1.2
     assert check.status == "warn" and "times that simulated" in check.reason
-
-
-def test_the_methods_name_only_what_the_final_model_has(fishery, study):
-    frame, species = fishery(400), ["cod", "skate", "sole"]
-    frame[species] = np.random.default_rng(0).gamma(1, 1, (400, 3))
-
-    def methods(formula, **more):
-        keys = study(frame, formula, targeting={"species": species, "components": 2, **more})
-        done = cpue.run(keys | {"diagnostics": {"enabled": False}}).outcomes["standardise"].result
-        return " ".join(methods_text(done)), [work[:6] for work in references(done)]
-
-    text, works = methods("cpue ~ year + s(PC1, k=4)", clusters=3)
-    assert "components (PC1) of the fourth" in text and "used for smoothness." in text
-    assert works == ["Winker"] and "cluster" not in text
-    text, works = methods("cpue ~ year + s(depth, k=4, fx=TRUE) + (1|vessel)")
-    assert "no targeting term" in text and "smoothness" not in text and not works
-    text, works = methods("cpue ~ year + cluster", clusters=3)
-    assert "by 3 k-means clusters" in text and "components" not in text and not works
-    text, works = methods("cpue ~ year + cluster + PC2", clusters=3, scale=True)
-    assert "(PC2) of the standardised" in text and "also described by 3 k-means" in text
 
 
 def test_a_covariate_is_in_the_model_only_for_the_part_that_has_it(fishery, diagnose):

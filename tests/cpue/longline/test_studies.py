@@ -78,7 +78,8 @@ def test_the_checklist_and_bootstrap_speak_of_the_final_index(tmp_path):
     assert checks["estimates"].status == "warn" and "2003" in checks["estimates"].reason
     assert "ブートストラップ" in run.index.steps[-1] and "bootstrap" in checks
     assert run.results["bootstrap"]["replicates"] == 20
-    assert sum(one.title.endswith("（はえ縄の処理の前）") for one in outcome.sections) == 2
+    titles = [getattr(block, "title", "") for one in outcome.sections for block in one.blocks]
+    assert sum(title.endswith("（はえ縄の各処理を行う前）") for title in titles) == 2
 
 
 def test_a_retrospective_peels_a_longline_index(tuna):

@@ -247,8 +247,8 @@ def test_a_kept_interaction_keeps_its_main_effects_in_a_part_that_lacks_it(fishe
     )
     assert chosen(fit.selection.summary()) == ["year + area", "year + area + vessel + year:area"]
     text = selection_sentence(fit.selection)
-    assert "In the presence part: Every candidate had year, area. " in text
-    assert "In the positive part: Every candidate had year, area, year:area. " in text
+    assert "In the presence part, every candidate had year and area. " in text
+    assert "In the positive part, every candidate had year, area and year:area. " in text
 
 
 def test_a_backward_search_gets_past_a_largest_model_that_fails(fishery):
