@@ -33,6 +33,7 @@ def _equation(writer: HTML5Translator, node: nodes.Element) -> None:
     except ValueError as error:
         logging.getLogger(__name__).warning("bad equation: %s", error, location=node)
         raise nodes.SkipNode from None
+    text = re.sub(r"<mi>(?=(log|ln|det|sin|cos)<)", '<mi class="function">', text)
     writer.body.append(f'<div class="equation">{text}</div>' if block else text)
     raise nodes.SkipNode
 
