@@ -165,7 +165,7 @@ def _explain(errors: list[ErrorDetails], data: Any, file: Path | None) -> InputE
         return InputError(f"'{key}' is incomplete or missing", file=file, remedy="Add it.")
     if not key and error["type"] == "model_type":
         remedy = "Give its keys as a dict; {} takes every default."
-        return InputError(f"a section cannot be {given!r}", file=file, remedy=remedy)
+        return InputError(f"a section cannot be {_shown(given)}", file=file, remedy=remedy)
     if error["type"] == "value_error":
         cause = f"{key}: {details['error']}" if key else str(details["error"])
         return InputError(cause, file=file)
@@ -175,9 +175,14 @@ def _explain(errors: list[ErrorDetails], data: Any, file: Path | None) -> InputE
         return InputError(f"'{key}' cannot be {given!r}", file=file, remedy=suggest(given, valid))
     rules = dict.fromkeys(_in_toml_words(e["msg"]) for e in rivals)
     remedy = f"It should {', or '.join(rules)}."
-    return InputError(f"'{key}' cannot be {given!r}", file=file, remedy=remedy)
+    return InputError(f"'{key}' cannot be {_shown(given)}", file=file, remedy=remedy)
 
 
 def _in_toml_words(message: str) -> str:
     rule = re.sub(r"^\w+ should |, unable to .*| or instance of \w+| after validation", "", message)
     return rule.replace("tuple", "list").replace("dictionary", "table").replace("valid ", "")
+
+
+def _shown(given: object) -> str:
+    """A table or an array is named, and not printed."""
+    return f"this {type(given).__name__}" if getattr(given, "ndim", 0) else repr(given)

@@ -2,13 +2,14 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from pydantic import Field, field_validator
 
+from cpue_common.arguments import checked_first, checked_methods
 from cpue_common.errors import InputError, listing, warn
 from cpue_common.findings import Finding
 from cpue_common.settings import Settings
@@ -24,6 +25,9 @@ from indices.time import YEARLY, TimeAxis
 
 NORMAL_95 = 1.959963984540054
 _FACTORS = "indices.error_factors"
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Description(Settings):
@@ -54,6 +58,7 @@ class Description(Settings):
         return ages
 
 
+@checked_methods
 @dataclass(frozen=True, eq=False)
 class Index:
     """Values by year, or by year and group, with their uncertainty.
@@ -242,6 +247,16 @@ class Index:
             [f"{name} {_level_text(level)}" for level in self.table[name]] for name in self.by
         ]
         return [", ".join(parts) for parts in zip(*columns, strict=True)] or [""] * len(self.table)
+
+    @checked_first
+    def plot(self, *, language: Literal["en", "ja"] = "en", **keys: Any) -> "Figure":
+        """The index with its interval, in your own matplotlib style.
+
+        `keys` are the figures' keys of a study's `[report]`, such as `greyscale`.
+        """
+        from indices.report.index_figure import users_index_figure
+
+        return users_index_figure(self, language, keys)
 
     def summary(self) -> pd.DataFrame:
         return self.to_frame()

@@ -3,6 +3,7 @@
 import os
 from typing import Any
 
+from cpue_common.arguments import checked
 from cpue_common.errors import InputError, warn
 from cpue_common.findings import Finding
 from indices.index import Index, warn_of_guesses
@@ -16,6 +17,7 @@ from indices.store.version import Version
 StoreFolder = str | os.PathLike[str] | None
 
 
+@checked
 def read(
     source: Source | MadeIndex,
     store: StoreFolder = None,

@@ -17,9 +17,11 @@ from assess.reference.settings import ReferenceSettings
 from assess.stock import Stock
 from assess.vpa.fit import VpaFit, run_vpa
 from assess.vpa.settings import VpaSettings
+from cpue_common.arguments import checked
 from cpue_common.errors import InputError
 
 
+@checked
 def fit_vpa(stock: Stock, indices: Iterable[Any] = (), *, seed: int = 1, **settings: Any) -> VpaFit:
     """Fit a VPA, with the keys of `[vpa]` as keyword arguments.
 
@@ -36,6 +38,7 @@ def fit_vpa(stock: Stock, indices: Iterable[Any] = (), *, seed: int = 1, **setti
     return run_vpa(stock, series, parsed, read_vpa_tables(parsed), seed)
 
 
+@checked
 def fit_recruitment(
     source: VpaFit | TableInput, *, seed: int = 1, **settings: Any
 ) -> RecruitmentFit:
@@ -53,6 +56,7 @@ def fit_recruitment(
     return run_recruitment(vpa_pairs(source.usable_estimate()), parsed, seed)
 
 
+@checked
 def find_reference_points(
     vpa: VpaFit, recruitment: RecruitmentFit | None = None, *, seed: int = 1, **settings: Any
 ) -> ReferencePoints:
@@ -67,6 +71,7 @@ def find_reference_points(
     return run_reference_points(vpa, recruitment, parsed, read_adopted(parsed), seed)
 
 
+@checked
 def project_stock(points: ReferencePoints, *, seed: int = 1, **settings: Any) -> Projection:
     """Project the VPA behind `points`, with the keys of `[projection]` as keyword arguments."""
     if not isinstance(points, ReferencePoints):

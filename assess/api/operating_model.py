@@ -15,9 +15,11 @@ from assess.operating_model.catch_curve import fit_catch_curve
 from assess.operating_model.checklist import check_cells
 from assess.operating_model.result import OperatingModel, fit_cells
 from assess.operating_model.settings import OperatingModelSettings
+from cpue_common.arguments import checked
 from cpue_common.errors import warn
 
 
+@checked
 def fit_operating_model(
     indices: Iterable[Any] = (), *, seed: int = 1, **keys: Any
 ) -> OperatingModel:

@@ -17,10 +17,12 @@ from assess.production.fit import fit_models
 from assess.production.result import ProductionResult
 from assess.production.settings import ProductionSettings, SurvivorSettings
 from assess.production.survivors import survivor_index
+from cpue_common.arguments import checked
 from cpue_common.errors import InputError
 from cpue_common.parallel import use_workers
 
 
+@checked
 def fit_production(
     catch: CatchSource, indices: Iterable[Any] = (), *, seed: int = 1, **settings: Any
 ) -> ProductionResult:
@@ -65,6 +67,7 @@ def _read_survivors(settings: SurvivorSettings, catch: pd.Series) -> list[IndexS
     return series
 
 
+@checked
 def run_mse(
     stock: ProductionResult,
     procedures: Procedures | None = None,

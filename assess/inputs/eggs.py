@@ -8,12 +8,14 @@ import pandas as pd
 
 from assess.inputs.columns import CheckedTable
 from assess.inputs.egg_settings import EggSettings
+from cpue_common.arguments import checked
 from cpue_common.errors import InputError, listing, suggest, warn
 from cpue_common.findings import Finding
 from cpue_common.tables import fold_name
 from indices.index import Description, Index
 
 
+@checked
 def egg_production_index(**settings: Any) -> Index:
     """Spawning biomass from an egg survey, with the keys of `eggs` as keyword arguments.
 

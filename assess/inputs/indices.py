@@ -8,6 +8,7 @@ from assess.findings import given_keys
 from assess.index_series import IndexSeries, split_index
 from assess.index_settings import IndexSettings
 from assess.inputs.age_table import read_age_table
+from cpue_common.arguments import checked
 from cpue_common.errors import InputError, warn
 from cpue_common.findings import Finding
 from indices.index import Index
@@ -21,6 +22,7 @@ _READ_BY = {
 }
 
 
+@checked
 def use_index(index: Index, **settings: Any) -> list[IndexSeries]:
     """The series of an index, with the keys of an `[[indices]]` entry as keyword arguments."""
     if not isinstance(index, Index):

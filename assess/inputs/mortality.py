@@ -5,10 +5,12 @@ import numpy as np
 from assess.inputs.age_table import read_age_table
 from assess.inputs.columns import read_yearly
 from assess.inputs.settings import EffortRegressionSettings, PaulySettings
+from cpue_common.arguments import checked
 from cpue_common.errors import InputError, warn
 from cpue_common.findings import Finding
 
 
+@checked
 def pauly_mortality(*, asymptotic_length: float, growth_rate: float, temperature: float) -> float:
     """M per year from Pauly's (1980) equation, with length in cm and temperature in Celsius.
 

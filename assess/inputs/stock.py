@@ -15,6 +15,7 @@ from assess.inputs.mortality import effort_regression, pauly_mortality
 from assess.inputs.samples import catch_from_samples
 from assess.inputs.settings import EffortRegressionSettings, PaulySettings, StockSettings
 from assess.stock import Array, Stock
+from cpue_common.arguments import checked
 from cpue_common.errors import InputError, listing, warn
 from cpue_common.findings import Finding
 
@@ -22,6 +23,7 @@ _FRACTIONS = ("maturity", "f_before_spawning", "m_before_spawning")
 _LARGEST_M = 20
 
 
+@checked
 def read_stock(**settings: Any) -> Stock:
     """Catch and biology by age, with the keys of `[stock]` as keyword arguments.
 

@@ -86,6 +86,6 @@ def _by_group(index: Index) -> list[Block]:
 
 
 def _draw(index: Index) -> "matplotlib.figure.Figure":
-    from cpue.report.figures.index import plot_index
+    from indices.report.index_figure import plot_index
 
     return plot_index(index)

@@ -10,6 +10,7 @@ from scipy.special import expit, logit
 from cpue.simulation.catches import draw_catches, draw_other_species
 from cpue.simulation.fleet import draw_records, remoteness
 from cpue.simulation.settings import MOST_ROWS, FisherySettings
+from cpue_common.arguments import checked
 from cpue_common.errors import InputError
 
 _AUTOCORRELATION = 0.5
@@ -39,6 +40,7 @@ class SimulatedLogbook:
         return self.summary().to_html(index=False)
 
 
+@checked
 def simulate_logbook(
     abundance: pd.Series | pd.DataFrame | None = None,
     *,

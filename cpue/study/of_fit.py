@@ -1,10 +1,14 @@
 """The study of a model that is fitted already: its paper, and any one of its figures."""
 
+import hashlib
 import math
+import tempfile
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+import pandas as pd
 
 from cpue.api import Fit
 from cpue.fitted.origin import REPORTED, Origin
@@ -15,6 +19,7 @@ from cpue.study.schema import Plan, load_study
 from cpue.study.stages import run_stages
 from cpue_common.document.numbering import safe_name
 from cpue_common.errors import InputError, suggest, warn
+from cpue_common.files import write_atomically
 from cpue_common.parallel import use_workers
 
 if TYPE_CHECKING:
@@ -22,7 +27,7 @@ if TYPE_CHECKING:
 
 
 def write_report(fit: Fit, origin: Origin, folder: Path, keys: Mapping[str, Any], jobs: int) -> Run:
-    plan = _plan(origin, keys)
+    plan = _plan(origin, _with_saved_grid(keys, folder))
     check_folder(plan, folder)
     with use_workers(jobs):
         return finish_run(_run(fit, origin, plan), folder, shown=origin.warnings)
@@ -32,17 +37,33 @@ def draw(
     fit: Fit, origin: Origin, name: str, sections: Mapping[str, Any], keys: Mapping[str, Any]
 ) -> "Figure":
     """The diagnostics are run only for a figure that needs them, and then kept for the next."""
-    name = safe_name(name)
+    with tempfile.TemporaryDirectory(prefix="cpue-") as scratch:
+        run = _run_with(safe_name(name), fit, origin, _with_saved_grid(sections, Path(scratch)))
+    return run.plot(name, **keys)
+
+
+def _run_with(name: str, fit: Fit, origin: Origin, sections: Mapping[str, Any]) -> Run:
     for quick in (True, False) if name.startswith(("index", "effects")) else (False,):
         skipped = {"diagnostics": {"enabled": False}} if quick else {}
         plan = _plan(origin, {**sections, **skipped, "validation": False})
         if (kept := fit._runs.get(quick)) is None or kept.study.to_dict() != plan.study.to_dict():
             fit._runs[quick] = kept = _run(fit, origin, plan)
-            for message in kept.warnings[len(origin.warnings) :]:
+            for message in (own for own in kept.warnings if own not in origin.warnings):
                 warn(message)
         if name in kept.figures:
             break
-    return kept.plot(name, **keys)
+    return kept
+
+
+def _with_saved_grid(keys: Mapping[str, Any], folder: Path) -> Mapping[str, Any]:
+    """A study names its grid as a file."""
+    index = keys.get("index")
+    if not (isinstance(index, Mapping) and isinstance(grid := index.get("grid"), pd.DataFrame)):
+        return keys
+    content = grid.to_parquet(index=False)
+    file = folder / f"grid-{hashlib.sha256(content).hexdigest()[:8]}.parquet"
+    write_atomically(file, content)
+    return {**keys, "index": {**index, "grid": file}}
 
 
 def _plan(origin: Origin, keys: Mapping[str, Any]) -> Plan:

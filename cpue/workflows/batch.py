@@ -16,6 +16,7 @@ from cpue.study.schema import Plan, load_study
 from cpue.study.versions import read_results, references_in
 from cpue.workflows.page import check_page_folder, write_page
 from cpue.workflows.verify.record import matched_files
+from cpue_common.arguments import checked
 from cpue_common.checkpoints import use_checkpoints
 from cpue_common.errors import CpueError, InputError, collect_warnings, findings_of, listing, warn
 from cpue_common.files import file_hash, plain
@@ -46,6 +47,7 @@ class _Job:
     references: list[str] = field(default_factory=list)
 
 
+@checked
 def run_batch(
     studies: str | Path | Iterable[str | Path],
     *,

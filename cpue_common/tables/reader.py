@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from cpue_common.arguments import checked
 from cpue_common.errors import InputError, warn
 from cpue_common.findings import Finding
 from cpue_common.tables import limits, r_data
@@ -36,6 +37,7 @@ _USED_BY = {
 }
 
 
+@checked
 def read_table(
     source: TableSource, settings: ReadSettings | None = None, **options: Any
 ) -> pd.DataFrame:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from cpue_common.arguments import checked
 from cpue_common.errors import InputError
 from cpue_common.summarised import Summarised
 from indices.build import cv_from_se_log
@@ -29,6 +30,7 @@ from indices.time import TimeAxis
 _FEWEST_PAIRS = 4
 
 
+@checked
 def compare(
     indices: Mapping[str, Index] | Iterable[Index], *, recent_years: int = 5, lags: int = 2
 ) -> "Comparison":

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from cpue_common.arguments import checked
 from cpue_common.errors import InputError
 from indices.comparison.scale import (
     axis_of,
@@ -50,6 +51,7 @@ class Difference:
         return self.values.to_html(index=False, na_rep="") + self.changes.to_html(index=False)
 
 
+@checked
 def diff(old: Source | MadeIndex, new: Source | MadeIndex, store: StoreFolder = None) -> Difference:
     """Compare two indices, each a version in `store`, a run's folder, a file or an `Index`."""
     before, after = read_index(old, store), read_index(new, store)

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+from cpue_common.arguments import checked
 from cpue_common.errors import InputError, listing, warn
 from cpue_common.findings import Finding
 from indices.formats import frasyr, jabba, lowestoft, spict, spreadsheet, ss3
@@ -36,6 +37,7 @@ _ASSUMED_TIMING = {"ss3": MID_YEAR, "lowestoft": MID_YEAR, "spict": MID_YEAR, "f
 _YEARLY = ("lowestoft", "frasyr", "jabba")
 
 
+@checked
 def export_indices(
     indices: Index | Iterable[Index],
     format: str,

@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from cpue_common.arguments import checked
 from cpue_common.errors import InputError, suggest, warn
 from cpue_common.findings import Finding
 from cpue_common.tables import load_table
@@ -20,6 +21,7 @@ _TEXTS = {"ss3": ss3, "lowestoft": lowestoft}
 _WITH_COMPANION = {"frasyr": frasyr.read, "spict": spict.read, "jabba": jabba.read}
 
 
+@checked
 def import_indices(
     files: PathLike | Iterable[PathLike], format: str | None = None, **options: Any
 ) -> list[Index]:

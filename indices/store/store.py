@@ -11,6 +11,7 @@ from typing import Protocol, runtime_checkable
 
 import pandas as pd
 
+from cpue_common.arguments import checked_methods
 from cpue_common.errors import InputError, collect_warnings, findings_of, suggest, warn
 from cpue_common.files import json_bytes, text_hash
 from cpue_common.findings import Finding
@@ -50,6 +51,7 @@ class MadeIndex(Protocol):
     def provenance(self) -> Provenance: ...
 
 
+@checked_methods
 class Store:
     """A folder of versioned indices. The first publication creates it."""
 

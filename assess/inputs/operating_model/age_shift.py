@@ -7,10 +7,12 @@ import pandas as pd
 
 from assess.inputs.columns import CheckedTable
 from assess.operating_model.age_shift import shifted, solve_proportion
+from cpue_common.arguments import checked
 from cpue_common.errors import InputError
 from cpue_common.tables import TableSource
 
 
+@checked
 def shift_ages(
     compositions: TableSource,
     weights: Sequence[float] | None = None,

@@ -28,6 +28,7 @@ from cpue.study.outcome import Outcome
 from cpue.study.sections.standardise import StandardiseSections
 from cpue.uncertainty.bootstrap import bootstrap as bootstrap_model
 from cpue.uncertainty.bootstrap import bootstrap_check
+from cpue_common.arguments import checked
 from cpue_common.errors import InputError, collect_warnings, findings_of, suggest, warn
 from cpue_common.findings import Finding
 from cpue_common.tables import TableSource
@@ -213,6 +214,7 @@ def _sorted_keys(keys: Mapping[str, Any], *sections: Any) -> list[Any]:
     ]
 
 
+@checked
 def fit_longline(
     logbook: TableSource,
     formula: str,
@@ -253,6 +255,7 @@ def fit_longline(
     return build_indices(result, model, plain, settings, real_time, folder, resampling, seed)
 
 
+@checked
 def summed_index(logbook: TableSource, **keys: Any) -> Index:
     """The nominal index summed over cells, with the keys of `[summed_index]` and `[logbook]`."""
     own, preparation = _sorted_keys(keys, SummedSettings, LogbookSettings)

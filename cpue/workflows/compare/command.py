@@ -14,12 +14,14 @@ from cpue.study.schema import Plan
 from cpue.workflows.compare.candidates import assess_candidates, load_assessment
 from cpue.workflows.compare.members import gather_members
 from cpue.workflows.page import check_page_folder, write_page
+from cpue_common.arguments import checked
 from cpue_common.errors import InputError, collect_warnings, listing, warn
 from cpue_common.parallel import use_workers
 from cpue_common.wording import Language, use_language
 from indices.sources import Source, StoreFolder
 
 
+@checked
 def compare(
     sources: Sequence[Source | Run],
     *,

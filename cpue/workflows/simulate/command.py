@@ -20,6 +20,7 @@ from cpue.workflows.simulate.sources import (
     own_records,
     usual_study,
 )
+from cpue_common.arguments import checked
 from cpue_common.errors import InputError, collect_warnings, warn
 from cpue_common.findings import Finding
 from cpue_common.parallel import parallel_map, use_workers
@@ -33,6 +34,7 @@ _BATCHES = 50
 Attempt: TypeAlias = pd.DataFrame | InputError
 
 
+@checked
 def simulate(
     study: str | Path | Mapping[str, Any] | None = None,
     *,

@@ -29,6 +29,7 @@ from cpue.workflows.page import check_page_folder, write_page
 from cpue.workflows.update.freezing import checked_parts, freeze_parts, usable_parts
 from cpue.workflows.update.result import Update
 from cpue.workflows.update.steps import steps_between, with_data_of
+from cpue_common.arguments import checked
 from cpue_common.document import Report
 from cpue_common.errors import InputError, collect_warnings, listing, warn
 from cpue_common.findings import Finding
@@ -44,6 +45,7 @@ if TYPE_CHECKING:
     from cpue.workflows.update.advice import AdviceUpdate
 
 
+@checked
 def update(
     version: str | Path,
     study: str | Path | Mapping[str, Any],

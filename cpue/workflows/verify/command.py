@@ -18,6 +18,7 @@ from cpue.study.schema import Plan, load_study, parse_study
 from cpue.study.versions import RESULTS, read_results
 from cpue.workflows.verify import record
 from cpue.workflows.verify.stored import allowed_difference, other_release, software_changes
+from cpue_common.arguments import checked
 from cpue_common.errors import CpueError, InputError, collect_warnings, warn
 from cpue_common.findings import Finding
 from cpue_common.manifest import Manifest, require_finished
@@ -33,6 +34,7 @@ Places = str | Path | Iterable[str | Path]
 _DRAWN = r"diagnostics\.(?:residual|basis_size\..*\.(?:k_index|p_value)$)"
 
 
+@checked
 def verify(
     runs: Places,
     *,

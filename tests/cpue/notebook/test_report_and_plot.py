@@ -11,6 +11,7 @@ from matplotlib import pyplot
 
 import cpue
 import cpue.study.standardise.stage as stage
+import indices
 
 FORMULA = "cpue ~ year + qtr + depth"
 QUICK = {"simulations": 20}
@@ -104,3 +105,16 @@ print([name for name in sys.modules if name.startswith(heavy)])
 """
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert done.stdout.strip() == "[]", done.stderr
+
+
+def test_any_index_can_be_plotted():
+    table = pd.DataFrame({"year": [2001, 2002, 2003], "value": [1.0, 2.0, 3.0]})
+    (line,) = indices.Index.from_frame(table).plot(greyscale=True).axes[0].lines
+    assert list(line.get_ydata()) == [0.5, 1, 1.5]
+    pyplot.close("all")
+
+
+def test_a_grid_may_be_a_frame(fit, tmp_path, undrawn):
+    keys = {"grid": pd.DataFrame({"depth": [6.0, 9.0]}), "total": True}
+    run = fit.report(tmp_path, index=keys, diagnostics={"enabled": False})
+    pd.testing.assert_frame_equal(run.index.to_frame(), fit.index(**keys).to_frame())

@@ -1,20 +1,34 @@
-"""Figures of an index that has just been made."""
+"""The figure of one index."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cpue_common.document.figure_settings import column_label
+from cpue_common.document.figure_settings import FigureSettings, column_label, use_figure_settings
 from cpue_common.document.style import BLUE, VERMILION, styled
-from cpue_common.language import say
+from cpue_common.errors import warn
+from cpue_common.findings import Finding
+from cpue_common.language import Language, say, use_language
 from indices.index import NORMAL_95, Index
-from indices.report.figures import group_panels, shared_legend
+from indices.report.figures import MOST_PANELS, group_panels, shared_legend
 from indices.time import times_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+def users_index_figure(index: Index, language: Language, keys: dict[str, Any]) -> Figure:
+    from cpue_common.document.drawing.shown import users_figure
+
+    if (count := len(index.group_rows())) > MOST_PANELS:
+        warn(Finding("figures.too_many_series", count=count, most=MOST_PANELS))
+    with use_language(language), use_figure_settings(FigureSettings.for_figure("index", keys)):
+        alert = (
+            "" if index.converged else say("The fit did not converge.", "推定が収束していない。")
+        )
+        return users_figure("index", lambda: plot_index(index), alert=alert)
 
 
 @styled
@@ -42,16 +56,9 @@ def plot_index(index: Index) -> Figure:
         axes.plot(
             years, rows["relative"], "o-", color=BLUE, ms=size, label=say("Standardised", "標準化")
         )
-        axes.plot(
-            years,
-            nominal,
-            "s--",
-            label=say("Nominal", "ノミナル"),
-            color=VERMILION,
-            mfc="white",
-            lw=1,
-            ms=size,
-        )
+        if nominal.notna().any():
+            look: dict[str, Any] = {"color": VERMILION, "mfc": "white", "lw": 1, "ms": size}
+            axes.plot(years, nominal, "s--", label=say("Nominal", "ノミナル"), **look)
         highest = max(rows["relative"].max(), nominal.max(), key=np.nan_to_num)
         if highest > 0:
             axes.set_ylim(0, 1.05 * max(highest, min(np.nan_to_num(upper.max()), 3 * highest)))
