@@ -10,9 +10,11 @@ from cpue.expressions import columns
 from cpue.longline.aggregate import aggregate
 from cpue.longline.positions import add_squares, count_squares, has_positions
 from cpue.longline.settings import LonglineSettings
-from cpue.longline.vessels import CoreVessels, linked_years, select_core
+from cpue.longline.vessels import linked_years, select_core
 from cpue.model.terms.formula import parse_formula
 from cpue.model.terms.term import RandomTerm
+from cpue.prepare.core import CoreVessels
+from cpue.prepare.core_fleet import keep_vessels
 from cpue.prepare.ledger import Logbook
 from cpue_common.errors import InputError, listing, warn
 from cpue_common.findings import Finding
@@ -75,7 +77,9 @@ def choose_fleet(
         logbook = add_squares(logbook, settings)
     if core is None and settings.core_vessels:
         core = select_core(logbook, settings.vessel, settings.core_vessels)
-    return Fleet(settings, logbook, core.keep(logbook, settings.vessel) if core else logbook, core)
+    step = Finding("longline.ledger.not_core", "note")
+    sets = keep_vessels(logbook, settings.vessel, core.names, step) if core else logbook
+    return Fleet(settings, logbook, sets, core)
 
 
 def idle_keys(fleet: Fleet) -> Iterator[Finding]:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cpue.prepare.components import Targeting
+from cpue.prepare.core import CoreVessels
 from cpue.prepare.settings import ClassSettings, LogbookSettings
 from cpue_common.errors import InputError
 from cpue_common.findings import Finding
@@ -52,6 +53,8 @@ class Logbook:
     logged: "Logbook | None" = None
     #: The periods of `settings.period`.
     time: TimeAxis = YEARLY
+    #: What `settings.core_fleet` chose.
+    core: CoreVessels | None = None
 
     @property
     def as_logged(self) -> "Logbook":

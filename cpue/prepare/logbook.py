@@ -5,6 +5,7 @@ from dataclasses import replace
 from cpue.prepare import derive
 from cpue.prepare.ages import split_into_ages
 from cpue.prepare.calendar import add_calendar, with_calendar_years, with_months_in_order
+from cpue.prepare.core_fleet import keep_core_fleet
 from cpue.prepare.corrections import with_degrees, with_zeros, without_duplicates
 from cpue.prepare.join import join
 from cpue.prepare.ledger import Logbook
@@ -72,6 +73,8 @@ def prepare_logbook(
     logbook = with_periods(_check_catch_and_effort(logbook), unfiltered)
     if settings.target_share:
         logbook = keep_target_share(logbook, settings.target_share)
+    if settings.core_fleet:
+        logbook = keep_core_fleet(logbook, settings.core_fleet)
     if targeting:
         logbook = add_targeting(logbook, targeting, seed)
     if settings.ages:

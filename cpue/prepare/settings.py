@@ -85,6 +85,17 @@ class TargetShareSettings(Settings):
     """Columns that define the unit to judge, such as vessel and date. By default, each row."""
 
 
+class CoreFleetSettings(Settings):
+    """Keeps every record of the vessels that make enough trips in enough years."""
+
+    least_trips: int = Field(1, ge=1)
+    """The trips that a vessel must make for a year to count. Without a column of trips, each
+    record is one."""
+
+    least_years: int = Field(1, ge=1)
+    """The number of such years that it must have. They need not follow one another."""
+
+
 class AgeSettings(ReadSettings):
     """Splits each record's catch into ages by the sampled composition of its stratum."""
 
@@ -216,6 +227,9 @@ class LogbookSettings(ReadSettings):
 
     target_share: TargetShareSettings | None = None
     """Keeps the records in which the species is a large enough share of the catch."""
+
+    core_fleet: CoreFleetSettings | None = None
+    """Keeps the vessels that fish regularly, judged on the records that the filters leave."""
 
     ages: AgeSettings | None = None
     """Splits the catch into ages, giving a row for each record and age."""
