@@ -21,6 +21,7 @@ from cpue.model.model import Model, fit_problems
 from cpue.model.problem import set_up, used_columns
 from cpue.model.settings import ModelSettings
 from cpue.model.tables import coefficient_table, model_results, term_table
+from cpue.prepare.core_fleet import with_fleet_of
 from cpue.prepare.logbook import Logbook, prepare_logbook
 from cpue.prepare.settings import LogbookSettings, TargetingSettings
 from cpue.selection.search import Selection, select
@@ -310,7 +311,7 @@ def fit_logbook(
     *,
     look_beyond: bool = True,
 ) -> Fit:
-    logbook, problems = set_up(logbook, settings, presence)
+    logbook, problems = set_up(logbook, settings, presence and with_fleet_of(logbook, presence))
     if selection is None:
         return Fit(fit_problems(settings, logbook, problems), None, seed)
     chosen = select(problems, selection, look_beyond=look_beyond)

@@ -1,7 +1,5 @@
 """Core vessels, and whether vessels link the years."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 from scipy.sparse import coo_array
@@ -13,8 +11,6 @@ from cpue.prepare.core import CoreVessels, choose_core
 from cpue.prepare.core_fleet import vessel_names
 from cpue.prepare.ledger import Logbook
 from cpue_common.errors import InputError
-from cpue_common.findings import Finding
-from cpue_common.summarised import Summarised
 
 
 def catch_and_effort(logbook: Logbook, step: str) -> tuple[np.ndarray, np.ndarray]:

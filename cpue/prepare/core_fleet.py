@@ -62,7 +62,9 @@ def with_fleet_of(main: Logbook, other: Logbook) -> Logbook:
     return keep_vessels(other, _vessel_column(other), set(names), step)
 
 
-def keep_vessels(logbook: Logbook, column: Hashable, names: Collection[str], step: Finding) -> Logbook:
+def keep_vessels(
+    logbook: Logbook, column: Hashable, names: Collection[str], step: Finding
+) -> Logbook:
     codes, found = _vessel_codes(logbook, column)
     return logbook.keep(pd.Index(found).isin(names)[codes], step)
 
@@ -75,7 +77,9 @@ def vessel_names(logbook: Logbook, column: Hashable) -> np.ndarray:
 
 def _vessel_codes(logbook: Logbook, column: Hashable) -> tuple[np.ndarray, np.ndarray]:
     codes, vessels = pd.factorize(logbook.frame[logbook.column(column)])
-    merged, names = pd.factorize(np.array([*(fold_name(level_name(v)) for v in vessels), ""], object))
+    merged, names = pd.factorize(
+        np.array([*(fold_name(level_name(v)) for v in vessels), ""], object)
+    )
     return merged[codes], names
 
 

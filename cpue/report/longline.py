@@ -21,7 +21,8 @@ def _labels() -> dict[str, str]:
 
 
 def _table(name: str, frame: pd.DataFrame, **facts: object) -> list[Block]:
-    formats = dict.fromkeys(("catch_share", "effort_share", "share"), ".0%") | {"observed": ".4g"}
+    shares = ("vessel_share", "catch_share", "effort_share", "share")
+    formats = dict.fromkeys(shares, ".0%") | {"observed": ".4g"}
     text = caption(f"longline.{name.removeprefix('longline_')}", **facts)
     return table(name, frame, text, view=None, labels=_labels(), **formats)
 

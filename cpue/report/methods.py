@@ -132,8 +132,10 @@ def index_blocks(seen: Shown) -> list[Block]:
     weighted = model.settings.precision_weights and model.main.problem.response.logged
     # The first two steps name the model and the kind of average, as the text above does.
     steps = done.index.steps[2:]
+    period = named(done.estimate.layout.groups.period)
     after = [
         said("index_method.weights"),
+        said("index_method.periods", column=period, count=done.index.time.size) * bool(period),
         *steps,
         said("index_method.mean_precision") * bool(weighted and settings.bias_correction),
         said("index_method.bootstrap", **done.bootstrap.results)

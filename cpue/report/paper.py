@@ -9,6 +9,7 @@ import pandas as pd
 from cpue.prepare.ledger import Logbook
 from cpue.report import abstract, index, methods, model, preparation, selection
 from cpue.report.common import said
+from cpue.report.core_fleet import core_fleet_blocks
 from cpue.report.diagnostics.sections import Places, places
 from cpue.report.masking.shown import Shown, shown
 from cpue.standardisation.checks import all_checks
@@ -20,6 +21,7 @@ from indices.index import Index
 #: The tables and figures, by their names, that a reader of the main text can do without.
 _SUPPLEMENT = (
     *("terms", "coefficients", "lsmeans", "empty_cells", "bootstrap", "targeting_loadings"),
+    "core_fleet_rules",
     *("concurvity", "basis_size", "residual_simulation", "residual_patterns"),
     *("residual_covariates_*", "residual_qq_by_group*", "steps_*", "cdi_*"),
 )
@@ -40,6 +42,7 @@ def standardisation_report(done: Standardisation | Shown) -> Report:
     ]
     data = [
         _section("filters", preparation.filter_blocks(seen)),
+        _section("core_fleet", core_fleet_blocks(seen.logbooks[0], seen.least_vessels)),
         _section("coverage", checked.coverage),
         _section("targeting", preparation.targeting_blocks(seen.logbooks[0], done.model)),
     ]
@@ -63,7 +66,8 @@ def standardisation_report(done: Standardisation | Shown) -> Report:
 
 def logbook_report(logbook: Logbook) -> Report:
     """For a study without a model."""
-    blocks = [*preparation.ledger_blocks(logbook), *preparation.targeting_blocks(logbook)]
+    blocks = [*preparation.ledger_blocks(logbook), *core_fleet_blocks(logbook)]
+    blocks += preparation.targeting_blocks(logbook)
     return Report(said("title.logbook"), [_section("data", blocks)])
 
 

@@ -17,6 +17,7 @@ from cpue.prepare.logbook import prepare_logbook
 from cpue.prepare.settings import (
     AgeSettings,
     ClassSettings,
+    CoreFleetSettings,
     JoinSettings,
     LogbookSettings,
     TargetingSettings,
@@ -92,6 +93,8 @@ LOGBOOK = {
     "target_share.species": (SHARE, "b"),
     "target_share.at_least": (SHARE, 0.2),
     "target_share.by": (SHARE, "month"),
+    "core_fleet.least_trips": ({"vessel": "hours", "core_fleet": {}}, 3),
+    "core_fleet.least_years": ({"vessel": "hours", "core_fleet": {}}, 3),
     "ages.file": (AGES, "wide.csv"),
     "ages.by": (AGES | {"ages.file": "by_area.csv"}, ["year", "area"]),
     "ages.age": (AGES, "ring"),
@@ -171,7 +174,7 @@ def assert_changes(section, keys, key, value):
 
 def test_every_key_has_a_case():
     nested = {"join": JoinSettings, "ages": AgeSettings, "target_share": TargetShareSettings}
-    nested |= {"classes.k": ClassSettings}
+    nested |= {"classes.k": ClassSettings, "core_fleet": CoreFleetSettings}
     keys = set(LogbookSettings.model_fields) - {name.partition(".")[0] for name in nested}
     keys |= {f"{name}.{key}" for name, own in nested.items() for key in own.model_fields}
     read = {f"{table}{key}" for table in ("", "join.", "ages.") for key in READING}

@@ -17,6 +17,7 @@ from cpue.longline.settings import LonglineSettings, SummedSettings
 from cpue.longline.summed import sum_over_cells
 from cpue.model.model import Model, fit_model
 from cpue.model.settings import ModelSettings
+from cpue.prepare.core_fleet import with_fleet_of
 from cpue.prepare.logbook import Logbook, prepare_logbook
 from cpue.prepare.settings import LogbookSettings
 from cpue.report import longline as report
@@ -127,9 +128,9 @@ def _real_time(
         preparation = result.fleet.all_sets.settings
         factors = tuple(name for name in preparation.factors if name not in made)
         real_time = prepare_logbook(
-            preparation.model_copy(update={"factors": factors}), table=own.file
+            preparation.model_copy(update={"factors": factors, "core_fleet": None}), table=own.file
         )
-        real_time = mask(real_time) if mask else real_time
+        real_time = with_fleet_of(result.fleet.all_sets, mask(real_time) if mask else real_time)
     return real_time
 
 
@@ -240,7 +241,8 @@ def fit_longline(
     """
     keys |= {"formula": formula, "family": family}
     own, preparation, chosen = _sorted_keys(keys, LonglineSettings, LogbookSettings, ModelSettings)
-    if preparation.trip is None:  # `vessel` is then [longline]'s, which only warns if it is absent
+    # Alone, `vessel` is the key of [longline], which only warns if the column is absent.
+    if preparation.trip is None and preparation.core_fleet is None:
         preparation = preparation.model_copy(update={"vessel": None})
     settings = IndexSettings.parse(index or {})
     resampling = None if bootstrap is None else BootstrapSettings.parse(bootstrap)
