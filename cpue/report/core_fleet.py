@@ -27,7 +27,9 @@ def core_fleet_blocks(logbook: Logbook, least_vessels: int = 0) -> list[Block]:
         Paragraph(words("core_fleet.text.kept", share=chosen[f"{amount}_share"], **facts)),
         Figure("core_fleet", words("core_fleet.text.figure", amount=amount), draw),
         Table("core_fleet_by_year", words("core_fleet.text.by_year"), by_year, labels, shares),
-        Table("core_fleet_rules", words("core_fleet.text.rules"), rules, labels, shares, most_rows=72),
+        Table(
+            "core_fleet_rules", words("core_fleet.text.rules"), rules, labels, shares, most_rows=72
+        ),
     ]
 
 
