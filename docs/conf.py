@@ -13,7 +13,7 @@ from cpue_common.software import VERSION
 
 project, release = "cpue-toolkit", VERSION
 extensions = ["myst_parser"]
-nitpicky = True
+nitpicky, smartquotes = True, False
 
 myst_enable_extensions = ["attrs_block", "dollarmath"]
 myst_dmath_allow_space = False
@@ -41,7 +41,7 @@ def _equation(writer: HTML5Translator, node: nodes.Element) -> None:
 def _name_files(app: Sphinx, page: str, source: list[str]) -> None:
     """A block with `title="NAME"` is a file that the reader is to save, so its name is shown."""
     titled = r'^```(\w+) title="([^"]+)"$'
-    source[0] = re.sub(titled, r'{caption="`\2`"}\n```\1', source[0], flags=re.MULTILINE)
+    source[0] = re.sub(titled, r"{.file-name}\n`\2`\n\n```\1", source[0], flags=re.MULTILINE)
 
 
 def setup(app: Sphinx) -> None:
