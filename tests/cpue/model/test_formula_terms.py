@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import cpue
+from cpue.model.fitting.solution import marginal_loglik
 
 pytestmark = pytest.mark.filterwarnings("ignore::cpue_common.errors.CpueWarning")
 
@@ -121,3 +122,17 @@ def test_the_order_of_r_is_named(logbook):
     for data in (logbook, "logbook.csv"):
         with pytest.raises(cpue.InputError, match="the logbook comes first"):
             cpue.fit("rate ~ year", data)
+
+
+@pytest.mark.parametrize(("response", "family"), [("rate", "gamma"), ("rate > 2", "binomial")])
+def test_ml_with_random_terms_alone_maximises_the_likelihood_that_is_reported(
+    fishery, response, family
+):
+    """That likelihood is glmmTMB's, where the fixed effects maximise Laplace's approximation."""
+    formula = f"{response} ~ year + area + (1|vessel)"
+    usual, ours = (cpue.fit(fishery, formula, family, method=own) for own in ("REML", "ML"))
+    part = ours._model.main
+    reached = marginal_loglik(part.data, part.smoothness, part.solution)
+    assert reached == pytest.approx(usual.results["loglik"], abs=1e-6)
+    assert ours.results["variances"]["vessel"] < usual.results["variances"]["vessel"]
+    assert "loglik_reml" not in ours.results
