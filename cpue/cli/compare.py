@@ -45,6 +45,9 @@ def compare(
     lags: Annotated[int, typer.Option(metavar="N", help="Longest lag of the correlations.")] = 2,
     language: Annotated[str | None, typer.Option(metavar="en|ja", help="Of the page.")] = None,
     jobs: Jobs = 1,
+    formats: Annotated[
+        list[str] | None, typer.Option("--format", metavar="docx", help="Write report.docx too.")
+    ] = None,
 ) -> None:
     """Set runs, studies, stored versions or files side by side."""
     from cpue.workflows.compare import command
@@ -66,6 +69,7 @@ def compare(
             lags=lags,
             language=wording,
             jobs=jobs,
+            formats=formats or (),
         )
     warn_of_unused_store(store, sources)
     for flag in ("recent_years", "lags") if compared.indices is None else ():

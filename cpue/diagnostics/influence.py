@@ -120,7 +120,7 @@ def _of_term(
         codes, size = year * len(classes) + classes.codes, len(view.year) * len(classes)
         counts = totals(codes, size, weights).reshape(len(view.year), -1)
         shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1e-300)
-        shares[view.hidden(codes, size, rows).reshape(shares.shape)] = np.nan
+        shares[view.withheld(codes, size, rows, yearly=True).reshape(shares.shape)] = np.nan
         annual = pd.Series(_factor(part, link, delta, year, inside), index=view.years)
         annual = annual.mask(annual.index.isin(views.main.thin_years))
         if name and view.vessel is not None:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from cpue.diagnostics.names import columns_for
 from cpue.diagnostics.settings import DiagnosticsSettings
+from cpue.diagnostics.suppression import withheld
 from cpue.expressions.values import level_name
 from cpue.model.arrays import Flags, Floats, Integers, combinations
 from cpue.model.effects import reading_order
@@ -280,6 +281,32 @@ class LogbookView:
         if self.vessel is None:
             return np.ones(size, dtype=bool)
         return self.vessels_in(codes, size, rows) < self.least_vessels
+
+    def withheld(
+        self,
+        codes: Integers,
+        size: int,
+        rows: Integers | slice = slice(None),
+        *,
+        yearly: bool = False,
+    ) -> Flags:
+        """For amounts that add up to a known total: the `hidden` cells, and others that protect
+        them. With `yearly`, the cells are a table with a row for each year.
+        """
+        hidden = self.hidden(codes, size, rows)
+        if self.least_vessels <= 1 or self.vessel is None:
+            return hidden
+        vessels, shape = self.vessel.codes[rows], (len(self.year) if yearly else 1, -1)
+        known = (codes >= 0) & (vessels >= 0)
+        pairs = np.unique(codes[known].astype(np.int64) * len(self.vessel) + vessels[known])
+        counts = totals(codes, size).reshape(shape)
+        also = self.withheld_years[:, None] if yearly else None
+        cells, vessels = np.divmod(pairs, len(self.vessel))
+        return hidden | withheld(counts, cells, vessels, self.least_vessels, also).ravel()
+
+    @cached_property
+    def withheld_years(self) -> Flags:
+        return self.withheld(self.year.codes, len(self.year))
 
     @cached_property
     def thin_years(self) -> Integers:

@@ -100,7 +100,10 @@ def _core(result: Longline) -> list[Block]:
     draw = partial(plots.plot_yearly, core.by_year, shares, said("longline.core"), True)
     (rule,) = core.rules[core.rules["chosen"]].to_dict("records")
     return [
-        *paragraph(said("longline.core_rule", **rule)),
+        *paragraph(
+            said("longline.core_rule", **rule),
+            said("longline.core_shares", **rule) * bool(pd.notna(rule["catch_share"])),
+        ),
         *_table("core_rules", core.rules),
         Figure("core_shares", caption("longline.core_shares"), draw),
         *_table("core_by_year", core.by_year),

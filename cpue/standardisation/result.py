@@ -28,8 +28,6 @@ class Standardisation:
     validation: Validation | None = None
     runners_up: Sequence[RunnerUp] = ()
     bootstrap: Bootstrap | None = None
-    #: An earlier index, such as last year's, to set this one against.
-    previous: Index | None = None
 
     @property
     def index(self) -> Index:

@@ -49,6 +49,8 @@ class Run(Summarised):
     failed_variants: Mapping[str, str] = field(default_factory=dict)
     #: The study of every variant, whether or not it ran.
     variant_studies: Mapping[str, Study] = field(default_factory=dict)
+    #: What `report.previous` named when the run began.
+    _previous: Index | None = None
 
     @property
     def plan(self) -> Plan:
@@ -173,13 +175,18 @@ def report_of(run: Run) -> Report:
     titles = [outcome.title for outcome in outcomes if outcome.title]
     read = versions_read([outcome.results for outcome in outcomes])
     series = {"index": run.index and run.index.to_frame(), "timeseries": run.timeseries}
+    sections = [section for outcome in outcomes for section in outcome.sections]
+    if run._previous and run.index:
+        from cpue.report.previous import previous_section
+
+        sections.append(previous_section(run.index, run._previous))
     return Report(
         title=run.study.title or " / ".join(titles),
         summary=[
             *(block for outcome in outcomes for block in outcome.summary),
             *version_facts(read),
         ],
-        sections=[*(s for outcome in outcomes for s in outcome.sections), *variant_sections(run)],
+        sections=[*sections, *variant_sections(run)],
         checks=run.checks,
         warnings=run.warnings,
         alert="" if run.converged else str(Finding("study.unconverged")),

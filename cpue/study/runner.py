@@ -69,6 +69,14 @@ def run_plan(plan: Plan) -> Run:
     with use_language(plan.study.language):
         studies = {name: Variant(study) for name, study in plan.variants.items()}
         variants, failures = run_variants(studies, task("variants"))
+        if main.masked_columns:
+            from cpue.study.standardise.masking import beside_main
+
+            first = main.outcomes["standardise"]
+            variants = {
+                name: replace(run, outcomes=beside_main(run.outcomes, first))
+                for name, run in variants.items()
+            }
         with collect_warnings() as messages:
             for name, cause in failures.items():
                 warn(Finding("study.variant_failed", variant=name, error=cause))

@@ -10,12 +10,12 @@ from cpue.study.outcome import Outcome
 from cpue.study.result import Run
 from cpue.study.schema import STAGES, Study
 from cpue_common.document.figure_settings import use_figure_settings
-from cpue_common.errors import CpueError, collect_warnings
+from cpue_common.errors import CpueError, InputError, collect_warnings
 from cpue_common.findings import Finding
 from cpue_common.output_folder import hash_inputs
 from cpue_common.parallel import parallel_map
 from cpue_common.wording import use_language
-from indices.index import with_checks
+from indices.index import Index, with_checks
 
 Name = TypeVar("Name")
 
@@ -38,10 +38,22 @@ def run_stages(
         use_figure_settings(study.report),
         collect_warnings() as messages,
     ):
+        previous = _previous(study) if stages is STAGES else None
         for name, stage in chosen.items():
             outcomes[name] = _with_marked_index(stage.run(study, outcomes))
             inputs |= hash_inputs(outcomes[name].inputs)
-    return Run(study, file, outcomes, inputs, tuple(messages))
+    return Run(study, file, outcomes, inputs, tuple(messages), _previous=previous)
+
+
+def _previous(study: Study) -> Index | None:
+    """Read first, as publishing may move its label."""
+    if study.report is None or study.report.previous is None:
+        return None
+    if study.model is None and study.summed_index is None:
+        raise InputError("report.previous needs a study that makes an index", remedy="Remove it.")
+    from indices.sources import read_index
+
+    return read_index(study.report.previous, study.store).index
 
 
 def _with_marked_index(outcome: Outcome) -> Outcome:

@@ -19,7 +19,7 @@ def references_in(plan: Plan) -> list[str]:
         section
         for study in (plan.study, *plan.variants.values())
         for key, section in study.to_dict().items()
-        if key not in ("title", "publish", "variants")
+        if key not in ("title", "report", "publish", "variants")
     ]
     return [text for text in dict.fromkeys(_texts(sections)) if split_reference(text)]
 

@@ -18,6 +18,7 @@ from cpue.workflows.page import check_page_folder, write_page
 from cpue.workflows.verify.record import matched_files
 from cpue_common.arguments import checked
 from cpue_common.checkpoints import use_checkpoints
+from cpue_common.document.settings import ReportSettings
 from cpue_common.errors import CpueError, InputError, collect_warnings, findings_of, listing, warn
 from cpue_common.files import file_hash, plain
 from cpue_common.findings import Finding
@@ -34,7 +35,7 @@ from indices.sources import read
 from indices.store import Store
 
 _ABOUT_A_VERSION = ("store.withdrawn", "store.doubled_number")
-_PAGE_FILES = ("tables", "figures", "report.html", "results.json", MANIFEST)
+_PAGE_FILES = ("tables", "figures", "report.html", "report.docx", "results.json", MANIFEST)
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,11 @@ def run_batch(
             ready = [job for job in ready if job.name not in entries]
             entries |= {e.name: e for e in parallel_map(_run_one, ready, task("studies"))}
         batch = Batch([entries[name] for name in names], list(_other_versions(everyone, entries)))
-        write_page(out, batch_report(batch), batch.results, list(files), drawn=report)
+        asked = {f for job in everyone if (own := job.plan.study.report) for f in own.formats}
+        settings = ReportSettings.parse({"formats": sorted(asked)})
+        write_page(
+            out, batch_report(batch), batch.results, list(files), drawn=report, settings=settings
+        )
     for message in batch.warnings:
         warn(message)
     return batch

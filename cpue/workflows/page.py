@@ -9,6 +9,7 @@ from cpue.comparison.versions import recorded_versions
 from cpue.report.publication import version_facts
 from cpue.study.outcome import task
 from cpue_common.document import Report, render, table_files
+from cpue_common.document.settings import ReportSettings
 from cpue_common.errors import InputError
 from cpue_common.files import json_bytes
 from cpue_common.output_folder import check_writable, hash_inputs, write_folder
@@ -33,7 +34,13 @@ def write_page(
     inputs: Collection[Path],
     *,
     drawn: bool = True,
+    settings: ReportSettings | None = None,
 ) -> None:
+    """`settings` are a study's. Its authors' text and its axis labels are for its own paper."""
+    if settings:
+        report = replace(
+            report, settings=settings.model_copy(update={"text": None, "axis_labels": {}})
+        )
     report = replace(report, summary=[*report.summary, *version_facts(recorded_versions(results))])
     with step(task("report" if drawn else "numbers")):
         closing = {"warnings": report.warnings, "software": software_versions()}

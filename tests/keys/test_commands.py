@@ -98,6 +98,7 @@ FLAGS = {
         "--set": ("compare a.toml b.csv --out out", "--set adjustments.1.source=gaps.csv"),
         "--recent-years": (COMPARE, "--recent-years 3"),
         "--lags": (COMPARE, "--lags 0"),
+        "--format": (COMPARE, "--format docx"),
         "--language": (COMPARE, "--language ja"),
         "--jobs": (COMPARE, "--jobs 2"),
         "--assess": (COMPARE, ASSESS),
@@ -209,6 +210,7 @@ BOOTSTRAP = "run fit.toml --out out --set bootstrap.replicates=20"
 KEYS = {
     "format": (f"{RUN} --set format=2", "--set format=1"),
     "title": (RUN, "--set title=Cod"),
+    "report": (RUN, "--set report.authors=Someone"),
     "language": (RUN, "--set language=ja"),
     "seed": (BOOTSTRAP, "--set seed=2"),
     "store": (PUBLISH, "--set store=other"),

@@ -122,7 +122,9 @@ def _by_cell(residuals: Residuals, codes: Integers, size: int) -> tuple[pd.DataF
         share = between(means(codes, size, residuals.tested_scores), residuals.tested_scores)
         tail = float(special.betaincc(df / 2, (n - 1 - df) / 2, min(share, 1)))
     hidden = residuals.view.hidden(codes, size, residuals.rows) & used
-    table = {"n": np.where(hidden, np.nan, counts), "mean": np.where(hidden, np.nan, mean)}
+    # Under masking, counts here could be taken from the totals of other tables.
+    counted = np.where(used & (residuals.view.least_vessels > 1), np.nan, counts)
+    table = {"n": counted, "mean": np.where(hidden, np.nan, mean)}
     return pd.DataFrame(table), effect, tail
 
 

@@ -64,10 +64,15 @@ def _coverage(found: Diagnosis) -> list[Block]:
         name = "coverage_by_factor"
         blocks.append(figure(name, caption(name), "coverage.plot_by_factor", by_factor))
         sentences.append(said("data.by_factor"))
+    if len(rates := found.table("catch_rates")):
+        blocks.append(figure("catch_rates", caption("catch_rates"), "coverage.plot_rates", rates))
+        sentences.append(said("data.catch_rates"))
     blocks += (maps := fishing_maps(found))
-    for name in ("coverage_by_factor", "vessel_turnover", "effort_map"):
+    for name in ("coverage_by_factor", "vessel_turnover", "effort_map", "catch_rates"):
         blocks += table(name, found.table(name), "", 0)
-    return [*paragraph(*sentences, said("data.maps") * bool(maps)), *blocks]
+    if maps and (grid := found.views.main.grid) is not None:
+        sentences.append(said("data.maps" if grid.raster.in_degrees else "data.maps_without_coast"))
+    return [*paragraph(*sentences), *blocks]
 
 
 def _span(key: str, counts: pd.Series) -> str:

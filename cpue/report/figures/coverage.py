@@ -80,3 +80,17 @@ def plot_by_factor(by_factor: pd.DataFrame) -> Figure:
         image, ax=axes, label=label, ticks=ticks, format=PercentFormatter(1, 0), aspect=30
     )
     return figure
+
+
+@styled
+def plot_rates(bins: pd.DataFrame) -> Figure:
+    from matplotlib.ticker import NullFormatter, StrMethodFormatter
+
+    figure, (axes,) = panels(1, height=2.0)
+    title = say("Records", "記録数")
+    axes.bar(bins["from"], bins["records"], bins["to"] - bins["from"], align="edge", label=title)
+    axes.set(xscale="log", xlabel="CPUE", ylabel=title)
+    axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
+    if bins["to"].max() > 30 * bins["from"].min():
+        axes.xaxis.set_minor_formatter(NullFormatter())
+    return figure

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from cpue.diagnostics.settings import DiagnosticsSettings
-from cpue.diagnostics.view import LogbookView, LogbookViews
+from cpue.diagnostics.view import LogbookView, LogbookViews, totals
 from cpue.expressions.values import level_name
 from cpue.index.builder import Estimate
+from cpue.longline.result import Longline
 from cpue.model.arrays import combinations
 from cpue.model.effects import Effect, effects
 from cpue.model.tables import coefficient_table
@@ -18,6 +19,7 @@ from cpue.report.masking.effects import masked_coefficients, masked_effects
 from cpue.report.masking.pseudonyms import Mask
 from cpue.standardisation.result import Standardisation
 from cpue_common.findings import Finding
+from indices.index import Index
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +40,7 @@ def shown(done: Standardisation, mask: Mask | None = None) -> Shown:
     main, *others = done.logbooks
     return Shown(
         replace(done, estimate=_without_thin_nominals(done.estimate, views.main)),
-        [_without_thin_scores(main, views.main), *others],
+        list(map(_without_removed_amounts, [_without_thin_scores(main, views.main), *others])),
         [masked_effects(views, part) for part in model.parts],
         masked_coefficients(views, model),
         mask.least_vessels,
@@ -49,7 +51,24 @@ def _without_thin_scores(logbook: Logbook, view: LogbookView) -> Logbook:
     """No targeting scores in a year of too few vessels, for their yearly means."""
     thin = np.isin(view.years, view.thin_years)[view.year.codes]
     scores = logbook.targeting.scores if logbook.targeting else ()
-    return logbook.with_columns({name: logbook.frame[name].mask(thin) for name in scores})
+    columns = {name: logbook.frame[name].mask(thin) for name in scores}
+    if logbook.targeting and logbook.targeting.clusters:
+        clusters = view.levels("cluster")
+        cells, size = view.year.crossed(clusters), len(view.year) * len(clusters)
+        years = view.withheld(cells, size, yearly=True).reshape(len(view.year), -1)
+        fished = totals(cells, size).reshape(years.shape) > 0
+        hidden = (years & fished).any(axis=1)[view.year.codes]
+        columns["cluster"] = logbook.frame["cluster"].astype("category").mask(hidden)
+    return logbook.with_columns(columns)
+
+
+def _without_removed_amounts(logbook: Logbook) -> Logbook:
+    """What a step removed may be one vessel's catch. The last line keeps its totals."""
+    if not any(entry.rows_removed for entry in logbook.entries):
+        return logbook
+    entries = [e._replace(catch_removed=np.nan, effort_removed=np.nan) for e in logbook.entries]
+    earlier = (entry._replace(catch_left=np.nan, effort_left=np.nan) for entry in entries[:-1])
+    return replace(logbook, entries=(*earlier, entries[-1]))
 
 
 def _without_thin_nominals(estimate: Estimate, view: LogbookView) -> Estimate:
@@ -62,8 +81,40 @@ def _without_thin_nominals(estimate: Estimate, view: LogbookView) -> Estimate:
     rows = zip(estimate.index.time_names(), *(table[str(column)] for column in series), strict=True)
     hidden = np.array([tuple(map(level_name, row)) in names for row in rows])
     note = Finding("masking.nominal.unknown" if view.vessel is None else "masking.nominal.few")
+    # Counts by period or group add up to those of too many other tables to protect one by one.
+    uncounted = table["year"].isin(view.years[view.withheld_years])
+    uncounted |= bool(hidden.any() and (series or estimate.index.time))
     table = table.assign(
+        n=table["n"].mask(uncounted & (table["n"] > 0)),
         nominal=table["nominal"].mask(hidden),
         note=table["note"].mask(hidden, (table["note"] + f" {note}").str.strip()),
     )
     return replace(estimate, index=replace(estimate.index, table=table))
+
+
+def without_records(index: Index, years: pd.Series | None = None) -> Index:
+    """No nominal values or counts, in those `years` or in any."""
+    table = index.table
+    hidden = table["year"].isin(table["year"] if years is None else years)
+    blanks = {name: table[name].astype(float).mask(hidden) for name in ("nominal", "n")}
+    return replace(index, table=table.assign(**blanks))
+
+
+def shown_longline(result: Longline, plain: Index | None, least: int) -> Longline:
+    """`plain` is the model's own index, masked. Vessels are not counted in the real-time rows."""
+    if least <= 1:
+        return result
+    if plain is not None:
+        years = plain.table["year"][plain.table[["nominal", "n"]].isna().any(axis=1)]
+        result = result.changed(lambda _, index: without_records(index, years))
+    if core := result.fleet.core:
+        shares, by_year = ["catch_share", "effort_share"], core.by_year.copy()
+        rest = by_year["vessels"] - by_year["core_vessels"]
+        few = by_year["core_vessels"].between(1, least - 1) | rest.between(1, least - 1)
+        by_year.loc[few, shares] = np.nan
+        # Two rules may differ by one vessel, and the whole less the years shown by one year.
+        rules = core.rules.copy()
+        rules.loc[~rules["chosen"] | few.any(), shares] = np.nan
+        core = replace(core, by_year=by_year, rules=rules)
+        result = replace(result, fleet=replace(result.fleet, core=core))
+    return replace(result, provisional_by_area=None)

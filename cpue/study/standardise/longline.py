@@ -21,6 +21,8 @@ from cpue.prepare.core_fleet import with_fleet_of
 from cpue.prepare.logbook import Logbook, prepare_logbook
 from cpue.prepare.settings import LogbookSettings
 from cpue.report import longline as report
+from cpue.report.masking.pseudonyms import Mask
+from cpue.report.masking.shown import shown_longline
 from cpue.report.paper import headline
 from cpue.selection.runners_up import years_without_value
 from cpue.standardisation.checks import convergence
@@ -42,9 +44,9 @@ def run_longline(
     study: StandardiseSections,
     logbook: Logbook,
     run_model: Callable[[StandardiseSections, Logbook], Outcome],
-    mask: Callable[[Logbook], Logbook] | None = None,
+    mask: Mask | None = None,
 ) -> Outcome:
-    """`run_model` is the rest of the stage. `mask` gives other records the logbook's pseudonyms."""
+    """`run_model` is the rest of the stage."""
     assert study.longline is not None
     result, records = _before_fit(logbook, study.longline, study.model)
     settings = study.index or IndexSettings()
@@ -57,7 +59,7 @@ def run_longline(
     if study.model:
         assert outcome.index is not None
         done = outcome.result
-        real_time = _real_time(result, done.model, outcome.index, mask)
+        real_time = _real_time(result, done.model, outcome.index, mask.logbook if mask else None)
         result = build_indices(
             result,
             done.model,
@@ -68,8 +70,9 @@ def run_longline(
             bootstrap=study.bootstrap,
             seed=study.seed,
         )
-        outcome = _with_indices(outcome, result)
-        outcome = replace(outcome, result=replace(done, longline=result))
+    result = shown_longline(result, outcome.index, mask.least_vessels if mask else 0)
+    if study.model:
+        outcome = replace(_with_indices(outcome, result), result=replace(done, longline=result))
     resampled = [bootstrap_check(result.bootstrap)] if result.bootstrap else []
     return replace(
         outcome,

@@ -1,12 +1,16 @@
 """A study's `[masking]`: pseudonyms before the fit, and blanks after it."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 from cpue.prepare.logbook import Logbook, prepare_logbook
+from cpue.report.common import said
 from cpue.report.masking.pseudonyms import Mask
 from cpue.report.masking.settings import WITHHELD, withhold
+from cpue.report.masking.shown import without_records
 from cpue.study.outcome import Outcome
 from cpue.study.sections.standardise import StandardiseSections
+from cpue_common.document import Notice
 from cpue_common.errors import collect_warnings, warn
 from cpue_common.findings import Finding
 from cpue_common.settings import Settings
@@ -42,7 +46,7 @@ def finish_masking(outcome: Outcome, study: StandardiseSections, mask: Mask) -> 
     keys, limits = study.to_dict(), []
     if withhold(keys, names) != keys:
         limits.append(Finding("masking.limit.settings", mark=WITHHELD))
-    if study.longline or study.summed_index:
+    if study.summed_index or study.model is None:
         limits.append(Finding("masking.limit.longline"))
     if outcome.files:
         limits.append(Finding("masking.limit.files", files=list(outcome.files)))
@@ -59,3 +63,17 @@ def finish_masking(outcome: Outcome, study: StandardiseSections, mask: Mask) -> 
         checks=[*outcome.checks, check],
         files={},
     )
+
+
+def beside_main(variant: Mapping[str, Outcome], main: Outcome) -> dict[str, Outcome]:
+    """A masked variant's outcomes. If its rows differ, the difference may be one vessel's."""
+    own, outcomes = variant["standardise"], dict(variant)
+    rows = [one.results.get("model", one.results.get("logbook", {})) for one in (own, main)]
+    keys = [[one.get(key) for key in ("n", "rows", "response_hash")] for one in rows]
+    if keys[0] == keys[1] or main.results["masking"]["least_vessels"] <= 1:
+        return outcomes
+    outcomes["standardise"] = replace(own, summary=[Notice(said("variant.withheld"))], sections=[])
+    return {
+        name: replace(one, index=without_records(one.index), headline="") if one.index else one
+        for name, one in outcomes.items()
+    }

@@ -38,7 +38,7 @@ def run(study: StandardiseSections, earlier: Mapping[str, Outcome]) -> Outcome:
         outcome = run_summed(study.summed_index, logbook)
     elif study.longline:
         rest = partial(_run_model, mask=mask)
-        outcome = run_longline(study, logbook, rest, mask.logbook if mask else None)
+        outcome = run_longline(study, logbook, rest, mask)
     else:
         outcome = _run_model(study, logbook, mask, origin=origin)
     return finish_masking(outcome, study, mask) if mask else outcome

@@ -15,6 +15,7 @@ from cpue.workflows.compare.candidates import assess_candidates, load_assessment
 from cpue.workflows.compare.members import gather_members
 from cpue.workflows.page import check_page_folder, write_page
 from cpue_common.arguments import checked
+from cpue_common.document.settings import ReportSettings
 from cpue_common.errors import InputError, collect_warnings, listing, warn
 from cpue_common.parallel import use_workers
 from cpue_common.wording import Language, use_language
@@ -36,6 +37,7 @@ def compare(
     lags: int = 2,
     language: Language | None = None,
     jobs: int = 1,
+    formats: Sequence[str] = (),
 ) -> SideBySide:
     """Set runs, studies, stored versions and files side by side, as `cpue compare` does.
 
@@ -48,12 +50,16 @@ def compare(
     replaces : the names of that study's `[[indices]]` whose place each index takes.
     resample : draws of each index from its covariance, for the assessment's intervals.
     overrides : values by dotted key for the `assess` study, or without one for every study.
+    formats : `["docx"]` writes `report.docx` too, as does the `assess` study's `[report]`.
     """
     if out is not None:
         check_page_folder(Path(out))
     if assess is None and (replaces or resample):
         raise InputError("--replaces and --resample need an assessment", remedy="Give --assess.")
     plan = None if assess is None else load_assessment(assess, overrides)
+    settings = (plan and plan.study.report) or ReportSettings()
+    more = ReportSettings.parse({"formats": formats}).formats
+    settings = settings.model_copy(update={"formats": (*settings.formats, *more)})
     store = store or (plan.study.store if plan else None)
     asked = GeneralSettings.parse({"language": language}).language if language else None
     with use_workers(jobs), collect_warnings() as messages:
@@ -68,7 +74,7 @@ def compare(
                 remedy = "Give indices or assessments."
                 raise InputError("there is nothing to compare", remedy=remedy)
             if out is not None:
-                _write(Path(out), compared, plan, messages)
+                _write(Path(out), compared, plan, messages, settings)
     for message in messages:
         warn(message)
     return compared
@@ -89,7 +95,15 @@ def _language_of(members: list[Member]) -> Language:
     return "ja" if languages == {"ja"} else "en"
 
 
-def _write(folder: Path, compared: SideBySide, plan: Plan | None, warnings: list[str]) -> None:
+def _write(
+    folder: Path,
+    compared: SideBySide,
+    plan: Plan | None,
+    warnings: list[str],
+    settings: ReportSettings,
+) -> None:
     inputs = [path for member in compared.members for path in member.files]
     inputs += [plan.file] if plan and plan.file else []
-    write_page(folder, comparison_report(compared, warnings), compared.results, inputs)
+    write_page(
+        folder, comparison_report(compared, warnings), compared.results, inputs, settings=settings
+    )

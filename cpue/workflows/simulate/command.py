@@ -100,7 +100,13 @@ def _write(
     stated["models"] = summary.set_index("model").to_dict("index")
     inputs = [path for own in _models(plan).values() for path in _inputs(own, source)]
     inputs += [plan.file] if plan.file else []
-    write_page(folder, report, {"simulation": stated, "checklist": checks}, inputs)
+    write_page(
+        folder,
+        report,
+        {"simulation": stated, "checklist": checks},
+        inputs,
+        settings=plan.study.report,
+    )
 
 
 def _models(plan: Plan) -> dict[str, Study]:

@@ -94,7 +94,13 @@ def update_advice(
                 final.study.stock.biomass_unit if final.study.stock else None,
                 said,
             )
-            write_page(out, report, done.results, [*final.inputs, folder / RESULTS])
+            write_page(
+                out,
+                report,
+                done.results,
+                [*final.inputs, folder / RESULTS],
+                settings=final.study.report,
+            )
     for message in said:
         warn(message)
     return done

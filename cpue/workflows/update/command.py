@@ -136,7 +136,9 @@ def update(
         if out is not None:
             write_run(final, Path(out) / RUN_FOLDER)
             inputs = [*final.inputs, stored.folder / "version.json"]
-            write_page(Path(out), _report(done, said), done.results, inputs)
+            write_page(
+                Path(out), _report(done, said), done.results, inputs, settings=final.study.report
+            )
     for message in said:
         warn(message)
     return done

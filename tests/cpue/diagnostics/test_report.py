@@ -44,6 +44,7 @@ def test_coverage_and_turnover_by_hand(diagnose):
         "year": [2001, 2002, 2004],
         "records": [3, 3, 3],
         "effort": [6, 6, 6],
+        "catch": [9, 10, 3],
         "zero_share": [1 / 3, 0, 2 / 3],
         "vessels": [2, 2, 2],
     }
@@ -117,7 +118,7 @@ def test_masking_leaves_no_name_and_no_thin_cell_in_the_folder(thin, study, tmp_
         return pd.read_csv(out / "tables" / f"{name}.csv")
 
     assert list(pd.read_csv(out / "index.csv")["nominal"].isna()) == [False] * 5 + [True]
-    assert list(table("coverage")["records"].isna()) == [False] * 5 + [True]
+    assert table("coverage")["records"].isna().sum() == 2  # one more, or the total would tell
     by_factor, cells = table("coverage_by_factor"), table("residual_year_area")
     assert (
         by_factor["vessels"].min() >= 3

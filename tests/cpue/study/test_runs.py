@@ -73,12 +73,14 @@ def test_the_report_in_a_browser(japanese_run):
         page.goto(report.as_uri())
         page.emulate_media(media="print")
         assert [url for url in requests if not url.startswith("data:")] == [report.as_uri()]
-        assert page.title() == "標準化 CPUE 指数" and "<b>海区</b>" in page.inner_text("main")
+        assert page.title() == "標準化 CPUE の算出" and "<b>海区</b>" in page.inner_text("main")
         assert page.locator("[onerror], td b, dd b").count() == 0
         widths = page.eval_on_selector_all("img", "all => all.map(image => image.naturalWidth)")
         assert len(widths) == len(list((japanese_run / "figures").iterdir())) and min(widths) > 500
         numbers = page.locator("figcaption b").all_inner_texts()
-        assert numbers == [f"図 {number + 1}." for number in range(len(widths))]
+        main = sum(number.startswith("図") for number in numbers)
+        expected = [f"図 {n + 1}." for n in range(main)]
+        assert numbers == expected + [f"補足図 {n + 1}." for n in range(len(widths) - main)]
         assert page.evaluate("document.documentElement.scrollWidth") <= 660
     assert report.stat().st_size < 5e6
 

@@ -1,5 +1,6 @@
 """The two writers, and the authors' text."""
 
+import datetime
 import io
 import re
 import zipfile
@@ -96,8 +97,10 @@ def titles(files):
 
 
 def test_both_files_cite_and_list_what_the_paper_has():
-    files = render(report(authors=["A. One", "B. Two"]))
+    cover = {"meeting": "SC/7", "institutes": "FRA", "date": datetime.date(2026, 5, 1)}
+    files = render(report(authors=["A. One", "B. Two"], **cover))
     for own in texts(files):
+        assert own[0] == "SC/7" and {"FRA", "2026-05-01"} <= set(own[:5])
         assert "It fell (Table 1; Figure 1)." in own and "A. One and B. Two" in own
         assert "As in Equation 1 (Dunn and Smyth 1996)." in own and "Table A1. Extra." in own
         assert sum("Randomized quantile residuals" in line for line in own) == 1

@@ -1,0 +1,148 @@
+"""What a standardisation's paper says is true of the fit, in both languages."""
+
+import io
+import re
+
+import docx
+import pytest
+
+import cpue
+from cpue.study.result import report_of
+from cpue_common.document import Equation, equations
+from cpue_common.document.blocks import Passage
+from cpue_common.document.numbering import Numbered, number
+from cpue_common.language import use_language
+
+pytestmark = pytest.mark.filterwarnings("ignore::cpue_common.errors.CpueWarning")
+
+
+@pytest.fixture(scope="module")
+def study(fishery):
+    frame = fishery.head(500).assign(w=lambda f: f["hooks"] / 100, cod=lambda f: f["depth"])
+
+    def make(formula, family="lognormal", model=(), **sections):
+        keys = {"formula": formula, "family": family, **dict(model)}
+        return {
+            "logbook": {"file": frame},
+            "model": keys,
+            "diagnostics": {"enabled": False},
+        } | sections
+
+    return make
+
+
+def read(run):
+    """The running text, and the equations by name."""
+    with use_language(run.study.language):
+        items = number(report_of(run)).items
+    lines = ("".join(s.text for s in own.spans) for own in items if isinstance(own, Passage))
+    shown = [own.block for own in items if isinstance(own, Numbered)]
+    found = {own.name: " ".join(own.tex.split()) for own in shown if isinstance(own, Equation)}
+    for tex in found.values():
+        equations.office_math(tex)
+    return "\n".join(lines), found
+
+
+@pytest.mark.parametrize(
+    ("keys", "said", "unsaid", "tex"),
+    [
+        (
+            {"formula": "log10(cpue + 2) ~ year + area", "family": "gaussian"},
+            ["lognormal generalised linear model", "lets zero catches stay in, was 2."],
+            ["random", "smooth", "Wood"],
+            {"model": r"\log_{10}(y_i + k)", "index": r"\ln(10)^2 \hat{\sigma}^2 / 2) - k"},
+        ),
+        (
+            {"formula": "rate ~ year", "index": {"bias_correction": False, "average": "link"}},
+            ["least-squares mean", "medians"],
+            ["half the variance"],
+            {"index": r"I_t = \exp( \bar{\eta}_t),"},
+        ),
+        (
+            {
+                "formula": "cpue ~ year + area",
+                "family": "delta-gamma",
+                "model": {"presence": "~ year", "precision_weights": "w"},
+            },
+            ["In the presence part the factor was year.", "Lo, N. C. H.", "The weight w_i was w."],
+            ["Wood"],
+            {"presence": r"\text{logit}(p_i) = \eta_i^{(1)}", "positive": r"\phi \mu_i^2 / w_i"},
+        ),
+        (
+            {
+                "formula": "count ~ year + s(depth, k=4) + (1|vessel) + offset(log(hooks))",
+                "family": "negative-binomial",
+            },
+            ["negative binomial generalised additive mixed model", "offset was log(hooks)", "Wood"],
+            ["fixed at"],
+            {"predictor": r"\beta + \sum_j f_j(z_{ij}) + \sum_g b_{ig} + o_i"},
+        ),
+        (
+            {"formula": "kg ~ year * area", "family": "tweedie", "model": {"power": 1.4}},
+            ["was fixed at 1.4", "the interaction year × area"],
+            ["power was estimated"],
+            {"model": r"\phi \mu_i^\xi"},
+        ),
+    ],
+)
+def test_the_methods_are_those_of_the_model(study, keys, said, unsaid, tex):
+    text, found = read(cpue.run(study(**keys)))
+    assert [own for own in said if own not in text] == []
+    assert [own for own in unsaid if own in text] == []
+    assert {name: found[name] for name, own in tex.items() if own not in found[name]} == {}
+
+
+def test_the_methods_name_only_the_targeting_that_the_model_has(study):
+    def text(formula, **more):
+        targeting = {"species": ["cod", "hooks", "rate"], "components": 2, "clusters": 3, **more}
+        return read(cpue.run(study(formula, targeting=targeting)))[0]
+
+    scores, neither = text("rate ~ year + PC1"), text("rate ~ year")
+    assert "components (PC1) of the fourth" in scores and "Winker, H." in scores
+    assert "cluster" not in scores and "standardised first" not in scores
+    assert "no targeting term" in neither and "Winker" not in neither
+    both = text("rate ~ year + cluster + PC2", scale=True)
+    assert "(PC2)" in both and "standardised first" in both and "into 3 k-means" in both
+
+
+def test_the_abstract_states_the_yearly_means_of_a_model_of_the_year_alone(study, tmp_path):
+    keys = study("rate ~ year", "gamma", report={"previous": tmp_path / "old.csv"})
+    means = keys["logbook"]["file"].groupby("year")["rate"].mean()
+    old = 7 * means.iloc[:-1] * [1, 1, 1.25, 1, 1]
+    old.rename("value").to_csv(tmp_path / "old.csv")
+    text, relative = read(cpue.run(keys))[0], means / means.mean()
+    assert f"In 2006 the index was {relative[2006]:.2f} times its mean" in text
+    assert (
+        f"highest in {means.idxmax()} ({relative.max():.2f}) and lowest in {means.idxmin()}" in text
+    )
+    change = means[2006] / means[2005] - 1
+    assert f"{abs(change):.0%} {'above' if change > 0 else 'below'} that of 2005" in text
+    assert re.search(r"previous one by at most 1\d\.\d%, in 2003", text)
+
+
+def test_the_japanese_paper_has_no_english_sentence_and_no_order(study):
+    keys = study("cpue ~ year + area", "delta-lognormal", language="ja", selection={})
+    text, _ = read(cpue.run(keys | {"diagnostics": {"simulations": 20}}))
+    prose = re.sub(r"et al\.|\w+ and \w+", "", re.split(r"\n\w+, [A-Z]\. ", text)[0])
+    assert "デルタ型 2 段階モデル" in prose and "ゼロキャッチ" in prose and "–" not in prose
+    assert not re.search(r"[a-z]{2,} [a-z]{2,}|こと。|指数", prose)
+
+
+def test_a_study_writes_word_and_keeps_its_fit_when_the_text_is_wrong(study, undrawn, tmp_path):
+    text, out = tmp_path / "paper.md", tmp_path / "out"
+    keys = study("rate ~ year", report={"formats": ["docx"], "text": text, "authors": ["A. One"]})
+    text.write_text("# Discussion\n{{vpa.ssb}}")
+    with pytest.raises(cpue.InputError, match=r"no \[vpa\]"):
+        cpue.run(keys, out=out)
+    assert not out.exists()
+    text.write_text("# Discussion\n{{figure.indx}}")
+    with pytest.raises(cpue.InputError, match=r"figure\.index"):
+        cpue.run(keys, out=out)
+    assert (out / "index.csv").exists()
+    text.write_text("# Discussion\nIt has {{model.n}} rows and {{index.2003.relative:.3f}}.")
+    relative = cpue.run(keys, out=out).index.to_frame().set_index("year")["relative"]
+    lines = [
+        own.text for own in docx.Document(io.BytesIO((out / "report.docx").read_bytes())).paragraphs
+    ]
+    place = lines.index(f"It has 500 rows and {relative[2003]:.3f}.")
+    assert lines[place - 1 : place + 2 : 2] == ["Discussion", "References"]
