@@ -32,6 +32,10 @@ class ModelSettings(Settings):
     """The terms of a delta model's binomial part, as `~ year + area`. By default they are those
     of `formula`, without its offset. It needs a response only with `[presence_logbook]`."""
 
+    by: str | None = None
+    """A column of regions or fleets, each of which is fitted apart. The index has a series for
+    each, and `fits/<level>/` holds its whole run."""
+
     frequency_weights: str | None = None
     """A column that says how many identical records each row stands for."""
 

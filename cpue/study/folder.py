@@ -102,6 +102,10 @@ def _files(run: Run, folder: Path, report: bool) -> dict[str, bytes]:
         made = run.provenance
         made = replace(made, study=withhold(made.study, run.masked_columns))
         files[PROVENANCE] = made.to_bytes(folder)
+    places = [(own, folder / "fits" / name, report) for name, own in run._separate_runs.items()]
+    rendered = parallel_map(_variant_files, places, task("separate")) if places else ()
+    for name, own in zip(run._separate_runs, rendered, strict=True):
+        files |= {f"fits/{name}/{file}": content for file, content in own.items()}
     files[study_name(run.file, folder)] = study_bytes(run.plan, folder, run.masked_columns)
     return files
 
@@ -127,9 +131,10 @@ def number_files(run: Run, *, tables: bool) -> dict[str, bytes]:
     """The files of results that the run would write, with its report's `tables` or without."""
     with use_language(run.study.language):
         files = _result_files(run) | (table_files(report_of(run)) if tables else {})
-    for name, variant in run.variants.items():
-        own = number_files(variant, tables=tables)
-        files |= {f"variants/{name}/{file}": content for file, content in own.items()}
+    for kind, runs in (("variants", run.variants), ("fits", run._separate_runs)):
+        for name, other in runs.items():
+            own = number_files(other, tables=tables)
+            files |= {f"{kind}/{name}/{file}": content for file, content in own.items()}
     return files
 
 

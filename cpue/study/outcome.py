@@ -32,6 +32,8 @@ class Outcome:
     index: Index | None = None
     #: Files read besides those that the study names, for the manifest.
     inputs: Sequence[Path] = ()
+    #: The runs of separate fits, by the names of their folders in `fits/`.
+    runs: Mapping[str, Any] = field(default_factory=dict)
 
 
 def last_index(outcomes: Mapping[str, Outcome]) -> Index | None:

@@ -76,12 +76,17 @@ class Run(Summarised):
 
     @property
     def fits(self) -> dict[str, "Fit"]:
-        """That model as "main", and those of the variants by their names."""
+        """That model as "main", and those of `model.by` and of the variants by their names."""
         runs = [
             ("main (study)" if "main" in self.variants else "main", self),
+            *self._separate_runs.items(),
             *self.variants.items(),
         ]
         return {name: run.fit for name, run in runs if run.fit is not None}
+
+    @property
+    def _separate_runs(self) -> dict[str, "Run"]:
+        return {name: run for own in self.outcomes.values() for name, run in own.runs.items()}
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:

@@ -244,6 +244,8 @@ def fit_longline(
     """
     keys |= {"formula": formula, "family": family}
     own, preparation, chosen = _sorted_keys(keys, LonglineSettings, LogbookSettings, ModelSettings)
+    if chosen.by:
+        raise InputError("fit_longline fits one model", remedy="Give model.by to cpue.run.")
     # Alone, `vessel` is the key of [longline], which only warns if the column is absent.
     if preparation.trip is None and preparation.core_fleet is None:
         preparation = preparation.model_copy(update={"vessel": None})

@@ -18,22 +18,26 @@ from cpue.report.paper import headline, logbook_report, standardisation_report
 from cpue.selection.runners_up import find_runners_up
 from cpue.selection.validation import cross_validate
 from cpue.study.outcome import Outcome, task
+from cpue.study.schema import Study
 from cpue.study.sections.standardise import StandardiseSections
 from cpue.study.standardise.longline import run_longline, run_summed
 from cpue.study.standardise.masking import finish_masking, prepare
 from cpue.study.standardise.result import Standardised
+from cpue.study.standardise.separate import run_separately
 from cpue.uncertainty.bootstrap import bootstrap
 from cpue_common.errors import InputError, warn
 from cpue_common.findings import Finding
 from cpue_common.progress import step
 
 
-def run(study: StandardiseSections, earlier: Mapping[str, Outcome]) -> Outcome:
+def run(study: Study, earlier: Mapping[str, Outcome]) -> Outcome:
     if study._fit is not None:
         return _run_model(study, study._fit._model.logbook, None)
+    if study.model and study.model.by:
+        return run_separately(study)
     origin = _origin(study)
     with step(task("reading")):
-        mask, study, logbook = prepare(study)
+        mask, study, logbook = prepare(study)  # type: ignore[assignment]
     if study.summed_index:
         outcome = run_summed(study.summed_index, logbook)
     elif study.longline:
@@ -106,6 +110,9 @@ def standardise(
     if study.longline:
         remedy = "This command fits the model alone. Remove that section."
         raise InputError("the steps of [longline] would be left out", remedy=remedy)
+    if study.model.by:
+        remedy = "Keep one region or fleet with a filter."
+        raise InputError("this command fits one model, and takes no model.by", remedy=remedy)
     presence = validation = None
     if study.presence_logbook and study._fit is None:
         presence = prepare_presence(study.presence_logbook, study.logbook)

@@ -40,6 +40,8 @@ def freeze_parts(parts: Sequence[str], earlier: Run, folder: Path) -> Callable[[
     if parts and old.model is None:
         cause = "the stored version has no [model], so nothing to freeze"
         raise InputError(cause, remedy="Leave out --freeze.")
+    if parts and old.model and old.model.by:
+        raise InputError("separate fits cannot be frozen", remedy="Leave out --freeze.")
     files: dict[str, bytes] = {}
     targeting: dict[str, Any] = {}
     grid: dict[str, Any] = {}
