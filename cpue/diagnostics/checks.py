@@ -115,7 +115,7 @@ def _coverage(found: Diagnosis) -> Finding:
             reasons.append(Finding(f"diagnostics.cells.{case}", cells=names, least=_FEW_RECORDS))
             advice = [Finding(f"diagnostics.advice.{'thin_groups' if by else 'thin_years'}")]
     fleet = found.table("vessel_turnover")
-    fleet = fleet[fleet["year"] > table["year"].min()] if len(fleet) else fleet
+    fleet = fleet[fleet["year"] > index.table["year"].min()] if len(fleet) else fleet
     if len(fleet) and (years := fleet["year"][fleet["returning"] == 0].tolist()):
         reasons.append(Finding("diagnostics.cells.new_fleet", years=years))
         advice.append(Finding("diagnostics.advice.new_fleet"))
