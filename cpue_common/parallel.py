@@ -21,29 +21,45 @@ from cpue_common.wording import Language, current_language, use_language
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+_MOST_SPARE = 4
+
 
 @dataclass(frozen=True)
 class Workers:
     jobs: int = 1
     #: A Dask client, which takes the place of local processes.
     client: Any = None
+    #: The cores that drawing and diagnostics may share.
+    spare: int = 1
 
 
 _workers: ContextVar[Workers | None] = ContextVar("workers", default=None)
 
 
 @contextmanager
-def use_workers(jobs: int = 1, cluster: str | None = None) -> Iterator[None]:
+def use_workers(jobs: int | None = 1, cluster: str | None = None) -> Iterator[None]:
     """Spread every parallel map inside the block over `jobs` processes.
 
     With `cluster`, the address of a running Dask scheduler, its workers do the work instead.
+    With `jobs` None, only drawing and diagnostics are shared, between the cores that there are.
     """
-    if jobs < 1:
+    if jobs is not None and jobs < 1:
         raise InputError(f"jobs cannot be {jobs}", remedy="Give 1 or more.")
     with ExitStack() as stack:
         client = None if cluster is None else stack.enter_context(connect(cluster))
-        stack.callback(_workers.reset, _workers.set(Workers(jobs, client)))
+        stack.callback(
+            _workers.reset,
+            _workers.set(Workers(jobs or 1, client, jobs or min(_cores(), _MOST_SPARE))),
+        )
         yield
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
+def spare_cores() -> int:
+    return (_workers.get() or Workers()).spare
 
 
 def parallel_map(
@@ -51,7 +67,7 @@ def parallel_map(
 ) -> list[Result]:
     """`function` of each item, in order. An item carries its own seed, if it needs one."""
     with closing(_outcomes(function, items)) as outcomes:
-        return [_relay(*outcome) for outcome in track(outcomes, description, len(items))]
+        return [relay(*outcome) for outcome in track(outcomes, description, len(items))]
 
 
 def resumable_map(
@@ -72,10 +88,10 @@ def resumable_map(
         outcomes = stack.enter_context(closing(_outcomes(function, [items[p] for p in places])))
         for outcome, place in zip(track(outcomes, description, len(places)), places, strict=True):
             done[place] = kept.save(place, *outcome)
-    return [_relay(*done[place]) for place in range(len(items))]
+    return [relay(*done[place]) for place in range(len(items))]
 
 
-def _relay(result: Result, messages: list[str]) -> Result:
+def relay(result: Result, messages: list[str]) -> Result:
     for message in messages:
         warn(message)
     return result

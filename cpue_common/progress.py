@@ -39,6 +39,21 @@ def show_progress() -> Iterator[None]:
 
 
 @contextmanager
+def hide_progress() -> Iterator[None]:
+    token = _display.set(None)
+    try:
+        yield
+    finally:
+        _display.reset(token)
+
+
+def announce(text: str) -> None:
+    """A line that stays."""
+    if (display := _display.get()) is not None:
+        display.console.print(text, markup=False, highlight=False, soft_wrap=True)
+
+
+@contextmanager
 def step(description: str) -> Iterator[None]:
     """A step of unknown length."""
     display = _display.get()

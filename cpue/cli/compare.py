@@ -44,7 +44,7 @@ def compare(
     recent_years: Annotated[int, typer.Option(metavar="N", help="Years of the recent trend.")] = 5,
     lags: Annotated[int, typer.Option(metavar="N", help="Longest lag of the correlations.")] = 2,
     language: Annotated[str | None, typer.Option(metavar="en|ja", help="Of the page.")] = None,
-    jobs: Jobs = 1,
+    jobs: Jobs = None,
     formats: Annotated[
         list[str] | None, typer.Option("--format", metavar="docx", help="Write report.docx too.")
     ] = None,
@@ -106,7 +106,7 @@ def update(
     replaces: Replaces = None,
     resample: Resample = 0,
     assignments: Assignments = None,
-    jobs: Jobs = 1,
+    jobs: Jobs = None,
 ) -> None:
     """Run this year's study, and split the change of its index or its advice by cause."""
     from cpue.workflows.update import command

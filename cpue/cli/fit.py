@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from cpue.cli.options import Assignments, Jobs, NoReport, Out
-from cpue.cli.printing import finish
+from cpue.cli.run import run_one
 
 Data = Annotated[list[Path], typer.Argument(help="The logbook; several files are read as one.")]
 
@@ -41,12 +41,10 @@ def fit(
         typer.Option("--filter", metavar="EXPR", help='Keep the rows where, say, "depth < 340".'),
     ] = None,
     assignments: Assignments = None,
-    jobs: Jobs = 1,
+    jobs: Jobs = None,
     no_report: NoReport = False,
 ) -> None:
     """Fit one model, and write its index, its report and the study that repeats it."""
-    from cpue.study import runner
-    from cpue_common.progress import show_progress
     from cpue_common.study_file import parse_assignments
 
     study = {
@@ -54,6 +52,4 @@ def fit(
         "model": {"formula": formula, "family": family},
     }
     overrides = parse_assignments(assignments or [])
-    with show_progress():
-        done = runner.run(study, out=out, overrides=overrides, jobs=jobs, report=not no_report)
-    finish(done, out, no_report)
+    run_one(study, out, no_report=no_report, overrides=overrides, jobs=jobs)

@@ -12,6 +12,7 @@ import typer
 from cpue.cli import compare, examples, fit, index, run, simulate, verify
 from cpue.cli.printing import BAD_INPUT, show_warning
 from cpue_common.errors import CpueError
+from cpue_common.forking import allow_forking
 from cpue_common.software import DISTRIBUTION, VERSION
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None)
@@ -47,6 +48,8 @@ def main(arguments: list[str] | None = None) -> None:
         # The C locale can spell no Japanese argument or path, and Python settles that as it starts.
         os.environ["PYTHONUTF8"] = "1"
         os.execv(sys.executable, [sys.executable, "-X", "utf8", *sys.orig_argv[1:]])
+    if arguments is None:
+        allow_forking()
     # Imports and figures make many small objects, and collecting often costs a tenth of a run.
     gc.set_threshold(50_000)
     for stream in (sys.stdout, sys.stderr):

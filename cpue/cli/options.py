@@ -6,7 +6,14 @@ from typing import Annotated
 import typer
 
 Out = Annotated[Path, typer.Option(metavar="DIR", help="Folder for the results.")]
-Jobs = Annotated[int, typer.Option(min=1, metavar="N", help="Number of processes.")]
+Jobs = Annotated[
+    int | None,
+    typer.Option(
+        min=1,
+        metavar="N",
+        help="Number of processes. By default one, and spare cores for drawing and diagnostics.",
+    ),
+]
 NoReport = Annotated[
     bool, typer.Option("--no-report", help="Write the numbers alone: no page and no figure.")
 ]

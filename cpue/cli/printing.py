@@ -5,16 +5,13 @@ from __future__ import annotations
 import sys
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import typer
 
 from cpue_common.errors import warn
 from cpue_common.findings import Finding
-from cpue_common.wording import use_language
-
-if TYPE_CHECKING:
-    from cpue.study.result import Run
+from cpue_common.wording import Language, use_language
 
 BAD_INPUT, NOT_CONVERGED, MEMBER_FAILED = 2, 3, 4
 
@@ -34,22 +31,24 @@ def warn_of_unused_store(store: Path | None, sources: Iterable[str]) -> None:
         no_effect("--store", "reference")
 
 
-def finish(run: Run, out: Path, no_report: bool = False) -> None:
+def finish(
+    headline: str, results: Mapping[str, Any], language: Language, out: Path, no_report: bool
+) -> None:
     """Print a run's results and checklist, ending with the report's path."""
     from cpue.comparison.versions import versions_read
     from cpue.report.publication import version_facts
 
-    if not run.converged:
+    if not results["converged"]:
         print("NOT CONVERGED: do not use these numbers.\n")
-    print(run, end="\n\n")
-    with use_language(run.study.language):
-        for facts in version_facts(versions_read([own.results for own in run.outcomes.values()])):
+    print(headline, end="\n\n")
+    with use_language(language):
+        for facts in version_facts(versions_read(results)):
             print(*(f"{label}: {value}\n" for label, value in facts.values.items()))
-    for check in run.checks:
-        print(f"[{check.status}] {check.title}: {check.reason} {check.remedy}".rstrip())
+    for check in results["checklist"]:
+        print("[{status}] {title}: {reason} {remedy}".format_map(check).rstrip())
     print(f"\n{out if no_report else out / 'report.html'}")
-    failed = show_failed_variants(run.results if run.variant_studies else {})
-    if not run.converged:
+    failed = show_failed_variants(results)
+    if not results["converged"]:
         print("error: the fit did not converge; its outputs are marked.", file=sys.stderr)
         raise typer.Exit(NOT_CONVERGED)
     if failed:

@@ -1,13 +1,19 @@
 """`cpue run`."""
 
+from __future__ import annotations
+
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from cpue.cli.options import Assignments, Jobs, NoReport, Out
 from cpue.cli.printing import MEMBER_FAILED, NOT_CONVERGED, finish, no_effect, show_failed_variants
+from cpue_common.errors import collect_warnings, warn
+
+if TYPE_CHECKING:
+    from cpue.study.earlier_run import EarlierRun
 
 
 def run(
@@ -17,17 +23,16 @@ def run(
     ],
     out: Out,
     assignments: Assignments = None,
-    jobs: Jobs = 1,
+    jobs: Jobs = None,
     cluster: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to share the work with.")
     ] = None,
     refit: Annotated[
-        bool, typer.Option("--refit", help="Of several studies, fit the unchanged ones too.")
+        bool, typer.Option("--refit", help="Fit even where --out already holds the same numbers.")
     ] = False,
     no_report: NoReport = False,
 ) -> None:
     """Run every section of a study, or of many."""
-    from cpue.study import runner
     from cpue_common.progress import show_progress
     from cpue_common.study_file import parse_assignments
 
@@ -35,14 +40,10 @@ def run(
     keys: dict[str, Any] = {"overrides": overrides, "jobs": jobs, "cluster": cluster}
     # `cpue demo` calls this with one path.
     studies = [studies] if isinstance(studies, Path) else studies
-    if cluster is not None and jobs > 1:
+    if cluster is not None and (jobs or 1) > 1:
         no_effect("--jobs", "processes")
     if _is_one_study(studies, out):
-        if refit:
-            no_effect("--refit", "batch")
-        with show_progress():
-            done = runner.run(studies[0], out=out, report=not no_report, **keys)
-        finish(done, out, no_report)
+        run_one(studies[0], out, no_report=no_report, refit=refit, **keys)
         return
 
     from cpue.workflows.batch import run_batch
@@ -59,6 +60,42 @@ def run(
         raise typer.Exit(MEMBER_FAILED if batch.failed else NOT_CONVERGED)
     if any(variants):
         raise typer.Exit(MEMBER_FAILED)
+
+
+def run_one(
+    study: Path | dict[str, Any], out: Path, *, no_report: bool, refit: bool = False, **keys: Any
+) -> None:
+    """`keys` are those of `cpue.run`."""
+    from cpue.comparison.versions import standing_warnings
+    from cpue.study import runner
+    from cpue_common.progress import show_progress
+
+    with show_progress():
+        earlier = None if no_report else _reworded(study, out, keys["overrides"])
+        if refit and earlier is None:
+            no_effect("--refit", "batch")
+        if earlier and not refit and (headline := earlier.rewrite_report()) is not None:
+            results, language = earlier.results, earlier.plan.study.language
+            for message in standing_warnings(results):
+                warn(message)
+        else:
+            done = runner.run(study, out=out, report=not no_report, **keys)
+            headline, results, language = repr(done), done.results, done.study.language
+    finish(headline, results, language, out, no_report)
+
+
+def _reworded(
+    study: Path | dict[str, Any], out: Path, overrides: dict[str, Any]
+) -> EarlierRun | None:
+    """The run in `out`, if the study differs from it in the report alone."""
+    if not (out / "report.html").is_file():
+        return None
+    from cpue.study.earlier_run import EarlierRun
+    from cpue.study.schema import load_study
+
+    with collect_warnings():
+        earlier = EarlierRun.with_numbers_of(load_study(study, overrides), out)
+    return None if earlier is None or earlier.is_unchanged else earlier
 
 
 def _is_one_study(studies: list[Path], out: Path) -> bool:

@@ -32,7 +32,7 @@ def simulate(
     ] = None,
     shared_sd: Annotated[float, typer.Option(metavar="SD", help="Of that luck's log.")] = 0.0,
     assignments: Assignments = None,
-    jobs: Jobs = 1,
+    jobs: Jobs = None,
 ) -> None:
     """Test a study and its variants against a known truth."""
     from cpue.workflows.simulate import command

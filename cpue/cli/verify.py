@@ -30,7 +30,7 @@ def verify(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write every moved number to this CSV.")
     ] = None,
-    jobs: Jobs = 1,
+    jobs: Jobs = None,
 ) -> None:
     """Check a run's study, data and stored indices, repeat it, and list each number that moved."""
     from cpue.workflows.verify import command

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from cpue.comparison.versions import Recorded, version_published, versions_read
+from cpue.comparison.versions import Recorded, standing_warnings, version_published, versions_read
 from cpue_common.findings import Finding
 from cpue_common.summarised import Summarised
 from indices.comparison.comparison import compare
@@ -76,10 +76,9 @@ class Entry:
 
     @property
     def warnings(self) -> list[str]:
-        """That a label moved was news only when the study was fitted."""
-        findings = self.results.get("findings", ()) if self.status == "unchanged" else ()
-        past = [found["reason"] for found in findings if found["kind"] == "store.label_moved"]
-        return [text for text in self.results.get("warnings", ()) if text not in past]
+        if self.status == "unchanged":
+            return standing_warnings(self.results)
+        return list(self.results.get("warnings", ()))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

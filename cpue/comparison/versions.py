@@ -45,3 +45,9 @@ def _recorded(value: Any) -> Iterator[Recorded]:
         value = list(value.values())
     for item in value if isinstance(value, list | tuple) else ():
         yield from _recorded(item)
+
+
+def standing_warnings(results: Mapping[str, Any]) -> list[str]:
+    """Of a run that is not fitted again. That a label moved was news only at the time."""
+    past = [f["reason"] for f in results.get("findings", ()) if f["kind"] == "store.label_moved"]
+    return [text for text in results.get("warnings", ()) if text not in past]

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -30,6 +30,7 @@ from cpue.model.terms.coding import Coding
 from cpue_common.errors import InputError, warn
 from cpue_common.findings import Finding
 from cpue_common.progress import step
+from cpue_common.spare_cores import meanwhile
 
 
 @dataclass(eq=False)
@@ -132,7 +133,10 @@ def diagnose(
     # A stream each, so that no diagnostic's draws depend on another's.
     seeds = np.random.SeedSequence([seed, 2012]).spawn(4)
     streams = [np.random.default_rng(own) for own in seeds[1:]]
-    with step(str(Finding("diagnostics.progress.checking", "note"))):
+    with (
+        step(str(Finding("diagnostics.progress.checking", "note"))),
+        meanwhile(partial(_refit, found, streams[2])) as refitted,
+    ):
         with found.attempt("coverage"):
             for name, table in coverage(found.views).items():
                 found.add(name, table)
@@ -148,18 +152,31 @@ def diagnose(
             _residuals(found, residuals, streams[1])
         with found.attempt("residual_patterns"):
             _by_group(found)
-        with found.attempt("steps"):
-            refits = steps.Refits(found.views, estimate, settings.sample, streams[2])
-            if refits.sampled:
-                found.sampled["refits"] = max(refits.sampled)
-            indices, found.tables["steps"] = steps.steps(refits)
-            thin = in_thin_cell(views.main, estimate.layout.groups.recorded, indices)
-            indices.loc[thin, "relative"] = np.nan
-            found.tables["step_index"] = indices
-            found.add("targeting_index", steps.without_targeting(refits))
+        tables, sampled, failures = refitted()
+        found.tables |= tables
+        found.sampled |= sampled
+        found.failures |= failures
     for finding in () if found.failures else _unused_keys(found):
         warn(finding)
     return found
+
+
+def _refit(
+    whole: Diagnosis, rng: np.random.Generator
+) -> tuple[dict[str, pd.DataFrame], dict[str, int], dict[str, str]]:
+    """The steps' tables, samples and failures. They need no other diagnostic."""
+    settings, views, estimate = whole.settings, whole.views, whole.estimate
+    found = Diagnosis(settings, views, estimate)
+    with found.attempt("steps"):
+        refits = steps.Refits(found.views, estimate, settings.sample, rng)
+        if refits.sampled:
+            found.sampled["refits"] = max(refits.sampled)
+        indices, found.tables["steps"] = steps.steps(refits)
+        thin = in_thin_cell(views.main, estimate.layout.groups.recorded, indices)
+        indices.loc[thin, "relative"] = np.nan
+        found.tables["step_index"] = indices
+        found.add("targeting_index", steps.without_targeting(refits))
+    return found.tables, found.sampled, found.failures
 
 
 def _unused_keys(found: Diagnosis) -> Iterator[Finding]:

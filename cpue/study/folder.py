@@ -11,11 +11,13 @@ import tomlkit
 from cpue.changes import FilterChanges
 from cpue.report.masking.settings import withhold
 from cpue.study.outcome import task
-from cpue.study.result import Run, report_of
-from cpue.study.schema import Plan, load_study
+from cpue.study.result import Run, own_title, report_of
+from cpue.study.schema import Plan, Study, load_study
 from cpue.study.versions import RESULTS
-from cpue_common.document import render, table_files
-from cpue_common.document.page import WORD_FILE, check_early, check_names
+from cpue_common.document import table_files
+from cpue_common.document.draft import DRAFT, draft_bytes
+from cpue_common.document.numbering import number
+from cpue_common.document.page import WORD_FILE, check_early, check_names, paper_files
 from cpue_common.errors import CpueError, InputError
 from cpue_common.files import csv_bytes, json_bytes
 from cpue_common.manifest import MANIFEST, Manifest, manifest_bytes
@@ -86,18 +88,22 @@ def holds_study(file: Path, plan: Plan) -> bool:
         return False
 
 
+def without_text(variant: Study) -> Study:
+    """The authors write of the main run."""
+    untold = variant.report and variant.report.model_copy(update={"text": None})
+    return variant.model_copy(update={"report": untold})
+
+
 def _variant_files(place: tuple[Run, Path, bool]) -> dict[str, bytes]:
     run, folder, report = place
-    if settings := run.study.report:  # the authors write of the main run
-        untold = settings.model_copy(update={"text": None})
-        run = replace(run, study=run.study.model_copy(update={"report": untold}))
+    run = replace(run, study=without_text(run.study))
     with use_language(run.study.language):
         files = _files(run, folder, report)
     return files | {MANIFEST: manifest_bytes(folder, files, run.inputs)}
 
 
 def _files(run: Run, folder: Path, report: bool) -> dict[str, bytes]:
-    files = (render if report else table_files)(report_of(run)) | _result_files(run)
+    files = (_report_files(run) if report else table_files(report_of(run))) | _result_files(run)
     if run.index is not None:
         made = run.provenance
         made = replace(made, study=withhold(made.study, run.masked_columns))
@@ -108,6 +114,12 @@ def _files(run: Run, folder: Path, report: bool) -> dict[str, bytes]:
         files |= {f"fits/{name}/{file}": content for file, content in own.items()}
     files[study_name(run.file, folder)] = study_bytes(run.plan, folder, run.masked_columns)
     return files
+
+
+def _report_files(run: Run) -> dict[str, bytes]:
+    report = report_of(run)
+    paper, untitled = number(report), replace(report, title=own_title(run))
+    return paper_files(paper) | {DRAFT: draft_bytes(untitled, paper, {"headline": repr(run)})}
 
 
 def _result_files(run: Run) -> dict[str, bytes]:

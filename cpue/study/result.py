@@ -175,9 +175,13 @@ def members_of_run(run: Run, name: str, prefix: str) -> list[Member]:
     return named_apart(members)
 
 
+def own_title(run: Run) -> str:
+    """For a study that gives none."""
+    return " / ".join(outcome.title for outcome in run.outcomes.values() if outcome.title)
+
+
 def report_of(run: Run) -> Report:
     outcomes = list(run.outcomes.values())
-    titles = [outcome.title for outcome in outcomes if outcome.title]
     read = versions_read([outcome.results for outcome in outcomes])
     series = {"index": run.index and run.index.to_frame(), "timeseries": run.timeseries}
     sections = [section for outcome in outcomes for section in outcome.sections]
@@ -186,7 +190,7 @@ def report_of(run: Run) -> Report:
 
         sections.append(previous_section(run.index, run._previous))
     return Report(
-        title=run.study.title or " / ".join(titles),
+        title=run.study.title or own_title(run),
         summary=[
             *(block for outcome in outcomes for block in outcome.summary),
             *version_facts(read),

@@ -26,7 +26,7 @@ def run(
     *,
     out: str | Path | None = None,
     overrides: Mapping[str, Any] | None = None,
-    jobs: int = 1,
+    jobs: int | None = 1,
     cluster: str | None = None,
     report: bool = True,
 ) -> Run:

@@ -1,40 +1,35 @@
 """Running many studies: side by side, each at most once, and none stopping another."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from cpue.comparison.batch import Batch, Entry, Status
-from cpue.comparison.versions import recorded_versions, version_published, versions_read
+from cpue.comparison.versions import version_published, versions_read
 from cpue.report.comparison.batch import batch_report
-from cpue.study.folder import check_folder, holds_study, study_name, write_run
+from cpue.study.earlier_run import EarlierRun
+from cpue.study.folder import check_folder, write_run
 from cpue.study.outcome import task
 from cpue.study.runner import run_plan
 from cpue.study.schema import Plan, load_study
 from cpue.study.versions import read_results, references_in
 from cpue.workflows.page import check_page_folder, write_page
-from cpue.workflows.verify.record import matched_files
 from cpue_common.arguments import checked
 from cpue_common.checkpoints import use_checkpoints
 from cpue_common.document.settings import ReportSettings
-from cpue_common.errors import CpueError, InputError, collect_warnings, findings_of, listing, warn
-from cpue_common.files import file_hash, plain
+from cpue_common.errors import CpueError, InputError, listing, warn
 from cpue_common.findings import Finding
-from cpue_common.manifest import MANIFEST, Manifest
+from cpue_common.manifest import MANIFEST
 from cpue_common.output_folder import EDITED_COPY, files_of_run
 from cpue_common.parallel import parallel_map, use_workers
 from cpue_common.paths import file_key, is_within, same_file
-from cpue_common.software import software_versions
 from cpue_common.tables import expand_paths
 from cpue_common.wording import use_language
 from indices.index_files import ABOUT
 from indices.reference import distinct
 from indices.sources import read
-from indices.store import Store
 
-_ABOUT_A_VERSION = ("store.withdrawn", "store.doubled_number")
 _PAGE_FILES = ("tables", "figures", "report.html", "report.docx", "results.json", MANIFEST)
 
 
@@ -54,7 +49,7 @@ def run_batch(
     *,
     out: str | Path,
     overrides: Mapping[str, Any] | None = None,
-    jobs: int = 1,
+    jobs: int | None = 1,
     cluster: str | None = None,
     refit: bool = False,
     report: bool = True,
@@ -152,7 +147,10 @@ def _needed_by(job: _Job, others: list[_Job]) -> list[str]:
 
 def _run_one(job: _Job) -> Entry:
     try:
-        if not job.refit and _is_unchanged(job):
+        earlier = None if job.refit else EarlierRun.with_numbers_of(job.plan, job.folder)
+        if earlier and earlier.is_unchanged and (earlier.has_report or not job.report):
+            return _entry(job, "unchanged")
+        if earlier and job.report and earlier.rewrite_report() is not None:
             return _entry(job, "unchanged")
         check_folder(job.plan, job.folder)
         with use_checkpoints(job.folder):
@@ -167,47 +165,6 @@ def _run_one(job: _Job) -> Entry:
 def _entry(job: _Job, status: Status) -> Entry:
     index = read(job.folder) if (job.folder / ABOUT).is_file() else None
     return Entry(job.name, job.folder, status, results=read_results(job.folder)[""], index=index)
-
-
-def _is_unchanged(job: _Job) -> bool:
-    with suppress(CpueError, OSError, KeyError, ValueError):
-        manifest = Manifest.read(job.folder)
-        inputs = set(map(file_key, manifest.inputs))
-        return (
-            manifest.software == software_versions()
-            and holds_study(job.folder / study_name(job.plan.file, job.folder), job.plan)
-            and ("report.html" in manifest.files or not job.report)
-            and manifest.present() == list(manifest.files)
-            and not any(map(manifest.was_edited, manifest.files))
-            and all(file_key(path) in inputs for path in matched_files(job.plan))
-            and all(file_hash(path) == digest for path, digest in manifest.inputs.items())
-            and _store_is_as_it_was(job)
-        )
-    return False
-
-
-def _store_is_as_it_was(job: _Job) -> bool:
-    """Whether a run would read the same versions, move no label, and be told the same of them."""
-    results = read_results(job.folder)
-    with collect_warnings() as said:
-        for name, own in results.items():
-            study = job.plan.variants[name] if name else job.plan.study
-            store = Store(study.store or "")
-            for one in recorded_versions(own):
-                version = store.version(one.requested or one.pinned)
-                if (str(version), version.pinned) != (one.version, one.pinned):
-                    return False
-            if study.publish and (published := version_published(own)):
-                due = {*study.publish.labels} - {*store.protected_labels(published.name)}
-                if not due <= {*store.labels(store.version(published.pinned))}:
-                    return False
-    then = [f for f in results[""]["findings"] if f["kind"].startswith(_ABOUT_A_VERSION)]
-    now = plain(findings_of(said))
-    return all(
-        f["facts"] in [other["facts"] for other in b]
-        for a, b in ((then, now), (now, then))
-        for f in a
-    )
 
 
 def _other_versions(jobs: list[_Job], entries: Mapping[str, Entry]) -> Iterator[Finding]:

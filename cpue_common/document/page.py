@@ -2,17 +2,23 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from functools import partial
 
 import pandas as pd
 
 from cpue_common.document import names
 from cpue_common.document.blocks import Figure, Report
 from cpue_common.document.cells import format_value
-from cpue_common.document.figure_settings import use_figure_settings, warn_of_unused_labels
+from cpue_common.document.figure_settings import (
+    figure_settings,
+    use_figure_settings,
+    warn_of_unused_labels,
+)
 from cpue_common.document.numbering import Paper, number
 from cpue_common.document.settings import ReportSettings
 from cpue_common.errors import InputError
 from cpue_common.files import csv_bytes
+from cpue_common.spare_cores import spare_map
 
 WORD_FILE = "report.docx"
 
@@ -22,31 +28,41 @@ def render(report: Report) -> dict[str, bytes]:
 
     A wrong name in the authors' text is marked in the paper; `check_names` refuses it.
     """
-    from cpue_common.document.html import html_bytes
+    return paper_files(number(report))
 
-    paper = number(report)
-    with use_figure_settings(report.settings):
+
+def paper_files(paper: Paper) -> dict[str, bytes]:
+    with use_figure_settings(paper.report.settings):
         warn_of_unused_labels(paper.figures)
         drawn = dict(zip(paper.figures, draw_figures(paper.figures), strict=True))
     images = {name: own["png"] for name, own in drawn.items() if "png" in own}
-    files = {"report.html": html_bytes(paper, images)} | _table_files(paper)
-    files |= {
+    figures = {
         f"figures/{n}.{kind}": own for n, kinds in drawn.items() for kind, own in kinds.items()
     }
-    if "docx" in report.settings.formats:
+    return page_files(paper, images) | _table_files(paper) | figures
+
+
+def page_files(paper: Paper, images: Mapping[str, bytes]) -> dict[str, bytes]:
+    """The paper in each of its formats, and the names that its authors can cite."""
+    from cpue_common.document.html import html_bytes
+
+    files = {"report.html": html_bytes(paper, images)}
+    if "docx" in paper.report.settings.formats:
         from cpue_common.document.word import word_bytes
 
         files[WORD_FILE] = word_bytes(paper, images)
-    if report.results:
+    if paper.report.results:
         files[names.LIST] = csv_bytes(_names(paper))
     return files
 
 
 def draw_figures(figures: Mapping[str, Figure]) -> list[dict[str, bytes]]:
     """The files of each figure, by their suffix."""
-    from cpue_common.document.drawing.files import figure_files
+    # Imported before the work is shared, so that no forked process imports matplotlib again.
+    from cpue_common.document.drawing.files import named_files
 
-    return [figure_files(name, figure.draw) for name, figure in figures.items()]
+    draws = [(name, figure.draw) for name, figure in figures.items()]
+    return spare_map(partial(named_files, figure_settings()), draws)
 
 
 def table_files(report: Report) -> dict[str, bytes]:

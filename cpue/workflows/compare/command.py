@@ -36,7 +36,7 @@ def compare(
     recent_years: int = 5,
     lags: int = 2,
     language: Language | None = None,
-    jobs: int = 1,
+    jobs: int | None = 1,
     formats: Sequence[str] = (),
 ) -> SideBySide:
     """Set runs, studies, stored versions and files side by side, as `cpue compare` does.

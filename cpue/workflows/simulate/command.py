@@ -40,7 +40,7 @@ def simulate(
     *,
     out: str | Path | None = None,
     overrides: Mapping[str, Any] | None = None,
-    jobs: int = 1,
+    jobs: int | None = 1,
     **keys: Any,
 ) -> Trial:
     """Test a study and its variants against a known truth, as `cpue simulate` does.

@@ -59,7 +59,7 @@ def update(
     replaces: Sequence[str] = (),
     resample: int = 0,
     overrides: Mapping[str, Any] | None = None,
-    jobs: int = 1,
+    jobs: int | None = 1,
 ) -> Update | AdviceUpdate:
     """Run this year's study and split its change from a stored version, as `cpue update` does.
 

@@ -41,7 +41,7 @@ def verify(
     data: Places = (),
     store: StoreFolder = None,
     tolerance: float | None = None,
-    jobs: int = 1,
+    jobs: int | None = 1,
 ) -> Verification:
     """Check a run's study, data and stored indices, repeat it, and list the numbers that moved.
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from cpue.comparison.versions import recorded_versions
+from cpue.study.earlier_run import matched_files
 from cpue.study.folder import holds_study
 from cpue.study.schema import Plan
 from cpue.study.versions import references_in
@@ -15,7 +16,6 @@ from cpue_common.findings import Finding
 from cpue_common.manifest import Manifest
 from cpue_common.paths import file_key
 from cpue_common.settings import relative_path
-from cpue_common.tables import expand_paths
 from indices.index_files import ABOUT, VALUES, is_intact
 from indices.provenance import DataNotFoundError, Provenance, hashes_by_line_end
 from indices.reference import pinned_reference
@@ -94,16 +94,6 @@ def check_data(inputs: Inputs, plan: Plan | None) -> list[Finding]:
         if paths
     ]
     return found or [Finding("verify.data.same", "pass", files=same)] * bool(same)
-
-
-def matched_files(plan: Plan) -> list[Path]:
-    """The files that the study's patterns match now."""
-    found = []
-    for study in (plan.study, *plan.variants.values()):
-        for path in study.paths():
-            with suppress(InputError):
-                found += [] if path.exists() else expand_paths(path)
-    return list(dict.fromkeys(found))
 
 
 def versions_used(plan: Plan, manifest: Manifest, results: Any) -> dict[str, str]:

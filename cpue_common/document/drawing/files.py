@@ -15,7 +15,11 @@ from PIL import Image
 from cpue_common.document.drawing.data import figure_data
 from cpue_common.document.drawing.finish import finish
 from cpue_common.document.drawing.quick_axis import use_quick_axes
-from cpue_common.document.figure_settings import figure_settings
+from cpue_common.document.figure_settings import (
+    FigureSettings,
+    figure_settings,
+    use_figure_settings,
+)
 from cpue_common.document.style import report_style
 from cpue_common.files import csv_bytes
 
@@ -24,6 +28,14 @@ DPI = 150
 _MOST_SHAPES = 1000
 #: Text stays text, and a rerun gives the same bytes.
 _VECTORS = {"svg.fonttype": "none", "svg.hashsalt": "cpue", "pdf.fonttype": 42}
+
+
+def named_files(
+    settings: FigureSettings, named: tuple[str, Callable[[], Figure]]
+) -> dict[str, bytes]:
+    """`figure_files` in any process."""
+    with use_figure_settings(settings):
+        return figure_files(*named)
 
 
 def figure_files(name: str, draw: Callable[[], Figure]) -> dict[str, bytes]:

@@ -2,6 +2,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import cpue
 
 MODEL = {"family": "lognormal", "formula": "cpue ~ year + area"}
@@ -12,6 +14,7 @@ def contents(folder):
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
 
 
+@pytest.mark.slow
 def test_the_numbers_are_those_of_a_run_with_its_report(records, write_study, undrawn):
     records.to_csv("log.csv", index=False)
     variants = {"gamma": {"model": {"family": "gamma"}}}
@@ -20,7 +23,7 @@ def test_the_numbers_are_those_of_a_run_with_its_report(records, write_study, un
     whole = contents("out")
     cpue.run("a.toml", out="out", report=False)
     bare = contents("out")
-    assert whole.keys() - bare.keys() == {"report.html", "variants/gamma/report.html"}
+    assert {Path(name).stem.partition("-")[0] for name in whole.keys() - bare.keys()} == {"report"}
     assert {Path(n).name for n in bare if bare[n] != whole[n]} == {"manifest.json"}
 
 

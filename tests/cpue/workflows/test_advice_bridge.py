@@ -81,6 +81,7 @@ def test_each_cause_has_its_step_and_they_add_up(two_years, undrawn, cli):
     assert all(version.pinned in page for version in indices.Store("store").versions())
 
 
+@pytest.mark.slow
 def test_files_that_were_overwritten_merge_steps_until_they_are_given(two_years):
     Path("kept").mkdir()
     for name in ("catch", "survey"):

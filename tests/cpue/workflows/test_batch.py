@@ -6,8 +6,7 @@ import pytest
 import cpue
 from cpue.comparison.batch import Batch, Entry
 from cpue.report.comparison.batch import batch_report
-from cpue.study import folder
-from cpue.workflows import batch
+from cpue.study import earlier_run, folder
 from cpue_common.document import render
 from indices import Store
 
@@ -54,7 +53,7 @@ def test_only_what_changed_is_fitted_again(team, records, monkeypatch):
     Path("team/trawl/study.toml").unlink()
     assert fitted(refit=True) == ["a-user", "survey"]
     assert fitted(overrides={"seed": 2}) == ["a-user", "survey"]
-    monkeypatch.setattr(batch, "software_versions", lambda: {"cpue-toolkit": "99"})
+    monkeypatch.setattr(earlier_run, "software_versions", lambda: {"cpue-toolkit": "99"})
     assert fitted(overrides={"seed": 2}) == ["a-user", "survey"]
 
 
