@@ -4,6 +4,7 @@ A new process spends over a second on imports, and a forked one none.
 """
 
 import functools
+import gc
 import os
 import signal
 from collections.abc import Callable, Iterator, Sequence
@@ -82,6 +83,7 @@ def meanwhile(task: Callable[[], Result]) -> Iterator[Callable[[], Result]]:
 
 
 def _in_fork(task: Callable[[], Any], receiver: Any, sender: Any) -> None:
+    gc.freeze()  # a collection would touch, and so copy, every page of the parent's objects
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     receiver.close()
     with suppress(Exception), use_workers(1), hide_progress():
