@@ -1,18 +1,22 @@
 """Writes the study-file and Python references from the code: python scripts/write_reference.py"""
 
+import ast
 import importlib
 import inspect
+import itertools
 import json
 import re
+import textwrap
 import types
 import typing
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 
 from pydantic import BaseModel
 
 from cpue.study.general import GeneralSettings
 from cpue.study.schema import STAGES
+from cpue_common.settings import Settings
 
 DOCS = Path(__file__).resolve().parents[1] / "docs" / "reference"
 NOTICE = "Written by `scripts/write_reference.py` from the code."
@@ -99,7 +103,29 @@ def section_pages(fields, prefix, seen):
                 yield from section_pages(kind.model_fields, f"{name}.", seen)
 
 
+@cache
+def docstrings(kind):
+    """Under the fields of a class. pydantic could read them, but at the start of every run."""
+    body = ast.parse(textwrap.dedent(inspect.getsource(kind))).body[0].body
+    return {
+        field.target.id: text.value.value
+        for field, text in itertools.pairwise(body)
+        if isinstance(field, ast.AnnAssign) and isinstance(text, ast.Expr)
+    }
+
+
+def describe_fields(base):
+    for kind in base.__subclasses__():
+        if kind.__module__.partition(".")[0] in ("cpue", "cpue_common", "indices", "assess"):
+            parents = [own for own in kind.__mro__[::-1] if issubclass(own, Settings)]
+            texts = {key: text for own in parents for key, text in docstrings(own).items()}
+            for key, field in kind.model_fields.items():
+                field.description = texts.get(key)
+            describe_fields(kind)
+
+
 def study_file():
+    describe_fields(Settings)
     general = GeneralSettings.model_fields
     stages = {k: f for stage in STAGES.values() for k, f in stage.model_fields.items()}
     pieces = [
