@@ -1,3 +1,4 @@
+from .api.advice import check_advice as check_advice
 from .api.age_structured import find_reference_points as find_reference_points
 from .api.age_structured import fit_recruitment as fit_recruitment
 from .api.age_structured import fit_vpa as fit_vpa

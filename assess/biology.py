@@ -5,9 +5,23 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from cpue_common.errors import warn
+from cpue_common.findings import Finding
+
 Array = NDArray[np.float64]
 #: No search for an F goes beyond this at the most selected age.
 LARGEST_F = 20.0
+
+
+def without_recruits_of_the_year(maturity: Array, ages: NDArray[np.int64], key: str) -> Array:
+    """Fish of age 0 come from the year's SSB, so they cannot be part of it.
+
+    Where no older fish is mature they stay, and there is an SSB but no recruitment curve.
+    """
+    if ages[0] > 0 or not maturity[0].any() or not maturity[1:].any(axis=0).all():
+        return maturity
+    warn(Finding("assessment.mature_at_age_0", key=key, share=float(maturity[0].max())))
+    return maturity * (ages > 0)[:, None]
 
 
 @dataclass(frozen=True, eq=False)

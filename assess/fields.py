@@ -31,7 +31,7 @@ def _with_labels(value: Any) -> object:
 
 #: For `Annotated[tuple[float, ...], Listed]`: a lone number or word counts as a list of one.
 Listed = BeforeValidator(_as_list)
-#: The first and the last of a range of years or ages.
+#: The first and the last of a range of ages, or of years that do not follow the data.
 Span = Annotated[tuple[int, int], AfterValidator(_in_order)]
 Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]

@@ -24,6 +24,12 @@ def not_checked(kind: str, why: str) -> Finding:
     return Finding(kind, "not checked", why=why)
 
 
+def age_range(ages: tuple[int, int]) -> Finding:
+    """The ages that an F means, for a sentence or a label."""
+    case = "one" if ages[0] == ages[1] else "several"
+    return Finding(f"assessment.ages.{case}", "note", first=ages[0], last=ages[1])
+
+
 def given_keys(settings: Settings, keys: Iterable[str]) -> list[str]:
     """Those that are not at their default. A run's `study.toml` spells out every default."""
     fields = type(settings).model_fields

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from assess.age_table import AgeTable
 from assess.index_settings import IndexSettings
+from assess.years import resolve_years, warn_of_newer_years
 from cpue_common.errors import InputError, listing, warn
 from cpue_common.findings import Finding
 from indices.index import Index, error_factors, warn_of_guesses
@@ -36,6 +37,10 @@ class IndexSeries:
     #: The keys that its entry gave, and the table of `maturity`.
     given: tuple[str, ...] = ()
     maturity: AgeTable | None = None
+    #: Whether the entry or the index gave the timing.
+    timing_stated: bool = True
+    #: Of an index by the egg production method, its results by month and area.
+    workings: pd.DataFrame | None = None
 
     @property
     def name(self) -> str:
@@ -51,6 +56,11 @@ class IndexSeries:
         if not self.index.time:
             return np.full(len(self.years), self.timing)
         return self.index.time.timings_of(self.index.time_steps()[self.rows])
+
+    @property
+    def recorded_timing(self) -> float | list[float]:
+        """For a reader: its timing, or that of each period."""
+        return np.unique(self.timings).tolist() if self.index.time else self.timing
 
     @property
     def covariance(self) -> NDArray[np.float64]:
@@ -74,6 +84,10 @@ class IndexSeries:
 
     def select(self, keep: NDArray[np.bool_]) -> "IndexSeries":
         return replace(self, years=self.years[keep], values=self.values[keep], rows=self.rows[keep])
+
+    def at_timing(self, timing: float) -> "IndexSeries":
+        settings = self.settings.model_copy(update={"timing": timing})
+        return replace(self, settings=settings, timing_stated=True)
 
     def until(self, last_year: int) -> "IndexSeries":
         return self.select(self.years <= last_year)
@@ -142,7 +156,9 @@ def split_index(index: Index, settings: IndexSettings) -> list[IndexSeries]:
     filled = {
         "timing": (described.timing or 0.0) if settings.timing is None else settings.timing,
         "tracks": settings.tracks or described.tracks or ("numbers" if by_age else "biomass"),
+        "years": settings.years and _chosen_years(index, settings, name),
     }
+    stated = bool(index.time) or settings.timing is not None or described.timing is not None
     series = []
     for rows in index.group_rows():
         group = {column: index.table[column].iloc[rows[0]] for column in index.by}
@@ -156,7 +172,7 @@ def split_index(index: Index, settings: IndexSettings) -> list[IndexSeries]:
             continue
         label = "_".join([name, *(f"{column}{level}" for column, level in group.items())])
         filled_in = settings.model_copy(update={**filled, "name": label, "ages": ages})
-        series.append(_usable_years(index, rows, filled_in))
+        series.append(replace(_usable_years(index, rows, filled_in), timing_stated=stated))
     if not series:
         raise InputError(f"index '{name}' has none of the ages asked for", remedy="Check `ages`.")
     return series
@@ -170,12 +186,20 @@ def age_class(label: object, name: str) -> tuple[int, int]:
     return int(found[1]), OPEN_AGE if found[3] else int(found[2] or found[1])
 
 
+def _chosen_years(index: Index, settings: IndexSettings, name: str) -> tuple[int, int]:
+    years, key = index.table["year"].to_numpy(np.int64), f"indices.{name}.years"
+    known = years[np.isfinite(index.table["value"].to_numpy(float))]
+    warn_of_newer_years(settings.years, known, key)
+    known = known if len(known) else years
+    return resolve_years(settings.years, known.min(), known.max(), key)
+
+
 def _usable_years(index: Index, rows: NDArray[np.intp], settings: IndexSettings) -> IndexSeries:
     steps = index.time_steps()
     rows = rows[steps[rows].argsort()]
     years = steps[rows] // index.time.size
     values = index.table["value"].to_numpy(float)[rows]
-    first, last = settings.years or (years[0], years[-1])
+    first, last = map(int, settings.years or (years[0], years[-1]))
     wanted, name = (years >= first) & (years <= last), settings.name
     zeros = index.time.names(steps[rows[wanted & (values <= 0)]])
     if zeros and settings.zeros == "error":

@@ -5,13 +5,14 @@ from typing import Literal
 from pydantic import Field
 
 from assess.fields import ByAge, Fraction, NotNegative, Positive, Span, Unsettable
+from assess.years import Years
 
 
 class IndexSettings(Unsettable):
     name: str | None = None
     """The label in tables, figures and `--set`; by default the series' or the file's name."""
-    years: Span | None = None
-    """First and last year to use."""
+    years: Years | None = None
+    """First and last year to use, as `[2010, "last"]`."""
     period: int | str | None = None
     """Of an index with periods: one period, their `mean`, or the `filled-mean`, which fills a
     year's lacking periods from the usual season. By default a production model fits every period,
@@ -23,7 +24,8 @@ class IndexSettings(Unsettable):
     yearly_errors: bool = False
     """Scale each year's SD by its SE of the log over the mean SE."""
     timing: Fraction | None = None
-    """When it is observed, as a fraction of the year; by default what the index records, or 0."""
+    """When it is observed, as a fraction of the year; by default what the index records. Without
+    either it is 0, with a warning."""
     weight: NotNegative = 1.0
     """Multiplies the index's term in the objective."""
     tracks: Literal["numbers", "biomass", "ssb"] | None = None

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from assess.years import Years, resolve_years
 from cpue_common.errors import InputError
 from cpue_common.summarised import Summarised
 
@@ -39,6 +40,10 @@ class Stock(Summarised):
     landings: pd.Series | None = None
     #: How M was estimated, if it was.
     mortality_estimate: dict[str, float] = field(default_factory=dict)
+    #: Already applied to `natural_mortality`.
+    mortality_multiplier: float = 1.0
+    #: The month in which each year starts.
+    first_month: int = 1
 
     @cached_property
     def exists(self) -> NDArray[np.bool_]:
@@ -56,16 +61,30 @@ class Stock(Summarised):
             last[last == 0] = self.zero_catch
         return replace(self, years=self.years[:count], oldest=self.oldest[:count], **cut)
 
-    def columns(self, span: tuple[int, int] | None, key: str, last: int = 3) -> slice:
+    def columns(self, span: Years | None, key: str, last: int = 3) -> slice:
         """The columns of a range of years; the `last` ones if none is given."""
         if span is None:
             return slice(max(len(self.years) - last, 0), len(self.years))
         first, final = self.years[0], self.years[-1]
+        span = resolve_years(span, first, final, key)
         if span[0] < first or span[1] > final:
             raise InputError(
                 f"{key} = {list(span)} is outside the data", remedy=f"They cover {first}-{final}."
             )
         return slice(span[0] - first, span[1] - first + 1)
+
+    def mean_f(
+        self, fishing: Array, ages: tuple[int, int] | None, columns: slice = slice(None)
+    ) -> Array:
+        """Each year's plain mean of F over `ages`, or over all that the year has.
+
+        Where the oldest age is younger than the last of `ages`, it stands for each one above it.
+        """
+        if ages is None:
+            return fishing[:, columns].mean(axis=0, where=self.exists[:, columns])
+        rows = np.arange(ages[0], ages[1] + 1)[:, None] - self.ages[0]
+        rows = np.minimum(rows, self.oldest[columns])
+        return np.take_along_axis(fishing[:, columns], rows, axis=0).mean(axis=0)
 
     def frame(self, values: Array) -> pd.DataFrame:
         """Ages by years with their labels, blank above the oldest age."""

@@ -14,6 +14,7 @@ Fields are those of `str.format`. A list is joined by commas and cut short, `{ce
 items; `{terms:and}` lists them all as prose does, and `{reasons:sentences}` joins whole sentences.
 A finding among the facts is worded in its turn, and None is nothing. `{part:@part}` looks a code
 up, so "positive" reads as `[part.positive]` of the same file does; `@model.part` names a file.
+`{catch:amount}` has three digits or more, and no exponent where it is large.
 """
 
 import functools
@@ -111,4 +112,6 @@ class _Formatter(string.Formatter):
         if format_spec.startswith("@"):
             table = format_spec[1:] if "." in format_spec else f"{self.topic}.{format_spec[1:]}"
             return text(f"{table}.{value}", "", self.language, {})
+        if format_spec == "amount":
+            return f"{value:,.0f}" if abs(value) >= 99.95 else f"{value:#.3g}"
         return format(value, format_spec)

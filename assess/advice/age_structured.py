@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from assess.advice.checklist import check_age_structured_advice
 from assess.age_table import AgeTable
 from assess.index_series import IndexSeries
 from assess.projection.future import FutureTables
@@ -16,7 +17,9 @@ from assess.recruitment.checklist import check_recruitment
 from assess.recruitment.fit import RecruitmentFit, run_recruitment
 from assess.recruitment.pairs import vpa_pairs
 from assess.recruitment.settings import RecruitmentSettings
-from assess.reference.points import ReferencePoints, check_reference_points, run_reference_points
+from assess.reference.checklist import check_reference_points
+from assess.reference.points import ReferencePoints
+from assess.reference.run import run_reference_points
 from assess.reference.settings import ReferenceSettings
 from assess.vpa.checklist import check_vpa
 from assess.vpa.fit import VpaFit
@@ -110,7 +113,12 @@ class Assessment(SummarisedFit):
         return self.timeseries()
 
     def checklist(self) -> list[Finding]:
+        return list(self._checklist)
+
+    @cached_property
+    def _checklist(self) -> list[Finding]:
         lines = check_vpa(self.vpa)
         lines += check_recruitment(self.recruitment) if self.recruitment else []
         lines += check_reference_points(self.reference_points) if self.reference_points else []
-        return lines + (check_projection(self.projection) if self.projection else [])
+        lines += check_projection(self.projection) if self.projection else []
+        return lines + check_age_structured_advice(self.vpa, self.reference_points, self.projection)

@@ -1,12 +1,15 @@
 """The chain from a production model to catch advice."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
+from assess.advice.checklist import check_production_advice
 from assess.mse.result import MseResult
 from assess.mse.run import run_scenarios
 from assess.mse.settings import MseSettings
 from assess.production.catch_options import DEFAULT_BETA
 from assess.production.result import ProductionResult
+from cpue_common.errors import warn
 from cpue_common.findings import Finding, Severity
 
 
@@ -16,20 +19,36 @@ class ProductionAdvice:
     mse: MseResult | None
     #: None where the fit failed, or the MSE was to choose it and no beta passes.
     beta: float | None
+    #: The month in which the catch's year starts.
+    first_month: int = 1
 
     def checklist(self) -> list[Finding]:
-        return self.stock.checklist() + ([_check_beta(self.mse, self.beta)] if self.mse else [])
+        return list(self._checklist)
+
+    @cached_property
+    def _checklist(self) -> list[Finding]:
+        lines = self.stock.checklist() + ([_check_beta(self.mse, self.beta)] if self.mse else [])
+        return lines + check_production_advice(self.stock, self.beta, self.first_month)
 
 
-def advise(stock: ProductionResult, mse_settings: MseSettings | None) -> ProductionAdvice:
+def advise(
+    stock: ProductionResult, mse_settings: MseSettings | None, first_month: int = 1
+) -> ProductionAdvice:
     """The study's beta, or else the MSE's choice, or else the default."""
     if not stock.converged:
-        return ProductionAdvice(stock, None, None)
+        return ProductionAdvice(stock, None, None, first_month)
+    if mse_settings is not None:
+        warn_of_fixed_catch(stock)
     mse = None if mse_settings is None else run_scenarios(stock, mse_settings, {})
     beta = stock.settings.advice.beta
     if beta is None:
         beta = DEFAULT_BETA if mse is None else mse.chosen_beta
-    return ProductionAdvice(stock, mse, beta)
+    return ProductionAdvice(stock, mse, beta, first_month)
+
+
+def warn_of_fixed_catch(stock: ProductionResult) -> None:
+    if stock.settings.advice.fixed_catch:
+        warn(Finding("advice.mse_without_fixed_catch"))
 
 
 def choice_of_beta(mse: MseResult) -> Finding:

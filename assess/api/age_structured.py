@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
+from assess.advice.timing import check_vpa_timing
 from assess.fields import TableInput
 from assess.index_series import gather_series
 from assess.inputs.age_structured import read_adopted, read_future, read_pairs, read_vpa_tables
@@ -12,13 +13,14 @@ from assess.projection.settings import ProjectionSettings
 from assess.recruitment.fit import RecruitmentFit, run_recruitment
 from assess.recruitment.pairs import vpa_pairs
 from assess.recruitment.settings import RecruitmentSettings
-from assess.reference.points import ReferencePoints, run_reference_points
+from assess.reference.points import ReferencePoints
+from assess.reference.run import run_reference_points
 from assess.reference.settings import ReferenceSettings
 from assess.stock import Stock
 from assess.vpa.fit import VpaFit, run_vpa
 from assess.vpa.settings import VpaSettings
 from cpue_common.arguments import checked
-from cpue_common.errors import InputError
+from cpue_common.errors import InputError, warn
 
 
 @checked
@@ -35,7 +37,10 @@ def fit_vpa(stock: Stock, indices: Iterable[Any] = (), *, seed: int = 1, **setti
         raise InputError("the first argument is not a stock", remedy="Use `assess.read_stock`.")
     series, parsed = gather_series(indices), VpaSettings.parse(settings)
     warn_of_unread_keys(series, ["vpa"])
-    return run_vpa(stock, series, parsed, read_vpa_tables(parsed), seed)
+    vpa = run_vpa(stock, series, parsed, read_vpa_tables(parsed), seed)
+    if (timing := check_vpa_timing(vpa)).severity == "warn":
+        warn(timing)
+    return vpa
 
 
 @checked

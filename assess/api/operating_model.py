@@ -17,6 +17,7 @@ from assess.operating_model.result import OperatingModel, fit_cells
 from assess.operating_model.settings import OperatingModelSettings
 from cpue_common.arguments import checked
 from cpue_common.errors import warn
+from cpue_common.findings import Finding
 
 
 @checked
@@ -43,6 +44,9 @@ def read_and_fit(
     require_jax()
     named, curve = {one.name: one for one in yearly_series(series, "[operating_model]")}, None
     warn_of_unused_keys(settings, named)
+    years = tables.read(settings.catch).years()
+    if newer := sorted(set(years[years > settings.years[1]].tolist())):
+        warn(Finding("operating_model.newer_catch", last=settings.years[1], years=newer))
     if (wanted := settings.catch_curve) and settings.age_compositions is not None:
         samples = tables.read(settings.age_compositions)
         curve = fit_catch_curve(*read_age_shares(samples, wanted, settings.years[1]), wanted)

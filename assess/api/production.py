@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from assess.advice.production import warn_of_fixed_catch
+from assess.advice.timing import other_production_timings
 from assess.index_series import IndexSeries, gather_series
 from assess.inputs.catch import CatchSource, read_catch
 from assess.inputs.columns import read_yearly
@@ -18,7 +20,8 @@ from assess.production.result import ProductionResult
 from assess.production.settings import ProductionSettings, SurvivorSettings
 from assess.production.survivors import survivor_index
 from cpue_common.arguments import checked
-from cpue_common.errors import InputError
+from cpue_common.errors import InputError, warn
+from cpue_common.findings import Finding
 from cpue_common.parallel import use_workers
 
 
@@ -40,7 +43,10 @@ def fit_production(
         raise InputError(f"'seed' cannot be {seed!r}", remedy="Give a whole number, 0 or more.")
     series, parsed = gather_series(indices), ProductionSettings.parse(settings)
     warn_of_unread_keys(series, ["production"])
-    return read_and_fit(catch, series, parsed, int(seed))
+    stock = read_and_fit(catch, series, parsed, int(seed))
+    if names := list(other_production_timings(stock)):
+        warn(Finding("advice.unstated_timing", indices=names))
+    return stock
 
 
 def read_and_fit(
@@ -91,5 +97,6 @@ def run_mse(
     settings : the keys of a study's `[mse]`.
     """
     parsed = MseSettings.parse(settings)
+    warn_of_fixed_catch(stock)
     with use_workers(jobs, cluster):
         return run_scenarios(stock, parsed, procedures or {})

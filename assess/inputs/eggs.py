@@ -24,16 +24,17 @@ def egg_production_index(**settings: Any) -> Index:
     takes its largest month. From densities, eggs = density * area * days / (hatching days *
     survival).
     """
-    return index_from_eggs(EggSettings.parse(settings))
+    return index_from_eggs(egg_workings(EggSettings.parse(settings)))
 
 
-def index_from_eggs(settings: EggSettings) -> Index:
+def egg_workings(settings: EggSettings) -> pd.DataFrame:
+    """The `spawners` of each year, month and area, with what they follow from."""
     cells = _read_cells(CheckedTable.read(settings.survey), list(settings.areas))
     conditions = ["temperature", "gonad_index"]
     cells[conditions] = cells[conditions].mul(cells["daily_eggs"], axis=0)
     areas = cells.groupby(["year", "month", "area"]).sum()
     areas[conditions] = areas[conditions].div(areas["daily_eggs"], axis=0)
-    grams = pd.Series(0.0, areas.index)
+    areas = areas.assign(fecundity=np.nan, interval=np.nan, spawners=0.0)
     for name, rows in areas[areas["daily_eggs"] > 0].groupby("area"):
         spawning = settings.areas[str(name)]
         temperature = rows["temperature"].clip(*spawning.temperatures or (None, None))
@@ -45,8 +46,16 @@ def index_from_eggs(settings: EggSettings) -> Index:
         if bad := [f"{y}-{m}" for y, m, _ in rows.index[(fecundity <= 0) | (interval <= 0)]]:
             cause = f"area {name}: fecundity or spawning interval is not positive in {listing(bad)}"
             raise InputError(cause, remedy="Check the coefficients, or set `temperatures`.")
-        grams[rows.index] = rows["daily_eggs"] / fecundity * interval / settings.female_fraction
-    peak = grams.groupby(["year", "month"]).sum().groupby("year").max() / settings.grams_per_unit
+        grams = rows["daily_eggs"] / fecundity * interval / settings.female_fraction
+        found = np.column_stack([fecundity, interval, grams / settings.grams_per_unit])
+        areas.loc[rows.index, ["fecundity", "interval", "spawners"]] = found
+    months = areas["spawners"].groupby(["year", "month"]).sum()
+    peak = areas.index.droplevel("area").isin(months.groupby("year").idxmax())
+    return areas.assign(peak=peak).reset_index()
+
+
+def index_from_eggs(workings: pd.DataFrame) -> Index:
+    peak = workings[workings["peak"]].groupby("year")["spawners"].sum()
     table = peak.reindex(range(peak.index[0], peak.index[-1] + 1)).rename("value").reset_index()
     table = table.assign(nominal=np.nan, n=np.nan, note="")
     unknown = np.diag(np.full(len(table), np.nan))

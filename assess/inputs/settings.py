@@ -3,10 +3,11 @@
 from collections.abc import Collection
 from typing import Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from assess.fields import ByAge, NotNegative, Positive, Span, TableInput, Unsettable
 from assess.findings import warn_of_unused
+from assess.years import Years
 from cpue_common.settings import Settings, StudyPath
 
 
@@ -55,7 +56,7 @@ class StockSettings(Unsettable):
     catch_weight_at_age: ByAge | None = None
     """Mean weight in the catch, if not that in the stock."""
     maturity: ByAge | None = None
-    """Fraction mature."""
+    """Fraction mature. Fish of age 0 never count as spawners."""
     natural_mortality: ByAge | PaulySettings | EffortRegressionSettings | None = None
     """M per year, or the settings from which to estimate it."""
     natural_mortality_multiplier: Positive = 1.0
@@ -73,8 +74,10 @@ class StockSettings(Unsettable):
     """The list file or folder of a Lowestoft suite, for the tables that are not given here."""
     samples: SampleSettings | None = None
     """Builds catch and weight at age from length samples, in place of `catch_numbers`."""
-    years: Span | None = None
-    """First and last year of the age tables to use."""
+    years: Years | None = None
+    """First and last year of the age tables to use, as `[1980, "last"]`."""
+    first_month: int = Field(default=1, ge=1, le=12)
+    """The month in which the catch's year starts. An index of other years is warned of."""
     zero_catch: Positive | None = None
     """Replaces a zero catch in the last year or the two oldest ages, where a cohort starts."""
     missing_catch: NotNegative | None = None
@@ -94,7 +97,7 @@ class StockSettings(Unsettable):
         """Name the keys that none of the assessments in `sections` reads."""
         read = ("catch", "catch_column", "biomass_unit") if "production" in sections else ()
         if "vpa" not in sections:
-            keys = [key for key in type(self).model_fields if key not in read]
+            keys = [key for key in type(self).model_fields if key not in (*read, "first_month")]
             warn_of_unused("stock", self, *keys, needs="[vpa]")
 
     @model_validator(mode="after")

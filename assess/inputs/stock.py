@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from assess.age_table import EVERY, AgeTable, cell_list
+from assess.biology import without_recruits_of_the_year
 from assess.findings import warn_of_unused
 from assess.inputs.age_table import read_age_table
 from assess.inputs.catch import read_catch
@@ -15,6 +16,7 @@ from assess.inputs.mortality import effort_regression, pauly_mortality
 from assess.inputs.samples import catch_from_samples
 from assess.inputs.settings import EffortRegressionSettings, PaulySettings, StockSettings
 from assess.stock import Array, Stock
+from assess.years import Years, resolve_years, warn_of_newer_years
 from cpue_common.arguments import checked
 from cpue_common.errors import InputError, listing, warn
 from cpue_common.findings import Finding
@@ -69,7 +71,7 @@ def build_stock(settings: StockSettings) -> Stock:
         catch_numbers=_filled_catch(table, frame, exists, settings),
         weight=weight * settings.biomass_scale,
         catch_weight=catch_weight * settings.biomass_scale,
-        maturity=matched("maturity"),
+        maturity=without_recruits_of_the_year(matched("maturity"), ages, "stock.maturity"),
         natural_mortality=matched("natural_mortality") * settings.natural_mortality_multiplier,
         f_before_spawning=matched("f_before_spawning"),
         m_before_spawning=matched("m_before_spawning"),
@@ -77,6 +79,8 @@ def build_stock(settings: StockSettings) -> Stock:
         zero_catch=settings.zero_catch,
         landings=_landings(given.get("catch"), settings),
         mortality_estimate=estimate,
+        mortality_multiplier=settings.natural_mortality_multiplier,
+        first_month=settings.first_month,
     )
 
 
@@ -97,11 +101,15 @@ def _sources(settings: StockSettings) -> dict[str, Any]:
     return given
 
 
-def _catch_years(table: AgeTable, span: tuple[int, int] | None) -> pd.DataFrame:
+def _catch_years(table: AgeTable, span: Years | None) -> pd.DataFrame:
     frame = table.frame
     if EVERY in frame.index or EVERY in frame.columns:
         raise table.error("must be by age and year", "Give ages as rows and years as columns.")
-    first, last = span or (frame.columns[0], frame.columns[-1])
+    # A year without any catch mostly holds a place, and is neither "last" nor newer data.
+    fished = frame.columns[frame.gt(0).any()]
+    known = fished if span and len(fished) else frame.columns
+    first, last = resolve_years(span, known[0], known[-1], "stock.years")
+    warn_of_newer_years(span, fished, "stock.years")
     filled = frame.dropna(axis=1, how="all").columns
     if lacking := [
         year for year in range(max(first, 0), min(last, 9999) + 1) if year not in filled

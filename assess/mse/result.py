@@ -26,11 +26,15 @@ class MseResult(Summarised):
     schedule: Schedule
     truth: Draws
     #: Draws replaced because they collapse without fishing.
-    discarded: int
+    rejected: Draws
     #: By scenario: `biomass`, `f`, `catch`, `advice`, `failed`, `capped`; replicates by years.
     paths: Mapping[str, Mapping[str, NDArray[Any]]]
     #: The beta of each scenario that has one.
     betas: Mapping[str, float]
+
+    @property
+    def discarded(self) -> int:
+        return len(self.rejected)
 
     @property
     def world(self) -> Schedule:

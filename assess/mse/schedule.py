@@ -78,9 +78,9 @@ def build_schedule(stock: ProductionResult, settings: MseSettings) -> Schedule:
     )
 
 
-def true_stocks(stock: ProductionResult, replicates: int) -> tuple[Draws, int]:
-    """A draw for each replicate, and the number discarded as they collapse without fishing."""
-    parts, discarded = [], 0
+def true_stocks(stock: ProductionResult, replicates: int) -> tuple[Draws, Draws]:
+    """A draw for each replicate, and those discarded as they collapse without fishing."""
+    parts, discarded = [], []
     counts = shares(replicates, len(stock.fits))
     for place, (name, fit) in enumerate(stock.fits.items()):
         random, wanted, tried = np.random.default_rng([stock.seed, 4, place]), counts[place], 0
@@ -89,10 +89,11 @@ def true_stocks(stock: ProductionResult, replicates: int) -> tuple[Draws, int]:
                 cause = f"Most draws of '{name}' collapse without fishing, so there is no MSE."
                 raise CpueError(f"{cause} Give a prior on r and n, or fix n.")
             draws = draw(fit, place, wanted, stock.rule, random)
-            parts.append(draws[persists(draws.theta, fit.model.steps, random)])
+            lasting = persists(draws.theta, fit.model.steps, random)
+            parts.append(draws[lasting])
+            discarded.append(draws[~lasting])
             tried, wanted = tried + wanted, wanted - len(parts[-1])
-        discarded += tried - counts[place]
-    return Draws.pooled(parts), discarded
+    return Draws.pooled(parts), Draws.pooled(discarded)
 
 
 def persists(theta: Floats, steps: int, random: np.random.Generator) -> NDArray[np.bool_]:

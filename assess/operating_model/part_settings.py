@@ -6,6 +6,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from assess.fields import Fraction, NotNegative, Positive, Span, TableInput
+from assess.years import Years
 from cpue_common.settings import Settings
 
 
@@ -118,7 +119,7 @@ class CpueSettings(Settings):
     """The fishery whose selectivity and season apply."""
     index: str | None = None
     """The name of the index; by default this table's name, or the only index."""
-    years: Span | None = None
+    years: Years | None = None
     """First and last year to use."""
     tracks: Literal["numbers", "biomass"] = "numbers"
     """Whether the catch rate is in fish or in weight."""
@@ -145,7 +146,7 @@ class SurveySettings(Settings):
 
     index: str | None = None
     """The name of the index; by default this table's name, or the only index."""
-    years: Span | None = None
+    years: Years | None = None
     """First and last year to use."""
     ages: Span
     """First and last age seen."""

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from assess.index_series import IndexSeries
 from assess.production.kernel.layout import Floats
+from assess.years import Years, resolve_years, warn_of_newer_years
 from cpue_common.errors import InputError, warn
 from cpue_common.findings import Finding
 from cpue_common.retrospective import last_year_kept
@@ -19,6 +20,7 @@ FEWEST_CATCHES = 5
 MOST_YEARS = 500
 #: The model's biomass has no season, and seldom changes by more than this within a year.
 _MOST_SWING = 1.2
+_YEARS = "production.years"
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,10 +84,17 @@ def gather_data(
     years: NDArray[np.int64],
     catches: Floats,
     series: Sequence[IndexSeries],
-    span: tuple[int, int] | None,
+    chosen: Years | None,
 ) -> ProductionData:
-    """The data within `span`, with a warning about whatever the model cannot use as given."""
-    if span is not None:
+    """The data of the `chosen` years, with a warning about what the model cannot use as given."""
+    if chosen is not None and len(years):
+        warn_of_newer_years(chosen, np.hstack([years, *(one.years for one in series)]), _YEARS)
+        ends = resolve_years(chosen, years[0], years[-1], _YEARS)
+        # An open end keeps an index that reaches beyond the catch.
+        span = (
+            -np.inf if chosen[0] == "first" else ends[0],
+            np.inf if chosen[1] == "last" else ends[1],
+        )
         keep = (years >= span[0]) & (years <= span[1])
         years, catches = years[keep], catches[keep]
         series = [one.select((one.years >= span[0]) & (one.years <= span[1])) for one in series]

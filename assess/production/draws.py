@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy.linalg import solveh_banded
 
 from assess.production.dynamics import Dynamics
+from assess.production.estimates import Estimates
 from assess.production.kernel.layout import Floats
 from assess.production.rule import Rule
 from assess.production.solver import ModelFit
@@ -53,8 +54,20 @@ def shares(total: int, parts: int) -> list[int]:
     return [(total + parts - 1 - place) // parts for place in range(parts)]
 
 
-def draw(fit: ModelFit, place: int, count: int, rule: Rule, random: np.random.Generator) -> Draws:
-    """From the normal whose precision is the joint Hessian of log parameters and log states."""
+def draw(
+    fit: ModelFit,
+    place: int,
+    count: int,
+    rule: Rule,
+    random: np.random.Generator,
+    *,
+    linear: bool = False,
+) -> Draws:
+    """From the normal whose precision is the joint Hessian of log parameters and log states.
+
+    Log Bmsy is curved in log n, and its stochastic correction in log sdb, so the draws' own Bmsy
+    has a median below the estimate. `linear` takes the delta method's, which is centred on it.
+    """
     model = fit.model
     points = np.append(np.arange(len(model.log_catch) + 1) * model.steps, model.last_point)
     wanted, columns = np.unique(np.concatenate([2 * points, 2 * points + 1]), return_inverse=True)
@@ -69,7 +82,9 @@ def draw(fit: ModelFit, place: int, count: int, rule: Rule, random: np.random.Ge
     choice = model.settings.reference_points
     with np.errstate(all="ignore"):
         dynamics = Dynamics.of(theta, model.steps)
-        reference = dynamics.reference_points(choice)
+        reference = (
+            Estimates(fit).linear_points(deviates) if linear else dynamics.reference_points(choice)
+        )
         fell_back = dynamics.wants_stochastic(choice) & ~dynamics.takes_stochastic(choice)
     yearly, last = (biomass[:, :-1], f[:, :-1]), (biomass[:, -1], f[:, -1])
     levels = rule.bmin(biomass), rule.limit(biomass, reference.bmsy)

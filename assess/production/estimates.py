@@ -85,6 +85,12 @@ class Estimates:
             *self.derived[4:] if self.is_stochastic else self.derived[1:4]
         )
 
+    def linear_points(self, deviates: Floats) -> ReferencePoints:
+        """The delta method's reference points at rows of standard normal deviates."""
+        logs, count = np.array(self.points), deviates.shape[1]
+        slopes = (logs[:, :count] - logs[:, count:-1]) / (2 * _SHIFT)
+        return ReferencePoints(*np.exp(logs[:, -1:] + slopes @ deviates.T))
+
     @cached_property
     def states(self) -> Floats:
         return around(self.fit.states, _SHIFT * self.fit.state_loadings)

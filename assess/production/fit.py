@@ -12,6 +12,7 @@ from assess.production.result import ProductionResult
 from assess.production.rule import Rule
 from assess.production.settings import ProductionSettings
 from assess.production.solver import fit_model
+from assess.years import warn_of_newer_years
 from cpue_common.errors import InputError, suggest, warn
 from cpue_common.findings import Finding
 
@@ -36,6 +37,9 @@ def fit_models(
         series = [one for one in series if one.name in settings.use_indices]
     data = gather_data(years, catches, series, settings.years)
     rule = Rule.of(settings.advice, data)
+    warn_of_newer_years(
+        settings.advice.bmin_years, data.catch_years, "production.advice.bmin_years"
+    )
     fits = {name: fit_model(build_model(data, member), seed) for name, member in members.items()}
     for name, fit in fits.items():
         if held := fit.model.fixed and _priors_on_fixed_values(fit.model):

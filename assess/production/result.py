@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from assess.index_series import IndexSeries, gather_series
-from assess.production.catch_options import DEFAULT_BETA, advised_catch, catch_options
+from assess.production.catch_options import DEFAULT_BETA, advised_catch, assumptions, catch_options
 from assess.production.checklist import ModelChecks, checklist
 from assess.production.data import ProductionData
 from assess.production.draws import (
@@ -66,7 +66,7 @@ class ProductionResult(SummarisedFit):
 
     @property
     def advice_year(self) -> int:
-        return self.data.final_year + self.settings.advice.data_lag
+        return self.data.final_year + len(self.rule.between) + 1
 
     @property
     def is_ensemble(self) -> bool:
@@ -157,8 +157,17 @@ class ProductionResult(SummarisedFit):
         return (share * self.summary().set_index("quantity").loc["bmsy", columns]).to_dict()
 
     def probabilities(self) -> dict[str, float]:
-        """Shares of the draws above Bmsy, above the limit, below Fmsy, and in Kobe's corners."""
-        return status_probabilities(self._draws)
+        """The chances of being above Bmsy, above the limit, below Fmsy, and in Kobe's corners.
+
+        They come from the same distribution as the intervals of `summary`.
+        """
+        return status_probabilities(self._status_draws)
+
+    def status_draws(self) -> pd.DataFrame:
+        """The draws of B/Bmsy and F/Fmsy behind `probabilities`."""
+        draws = self._status_draws
+        ratios = {"b_bmsy": draws.last_biomass / draws.bmsy, "f_fmsy": draws.last_f / draws.fmsy}
+        return pd.DataFrame(ratios)
 
     def advised_catch(self, beta: float | None = None) -> float:
         """The harvest rule's catch in `advice_year`: the mean over the models."""
@@ -168,7 +177,17 @@ class ProductionResult(SummarisedFit):
             raise InputError(f"'beta' cannot be {chosen!r}", remedy="Give a number, 0 or more.")
         return advised_catch(list(self.fits.values()), self.rule, chosen)
 
+    def assumptions(self) -> pd.DataFrame:
+        """Each year before the advice, and the biomass that `advice_year` starts with."""
+        self.require_convergence()
+        return assumptions(list(self.fits.values()), self.rule)
+
     def catch_options(self) -> pd.DataFrame:
+        """Each option's catch and F in `advice_year`, and the stock at the start of the next."""
+        return self._catch_options.copy()
+
+    @cached_property
+    def _catch_options(self) -> pd.DataFrame:
         fits, settings = list(self.fits.values()), self.settings
         # Finding the F of a catch within the year is slow, so many steps take fewer draws.
         stride = -(-len(self._draws) * fits[0].model.steps // _DRAWS_OF_OPTIONS)
@@ -224,6 +243,14 @@ class ProductionResult(SummarisedFit):
         if (share := draws.fell_back.mean()) >= 0.01:
             warn(Finding("production.deterministic_draws", share=float(share)))
         return draws
+
+    @cached_property
+    def _status_draws(self) -> Draws:
+        self.require_convergence()
+        if self.is_ensemble:
+            return self._draws
+        (fit,), random = self.fits.values(), np.random.default_rng([self.seed, 2, 0])
+        return draw(fit, 0, self.settings.draws, self.rule, random, linear=True)
 
     @cached_property
     def _quantities(self) -> pd.DataFrame:

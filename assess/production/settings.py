@@ -6,9 +6,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from assess.fields import Fraction, NotNegative, Positive, Span, TableInput, Unsettable
+from assess.fields import Fraction, NotNegative, Positive, TableInput, Unsettable
 from assess.findings import given_keys
 from assess.index_settings import IndexSettings
+from assess.years import Years
 from cpue_common.errors import InputError, suggest
 from cpue_common.settings import OneOrMore, Settings
 from cpue_common.study_file import apply_overrides
@@ -165,12 +166,17 @@ class AdviceSettings(Unsettable):
     """The betas of the catch options and of the MSE."""
     limit: Literal["bmin"] | Positive = "bmin"
     """The limit: Bmin, or a fraction of Bmsy."""
-    bmin_years: Span | None = None
+    bmin_years: Years | None = None
     """Bmin is the lowest start-of-year biomass in these years; by default all years of catch."""
     ban: Fraction = 0.0
     """The biomass at which fishing stops, as a fraction of the limit."""
     data_lag: int = Field(default=2, ge=1, le=5)
     """Advice for a year rests on catches up to this many years before it."""
+    fixed_catch: dict[int, NotNegative] = Field(default_factory=dict)
+    """Catches of the years between the data and the advice, by year; the others are fished at the
+    current F. The advice is for the first year from `data_lag` on that has none."""
+    previous_advice: Positive | None = None
+    """The catch that was last advised, with which each catch option is compared."""
     catches: tuple[NotNegative, ...] = Field(default=(), max_length=50)
     """Further catches to show among the options."""
 
@@ -196,7 +202,7 @@ class ProductionSettings(ModelSettings):
     """The names of the indices to fit; by default all."""
     survivors: SurvivorSettings | None = None
     """A further index, converted from a VPA."""
-    years: Span | None = None
+    years: Years | None = None
     """First and last year to use, of the catch and of every index."""
     models: dict[str, dict[str, Any]] = Field(default_factory=dict, max_length=50)
     """An ensemble: named models of equal weight, each overriding the model's keys above."""

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from assess.production.settings import SurvivorSettings
+from assess.years import resolve_years
 from cpue_common.errors import InputError, listing
 from indices.index import Index
 
@@ -18,14 +19,14 @@ def survivor_index(settings: SurvivorSettings, biomass: pd.Series, catch: pd.Ser
     half_year = np.exp(-settings.natural_mortality / 2)
     survivors = ((biomass * half_year - catch) * half_year).dropna()
     survivors.index = survivors.index + 1
-    if settings.years is not None:
-        survivors = survivors.loc[settings.years[0] : settings.years[1]]
-    if survivors.empty:
+    if len(survivors):
+        start, end = survivors.index[[0, -1]]
+        first, last = resolve_years(settings.years, start, end, "production.survivors.years")
+        used = survivors.loc[first:last]
+    if survivors.empty or used.empty:
         raise InputError("the VPA's biomass and the catch share no year", remedy="Check the years.")
-    if settings.zeros == "error" and (survivors <= 0).any():
-        cause = (
-            f"the catch exceeds the VPA's biomass in {listing(survivors.index[survivors <= 0] - 1)}"
-        )
+    if settings.zeros == "error" and (used <= 0).any():
+        cause = f"the catch exceeds the VPA's biomass in {listing(used.index[used <= 0] - 1)}"
         raise InputError(cause, remedy="Give both in one unit, or set survivors.multiplier.")
     frame = pd.DataFrame({"year": survivors.index, "value": survivors.clip(lower=0).to_numpy()})
-    return Index.from_frame(frame, name="survivors")
+    return Index.from_frame(frame, name="survivors", timing=0)

@@ -37,6 +37,11 @@ class Future:
     earlier_ssb: list[float]
     factors: Array
 
+    def until(self, last_year: int) -> "Future":
+        count = last_year - int(self.years[0]) + 1
+        kept = {name: getattr(self, name)[:count] for name in ("years", "biologies", "factors")}
+        return replace(self, **kept)
+
 
 def lay_out_future(
     vpa: VpaFit,

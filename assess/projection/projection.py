@@ -2,14 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from assess.catch_changes import with_changes
 from assess.findings import task, warn_of_unused
-from assess.projection.future import Future, FutureTables, lay_out_future
-from assess.projection.scenarios import Scenario, run_scenario
+from assess.projection.future import FutureTables, lay_out_future
+from assess.projection.scenarios import BANDED, Scenario, run_scenario, yearly_table
 from assess.projection.settings import ProjectionSettings
 from assess.reference.points import ReferencePoints
 from cpue_common.errors import InputError, listing, suggest, warn
@@ -17,7 +18,8 @@ from cpue_common.findings import Finding
 from cpue_common.progress import track
 from cpue_common.summarised import Summarised
 
-BANDED = ("ssb", "biomass", "recruitment", "catch", "f", "exploitation_rate")
+_SAMPLE_PATHS = 3
+_RULES = ("beta", "constant_f", "constant_catch")
 
 
 def run_projection(
@@ -37,15 +39,17 @@ def run_projection(
         warn_of_unused("projection", settings, "advice_beta", needs="beta")
     if future.first_year in settings.fixed_catch:
         warn(Finding("projection.advice_is_fixed", year=future.first_year))
-    tracked = track(scenarios, task("projections"), len(scenarios))
-    table = pd.concat(
-        [_yearly(future, one, points.values, settings) for one in tracked], ignore_index=True
-    )
+    tables_by_scenario, paths = [], {}
+    for one in track(scenarios, task("projections"), len(scenarios)):
+        runs = run_scenario(future, one, points.values, settings.fixed_catch)
+        tables_by_scenario.append(yearly_table(future, one, runs, points.values, settings.interval))
+        paths[one] = {name: runs[name][:, :_SAMPLE_PATHS].copy() for name in BANDED}
+    table = pd.concat(tables_by_scenario, ignore_index=True)
     if (short := table[table["p_short"] > 0]).size:
         most, first = short["p_short"].max(), short["year"].min()
         warn(Finding("projection.catch_not_taken", year=int(first), share=float(most)))
     year = settings.probability_year or min(future.first_year + 10, int(future.years[-1]))
-    return Projection(settings, table, future.first_year, year)
+    return Projection(settings, table, future.first_year, year, points, paths, tables, seed)
 
 
 def check_projection(projection: "Projection") -> list[Finding]:
@@ -76,26 +80,6 @@ def _check(points: ReferencePoints, scenarios: list[Scenario]) -> None:
         raise InputError(cause, remedy="Adopt both in [reference_points].")
 
 
-def _yearly(
-    future: Future, scenario: Scenario, points: Mapping[str, float], settings: ProjectionSettings
-) -> pd.DataFrame:
-    runs, tail = (
-        run_scenario(future, scenario, points, settings.fixed_catch),
-        (1 - settings.interval) / 2,
-    )
-    columns: dict[str, Any] = {"rule": scenario.rule, "level": scenario.level, "year": future.years}
-    for name in BANDED:
-        # Sorting is several times faster than numpy's own selection.
-        lower, upper = np.quantile(np.sort(runs[name]), [tail, 1 - tail], axis=1)
-        columns |= {name: runs[name].mean(axis=1), f"{name}_lower": lower, f"{name}_upper": upper}
-    columns["f_fmsy"] = columns["f"] / points["fmsy"]
-    columns["f_over_current"] = columns["f"] / future.basis.current_f
-    for name in ("target", "limit", "ban"):
-        above = (runs["ssb"] > points[name]).mean(axis=1)
-        columns[f"p_{name}"] = np.nan if np.isnan(points[name]) else above
-    return pd.DataFrame(columns | {"p_short": runs["short"].mean(axis=1)})
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Projection(Summarised):
     settings: ProjectionSettings
@@ -104,12 +88,87 @@ class Projection(Summarised):
     table: pd.DataFrame
     first_year: int
     probability_year: int
+    points: ReferencePoints
+    #: The first few runs of each scenario: for each quantity, years by runs.
+    paths: Mapping[Scenario, Mapping[str, np.ndarray]]
+    _tables: FutureTables
+    _seed: int
 
     @property
     def advised_catch(self) -> float:
         """The mean catch in `first_year` at `advice_beta`; NaN without the harvest rule."""
         rows = self.summary().set_index(["rule", "level"])["catch"]
         return float(rows.get(("beta", self.settings.advice_beta), np.nan))
+
+    def catch_options(self) -> pd.DataFrame:
+        """Each option's mean catch and F in `first_year`, and the stock in the year after.
+
+        The columns are those of a production model's options, and SSB. The probabilities and
+        `stock_change` are of SSB. Current F and no catch are always among the options.
+        """
+        table, year = self._short_term, self.first_year
+        now, after = (table[table["year"] == one].reset_index() for one in (year, year + 1))
+        rule, level = now["rule"], now["level"]
+        option = rule.map({"beta": "beta", "constant_f": "current_f", "constant_catch": "catch"})
+        stock = [f"{name}{end}" for name in ("biomass", "ssb") for end in ("", "_lower", "_upper")]
+        options = pd.DataFrame(
+            {
+                "option": option.mask(level == 0, "no_catch"),
+                "beta": level.where((rule == "beta") & (level > 0)),
+                **now[["catch", "f_fmsy"]],
+                **after[stock],
+                "above_target": after["p_target"],
+                "above_limit": after["p_limit"],
+                "multiplier": level.where((rule == "constant_f") & (level > 0)),
+                "f": now["f"],
+                "stock_change": after["ssb"] / now["ssb"] - 1,
+            }
+        )
+        last_catch = self.points.vpa.stock.catch[-1]
+        return with_changes(options, last_catch, self.settings.previous_advice)
+
+    def assumptions(self) -> pd.DataFrame:
+        """The means of each year before the advice, and the stock that `first_year` starts with."""
+        table, fixed = self._short_term, self.settings.fixed_catch
+        years = table[table["year"] <= self.first_year].drop_duplicates("year")
+        years = years[["year", "catch", "f", "biomass", "ssb", "recruitment"]].copy()
+        years.insert(1, "basis", np.where(years["year"].isin(fixed), "fixed_catch", "current_f"))
+        # With fishing before spawning, that year's SSB depends on the option.
+        varying = ["catch", "f"] + ["ssb"] * bool(self.points.basis.biology.f_before_spawning.any())
+        years.loc[years.index[-1], "basis"], years.loc[years.index[-1], varying] = "advice", np.nan
+        return years
+
+    @cached_property
+    def bootstrap_range(self) -> tuple[float, float] | None:
+        """The advised catch's range with the starting numbers' errors, if the runs lack them."""
+        settings = self.settings
+        known = settings.initial_numbers == "estimate" and settings.beta
+        if not known or not self.points.vpa.bootstrap.replicates:
+            return None
+        table = self._run([Scenario("beta", settings.advice_beta)], initial_numbers="bootstrap")
+        row = table.set_index("year").loc[self.first_year]
+        return float(row["catch_lower"]), float(row["catch_upper"])
+
+    @cached_property
+    def _short_term(self) -> pd.DataFrame:
+        scenarios = [one for one in self.paths if one.level > 0]
+        scenarios += [Scenario("constant_f", 1.0), Scenario("constant_f", 0.0)]
+        by_rule = sorted(dict.fromkeys(scenarios), key=lambda one: _RULES.index(one.rule))
+        return self._run(by_rule)
+
+    def _run(self, scenarios: list[Scenario], **changes: str) -> pd.DataFrame:
+        """To the year after the advice, on the same random numbers."""
+        points, last = self.points, self.first_year + 1
+        assert points.recruitment is not None
+        years = max(self.settings.years, last - int(points.vpa.stock.years[-1]))
+        update = {"years": years, "first_year": self.first_year, **changes}
+        settings, curve = self.settings.model_copy(update=update), points.recruitment.curve
+        future = lay_out_future(points.vpa, points.basis, curve, settings, self._tables, self._seed)
+        future, tables = future.until(last), []
+        for one in scenarios:
+            runs = run_scenario(future, one, points.values, settings.fixed_catch)
+            tables.append(yearly_table(future, one, runs, points.values, settings.interval))
+        return pd.concat(tables, ignore_index=True)
 
     def by_year(self, quantity: str) -> pd.DataFrame:
         """One column of `table`, scenarios by years."""

@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 
 from assess.biology import Array, Biology
 from assess.dynamics import Year, run_forward, total
@@ -13,6 +14,7 @@ from assess.projection.future import Future
 
 #: A catch that needs more than this F at the most selected age is not taken in full.
 LARGEST_PROJECTED_F = 10.0
+BANDED = ("ssb", "biomass", "recruitment", "catch", "f", "exploitation_rate")
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ def run_scenario(
     points: Mapping[str, float],
     fixed_catch: Mapping[int, float],
 ) -> dict[str, Array]:
-    """Years by runs. `f` is that of the most selected age; `short` marks an unmet catch."""
+    """Years by runs. `f` is that of the basis's ages; `short` marks an unmet catch."""
     selectivity, current = future.basis.selectivity, future.basis.current_f
     names = ("ssb", "biomass", "recruitment", "catch", "f")
     runs = {name: np.empty(future.factors.shape) for name in names}
@@ -40,7 +42,7 @@ def run_scenario(
             level = f_for_catch(
                 biology, selectivity, numbers, fixed_catch.get(year, scenario.level)
             )
-            short[place] = level >= LARGEST_PROJECTED_F
+            short[place] = level >= LARGEST_PROJECTED_F / future.basis.peak
         elif managed and scenario.rule == "beta":
             ssb = Year(biology, numbers, selectivity * scenario.level * points["fmsy"]).ssb
             level = harvest_rule(
@@ -66,6 +68,28 @@ def run_scenario(
     return runs | {"exploitation_rate": rate, "short": short}
 
 
+def yearly_table(
+    future: Future,
+    scenario: Scenario,
+    runs: Mapping[str, Array],
+    points: Mapping[str, float],
+    interval: float,
+) -> pd.DataFrame:
+    """The means of `run_scenario`'s runs, with their bands and probabilities."""
+    tail = (1 - interval) / 2
+    columns: dict[str, Any] = {"rule": scenario.rule, "level": scenario.level, "year": future.years}
+    for name in BANDED:
+        # Sorting is several times faster than numpy's own selection.
+        lower, upper = np.quantile(np.sort(runs[name]), [tail, 1 - tail], axis=1)
+        columns |= {name: runs[name].mean(axis=1), f"{name}_lower": lower, f"{name}_upper": upper}
+    columns["f_fmsy"] = columns["f"] / points["fmsy"]
+    columns["f_over_current"] = columns["f"] / future.basis.current_f
+    for name in ("target", "limit", "ban"):
+        above = (runs["ssb"] > points[name]).mean(axis=1)
+        columns[f"p_{name}"] = np.nan if np.isnan(points[name]) else above
+    return pd.DataFrame(columns | {"p_short": runs["short"].mean(axis=1)})
+
+
 def f_for_catch(biology: Biology, selectivity: Array, numbers: Array, catch: float) -> Array:
     """Each run's F that takes `catch`. Catch is concave in F, so Newton's steps from zero rise."""
     biomass, level, step = numbers * biology.catch_weight, np.zeros(numbers.shape[1]), 1e-6
@@ -77,6 +101,6 @@ def f_for_catch(biology: Biology, selectivity: Array, numbers: Array, catch: flo
         taken, more = (total(biology.caught(selectivity * x), available) for x in (f, f + step))
         with np.errstate(over="ignore"):
             rise = (catch - taken) * step / np.maximum(more - taken, 1e-300)
-        level[open_runs] = np.minimum(f + rise, LARGEST_PROJECTED_F)
+        level[open_runs] = np.minimum(f + rise, LARGEST_PROJECTED_F / selectivity.max())
         open_runs = open_runs[np.abs(level[open_runs] - f) > 1e-7 * level[open_runs]]
     return level

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from assess.fields import ByAge, Listed, NotNegative, TableInput, Unsettable
+from assess.fields import ByAge, Listed, NotNegative, Positive, TableInput, Unsettable
 
 Levels = Annotated[tuple[NotNegative, ...], Listed, Field(max_length=200)]
 
@@ -27,6 +27,8 @@ class ProjectionSettings(Unsettable):
     without a fixed catch. Earlier years are fished at the current F."""
     fixed_catch: dict[int, NotNegative] = Field(default_factory=dict)
     """Catches that are already settled, by year, in every scenario."""
+    previous_advice: Positive | None = None
+    """The catch that was last advised, with which each catch option is compared."""
     natural_mortality: ByAge | None = None
     """Future M, as a table by age and year or one value for each age. Years before the table's
     first keep the M of the reference points, and its last year holds from then on."""

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from assess.vpa.estimate import Estimate
+from assess.years import Years, resolve_years, warn_of_newer_years
 from cpue_common.errors import InputError, listing
 
 
@@ -26,15 +27,17 @@ def vpa_pairs(estimate: Estimate) -> pd.DataFrame:
     )
 
 
-def chosen_years(pairs: pd.DataFrame, span: tuple[int, int] | None, key: str) -> pd.DataFrame:
+def chosen_years(pairs: pd.DataFrame, span: Years | None, key: str) -> pd.DataFrame:
     """The pairs within `span`; without one, all that were not replaced."""
     if pairs.empty:
         raise InputError("no year has both spawning biomass and recruits")
     first, last = pairs["year"].iloc[[0, -1]]
-    if span is not None and (span[0] < first or span[1] > last):
+    warn_of_newer_years(span, pairs["year"][~pairs["replaced"]], key)
+    ends = resolve_years(span, first, last, key) if span else None
+    if ends and (ends[0] < first or ends[1] > last):
         remedy = f"Recruits and their parents are known for {first}-{last}."
-        raise InputError(f"{key} = {list(span)} is outside the data", remedy=remedy)
-    chosen = pairs[pairs["year"].between(*span) if span else ~pairs["replaced"]]
+        raise InputError(f"{key} = {list(ends)} is outside the data", remedy=remedy)
+    chosen = pairs[pairs["year"].between(*ends) if ends else ~pairs["replaced"]]
     if zeros := listing(chosen["year"][~(chosen[["ssb", "recruitment"]] > 0).all(axis=1)]):
         raise InputError(f"SSB or recruitment is zero in {zeros}", remedy=f"Narrow {key}.")
     return chosen

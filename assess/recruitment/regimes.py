@@ -12,22 +12,22 @@ from assess.findings import task
 from assess.recruitment.model import Model
 from assess.recruitment.search import fit_model
 from assess.recruitment.settings import RecruitmentSettings
+from assess.years import Years, resolve_years
 from cpue_common.errors import InputError, listing
 from cpue_common.parallel import parallel_map
 
 
-def assign_regimes(
-    years: np.ndarray, regimes: Mapping[str, Sequence[tuple[int, int]]]
-) -> np.ndarray:
+def assign_regimes(years: np.ndarray, regimes: Mapping[str, Sequence[Years]]) -> np.ndarray:
     """Each year's place among the regimes. Every year needs exactly one."""
+    periods = [
+        [resolve_years(span, years[0], years[-1], "recruitment.regimes") for span in spans]
+        for spans in regimes.values()
+    ]
     inside = np.array(
-        [
-            [any(first <= y <= last for first, last in spans) for y in years]
-            for spans in regimes.values()
-        ]
+        [[any(first <= y <= last for first, last in spans) for y in years] for spans in periods]
     )
     if wrong := listing(years[inside.sum(axis=0) != 1]):
-        remedy = "Cover each year once, or narrow recruitment.years."
+        remedy = 'Cover each year once, as with [2010, "last"], or narrow recruitment.years.'
         raise InputError(f"recruitment.regimes gives no regime, or two, to {wrong}", remedy=remedy)
     if empty := [name for name, member in zip(regimes, inside, strict=True) if not member.any()]:
         raise InputError(f"the regime {listing(empty)} has no year of data", remedy="Remove it.")

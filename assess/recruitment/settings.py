@@ -4,7 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from assess.fields import Listed, NotNegative, Positive, Span, TableInput, Unsettable
+from assess.fields import Listed, NotNegative, Positive, TableInput, Unsettable
+from assess.years import Years
 from cpue_common.settings import Settings
 
 CurveName = Literal["hockey-stick", "beverton-holt", "ricker", "shepherd", "cushing"]
@@ -13,7 +14,7 @@ Autocorrelation = Literal["none", "joint", "two-step"]
 
 
 def _as_spans(value: object) -> object:
-    lone = isinstance(value, list | tuple) and value and isinstance(value[0], int)
+    lone = isinstance(value, list | tuple) and value and isinstance(value[0], int | str)
     return [value] if lone else value
 
 
@@ -39,11 +40,11 @@ class RecruitmentSettings(Unsettable):
     """Normal errors (least squares), or Laplace errors (least absolute values)."""
     autocorrelation: Autocorrelation = "none"
     """AR1 residuals: estimated with the curve, or from its residuals afterwards."""
-    years: Span | None = None
+    years: Years | None = None
     """First and last year of recruitment to fit; by default all that were not replaced."""
     data: TableInput | None = None
     """A table of `year`, `ssb` and `recruitment` to fit, in place of the VPA's."""
-    regimes: dict[str, Annotated[tuple[Span, ...], BeforeValidator(_as_spans)]] | None = None
+    regimes: dict[str, Annotated[tuple[Years, ...], BeforeValidator(_as_spans)]] | None = None
     """Each regime's name, with the first and last year of each of its periods."""
     breaks: int = Field(default=0, ge=0, le=2)
     """Search for up to this many years in which the regime changes, by AICc."""

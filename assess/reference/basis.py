@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from assess.age_table import AgeTable
-from assess.biology import Array, Biology
+from assess.biology import Array, Biology, without_recruits_of_the_year
 from assess.reference.settings import ReferenceSettings
 from assess.vpa.estimate import Estimate
+from assess.years import warn_of_newer_years
 from cpue_common.errors import InputError
 
 _AVERAGED = (
@@ -25,12 +26,19 @@ _AVERAGED = (
 @dataclass(frozen=True, eq=False)
 class Basis:
     biology: Biology
-    #: A column by age, with 1 at the most selected age. Every F below is a multiple of it.
+    #: A column by age, with a mean of 1 over `f_ages`. Every F below is a multiple of it.
     selectivity: Array
+    #: `vpa.fbar_ages`, or else the most selected age twice.
+    f_ages: tuple[int, int]
     #: The %SPR of the current years' mean F, with their own mean biology.
     current_spr: float
     #: The F that gives that %SPR here.
     current_f: float
+
+    @property
+    def peak(self) -> float:
+        """The F of the most selected age, where the F of `f_ages` is 1."""
+        return float(self.selectivity.max())
 
     def f_for_spr(self, percent: float) -> float:
         return float(self.biology.multiplier_for_spr(self.selectivity, percent)[0])
@@ -49,6 +57,9 @@ def find_basis(
         raise InputError(f"reference_points.plus_age cannot be {settings.plus_age}", remedy=remedy)
     current = stock.columns(settings.current_years, "reference_points.current_years")
     years = settings.biology_years or settings.current_years
+    for key in ("current_years", "biology_years"):
+        span = getattr(settings, key)
+        warn_of_newer_years(span, stock.years, f"reference_points.{key}", window=True)
     biology, _ = _average(estimate, stock.columns(years, "reference_points.biology_years"), oldest)
     biology = _adopt(biology, tables, stock.biomass_scale)
     pattern = _average(estimate, current, oldest)[1]
@@ -57,8 +68,20 @@ def find_basis(
     if not pattern.any() or not (biology.weight * biology.maturity).any():
         raise InputError("reference_points: selectivity, weight or maturity is zero at every age")
     recent, fishing = _average(estimate, current, vpa_oldest)
-    basis = Basis(biology, pattern / pattern.max(), float(recent.spr_percent(fishing)[0]), np.nan)
+    most_selected = int(biology.ages[pattern.argmax()])
+    ages = estimate.problem.settings.fbar_ages or (most_selected, most_selected)
+    level = pattern[np.minimum(np.arange(ages[0], ages[1] + 1) - stock.ages[0], oldest)].mean()
+    if not level:
+        raise InputError(f"the selectivity is zero at vpa.fbar_ages = {list(ages)}")
+    current_spr = float(recent.spr_percent(fishing)[0])
+    basis = Basis(biology, pattern / level, ages, current_spr, np.nan)
     return replace(basis, current_f=basis.f_for_spr(basis.current_spr))
+
+
+def yearly_biologies(estimate: Estimate, basis: Basis, count: int) -> list[Biology]:
+    """The stock's own biology in each of its last years, with the ages of `basis`."""
+    columns, oldest = range(len(estimate.stock.years))[-count:], len(basis.biology.ages) - 1
+    return [_average(estimate, slice(column, column + 1), oldest)[0] for column in columns]
 
 
 def _average(estimate: Estimate, columns: slice, oldest: int) -> tuple[Biology, Array]:
@@ -93,6 +116,9 @@ def _adopt(biology: Biology, tables: Mapping[str, AgeTable], biomass_scale: floa
             adopted[name] = tables[key].by_age(biology.ages)[:, None] * scale
     if "maturity" in adopted and adopted["maturity"].max() > 1:
         raise InputError("reference_points.maturity is above 1", remedy="Give fractions.")
+    if "maturity" in adopted:
+        key = "reference_points.maturity"
+        adopted["maturity"] = without_recruits_of_the_year(adopted["maturity"], biology.ages, key)
     if "weight" in adopted and not 0.1 < adopted["weight"].sum() / biology.weight.sum() < 10:
         cause = "reference_points.weight_at_age is more than tenfold from the stock's weights"
         raise InputError(cause, remedy="Give both in the same unit.")

@@ -10,6 +10,7 @@ from assess.findings import task
 from assess.recruitment.fit import RecruitmentFit
 from assess.recruitment.model import Model
 from assess.recruitment.search import Fitted, fit_model
+from assess.recruitment.uncertainty import positive_definite
 from assess.reference.msy import LongRun
 from cpue_common.parallel import parallel_map
 
@@ -44,7 +45,8 @@ def _row(recruitment: RecruitmentFit, long_run: LongRun, fitted: Fitted) -> dict
     model, settings = fitted.model, recruitment.settings
     regimes = int(model.regime.max()) + 1
     curve = fitted.curves[recruitment.regimes.index(recruitment.regime) if regimes > 1 else 0]
-    points = replace(long_run, curve=curve, _known={}).points
+    points, basis = replace(long_run, curve=curve, _known={}).points, long_run.basis
+    within = [one for one in fitted.starts.optima if one.objective + fitted.loglik < 2]
     form = (model.curve, model.loss, model.autocorrelation, regimes)
     chosen = (settings.curve, settings.loss, settings.autocorrelation, len(recruitment.regimes))
     return {
@@ -56,4 +58,10 @@ def _row(recruitment: RecruitmentFit, long_run: LongRun, fitted: Fitted) -> dict
         "on_bound": " ".join(fitted.bound_names),
         "converged": not fitted.starts.best.failure,
         "chosen": form == chosen,
+        "target_ssb0": points["target"] / points["ssb0"] if points["ssb0"] else float("nan"),
+        **{name: points[name] for name in ("bmsy", "umsy", "catch_cv")},
+        "fmsy_over_current": points["fmsy"] / basis.current_f,
+        "spr_msy": basis.biology.spr_percent(basis.selectivity * points["fmsy"])[0],
+        "hessian_positive_definite": positive_definite(fitted),
+        "optima": len(within),
     }

@@ -84,7 +84,7 @@ class LongRun:
         if np.isnan(self._unfished_recruits):
             return points
         levels, catches = [0.0], [0.0]
-        for level in _LEVELS:
+        for level in _LEVELS / self.basis.peak:
             levels.append(level)
             catches.append(self.at(level)["catch"])
             if catches[-1] < self.settings.ban_yield * max(catches):

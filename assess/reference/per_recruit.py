@@ -1,4 +1,4 @@
-"""Reference points that need no recruitment curve. Each is the F at the most selected age."""
+"""Reference points that need no recruitment curve. Each is the F of the basis's ages."""
 
 from collections.abc import Sequence
 
@@ -40,17 +40,18 @@ def per_recruit_points(
         return basis.biology.yield_per_recruit(basis.selectivity * levels)
 
     def excess_slope(levels: Array | float) -> Array:
-        return gain(levels + _STEP) - gain(levels) - gain(_STEP) / 10
+        return gain(levels + step) - gain(levels) - gain(step) / 10
 
+    grid, step = _GRID / basis.peak, _STEP / basis.peak
     points = {"fcurrent": basis.current_f, "fmax": np.nan, "f01": np.nan}
-    yields = gain(_GRID)
+    yields = gain(grid)
     if yields.max() > yields[-1] * (1 + 1e-9):
-        ends = _GRID[yields.argmax() + np.array([-1, 1])]
+        ends = grid[yields.argmax() + np.array([-1, 1])]
         points["fmax"] = minimize_scalar(
             lambda f: -gain(f)[0], bounds=ends, options={"xatol": 1e-9}
         ).x
-    if (flatter := excess_slope(_GRID) < 0).any():
-        ends = _GRID[flatter.argmax() + np.array([-1, 0])]
+    if (flatter := excess_slope(grid) < 0).any():
+        ends = grid[flatter.argmax() + np.array([-1, 0])]
         points["f01"] = brentq(lambda f: excess_slope(f)[0], *ends)
     wanted = {f"f{percent:g}spr": percent for percent in percents}
     if len(recruits_per_ssb):

@@ -1,6 +1,5 @@
 """A stock's reference points, estimated or adopted, and its status against them."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,87 +7,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from assess.age_table import AgeTable
 from assess.dynamics import Year
-from assess.findings import not_checked, warn_of_unused
 from assess.harvest_rule import harvest_rule
 from assess.recruitment.fit import RecruitmentFit
 from assess.recruitment.pairs import chosen_years, vpa_pairs
-from assess.reference.basis import Basis, find_basis
+from assess.reference.basis import Basis
 from assess.reference.candidates import candidate_table
 from assess.reference.msy import LongRun
 from assess.reference.per_recruit import per_recruit_points, per_recruit_table
 from assess.reference.settings import ReferenceSettings
 from assess.vpa.fit import VpaFit
-from cpue_common.errors import InputError, warn
-from cpue_common.findings import Finding, Severity
+from cpue_common.errors import InputError
 from cpue_common.summarised import Summarised
 
 _ADOPTABLE = ("fmsy", "spr_msy", "target", "limit", "ban", "msy", "bmsy", "umsy")
 _NAMES = (*_ADOPTABLE, "ssb0", "catch_cv")
 
 
-#: An SBmsy of more than these multiples of the largest SSB on record is doubtful, and a guess.
-_BEYOND_THE_DATA, _FAR_BEYOND_THE_DATA = 2, 5
-
-
-def run_reference_points(
-    vpa: VpaFit,
-    recruitment: RecruitmentFit | None,
-    settings: ReferenceSettings,
-    tables: Mapping[str, AgeTable],
-    seed: int,
-) -> "ReferencePoints":
-    basis = find_basis(vpa.usable_estimate(), settings, tables)
-    long_run = None if recruitment is None else LongRun(basis, recruitment.curve, settings, seed)
-    if long_run is None:
-        keys = "runs", "years", "limit_yield", "ban_yield"
-        warn_of_unused("reference_points", settings, *keys, needs="[recruitment]")
-    points = ReferencePoints(vpa, recruitment, settings, basis, long_run)
-    exist, in_range = _check_existence(points), _check_range(points)
-    if exist.severity == "warn" and np.isnan(points.values["fmsy"]):
-        warn(exist)
-    if in_range.severity == "fail":
-        warn(in_range)
-    return points
-
-
-def check_reference_points(points: "ReferencePoints") -> list[Finding]:
-    """Empty where there are only the points per recruit."""
-    wanted = points.recruitment is not None or points.adopted
-    return [_check_existence(points), _check_range(points)] if wanted else []
-
-
-def _check_existence(points: "ReferencePoints") -> Finding:
-    kind, values = "reference.reference_points", points.values
-    lacking = [name for name in ("fmsy", "target", "limit", "ban") if np.isnan(values[name])]
-    if not lacking:
-        return Finding(f"{kind}.exist", "pass")
-    if "fmsy" in lacking and "spr_msy" in points.adopted:
-        return Finding(f"{kind}.unreachable_spr", percent=points.adopted["spr_msy"])
-    if points.recruitment is None:
-        return not_checked(kind, "no_curve")
-    if np.isnan(points.estimated["ssb0"]):
-        return Finding(f"{kind}.no_equilibrium", lacking=lacking)
-    return Finding(f"{kind}.no_peak" if "fmsy" in lacking else f"{kind}.no_fall", lacking=lacking)
-
-
-def _check_range(points: "ReferencePoints") -> Finding:
-    kind, times = "reference.reference_points_range", points.extrapolation
-    if not np.isfinite(times):
-        return not_checked(kind, "no_target")
-    severity: Severity = "fail" if times > _FAR_BEYOND_THE_DATA else "warn"
-    if "target" in points.adopted or points.recruitment is None:
-        source = "adopted"
-    else:
-        source = "plateau" if points.recruitment.curve.name == "hockey-stick" else "curve"
-    passed = times <= _BEYOND_THE_DATA
-    return Finding(f"{kind}.times", "pass" if passed else severity, times=times, source=source)
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class ReferencePoints(Summarised):
-    """Every F is that of the most selected age. `target` is SBmsy."""
+    """Every F is the mean over `f_ages`. `target` is SBmsy."""
 
     vpa: VpaFit
     recruitment: RecruitmentFit | None
@@ -106,17 +44,29 @@ class ReferencePoints(Summarised):
     @property
     def adopted(self) -> dict[str, float]:
         given = {name: getattr(self.settings, name) for name in _ADOPTABLE}
-        return {name: float(np.max(value)) for name, value in given.items() if value is not None}
+        if isinstance(given["fmsy"], tuple):
+            given["fmsy"] = max(given["fmsy"]) / self.basis.peak
+        return {name: float(value) for name, value in given.items() if value is not None}
+
+    @property
+    def f_ages(self) -> tuple[int, int]:
+        """The first and last age of every F: `vpa.fbar_ages`, or else the most selected age."""
+        return self.basis.f_ages
 
     @cached_property
     def values(self) -> dict[str, float]:
         """The levels in use: adopted, or else simulated at the Fmsy in use."""
+        return self.at_fmsy_in_use | self.adopted
+
+    @cached_property
+    def at_fmsy_in_use(self) -> dict[str, float]:
+        """The levels that this run's biology and curve give at that Fmsy."""
         values, adopted = dict(self.estimated), self.adopted
         if "fmsy" in adopted or "spr_msy" in adopted:
             fmsy = adopted.get("fmsy") or self.basis.f_for_spr(adopted["spr_msy"])
             values |= {"fmsy": fmsy, "spr_msy": self._spr(fmsy)}
             values |= self._long_run.at_fmsy(fmsy) if self._long_run else {}
-        return values | adopted
+        return values
 
     def _spr(self, level: float) -> float:
         return float(self.basis.biology.spr_percent(self.basis.selectivity * level)[0])
@@ -145,8 +95,10 @@ class ReferencePoints(Summarised):
         """Yield, spawners and %SPR per recruit at each F; by default over a useful range."""
         if levels is None:
             marks = [self.per_recruit[name] for name in ("fcurrent", "fmax", "f01")]
-            top = np.nanmax([*marks, self.values["fmsy"], 0.5])
-            levels = np.linspace(0, 1.5 * min(top, 4), 101)
+            top = np.nanmax([*marks, self.values["fmsy"]]) * self.basis.peak
+            levels = (
+                np.linspace(0, 1.5 * np.clip(np.nan_to_num(top), 0.5, 4), 101) / self.basis.peak
+            )
         return per_recruit_table(self.basis, np.asarray(levels, float))
 
     def biology(self) -> pd.DataFrame:
@@ -160,7 +112,7 @@ class ReferencePoints(Summarised):
                 "catch_weight": biology.catch_weight[:, 0] / scale,
                 "maturity": biology.maturity[:, 0],
                 "natural_mortality": biology.natural_mortality[:, 0],
-                "selectivity": selectivity,
+                "selectivity": selectivity / self.basis.peak,
                 "fcurrent": selectivity * self.basis.current_f,
                 "fmsy": selectivity * self.values["fmsy"],
             }
@@ -169,17 +121,18 @@ class ReferencePoints(Summarised):
     def status(self) -> pd.DataFrame:
         """By year: SSB, F and exploitation rate over their MSY levels.
 
-        F/Fmsy is 1 / k, where k times the year's F gives the %SPR of Fmsy in the year's biology.
+        With `vpa.fbar_ages`, F/Fmsy is the plain ratio. Otherwise it is 1 / k, where k times the
+        year's F gives the %SPR of Fmsy in the year's biology.
         """
         estimate, values = self.vpa.usable_estimate(), self.values
-        multiplier = np.empty(len(estimate.stock.years))
-        for columns, biology, fishing in estimate.eras():
-            multiplier[columns] = biology.multiplier_for_spr(fishing, values["spr_msy"])
+        f_fmsy = estimate.totals["f"] / values["fmsy"]
+        for columns, biology, fishing in () if self.vpa.settings.fbar_ages else estimate.eras():
+            f_fmsy[columns] = 1 / biology.multiplier_for_spr(fishing, values["spr_msy"])
         return pd.DataFrame(
             {
                 "year": estimate.stock.years,
                 "b_bmsy": estimate.totals["ssb"] / values["target"],
-                "f_fmsy": 1 / multiplier,
+                "f_fmsy": f_fmsy,
                 "u_umsy": estimate.totals["exploitation_rate"] / values["umsy"],
             }
         )

@@ -4,16 +4,17 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from assess.fields import ByAge, Listed, NotNegative, Positive, Span, Unsettable
+from assess.fields import ByAge, Listed, NotNegative, Positive, Unsettable
+from assess.years import Years
 
 Percent = Annotated[float, Field(ge=1, lt=100)]
 Share = Annotated[float, Field(gt=0, lt=1)]
 
 
 class ReferenceSettings(Unsettable):
-    current_years: Span | None = None
-    """First and last year whose mean F is the current F; by default the last three."""
-    biology_years: Span | None = None
+    current_years: Years | None = None
+    """First and last year whose mean F is the current F; by default `["last-2", "last"]`."""
+    biology_years: Years | None = None
     """First and last year whose mean weight, maturity and M are used; by default as above."""
     plus_age: int | None = None
     """A younger plus group than the VPA's, for reference points and projections."""
@@ -29,7 +30,7 @@ class ReferenceSettings(Unsettable):
     """Adopted selectivity; by default that of the current F."""
     spr_percents: Annotated[tuple[Percent, ...], Listed] = (20.0, 30.0, 40.0)
     """Report the F that leaves each of these percentages of the unfished spawners per recruit."""
-    recruitment_years: Span | None = None
+    recruitment_years: Years | None = None
     """First and last year of recruits per spawner for Fmed; by default all not replaced."""
     runs: int = Field(default=10_000, ge=10, le=1_000_000)
     """Runs of the MSY simulation."""
@@ -40,9 +41,11 @@ class ReferenceSettings(Unsettable):
     ban_yield: Share = 0.1
     """The ban level is the SSB below SBmsy that yields this share of MSY."""
     fmsy: Positive | tuple[NotNegative, ...] | None = None
-    """Adopted Fmsy: at the most selected age, or a list by age, which also sets the selectivity."""
+    """Adopted Fmsy: the mean over `vpa.fbar_ages`, or without those the F of the most selected
+    age; or a list by age, which also sets the selectivity."""
     spr_msy: Percent | None = None
-    """Adopted %SPR of Fmsy, through which F/Fmsy is found. Without `fmsy` it also sets that."""
+    """Adopted %SPR of Fmsy, through which F/Fmsy is found unless there are `vpa.fbar_ages`.
+    Without `fmsy` it also sets that."""
     target: Positive | None = None
     """Adopted SBmsy."""
     limit: NotNegative | None = None

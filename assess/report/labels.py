@@ -4,11 +4,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from assess.findings import age_range
 from assess.index_series import IndexSeries
 from cpue_common.document import Table
 from cpue_common.document.cells import format_value
+from cpue_common.errors import listing
 from cpue_common.language import say
 
 _TERMS = {
@@ -23,6 +26,17 @@ _TERMS = {
     "biomass": ("Biomass", "資源量"),
     "ssb": ("SSB", "親魚量"),
     "recruitment": ("Recruitment", "加入量"),
+    "mean_biomass": ("Mean biomass over the year", "年間の平均資源量"),
+    "older_biomass": ("Biomass from a chosen age", "指定した年齢以上の資源量"),
+    "standardised": ("Standardised residual", "標準化残差"),
+    "fit": ("Fit", "当てはまりの項"),
+    "penalty": ("Penalty", "ペナルティ項"),
+    "penalty_share": ("Penalty's share", "ペナルティの割合"),
+    "target_ssb0": ("SBmsy/SB0", "SBmsy/SB0"),
+    "fmsy_over_current": ("Fmsy/current F", "Fmsy/現状の漁獲圧"),
+    "hessian_positive_definite": ("Hessian positive definite", "ヘッセ行列が正定値"),
+    "optima": ("Optima", "最適解の数"),
+    "timing_stated": ("Timing stated", "時期の指定"),
     "numbers": ("Numbers", "資源尾数"),
     "recruits_per_ssb": ("Recruits per SSB", "再生産成功率"),
     "f": ("Mean F", "平均 F"),
@@ -114,10 +128,23 @@ _TERMS = {
     "advised_catch": ("Advised catch", "算定漁獲量"),
     "f_rps10": ("F at 10% point of recruits per SSB", "再生産成功率の 10% 点に対応する F"),
 }
-_MASSES = ("catch", "landings", "biomass", "ssb", "target", "limit", "ban", "msy", "bmsy", "ssb0")
+_MASSES = (
+    "mean_biomass",
+    "older_biomass",
+    "catch",
+    "landings",
+    "biomass",
+    "ssb",
+    "target",
+    "limit",
+    "ban",
+    "msy",
+    "bmsy",
+    "ssb0",
+)
 _COUNTS = ("catch_numbers", "recruitment", "numbers")
 _FORMATS = dict.fromkeys(
-    ("p_target", "p_limit", "p_ban", "exploitation_rate"), ".1%"
+    ("p_target", "p_limit", "p_ban", "exploitation_rate", "penalty_share"), ".1%"
 ) | dict.fromkeys(
     ("b_bmsy", "f_fmsy", "u_umsy", "f_over_current", "aicc", "delta_aicc", "mase"), ".2f"
 )
@@ -133,6 +160,24 @@ def term(name: str) -> str:
     if name.startswith("f") and name[1:].isdigit() and name not in _TERMS:
         return say(f"F at age {name[1:]}", f"{name[1:]} 歳の F")
     return say(*_TERMS[name]) if name in _TERMS else name
+
+
+def with_ages(label: str, ages: tuple[int, int]) -> str:
+    return say(f"{label} ({age_range(ages)})", f"{label}（{age_range(ages)}）")
+
+
+def _timing(series: IndexSeries) -> str:
+    return listing((f"{timing:.3g}" for timing in np.atleast_1d(series.recorded_timing)), 4)
+
+
+def timing_fact(series: Iterable[IndexSeries]) -> dict[str, str]:
+    """When in the year the indices are taken to be observed, for a summary."""
+    assumed, names = say(", assumed", "、仮定"), dict[str, list[str]]()
+    for one in series:
+        names.setdefault(f"{_timing(one)}{assumed * (not one.timing_stated)}", []).append(one.name)
+    parts = [f"{timing} ({listing(group, 3)})" for timing, group in names.items()]
+    label = say("Index timing, as a fraction of the year", "指標値の観測時期（年初からの割合）")
+    return {label: "; ".join(parts)} if parts else {}
 
 
 def age_names(ages: Sequence[int], plus_group: bool) -> list[str]:
@@ -152,6 +197,12 @@ def scenario_name(rule: str, level: float) -> str:
 class Labels:
     biomass_unit: str | None
     numbers_unit: str | None
+    #: The first and last age of mean F.
+    fbar_ages: tuple[int, int]
+
+    def name(self, name: str) -> str:
+        """Without the unit, but with the ages that mean F is of."""
+        return with_ages(term(name), self.fbar_ages) if name == "f" else term(name)
 
     def _unit(self, name: str) -> str | None:
         return (
@@ -159,7 +210,7 @@ class Labels:
         )
 
     def label(self, name: str) -> str:
-        return f"{term(name)} ({unit})" if (unit := self._unit(name)) else term(name)
+        return f"{term(name)} ({unit})" if (unit := self._unit(name)) else self.name(name)
 
     def labels(self, *names: str) -> dict[str, str]:
         return {name: self.label(name) for name in names}
@@ -183,7 +234,7 @@ class Labels:
 
 
 def series_table(series: Iterable[IndexSeries]) -> pd.DataFrame:
-    """The name, source and years of each series."""
+    """The name, source, years and timing of each series."""
     return pd.DataFrame(
         {
             "index": one.name,
@@ -191,6 +242,8 @@ def series_table(series: Iterable[IndexSeries]) -> pd.DataFrame:
             "first_year": one.years[0],
             "last_year": one.years[-1],
             "n": len(one.years),
+            "timing": _timing(one) if one.index.time else one.timing,
+            "timing_stated": one.timing_stated,
         }
         for one in series
     )

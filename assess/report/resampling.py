@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from assess.report.figures.assessments import plot_timeseries
-from assess.report.labels import term
+from assess.report.labels import term, with_ages
 from assess.resampling import QUANTITIES, Resampled
 from cpue_common.document import Block, Figure, Paragraph, Section, Table
 from cpue_common.language import say
@@ -20,7 +20,9 @@ def results(resampled: Resampled) -> dict[str, Any]:
     return counts | resampled.status.set_index("quantity").to_dict("index")
 
 
-def section(resampled: Resampled, by_age: bool) -> Section:
+def section(
+    resampled: Resampled, by_age: bool, fbar_ages: tuple[int, int] | None = None
+) -> Section:
     title = say("Uncertainty of the indices", "指標値の不確実性")
     series, status, level = resampled.timeseries, resampled.status, resampled.interval
     model, done = (
@@ -58,6 +60,7 @@ def section(resampled: Resampled, by_age: bool) -> Section:
         )
     labels = {name: term(name) for name in (*QUANTITIES, "advised_catch", *status)}
     labels |= {} if by_age else {"f": "F", "b_bmsy": "B/Bmsy"}
+    labels |= {"f": with_ages(term("f"), fbar_ages)} if fbar_ages else {}
     both = pd.concat(bands, names=["run"]).reset_index(level=0)
     blocks: list[Block] = [
         Paragraph(text),

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from assess.findings import not_checked
+from assess.findings import age_range, not_checked
 from assess.vpa.fit import VpaFit
 from cpue_common.errors import findings_of
 from cpue_common.findings import Finding, Severity
@@ -118,7 +118,8 @@ def _retrospective(vpa: VpaFit, kind: str) -> Finding:
     if not done:
         return Finding(f"{kind}.all_failed", failed=failed)
     rho, (low, high) = {name: peels.rho[name] for name in MAIN_QUANTITIES}, RHO_RANGE
-    facts = rho | {"low": low, "high": high, "done": done, "failed": failed}
+    facts: dict[str, object] = {**rho} | {"low": low, "high": high, "done": done, "failed": failed}
+    facts["ages"] = age_range(vpa.fbar_ages)
     if outside := [name for name, value in rho.items() if not low <= value <= high]:
         has_ridge_to_choose = settings.terminal_f != "mean" and vpa.ridge_grid is None
         ridge = Finding("vpa.choose_ridge", "note") if has_ridge_to_choose else None

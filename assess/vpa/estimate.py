@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
+from scipy.special import exprel
 
 from assess.biology import Biology
 from assess.stock import Array, Stock
@@ -101,7 +102,7 @@ class Estimate:
 
     @cached_property
     def totals(self) -> dict[str, Array]:
-        """By year. `f` is the plain mean over ages, and `spr` is %SPR."""
+        """By year. `f` is the mean over `fbar_ages`, and `spr` is %SPR."""
         stock, spr = self.stock, np.empty(len(self.stock.years))
         with np.errstate(all="ignore"):
             for columns, biology, fishing in self.eras():
@@ -112,10 +113,26 @@ class Estimate:
                 "ssb": self.spawners.sum(axis=0),
                 "recruitment": self.numbers[0],
                 "numbers": self.numbers.sum(axis=0),
-                "f": self.fishing.mean(axis=0, where=stock.exists),
+                "f": stock.mean_f(self.fishing, self.problem.settings.fbar_ages),
                 "exploitation_rate": stock.catch / biomass,
                 "spr": spr,
             }
+
+    def further_totals(self) -> dict[str, Array]:
+        """Recruits over their parents' SSB; the mean biomass over the year, sum w N (1 - exp(-Z))
+        / Z; and any biomass from a chosen age.
+        """
+        stock, youngest = self.stock, self.problem.settings.biomass_from_age
+        parents = np.concatenate([np.full(stock.ages[0], np.nan), self.totals["ssb"]])
+        with np.errstate(all="ignore"):
+            biomass = self.numbers * stock.weight
+            totals = {
+                "recruits_per_ssb": self.numbers[0] / parents[: len(stock.years)],
+                "mean_biomass": (biomass * exprel(-self.fishing - self.natural)).sum(axis=0),
+            }
+        if youngest is not None:
+            totals["older_biomass"] = biomass[stock.ages >= youngest].sum(axis=0)
+        return totals
 
     def frame(self, with_ages: bool = False) -> pd.DataFrame:
         """The totals by year, and if asked F at each age as `f0`, `f1` and so on."""
@@ -146,6 +163,18 @@ class Estimate:
     def fit(self) -> float:
         """The objective before the penalty."""
         return float(self.problem.tuning.weight @ self.terms)
+
+    @property
+    def penalty_share(self) -> dict[str, float]:
+        """The objective's two terms before their weights, and the weighted penalty's share."""
+        strength = self.problem.tuning.strength
+        weighted = self.objective - (1 - strength) * self.fit if strength else 0.0
+        whole = weighted + (1 - strength) * abs(self.fit)
+        return {
+            "fit": self.fit,
+            "penalty": weighted / strength if strength else np.nan,
+            "penalty_share": weighted / whole if whole else np.nan,
+        }
 
     @property
     def objective(self) -> float:

@@ -15,11 +15,11 @@ from assess.stock import Array, Stock
 from assess.vpa import kernel, refits
 from assess.vpa.bootstrap import Bootstrap, bootstrap
 from assess.vpa.estimate import Estimate
-from assess.vpa.problem import VpaTables
+from assess.vpa.problem import SMALLEST_SIGMA, VpaTables
 from assess.vpa.ridge_choice import choose_ridge, fit_from_starts
 from assess.vpa.settings import VpaSettings
 from assess.vpa.specification import specify
-from assess.vpa.unused_keys import warn_of_unused_keys
+from assess.vpa.unused_keys import warn_of_old_reference_years, warn_of_unused_keys
 from cpue_common.errors import InputError, findings_of, warn
 from cpue_common.findings import Finding
 from cpue_common.retrospective import Retrospective, Starts
@@ -31,6 +31,7 @@ def run_vpa(
 ) -> "VpaFit":
     problem = specify(stock, series, settings, tables, seed)
     warn_of_unused_keys(problem)
+    warn_of_old_reference_years(problem, settings.reference_years)
     problem, grid = choose_ridge(problem)
     fit = VpaFit(fit_from_starts(problem), grid)
     for cause in findings_of([fit._estimate.failure]):
@@ -104,6 +105,11 @@ class VpaFit(SummarisedFit):
         return self.stock.frame(self._estimate.natural)
 
     @property
+    def fbar_ages(self) -> tuple[int, int]:
+        """The first and last age of mean F."""
+        return self.settings.fbar_ages or (int(self.stock.ages[0]), int(self.stock.ages[-1]))
+
+    @property
     def estimated_ages(self) -> list[int]:
         """The ages whose terminal F is a parameter of its own."""
         return self.stock.ages[self._estimate.problem.estimated_rows].tolist()
@@ -123,10 +129,25 @@ class VpaFit(SummarisedFit):
         return found
 
     def timeseries(self) -> pd.DataFrame:
-        """Totals by year. `f` is the mean over ages, and `spr` the %SPR of the year's F."""
-        frame = self._estimate.frame()
-        frame.insert(1, "catch", self.stock.catch)
-        return frame
+        """Totals by year. `f` is the mean over `fbar_ages`, and `spr` the %SPR of the year's F."""
+        stock, estimate = self.stock, self._estimate
+        totals = estimate.totals | estimate.further_totals()
+        return pd.DataFrame({"year": stock.years, "catch": stock.catch, **totals})
+
+    def at_age(self) -> pd.DataFrame:
+        """A row for each year and age, with its numbers, biomass, F, M and Z."""
+        stock, estimate = self.stock, self._estimate
+        columns = {
+            "year": stock.years[None, :],
+            "age": stock.ages[:, None],
+            "numbers": estimate.numbers,
+            "biomass": estimate.numbers * stock.weight,
+            "f": estimate.fishing,
+            "natural_mortality": estimate.natural,
+            "z": estimate.fishing + estimate.natural,
+        }
+        cells = zip(columns, np.broadcast_arrays(*columns.values()), strict=True)
+        return pd.DataFrame({name: values.T[stock.exists.T] for name, values in cells})
 
     def index_table(self) -> pd.DataFrame:
         """Each index's q, b, sigma and term in the objective, before its weight."""
@@ -145,17 +166,21 @@ class VpaFit(SummarisedFit):
         )
 
     def residuals(self) -> pd.DataFrame:
-        """Each observation with its fit. `residual` is on the log scale, over any yearly factor."""
+        """Each observation with its fit. `residual` is on the log scale, over any yearly factor,
+        and `standardised` is that over the index's sigma.
+        """
         estimate, tuning = self._estimate, self._estimate.problem.tuning
         rows = self.index_table().loc[lambda table: table.index.repeat(table["n"])]
+        residuals = (tuning.log_index - estimate.log_fitted) / np.sqrt(tuning.variance)
         return pd.DataFrame(
             {
                 "index": rows["index"].to_numpy(),
                 "year": self.stock.years[0] + tuning.column,
                 "observed": np.exp(tuning.log_index),
                 "fitted": np.exp(estimate.log_fitted),
-                "residual": (tuning.log_index - estimate.log_fitted) / np.sqrt(tuning.variance),
+                "residual": residuals,
                 "abundance": np.exp(estimate.log_abundance),
+                "standardised": residuals / np.fmax(rows["sigma"].to_numpy(), SMALLEST_SIGMA),
             }
         )
 

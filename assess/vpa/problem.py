@@ -49,6 +49,11 @@ class Problem:
         return replace(self, settings=self.settings.model_copy(update=changes))
 
     @property
+    def reference_years(self) -> tuple[int, int]:
+        first, last = self.settings.reference_years or ()
+        return int(first), int(last)
+
+    @property
     def tuned(self) -> bool:
         return self.settings.terminal_f in ("all", "selectivity", "selectivity-update")
 

@@ -57,8 +57,7 @@ def peel(full: Estimate, years: int) -> Estimate:
     """The fit as it would have been `years` earlier, with its reference years moved back too."""
     problem, options = full.problem, full.problem.settings.retrospective
     final = int(full.stock.years[-1])
-    assert problem.settings.reference_years is not None
-    first, last = (year - years for year in problem.settings.reference_years)
+    first, last = (year - years for year in problem.reference_years)
     if first < full.stock.years[0]:
         raise RefitError(Finding("vpa.too_few_years"))
     stock, observed = full.stock.until(final - years), []
@@ -139,6 +138,14 @@ class Refits(Summarised):
         rows += [{"refit": name, "failure": cause} for name, cause in self.failures.items()]
         return pd.DataFrame(rows, columns=["refit", *quantities, "failure"])
 
+    def terminal_f(self) -> pd.DataFrame:
+        """The last year's F at each age, in the full fit (`base`) and in each refit."""
+        fits = {"base": self.base, **self.fits}
+        rows = [
+            {"refit": name, **fit.filter(regex=r"^f\d+$").iloc[-1]} for name, fit in fits.items()
+        ]
+        return pd.DataFrame(rows)
+
 
 def _refits(
     full: Estimate,
@@ -146,13 +153,15 @@ def _refits(
     items: Mapping[str, float],
     title: str,
 ) -> Refits:
-    return Refits(full.frame(), *refit_each(partial(_changed, full, change), items, title))
+    return Refits(
+        full.frame(with_ages=True), *refit_each(partial(_changed, full, change), items, title)
+    )
 
 
 def _changed(
     full: Estimate, change: Callable[[Problem, float], Problem], item: float
 ) -> pd.DataFrame:
-    return refit(full, change(full.problem, item)).frame()
+    return refit(full, change(full.problem, item)).frame(with_ages=True)
 
 
 def leave_each_out(full: Estimate) -> Refits:
@@ -172,6 +181,15 @@ def _without(problem: Problem, place: float) -> Problem:
 def vary_mortality(full: Estimate) -> Refits:
     items = {f"M × {factor:g}": factor for factor in full.problem.settings.mortality_multipliers}
     return _refits(full, _scaled_mortality, items, task("mortality"))
+
+
+def with_timings(full: Estimate, timings: Mapping[str, float]) -> Estimate:
+    """The fit, had these series been observed at other times of the year."""
+    observed = tuple(
+        one.with_settings(timing=timings.get(one.series.name, one.series.timing))
+        for one in full.problem.observed
+    )
+    return refit(full, replace(full.problem, observed=observed))
 
 
 def _scaled_mortality(problem: Problem, factor: float) -> Problem:

@@ -91,7 +91,8 @@ def _try(problem: Problem, pair: Pair) -> dict[str, float]:
             peels, _ = peel_all(estimate)
         rho, failed = peels.rho, len(peels.failures)
     row = {f"rho_{name}": rho.get(name, np.nan) for name in names}
-    return row | {"mean_absolute_rho": np.abs(list(row.values())).mean(), "failed_peels": failed}
+    row |= {"mean_absolute_rho": np.abs(list(row.values())).mean(), "failed_peels": failed}
+    return row | ({} if estimate.failure else estimate.penalty_share)
 
 
 def _rank(row: dict[str, float], ridge: RidgeSettings) -> tuple[float, bool, float]:

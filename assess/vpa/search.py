@@ -47,10 +47,11 @@ def _solve(problem: Problem, start: Array) -> Solution[Array]:
             point, settled = _minimise(problem, start)
         objective = float(problem.evaluate(point[None], whole=True)[0])
         stock, numbers = problem.stock, problem.cohorts.numbers[:, :-1]
+        fishing = problem.cohorts.fishing[:, :-1]
         estimates = {
             "biomass": float(numbers[:, -1] @ stock.weight[:, -1]),
             "ssb": float(numbers[:, -1] @ (stock.weight[:, -1] * stock.maturity[:, -1])),
-            "f": float(problem.cohorts.fishing[: stock.oldest[-1] + 1, -2].mean()),
+            "f": float(stock.mean_f(fishing, problem.settings.fbar_ages, np.s_[-1:])[0]),
         }
         if not np.isfinite(objective) or not np.isfinite(numbers).all():
             cause: Finding | None = _cause(problem, "no_solution")

@@ -14,6 +14,7 @@ from assess.fields import (
     TableInput,
     Unsettable,
 )
+from assess.years import Years
 from cpue_common.settings import Settings
 
 #: At 1 the indices would count for nothing.
@@ -42,8 +43,8 @@ class RidgeSettings(Unsettable):
         "ssb",
         "f",
     )
-    """In a choice, the smallest mean absolute rho of these wins. `spr` is %SPR, `f` the mean F
-    over ages, and `f3` the F at age 3."""
+    """In a choice, the smallest mean absolute rho of these wins. `spr` is %SPR, `f` the mean F,
+    and `f3` the F at age 3."""
     largest_rho: Positive | None = None
     """In a choice, prefer values at which every absolute rho is below this."""
     refine: Annotated[float, Field(ge=0.001, le=0.5)] | None = None
@@ -107,8 +108,14 @@ class VpaSettings(Unsettable):
     """How the last year's F is found: estimated at every age; the mean of the `reference_years`
     (untuned); one level times a fixed selectivity (two-step); one level times the selectivity of
     the `reference_years`; or a list by age. By default "all" with indices, "mean" without."""
-    reference_years: Span | None = None
-    """First and last year whose F is averaged; by default the three before the last."""
+    reference_years: Years | None = None
+    """First and last year whose F is averaged; by default `["last-3", "last-1"]`."""
+    fbar_ages: Span | None = None
+    """First and last age of mean F. Every F of the status, the reference points (adopted ones
+    too), the retrospective and the advice is then that mean, and F/Fmsy the plain ratio. By
+    default mean F is over all ages, and a reference point is the F of the most selected age."""
+    biomass_from_age: int | None = None
+    """Also report the biomass of this age and older, as `older_biomass`."""
     estimated_ages: Span | None = None
     """With "all", first and last age whose F is estimated; by default every age that an index
     tells something about. The others take the mean of the `reference_years`."""

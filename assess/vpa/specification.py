@@ -23,8 +23,9 @@ def specify(
 ) -> Problem:
     """Fill in the defaults that depend on the data, and check that the parts fit together."""
     final = int(stock.years[-1])
-    reference = settings.reference_years or default_reference_years(stock)
-    stock.columns(reference, "vpa.reference_years")
+    span = settings.reference_years or default_reference_years(stock)
+    reference = tuple(stock.years[stock.columns(span, "vpa.reference_years")][[0, -1]].tolist())
+    _check_ages(stock, settings)
     if reference[0] == final:
         raise InputError("vpa.reference_years holds only the last year", remedy="Start earlier.")
     method = settings.terminal_f or ("all" if series else "mean")
@@ -37,6 +38,13 @@ def specify(
         remedy = 'Add [[indices]], or set terminal_f = "mean" and estimate nothing else.'
         raise InputError("a tuned VPA needs an index with a weight above zero", remedy=remedy)
     return with_selectivity(_without_unused_keys(problem))
+
+
+def _check_ages(stock: Stock, settings: VpaSettings) -> None:
+    for key in ("fbar_ages", "biomass_from_age"):
+        if (given := getattr(settings, key)) is not None and not np.isin(given, stock.ages).all():
+            cause = f"vpa.{key} cannot be {np.array(given).tolist()}"
+            raise InputError(cause, remedy=f"The stock has ages {stock.ages[0]}-{stock.ages[-1]}.")
 
 
 def _without_unused_keys(problem: Problem) -> Problem:
@@ -72,8 +80,7 @@ def with_selectivity(problem: Problem) -> Problem:
     if problem.tables.selectivity is not None:
         pattern = problem.tables.selectivity.by_age(ages)
     else:
-        assert settings.reference_years is not None
-        first, last = settings.reference_years
+        first, last = problem.reference_years
         back = int(last == stock.years[-1])
         untuned = Problem(stock, (), settings, problem.tables).with_settings(
             terminal_f="mean",

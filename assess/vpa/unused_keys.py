@@ -2,10 +2,20 @@
 
 from assess.findings import warn_of_unused
 from assess.vpa.problem import Problem, default_reference_years
+from assess.years import Years, warn_of_newer_years
 from cpue_common.errors import warn
 from cpue_common.findings import Finding
 
 TUNED = 'terminal_f = "all" / "selectivity" / "selectivity-update"'
+
+
+def warn_of_old_reference_years(problem: Problem, given: Years | None) -> None:
+    """A mean that sets the last year's F ends before it. A penalty's mean may hold it."""
+    if given is not None and _averages_years(problem):
+        ridge, years = problem.settings.ridge, problem.stock.years
+        whole = bool(ridge.strength) and ridge.towards == "mean"
+        key, lag = "vpa.reference_years", 0 if whole else 1
+        warn_of_newer_years(given, years[: len(years) - lag], key, window=True, lag=lag)
 
 
 def warn_of_unused_keys(problem: Problem) -> None:

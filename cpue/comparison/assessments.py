@@ -8,6 +8,10 @@ import numpy as np
 import pandas as pd
 
 from cpue.comparison.member import QUANTITIES, Member
+from cpue_common.findings import Finding
+
+#: Besides biomass, whose rho is `mohns_rho`: what a VPA or a production model is judged on.
+JUDGED = ("ssb", "recruitment", "f", "b_bmsy", "f_fmsy")
 
 
 def timeseries_table(members: Sequence[Member]) -> pd.DataFrame:
@@ -49,13 +53,48 @@ def status_table(members: Sequence[Member]) -> pd.DataFrame:
 def _headline(results: Mapping[str, Any]) -> dict[str, Any]:
     own = results.get("vpa") or results.get("production") or {}
     mase = [value for value in (own.get("mase") or {}).values() if value is not None]
+    rho = own.get("mohns_rho") or {}
     status = ("biomass", "ssb", "b_bmsy", "f_fmsy")
     return {key: own[key] for key in status if own.get(key) is not None} | {
-        "mohns_rho": (own.get("mohns_rho") or {}).get("biomass"),
+        "mohns_rho": rho.get("biomass"),
+        **{f"mohns_rho_{name}": rho.get(name) for name in JUDGED},
         "mase": np.mean(mase) if mase else None,
         "advice_year": own.get("advice_year"),
         "advised_catch": own.get("advised_catch"),
     }
+
+
+def _with_f(members: Sequence[Member]) -> list[Member]:
+    return [m for m in members if m.timeseries is not None and "f" in m.timeseries]
+
+
+def shared_f_ages(members: Sequence[Member]) -> tuple[int, ...] | None:
+    meanings = {member.f_ages for member in _with_f(members)}
+    return meanings.pop() if len(meanings) == 1 else None
+
+
+def unlike_mean_f(members: Sequence[Member]) -> Finding | None:
+    """Where a mean F over some ages stands beside one over other ages, or unknown ones."""
+    meanings = {member.name: member.f_ages for member in _with_f(members)}
+    if len(set(meanings.values())) < 2 or not any(meanings.values()):
+        return None
+    runs = [
+        Finding("comparison.f_of.ages", "note", run=name, first=ages[0], last=ages[1])
+        if ages
+        else Finding(
+            f"comparison.f_of.{'unknown' if ages is None else 'biomass'}", "note", run=name
+        )
+        for name, ages in meanings.items()
+    ]
+    return Finding("comparison.unlike_f", runs=runs)
+
+
+def at_age_table(members: Sequence[Member]) -> pd.DataFrame:
+    """Empty unless two runs have results by age."""
+    frames = {m.name: m.at_age for m in members if m.at_age is not None}
+    if len(frames) < 2:
+        return pd.DataFrame()
+    return pd.concat(frames, names=["run"]).reset_index(level=0).reset_index(drop=True)
 
 
 def resampled_table(members: Sequence[Member]) -> pd.DataFrame:
@@ -71,13 +110,13 @@ def resampled_table(members: Sequence[Member]) -> pd.DataFrame:
 def steps_table(members: Sequence[Member]) -> pd.DataFrame:
     """The relative change from each assessment to the next, in every year that both have."""
     frames = []
-    assessed = [
-        (m.name, m.timeseries.set_index("year")) for m in members if m.timeseries is not None
-    ]
+    assessed = [(m, m.timeseries.set_index("year")) for m in members if m.timeseries is not None]
     for (before, old), (after, new) in itertools.pairwise(assessed):
         shared = [quantity for quantity in QUANTITIES if quantity in old and quantity in new]
+        if "f" in shared and len({before.f_ages, after.f_ages} - {None}) > 1:
+            shared.remove("f")
         years = old.index.intersection(new.index)
         change = new.loc[years, shared] / old.loc[years, shared].replace(0, np.nan) - 1
         change = change.dropna(how="all").reset_index()
-        frames.append(pd.DataFrame({"from": before, "to": after} | dict(change.items())))
+        frames.append(pd.DataFrame({"from": before.name, "to": after.name} | dict(change.items())))
     return pd.concat(frames, ignore_index=True).dropna(axis="columns", how="all")

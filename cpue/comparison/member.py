@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from indices.index import Index
@@ -12,6 +13,7 @@ from indices.provenance import Provenance
 from indices.reference import distinct
 
 QUANTITIES = ("biomass", "ssb", "recruitment", "f", "b_bmsy", "f_fmsy", "catch")
+F_AGES = ("f_first_age", "f_last_age")
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +26,17 @@ class Member:
     results: Mapping[str, Any] = field(default_factory=dict)
     origin: Mapping[str, Any] = field(default_factory=dict)
     files: Sequence[Path] = ()
+    #: A VPA's `at_age.csv`.
+    at_age: pd.DataFrame | None = None
+
+    @property
+    def f_ages(self) -> tuple[int, ...] | None:
+        """The first and last age of its mean F; none of a production model's. None if unknown."""
+        series = self.timeseries
+        known = [] if series is None else series.reindex(columns=F_AGES).dropna().drop_duplicates()
+        if len(known) == 1:
+            return tuple(int(age) for age in np.ravel(known))
+        return () if "production" in self.results and "vpa" not in self.results else None
 
     @property
     def converged(self) -> bool:

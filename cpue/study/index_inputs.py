@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from assess.index_series import IndexSeries, gather_series
-from assess.inputs.eggs import index_from_eggs
+from assess.inputs.eggs import egg_workings, index_from_eggs
 from assess.inputs.indices import read_series, warn_of_unread_keys
 from cpue.study.outcome import Outcome, last_index
 from cpue.study.stock import IndexEntry, StockSections
@@ -41,6 +41,11 @@ def study_indices(study: StockSections, earlier: Mapping[str, Outcome]) -> Study
     series, files = list[IndexSeries](), list[Path]()
     read = cache(partial(read_indices, store=study.store))
     for entry in study.indices or ((IndexEntry(),) if made else ()):
+        if entry.eggs is not None:
+            workings, source = egg_workings(entry.eggs), {"source": "egg production method"}
+            (one,) = read_series(index_from_eggs(workings), entry)
+            series.append(replace(one, origin=source, workings=workings))
+            continue
         from_study = _made_series(entry.series, earlier, made) if entry.source is None else made
         for loaded in _load(entry, read, from_study):
             files += loaded.files
@@ -76,8 +81,6 @@ def _made_series(
 def _load(
     entry: IndexEntry, read: Callable[..., list[Loaded]], made: Loaded | None
 ) -> list[Loaded]:
-    if entry.eggs is not None:
-        return [Loaded(index_from_eggs(entry.eggs), {"source": "egg production method"})]
     if entry.source is None:
         if made is None:
             cause = f"index '{entry.name or 'index'}' has no source, and the study makes none"

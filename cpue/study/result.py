@@ -157,6 +157,12 @@ class Run(Summarised):
         found = (outcome.files.get("timeseries.csv") for outcome in self.outcomes.values())
         return next((series for series in found if isinstance(series, pd.DataFrame)), None)
 
+    @property
+    def at_age(self) -> pd.DataFrame | None:
+        """The content of `at_age.csv`, if the study has a VPA."""
+        found = (outcome.files.get("at_age.csv") for outcome in self.outcomes.values())
+        return next((table for table in found if isinstance(table, pd.DataFrame)), None)
+
     def _heading(self) -> str:
         return "" if self.converged else "NOT CONVERGED: do not use these numbers."
 
@@ -169,7 +175,9 @@ def members_of_run(run: Run, name: str, prefix: str) -> list[Member]:
     runs = [(name, run), *((prefix + label, variant) for label, variant in run.variants.items())]
     origin = {"source": run.file.name} if run.file else {}
     members = [
-        Member(label, r.index, r.provenance, r.timeseries, r.results, origin, list(r.inputs))
+        Member(
+            label, r.index, r.provenance, r.timeseries, r.results, origin, list(r.inputs), r.at_age
+        )
         for label, r in runs
     ]
     return named_apart(members)

@@ -21,9 +21,10 @@ from assess.operating_model.grid import Grid
 from assess.operating_model.result import OperatingModel
 from assess.projection.projection import check_projection
 from assess.recruitment.checklist import check_recruitment
-from assess.reference.points import check_reference_points
+from assess.reference.checklist import check_reference_points
 from assess.vpa.checklist import check_vpa
 from cpue_common import wording
+from cpue_common.findings import Finding
 from cpue_common.language import use_language
 
 pytestmark = pytest.mark.filterwarnings("ignore::cpue_common.errors.CpueWarning")
@@ -241,7 +242,50 @@ MODELS = {
     ),
 }
 
+
+def surveys(last=2020, stated=True, **changes):
+    """As if we had standardised them ourselves, with these changes to each index."""
+    found = []
+    for one in TRUTH.surveys(0.05, 1):
+        index = replace(one.index, table=one.index.table.drop(columns="relative_se_log"))
+        index = replace(index.describe(first_month=1), steps=("Standardised.",), **changes)
+        found.append(replace(one.until(last), index=index, timing_stated=stated))
+    return found
+
+
+def advised(form="beverton-holt", a=12, b=0.01, beta=1.6, **keys):
+    return assess.project_stock(points(form, a, b, **keys), runs=5, years=3, advice_beta=beta)
+
+
+ADVICE = {
+    "sound": lambda: vpa(surveys()),
+    "from elsewhere": vpa,
+    "untuned": known,
+    "unstated": lambda: vpa(surveys(stated=False)),
+    "flawed": lambda: vpa(surveys(findings=(Finding("indices.provisional", years=[2020]),))),
+    "unconverged": lambda: vpa(surveys(converged=False)),
+    "old": lambda: vpa(surveys(2017), terminal_f=TRUE_F),
+    "April": lambda: vpa(surveys(), {"first_month": 4}),
+    "projected": advised,
+    "estimated": lambda: assess.find_reference_points(
+        known(), assess.fit_recruitment(known(), starts=1), runs=10, years=40
+    ),
+    "other curve": lambda: points(a=20),
+    "other M": lambda: points(natural_mortality=0.2),
+    "low target": lambda: points(target=10),
+    "high Fmsy": lambda: points(fmsy=2.5),
+    "dying": POINTS["dying"],
+    "tiny beta": lambda: advised(beta=0.1),
+    "no rule": lambda: projection(50),
+    "production": lambda: production().stock,
+    "high limit": lambda: production(advice={"limit": 1.2}).stock,
+    "huge fixed catch": lambda: production(advice={"fixed_catch": {2021: 1e5}}).stock,
+    "monthly": lambda: production(steps_per_year=4).stock,
+    "hopeless": lambda: PRODUCTIONS["hopeless"]().stock,
+}
+
 KINDS = {
+    "advice": (ADVICE, assess.check_advice),
     "vpa": (VPAS, check_vpa),
     "recruitment": (CURVES, check_recruitment),
     "reference": (POINTS, check_reference_points),
@@ -281,6 +325,15 @@ LINES = {
     "production_curve": ("sound", "extreme", "hopeless"),
     "production_intervals": ("sound", "flat", "hopeless"),
     "production_starts": ("sound", "other optimum", "bare, hopeless"),
+    "advice_timing": ("sound, production", "unstated, monthly", "untuned"),
+    "advice_index_checks": ("sound", "flawed, unconverged", "from elsewhere, untuned"),
+    "advice_index_age": ("sound, production", "old", "untuned"),
+    "advice_fishing_year": ("sound", "April", "from elsewhere, untuned"),
+    "advice_adopted": ("projected", "other curve, other M, low target", "estimated"),
+    "advice_order": ("projected, production", "low target, high limit", "dying, hopeless"),
+    "advice_range": ("projected, production", "high Fmsy", "dying, hopeless"),
+    "advice_f_bound": ("projected, production", "high Fmsy, huge fixed catch", "dying, hopeless"),
+    "advice_change": ("projected, production", "tiny beta, huge fixed catch", "no rule, hopeless"),
     "mse_beta": ("sound", "overfished", ""),
     "operating_model_converged": ("sound", "stalled", ""),
     "operating_model_hessian": ("sound", "troubled", "stalled"),

@@ -65,6 +65,7 @@ def _files(tmp_path_factory):
             folder / f"{name}.csv", index=False
         )
     yearly(value=values["c"]).to_csv(folder / "other.csv", index=False)
+    yearly(value=values["a"], first_month=4).to_csv(folder / "dated.csv", index=False)
     (folder / "suite").mkdir()
     rows = "\n".join(" ".join(map(str, row)) for row in TRUTH.catch.T.to_numpy())
     (folder / "suite" / "cn.dat").write_text(f"catch\n1 2\n2001 2020\n0 4\n1\n{rows}\n")
@@ -121,6 +122,7 @@ def age_structured(changes):
     yield fit.summary(), fit.curve, fit.starts.summary(), fit.bootstrap(), fit.break_search
     yield chain.reference_points.summary(), chain.reference_points.biology()
     yield chain.projection.table, chain.projection.probability_year, chain.advised_catch()
+    yield chain.projection.catch_options()
     yield vpa.retrospective.series, vpa.bootstrap.summary()
     yield vpa.leave_one_out.summary(), vpa.mortality_sensitivity.summary()
     yield from report_of(study)
@@ -140,6 +142,7 @@ def report_of(study):
     parts = [part for outcome in run.outcomes.values() for part in outcome.sections]
     tables = [block for part in parts for block in part.blocks if hasattr(block, "labels")]
     yield [(table.name, table.labels) for table in tables], run.results.get("index_resampling")
+    yield [check.reason for check in run.checks]
 
 
 def production(changes):
@@ -392,6 +395,10 @@ CHANGING = [
         sigma_floor=0.5,
     ),
     *by_age("vpa", starts=2, start_f=0.2, leave_one_out=False, mortality_multipliers=2),
+    *by_age("vpa", fbar_ages=[2, 3], biomass_from_age=2),
+    *by_age("stock", {"indices.a.source": "dated.csv"}, first_month=4),
+    *by_age("projection", previous_advice=50),
+    *by_biomass("production.advice", fixed_catch={2021: 50}, previous_advice=50),
     *by_age("stock", ALL, plus_group=False),
     *by_age("vpa", ALL, estimated_ages=[0, 1]),
     *by_age("vpa.ridge", ALL, strength=0.6, eta=0.9, towards="mean"),

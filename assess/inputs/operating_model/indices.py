@@ -11,6 +11,7 @@ from assess.operating_model.abundance import Cpue, Survey
 from assess.operating_model.backend import Array
 from assess.operating_model.dynamics import Stock
 from assess.operating_model.part_settings import CpueSettings, SurveySettings
+from assess.years import resolve_years, warn_of_newer_years
 from cpue_common.errors import InputError, listing, suggest
 
 
@@ -23,7 +24,10 @@ def choose_series(
         remedy = suggest(wanted, series, "Indices") if series else "Give it in [[indices]]."
         raise InputError(f"'{name}' reads an index '{wanted}' that is not there", remedy=remedy)
     whole = series[wanted]
-    first, end = settings.years or (whole.years[0], last)
+    section = "cpue" if isinstance(settings, CpueSettings) else "surveys"
+    key = f"operating_model.{section}.{name}.years"
+    warn_of_newer_years(settings.years, whole.years[whole.years <= last], key)
+    first, end = resolve_years(settings.years, whole.years[0], whole.years[-1], key)
     chosen = whole.select((whole.years >= first) & (whole.years <= min(end, last)))
     if len(chosen.years) < 3:
         raise InputError(f"'{name}' has under three years of data", remedy="Check `years`.")

@@ -6,18 +6,22 @@ import numpy as np
 import pandas as pd
 
 from assess.advice.age_structured import Assessment
+from assess.findings import age_range
 from assess.projection.projection import Projection
+from assess.projection.scenarios import Scenario
 from assess.reference.candidates import RUNS
 from assess.reference.points import ReferencePoints
-from assess.report.age_structured.summary import kobe_figures, ssb_levels
-from assess.report.figures.fans import plot_fans
+from assess.report.age_structured.summary import kobe_figures, ssb_levels, what_ranges_leave_out
+from assess.report.catch_options import Basis, option_blocks
+from assess.report.figures.fans import path_rows, plot_fans
 from assess.report.figures.recruitment import plot_curve, plot_curve_checks
 from assess.report.figures.yields import plot_harvest_rule, plot_per_recruit, plot_yield_curve
-from assess.report.labels import Labels, age_names, scenario_name, term
+from assess.report.labels import Labels, age_names, scenario_name, term, with_ages
 from cpue_common.document import Block, Figure, Paragraph, Section
 from cpue_common.language import say
 
 _FANS = ("ssb", "biomass", "recruitment", "catch", "f_fmsy", "exploitation_rate")
+_AT_MSY = ("target_ssb0", "bmsy", "umsy", "catch_cv", "fmsy_over_current", "spr_msy")
 _PARAMETERS = {"a": ".4g", "b": ".4g", "gamma": ".3g", "sd": ".3f", "rho": ".2f"}
 
 
@@ -88,18 +92,35 @@ def recruitment_section(assessment: Assessment, words: Labels) -> Section:
             "msy": "MSY",
             "limit": term("limit"),
             "ban": term("ban"),
+            "fmsy": with_ages("Fmsy", points.f_ages),
         }
         table = points.candidates
         table = table.drop(columns=["converged"] * bool(table["converged"].all()))
         parameters = ["a", "b", "gamma", "sd", "rho"]
-        formats = _PARAMETERS | {"fmsy": ".2f"}
+        formats = _PARAMETERS | dict.fromkeys(("fmsy", "target_ssb0"), ".2f")
+        formats |= {"umsy": ".0%", "catch_cv": ".2f", "spr_msy": ".1f", "fmsy_over_current": ".2f"}
+        further = [*_AT_MSY, "hessian_positive_definite", "optima"]
+        shorter = {"bmsy": "Bmsy", "umsy": "Umsy", "catch_cv": "CV", "spr_msy": "%SPR"}
         blocks += [
             words.table(
                 "recruitment_candidates",
                 caption,
-                table.drop(columns=["k", *parameters]),
+                table.drop(columns=["k", *parameters, *further]),
                 labels=labels,
                 formats=formats,
+            ),
+            words.table(
+                "recruitment_candidate_levels",
+                say(
+                    "What each candidate gives at its Fmsy, with the CV of the catch, and the "
+                    "checks of its fit. Optima are those within two log-likelihood units.",
+                    "各候補の Fmsy での諸量（CV は漁獲量の変動係数）と推定の診断。"
+                    "最適解の数は、対数尤度の差が 2 以内のもの。",
+                ),
+                table[[*table.columns[:4], *further]],
+                labels=labels | shorter,
+                formats=formats,
+                most_rows=10,
             ),
             words.table(
                 "recruitment_candidate_parameters",
@@ -124,10 +145,14 @@ def reference_section(assessment: Assessment, words: Labels) -> Section:
     table = points.summary()
     table.insert(0, "meaning", table["point"].map(words.label))
     table = table if points.adopted else table.drop(columns=["adopted", "estimated"])
+    ages, f_label = age_range(points.f_ages), with_ages("F", points.f_ages)
+    meaning = say(f"that of the most selected age ({ages})", f"選択率が最大の年齢（{ages}）の値")
+    if points.vpa.settings.fbar_ages:
+        meaning = say(f"the mean of {ages}", f" {ages}の平均")
     caption = say(
-        f"Each F is that of the most selected age. The current F gives {points.current_spr:.1f} "
-        "%SPR. A dash marks a point that does not exist.",
-        f"F は選択率が最大の年齢の値。現状の漁獲圧 は {points.current_spr:.1f} %SPR に相当する。"
+        f"Each F is {meaning}. The current F gives {points.current_spr:.1f} %SPR. A dash marks a "
+        "point that does not exist.",
+        f"F は{meaning}。現状の漁獲圧は {points.current_spr:.1f} %SPR に相当する。"
         "「–」は値が存在しないことを示す。",
     )
     assumed = say(
@@ -145,8 +170,8 @@ def reference_section(assessment: Assessment, words: Labels) -> Section:
         words.table(
             "reference_biology", assumed, biology, labels={"weight": say("Weight", "体重")}
         ),
-        Figure("per_recruit", per_recruit, partial(plot_per_recruit, curve, marks)),
-        words.table("per_recruit", per_recruit, curve, labels={"f": "F"}, most_rows=3),
+        Figure("per_recruit", per_recruit, partial(plot_per_recruit, curve, marks, f_label)),
+        words.table("per_recruit", per_recruit, curve, labels={"f": f_label}, most_rows=3),
         *_yield_curve(assessment, points, words),
     ]
     return Section(title, blocks + kobe_figures(assessment, "u_umsy"))
@@ -163,7 +188,7 @@ def _yield_curve(assessment: Assessment, points: ReferencePoints, words: Labels)
     )
     history, axes = assessment.timeseries(), words.labels("ssb", "catch")
     labels = {f"catch_age{age}": name for age, name in zip(ages, names, strict=True)} | {
-        "f": "F",
+        "f": with_ages("F", points.f_ages),
         "catch_cv": "CV",
     }
     return [
@@ -174,6 +199,31 @@ def _yield_curve(assessment: Assessment, points: ReferencePoints, words: Labels)
         ),
         words.table("yield_curve", caption, curve, labels=labels, most_rows=3),
     ]
+
+
+def options_section(assessment: Assessment, words: Labels) -> Section:
+    title, projection = say("Catch options", "漁獲量の選択肢"), assessment.projection
+    if projection is None:
+        return Section(title, [])
+    share, points = f"{projection.settings.interval:.0%}", projection.points
+    basis = Basis(
+        prefix="",
+        stock="ssb",
+        stock_label=words.label("ssb"),
+        catch_label=words.label("catch"),
+        f_label=with_ages("F", points.f_ages),
+        recruitment_label=words.label("recruitment"),
+        last_year=int(points.vpa.stock.years[-1]),
+        advised_beta=projection.settings.advice_beta,
+        of_assumptions=say(
+            "Means of the runs, with recruitment drawn about the curve.",
+            "加入量を再生産関係のまわりで変動させた試行の平均値。",
+        ),
+        of_options=say(f"Means, with {share} of the runs. ", f"平均値と {share} 予測区間。")
+        + what_ranges_leave_out(projection, words),
+    )
+    blocks = option_blocks(projection.assumptions(), projection.catch_options(), basis)
+    return Section(title, blocks)
 
 
 def projection_section(assessment: Assessment, words: Labels) -> Section:
@@ -197,15 +247,17 @@ def projection_section(assessment: Assessment, words: Labels) -> Section:
         )
         draw = partial(plot_harvest_rule, rule, levels, words.labels("ssb", "catch", "f_fmsy"))
         blocks.append(Figure("harvest_rule", caption, draw))
-    fans, share = _fans(projection, assessment.level("fmsy")), f"{settings.interval:.0%}"
+    (fans, paths), share = _fans(projection, assessment.level("fmsy")), f"{settings.interval:.0%}"
     labels = words.labels(*(name for name in _FANS if name in set(fans["quantity"])))
     msy = {"catch": "msy", "biomass": "bmsy", "exploitation_rate": "umsy"}
     lines = {name: {next(iter(levels)): assessment.level(point)} for name, point in msy.items()}
     lines |= {"ssb": levels, "f_fmsy": {next(iter(levels)): 1.0}}
     caption = say(
-        f"Projected means, with {share} of the runs.", f"将来予測の平均値と {share} 予測区間。"
+        f"Projected means, with {share} of the runs. Thin lines are single runs.",
+        f"将来予測の平均値と {share} 予測区間。細線は個々の試行の例。",
     )
-    draw = partial(plot_fans, fans, labels, history=assessment.timeseries().tail(12), levels=lines)
+    history = assessment.timeseries().tail(12)
+    draw = partial(plot_fans, fans, labels, history=history, levels=lines, paths=paths)
     blocks.append(Figure("projections", caption, draw))
     blocks += [
         _by_year(projection, name, words) for name in ("catch", "ssb", "p_target", "p_limit")
@@ -245,14 +297,17 @@ def _assumptions(projection: Projection, words: Labels) -> str:
     return say(" ", "").join(filter(None, sentences))
 
 
-def _fans(projection: Projection, fmsy: float) -> pd.DataFrame:
-    """The advised beta and the first scenario of each other rule, a row for each quantity."""
-    table, frames = projection.table, []
+def _fans(projection: Projection, fmsy: float) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The advised beta and the first scenario of each other rule: their bands and single runs."""
+    table, frames, paths = projection.table, [], []
     table = table.assign(f_fmsy_lower=table["f_lower"] / fmsy, f_fmsy_upper=table["f_upper"] / fmsy)
     for rule, rows in table.groupby("rule", sort=False):
         level = projection.settings.advice_beta if rule == "beta" else rows["level"].iloc[0]
         scenario = rows[rows["level"] == level]
+        runs = dict(projection.paths[Scenario(rule, level)])
+        runs["f_fmsy"] = runs["f"] / fmsy
         for name in _FANS:
+            paths.append(path_rows(scenario_name(rule, level), name, scenario["year"], runs[name]))
             ends = {
                 "mean": scenario[name],
                 "lower": scenario[f"{name}_lower"],
@@ -264,7 +319,7 @@ def _fans(projection: Projection, fmsy: float) -> pd.DataFrame:
                 )
             )
     fans = pd.concat(frames)
-    return fans[np.isfinite(fans["mean"])]
+    return fans[np.isfinite(fans["mean"])], pd.concat(paths)
 
 
 def _by_year(projection: Projection, name: str, words: Labels) -> Block:

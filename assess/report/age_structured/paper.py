@@ -4,6 +4,7 @@ import pandas as pd
 
 from assess.advice.age_structured import Assessment
 from assess.report.age_structured.advice import (
+    options_section,
     projection_section,
     recruitment_section,
     reference_section,
@@ -30,6 +31,7 @@ def sections(assessment: Assessment, timeseries: pd.DataFrame, words: Labels) ->
         refit_section(assessment.vpa, words),
         recruitment_section(assessment, words),
         reference_section(assessment, words),
+        options_section(assessment, words),
         projection_section(assessment, words),
         table_section(assessment.vpa, timeseries, words),
     ]

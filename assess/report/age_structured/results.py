@@ -16,6 +16,7 @@ def results(assessment: Assessment) -> dict[str, Any]:
         found["reference_points"] = {
             **points.values,
             **points.per_recruit,
+            "f_ages": points.f_ages,
             "spr_current": points.current_spr,
             "adopted": list(points.adopted),
             "estimated": points.estimated,
@@ -25,6 +26,8 @@ def results(assessment: Assessment) -> dict[str, Any]:
             "first_year": projection.first_year,
             "probability_year": projection.probability_year,
             "scenarios": projection.summary().to_dict("records"),
+            "assumptions": projection.assumptions().to_dict("records"),
+            "catch_options": projection.catch_options().to_dict("records"),
         }
     return found
 
@@ -40,6 +43,8 @@ def _vpa(assessment: Assessment) -> dict[str, Any]:
         "final_year": vpa.stock.years[-1],
         **assessment.status(),
         "terminal_f": vpa.fishing_mortality.iloc[:, -1].dropna(),
+        "fbar_ages": vpa.fbar_ages,
+        "timing": {one.name: one.timing for one in vpa.series},
         "estimated_ages": vpa.estimated_ages,
         **vpa.parameters,
         **{name: indices[name] for name in ("q", "b", "sigma")},

@@ -6,11 +6,14 @@ import numpy as np
 import pandas as pd
 
 from assess.advice.age_structured import Assessment
+from assess.findings import age_range
 from assess.projection.projection import Projection
+from assess.report.catch_options import review_notices
 from assess.report.figures.by_age import plot_trends
 from assess.report.figures.status import plot_kobe
-from assess.report.labels import Labels, scenario_name, term
+from assess.report.labels import Labels, scenario_name, term, timing_fact, with_ages
 from cpue_common.document import Block, Facts, Figure, Notice, Paragraph
+from cpue_common.document.cells import format_value
 from cpue_common.errors import findings_of
 from cpue_common.findings import Finding
 from cpue_common.language import say
@@ -23,7 +26,12 @@ _RECENT = ["year", "biomass", "ssb", "catch", "f_fmsy", "exploitation_rate"]
 def headline(assessment: Assessment, words: Labels) -> str:
     facts = _facts(assessment, words)
     opening = _status(assessment) if assessment.vpa.converged else _failure(assessment)
-    return "\n".join([opening, *(f"  {label}: {value}" for label, value in facts.items())])
+    lines = [f"  {label}: {value}" for label, value in facts.items()]
+    return "\n".join([opening, *lines, *_notices(assessment)])
+
+
+def _notices(assessment: Assessment) -> list[str]:
+    return review_notices(assessment.checklist()) if assessment.projection else []
 
 
 def summary_blocks(assessment: Assessment, timeseries: pd.DataFrame, words: Labels) -> list[Block]:
@@ -31,6 +39,7 @@ def summary_blocks(assessment: Assessment, timeseries: pd.DataFrame, words: Labe
         Paragraph(_status(assessment)) if assessment.vpa.converged else Notice(_failure(assessment))
     )
     blocks: list[Block] = [
+        *map(Notice, _notices(assessment)),
         opening,
         Facts(_facts(assessment, words)),
         _recent_years(assessment, words),
@@ -81,6 +90,11 @@ def kobe_figures(assessment: Assessment, fishing: str) -> list[Block]:
         "Kobe plot. F/Fmsy is found through %SPR, so that years of different selectivity compare.",
         "神戸プロット。選択率の異なる年を比較できるよう、F/Fmsy は %SPR を介して換算した。",
     )
+    if ages := assessment.vpa.settings.fbar_ages:
+        ages_named = age_range(ages)
+        caption = say(
+            f"Kobe plot. F is the mean of {ages_named}.", f"神戸プロット。F は {ages_named}の平均。"
+        )
     return [Figure("kobe", caption, draw)]
 
 
@@ -130,21 +144,23 @@ def _facts(assessment: Assessment, words: Labels) -> dict[str, str]:
         f"{term(name)}, {year}": words.amount(name, status[name])
         for name in ("biomass", "ssb", "catch")
     }
+    facts[f"{words.name('f')}, {year}"] = f"{status['f']:.3f}"
     for name in ("b_bmsy", "f_fmsy"):
         if np.isfinite(status[name]):
             facts[f"{term(name)}, {year}"] = f"{status[name]:.2f}"
     points = assessment.reference_points
-    for name in ("target", "limit", "ban", "msy"):
+    for name in ("fmsy", "target", "limit", "ban", "msy"):
         if points is not None and np.isfinite(points.values[name]):
             adopted = say(" (adopted)", "（採用値）") * (name in points.adopted)
-            facts[term(name)] = words.amount(name, points.values[name]) + adopted
+            label = with_ages(term(name), points.f_ages) if name == "fmsy" else term(name)
+            facts[label] = words.amount(name, points.values[name]) + adopted
     if (projection := assessment.projection) is not None and np.isfinite(projection.advised_catch):
         first, beta = projection.first_year, projection.settings.advice_beta
         label = say(
             f"Advised catch, {first} (beta {beta:g})", f"{first}年の算定漁獲量（β = {beta:g}）"
         )
         facts[label] = words.amount("catch", projection.advised_catch)
-    return facts
+    return facts | timing_fact(assessment.series)
 
 
 def _recent_years(assessment: Assessment, words: Labels) -> Block:
@@ -178,4 +194,29 @@ def _advice_table(projection: Projection, words: Labels) -> Block:
         f"シナリオ別の {first} 年の平均漁獲量と {share} 予測区間、漁獲圧、漁獲割合、および {later} "
         "年の親魚量が各基準値を上回る確率。",
     )
+    caption += say(" ", "") + what_ranges_leave_out(projection, words)
     return words.table("advice", caption, table.dropna(axis=1, how="all"))
+
+
+def what_ranges_leave_out(projection: Projection, words: Labels) -> str:
+    if projection.settings.initial_numbers == "bootstrap":
+        return say(
+            "Ranges and probabilities hold the scatter of recruitment and the bootstrap's error "
+            "in the starting numbers. They leave out errors in catch, M, the curve and the "
+            "reference points.",
+            "区間と確率には、加入量の変動とブートストラップによる初期資源尾数の誤差を含む。"
+            "漁獲尾数、M、再生産関係、管理基準値の誤差は含まない。",
+        )
+    text = say(
+        "Ranges and probabilities hold only the scatter of future recruitment. They leave out the "
+        "error of the VPA's estimate, from which every run starts, and of the reference points.",
+        "区間と確率には将来の加入量の変動のみを含む。"
+        "すべての試行を VPA の推定値から始めるため、その誤差と管理基準値の誤差は含まない。",
+    )
+    if (ends := projection.bootstrap_range) is None:
+        return text
+    low, high = format_value(ends[0]), words.amount("catch", ends[1])
+    return text + say(
+        f" From the bootstrap's starting numbers, the advised catch ranges from {low} to {high}.",
+        f"初期資源尾数をブートストラップから与えると、算定漁獲量の区間は {low}〜{high} となる。",
+    )

@@ -6,9 +6,10 @@ import pandas as pd
 
 from assess.index_series import IndexSeries
 from assess.recruitment.pairs import vpa_pairs
+from assess.report.age_structured.eggs import egg_blocks
 from assess.report.age_structured.method import method_text
 from assess.report.figures import index_fits
-from assess.report.figures.by_age import plot_by_age, plot_trends
+from assess.report.figures.by_age import plot_by_age, plot_schedules, plot_trends
 from assess.report.figures.refits import plot_refits, plot_retrospective, plot_ridge_grid
 from assess.report.labels import Labels, age_names, series_table, term
 from assess.vpa.fit import VpaFit
@@ -36,8 +37,20 @@ def stock_section(vpa: VpaFit, timeseries: pd.DataFrame, words: Labels) -> Secti
     names = age_names(stock.ages.tolist(), stock.plus_group)
     titles = words.labels(*tables) | {"f": "F"}
     drawn = [(titles[key], table.set_axis(names)) for key, table in tables.items()]
+    schedules = {
+        say("Weight", "体重"): stock.frame(stock.weight / stock.biomass_scale),
+        term("maturity"): stock.frame(stock.maturity),
+    }
     blocks: list[Block] = [
         Paragraph(method_text(vpa)),
+        Figure(
+            "growth_and_maturity",
+            say(
+                "Growth and maturity. Weights are in the unit of their table.",
+                "年齢と体重・成熟率の関係。体重は入力データの単位。",
+            ),
+            partial(plot_schedules, schedules),
+        ),
         Figure(
             "by_age",
             say("Catch and stock by age.", "年齢別の漁獲と資源。"),
@@ -66,7 +79,11 @@ def table_section(vpa: VpaFit, timeseries: pd.DataFrame, words: Labels) -> Secti
     stock, caption = vpa.stock, say("Totals by year.", "年別の値。")
     hidden = [name for name in timeseries if name.endswith(("lower", "upper", "numbers", "umsy"))]
     totals = timeseries.drop(columns=hidden)
-    blocks = [words.table("totals", caption, totals, formats={"spr": ".1f"})]
+    youngest, unit = vpa.settings.biomass_from_age, words.label("biomass")
+    labels = {"older_biomass": say(f"{unit}, age {youngest}+", f"{youngest} 歳以上の{unit}")}
+    view = totals.drop(columns="mean_biomass")
+    formats = {"spr": ".1f"}
+    blocks = [words.table("totals", caption, totals, labels=labels, formats=formats, view=view)]
     ages = dict(
         zip(map(str, stock.ages), age_names(stock.ages.tolist(), stock.plus_group), strict=True)
     )
@@ -100,7 +117,6 @@ def fit_section(vpa: VpaFit, words: Labels) -> Section:
     fits, residuals = vpa.index_table(), vpa.residuals()
     sources = series_table(vpa.series).merge(fits[["index", "tracks", "weight"]])
     sources["ages"] = [_ages_followed(vpa, one) for one in vpa.series]
-    sources["timing"] = [one.timing for one in vpa.series]
     tests = vpa.residual_tests().drop(columns="n")
     estimates = fits[["index", "q", "b", "sigma"]].merge(tests)
     estimates["mase"] = estimates["index"].map(vpa.mase if vpa.converged else {})
@@ -118,6 +134,7 @@ def fit_section(vpa: VpaFit, words: Labels) -> Section:
             sources,
             wording={"tracks": {name: term(name) for name in sources["tracks"]}},
         ),
+        *egg_blocks(vpa.series, words),
         words.table("index_estimates", estimated, estimates, formats=formats),
     ]
     if residuals[["fitted", "abundance"]].lt(1e100).all(axis=None):
@@ -130,6 +147,12 @@ def fit_section(vpa: VpaFit, words: Labels) -> Section:
                 index_fits.plot_index_fits,
             ),
             ("index_residuals", "Log residuals.", "対数残差。", index_fits.plot_index_residuals),
+            (
+                "standardised_residuals",
+                "Residuals over their index's sigma. Dotted lines hold 95% of a normal's values.",
+                "各指標値の標準偏差で割った標準化残差。点線は正規分布の 95% 範囲。",
+                index_fits.plot_standardised_residuals,
+            ),
             (
                 "residual_quantiles",
                 "Normality of the residuals.",
@@ -166,13 +189,19 @@ def refit_section(vpa: VpaFit, words: Labels) -> Section:
         )
     if (grid := vpa.ridge_grid) is not None:
         caption = say("Mohn's rho at each ridge penalty.", "ペナルティごとの Mohn's ρ。")
-        labels = {name: f"ρ {term(name[4:])}" for name in grid if name.startswith("rho_")}
+        labels = {name: f"ρ {words.name(name[4:])}" for name in grid if name.startswith("rho_")}
+        terms = say(
+            " The objective is (1 - λ) fit + λ penalty, with the fit as -lnL or a sum of squares. "
+            "The share is λ penalty over the sum of the two terms' sizes.",
+            "目的関数は (1 - λ) × 当てはまりの項（負の対数尤度または残差平方和）+ λ × "
+            "ペナルティ項。割合は、両者の絶対値の和に占める後者の比率。",
+        )
         ranked = grid.sort_values(
             ["chosen", "failed_peels", "mean_absolute_rho"], ascending=[False, True, True]
         )
         blocks += [
             Figure("ridge_grid", caption, partial(plot_ridge_grid, grid)),
-            words.table("ridge_grid", caption, ranked, labels=labels, most_rows=10),
+            words.table("ridge_grid", caption + terms, ranked, labels=labels, most_rows=10),
         ]
     if vpa.converged:
         left_out = say(
@@ -181,8 +210,35 @@ def refit_section(vpa: VpaFit, words: Labels) -> Section:
         other_m = say("With other values of M.", "M を変えた再推定。")
         blocks += _retrospective(vpa, words)
         blocks += _refits("leave_one_out", left_out, vpa.leave_one_out, words)
+        blocks += _terminal_f_without(vpa, words)
         blocks += _refits("mortality_sensitivity", other_m, vpa.mortality_sensitivity, words)
     return Section(say("Refits", "再推定による診断"), blocks)
+
+
+def _terminal_f_without(vpa: VpaFit, words: Labels) -> list[Block]:
+    if not vpa.leave_one_out.fits:
+        return []
+    table, stock = vpa.leave_one_out.terminal_f(), vpa.stock
+    table = table.iloc[:, : stock.oldest[-1] + 2]
+    names = age_names(stock.ages[: stock.oldest[-1] + 1].tolist(), stock.plus_group)
+    caption = say(
+        f"F at age in {stock.years[-1]}, without each index in turn.",
+        f"ジャックナイフ解析における {stock.years[-1]}年の年齢別 F。",
+    )
+    labels = {"refit": say("Without", "除いた指標値")} | dict(
+        zip(table.columns[1:], names, strict=True)
+    )
+    formats, none = dict.fromkeys(table.columns[1:], ".3f"), {"base": say("none", "なし")}
+    return [
+        words.table(
+            "leave_one_out_f",
+            caption,
+            table,
+            labels=labels,
+            formats=formats,
+            wording={"refit": none},
+        )
+    ]
 
 
 def _retrospective(vpa: VpaFit, words: Labels) -> list[Block]:
@@ -193,7 +249,7 @@ def _retrospective(vpa: VpaFit, words: Labels) -> list[Block]:
             "レトロスペクティブ解析。過去の時点のデータによる推定値。",
         )
         rho, since = peels.summary(), peels.final_year - peels.series["peel"].max() - 10
-        rho.insert(1, "meaning", rho["quantity"].map(term))
+        rho.insert(1, "meaning", rho["quantity"].map(words.name))
         labels = {"quantity": term("point"), "meaning": term("quantity")}
         blocks += [
             Figure(
@@ -228,7 +284,10 @@ def _refits(name: str, caption: str, refits: Refits, words: Labels) -> list[Bloc
     shares = caption + say(
         " The last year, as a share of the base.", "最終年の値のベースケースに対する比。"
     )
-    labels, formats = {name: term(name) for name in _COMPARED}, dict.fromkeys(_COMPARED, ".0%")
+    labels, formats = (
+        {name: words.name(name) for name in _COMPARED},
+        dict.fromkeys(_COMPARED, ".0%"),
+    )
     return [
         Figure(name, caption, partial(plot_refits, lines, words.labels(*_COMPARED), since)),
         words.table(name, shares, table, labels=labels, formats=formats),

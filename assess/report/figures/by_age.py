@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from assess.report.figures.layout import legend_below, reference_lines, yearly_panel
+from assess.report.figures.layout import amount_axis, legend_below, reference_lines, yearly_panel
 from cpue_common.document.style import BLUE, VERMILION, new_figure, series_style, styled
 from cpue_common.language import say
 
@@ -47,6 +47,42 @@ def plot_by_age(tables: Mapping[str, pd.DataFrame], *, stacked: bool) -> Figure:
                 axes.plot(table.columns, values, label=age, linewidth=1.1, **style)
         yearly_panel(axes, title)
     legend_below(figure, 6)
+    return figure
+
+
+@styled
+def plot_schedules(tables: Mapping[str, pd.DataFrame]) -> Figure:
+    """A panel for each table of ages by years: its mean and range by age, and its last year."""
+    figure, panels = new_figure(len(tables), height=2.6)
+    for axes, (title, table) in zip(panels, tables.items(), strict=True):
+        ages, name = table.index, say("Mean of all years", "全期間の平均")
+        axes.plot(ages, table.mean(axis=1), "-o", color=BLUE, label=name)
+        if (table.nunique(axis=1) > 1).any():
+            band, name = (table.min(axis=1), table.max(axis=1)), say("Range", "範囲")
+            axes.fill_between(ages, *band, color=BLUE, alpha=0.18, linewidth=0, label=name)
+            last = table.columns[-1]
+            axes.plot(ages, table[last], "--s", color=VERMILION, mfc="white", label=str(last))
+        axes.set_title(title, loc="left")
+        axes.set_xlabel(say("Age", "年齢"))
+        axes.locator_params(axis="x", integer=True)
+        amount_axis(axes)
+    legend_below(figure)
+    return figure
+
+
+@styled
+def plot_runs_by_age(frame: pd.DataFrame, quantity: str, label: str) -> Figure:
+    """A panel for each `age`, with a line for each `run`."""
+    ages, runs = frame.groupby("age"), list(frame["run"].unique())
+    many = len(ages) > 4
+    figure, panels = new_figure(len(ages), columns=3 if many else 2, height=1.7 if many else 2.2)
+    for axes, (age, rows) in zip(panels, ages, strict=True):
+        for run, line in rows.groupby("run", sort=False):
+            style: dict[str, Any] = series_style(runs.index(run)) | {"marker": ""}
+            axes.plot(line["year"], line[quantity], label=run, linewidth=1.1, **style)
+        yearly_panel(axes, say(f"Age {age}", f"{age}歳"))
+    figure.supylabel(label)
+    legend_below(figure)
     return figure
 
 

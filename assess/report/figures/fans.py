@@ -14,6 +14,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+def path_rows(scenario: str, quantity: str, years: Any, values: Any) -> pd.DataFrame:
+    """`values` are years by runs."""
+    wide = pd.DataFrame(values, pd.Index(years, name="year")).reset_index()
+    return wide.melt("year", var_name="run").assign(scenario=scenario, quantity=quantity)
+
+
 @styled
 def plot_fans(
     frame: pd.DataFrame,
@@ -21,11 +27,13 @@ def plot_fans(
     *,
     history: pd.DataFrame | None = None,
     levels: Mapping[str, Mapping[str, float]] | None = None,
+    paths: pd.DataFrame | None = None,
 ) -> Figure:
     """A panel for each quantity in `labels`, with each scenario's mean and band.
 
     `frame` has `scenario`, `year`, `quantity`, `mean`, `lower` and `upper`. `history` has `year`
-    and a column for each quantity; `levels` holds named reference lines by quantity.
+    and a column for each quantity; `levels` holds named reference lines by quantity, and `paths`
+    single runs, from `path_rows`.
     """
     figure, panels = new_figure(len(labels), height=2.4)
     for axes, (quantity, label) in zip(panels, labels.items(), strict=True):
@@ -37,6 +45,10 @@ def plot_fans(
             band = rows["year"], rows["lower"], rows["upper"]
             axes.fill_between(*band, color=style["color"], alpha=0.18, linewidth=0)
             axes.plot(rows["year"], rows["mean"], label=scenario, **style)
+            if paths is not None:
+                own = paths[(paths["scenario"] == scenario) & (paths["quantity"] == quantity)]
+                for _, run in own.groupby("run"):
+                    axes.plot(run["year"], run["value"], color=style["color"], lw=0.5, alpha=0.6)
         reference_lines(axes, (levels or {}).get(quantity, {}))
         yearly_panel(axes, label)
     legend_below(figure, 3)

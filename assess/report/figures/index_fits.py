@@ -70,6 +70,21 @@ def plot_index_residuals(frame: pd.DataFrame) -> Figure:
 
 
 @styled
+def plot_standardised_residuals(frame: pd.DataFrame) -> Figure:
+    """Every index's `standardised` residuals by year, in one panel."""
+    figure, (axes,) = new_figure(height=3.2)
+    for place, (name, rows) in enumerate(frame.groupby("index", sort=False)):
+        style: dict[str, Any] = series_style(place) | {"linestyle": ""}
+        axes.plot(rows["year"], rows["standardised"], label=name, **style)
+    for level, dashes in ((0, "-"), (-1.96, ":"), (1.96, ":")):
+        axes.axhline(level, color=GREY, linewidth=0.8, linestyle=dashes)
+    axes.set_ylabel(say("Standardised residual", "標準化残差"))
+    whole_years(axes)
+    legend_below(figure)
+    return figure
+
+
+@styled
 def plot_index_against_abundance(frame: pd.DataFrame) -> Figure:
     """Each index against `abundance`, with the curve from its `q` and `b`."""
     from matplotlib.ticker import MaxNLocator

@@ -29,6 +29,22 @@ def amount_axes(axes: Axes) -> None:
     axes.xaxis.set_major_formatter("{x:,.10g}")
 
 
+def log_axis(axes: Axes) -> None:
+    from matplotlib.ticker import LogLocator, NullFormatter
+
+    axes.set_xscale("log")
+    low, high = axes.get_xlim()
+    if high < 8 * low:
+        axes.set_xscale("linear")
+        axes.locator_params(axis="x", nbins=3)
+    else:
+        axes.xaxis.set_major_locator(
+            LogLocator(subs=(1, 3) if high < 200 * low else (1,), numticks=5)
+        )
+        axes.xaxis.set_minor_formatter(NullFormatter())
+    axes.xaxis.set_major_formatter("{x:,.10g}")
+
+
 def reference_lines(axes: Axes, levels: Mapping[str, float], upright: bool = False) -> None:
     """A line at each named level that exists, such as the target, the limit and the ban."""
     looks = ((GREEN, "--"), (ORANGE, "-."), (VERMILION, ":"), (PURPLE, "--"), (GREY, "-."))

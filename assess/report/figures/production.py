@@ -11,7 +11,7 @@ from scipy.stats import norm
 
 from assess.production.estimates import decomposition
 from assess.production.result import ProductionResult
-from assess.report.figures.layout import amount_axis, legend_below, yearly_panel
+from assess.report.figures.layout import amount_axis, legend_below, log_axis, yearly_panel
 from assess.report.labels import production_term
 from cpue_common.document.style import (
     BLACK,
@@ -28,7 +28,6 @@ from cpue_common.document.style import (
 from cpue_common.language import say
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _PLAIN = "{x:,.10g}"
@@ -36,22 +35,6 @@ _PLAIN = "{x:,.10g}"
 
 def _line(place: int) -> dict[str, Any]:
     return series_style(place) | {"marker": ""}
-
-
-def _log_axis(axes: Axes) -> None:
-    from matplotlib.ticker import LogLocator, NullFormatter
-
-    axes.set_xscale("log")
-    low, high = axes.get_xlim()
-    if high < 8 * low:
-        axes.set_xscale("linear")
-        axes.locator_params(axis="x", nbins=3)
-    else:
-        axes.xaxis.set_major_locator(
-            LogLocator(subs=(1, 3) if high < 200 * low else (1,), numticks=5)
-        )
-        axes.xaxis.set_minor_formatter(NullFormatter())
-    axes.xaxis.set_major_formatter(_PLAIN)
 
 
 @styled
@@ -121,7 +104,7 @@ def plot_draws(draws: pd.DataFrame, quantities: Sequence[str]) -> Figure:
             axes.plot(np.sqrt(bins[1:] * bins[:-1]), counts, label=shown, **style)
         axes.set(yticks=[], ylim=(0, None))
         axes.set_title(production_term(quantity), loc="left")
-        _log_axis(axes)
+        log_axis(axes)
     legend_below(figure)
     return figure
 
@@ -145,7 +128,7 @@ def plot_priors(priors: pd.DataFrame) -> Figure:
                     axes.plot(*curve, dashes, color=colour, label=start + name)
         axes.set(yticks=[], ylim=(0, None))
         axes.set_title(production_term(quantity), loc="left")
-        _log_axis(axes)
+        log_axis(axes)
     legend_below(figure)
     return figure
 
@@ -193,7 +176,7 @@ def plot_sweep(sweep: pd.DataFrame, prior: str, quantities: Sequence[str]) -> Fi
             axes.set_title(
                 production_term(quantity) + (f", {name}" if len(models) > 1 else ""), loc="left"
             )
-            _log_axis(axes)
+            log_axis(axes)
     for axes in panels:
         amount_axis(axes)
     for axes in panels[-columns:]:

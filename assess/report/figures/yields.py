@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 @styled
-def plot_per_recruit(curve: pd.DataFrame, marks: Mapping[str, float]) -> Figure:
+def plot_per_recruit(curve: pd.DataFrame, marks: Mapping[str, float], f_label: str) -> Figure:
     """Yield per recruit and %SPR against F, with named F marked."""
     figure, panels = new_figure(2, height=3)
     titles = {"yield_per_recruit": say("Yield per recruit", "加入量あたり漁獲量"), "spr": "%SPR"}
@@ -26,7 +26,7 @@ def plot_per_recruit(curve: pd.DataFrame, marks: Mapping[str, float]) -> Figure:
         shown = {label: f for label, f in marks.items() if f <= curve["f"].max()}
         reference_lines(axes, shown, upright=True)
         axes.set_title(title, loc="left")
-        axes.set_xlabel(say("F at the most selected age", "選択率が最大の年齢の F"))
+        axes.set_xlabel(f_label)
         amount_axes(axes)
     legend_below(figure, 5)
     return figure
@@ -75,13 +75,14 @@ def plot_yield_curve(
 def plot_harvest_rule(
     rule: pd.DataFrame, levels: Mapping[str, float], labels: Mapping[str, str]
 ) -> Figure:
-    """`f_fmsy` and `catch` against `ssb`."""
+    """`f_fmsy` and `catch` against the first column, the stock that the rule goes by."""
+    stock = rule.columns[0]
     figure, panels = new_figure(2, height=3)
     for axes, name in zip(panels, ("f_fmsy", "catch"), strict=True):
-        axes.plot(rule["ssb"], rule[name], color=BLUE, linewidth=2)
+        axes.plot(rule[stock], rule[name], color=BLUE, linewidth=2)
         reference_lines(axes, levels, upright=True)
         axes.set_title(labels[name], loc="left")
-        axes.set_xlabel(labels["ssb"])
+        axes.set_xlabel(labels[stock])
         axes.locator_params("x", nbins=4)
         amount_axes(axes)
     panels[0].set_ylim(top=1.1 * max(1, rule["f_fmsy"].max()))

@@ -7,6 +7,7 @@ from assess.production.refits import SWEPT
 from assess.production.result import ProductionResult
 from assess.report.figures.index_fits import plot_index_residuals
 from assess.report.figures.production import plot_priors, plot_sweep
+from assess.report.figures.production_advice import plot_starts
 from assess.report.figures.refits import plot_retrospective
 from assess.report.labels import production_term
 from assess.report.production.tables import interval_text, table
@@ -15,7 +16,7 @@ from cpue_common.language import say
 
 
 def check_section(stock: ProductionResult) -> Section:
-    blocks = [*_residuals(stock), *_peels(stock), *_priors(stock), *_sweep(stock), _starts(stock)]
+    blocks = [*_residuals(stock), *_peels(stock), *_priors(stock), *_sweep(stock), *_starts(stock)]
     return Section(say("Checks of the production model", "余剰生産モデルの診断"), blocks)
 
 
@@ -125,9 +126,13 @@ def _sweep(stock: ProductionResult) -> list[Block]:
     ]
 
 
-def _starts(stock: ProductionResult) -> Block:
+def _starts(stock: ProductionResult) -> list[Block]:
     caption = say(
         "Where each start ended. The first is the reported fit.",
         "各初期値から得た解。1 番目が採用した推定値である。",
     )
-    return table("starts", caption, stock.starts(), formats={"objective": ".4f"}, most_rows=5)
+    starts = stock.starts()
+    shown = starts.columns.drop(["model", "start", "failure"])[:4]
+    draw = partial(plot_starts, starts, {name: production_term(name) for name in shown})
+    figures = [Figure("production_starts", caption, draw)] if stock.settings.checks.starts else []
+    return [*figures, table("starts", caption, starts, formats={"objective": ".4f"}, most_rows=5)]

@@ -5,10 +5,14 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from assess.advice.production import ProductionAdvice
+from assess.production.catch_options import rule_curve
 from assess.production.estimates import SERIES
 from assess.production.result import ProductionResult
+from assess.report.catch_options import Basis, option_blocks
 from assess.report.figures.index_fits import plot_index_fits
 from assess.report.figures.production import plot_decomposition, plot_draws, plot_production_curve
+from assess.report.figures.yields import plot_harvest_rule
 from assess.report.labels import production_term, series_table
 from assess.report.production.tables import interval_text, status_time, table
 from cpue_common.document import Block, Figure, Paragraph, Section
@@ -129,6 +133,13 @@ def draws_section(stock: ProductionResult) -> Section:
         "再生成した。"
         f"管理基準値と Bmin（{first}〜{last}年の最低資源量）は標本ごとに求めた。",
     )
+    if not stock.is_ensemble:
+        method += say(
+            " Bmsy is not linear in the log parameters, least of all in n, so these medians may "
+            "lie off the estimates that the summary gives.",
+            "Bmsy は対数パラメータ（とくに n）について非線形であるため、"
+            "中央値は要約に示した推定値と一致しないことがある。",
+        )
     caption = say(
         f"Medians of the draws, with the {interval}. Biomass and F are for {when}.",
         f"パラメータセットの中央値と{interval}。資源量と F は{when}の値。",
@@ -144,29 +155,50 @@ def draws_section(stock: ProductionResult) -> Section:
     )
 
 
-def advice_section(stock: ProductionResult) -> Section:
-    year, ban, options = stock.advice_year, stock.settings.advice.ban, stock.catch_options()
+def advice_section(advice: ProductionAdvice, unit: str | None) -> Section:
+    stock, in_unit = advice.stock, f" ({unit})" if unit else ""
+    year, ban, interval = stock.advice_year, stock.settings.advice.ban, interval_text(stock)
     method = say(
-        f"The harvest rule sets F at beta times Fmsy above the limit, falling linearly to zero at "
-        f"{ban:.0%} of the limit. Any years between the data and {year} are fished at the "
-        "current F. The catch comes from the estimates (of an ensemble, the mean of its models' "
-        "catches), and is then taken from every draw.",
-        f"漁獲管理規則では、限界管理基準値以上で F を Fmsy の beta 倍とし、その {ban:.0%} でゼロと"
-        f"なるよう直線的に下げる。データの最終年と {year}年の間の年は現状の漁獲圧とした。"
-        "漁獲量は推定値から求め（複数モデルではその平均）、各パラメータセットに与えた。",
+        f"The harvest rule sets F at β times Fmsy above the limit, falling linearly to zero at "
+        f"{ban:.0%} of the limit. The catch of {year} comes from the estimates (of an ensemble, "
+        "the mean of its models' catches), and is then taken from every draw.",
+        f"漁獲管理規則では、限界管理基準値以上で F を Fmsy の β 倍とし、その {ban:.0%} でゼロと"
+        f"なるよう直線的に下げる。{year}年の漁獲量は推定値から求め（複数モデルではその平均）、"
+        "各パラメータセットに与えた。",
     )
-    caption = say(
-        f"Catch options for {year}, and the stock at the start of {year + 1}: medians, with the "
-        f"{interval_text(stock)}.",
-        f"{year}年の漁獲量の選択肢と {year + 1}年初の資源状態（中央値と{interval_text(stock)}）。",
+    basis = Basis(
+        prefix="production_",
+        stock="biomass",
+        stock_label=production_term("biomass") + in_unit,
+        catch_label=production_term("catch") + in_unit,
+        f_label="F",
+        last_year=stock.data.final_year,
+        advised_beta=advice.beta,
+        of_assumptions=say(
+            "From the estimates, without process error. Biomass is at the start of the year.",
+            "推定値から過程誤差なしで求めた値。資源量は年初の値。",
+        ),
+        of_options=say(
+            f"Medians of the draws, with the {interval}, at the start of the year. Each draw is "
+            "judged by its own reference points. Ranges and probabilities hold process error and "
+            "that of the estimates, and leave out any in the model's form or in keeping to "
+            "the catch.",
+            f"パラメータセットの中央値と{interval}（年初の値）。管理基準値はパラメータセットごとの"
+            "値を用いた。区間と確率には過程誤差と推定誤差を含み、"
+            "モデルの構造や漁獲の実行に伴う誤差は含まない。",
+        ),
     )
-    labels = {"option": say("Option", "選択肢"), "beta": "beta"}
-    return Section(
-        say("Catch options", "漁獲量の選択肢"),
-        [
-            Paragraph(method),
-            table(
-                "catch_options", caption, options, labels, formats={"beta": "g", "f_fmsy": ".2f"}
-            ),
-        ],
-    )
+    blocks = option_blocks(stock.assumptions(), stock.catch_options(), basis)
+    if advice.beta is not None:
+        caption = say(
+            f"The harvest rule at β = {advice.beta:g}, at the estimates, by the biomass at the "
+            "start of the year.",
+            f"β = {advice.beta:g} の漁獲管理規則（推定値による。横軸は年初の資源量）。",
+        )
+        bmsy = stock.status()["bmsy"]
+        rule, limit = rule_curve(list(stock.fits.values()), stock.rule, advice.beta, bmsy)
+        levels = {"Bmsy": bmsy, production_term("limit"): limit}
+        labels = {"biomass": basis.stock_label, "catch": basis.catch_label, "f_fmsy": "F/Fmsy"}
+        draw = partial(plot_harvest_rule, rule, levels, labels)
+        blocks.append(Figure("production_harvest_rule", caption, draw))
+    return Section(say("Catch options", "漁獲量の選択肢"), [Paragraph(method), *blocks])

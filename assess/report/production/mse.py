@@ -6,14 +6,18 @@ import pandas as pd
 
 from assess.advice.production import choice_of_beta
 from assess.mse.result import MseResult, catch_periods, risk_years
-from assess.report.figures.fans import plot_fans
+from assess.mse.run import CURRENT_F
+from assess.production.draws import draw_quantities
+from assess.report.figures.fans import path_rows, plot_fans
 from assess.report.figures.mse import plot_scenarios
+from assess.report.figures.production_advice import plot_kept_draws
 from assess.report.labels import production_term
 from assess.report.production.tables import interval_text, scenario_words, table
 from cpue_common.document import Block, Figure, Paragraph, Section
 from cpue_common.language import say
 
 _CRITERIA = ["above_target", "above_limit", "risk_limit"]
+_SAMPLE_PATHS, _MOST_DOTS = 3, 2000
 
 
 def mse_section(mse: MseResult, beta: float | None) -> Section:
@@ -56,7 +60,9 @@ def mse_section(mse: MseResult, beta: float | None) -> Section:
         *([table("mse_risks", risks, scores[["scenario", *levels]], headings)] if levels else []),
         Figure("production_mse", paths, partial(plot_scenarios, worded)),
         table("mse_yearly", paths, yearly.loc[:, :"catch_upper"], most_rows=len(mse.years)),
+        _against_current_f(mse, advised),
         _fans(mse, advised),
+        *_kept_draws(mse),
     ]
     if mse.stock.is_ensemble:
         caption = say("Performance by operating model.", "オペレーティングモデル別の性能。")
@@ -65,19 +71,61 @@ def mse_section(mse: MseResult, beta: float | None) -> Section:
     return Section(say("Management strategy evaluation", "管理戦略評価（MSE）"), blocks)
 
 
-def _fans(mse: MseResult, scenario: str) -> Figure:
-    rows = mse.yearly(by_model=True)
-    rows = rows[rows["scenario"] == scenario]
-    name, interval = scenario_words().get(scenario, scenario), interval_text(mse.stock)
-    labels = {
-        quantity: production_term(quantity) for quantity in ("biomass", "catch", "b_bmsy", "f_fmsy")
-    }
+def _bands(rows: pd.DataFrame, by: str) -> tuple[pd.DataFrame, dict[str, str]]:
+    labels = {name: production_term(name) for name in ("biomass", "catch", "b_bmsy", "f_fmsy")}
     frame = pd.concat(
-        rows[["model", "year", quantity, f"{quantity}_lower", f"{quantity}_upper"]]
+        rows[[by, "year", quantity, f"{quantity}_lower", f"{quantity}_upper"]]
         .set_axis(["scenario", "year", "mean", "lower", "upper"], axis=1)
         .assign(quantity=quantity)
         for quantity in labels
     )
+    return frame, labels
+
+
+def _against_current_f(mse: MseResult, advised: str) -> Figure:
+    names = {key: scenario_words().get(key, key) for key in (advised, CURRENT_F)}
+    yearly, truth, rows = mse.yearly(), mse.truth[:_SAMPLE_PATHS], []
+    frame, labels = _bands(
+        yearly.assign(scenario=yearly["scenario"].map(names)).dropna(subset="scenario"), "scenario"
+    )
+    for key, name in names.items():
+        runs = {q: mse.paths[key][q][:_SAMPLE_PATHS].T for q in ("biomass", "catch", "f")}
+        runs |= {"b_bmsy": runs["biomass"] / truth.bmsy, "f_fmsy": runs["f"] / truth.fmsy}
+        rows += [path_rows(name, quantity, mse.years, runs[quantity]) for quantity in labels]
+    caption = say(
+        f"The true stock under {names[advised]} and under the current F: medians with the "
+        f"{interval_text(mse.stock)}. Thin lines are single replicates.",
+        f"{names[advised]} と現状の漁獲圧のもとでの真の資源状態"
+        f"（中央値と{interval_text(mse.stock)}）。"
+        "細線は個々の試行の例。",
+    )
+    history, paths = mse.stock.timeseries(), pd.concat(rows)
+    draw = partial(plot_fans, frame, labels, history=history, paths=paths)
+    return Figure("production_mse_against_current_f", caption, draw)
+
+
+def _kept_draws(mse: MseResult) -> list[Block]:
+    if not mse.discarded:
+        return []
+    fits, stride = list(mse.stock.fits.values()), -(-len(mse.truth) // _MOST_DOTS)
+    pairs = [("n", "r"), ("K", "r"), ("sdb", "r")]
+    draws = pd.concat(
+        draw_quantities(part[::stride], fits)[["r", "n", "K", "sdb"]].assign(kept=kept)
+        for part, kept in ((mse.truth, True), (mse.rejected, False))
+    )
+    caption = say(
+        f"The draws kept as true stocks, and the {mse.discarded:,} rejected as they collapse "
+        "without fishing.",
+        "真の資源として採用したパラメータセットと、"
+        f"漁獲がなくても崩壊するため棄却した {mse.discarded:,} 組。",
+    )
+    return [Figure("production_mse_draws", caption, partial(plot_kept_draws, draws, pairs))]
+
+
+def _fans(mse: MseResult, scenario: str) -> Figure:
+    rows = mse.yearly(by_model=True)
+    frame, labels = _bands(rows[rows["scenario"] == scenario], "model")
+    name, interval = scenario_words().get(scenario, scenario), interval_text(mse.stock)
     caption = say(
         f"The true stock under {name}, by operating model: medians with the {interval}.",
         f"{name} のもとでの真の資源状態（オペレーティングモデル別の中央値と{interval}）。",

@@ -12,8 +12,8 @@ def title() -> str:
     return say("Production model", "余剰生産モデル")
 
 
-def sections(advice: ProductionAdvice) -> list[Section]:
+def sections(advice: ProductionAdvice, unit: str | None) -> list[Section]:
     stock, parts = advice.stock, [fit_section(advice.stock)]
     if stock.converged:
-        parts += [check_section(stock), draws_section(stock), advice_section(stock)]
+        parts += [check_section(stock), draws_section(stock), advice_section(advice, unit)]
     return parts + ([mse_section(advice.mse, advice.beta)] if advice.mse else [])

@@ -44,12 +44,15 @@ def _production(stock: ProductionResult, beta: float | None) -> dict[str, Any]:
     if stock.converged:
         results |= _by_name(stock.draw_summary(), "estimate")
         results["limit"] = stock.limit()["estimate"]
+        results["assumptions"] = stock.assumptions().to_dict("records")
+        results["catch_options"] = stock.catch_options().to_dict("records")
     results |= _by_name(stock.summary(), "estimate")
     for key in ("mohns_rho", "mase"):
         results[key] = pd.DataFrame([model[key] for model in models.values()]).mean().to_dict()
     return results | {
         "final_year": stock.data.final_year,
         "probabilities": stock.probabilities() if stock.converged else None,
+        "timing": {one.name: one.recorded_timing for one in stock.series},
         "advice_year": stock.advice_year,
         "beta": beta,
         "advised_catch": None if beta is None else stock.advised_catch(beta),

@@ -6,9 +6,10 @@ import pandas as pd
 
 from assess.advice.production import ProductionAdvice, choice_of_beta
 from assess.production.result import ProductionResult
+from assess.report.catch_options import review_notices
 from assess.report.figures.production import plot_history
 from assess.report.figures.status import plot_kobe
-from assess.report.labels import production_term
+from assess.report.labels import production_term, timing_fact
 from assess.report.production.paper import title
 from assess.report.production.tables import interval_text, status_time
 from cpue_common.document import Block, Facts, Figure, Notice, Paragraph
@@ -40,12 +41,14 @@ def summary_blocks(advice: ProductionAdvice, unit: str | None) -> list[Block]:
     )
     if not stock.is_ensemble:
         basis = say(
-            f"Figures are estimates with the {interval}. Bmin and probabilities are from draws.",
-            f"値は推定値と{interval}である。Bmin と確率はパラメータセットによる。",
+            f"Figures are estimates with the {interval}, by the delta method. The probabilities "
+            "come from the same distribution, and Bmin is the median of its draws.",
+            f"値は推定値とデルタ法による{interval}である。"
+            "確率も同じ分布から求め、Bmin はそのパラメータセットの中央値とした。",
         )
     blocks.append(Paragraph(" ".join([basis, *([str(choice_of_beta(mse))] if mse else [])])))
 
-    series, status, draws = stock.timeseries(), stock.status(), stock.draws()
+    series, status, draws = stock.timeseries(), stock.status(), stock.status_draws()
     levels = {"Bmsy": status["bmsy"], production_term("limit"): stock.limit()["estimate"]}
     ratios = [series[name].to_numpy().copy() for name in ("b_bmsy", "f_fmsy")]
     ratios[0][-1], ratios[1][-1] = status["b_bmsy"], status["f_fmsy"]
@@ -83,12 +86,7 @@ def _notices(advice: ProductionAdvice) -> list[str]:
                 "余剰生産モデルが収束していないため、区間も漁獲量の算定結果も示さない。",
             )
         ]
-    failed = [check.title for check in advice.checklist() if check.status == "fail"]
-    text = say(
-        f"Review before using this advice. Failed checks: {', '.join(failed)}.",
-        f"この結果を用いる前に検討を要する。不合格の診断項目: {'、'.join(failed)}。",
-    )
-    return [text] if failed else []
+    return review_notices(advice.checklist())
 
 
 def _facts(stock: ProductionResult, beta: float | None, unit: str | None) -> dict[str, str]:
@@ -119,4 +117,4 @@ def _facts(stock: ProductionResult, beta: float | None, unit: str | None) -> dic
     facts[advice] = say("none", "なし")
     if beta is not None:
         facts[advice] = f"{format_value(stock.advised_catch(beta))}{unit} (beta {beta:g})"
-    return facts
+    return facts | timing_fact(stock.series)

@@ -45,12 +45,6 @@ def table(
             "deterministic": say("deterministic", "決定論的"),
             "stochastic": say("stochastic", "確率論的"),
         },
-        "option": {
-            "beta": say("Harvest rule", "漁獲管理規則"),
-            "current_f": say("Current F", "現状の漁獲圧"),
-            "no_catch": say("No catch", "禁漁"),
-            "catch": say("Given catch", "指定した漁獲量"),
-        },
     }
     options["wording"] = {column: codes for column, codes in words.items() if column in frame}
     headings = {

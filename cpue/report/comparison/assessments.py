@@ -7,7 +7,18 @@ from typing import Any
 import pandas as pd
 
 from assess.report.figures.assessments import plot_timeseries
-from cpue.comparison.assessments import resampled_table, status_table, steps_table, timeseries_table
+from assess.report.figures.by_age import plot_runs_by_age
+from assess.report.labels import with_ages
+from cpue.comparison.assessments import (
+    JUDGED,
+    at_age_table,
+    resampled_table,
+    shared_f_ages,
+    status_table,
+    steps_table,
+    timeseries_table,
+    unlike_mean_f,
+)
 from cpue.comparison.member import QUANTITIES, Member
 from cpue_common.document import Block, Figure, Notice, Table
 from cpue_common.errors import listing
@@ -31,7 +42,12 @@ def labels() -> dict[str, str]:
         "b_bmsy": "B/Bmsy",
         "f_fmsy": "F/Fmsy",
         "catch": say("Catch", "漁獲量"),
-        "mohns_rho": say("Mohn's rho", "Mohn の ρ"),
+        "mohns_rho": say("ρ, biomass", "資源量の ρ"),
+        "mohns_rho_ssb": say("ρ, SSB", "親魚量の ρ"),
+        "mohns_rho_recruitment": say("ρ, recruitment", "加入量の ρ"),
+        "mohns_rho_f": say("ρ, F", "F の ρ"),
+        "mohns_rho_b_bmsy": say("ρ, B/Bmsy", "B/Bmsy の ρ"),
+        "mohns_rho_f_fmsy": say("ρ, F/Fmsy", "F/Fmsy の ρ"),
         "mase": "MASE",
         "advice_year": say("Advice for", "算定年"),
         "advised_catch": say("Advised catch", "算定漁獲量"),
@@ -44,6 +60,12 @@ def labels() -> dict[str, str]:
     }
 
 
+def _labels_of(members: Sequence[Member]) -> dict[str, str]:
+    """With the ages of mean F, where all runs share them."""
+    ages = shared_f_ages(members)
+    return labels() | ({"f": with_ages("F", (ages[0], ages[1]))} if ages else {})
+
+
 def overview_blocks(members: Sequence[Member]) -> list[Block]:
     blocks: list[Block] = []
     series, status = timeseries_table(members), status_table(members)
@@ -51,6 +73,8 @@ def overview_blocks(members: Sequence[Member]) -> list[Block]:
         blocks.append(
             Notice(say(f"Did not converge: {failed}.", f"収束していない解析: {failed}。"))
         )
+    if unlike := unlike_mean_f(members):
+        blocks.append(Notice(str(unlike)))
     sizes = series.groupby("run")[[q for q in QUANTITIES if q in series]].median()
     if odd := listing(
         labels()[q] for q in sizes if sizes[q].max() > _SUSPECT_RATIO * sizes[q].min() > 0
@@ -65,16 +89,19 @@ def overview_blocks(members: Sequence[Member]) -> list[Block]:
         "資源評価の比較（解析が少なく区間がある場合は区間も示す）。",
     )
     caption = say(
-        "Each assessment in its last year. Mohn's rho is that of biomass. MASE is the hindcast "
+        "Each assessment in its last year. ρ is Mohn's, of each quantity that the run's checklist "
+        "judges. MASE is the hindcast "
         "error, averaged over the indices: below 1 beats repeating the last value. As each run is "
         "scored on its own indices, it shows consistency and not which index is true.",
-        "各資源評価の最終年の結果。Mohn の ρ は資源量の値。MASE は指標値の予測誤差の平均で、"
+        "各資源評価の最終年の結果。ρ は各解析の診断で判定した量の Mohn's ρ。"
+        "MASE は指標値の予測誤差の平均で、"
         "1 未満なら前年値による予測より良い。各解析は自身の指標値で評価されるため、"
         "整合性を示すものであり、どの指標値が正しいかを示すものではない。",
     )
     if "mohns_rho" not in status and "mase" not in status:
         caption = say("Each assessment in its last year.", "各資源評価の最終年の結果。")
     formats = {"advice_change": "+.1%", "mohns_rho": "+.2f", "mase": ".2f"}
+    formats |= {f"mohns_rho_{name}": "+.2f" for name in JUDGED}
     marked = {m.name: unconverged_name(m.name) for m in members if not m.converged}
     series = series.assign(run=series["run"].replace(marked))
     return [
@@ -83,7 +110,7 @@ def overview_blocks(members: Sequence[Member]) -> list[Block]:
         Figure(
             "assessments",
             overlay,
-            partial(plot_timeseries, series, {q: labels()[q] for q in QUANTITIES}),
+            partial(plot_timeseries, series, {q: _labels_of(members)[q] for q in QUANTITIES}),
         ),
     ]
 
@@ -114,13 +141,34 @@ def detail_blocks(members: Sequence[Member]) -> list[Block]:
         )
         every = say("The same changes in every year.", "全ての年の変化率。")
         blocks += [
-            Table("assessment_steps", caption, last, labels(), percent),
-            Table("assessment_steps_by_year", every, steps, labels(), percent, most_rows=8),
+            Table("assessment_steps", caption, last, _labels_of(members), percent),
+            Table(
+                "assessment_steps_by_year", every, steps, _labels_of(members), percent, most_rows=8
+            ),
         ]
+    blocks += _by_age(at_age_table(members))
     caption = say("Every run's time series.", "各解析の時系列。")
     ends = {"_lower": say(", lower", " 下限"), "_upper": say(", upper", " 上限"), "": ""}
-    headings = labels() | {q + end: labels()[q] + ends[end] for q in QUANTITIES for end in ends}
+    named = _labels_of(members)
+    headings = named | {q + end: named[q] + ends[end] for q in QUANTITIES for end in ends}
     return [*blocks, Table("assessment_timeseries", caption, series, headings, most_rows=8)]
+
+
+def _by_age(table: pd.DataFrame) -> list[Block]:
+    """M and Z only where the runs differ in M, as Z would otherwise repeat F."""
+    if table.empty:
+        return []
+    names = {"numbers": say("Numbers", "資源尾数"), "f": "F"}
+    if (table.groupby(["year", "age"])["natural_mortality"].nunique() > 1).any():
+        names |= {"natural_mortality": "M", "z": "Z"}
+    return [
+        Figure(
+            f"assessments_{quantity}_at_age",
+            say(f"{name} by age, in each run.", f"各解析の年齢別の{name}。"),
+            partial(plot_runs_by_age, table[["run", "year", "age", quantity]], quantity, name),
+        )
+        for quantity, name in names.items()
+    ]
 
 
 def series_table(used: Sequence[Mapping[str, Any]]) -> Table:

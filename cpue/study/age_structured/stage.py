@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from assess.advice.age_structured import Assessment
+from assess.advice.checklist import warn_of_lines
 from assess.findings import task
 from assess.index_series import IndexSeries
 from assess.inputs.age_structured import read_advice_plan, read_vpa_tables
@@ -22,16 +23,21 @@ def run(study: AgeStructuredSections, earlier: Mapping[str, Outcome]) -> Outcome
     assert study.stock is not None
     indices = study_indices(study, earlier)
     assessment = assess_study(study, indices.series)
-    words = Labels(study.stock.biomass_unit, study.stock.numbers_unit)
+    words = Labels(study.stock.biomass_unit, study.stock.numbers_unit, assessment.vpa.fbar_ages)
     with step(task("checks")):
         # The advice comes first, so that a mistake in its settings does not wait for the refits.
         assessment.advised_catch()
         timeseries = assessment.timeseries().merge(assessment.vpa.bootstrap.summary())
         sections, checks = paper.sections(assessment, timeseries, words), assessment.checklist()
+    warn_of_lines(checks)
     suite = suite_files(study.stock.lowestoft).values() if study.stock.lowestoft else ()
-    files = {"timeseries.csv": timeseries}
+    first_age, last_age = assessment.vpa.fbar_ages
+    files = {"timeseries.csv": timeseries.assign(f_first_age=first_age, f_last_age=last_age)}
+    files["at_age.csv"] = assessment.vpa.at_age()
     if assessment.projection is not None:
-        files["tables/projections.csv"] = assessment.projection.table
+        first_age, last_age = assessment.projection.points.f_ages
+        table = assessment.projection.table.assign(f_first_age=first_age, f_last_age=last_age)
+        files["tables/projections.csv"] = table
     return Outcome(
         title=paper.title(),
         result=assessment,

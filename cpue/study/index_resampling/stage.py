@@ -25,10 +25,13 @@ def run(study: Study, earlier: Mapping[str, Outcome]) -> Outcome:
     # The beta that the assessment itself settled on, such as an MSE's choice.
     count, beta = study.index_resampling.replicates, outcome.results.get(name, {}).get("beta")
     resampled = resample(outcome.result, timeseries, count, study.seed, beta)
+    by_age = name == "age_structured"
     return Outcome(
         title="",
         result=resampled.timeseries,
         results={"index_resampling": report.results(resampled)},
         files={} if resampled.timeseries is None else {RESAMPLED: resampled.timeseries},
-        sections=[report.section(resampled, by_age=name == "age_structured")],
+        sections=[
+            report.section(resampled, by_age, outcome.result.vpa.fbar_ages if by_age else None)
+        ],
     )

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from assess.advice.checklist import warn_of_lines
+from assess.advice.index_checks import check_indices
 from assess.api.operating_model import read_and_fit
 from assess.inputs.operating_model.tables import TableCache
 from assess.operating_model.backend import require_jax
@@ -28,6 +30,10 @@ def run(study: OperatingModelSections, earlier: Mapping[str, Outcome]) -> Outcom
     found = study_indices(study, earlier)
     tables = TableCache(_made_adjustments(study.operating_model, earlier))
     result = read_and_fit(study.operating_model, found.series, tables, study.seed)
+    used = list(result.central.problem.series.values())
+    month = study.stock.first_month if study.stock else 1
+    of_indices = check_indices(used, study.operating_model.years[1], month)
+    warn_of_lines(of_indices)
     return Outcome(
         title=report.title(),
         result=result,
@@ -36,7 +42,7 @@ def run(study: OperatingModelSections, earlier: Mapping[str, Outcome]) -> Outcom
         headline=report.headline(result),
         summary=report.summary_blocks(result),
         sections=report.sections(result),
-        checks=checklist(result),
+        checks=checklist(result) + of_indices,
         converged=result.converged,
         inputs=found.files,
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from assess.advice.checklist import warn_of_lines
 from assess.advice.production import advise
 from assess.api.production import read_and_fit
 from assess.findings import task
@@ -20,8 +21,9 @@ def run(study: ProductionSections, earlier: Mapping[str, Outcome]) -> Outcome:
     catch, column, unit = study.stock.catch, study.stock.catch_column, study.stock.biomass_unit
     with step(task("production")):
         stock = read_and_fit(catch, indices.series, settings, study.seed, column)
-        advice = advise(stock, study.mse)
-        sections, checks = paper.sections(advice), advice.checklist()
+        advice = advise(stock, study.mse, study.stock.first_month)
+        sections, checks = paper.sections(advice, unit), advice.checklist()
+    warn_of_lines(checks)
     return Outcome(
         title=paper.title(),
         result=stock,

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,7 +10,8 @@ from typing import Any
 
 import pandas as pd
 
-from cpue.comparison.member import QUANTITIES, Member, named_apart
+from cpue.comparison.assessments import unlike_mean_f
+from cpue.comparison.member import F_AGES, QUANTITIES, Member, named_apart
 from cpue.study.outcome import task
 from cpue.study.result import Run, members_of_run
 from cpue.study.runner import run_plan
@@ -25,6 +27,8 @@ from indices.sources import Source, StoreFolder, read_indices, with_latest
 from indices.tabular.headings import column_for, plain_name
 
 TIMESERIES = "timeseries.csv"
+#: Fbar, mean_f, F2-6 or Fbar (2-6).
+_MEAN_F = re.compile(r"(?:f|f_?bar|mean[ _]?f)(?:[ _.(]*(\d+)[-–_.: ](\d+)\)?)?")
 _RUN_COLUMNS = ("run", "model", "assessment", "scenario")
 
 
@@ -54,7 +58,10 @@ def gather_members(
                 warn(f"{name}: {message}")
             entry = members_of_run(run, name, f"{name}/")
         members += entry
-    return named_apart(members)
+    members = named_apart(members)
+    if unlike := unlike_mean_f(members):
+        warn(unlike)
+    return members
 
 
 def study_label(file: Path | None) -> str:
@@ -110,6 +117,8 @@ def _run_folder(folder: Path) -> Member:
     if (folder / TIMESERIES).is_file():
         series = load_table(folder / TIMESERIES).frame
         member = replace(member, timeseries=series, files=[*member.files, folder / TIMESERIES])
+    if (path := folder / "at_age.csv").is_file():
+        member = replace(member, at_age=load_table(path).frame, files=[*member.files, path])
     if (path := folder / "results.json").is_file():
         try:
             member = replace(member, results=dict(json.loads(path.read_bytes())))
@@ -121,13 +130,17 @@ def _run_folder(folder: Path) -> Member:
 def _assessments_in(table: Table, name: str) -> list[Member]:
     """Results of assessments, such as published ones: by year, with `biomass`, `ssb` or others."""
     columns = {plain_name(column): column for column in table.frame.columns}
-    year = column_for(table, "year")
+    year, ages = column_for(table, "year"), {}
+    for column in table.frame.columns if "f" not in columns else ():
+        if named := _MEAN_F.fullmatch(str(column).strip().casefold()):
+            columns["f"] = column
+            ages = dict(zip(F_AGES, map(int, named.groups()), strict=True)) if named[1] else {}
     telling = [quantity for quantity in QUANTITIES if quantity in columns and quantity != "catch"]
     if year is None or not telling or column_for(table, "value") is not None:
         return []
     wanted = [f"{q}{end}" for q in QUANTITIES for end in ("", "_lower", "_upper")]
-    numbers = {key: table.numbers(columns[key]) for key in wanted if key in columns}
-    frame = pd.DataFrame({"year": table.numbers(year)} | numbers, index=table.frame.index)
+    numbers = {key: table.numbers(columns[key]) for key in (*wanted, *F_AGES) if key in columns}
+    frame = pd.DataFrame({"year": table.numbers(year)} | numbers | ages, index=table.frame.index)
     if (odd := ~frame["year"].between(0, 9999) | (frame["year"] % 1 != 0)).any():
         raise table.error("not a whole year", row=odd.idxmax(), column=year, remedy="Correct it.")
     run = next((columns[key] for key in _RUN_COLUMNS if key in columns), None)

@@ -421,14 +421,14 @@ def test_settings_that_cannot_work_are_refused(truth, index, keys, message):
 def test_keys_that_a_method_cannot_use_are_named(truth, method, idle, names):
     keys = {"terminal_f": method, "starts": 1}
     with collect_warnings() as messages:
-        vpa = assess.fit_vpa(truth.stock(), truth.surveys(), **keys | idle)
+        vpa = assess.fit_vpa(truth.stock(), truth.surveys(timing=0), **keys | idle)
     named = [key for finding in findings_of(messages) for key in finding.facts["keys"]]
     assert named == [f"vpa.{name}" for name in names.split(", ")]
-    assert vpa.objective == assess.fit_vpa(truth.stock(), truth.surveys(), **keys).objective
+    assert vpa.objective == assess.fit_vpa(truth.stock(), truth.surveys(timing=0), **keys).objective
 
 
 def test_rescaling_changes_only_q_and_checks_can_be_left_out(truth):
-    plain = assess.fit_vpa(truth.stock(), truth.surveys(), starts=1)
+    plain = assess.fit_vpa(truth.stock(), truth.surveys(timing=0), starts=1)
     vpa = assess.fit_vpa(truth.stock(), truth.surveys(rescale=True), starts=1, leave_one_out=False)
     assert_allclose(vpa.numbers, plain.numbers, rtol=1e-5)
     means = [one.values.mean() for one in plain.series]
