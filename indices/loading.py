@@ -110,4 +110,5 @@ def _of_run(folder: Path) -> Loaded:
     index = index.describe(name=index.description.name or name)
     files = tuple(folder / file for file in (VALUES, COVARIANCE, ABOUT))
     origin = {"source": f"{name}/{VALUES}", "sha256": file_hash(files[0])}
+    origin |= {"pinned": index.pinned} if index.pinned else {}
     return Loaded(index, origin, files, provenance)

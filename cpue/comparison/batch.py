@@ -55,12 +55,17 @@ class Entry:
             "pinned": published.pinned if published else "",
             "indices_used": " ".join(dict.fromkeys(one.pinned for one in self.versions_read)),
             **(self.stock_rows() or [dict.fromkeys(_STOCK_COLUMNS)])[0],
-            "failed_checks": " ".join(dict.fromkeys(check["name"] for check in self.failed_checks)),
+            **{
+                column: " ".join(dict.fromkeys(check["name"] for check in self.checks(status)))
+                for column, status in (("failed_checks", "fail"), ("warned_checks", "warn"))
+            },
         }
 
     def stock_rows(self) -> list[dict[str, Any]]:
         """The status and advice of each of its assessments."""
-        models = [model for model in ("vpa", "production") if model in self.results]
+        models = [
+            k for k, own in self.results.items() if isinstance(own, dict) and "advice_year" in own
+        ]
         return [
             {key: self.results[model].get(key) for key in _STOCK_COLUMNS} | {"assessment": model}
             for model in models
@@ -70,9 +75,8 @@ class Entry:
     def versions_read(self) -> list[Recorded]:
         return versions_read(self.results)
 
-    @property
-    def failed_checks(self) -> list[Mapping[str, Any]]:
-        return [check for check in self.results.get("checklist", ()) if check["status"] == "fail"]
+    def checks(self, status: str) -> list[Mapping[str, Any]]:
+        return [check for check in self.results.get("checklist", ()) if check["status"] == status]
 
     @property
     def warnings(self) -> list[str]:

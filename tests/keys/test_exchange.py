@@ -46,6 +46,7 @@ DESCRIPTIONS = [
     ("tracks", "numbers", NOT_BIOMASS | {"ss3": "ss3.units"}),
     ("tracks", "ssb", NOT_BIOMASS | {"ss3": "ss3.units"}),
     ("timing", 0.25, {"jabba": "jabba.timing"}),
+    ("first_month", 10, {}),
 ]
 
 
@@ -121,4 +122,5 @@ def test_what_the_receiver_reads_otherwise(
 ):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "caa.csv").write_text(",2001,2002,2003\n2,1,1,1\n3,1,1,1\n")
-    assert outcome(INDEX.describe(**description), format, **options)[1] == {kind} - {None}
+    said = outcome(INDEX.describe(**{"timing": 0} | description), format, **options)[1]
+    assert said == {kind} - {None}

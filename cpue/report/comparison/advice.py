@@ -64,7 +64,10 @@ def advice_report(
         f"今回の解析の報告書は {RUN_FOLDER}/report.html にある。",
     )
     return Report(
-        title=say(f"The advice since {bridge.source}", f"{bridge.source} からの算定漁獲量の変化"),
+        title=say(
+            f"The change of advice since the run '{bridge.source}'",
+            f"解析「{bridge.source}」からの算定漁獲量の変化",
+        ),
         summary=summary,
         sections=[Section(say("Method", "方法"), [Paragraph(method)])],
         checks=checks,

@@ -9,7 +9,7 @@ import pandas as pd
 
 from cpue.comparison.batch import STOCK_TYPES, Batch, Entry
 from cpue.comparison.versions import recorded_versions
-from cpue_common.document import Block, Facts, Figure, Notice, Report, Section, Table
+from cpue_common.document import Block, Facts, Figure, Notice, Report, Section, Table, headings
 from cpue_common.document.cells import format_value
 from cpue_common.language import say
 
@@ -21,7 +21,7 @@ _PANELS_TO_A_FIGURE = 12
 
 def batch_text(batch: Batch) -> str:
     further = ["pinned", "indices_used", "b_bmsy", "f_fmsy", "advice_year", "advised_catch"]
-    further.append("failed_checks")
+    further += ["failed_checks", "warned_checks"]
     table = batch.summary()[["study", "status", "converged", "version", *further]].astype(object)
     table = table.where(table.notna(), "")
     table[further] = table[further].map(format_value)
@@ -115,18 +115,25 @@ def _stock_table(batch: Batch) -> list[Table]:
 
 def _failed_checks_table(batch: Batch) -> list[Table]:
     rows = [
-        (e.name, check["title"], check["reason"])
+        (e.name, status, check["title"], check["reason"])
+        for status in ("fail", "warn")
         for e in batch.entries
-        for check in e.failed_checks
+        for check in e.checks(status)
     ]
     labels = {
         "study": say("Study", "解析"),
+        "result": say("Result", "結果"),
         "check": say("Check", "点検項目"),
         "reason": say("Reason", "理由"),
     }
-    caption = say("The checks that failed.", "不合格となった点検項目。")
-    table = pd.DataFrame(rows, columns=list(labels))
-    return [Table("failed_checks", caption, table, labels, most_rows=1000)] * bool(rows)
+    caption = say("The checks that failed or warned.", "不合格または注意となった点検項目。")
+    table, results = (
+        pd.DataFrame(rows, columns=list(labels)),
+        {"result": headings("document.status")},
+    )
+    return [Table("failed_checks", caption, table, labels, most_rows=1000, wording=results)] * bool(
+        rows
+    )
 
 
 def _versions_table(batch: Batch) -> list[Table]:

@@ -189,7 +189,10 @@ def _unfrozen_retrospective(study: Study) -> Outcome | None:
 def _stored_version(reference: str, store: StoreFolder, plan: Plan) -> Version:
     if store is None:
         remedy = 'Give --store DIR, or store = "DIR" at the top of the study.'
-        raise InputError(f"'{reference}' is in a store, but none is named", remedy=remedy)
+        cause = (
+            "is in a store, but none is" if "@" in reference else "is no folder, and no store is"
+        )
+        raise InputError(f"'{reference}' {cause} named", remedy=remedy)
     version = Store(store).version(reference)
     if "standardise" not in plan.study.stages():
         remedy = "It needs [logbook] and [model]."

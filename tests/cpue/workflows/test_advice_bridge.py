@@ -105,3 +105,37 @@ def test_what_cannot_be_bridged_is_refused(two_years, write_study):
     cpue.run({"adjustments": [{"source": "survey.csv"}]}, out="index", report=False)
     with pytest.raises(cpue.InputError, match="advised no catch"):
         cpue.update("index", two_years)
+
+
+@pytest.mark.slow
+def test_an_index_that_the_study_makes_is_read_from_the_earlier_folder(two_years, write_study):
+    sets = pd.read_csv("survey.csv").loc[lambda table: table.index.repeat(8)]
+    sets["value"] *= np.random.default_rng(0).lognormal(0, 0.2, len(sets))
+    keys = {"logbook": {"file": "log.csv"}, "diagnostics": {"enabled": False}, "production": MODEL}
+    keys["model"] = {"family": "lognormal", "formula": "value ~ year"}
+    sets.query("year < 2016").to_csv("log.csv", index=False)
+    last = cpue.run(keys | {"stock": {"catch": "revised_catch.csv"}}, out="made", report=False)
+    sets.to_csv("log.csv", index=False)
+    with collect_warnings() as said:
+        table = cpue.update("made", keys | {"stock": {"catch": "catch.csv"}}).summary()
+    assert not [finding for finding in findings_of(said) if finding.kind.startswith("update.")]
+    assert list(table["step"][1:-1]) == ["software", "revised_catch", "added_catch", "index.index"]
+    before = last.results["production"]["advised_catch"]
+    assert table["advised_catch"][:3].tolist() == pytest.approx([before] * 3)
+    by_hand = {
+        "stock": {"catch": "catch.csv"},
+        "indices": [{"source": "made"}],
+        "production": MODEL,
+    }
+    assert table["advised_catch"][3] == pytest.approx(advice(by_hand))
+
+
+def test_the_check_of_a_run_reaches_its_advice(two_years):
+    shutil.copy("revised_catch.csv", "old_catch.csv")
+    done = cpue.verify("last")
+    failed = done.summary().query("status == 'fail'")
+    assert list(failed["check"]) == ["data", "indices", "numbers"]
+    moved = done.moved.iloc[0]
+    assert moved["number"] == "production.advised_catch"
+    revised = advice(study("revised_catch.csv", "old_survey.csv", "trawl@1"))
+    assert moved["repeated"] == pytest.approx(revised)

@@ -1,4 +1,5 @@
 import json
+import shutil
 from pathlib import Path
 
 import pytest
@@ -143,7 +144,7 @@ def test_the_summary_gives_status_advice_and_failed_checks():
         "converged": True,
         "vpa": status | {"advised_catch": 1234.0},
         "production": status | {"advised_catch": None},
-        "checklist": [check, check | {"name": "other", "status": "pass"}],
+        "checklist": [check, *(check | {"name": own, "status": own} for own in ("pass", "warn"))],
     }
     done = Batch(
         [Entry("cod", Path(), "fitted", results=results), Entry("x", Path(), "failed", "?")]
@@ -154,6 +155,7 @@ def test_the_summary_gives_status_advice_and_failed_checks():
         1234,
         "retrospective",
     )
+    assert row["warned_checks"] == "warn"
     assert "1,234" in repr(done)
     files = render(batch_report(done))
     assert files["tables/stocks.csv"].splitlines()[1:] == [
@@ -161,3 +163,15 @@ def test_the_summary_gives_status_advice_and_failed_checks():
         b"cod,production,2020,0.7,1.2,2022,,True",
     ]
     assert b"Rho is 0.5." in files["report.html"]
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::cpue_common.errors.CpueWarning")
+def test_an_assessment_uses_the_version_that_the_batch_reports(shared, tmp_path):
+    studies = shutil.copytree(shared / "faults/batch-stale-label", tmp_path / "team") / "studies"
+    first = cpue.run_batch(studies, out=tmp_path / "out", report=False).summary()
+    cpue.run(studies / "cod1.toml", overrides={"model.formula": "density ~ year"})
+    again = cpue.run_batch(studies, out=tmp_path / "out", report=False).summary().set_index("study")
+    assert again["version"]["cod1"] == "cod1@1"
+    assert again["indices_used"]["assess"] == again["pinned"]["cod1"]
+    assert again["advised_catch"]["assess"] == first["advised_catch"].max()
