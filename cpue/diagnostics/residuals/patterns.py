@@ -54,7 +54,8 @@ def covariates(model: Model, view: LogbookView, scope: str = "model") -> list[tu
     used, inside = model_columns(model), model_columns(model, scope)
     roles = {role: view.column(role) for role in ("season", "area", "vessel", "depth")}
     factors = [roles["area"], roles["vessel"]]
-    names = [*used, *view.settings.covariates, *view.logbook.settings.factors, *roles.values()]
+    stated = (name for name in view.logbook.settings.factors if name != view.logbook.settings.trip)
+    names = [*used, *view.settings.covariates, *stated, *roles.values()]
     columns = dict.fromkeys(find_column(view.frame.columns, n) for n in names if n is not None)
     found = [(view.year, True)]
     for column in (c for c in columns if c is not None and str(c) != view.year.name):
