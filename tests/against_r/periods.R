@@ -3,7 +3,8 @@
 answer <- function(case, logbook) {
   for (name in c("year", "quarter", "area")) logbook[[name]] <- factor(logbook[[name]])
   family <- switch(case$family, gamma = Gamma("log"), poisson = poisson())
-  fit <- glm(as.formula(case$formula), family, logbook, control = list(epsilon = 1e-12))
+  # A smaller epsilon would keep glm from seeing that a column is aliased.
+  fit <- glm(as.formula(case$formula), family, logbook, control = list(epsilon = 1e-10))
   steps <- unique(logbook[order(logbook$year, logbook$quarter), c("year", "quarter")])
   cells <- merge(steps, data.frame(area = factor(levels(logbook$area))), by = NULL)
   known <- !is.na(coef(fit))
