@@ -18,6 +18,7 @@ up, so "positive" reads as `[part.positive]` of the same file does; `@model.part
 """
 
 import functools
+import re
 import string
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -30,6 +31,8 @@ from cpue_common.language import current_language as current_language
 from cpue_common.language import use_language as use_language
 
 _MOST_LISTED = 8
+_JAPANESE = "[\u3001-\u9fff\uff01-\uff60]"
+_SEAM = re.compile(f"{_JAPANESE}( \0|\0 ){_JAPANESE}")
 
 
 @functools.cache
@@ -88,6 +91,19 @@ def listing(items: Iterable[object], most: int = _MOST_LISTED) -> str:
 class _Formatter(string.Formatter):
     def __init__(self, topic: str, language: Language) -> None:
         self.topic, self.language = topic, language
+
+    def vformat(self, template: str, args: Any, facts: Any) -> str:
+        """Japanese sets a space against Latin letters only, whatever a field turns out to hold."""
+        if self.language != "ja":
+            return super().vformat(template, args, facts)
+        text = ""
+        for literal, name, specification, _ in self.parse(template):
+            value = None if name is None else self.get_field(name, args, facts)[0]
+            for piece in (literal, self.format_field(value, specification or "")):
+                if _SEAM.search(text[-2:] + "\0" + piece[:2]):
+                    text, piece = text.removesuffix(" "), piece.removeprefix(" ")
+                text += piece
+        return text
 
     def format_field(self, value: Any, format_spec: str) -> str:
         if value is None:

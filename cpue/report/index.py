@@ -10,7 +10,7 @@ from cpue.report.abstract import trend
 from cpue.report.common import caption, named, paragraph, said, table
 from cpue.standardisation.result import Standardisation
 from cpue.uncertainty.bootstrap import Bootstrap, bootstrap_check
-from cpue_common.document import Block, Figure, Paragraph, headings, joined
+from cpue_common.document import Block, Figure, Paragraph, headings, joined, unit_name
 from indices.index import Index
 
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ def index_table(name: str, index: Index, text: str) -> list[Block]:
     columns = [*index.key_columns, "n", "nominal", "value", "cv", "lower", "upper", "relative"]
     view = frame.assign(cv=_cv(frame))[[*columns, "note"]].dropna(axis="columns", how="all")
     units = index.description.units
-    text = joined(text, caption("index.units", units=units) * bool(units))
+    text = joined(text, caption("index.units", units=unit_name(units or "")) * bool(units))
     return table(name, frame, text, 250, view=view)
 
 

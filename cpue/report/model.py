@@ -79,7 +79,13 @@ def effect_blocks(seen: Shown) -> list[Block]:
     return [
         *paragraph(said("effects.shown") * bool(figures)),
         *figures,
-        *table("coefficients", coefficients, caption("coefficients"), 60, **formats),
+        *table(
+            "coefficients",
+            coefficients,
+            caption("coefficients"),
+            60 if len(coefficients) <= 60 else 20,
+            **formats,
+        ),
     ]
 
 

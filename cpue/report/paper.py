@@ -22,6 +22,7 @@ from indices.index import Index
 _SUPPLEMENT = (
     *("terms", "coefficients", "lsmeans", "empty_cells", "bootstrap", "targeting_loadings"),
     "core_fleet_rules",
+    "core_fleet_rules",
     *("concurvity", "basis_size", "residual_simulation", "residual_patterns"),
     *("residual_covariates_*", "residual_qq_by_group*", "steps_*", "cdi_*"),
 )
@@ -42,7 +43,7 @@ def standardisation_report(done: Standardisation | Shown) -> Report:
     ]
     data = [
         _section("filters", preparation.filter_blocks(seen)),
-        _section("core_fleet", core_fleet_blocks(seen.logbooks[0], seen.least_vessels)),
+        _section("core_fleet", core_fleet_blocks(seen.logbooks[0])),
         _section("coverage", checked.coverage),
         _section("targeting", preparation.targeting_blocks(seen.logbooks[0], done.model)),
     ]
@@ -82,6 +83,12 @@ def _section(name: str, blocks: Sequence[Block]) -> Section:
     return Section(said(f"heading.{name}"), blocks, name)
 
 
+def _is_supplement(block: Table | Figure, beside: Sequence[Block]) -> bool:
+    if isinstance(block, Table) and block.name == "index":  # long, and repeated side by side
+        return any(isinstance(own, Table) and own.name == "index_by_group" for own in beside)
+    return any(fnmatch(block.name, pattern) for pattern in _SUPPLEMENT)
+
+
 def _with_supplement(sections: list[Section]) -> list[Section]:
     moved: list[Block] = []
 
@@ -89,9 +96,7 @@ def _with_supplement(sections: list[Section]) -> list[Section]:
         for block in blocks:
             if isinstance(block, Section):
                 yield replace(block, blocks=list(kept(block.blocks)))
-            elif isinstance(block, Table | Figure) and any(
-                fnmatch(block.name, pattern) for pattern in _SUPPLEMENT
-            ):
+            elif isinstance(block, Table | Figure) and _is_supplement(block, blocks):
                 moved.append(block)
             else:
                 yield block

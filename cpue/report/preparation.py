@@ -10,7 +10,7 @@ from cpue.model.model import Model
 from cpue.prepare.ledger import Logbook
 from cpue.report.common import caption, named, paragraph, said, table
 from cpue.report.masking.shown import Shown
-from cpue_common.document import Block, Figure, headings, joined
+from cpue_common.document import Block, Figure, headings, joined, unit_name
 from cpue_common.document.figure_settings import column_label
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ def ledger_blocks(logbook: Logbook) -> list[Block]:
     labels = headings("columns.common") | headings("columns.ledger")
     for name in ledger.columns:
         if unit := units.get(name.partition("_")[0]):
-            labels[name] += f" ({unit})"
+            labels[name] += f" ({unit_name(unit)})"
     formats = {
         name: ",.0f" for name in ledger.columns[1:] if "rows" in name or ledger[name].max() >= 1000
     }

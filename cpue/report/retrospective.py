@@ -21,7 +21,7 @@ def retrospective_section(done: IndexRetrospective) -> Section:
     found, summary, chosen = done.found, done.summary(), done.chosen
     labels = column_labels() | {
         "peel": say("Years dropped", "除いた年数"),
-        "rho": say("Mohn's rho", "Mohn の ρ"),
+        "rho": say("Mohn's rho", "Mohn's ρ"),
         "peels": say("Peels", "再推定の回数"),
         "difference": say("Against the full index", "全期間の値との差"),
     }
@@ -35,7 +35,7 @@ def retrospective_section(done: IndexRetrospective) -> Section:
     rho = say(
         "Mohn's rho: the mean relative difference in the last year of each peel. Above zero, a "
         "last value tends to be revised down.",
-        "Mohn の ρ（各再推定の最終年での相対差の平均）。正なら最終年の値は下方修正されやすい。",
+        "Mohn's ρ（各再推定の最終年での相対差の平均）。正なら最終年の値は下方修正されやすい。",
     )
     each = say("The difference in each peel's last year.", "各再推定の最終年での相対差。")
     blocks: list[Block] = [

@@ -36,7 +36,7 @@ def trial_report(
             "recovery",
             say(
                 f"The true index, and the estimates of {trial.replicates:,} replicates.",
-                f"真の指数と、{trial.replicates:,} 回の反復における推定値。",
+                f"真の指標値と、{trial.replicates:,} 回の反復における推定値。",
             )
             + cut * (panels > MOST_PANELS),
             partial(plot_recovery, by_year, trial.by),
@@ -104,16 +104,16 @@ def _truth_in_words(design: Design) -> str:
             scenario += say(", with changed settings", "、設定を一部変更")
         return say(
             f"The logbooks come from a simulated fishery ({scenario}), whose true index is known.",
-            f"真の指数が既知の仮想漁業（{scenario}）から操業記録を生成した。",
+            f"真の指標値が既知の仮想漁業（{scenario}）から操業記録を生成した。",
         )
     text = say(
         f"The study's own fit is taken as the truth, and {source.column} is drawn from it "
         "for the logbook's records. Covariates, targeting scores, random effects and the choice of "
         "records stay as they were. This shows what the data can support if the main model is "
         "right, and what each variant then loses. It cannot show that the main model is right.",
-        f"基本設定の推定結果を真値とし、実際の各記録の {source.column} をそこから生成した。"
-        "共変量、主成分得点、変量効果、用いる記録は元のままである。基本設定のモデルが正しい場合の"
-        "精度と、別設定で失われるものが分かる。基本設定のモデルが正しいことの証明にはならない。",
+        f"ベースケースの推定結果を真値とし、実際の各記録の {source.column} をそこから生成した。"
+        "説明変数、主成分スコア、変量効果、用いる記録は元のままである。ベースケースのモデルが正しい場合の"
+        "精度と、感度解析で失われるものが分かる。ベースケースのモデルが正しいことの証明にはならない。",
     )
     if settings.shared:
         groups, sd = ", ".join(settings.shared), settings.shared_sd
@@ -148,7 +148,7 @@ def _set_up(design: Design, truth: pd.DataFrame) -> list[Block]:
     if adjusted := listing(design.adjusted):
         text = say(
             f"The index of {adjusted} is scored before its adjustments.",
-            f"{adjusted} の指数は、補正（adjustments）前の値で評価した。",
+            f"{adjusted} の指標値は、補正（adjustments）前の値で評価した。",
         )
         blocks.append(Paragraph(text))
     facts: dict[str, object] = {"seed": design.seed}
@@ -156,14 +156,16 @@ def _set_up(design: Design, truth: pd.DataFrame) -> list[Block]:
         facts |= {key: str(value) for key, value in design.source.to_dict().items()}
         caption = say("The first replicate's logbook.", "1 回目の反復の操業記録。")
         blocks.append(Table("logbook", caption, design.logbook, most_rows=5))
-    true_index = Table("truth", say("The true index.", "真の指数。"), truth, _labels(), most_rows=5)
+    true_index = Table(
+        "truth", say("The true index.", "真の指標値。"), truth, _labels(), most_rows=5
+    )
     return [Facts(facts), *blocks, true_index]
 
 
 def _labels() -> dict[str, str]:
     return {
         "model": say("Model", "モデル"),
-        "family": say("Family", "分布族"),
+        "family": say("Family", "誤差分布"),
         "formula": say("Formula", "式"),
         "year": say("Year", "年"),
         "years": say("Years", "年数"),

@@ -12,7 +12,7 @@ from cpue_common.document.blocks import (
     Table,
 )
 from cpue_common.document.page import render, table_files
-from cpue_common.document.words import cite, headings, joined, maths, see, words
+from cpue_common.document.words import cite, headings, joined, maths, see, unit_name, words
 
 __all__ = [
     "Block",
@@ -31,5 +31,6 @@ __all__ = [
     "render",
     "see",
     "table_files",
+    "unit_name",
     "words",
 ]

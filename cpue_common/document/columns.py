@@ -12,7 +12,7 @@ PAGE, PADDING = 482, 8
 _SIZES = (9, 8)
 #: A longer word is broken, and Japanese breaks anywhere.
 _LONGEST = 22
-_WORDS = re.compile(r"[^\s\u3000-\u9fff\uff00-\uffef]+|[\u3000-\u9fff\uff00-\uffef]{1,4}")
+_WORDS = re.compile(r"[^\s\u3000-\u9fff\uff00-\uffef]+|[\u3000-\u9fff\uff00-\uffef]{1,6}")
 
 
 @dataclass(frozen=True)
@@ -33,9 +33,8 @@ def panels(grid: Grid) -> list[Panel]:
         for c in columns
     ]
     most = [max(map(_ems, column)) for column in columns]
-    if grid.headings:  # a heading takes two lines before it widens its column
+    if grid.headings:
         cells = [max(map(_ems, column[1:]), default=0) for column in columns]
-        most = [max(own, _ems(c[0]) * 0.6) for own, c in zip(cells, columns, strict=True)]
         # Sentences in a column of one word's width would run down the page.
         least = [max(low, min(own / 3, 12)) for low, own in zip(least, cells, strict=True)]
     most = [max(pair) for pair in zip(least, most, strict=True)]

@@ -28,9 +28,11 @@ from cpue_common.document.blocks import (
     Table,
 )
 from cpue_common.document.cells import format_column, format_value
+from cpue_common.document.figure_settings import column_label, use_figure_settings
 from cpue_common.document.words import cite, headings, joined, pieces, words
 from cpue_common.errors import InputError, suggest
 from cpue_common.findings import Severity
+from cpue_common.language import current_language
 from cpue_common.software import software_versions
 
 _STRONG = frozenset({"strong"})
@@ -94,7 +96,8 @@ def number(report: Report) -> Paper:
         from cpue_common.document.manuscript import read_manuscript, with_manuscript
 
         report, errors = with_manuscript(report, read_manuscript(report.settings.text))
-    return _Numbering(Paper(report, errors=errors)).finish()
+    with use_figure_settings(report.settings):
+        return _Numbering(Paper(report, errors=errors)).finish()
 
 
 def safe_name(name: str) -> str:
@@ -338,7 +341,7 @@ def _grid(table: Table) -> tuple[Grid, int]:
         ]
         for name, cells in shown.items()
     ]
-    labels = [[Span(str(table.labels.get(name, name)))] for name in shown.columns]
+    labels = [[Span(table.labels.get(name) or column_label(name))] for name in shown.columns]
     numeric = [pd.api.types.is_numeric_dtype(dtype) for dtype in shown.dtypes]
     return Grid(labels, list(zip(*columns, strict=True)), numeric), len(view)
 
@@ -379,7 +382,7 @@ def _checks(report: Report) -> Iterator[Section]:
         [
             [Span(verdicts[check.status], looks.get(check.status, frozenset()))],
             [Span(check.title)],
-            [Span(check.reason), Span(_remedy(check.remedy))],
+            [Span(_glossed(check.reason)), Span(_remedy(check.remedy))],
         ]
         for check in sorted(report.checks, key=lambda c: get_args(Severity).index(c.status))
     ]
@@ -387,6 +390,11 @@ def _checks(report: Report) -> Iterator[Section]:
     blocks = [*[grid] * bool(rows), *map(Notice, report.warnings)]
     if blocks:
         yield Section(words("document.checks"), blocks, "checks")
+
+
+def _glossed(text: str) -> str:
+    """In English a column such as `year` cannot be told from the word."""
+    return column_label(text) if current_language() == "ja" else text
 
 
 def _remedy(text: str) -> str:

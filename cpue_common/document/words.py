@@ -51,6 +51,13 @@ def headings(key: str) -> dict[str, str]:
     return wording.entries(key, current_language())
 
 
+def unit_name(unit: str) -> str:
+    """A study's unit as readers write it: in Japanese, "fish per haul" is 尾/網."""
+    known = headings("document.unit")
+    parts = (own.rpartition(" ") for own in unit.split(" per "))
+    return known["per"].join(count + gap + known.get(name, name) for count, gap, name in parts)
+
+
 def joined(*texts: str) -> str:
     """Sentences as one paragraph. Empty ones are passed over."""
     return wording.sentences(texts, current_language())

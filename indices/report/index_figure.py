@@ -63,6 +63,6 @@ def plot_index(index: Index) -> Figure:
         if highest > 0:
             axes.set_ylim(0, 1.05 * max(highest, min(np.nan_to_num(upper.max()), 3 * highest)))
         axes.set_xlim(years.min() - 0.6, years.max() + 0.6)
-    figure.supylabel(say("Index (mean 1)", "指数（平均 1）"))
+    figure.supylabel(say("Index (mean 1)", "指標値（平均 1）"))
     shared_legend(figure)
     return figure

@@ -81,7 +81,7 @@ def overview_blocks(members: Sequence[Member]) -> list[Block]:
     ):
         text = say(
             f"{odd}: the runs differ more than {_SUSPECT_RATIO}-fold. Check their units.",
-            f"{odd}: 解析間で {_SUSPECT_RATIO} 倍以上異なる。単位を確認すること。",
+            f"{odd}: 解析間で {_SUSPECT_RATIO} 倍以上異なる。単位を確認するとよい。",
         )
         blocks.append(Notice(text))
     overlay = say(

@@ -92,7 +92,7 @@ def _summary(update: Revision) -> list[Block]:
         "What each step did to the past values, on the common scale. The change of level is that "
         "of the mean value in its own units, which a freely estimated catchability absorbs.",
         "各段階が過去の値に与えた変化（共通尺度）。水準の変化は元の単位での平均値の変化で、"
-        "資源評価で漁具能率を自由に推定する場合はそれに吸収される。",
+        "資源評価で漁獲効率を自由に推定する場合はそれに吸収される。",
     )
     formats = {"mean_absolute": ".2%", "largest": "+.2%", "level": "+.2%"}
     table = _rounded(by_step, list(formats))

@@ -35,13 +35,13 @@ def variant_section(
         table.insert(2, "chosen_formula", [chosen.get(name, "") for name in names])
     labels = {
         "chosen_formula": say("Model chosen", "選択されたモデル"),
-        "variant": say("Variant", "別設定"),
+        "variant": say("Variant", "感度解析"),
         "changes": say("Changes", "変更点"),
         "converged": say("Converged", "収束"),
         "error": say("Failure", "失敗の理由"),
     }
     caption = say(
-        "Variants, each with a report in its own folder.", "別設定。各フォルダに報告書がある。"
+        "Variants, each with a report in its own folder.", "感度解析。各フォルダに報告書がある。"
     )
     links = {"variant": [f"variants/{n}/report.html" if n in variants else "" for n in names]}
     blocks: list[Block] = [Table("variants", caption, table, labels, links=links)]
@@ -53,17 +53,19 @@ def variant_section(
             members = [replace(member, index=None) for member in members]
         compared = SideBySide(members)
         blocks += [*overview(compared), *sections(compared)]
-    return Section(say("Variants", "別設定"), blocks)
+    return Section(say("Variants", "感度解析"), blocks)
 
 
 def _on_searches(chosen: dict[str, str], main: str) -> str:
     text = say(
         "Under [selection], a variant's formula is only its largest model, and its results are "
         "those of the model chosen. Give it selection = false to fit the formula as written.",
-        "[selection] のある別設定では、モデル式は最大モデルであり、結果は選択されたモデルのもので"
-        "ある。モデル式をそのまま用いるには、別設定に selection = false を指定する。",
+        "[selection] のある感度解析では、モデル式は最大モデルであり、結果は選択されたモデルのもので"
+        "ある。モデル式をそのまま用いるには、感度解析に selection = false を指定する。",
     )
-    return text + say(f" The main study chose {main}.", f"基本設定での選択は {main}。") * bool(main)
+    return text + say(f" The main study chose {main}.", f"ベースケースでの選択は {main}。") * bool(
+        main
+    )
 
 
 def _one_index(members: list[Member]) -> bool:

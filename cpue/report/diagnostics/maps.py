@@ -8,7 +8,7 @@ from cpue.model.arrays import Floats
 from cpue.report.diagnostics.blocks import figure
 from cpue.report.figures.coverage import amount_title
 from cpue.report.figures.titles import scope_title
-from cpue_common.document import Block, Paragraph
+from cpue_common.document import Block
 from cpue_common.language import say
 
 
@@ -50,13 +50,7 @@ def masking_caption(least_vessels: int) -> str:
 def residual_maps(found: Diagnosis) -> list[Block]:
     grids = {own.view: own.view.grid for own in found.residuals if own.view.grid is not None}
     if not grids:
-        text = say(
-            "No positions were found for maps and the spatial test. If there are any, name them in "
-            "diagnostics.latitude and diagnostics.longitude.",
-            "位置の列が見つからず、地図と空間的相関の検定はない。ある場合は diagnostics.latitude "
-            "と diagnostics.longitude で指定する。",
-        )
-        return [Paragraph(text)]
+        return []
     # A presence part's own table is drawn on the cells of the logbook.
     raster, layers = grids.get(found.views.main, next(iter(grids.values()))).raster, {}
     for own in found.residuals:

@@ -51,10 +51,12 @@ def _coverage(found: Diagnosis) -> list[Block]:
     by_year, fleet = found.table("coverage"), found.table("vessel_turnover")
     if by_year.empty or by_year["records"].isna().all():
         return []
-    sentences = [_span("coverage", by_year["records"])]
+    split = found.model.logbook.rows_per_record > 1
+    sentences = [said("data.coverage_plain") if split else _span("coverage", by_year["records"])]
     sentences += [_span("vessels", by_year["vessels"])] if "vessels" in by_year else []
     text = joined(caption("coverage.figure"), caption("coverage.fleet") * (len(fleet) > 0))
-    blocks = table("coverage", by_year, caption("coverage.table"))
+    about = joined(caption("coverage.table"), caption("coverage.ages") * split)
+    blocks = table("coverage", by_year, about)
     blocks.append(figure("coverage", text, "coverage.plot_coverage", by_year, fleet))
     if len(by_factor := found.table("coverage_by_factor")):
         # Every record has a row for each age, so those say nothing of the fishing.
@@ -79,7 +81,7 @@ def _span(key: str, counts: pd.Series) -> str:
     """Nothing where masking hides a year, which may lie outside the range."""
     even = "_even" * bool(counts.min() == counts.max())
     text = said(f"data.{key}{even}", fewest=counts.min(), most=counts.max())
-    return said("data.coverage_masked") * (key == "coverage") if counts.hasnans else text
+    return said("data.coverage_plain") * (key == "coverage") if counts.hasnans else text
 
 
 def _anova(found: Diagnosis) -> list[Block]:

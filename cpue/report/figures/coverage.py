@@ -43,7 +43,7 @@ def plot_coverage(by_year: pd.DataFrame, turnover: pd.DataFrame) -> Figure:
     axes[0].set_title(title)
     if zeros:
         axes[1].plot(table.index, table["zero_share"], "o-")
-        axes[1].set(title=say("Share of zeros", "ゼロの割合"), ylim=(0, None))
+        axes[1].set(title=say("Share of zeros", "ゼロキャッチの割合"), ylim=(0, None))
         axes[1].yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.3g}%"))
     if len(turnover):
         fleet, own = every_year(turnover).fillna(0), axes[-1]

@@ -34,7 +34,7 @@ MOST_LINES = 8
 
 
 def _relative_label() -> str:
-    return say("Index (geometric mean 1)", "指数（幾何平均 1）")
+    return say("Index (geometric mean 1)", "指標値（幾何平均 1）")
 
 
 def _series(table: pd.DataFrame, by: tuple[str, ...]) -> list[tuple[str, pd.DataFrame]]:

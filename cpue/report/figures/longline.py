@@ -46,7 +46,7 @@ def plot_series(frame: pd.DataFrame) -> Figure:
         if not place:
             band = years, rows["lower"] / scale, rows["upper"] / scale
             axes.fill_between(*band, color=BLUE, alpha=0.18, linewidth=0)
-    _finish(axes, say("Index over its mean", "指数（平均 = 1）"))
+    _finish(axes, say("Index over its mean", "指標値（平均 = 1）"))
     return figure
 
 

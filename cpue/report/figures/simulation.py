@@ -33,7 +33,7 @@ def plot_recovery(by_year: pd.DataFrame, by: tuple[str, ...]) -> Figure:
         panel.set_title(", ".join([model, *groups]))
         whole_years(panel)
     axes[0].set_ylim(bottom=0)
-    figure.supylabel(say("Index over its geometric mean", "指数 / 幾何平均"))
+    figure.supylabel(say("Index over its geometric mean", "指標値 / 幾何平均"))
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     return figure
 

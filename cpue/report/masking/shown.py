@@ -15,6 +15,7 @@ from cpue.model.arrays import combinations
 from cpue.model.effects import Effect, effects
 from cpue.model.tables import coefficient_table
 from cpue.prepare.ledger import Logbook
+from cpue.report.masking.core import masked_core
 from cpue.report.masking.effects import masked_coefficients, masked_effects
 from cpue.report.masking.pseudonyms import Mask
 from cpue.standardisation.result import Standardisation
@@ -38,6 +39,7 @@ def shown(done: Standardisation, mask: Mask | None = None) -> Shown:
         return Shown(done, done.logbooks, list(map(effects, model.parts)), coefficient_table(model))
     views = LogbookViews(model, DiagnosticsSettings(vessel=str(mask.vessel)), mask.least_vessels)
     main, *others = done.logbooks
+    main = replace(main, core=masked_core(main.core, mask.least_vessels)) if main.core else main
     return Shown(
         replace(done, estimate=_without_thin_nominals(done.estimate, views.main)),
         list(map(_without_removed_amounts, [_without_thin_scores(main, views.main), *others])),
@@ -108,13 +110,5 @@ def shown_longline(result: Longline, plain: Index | None, least: int) -> Longlin
         years = plain.table["year"][plain.table[["nominal", "n"]].isna().any(axis=1)]
         result = result.changed(lambda _, index: without_records(index, years))
     if core := result.fleet.core:
-        shares, by_year = ["catch_share", "effort_share"], core.by_year.copy()
-        rest = by_year["vessels"] - by_year["core_vessels"]
-        few = by_year["core_vessels"].between(1, least - 1) | rest.between(1, least - 1)
-        by_year.loc[few, shares] = np.nan
-        # Two rules may differ by one vessel, and the whole less the years shown by one year.
-        rules = core.rules.copy()
-        rules.loc[~rules["chosen"] | few.any(), shares] = np.nan
-        core = replace(core, by_year=by_year, rules=rules)
-        result = replace(result, fleet=replace(result.fleet, core=core))
+        result = replace(result, fleet=replace(result.fleet, core=masked_core(core, least)))
     return replace(result, provisional_by_area=None)
