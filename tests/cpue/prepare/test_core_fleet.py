@@ -1,5 +1,7 @@
 """The core fleet, against a count by hand."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +11,7 @@ from small_fleet import run, warned
 import cpue
 from cpue.prepare.logbook import prepare_logbook
 from cpue.prepare.settings import LogbookSettings
-from cpue.report.core_fleet import core_fleet_blocks
+from cpue.report.masking.core import masked_core
 from cpue_common.errors import InputError, collect_warnings
 
 RANDOM, ROWS = np.random.default_rng(5), 900
@@ -87,8 +89,10 @@ def test_what_it_cannot_do_is_said():
 
 def test_the_report_has_the_table_and_masks_the_shares_of_few_vessels():
     logbook = prepared()
-    rules = core_fleet_blocks(logbook, 3)[-1].frame
+    rules = masked_core(logbook.core, 3).rules
     few = rules["core_vessels"].between(1, 2)
     assert few.any() and rules["catch_share"][few].isna().all()
+    sizes = sorted(set(rules.dropna()["core_vessels"]))
+    assert all(later - earlier >= 3 for earlier, later in itertools.pairwise(sizes))
     done = run(LOG, "kg ~ year + boat", logbook=KEYS)
     assert done.tables["core_fleet_rules"].equals(logbook.core.rules)
