@@ -168,11 +168,11 @@ def _explain(errors: list[ErrorDetails], data: Any, file: Path | None) -> InputE
     if error["type"] == "value_error":
         cause = f"{key}: {details['error']}" if key else str(details["error"])
         return InputError(cause, file=file)
-    rivals = [e for e in errors if _dotted_key(e, data) == key]
-    if len(rivals) == 1 and error["type"] == "literal_error":
+    alike = [e for e in errors if _dotted_key(e, data) == key]
+    if len(alike) == 1 and error["type"] == "literal_error":
         valid = [word.strip("'") for word in re.split(", | or ", details["expected"])]
         return InputError(f"'{key}' cannot be {given!r}", file=file, remedy=suggest(given, valid))
-    rules = dict.fromkeys(_in_toml_words(e["msg"]) for e in rivals)
+    rules = dict.fromkeys(_in_toml_words(e["msg"]) for e in alike)
     remedy = f"It should {', or '.join(rules)}."
     return InputError(f"'{key}' cannot be {_shown(given)}", file=file, remedy=remedy)
 

@@ -14,7 +14,7 @@ from cpue_common.findings import Finding
 from cpue_common.summarised import Summarised
 from indices.comparison.bridge import bridge, level_change
 from indices.index import Index
-from indices.store import Version
+from indices.store.version import Version
 
 Cause = Literal["software", "revised_records", "added_years", "settings"]
 CAUSES: tuple[Cause, ...] = ("software", "revised_records", "added_years", "settings")

@@ -21,7 +21,7 @@ from cpue.model.terms.coding import FixedCoding
 from cpue.model.terms.term import contains
 from cpue_common.errors import InputError, listing
 from cpue_common.findings import Finding
-from cpue_common.tables import TableSource
+from cpue_common.tables.table import TableSource
 from indices.index import Description, Index
 
 

@@ -19,7 +19,7 @@ from cpue.model.model import Model
 from cpue.model.terms.term import FixedTerm
 from cpue_common.errors import warn
 from cpue_common.findings import Finding, Severity
-from cpue_common.tables import TableSource
+from cpue_common.tables.table import TableSource
 from indices.index import Index
 
 #: A standard error of the log.

@@ -13,7 +13,7 @@ from cpue.model.model import Model
 from cpue.prepare import derive
 from cpue.prepare.ledger import Logbook
 from cpue_common.errors import InputError, collect_warnings, listing
-from cpue_common.tables import find_column
+from cpue_common.tables.names import find_column
 from cpue_common.tables.table import Table
 
 

@@ -18,7 +18,7 @@ from cpue.model.prediction import refuse_unseen
 from cpue.prepare.ledger import Logbook
 from cpue_common.errors import InputError, listing, warn
 from cpue_common.findings import Finding
-from cpue_common.tables import find_column, fold_name
+from cpue_common.tables.names import find_column, fold_name
 
 Ranges = Mapping[Hashable, tuple[float, float]]
 

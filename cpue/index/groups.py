@@ -15,7 +15,7 @@ from cpue.model.terms.records import Records
 from cpue.prepare import derive
 from cpue.prepare.periods import period_places
 from cpue_common.errors import InputError
-from cpue_common.tables import find_column, fold_name
+from cpue_common.tables.names import find_column, fold_name
 from indices.build import MOST_ROWS
 from indices.time import DECIMAL_YEAR, PERIOD, YEARLY, TimeAxis
 

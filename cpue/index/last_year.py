@@ -10,8 +10,8 @@ from cpue.model.arrays import Floats
 from cpue.prepare.ledger import Logbook
 from cpue.prepare.periods import time_steps
 from cpue_common.findings import Finding
-from cpue_common.tables import find_column
 from cpue_common.tables.dates import month_number
+from cpue_common.tables.names import find_column
 from cpue_common.tables.synonyms import any_of, heading_words
 from indices.index import Index
 

@@ -31,9 +31,11 @@ from cpue.model.prediction import refuse_unseen
 from cpue.model.terms.coding import RandomCoding
 from cpue.model.terms.variables import Variable
 from cpue.prepare.ledger import Logbook
+from cpue.prepare.logbook import read_rows
 from cpue_common.errors import InputError, suggest, warn
 from cpue_common.findings import Finding
-from cpue_common.tables import TableSource, find_column, load_table
+from cpue_common.tables.names import find_column
+from cpue_common.tables.table import TableSource
 
 Given = TypeVar("Given")
 #: For each column, the variables and parts that use it.
@@ -78,7 +80,7 @@ class _Planner:
         self.grid = None
         if source is not None:
             by = (find_column(self.made, name) for name in settings.by)
-            grid = Logbook(load_table(source), model.logbook.settings)
+            grid = read_rows(source, model.logbook)
             self.grid = with_derived(grid, model, [*self.fixed, *self.random, *filter(None, by)])
         self.groups = self._groups()
         self.weights = self._by_column(settings.weights, "weights")

@@ -16,7 +16,7 @@ from cpue.model.model import Model
 from cpue.model.terms.smooths import SmoothCoding
 from cpue_common.errors import InputError
 from cpue_common.findings import Finding
-from cpue_common.tables import fold_name
+from cpue_common.tables.names import fold_name
 
 #: The index's value for each group, on other cells.
 Evaluate = Callable[[Layout], Floats]

@@ -26,7 +26,7 @@ from cpue.model.terms.coding import Coding, RandomCoding
 from cpue.model.terms.smooths import SmoothCoding
 from cpue.model.terms.variables import Values, Variable
 from cpue_common.errors import InputError
-from cpue_common.tables import fold_name
+from cpue_common.tables.names import fold_name
 
 CELLS_AT_ONCE = 250_000
 MOST_CELLS = 2_000_000_000

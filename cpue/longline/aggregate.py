@@ -14,7 +14,7 @@ from cpue.prepare import derive
 from cpue.prepare.ledger import Logbook
 from cpue_common.errors import InputError
 from cpue_common.findings import Finding
-from cpue_common.tables import Table
+from cpue_common.tables.table import Table
 
 
 def bycatch_class(percent: ArrayLike) -> NDArray[np.intp]:

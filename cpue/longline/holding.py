@@ -13,7 +13,7 @@ from cpue.longline.strata import StratumRates
 from cpue.prepare.ledger import Logbook
 from cpue_common.errors import warn
 from cpue_common.findings import Finding
-from cpue_common.tables import find_column
+from cpue_common.tables.names import find_column
 
 
 def held_alike(settings: IndexSettings, layout: Layout, records: Logbook) -> IndexSettings:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from cpue.longline.settings import LonglineSettings
 from cpue.prepare.ledger import Logbook
-from cpue_common.tables import find_column
+from cpue_common.tables.names import find_column
 
 SQUARE_COLUMNS = ("square_lat", "square_lon", "square")
 

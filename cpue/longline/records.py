@@ -18,7 +18,7 @@ from cpue.prepare.core_fleet import keep_vessels
 from cpue.prepare.ledger import Logbook
 from cpue_common.errors import InputError, listing, warn
 from cpue_common.findings import Finding
-from cpue_common.tables import find_column
+from cpue_common.tables.names import find_column
 
 
 @dataclass(frozen=True, eq=False)

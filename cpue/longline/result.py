@@ -1,6 +1,6 @@
 """The longline steps that follow the fit, in their order."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -21,7 +21,7 @@ from cpue.longline.records import Fleet, choose_fleet, idle_keys
 from cpue.longline.resampling import bootstrap_squares
 from cpue.longline.squares import Mixtures, Squares, count_areas, weigh_by_squares
 from cpue.longline.steps import record_steps, square_steps, step, with_steps
-from cpue.longline.unreported import Unreported, estimate_unreported
+from cpue.longline.unreported import Unreported
 from cpue.longline.vessels import catch_and_effort
 from cpue.model.model import Model
 from cpue.prepare.ledger import Logbook
@@ -30,7 +30,7 @@ from cpue_common.errors import InputError, warn
 from cpue_common.findings import Finding
 from cpue_common.summarised import Summarised
 from indices.index import Index
-from indices.sources import choose, read_indices
+from indices.loading import Loaded, choose
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -81,12 +81,11 @@ class Longline(Summarised):
         return replace(self, indices={name: change(name, i) for name, i in self.indices.items()})
 
 
-def start_result(fleet: Fleet) -> Longline:
+def start_result(fleet: Fleet, unreported: Unreported | None) -> Longline:
     """What needs no model, so that its errors come before any fitting."""
     for finding in idle_keys(fleet):
         warn(finding)
-    own = fleet.settings.unreported
-    return Longline(fleet, unreported=estimate_unreported(own) if own else None)
+    return Longline(fleet, unreported=unreported)
 
 
 def build_indices(
@@ -95,7 +94,7 @@ def build_indices(
     plain: Index,
     settings: IndexSettings,
     real_time: Logbook | None = None,
-    store: Path | None = None,
+    older: Sequence[Loaded] = (),
     bootstrap: BootstrapSettings | None = None,
     seed: int = 1,
 ) -> Longline:
@@ -103,7 +102,7 @@ def build_indices(
 
     The corrections come last, as the sources that are joined lack them too. `plain` is the
     model's usual index, which stands where no squares weight it, and `bootstrap` is for those that
-    squares do weight.
+    squares do weight. `older` are the indices to splice.
     """
     fleet, own, mixtures = result.fleet, result.fleet.settings, {}
     result = replace(result, indices={"index": plain})
@@ -142,7 +141,7 @@ def build_indices(
         later = choose_fleet(real_time, own, fleet.core)
         result = _with_provisional(result, later, model, settings, mixtures)
     if own.splice:
-        result = _spliced(result, store)
+        result = _spliced(result, list(older))
     if own.observer:
         result = _with_observers(result, model, settings, mixtures)
     if unreported := result.unreported:
@@ -195,10 +194,10 @@ def _nominal(fleet: Fleet, area: str) -> pd.Series:
     return sums["catch"] / sums["effort"]
 
 
-def _spliced(result: Longline, store: Path | None) -> Longline:
+def _spliced(result: Longline, found: list[Loaded]) -> Longline:
     own = result.fleet.settings.splice
     assert own is not None
-    found, main = read_indices(own.source, store), result.index
+    main = result.index
 
     def splice(name: str, index: Index) -> Index:
         try:

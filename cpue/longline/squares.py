@@ -19,7 +19,7 @@ from cpue.model.model import Model
 from cpue.prepare.ledger import Logbook
 from cpue_common.errors import InputError, listing, warn
 from cpue_common.findings import Finding
-from cpue_common.tables import find_column
+from cpue_common.tables.names import find_column
 from indices.index import Index
 
 MOST_STRATUM_YEARS = 2_000_000

@@ -19,7 +19,7 @@ from cpue.model.prediction import is_unknown, log_bias
 from cpue.model.terms.coding import RandomCoding
 from cpue.model.terms.term import FixedTerm, Term
 from cpue_common.findings import Finding
-from cpue_common.tables import find_column
+from cpue_common.tables.names import find_column
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from cpue.longline.steps import step, with_steps
 from cpue_common.errors import InputError, listing, warn
 from cpue_common.findings import Finding
 from cpue_common.summarised import Summarised
-from cpue_common.tables import Table, load_table
+from cpue_common.tables.table import Table
 from indices.index import Index
 
 
@@ -53,15 +53,18 @@ def _by_year(table: Table, column: str) -> pd.Series:
     return pd.Series(values, years.astype(np.int64)).sort_index()
 
 
-def estimate_unreported(settings: UnreportedSettings) -> Unreported:
+def estimate_unreported(
+    settings: UnreportedSettings, table: Table, sold: Table | None
+) -> Unreported:
     """The index's multiplier is 1 + P S UC / D, with D the catch among which UC is spread.
 
     D is the reported catch C, C less the observed fleets (option A), or one fleet's (option B).
+    `table` and `sold` are the files of the catches and of the market.
     """
-    table, market = load_table(settings.file), None
+    market = None
     reported = _by_year(table, settings.reported)
-    if settings.market:
-        sales = _by_year(load_table(settings.market.file), settings.market.column)
+    if settings.market and sold:
+        sales = _by_year(sold, settings.market.column)
         unreported, market = fit_market(reported, sales, settings.market)
     else:
         unreported = _by_year(table, settings.unreported or "")

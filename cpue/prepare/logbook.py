@@ -131,3 +131,8 @@ def _check_catch_and_effort(logbook: Logbook) -> Logbook:
         logbook = logbook.drop_blanks([catch])
         logbook.amounts(catch)
     return logbook
+
+
+def read_rows(source: TableSource, like: Logbook) -> Logbook:
+    """Rows to predict on, such as a grid's, which no step of the preparation touches."""
+    return Logbook(load_table(source), like.settings)

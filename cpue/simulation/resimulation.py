@@ -16,7 +16,7 @@ from cpue.model.sampling import draw
 from cpue.prepare import derive
 from cpue.prepare.ledger import Logbook
 from cpue_common.errors import InputError
-from cpue_common.tables import find_column
+from cpue_common.tables.names import find_column
 
 _INSTEAD = "Test the study on a simulated fishery, with --scenario."
 

@@ -366,7 +366,7 @@ def _verdict(report: Report) -> Iterator[Block]:
             yield Passage([Span(text)], "alert")
     titles = {
         case: list(dict.fromkeys(c.title for c in report.checks if c.status == status))
-        for case, status in (("cautions", "warn"), ("unchecked", "not checked"))
+        for case, status in (("warned", "warn"), ("unchecked", "not checked"))
     }
     said = [words(f"document.{case}", titles=own) for case, own in titles.items() if own]
     if count := len(report.warnings):

@@ -1,10 +1,10 @@
 """From a source to a table."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,11 +21,10 @@ from cpue_common.tables.grid import Grid
 from cpue_common.tables.levels import unify_spellings
 from cpue_common.tables.names import find_column, fold_name
 from cpue_common.tables.settings import ReadSettings
-from cpue_common.tables.sources import PathLike, expand_paths, read_bytes
-from cpue_common.tables.table import Table
+from cpue_common.tables.sources import expand_paths, read_bytes
+from cpue_common.tables.table import Table, TableSource
 from cpue_common.tables.workbook import read_workbook
 
-TableSource: TypeAlias = PathLike | Iterable[PathLike] | pd.DataFrame | Mapping[str, Any]
 _MEASURED = ("floating", "mixed-integer-float", "decimal")
 #: The options that only some kinds of table use.
 _USED_BY = {

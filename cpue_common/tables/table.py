@@ -1,10 +1,10 @@
 """A table that remembers the file and line of each row."""
 
 import re
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,10 @@ import pandas as pd
 from cpue_common.errors import InputError, suggest, warn
 from cpue_common.findings import Finding
 from cpue_common.tables.names import find_column
+from cpue_common.tables.sources import PathLike
 from cpue_common.tables.spellings import RECTANGLE, month_as_number, remedy_for_text
+
+TableSource: TypeAlias = PathLike | Iterable[PathLike] | pd.DataFrame | Mapping[str, Any]
 
 # Python would read 1_000 as a number.
 _CODE = re.compile(f"_|{RECTANGLE}")

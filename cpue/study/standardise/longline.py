@@ -11,6 +11,7 @@ from cpue.index.checks import checked_index, estimates, precision
 from cpue.index.last_year import last_year_check
 from cpue.index.settings import IndexSettings
 from cpue.longline.checks import longline_checks, summed_check
+from cpue.longline.inputs import read_older, read_unreported
 from cpue.longline.records import check_columns, check_links, choose_fleet
 from cpue.longline.result import Longline, build_indices, start_result
 from cpue.longline.settings import LonglineSettings, SummedSettings
@@ -66,7 +67,7 @@ def run_longline(
             outcome.index,
             settings,
             real_time=real_time,
-            store=study.store,
+            older=read_older(result.fleet.settings, study.store),
             bootstrap=study.bootstrap,
             seed=study.seed,
         )
@@ -87,7 +88,9 @@ def run_longline(
 def _before_fit(
     logbook: Logbook, settings: LonglineSettings, model: ModelSettings | None
 ) -> tuple[Longline, Logbook]:
-    result = start_result(choose_fleet(logbook, settings))
+    fleet = choose_fleet(logbook, settings)
+    unreported = fleet.settings.unreported
+    result = start_result(fleet, read_unreported(unreported) if unreported else None)
     records = result.fleet.records
     if model:
         result = replace(result, links=check_links(records, model.formula, settings.vessel))
@@ -258,8 +261,9 @@ def fit_longline(
     plain = estimate.index
     if resampling and plain.converged and not result.fleet.settings.squares:
         plain = bootstrap_model(model, estimate, resampling, seed).index
-    real_time, folder = _real_time(result, model, plain), Path(store) if store else None
-    return build_indices(result, model, plain, settings, real_time, folder, resampling, seed)
+    real_time = _real_time(result, model, plain)
+    older = read_older(result.fleet.settings, Path(store) if store else None)
+    return build_indices(result, model, plain, settings, real_time, older, resampling, seed)
 
 
 @checked

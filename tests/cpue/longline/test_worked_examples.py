@@ -9,11 +9,11 @@ from pytest import approx
 
 import cpue
 from cpue.longline.aggregate import bycatch_class
+from cpue.longline.inputs import read_unreported
 from cpue.longline.joining import add_provisional, splice_onto
 from cpue.longline.positions import add_squares
 from cpue.longline.settings import LonglineSettings, UnreportedSettings
 from cpue.longline.squares import count_areas
-from cpue.longline.unreported import estimate_unreported
 from cpue.prepare.logbook import prepare_logbook
 from cpue.prepare.settings import LogbookSettings
 from cpue_common.errors import CpueWarning, InputError
@@ -221,7 +221,7 @@ def from_market(sales, **keys):
     catches = pd.DataFrame({"year": range(1, 8), "reported": 100})
     with pytest.warns(CpueWarning) as said:
         settings = UnreportedSettings.parse({"file": catches, "market": market, "share": 0.25})
-        done = estimate_unreported(settings)
+        done = read_unreported(settings)
     assert "of 6 is weakly determined" in str(said[0].message)
     return done.table["unreported"].tolist(), (done.market.eval("market - fitted") ** 2).sum()
 
@@ -242,7 +242,7 @@ def test_9_market_options():
     keys = {"file": pd.DataFrame({"year": range(1, 8), "reported": 100}), "share": 0.25}
     market = {"file": pd.DataFrame({"year": [4, 5], "market": 100}), "years": [3, 6]}
     with pytest.raises(InputError, match="cannot give the unreported catch"):
-        estimate_unreported(UnreportedSettings.parse(keys | {"market": market}))
+        read_unreported(UnreportedSettings.parse(keys | {"market": market}))
 
 
 def test_10_age_shift_is_recorded_and_leaves_the_index_alone():
