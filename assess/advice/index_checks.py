@@ -54,7 +54,12 @@ def _faults(parts: Sequence[IndexSeries]) -> list[Finding]:
     if years := sorted(used & set(index.provisional_years)):
         faults.append(Finding("advice.provisional", indices=names, years=years))
     return faults + [
-        Finding("advice.carried", check.severity, indices=names, found=check)
+        Finding(
+            "advice.carried" + ".check" * bool(check.title),
+            check.severity,
+            indices=names,
+            found=check,
+        )
         for check in index.failed_checks
         if not is_provisional(check)
     ]

@@ -138,26 +138,37 @@ class Projection(Summarised):
         years.loc[years.index[-1], "basis"], years.loc[years.index[-1], varying] = "advice", np.nan
         return years
 
-    @cached_property
+    @property
     def bootstrap_range(self) -> tuple[float, float] | None:
         """The advised catch's range with the starting numbers' errors, if the runs lack them."""
-        settings = self.settings
-        known = settings.initial_numbers == "estimate" and settings.beta
-        if not known or not self.points.vpa.bootstrap.replicates:
+        if (table := self._from_bootstrap) is None or not self.advised_catch > 0:
             return None
-        table = self._run([Scenario("beta", settings.advice_beta)], initial_numbers="bootstrap")
-        row = table.set_index("year").loc[self.first_year]
+        advised = "beta", self.settings.advice_beta, self.first_year
+        row = table.set_index(["rule", "level", "year"]).loc[advised]
         return float(row["catch_lower"]), float(row["catch_upper"])
+
+    @property
+    def bootstrap_risks(self) -> np.ndarray | None:
+        """Likewise the `below_limit` of each catch option."""
+        if (table := self._from_bootstrap) is None:
+            return None
+        return 1 - table.loc[table["year"] == self.first_year + 1, "p_limit"].to_numpy()
+
+    @cached_property
+    def _from_bootstrap(self) -> pd.DataFrame | None:
+        if self.settings.initial_numbers == "bootstrap" or not self.points.vpa.bootstrap.replicates:
+            return None
+        return self._run(initial_numbers="bootstrap")
 
     @cached_property
     def _short_term(self) -> pd.DataFrame:
-        scenarios = [one for one in self.paths if one.level > 0]
-        scenarios += [Scenario("constant_f", 1.0), Scenario("constant_f", 0.0)]
-        by_rule = sorted(dict.fromkeys(scenarios), key=lambda one: _RULES.index(one.rule))
-        return self._run(by_rule)
+        return self._run()
 
-    def _run(self, scenarios: list[Scenario], **changes: str) -> pd.DataFrame:
-        """To the year after the advice, on the same random numbers."""
+    def _run(self, **changes: str) -> pd.DataFrame:
+        """Each catch option to the year after the advice, on the same random numbers."""
+        asked = [one for one in self.paths if one.level > 0]
+        asked += [Scenario("constant_f", 1.0), Scenario("constant_f", 0.0)]
+        scenarios = sorted(dict.fromkeys(asked), key=lambda one: _RULES.index(one.rule))
         points, last = self.points, self.first_year + 1
         assert points.recruitment is not None
         years = max(self.settings.years, last - int(points.vpa.stock.years[-1]))

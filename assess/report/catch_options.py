@@ -88,10 +88,13 @@ def _options(options: pd.DataFrame, year: int, basis: Basis) -> Table:
         "stock_change": say(f"Against {year}", f"{year}年比"),
         "above_target": say("Above the target", "目標を上回る確率"),
         "below_limit": say("Below the limit", "限界を下回る確率"),
+        "below_limit_bootstrap": say("The same, from the bootstrap", "同（ブートストラップ）"),
     }
-    view = options.assign(option=[_name(row, basis) for _, row in options.iterrows()])[list(labels)]
+    view = options.assign(option=[_name(row, basis) for _, row in options.iterrows()])
+    view = view.reindex(columns=list(labels))
     formats = dict.fromkeys(("catch_change", "advice_change", "stock_change"), "+.0%")
-    formats |= {"f": ".3f", "f_fmsy": ".2f", "above_target": ".0%", "below_limit": ".1%"}
+    formats |= {"f": ".3f", "f_fmsy": ".2f", "above_target": ".0%"}
+    formats |= dict.fromkeys(("below_limit", "below_limit_bootstrap"), ".1%")
     caption = say(
         f"Catch options for {year}, and the stock that each leaves in {after}. ",
         f"{year}年の漁獲量の選択肢と、{after}年の資源状態。",
@@ -109,9 +112,7 @@ def _options(options: pd.DataFrame, year: int, basis: Basis) -> Table:
 def _name(row: pd.Series, basis: Basis) -> str:
     match row["option"]:
         case "beta":
-            advised = (
-                say(", advised", "（算定漁獲量）") if row["beta"] == basis.advised_beta else ""
-            )
+            advised = say(", advised", "（算定）") if row["beta"] == basis.advised_beta else ""
             return scenario_name("beta", row["beta"]) + advised
         case "current_f":
             return scenario_name("constant_f", row["multiplier"])

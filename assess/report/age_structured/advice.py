@@ -222,7 +222,10 @@ def options_section(assessment: Assessment, words: Labels) -> Section:
         of_options=say(f"Means, with {share} of the runs. ", f"平均値と {share} 予測区間。")
         + what_ranges_leave_out(projection, words),
     )
-    blocks = option_blocks(projection.assumptions(), projection.catch_options(), basis)
+    options = projection.catch_options()
+    if (risks := projection.bootstrap_risks) is not None:
+        options["below_limit_bootstrap"] = risks
+    blocks = option_blocks(projection.assumptions(), options, basis)
     return Section(title, blocks)
 
 

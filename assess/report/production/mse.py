@@ -105,13 +105,12 @@ def _against_current_f(mse: MseResult, advised: str) -> Figure:
 
 
 def _kept_draws(mse: MseResult) -> list[Block]:
-    if not mse.discarded:
-        return []
     fits, stride = list(mse.stock.fits.values()), -(-len(mse.truth) // _MOST_DOTS)
     pairs = [("n", "r"), ("K", "r"), ("sdb", "r")]
     draws = pd.concat(
         draw_quantities(part[::stride], fits)[["r", "n", "K", "sdb"]].assign(kept=kept)
         for part, kept in ((mse.truth, True), (mse.rejected, False))
+        if len(part)
     )
     caption = say(
         f"The draws kept as true stocks, and the {mse.discarded:,} rejected as they collapse "

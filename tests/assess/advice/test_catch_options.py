@@ -14,6 +14,7 @@ from cpue_common.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore::cpue_common.errors.CpueWarning")
 TRUTH = simulate_biomass(1)
+LIMIT = 330
 
 
 def production(steps=1, indices=(TRUTH.index,), **advice):
@@ -59,10 +60,12 @@ def test_a_vpas_options_are_one_step_of_the_cohorts(truth, known_vpa):
 def test_a_range_says_what_it_leaves_out(truth):
     vpa = assess.fit_vpa(truth.stock(), truth.surveys(), starts=1, bootstrap={"replicates": 20})
     keys, words = {"runs": 100, "years": 3, "beta": [0.8]}, Labels(None, None, (0, 4))
-    known = assess.project_stock(points := points_of(vpa, sd=0.1), **keys)
+    known = assess.project_stock(points := points_of(vpa, sd=0.1, limit=LIMIT), **keys)
     drawn = assess.project_stock(points, **keys, initial_numbers="bootstrap")
     assert known.bootstrap_range == tuple(drawn.summary()[["catch_lower", "catch_upper"]].iloc[0])
     assert f"{known.bootstrap_range[0]:.2f}" in what_ranges_leave_out(known, words)
+    assert_allclose(known.bootstrap_risks, drawn.catch_options()["below_limit"])
+    assert known.bootstrap_risks[0] != known.catch_options()["below_limit"][0]
     assert drawn.bootstrap_range is None
 
 
