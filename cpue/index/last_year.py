@@ -68,7 +68,10 @@ def last_year_check(logbook: Logbook) -> Finding | None:
         missing = starts_here and last <= _STRAYS * share and min(earlier) >= share / 4
         if missing and share > usual:
             lacking, usual = [int(s) + 1 for s in ending if counts[:-1, s].any()], share
-    facts = {"years": [int(recent[-1])], "unit": "month" if size == 12 else "quarter"}
+    facts: dict[str, object] = {
+        "years": [int(recent[-1])],
+        "unit": "month" if size == 12 else "quarter",
+    }
     if usual < _LEAST_SHARE:
         return Finding("last_year.last_year.complete", "pass", **facts)
     if logbook.time:  # a period that has not begun has no value to be wrong

@@ -112,7 +112,7 @@ class EarlierRun:
             return None
         with use_language(plan.study.language):
             announce(task("report_alone"))
-        inputs = {}
+        inputs: dict[Path, str] = {}
         for place, own in reversed(places.items()):
             here, kept = file_in(folder, place), papers[place]
             assert kept is not None

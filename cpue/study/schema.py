@@ -160,7 +160,7 @@ def parse_study(data: Mapping[str, Any], file: Path | None) -> Plan:
         try:
             # A variant is published only under a [publish] of its own.
             inherited = {key: value for key, value in data.items() if key != "publish"}
-            changed = _overridden(inherited, changes) | {"variants": {}}
+            changed: dict[str, Any] = _overridden(inherited, changes) | {"variants": {}}
             variants[name] = _parse(changed, file)
         except InputError as error:
             cause = f"variant '{name}': {error.cause}"

@@ -17,7 +17,7 @@ from cpue_common.document.numbering import Paper
 from cpue_common.findings import Finding
 
 DRAFT = "report-draft.json"
-_KINDS = {
+_KINDS: dict[str, Any] = {
     kind.__name__: kind
     for kind in (
         *(blocks.Paragraph, blocks.Notice, blocks.Equation, blocks.Span, blocks.Passage),

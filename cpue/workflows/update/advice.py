@@ -25,7 +25,14 @@ from cpue.study.schema import STAGES, Plan, Study
 from cpue.study.stages import Variant, run_variants
 from cpue.study.versions import RESULTS, read_results
 from cpue.workflows.page import check_page_folder, write_page
-from cpue.workflows.update.advice_changes import Change, Keys, by_name, changes_between, is_lost
+from cpue.workflows.update.advice_changes import (
+    Change,
+    Key,
+    Keys,
+    by_name,
+    changes_between,
+    is_lost,
+)
 from cpue.workflows.update.merging import merged_steps
 from cpue.workflows.verify.record import Inputs
 from cpue_common.errors import InputError, collect_warnings, findings_of, warn
@@ -163,7 +170,7 @@ def _steps(
     for finding in findings_of(runs[0].warnings) if 0 in runs else ():
         if finding.kind.startswith("store."):
             warn(finding)
-    outcomes = {**runs, **failures, **invalid, len(states) - 1: final}
+    outcomes: dict[int, Run | str] = {**runs, **failures, **invalid, len(states) - 1: final}
     wanted = advice_in(previous).keys() & advice_in(results).keys()
     merged = merged_steps(
         [(cause, outcomes.get(place)) for place, (cause, _) in enumerate(states)],
@@ -184,7 +191,8 @@ def _states(
         # This year's series, cut back, stands in for one that was overwritten.
         if is_lost(entry) and "source" in new["indices"].get(name, {}):
             own = {key: new["indices"][name].get(key) for key in ("source", "series")}
-            own["years"] = entry.get("years", [1, then])
+            first, last = entry.get("years", [1, "last"])
+            own["years"] = [first, last if isinstance(last, int) else then]
             cause = Finding("update.advice.revised_index", "note", name=name)
             stand_ins.append(Change(cause, {("indices", name, k): v for k, v in own.items()}))
     for change in stand_ins:
@@ -197,7 +205,7 @@ def _states(
     for change in others:
         if change.cause.facts["name"] in [own.cause.facts["name"] for own in stand_ins]:
             name = change.cause.facts["name"]
-            years = {("indices", name, "years"): new["indices"][name].get("years")}
+            years: dict[Key, Any] = {("indices", name, "years"): new["indices"][name].get("years")}
             change = Change(change.cause, {**change.values, **years})
         states.append((change.cause, keys := change.applied_to(keys)))
     if is_lost(old):
