@@ -18,7 +18,7 @@ from cpue.index.checks import checked_index
 from cpue.index.derived import with_derived
 from cpue.index.settings import IndexSettings
 from cpue.model.model import Model, fit_problems
-from cpue.model.problem import set_up, used_columns
+from cpue.model.set_up import set_up, used_columns
 from cpue.model.settings import ModelSettings
 from cpue.model.tables import coefficient_table, model_results, term_table
 from cpue.prepare.core_fleet import with_fleet_of

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import sparse, special
+from scipy import sparse
 
 from cpue.diagnostics.groups import MOST_APART, record_groups
 from cpue.diagnostics.view import (
@@ -19,7 +19,6 @@ from cpue.diagnostics.view import (
 from cpue.index.roles import Layout
 from cpue.index.term_roles import is_predicted
 from cpue.model.arrays import Floats, Integers, combinations
-from cpue.model.matrices.entries import as_dense
 from cpue.model.part import Part
 from cpue.model.terms.coding import Coding
 from cpue.model.terms.variables import Variable
@@ -229,22 +228,16 @@ def _errors(part: Part, codings: list[Coding], classes: Classes, inside: Integer
     member = np.bincount(inside, minlength=design.rows).astype(float)
     weights, codes = member if weights is None else member * weights, np.zeros(design.rows, int)
     codes[inside] = classes.codes
-    sums = np.zeros((size, design.width))
-    for block in (block for block in design.blocks if wanted[block.columns].any()):
-        table = sparse.coo_array((weights, (codes, block.index)), (size, block.points))
-        sums[:, block.columns] = as_dense(sparse.csr_array(table.toarray()) @ block.basis)
-    if design.groups is not None and wanted[-1]:
-        shape = size, design.width - design.dense_width
-        table = sparse.coo_array((weights, (codes, design.groups)), shape)
-        sums[:, design.dense_width :] = table.toarray()
+    sums = design.totals_by(weights, codes, size).toarray()
     counts = np.maximum(totals(codes, size, weights), 1e-300)
     contrasts = (sums / counts[:, None] - sums.sum(axis=0) / counts.sum()) * wanted
-    variances = np.einsum("ij,ji->i", contrasts, part.factor.solve(contrasts.T))
-    return np.sqrt(np.maximum(variances, 0) * part.dispersion)
+    whole = np.zeros((size, len(part.coefficients)))
+    whole[:, part.aliasing.kept] = contrasts
+    return np.sqrt(np.maximum(part.posterior.covariance_of(part.forms(whole)).diagonal(), 0))
 
 
 def _factor(part: Part, link: str, delta: Floats, year: Integers, inside: Integers) -> Floats:
-    eta, frequency = part.solution.eta[inside], part.data.frequency
+    eta, frequency = part.active_eta[inside], part.data.frequency
     weights = None if frequency is None else frequency[inside]
     if link == "log":
         return np.exp(delta * part.problem.response.log_base)
@@ -252,7 +245,7 @@ def _factor(part: Part, link: str, delta: Floats, year: Integers, inside: Intege
         factor = 1 + delta / np.average(eta, weights=weights)
         return np.where(factor > 0, factor, np.nan)
     with_it, without = (
-        means(year, len(delta), special.expit(own), weights) for own in (eta, eta - delta[year])
+        means(year, len(delta), part.family.mean(own), weights) for own in (eta, eta - delta[year])
     )
     return with_it / without
 

@@ -11,8 +11,9 @@ from cpue.index.builder import Estimate, build_index
 from cpue.model.arrays import Floats
 from cpue.model.families.counts import NegativeBinomial
 from cpue.model.families.tweedie import Tweedie
-from cpue.model.likelihood import deviance, null_deviance
-from cpue.model.part import Part, fit_part
+from cpue.model.fit import fit_part
+from cpue.model.likelihood import null_deviance
+from cpue.model.part import Part
 from cpue.model.terms.binning import LARGE
 from cpue.model.terms.coding import FixedCoding
 from cpue.model.terms.term import Term
@@ -50,7 +51,7 @@ class Refits:
             replace(
                 part.problem if own is None else part.problem.with_counts(own),
                 family=replace(part.family, fixed=True)
-                if isinstance(part.family, Tweedie | NegativeBinomial)
+                if isinstance(part.family, Tweedie | NegativeBinomial) and part.problem.is_direct
                 else part.problem.family,
             )
             for part, own in zip(model.parts, counts, strict=True)
@@ -99,7 +100,7 @@ class Refits:
         for part in parts:
             if (name := part.problem.name) not in self._null:
                 self._null[name] = null_deviance(part)
-            misfit, null = deviance(part.family, part.data, part.solution.eta), self._null[name]
+            misfit, null = part.deviance, self._null[name]
             column = "deviance_explained" + f"_{name}" * (name != "model")
             found[column] = 1 - misfit / null if null > 0 else np.nan
         return found

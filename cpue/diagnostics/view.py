@@ -15,8 +15,8 @@ from cpue.model.arrays import Flags, Floats, Integers, combinations
 from cpue.model.effects import reading_order
 from cpue.model.model import Model
 from cpue.model.part import Part
-from cpue.model.problem import used_columns
 from cpue.model.record_order import record_order, within
+from cpue.model.set_up import used_columns
 from cpue.prepare.ledger import Logbook
 from cpue.prepare.periods import time_steps
 from cpue.prepare.positions import coordinate_of, could_be_degrees, in_one_piece

@@ -17,8 +17,8 @@ from cpue_common.tables.names import find_column, fold_name
 #: What to say of R's functions that are not here, where a like name would mislead.
 _INSTEAD = {
     "lo": "Write s().",
-    "ar1 ou cs us toep diag homdiag rr mat gau": "Correlated random effects are not fitted. "
-    "(1|year:area) gives independent ones.",
+    "ou cs toep homdiag rr mat gau": "That covariance is not fitted. Use (1 + x | group), "
+    "(1 + x || group) or ar1(year + 0 | group).",
     "s te ti t2 poly ns bs offset": "It is a term of a formula, and cannot be inside a call.",
     "cbind": "It is the response of the family binomial.",
     "polym": "Write poly(x, y, degree = 2).",

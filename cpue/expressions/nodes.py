@@ -90,6 +90,11 @@ class Binary:
 
 
 @dataclass(frozen=True)
+class DoubleBar(Binary):
+    """`||` is `|`, but in a random term it makes the effects independent."""
+
+
+@dataclass(frozen=True)
 class Group:
     """An expression in parentheses."""
 

@@ -15,6 +15,7 @@ from cpue.expressions.nodes import (
     Binary,
     Call,
     Constant,
+    DoubleBar,
     Group,
     Name,
     Node,
@@ -51,7 +52,7 @@ _SWITCHES += ("ordered", "ordered_result", "rightmost.closed", "all.inside", "le
 _SWITCHES += ("center", "scale", "intercept", "labels")
 _T_AND_F: dict[Node, Node] = {Name("T"): Constant(True), Name("F"): Constant(False)}
 _ESCAPE = re.compile(r"\\(?:u([0-9a-fA-F]{4})|(.))", re.DOTALL)
-_SYNONYMS = {"**": "^", "//": "%/%", "%": "%%", "&&": "&", "||": "|"}
+_SYNONYMS = {"**": "^", "//": "%/%", "%": "%%", "&&": "&"}
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 _BINDING = {"~": 1, "|": 2, "&": 3, "+": 6, "-": 6, "*": 7, "/": 7, ":": 9, "^": 11}
 _BINDING |= dict.fromkeys(COMPARISONS, 5) | dict.fromkeys(("%in%", "%/%", "%%"), 8)
@@ -126,7 +127,7 @@ class _Parser:
         while self.ahead.kind == "operator":
             negated = self.ahead.text == "not" and self.tokens[self.place + 1].text == "in"
             word = "in" if negated else self.ahead.text
-            operator = WORDS.get(word, word)
+            operator = "|" if word == "||" else WORDS.get(word, word)
             binding = _BINDING["==" if word == "in" else operator] if operator in _BINDING else 0
             if binding <= floor:
                 break
@@ -134,6 +135,8 @@ class _Parser:
             right = self.expression(binding - (operator == "^"))
             if compared is not None and operator in COMPARISONS:  # 0 < x < 5
                 node = Binary("&", node, Binary(operator, compared, right))
+            elif word == "||":
+                node = DoubleBar(operator, node, right)
             else:
                 node = Binary(operator, _grouped(node) if word == "in" else node, right)
             node = Unary("!", node) if negated else node

@@ -9,7 +9,6 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import special
 
 from cpue.index.covariance import Gradient, scaled
 from cpue.index.roles import Layout
@@ -17,9 +16,11 @@ from cpue.index.settings import IndexSettings
 from cpue.index.sweep import Cells, TermTable, sweep, term_tables
 from cpue.model.arrays import Flags, Floats
 from cpue.model.part import Part
-from cpue.model.prediction import is_unknown, log_bias
+from cpue.model.prediction import expected_rate, is_unknown
 
 Sums = tuple[dict[Hashable, Floats], dict[Part, Floats]]
+#: A step in a predictor, for second derivatives.
+NUDGE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +49,14 @@ class _State:
     unknown: Flags
 
 
+def is_linear(parts: Sequence[Part], settings: IndexSettings) -> bool:
+    """Whether it is the linear predictors that are averaged."""
+    main = parts[-1]
+    return settings.average == "link" or (
+        main.family.link == "identity" and not main.problem.response.logged
+    )
+
+
 class Averager:
     def __init__(
         self,
@@ -58,20 +67,18 @@ class Averager:
     ) -> None:
         """`stand_ins` are the parts refitted without the interactions that have empty cells."""
         self.parts, self.stand_ins, self.layout, self.settings = parts, stand_ins, layout, settings
-        main = parts[-1]
-        identity = main.family.link == "identity" and not main.problem.response.logged
-        self.linear = settings.average == "link" or identity
-        self.base = main.problem.response.log_base
-        self.bias = log_bias(main) * settings.bias_correction
-        every, groups = [*parts, *stand_ins.values()], len(layout.groups)
+        self.linear = is_linear(parts, settings)
+        self.predictors = [own for part in parts for own in part.predictors]
+        every, groups = [*self.predictors, *stand_ins.values()], len(layout.groups)
         self.tables = term_tables(every, layout)
         self.shift = {p: np.full((groups, 1), layout.offsets.values[p.problem.name]) for p in every}
         self.gradient: Gradient = {}
+        self.crossed, self._separable = self._split()
 
     def average(self) -> Average:
-        crossed, separable = self._split()
+        crossed = self.crossed
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-            for tables in separable:
+            for tables in self._separable:
                 self._fold_in(tables)
             function = self._link_cells if self.linear else self._response_cells
             sums, margins = sweep(crossed, self.layout, function)
@@ -90,10 +97,11 @@ class Averager:
         crossed, separable = [table for table in self.tables if not table.axes], []
         for axes in filter(None, linked):
             own = [table for table in self.tables if axes & set(table.axes)]
-            logit = not self.linear and any(table.part.family.link == "logit" for table in own)
+            bent = not self.linear and not all(table.part.is_proportional for table in own)
+            bent |= any(table.is_beside_fields for table in own)
             parts = dict.fromkeys(table.part for table in own)
             alone = {table.part for table in crossed} >= parts.keys()
-            if logit or not alone or not all(table.is_plain for table in own):
+            if bent or not alone or not all(table.is_plain for table in own):
                 crossed += own
             else:
                 separable += [[table for table in own if table.part is part] for part in parts]
@@ -102,18 +110,19 @@ class Averager:
     def _fold_in(self, tables: list[TermTable]) -> None:
         """Replace these terms by the one value, for each group, that gives the same average."""
         part = tables[0].part
+        base = part.problem.response.log_base
         # Taken out first, so that no exponential overflows where the whole would not.
         middle = sum(float(np.median(table.prediction.eta)) for table in tables)
 
         def function(cells: Mapping[Part, Cells]) -> Sums:
             eta = cells[part].eta - middle
-            value = eta if self.linear else np.exp(self.base * eta)
+            value = eta if self.linear else np.exp(base * eta)
             return {"value": value}, {part: np.ones((1, 1)) if self.linear else value}
 
         sums, margins = sweep(tables, self.layout, function)
         mean = sums["value"][:, None]
         self.shift[part] = (
-            self.shift[part] + middle + (mean if self.linear else np.log(mean) / self.base)
+            self.shift[part] + middle + (mean if self.linear else np.log(mean) / base)
         )
         for table, margin in margins.items():
             slopes = margin if self.linear else margin / mean
@@ -150,24 +159,28 @@ class Averager:
             slopes[self.stand_ins[part]], slope = slope * state.empty, slope * ~state.empty
         slopes[part] = slope
 
-    def _response_cells(self, cells: Mapping[Part, Cells]) -> Sums:
-        states = [self._state(part, cells) for part in self.parts]
-        shares, value, log_slopes = self._shares(states), np.ones((1, 1)), []
-        for part, state in zip(self.parts, states, strict=True):
-            if part.family.link == "logit":
-                own = special.expit(state.eta)
-                own = np.where(state.pull > 0, 1, own) if state.pull.any() else own
-                log_slopes.append(1 - own)
-            else:
-                own = np.exp(self.base * state.eta + self.bias)
-                log_slopes.append(np.full((1, 1), self.base))
-            value = value * own
+    def rates(
+        self, cells: Mapping[Part, Cells], nudged: Part | None = None
+    ) -> tuple[list[_State], Floats, dict[Part, Floats]]:
+        """Each cell's expected rate, zero where it does not count, and the slopes of its log."""
+        states = [self._state(part, cells) for part in self.predictors]
+        etas = {
+            part: np.where(state.pull > 0, np.inf, state.eta) if state.pull.any() else state.eta
+            for part, state in zip(self.predictors, states, strict=True)
+        }
+        etas |= {nudged: etas[nudged] + NUDGE} if nudged else {}
+        value, slopes = expected_rate(self.parts, etas, corrected=self.settings.bias_correction)
+        shares = self._shares(states)
         if (nothing := shares["zero"] | ~shares["counted"]).any():
             value = np.where(nothing, 0, value)
+        return states, value, slopes
+
+    def _response_cells(self, cells: Mapping[Part, Cells]) -> Sums:
+        states, value, log_slopes = self.rates(cells)
         slopes: dict[Part, Floats] = {}
-        for part, state, log_slope in zip(self.parts, states, log_slopes, strict=True):
-            self._share_slope(slopes, part, state, value * log_slope)
-        return {**shares, "value": value}, slopes
+        for part, state in zip(self.predictors, states, strict=True):
+            self._share_slope(slopes, part, state, value * log_slopes[part])
+        return {**self._shares(states), "value": value}, slopes
 
     def _from_cell_means(self, sums: dict[Hashable, Floats]) -> Average:
         value = sums["value"] / sums["counted"] - self.parts[-1].problem.response.constant
@@ -176,7 +189,7 @@ class Averager:
 
     def _link_cells(self, cells: Mapping[Part, Cells]) -> Sums:
         """A level that never or always catches, in any year, is left out of the link mean."""
-        states = [self._state(part, cells) for part in self.parts]
+        states = [self._state(part, cells) for part in self.predictors]
         shares = self._shares(states)
         amounts: dict[Hashable, Floats] = {**shares}
         slopes: dict[Part, Floats] = {}
@@ -185,27 +198,24 @@ class Averager:
         )
         amounts["zero_in_year"] = shares["zero"] & ~never
         amounts["certain_in_year"] = shares["certain"] & (states[0].steady_pull <= 0)
-        for part, state in zip(self.parts, states, strict=True):
+        for part, state in zip(self.predictors, states, strict=True):
             inside = shares["counted"] & ~shares["zero"] & (state.pull == 0)
             amounts[part, "weight"], amounts[part, "eta"] = inside, np.where(inside, state.eta, 0)
             self._share_slope(slopes, part, state, inside.astype(float))
         return amounts, slopes
 
     def _from_link_means(self, sums: dict[Hashable, Floats]) -> Average:
-        value, log_slopes, link_means = np.ones(len(self.layout.groups)), {}, {}
-        for part in self.parts:
+        link_means = {}
+        for part in self.predictors:
             weight = sums[part, "weight"]
             eta = sums[part, "eta"] / weight
             for table in (t for t in self.gradient if t.part.problem.name == part.problem.name):
                 self.gradient[table] = scaled(self.gradient[table], np.where(weight, 1 / weight, 0))
-            if part.family.link == "logit":
+            if part.family.is_binary:
                 eta = np.where((sums["certain_in_year"] > 0) | (weight == 0), np.inf, eta)
-                value, log_slopes[part] = value * special.expit(eta), special.expit(-eta)
-            elif part.family.link == "log" or part.problem.response.logged:
-                value, log_slopes[part] = value * np.exp(self.base * eta + self.bias), self.base
-            else:
-                value, log_slopes[part] = eta, 1 / eta
             link_means[part] = eta, {t: own for t, own in self.gradient.items() if t.part is part}
+        etas = {part: eta for part, (eta, _) in link_means.items()}
+        value, log_slopes = expected_rate(self.parts, etas, corrected=self.settings.bias_correction)
         value = np.where((sums["zero_in_year"] > 0) | (sums["zero"] > 1 - 1e-9), 0, value)
         slopes = {part.problem.name: value * own for part, own in log_slopes.items()}
         gradient = {t: scaled(own, slopes[t.part.problem.name]) for t, own in self.gradient.items()}

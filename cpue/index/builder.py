@@ -11,12 +11,14 @@ import pandas as pd
 from cpue.expressions.values import level_name
 from cpue.index.averaging import Average, Averager
 from cpue.index.covariance import Gradient, log_covariance, scaled, unresampled_covariance
+from cpue.index.epsilon import epsilon_correction, is_corrected
 from cpue.index.notes import index_steps, note, note_text, step, verdicts
 from cpue.index.roles import Layout, lay_out
 from cpue.index.settings import IndexSettings
 from cpue.model.arrays import Flags, Floats, Integers
+from cpue.model.fit import fit_part
 from cpue.model.model import Model
-from cpue.model.part import Part, fit_part
+from cpue.model.part import Part
 from cpue.model.terms.coding import FixedCoding
 from cpue.model.terms.term import contains
 from cpue_common.errors import InputError, listing
@@ -87,11 +89,11 @@ def build_index(
 ) -> Estimate:
     """`grid` stands in for `settings.grid`. A refit or sub-model keeps the whole's `layout`."""
     layout = layout or lay_out(model, settings, grid)
-    average = Averager(model.parts, {}, layout, settings).average()
+    average = (averager := Averager(model.parts, {}, layout, settings)).average()
     stand_ins = {}
     if settings.empty_cells != "blank" and average.shares["empty"].any():
         stand_ins = {p: own for p in model.parts if (own := _stand_in(p, layout)) is not None}
-        average = Averager(model.parts, stand_ins, layout, settings).average()
+        average = (averager := Averager(model.parts, stand_ins, layout, settings)).average()
     stands, notes = zip(*verdicts(model, average, layout, settings), strict=True)
     valid, groups = np.array(stands), layout.groups
     with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
@@ -104,7 +106,10 @@ def build_index(
         cause = f"the prediction is not finite in {names}"
         raise InputError(cause, remedy="Look for covariates far outside the range of the data.")
     valid &= ~broken
-    value = np.where(valid, average.value, np.nan) / layout.offsets.divisor
+    value = np.where(valid, average.value, np.nan)
+    if is_corrected(model.parts, settings):
+        value += epsilon_correction(averager, average)
+    value /= layout.offsets.divisor
     if settings.total:
         value *= math.prod(axis.extent for axis in layout.axes) * average.shares["counted"]
     converged = model.converged and all(part.converged for part in stand_ins.values())
@@ -126,6 +131,10 @@ def _stand_in(part: Part, layout: Layout) -> Part | None:
         and not part.aliasing.kept[own].all()
         and not all(set(v.columns) <= set(layout.groups.frame) for v in coding.variables)
     ]
+    if gaps and part.family.predictors > 1:
+        cause = f"the empty cells of {gaps[0].label} cannot be filled in this family"
+        remedy = f"Make the interaction random, (1|{gaps[0].label}), which needs no filling."
+        raise InputError(cause, remedy=remedy)
     terms = part.problem.formula.terms
     kept = [t for t in terms if not any(t == gap or contains(t, gap) for gap in gaps)]
     # `year:area` without `area` stands for it too.
@@ -196,7 +205,7 @@ def _units(model: Model, layout: Layout) -> str | None:
     """None unless the index is the logbook's catch over its effort, and not a multiple of it."""
     logbook, problem = model.logbook, model.main.problem
     settings, rows = logbook.settings, problem.records.logbook
-    if model.main.family.link == "logit" or not (settings.catch_unit or settings.effort_unit):
+    if model.main.family.is_binary or not (settings.catch_unit or settings.effort_unit):
         return None
     if settings.catch and settings.effort:
         offset = 0 if problem.data.offset is None else problem.data.offset

@@ -66,7 +66,7 @@ def idle_index_keys(
 ) -> Iterator[Finding]:
     """Warnings and not errors, so that a variant can change the model and nothing else."""
     has_grid = has_grid or settings.grid is not None
-    terms = [term for part in model.parts for term in part.problem.formula.terms]
+    terms = [term for part in model.predictors for term in part.problem.formula.terms]
     crossed = any(isinstance(term, FixedTerm) and term.order > 1 for term in terms)
     # A derived factor, or one part of a delta model, may lack a level too. None can be filled.
     lacking = settings.empty_cells == "skip" and (len(model.parts) > 1 or layout.ties.tied)

@@ -8,9 +8,9 @@ from scipy import sparse
 
 from cpue.index.sweep import TermTable
 from cpue.model.arrays import Floats
-from cpue.model.matrices.entries import Matrix, as_dense
+from cpue.model.matrices.entries import Matrix
 from cpue.model.part import Part
-from cpue.model.prediction import covariance_of, prior_precision
+from cpue.model.posterior import Posterior
 from cpue.model.terms.coding import Coding, RandomCoding
 
 #: For each term, derivatives (a row a group) by its coefficients and then by its unfished cells.
@@ -28,21 +28,26 @@ def scaled(matrix: Matrix, factors: Floats) -> Matrix:
 
 def log_covariance(gradient: Gradient, stand_ins: Mapping[Part, Part]) -> Floats:
     """The parts of a delta model are independent; a part and its stand-in share their data."""
-    by_part = _by_part(gradient)
-    total = sum(covariance_of(part, *own) for part, own in by_part.items()) + _unfished(gradient)
+    forms = by_posterior(gradient)
+    total = sum(posterior.covariance_of(own) for posterior, own in forms.items())
+    total += _unfished(gradient)
     for part, stand_in in stand_ins.items():
-        own, others = (_responses(p, *by_part[p]) for p in (part, stand_in))
+        own, others = (_responses(p, forms) for p in (part, stand_in))
+        scales = [np.sqrt(p.posterior.information(0)) for p in (part, stand_in)]
         for row in np.flatnonzero(others.any(axis=0)):
-            errors = np.zeros(len(part.separation.active))
-            scale = np.sqrt(stand_in.weights * stand_in.dispersion)
-            errors[stand_in.separation.active] = scale * stand_in.design.times(others[:, row])
-            shared = errors[part.separation.active] * np.sqrt(part.weights * part.dispersion)
-            between = part.design.totals(shared) @ own
+            errors, moved = (
+                np.zeros(len(part.separation.active)),
+                others[stand_in.aliasing.kept, row],
+            )
+            errors[stand_in.separation.active] = scales[1] * stand_in.design.times(moved)
+            shared = errors[part.separation.active] * scales[0]
+            between = part.spread(part.design.totals(shared)) @ own
             total[row] += between
             total[:, row] += between
         # Both fits miss the same true effects of the terms that they shrink.
-        for coding in (c for c in part.columns if c in stand_in.columns and len(c.penalties)):
-            between = _shrinkage(part, coding, own).T @ _shrinkage(stand_in, coding, others)
+        for coding in (c for c in part.columns if c in stand_in.columns):
+            first, second = own[part.columns[coding]], others[stand_in.columns[coding]]
+            between = first.T @ (_prior(part, coding) @ second)
             total += between + between.T
     return (total + total.T) / 2
 
@@ -51,29 +56,27 @@ def unresampled_covariance(gradient: Gradient) -> Floats:
     """What no resampling of the records shows: the true effects of the index's random terms differ
     from their shrunken estimates, and from zero where there are no records.
     """
-    by_part, total = _by_part(gradient), _unfished(gradient)
+    forms, total = by_posterior(gradient), _unfished(gradient)
     errors: dict[Hashable, Floats] = {}
+    priors: dict[Hashable, Matrix] = {}
     for part, coding in {(table.part, table.coding): None for table in gradient}:
         if isinstance(coding, RandomCoding):
-            own = _shrinkage(part, coding, _responses(part, *by_part[part]))
-            errors[part.problem.name, coding] = errors.get((part.problem.name, coding), 0) + own
-    return total + sum(own.T @ own for own in errors.values())
+            key = part.problem.name, coding
+            errors[key] = errors.get(key, 0) + _responses(part, forms)[part.columns[coding]]
+            priors.setdefault(key, _prior(part, coding))
+    return total + sum(own.T @ (priors[key] @ own) for key, own in errors.items())
 
 
-def _by_part(gradient: Gradient) -> dict[Part, tuple[Floats, Matrix | None]]:
-    """By the coefficients of `Part.covariance`, and by those of the widest random term."""
-    heads: dict[Part, Floats] = {}
-    tails: dict[Part, Matrix] = {}
+def by_posterior(gradient: Gradient) -> dict[Posterior, Matrix]:
+    """The gradient by each posterior's own coefficients."""
+    forms: dict[Posterior, Matrix] = {}
     for table, matrix in gradient.items():
-        part, own = table.part, table.part.columns[table.coding]
-        size, fitted = part.encoding.design.dense_width, matrix[:, : table.coding.width]
-        if part not in heads:
-            heads[part] = np.zeros((matrix.shape[0], size))
-        if own.stop <= size:
-            heads[part][:, own] += as_dense(fitted)
-        else:
-            tails[part] = tails[part] + fitted if part in tails else fitted
-    return {part: (head, tails.get(part)) for part, head in heads.items()}
+        own, key = (
+            table.part.forms(matrix[:, : table.coding.width], table.coding),
+            table.part.posterior,
+        )
+        forms[key] = forms[key] + own if key in forms else own
+    return forms
 
 
 def _unfished(gradient: Gradient) -> Floats:
@@ -83,25 +86,22 @@ def _unfished(gradient: Gradient) -> Floats:
         terms.setdefault((table.part.problem.name, table.coding.term.key), []).append(table)
     total = np.zeros((groups := next(iter(gradient.values())).shape[0], groups))
     for tables in terms.values():
-        slopes = sparse.hstack([gradient[t][:, t.coding.width :] * t.unfished_sd for t in tables])
+        slopes = sparse.hstack([gradient[t][:, t.coding.width :] for t in tables])
         cells = pd.factorize(np.concatenate([table.unfished for table in tables]))[0]
         slopes = slopes @ sparse.csr_array((np.ones(len(cells)), (np.arange(len(cells)), cells)))
         total += (slopes @ slopes.T).toarray()
     return total
 
 
-def _responses(part: Part, head: Floats, tail: Matrix | None) -> Floats:
-    """A^-1 g, a column for each group: how its value responds to the score."""
-    whole = np.zeros((len(part.coefficients), len(head)))
-    whole[: head.shape[1]] = head.T
-    if tail is not None:
-        whole[head.shape[1] :] = tail.T.toarray()
-    return part.factor.solve(whole[part.aliasing.kept])
+def _responses(part: Part, forms: Mapping[Posterior, Matrix]) -> Floats:
+    """V g, a column for each group: how its value responds to the score of each column."""
+    solved = part.posterior.solve(forms[part.posterior].T.toarray())
+    whole = np.zeros((len(part.coefficients), solved.shape[1]))
+    whole[part.aliasing.kept] = solved[part.places]
+    return whole
 
 
-def _shrinkage(part: Part, coding: Coding, responses: Floats) -> Floats:
-    """The error in each group (across) that one SD of each true effect (down) leaves."""
-    whole = np.zeros((len(part.coefficients), responses.shape[1]))
-    whole[part.aliasing.kept] = responses
-    scale = np.sqrt(prior_precision(part, coding) * part.family.dispersion * part.dispersion)
-    return whole[part.columns[coding]] * scale[:, None]
+def _prior(part: Part, coding: Coding) -> Matrix:
+    """The prior precision of one term's coefficients."""
+    own = part.forms(sparse.eye_array(coding.width), coding)
+    return own @ part.posterior.prior @ own.T

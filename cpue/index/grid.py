@@ -60,7 +60,7 @@ def grid_axis(
         for column in (column for column in found if column in ranges):
             values = pd.Series(grid.numbers(column), index=cells.index)
             cells[column] = within_range(values, column, ranges[column], settings.out_of_range)
-        refuse_unseen(model.parts, cells)
+        refuse_unseen(model.predictors, cells)
     except InputError as error:
         if error.file:
             raise
@@ -131,7 +131,7 @@ def _warn_of_effort(grid: Logbook, model: Model, settings: IndexSettings) -> Non
     if all(find_column(effort, column) is None for column in _weight_columns(grid, settings)):
         for column in (c for c in effort if find_column(grid.frame.columns, c) is not None):
             offset = next(
-                str(node) for p in model.parts[::-1] for node in p.problem.formula.offsets
+                str(node) for p in model.predictors[::-1] for node in p.problem.formula.offsets
             )
             warn(Finding("index.grid_effort_unused", column=str(column), offset=offset))
 

@@ -11,6 +11,7 @@ from cpue.expressions.nodes import Name, Node
 from cpue.expressions.values import level_name
 from cpue.model.arrays import Floats, Integers, combinations
 from cpue.model.model import Model
+from cpue.model.terms.coding import RandomCoding
 from cpue.model.terms.records import Records
 from cpue.prepare import derive
 from cpue.prepare.periods import period_places
@@ -97,6 +98,29 @@ class Groups:
         return ", ".join([str(self.time.names(self.steps[[row]])[0]), *others])
 
 
+def _bridges_gaps(model: Model) -> bool:
+    """Whether fields alone carry the years, and so give those without records a value too."""
+    logbook = model.logbook
+    year, each = logbook.column(logbook.settings.year), [p.problem.fields for p in model.predictors]
+    yearly = [own for own in each if own and own.specification.yearly != "off"]
+    fixed = (c for p in model.predictors for c in p.columns if not isinstance(c, RandomCoding))
+    factors = (v for coding in fixed for v in coding.variables if v.is_factor)
+    has_effects = any(year in logbook.origins(variable.columns) for variable in factors)
+    return bool(yearly) and all(own.every_step for own in yearly) and not has_effects
+
+
+def _with_gaps(
+    times: pd.DataFrame, steps: Integers, time: TimeAxis
+) -> tuple[pd.DataFrame, Integers]:
+    """Every step from the first to the last, but for periods that no year has."""
+    like = pd.Series(np.arange(len(steps)), steps % time.size).groupby(level=0).first()
+    every = np.arange(steps.min(), steps.max() + 1)
+    every = every[np.isin(every % time.size, like.index)]
+    rows, year = times.iloc[like[every % time.size]].reset_index(drop=True), times.columns[0]
+    rows[year] = (every // time.size).astype(times[year].dtype)
+    return rows, every
+
+
 def find_groups(
     model: Model, by: Sequence[Hashable], grid: pd.DataFrame, regions: Sequence[Hashable]
 ) -> Groups:
@@ -121,6 +145,8 @@ def find_groups(
     numbers = _whole_years(years[year], model) * time.size
     if time:
         numbers += period_places(logbook, years[period[0]])
+    if _bridges_gaps(model) and years[year].dtype.kind in "iuf":
+        years, numbers = _with_gaps(years, numbers, time)
     years = years.iloc[np.argsort(numbers)]
     own = tuple(column for column in by if column not in regions)
     others = _distinct(tables, own) if own else pd.DataFrame(index=[0])
@@ -145,7 +171,7 @@ def find_groups(
         return [np.append(own, 0)[rows] for own in sums]
 
     catch, effort = logbook.settings.catch, logbook.settings.effort
-    trials = model.main.problem.data.precision if model.main.family.link == "logit" else None
+    trials = model.main.problem.data.precision if model.main.family.is_binary else None
     with np.errstate(invalid="ignore", divide="ignore"):
         if catch and effort:
             amounts = [logbook.numbers(catch), logbook.numbers(effort)]

@@ -26,9 +26,9 @@ def year_links(model: Model) -> Finding | None:
     year = model.logbook.settings.year
     terms = [
         (part, coding)
-        for part in model.parts
+        for part in model.predictors
         for coding in part.columns
-        if isinstance(coding, RandomCoding) and coding.only_factors and not _has_year(part, coding)
+        if isinstance(coding, RandomCoding) and coding.is_intercept and not _has_year(part, coding)
     ]
     if not terms:
         return None

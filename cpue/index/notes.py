@@ -4,6 +4,7 @@ import numpy as np
 
 from cpue.index.averaging import Average
 from cpue.index.axes import aliased_codings
+from cpue.index.epsilon import is_corrected
 from cpue.index.roles import Layout
 from cpue.index.settings import IndexSettings
 from cpue.index.sweep import TermTable
@@ -45,6 +46,9 @@ def verdicts(
             found.append((False, [blank]))
             continue
         remarks = _remarks(average, layout, row, cells, settings)
+        remarks += [note("from_fields")] * bool(
+            model.has_fields and not groups.n[row] and not remarks
+        )
         remarks += [
             note("unfished", term=term, share=float(own[row]))
             for term, own in unfished.items()
@@ -57,7 +61,7 @@ def verdicts(
 def _empty_cells(average: Average, model: Model) -> dict[int, list[str]]:
     """The names of the cells without records, or without a catch, that each group needs."""
     found: dict[int, list[str]] = {}
-    for table in (table for table in average.tables if table.part in model.parts):
+    for table in (table for table in average.tables if table.part in model.predictors):
         coding = table.coding
         if not (isinstance(coding, FixedCoding) and coding.only_factors and coding.term.order > 1):
             continue
@@ -84,7 +88,7 @@ def _unfished_shares(average: Average, model: Model, layout: Layout) -> dict[str
         return (weights * table.is_unfished).sum(axis=1) * np.ones(len(layout.groups))
 
     found: dict[str, Floats] = {}
-    for table in (t for t in average.tables if t.part in model.parts and len(t.unfished)):
+    for table in (t for t in average.tables if t.part in model.predictors and len(t.unfished)):
         label = table.coding.term.label
         found[label] = np.maximum(found.get(label, 0), share(table))
     return found
@@ -93,7 +97,7 @@ def _unfished_shares(average: Average, model: Model, layout: Layout) -> dict[str
 def _not_estimable(model: Model, cells: list[str], settings: IndexSettings) -> Finding:
     if cells and settings.empty_cells == "blank":
         return note("no_catch" if len(model.parts) > 1 else "not_fished", cells=cells)
-    involved = {coding.term.label: None for p in model.parts for coding in aliased_codings(p)}
+    involved = {coding.term.label: None for p in model.predictors for coding in aliased_codings(p)}
     return note("confounded", terms=list(involved)) if involved else note("one_part")
 
 
@@ -130,17 +134,21 @@ def step(case: str, **facts: object) -> Finding:
 
 
 def model_step(model: Model) -> Finding:
-    formulas = "; ".join(str(part.problem.formula) for part in model.parts)
+    formulas = "; ".join(str(part.problem.formula) for part in model.equations)
     return step("model", family=model.settings.family, formulas=formulas)
 
 
 def layout_steps(model: Model, layout: Layout) -> list[Finding]:
     """What was done with the random terms and with the effort, where it is not the plain rule."""
     roles, steps = layout.roles, []
-    if terms := roles["covariate"][roles["role"] == "density"].tolist():
+    fields = {part.fields.term.label for part in model.predictors if part.fields}
+    if terms := [t for t in roles["covariate"][roles["role"] == "density"] if t not in fields]:
         steps.append(step("density", terms=terms))
+    steps += [step("fields")] * bool(fields)
     if (effort := layout.offsets.typical_effort) is not None:
-        steps.append(step("presence_effort" if len(model.parts) > 1 else "effort", effort=effort))
+        steps.append(
+            step("presence_effort" if layout.offsets.divisor != effort else "effort", effort=effort)
+        )
     return steps
 
 
@@ -149,6 +157,8 @@ def index_steps(
 ) -> list[Finding]:
     response = model.main.problem.response
     steps = [model_step(model), step(settings.average), *layout_steps(model, layout)]
+    if is_corrected(model.parts, settings):
+        steps.append(step("epsilon"))
     if settings.total:
         steps.append(step("total"))
     if response.logged:

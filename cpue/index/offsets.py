@@ -35,7 +35,7 @@ class Offsets:
 def offset_columns(model: Model) -> list[Hashable]:
     return [
         column
-        for part in model.parts
+        for part in model.predictors
         for node in part.problem.formula.offsets
         for column in columns(node, part.problem.records.logbook.frame)
     ]
@@ -47,8 +47,8 @@ def set_offsets(model: Model, at: Mapping[Hashable, Any], typical_effort: float 
     Under any other it would make the trend depend on the unit, so the prediction is at the mean
     effort and is divided by it. Effort that `at` names gives the catch for that effort.
     """
-    values, details, effort = {}, {}, None
-    for part in reversed(model.parts):
+    values, details, effort, divisor = {}, {}, None, None
+    for part in reversed(model.predictors):
         total, free = 0.0, []
         for node, frozen in zip(part.problem.formula.offsets, part.problem.offsets, strict=True):
             used, value = columns(frozen, part.problem.records.logbook.frame), 0.0
@@ -63,37 +63,42 @@ def set_offsets(model: Model, at: Mapping[Hashable, Any], typical_effort: float 
             details[f"offset({node})"] = Finding("index.role.offset", "note", value=value)
             total += value
         if free and not _is_proportional(part):
-            value, effort = _typical(part, free, typical_effort)
+            value, effort = _typical(model, part, free, typical_effort or effort)
+            divisor = effort if part is model.main else divisor
             total += value
             case = "mean_offset" if effort is None else "effort"
-            case += "_for_presence" * (len(model.parts) > 1)
+            case += "_for_presence" * (part is not model.main)
             detail = Finding(
                 f"index.role.{case}", "note", value=value if effort is None else effort
             )
             details |= {f"offset({node})": detail for node in free}
         values[str(part.problem.name)] = total
-    return Offsets(values, details, effort, effort if effort and len(model.parts) == 1 else 1.0)
+    return Offsets(values, details, effort, divisor or 1.0)
 
 
 def _is_proportional(part: Part) -> bool:
     """A constant inside the log bends the response just as another link does."""
     response = part.problem.response
-    return part.family.link == "log" or (response.logged and not response.constant)
+    return part.is_proportional and not response.constant
 
 
-def _typical(part: Part, nodes: list[Node], given: float | None) -> tuple[float, float | None]:
+def _typical(
+    model: Model, part: Part, nodes: list[Node], given: float | None
+) -> tuple[float, float | None]:
     """The offsets' sum at the typical effort, and that effort; None if they stand for no effort."""
-    problem, logbook = part.problem, part.problem.records.logbook
+    # A hurdle model's counts are predicted at the mean effort of all records, zeros included.
+    problem = (model.parts[0] if model.has_one_table else part).problem
+    logbook, response = problem.records.logbook, part.problem.response
     offset = np.sum([read_numbers(node, problem.records) for node in nodes], axis=0)
     behind = logbook.origins(c for node in nodes for c in columns(node, logbook.frame))
-    if part.family.link == "identity" and not problem.response.logged:
+    if part.family.link == "identity" and not response.logged:
         recipes = [parse(own) for c in behind if isinstance(own := logbook.recipes.get(c), str)]
         calls = (n.function for node in nodes + recipes for n in walk(node) if isinstance(n, Call))
         is_log = any(name.removeprefix("np.").startswith("log") for name in calls)
     else:
         is_log = np.ptp(offset) < _WIDEST_LOGS and np.abs(offset).max() < 2 * _WIDEST_LOGS
     if is_log:
-        base = problem.response.log_base
+        base = response.log_base
         effort = given or problem.data.total(np.exp(base * offset)) / problem.data.count
         return float(np.log(effort) / base), effort
     mean, named = problem.data.total(offset) / problem.data.count, logbook.settings.effort

@@ -78,9 +78,12 @@ class _Planner:
         self.fixed, self.random = _uses(model, random=False), _uses(model, random=True)
         self.factors = {v.name for own in self.fixed.values() for v, _ in own if v.is_factor}
         self.grid = None
+        self._grid_columns: list[Hashable] = []
         if source is not None:
             by = (find_column(self.made, name) for name in settings.by)
             grid = read_rows(source, model.logbook)
+            given = (c for c in self.random if find_column(grid.frame.columns, c) is not None)
+            self._grid_columns += given
             self.grid = with_derived(grid, model, [*self.fixed, *self.random, *filter(None, by)])
         self.groups = self._groups()
         self.weights = self._by_column(settings.weights, "weights")
@@ -108,6 +111,14 @@ class _Planner:
         if self.grid is not None:
             axes.append(self._grid_axis(self.grid, uses, ranges))
             coverage = grid_coverage(self.grid, axes[0], groups, model, self.settings)
+        for part in (part for part in model.predictors if part.fields):
+            assert part.fields is not None
+            if any(
+                c not in roles for v in part.fields.variables[:2] for c in self.ties.free(v.columns)
+            ):
+                names = " and ".join(part.fields.term.names[:2])
+                cause = f"an index of fields needs a grid with the columns {names}"
+                raise InputError(cause, remedy="Add them to index.grid.")
         numeric = {c: _parts(uses[c]) for c in uses if c not in roles and _is_numeric(c, uses[c])}
         free = [column for column in uses if column not in roles]
         classed = {c for own in self._stated_ties() for c in self.ties.free([own])}
@@ -120,7 +131,9 @@ class _Planner:
         axes += self._observed_axes(uses, categories, covariates)
         held = {c: self._held(c, uses[c][0][1], ranges) for c in free if c not in roles}
         if numbers:
-            refuse_unseen(model.parts, pd.DataFrame({column: [held[column]] for column in numbers}))
+            refuse_unseen(
+                model.predictors, pd.DataFrame({column: [held[column]] for column in numbers})
+            )
         for column in (c for c in self.ties.tied if c not in roles and c in self.fixed):
             roles[column] = _role("follows", "derived", sources=_texts(self.ties.free([column])))
         self._warn_of_idle_keys(uses)
@@ -129,7 +142,8 @@ class _Planner:
         roles |= {name: ("offset", detail) for name, detail in offsets.details.items()}
         for coding in random_codings(model):
             role = self.term_roles[coding.term.key]
-            case = "zero" if self.settings.year_interactions == "zero" else role
+            zero = self.settings.year_interactions == "zero" and role != "density"
+            case = "zero" if zero else role
             roles[coding.term.label] = _role("density" if role == "density" else "random", case)
         table = [(str(column), role, detail) for column, (role, detail) in roles.items()]
         stated = pd.DataFrame(table, columns=["covariate", "role", "detail"])
@@ -161,11 +175,13 @@ class _Planner:
         return find_groups(self.model, by, pd.DataFrame(given), regions)
 
     def _origins(self, columns: Collection[Hashable]) -> set[Hashable]:
-        return {c for p in self.model.parts for c in p.problem.records.logbook.origins(columns)}
+        return {
+            c for p in self.model.predictors for c in p.problem.records.logbook.origins(columns)
+        }
 
     def _by_column(self, given: Mapping[str, Given], key: str) -> dict[Hashable, Given]:
         """Settings under the columns' own spelling."""
-        frames = [part.problem.records.logbook.frame for part in self.model.parts]
+        frames = [part.problem.records.logbook.frame for part in self.model.predictors]
         known, found = list(dict.fromkeys(column for frame in frames for column in frame)), {}
         for name, value in given.items():
             if find_column((self.groups.year, *self.groups.by), name) is not None:
@@ -202,10 +218,25 @@ class _Planner:
         """Tied columns whose levels the user has chosen among."""
         return [c for c in self.ties.tied if c in (*self.groups.by, *self.averaged, *self.at)]
 
+    def _averaged_in_grid(self) -> set[Hashable]:
+        """A grid that serves other terms may carry a depth that none of them uses. The bands cut
+        from that for a random term are then not among the things that it averages over.
+        """
+        fields = (part.fields for part in self.model.predictors if part.fields)
+        used = self._origins(
+            [*self.fixed, *(c for f in fields for v in f.variables for c in v.columns)]
+        )
+        if used.isdisjoint(self.gridded):
+            return self.gridded
+        named = {c for c in self._grid_columns if c in self.random and _is_named(c, self.random[c])}
+        return self.gridded & (
+            used | named | {c for c in self.made if self.made[c].sources <= used}
+        )
+
     def _settle_terms(self) -> TermRoles:
         """Also ties the derived columns of the terms that are part of the index."""
         spanned = {c for c, own in self.fixed.items() if _is_named(c, own)}
-        spanned |= {*self.groups.frame, *self.gridded, *self.averaged}
+        spanned |= {*self.groups.frame, *self._averaged_in_grid(), *self.averaged}
 
         def is_fixed_by_index(column: Hashable) -> bool:
             own = self.made.get(column)
@@ -231,7 +262,7 @@ class _Planner:
     def _predicted(self) -> Uses:
         """The uses of the fixed terms, and of the random ones that are part of the index."""
         uses = {column: list(own) for column, own in self.fixed.items()}
-        for part in self.model.parts:
+        for part in self.model.predictors:
             for coding in (c for c in part.columns if is_predicted(c, self.term_roles)):
                 for variable in coding.variables if isinstance(coding, RandomCoding) else ():
                     for column in variable.columns:
@@ -399,7 +430,7 @@ def _texts(columns: Iterable[Hashable]) -> list[str]:
 def _uses(model: Model, *, random: bool) -> Uses:
     """Of the random terms, or of the fixed and smooth ones."""
     uses: Uses = {}
-    for part in model.parts:
+    for part in model.predictors:
         codings = (c for c in part.columns if isinstance(c, RandomCoding) == random)
         for variable in dict.fromkeys(v for coding in codings for v in coding.variables):
             for column in variable.columns:
@@ -435,7 +466,13 @@ def _ranges(uses: Uses) -> Ranges:
     ranges = {}
     for column, own in uses.items():
         cells = own[0][1].problem.records.logbook.frame[column]
-        if cells.dtype.kind in "iuf" and not all(variable.is_factor for variable, _ in own):
+        # A field is as sound anywhere on its mesh.
+        fixed = (
+            v
+            for v, part in own
+            if any(v in c.variables for c in part.columns if c is not part.fields)
+        )
+        if cells.dtype.kind in "iuf" and not all(variable.is_factor for variable in fixed):
             ranges[column] = float(cells.min()), float(cells.max())
     return ranges
 

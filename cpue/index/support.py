@@ -79,7 +79,7 @@ def _gaps_to_records(model: Model, layout: Layout) -> dict[str, float]:
     """
     point = pd.DataFrame([layout.held])
     found: dict[str, float] = {}
-    for part in model.parts:
+    for part in model.predictors:
         for coding in (coding for coding in part.columns if isinstance(coding, SmoothCoding)):
             variables = coding.covariates
             columns = [column for variable in variables for column in variable.columns]
@@ -187,7 +187,7 @@ def _thin(
     """The estimate of a random level is shrunk, and so is safe with few records."""
     if factor.axis is None or not any(
         factor.column in variable.columns
-        for part in model.parts
+        for part in model.predictors
         for coding in part.columns
         if coding.term.key not in layout.term_roles
         for variable in coding.variables

@@ -6,8 +6,9 @@ not grow with it, and the size of a block does not change the answer.
 
 import functools
 import math
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,7 @@ from cpue.model.arrays import Flags, Floats, Integers
 from cpue.model.matrices.aliasing import ESTIMABLE
 from cpue.model.matrices.entries import Matrix, as_dense
 from cpue.model.part import Part
-from cpue.model.prediction import TermPrediction, predict_term, prior_precision
+from cpue.model.prediction import TermPrediction, predict_term
 from cpue.model.terms.coding import Coding, RandomCoding
 from cpue.model.terms.smooths import SmoothCoding
 from cpue.model.terms.variables import Values, Variable
@@ -48,17 +49,23 @@ class TermTable:
     prediction: TermPrediction
     cells: int
     #: Of a random term: a name for each different cell that has no records, and so no coefficient,
-    #: and what each of those adds to each row of the prediction.
+    #: and what one SD of each of those adds to each row of the prediction.
     unfished: Integers = field(default_factory=lambda: np.zeros(0, dtype=np.uint64))
     by_unfished: Matrix | None = None
 
     @property
-    def unfished_sd(self) -> float:
-        return float(prior_precision(self.part, self.coding)[0] ** -0.5)
+    def is_beside_fields(self) -> bool:
+        """Whether it is integrated out with a field, so that they are uncertain together."""
+        shrunken = not self.part.encoding.free[self.part.columns[self.coding]].all()
+        return shrunken and self.part.posterior.has_fields
 
     @property
     def is_unfished(self) -> Flags:
         return self.shaped(np.diff(self.by_unfished.indptr) > 0)  # type: ignore[union-attr]
+
+    @functools.cached_property
+    def forms(self) -> Matrix:
+        return self.part.forms(self.prediction.matrix, self.coding)
 
     def shaped(self, values: Floats) -> Floats:
         return values.reshape(-1, self.cells)
@@ -123,10 +130,9 @@ def term_tables(parts: Sequence[Part], layout: Layout) -> list[TermTable]:
             prediction = predict_term(part, coding, values, rows)
             table = TermTable(part, coding, own, _GROUPS in axes, values, prediction, cells)
             if isinstance(coding, RandomCoding):
-                factors = (variable for variable in coding.variables if variable.is_factor)
-                table = _with_unfished(
-                    table, [spread(v, _hashed(v, own_cells(v)), axes) for v in factors]
-                )
+                factors = coding.variables[: coding.term.grouping]
+                levels = [spread(v, _hashed(v, own_cells(v)), axes) for v in factors]
+                table = _with_unfished(table, coding, levels)
             tables.append(table)
     return tables
 
@@ -138,16 +144,21 @@ def _hashed(factor: Variable, frame: pd.DataFrame) -> Integers:
     return pd.util.hash_array(names)[codes]
 
 
-def _with_unfished(table: TermTable, levels: list[Integers]) -> TermTable:
+def _with_unfished(table: TermTable, coding: RandomCoding, levels: list[Integers]) -> TermTable:
     rows = len(table.prediction.eta)
-    names, slopes = np.zeros(rows, dtype=np.uint64), np.ones(rows)
+    empty = np.flatnonzero(coding.group_of(table.values, rows) < 0)
+    if not len(empty):
+        return replace(table, by_unfished=sparse.csr_array((rows, 0)))
+    names = np.zeros(len(empty), dtype=np.uint64)
     for own in levels:
-        names = pd.util.hash_array(names ^ own)
-    for variable in (variable for variable in table.values if not variable.is_factor):
-        slopes = slopes * table.values[variable]
-    empty = np.flatnonzero((abs(table.prediction.matrix).sum(axis=1) == 0) & (slopes != 0))
-    codes, unfished = pd.factorize(names[empty])
-    by_unfished = sparse.csr_array((slopes[empty], (empty, codes)), shape=(rows, len(unfished)))
+        names = pd.util.hash_array(names ^ own[empty])
+    values = {variable: own[empty] for variable, own in table.values.items()}
+    slopes = coding.effects(values, len(empty)).matrix() @ table.part.effects_root(coding)
+    codes, unfished = pd.factorize(
+        (names[:, None] + np.arange(coding.size, dtype=np.uint64)).ravel()
+    )
+    entries = slopes.ravel(), (np.repeat(empty, coding.size), codes)
+    by_unfished = sparse.csr_array(entries, shape=(rows, len(unfished)))
     return replace(table, unfished=unfished, by_unfished=by_unfished)
 
 
@@ -166,10 +177,36 @@ class Cells:
 CellFunction = Callable[[Mapping[Part, Cells]], tuple[dict[Hashable, Floats], dict[Part, Floats]]]
 
 
+def forms_on(
+    tables: Sequence[TermTable], axes: tuple[int, ...], layout: Layout
+) -> Iterator[dict[Part, Matrix]]:
+    """Each part's sum of these terms by its coefficients: groups times axes, in pieces."""
+    sizes, matrices = [len(layout.axes[axis]) for axis in axes], [t.forms for t in tables]
+    count = len(layout.groups) * math.prod(sizes)
+    for start in range(0, count, CELLS_AT_ONCE):
+        flat = np.arange(start, min(start + CELLS_AT_ONCE, count))
+        group, *places = np.unravel_index(flat, [len(layout.groups), *sizes])
+        forms: dict[Part, Matrix] = {}
+        for table, matrix in zip(tables, matrices, strict=True):
+            rows = group * table.varying
+            for axis in table.axes:
+                rows = rows * len(layout.axes[axis]) + places[axes.index(axis)]
+            own = matrix[rows]
+            forms[table.part] = forms[table.part] + own if table.part in forms else own
+        yield forms
+
+
 def sweep(
-    tables: Sequence[TermTable], layout: Layout, function: CellFunction
+    tables: Sequence[TermTable],
+    layout: Layout,
+    function: CellFunction,
+    given: Mapping[Any, tuple[tuple[int, ...], Floats]] | None = None,
 ) -> tuple[dict[Hashable, Floats], dict[TermTable, Floats]]:
-    """For each group: the weighted sums of the amounts, and of the slopes by term and cell."""
+    """For each group: the weighted sums of the amounts, and of the slopes by term and cell.
+
+    `given` has further values on some of the tables' axes, which `function` gets under their keys.
+    """
+    given = given or {}
     axes, groups = sorted({axis for table in tables for axis in table.axes}), len(layout.groups)
     sizes = {axis: len(layout.axes[axis]) for axis in axes}
     count, step = math.prod(sizes.values()), max(1, CELLS_AT_ONCE // groups)
@@ -186,17 +223,18 @@ def sweep(
         for axis in axes:
             weights = weights * layout.axes[axis].weights[:, places[axis]]
         cells: dict[tuple[int, ...], Integers] = {(): np.zeros(len(flat), dtype=int)}
-        for own in {table.axes for table in tables} - {()}:
+        for own in {*(table.axes for table in tables), *(own for own, _ in given.values())} - {()}:
             cells[own] = np.ravel_multi_index([places[a] for a in own], [sizes[a] for a in own])
         parts = dict.fromkeys(table.part for table in tables)
-        amounts, slopes = function(
-            {part: _gather([t for t in tables if t.part is part], cells) for part in parts}
-        )
+        gathered = {part: _gather([t for t in tables if t.part is part], cells) for part in parts}
+        for key, (own, values) in given.items():
+            gathered[key] = Cells(values[:, cells[own]], *np.zeros((3, 1, 1)))
+        amounts, slopes = function(gathered)
         shape = groups, len(flat)
         for name, amount in amounts.items():
             sums[name] = sums.get(name, 0) + _weighted(amount, weights, shape).sum(axis=1)
         weighted = {part: _weighted(slope, weights, shape) for part, slope in slopes.items()}
-        for (part, own), margin in margins.items():
+        for (part, own), margin in ((key, own) for key, own in margins.items() if key[0] in slopes):
             if margin.shape[1] == 1:
                 margin[:, 0] += weighted[part].sum(axis=1)
             else:

@@ -16,14 +16,14 @@ TermRoles = Mapping[Hashable, TermRole]
 
 
 def random_codings(model: Model) -> list[RandomCoding]:
-    return [c for part in model.parts for c in part.columns if isinstance(c, RandomCoding)]
+    return [c for part in model.predictors for c in part.columns if isinstance(c, RandomCoding)]
 
 
 def term_roles(model: Model, is_spanned: Callable[[Variable], bool]) -> TermRoles:
     """A term is density if the index groups or averages over each of the factors that group it."""
     return {
         coding.term.key: "density"
-        if all(is_spanned(variable) for variable in coding.variables if variable.is_factor)
+        if all(is_spanned(variable) for variable in coding.variables[: coding.term.grouping])
         else "catchability"
         for coding in random_codings(model)
     }

@@ -49,7 +49,7 @@ def warn_of_terms_outside_strata(
     places = [longline.latitude, longline.longitude, *SQUARE_COLUMNS]
     stated = [*index.at, *index.levels, *index.weights, longline.vessel]
     lost: list[Hashable] = []
-    for coding in (coding for part in rates.model.parts for coding in part.columns):
+    for coding in (coding for part in rates.model.predictors for coding in part.columns):
         with_year = any(year in variable.columns for variable in coding.variables)
         for variable in coding.variables:
             for column in variable.columns:

@@ -15,7 +15,7 @@ from cpue.index.sweep import TermTable, term_tables
 from cpue.model.arrays import Flags, Floats
 from cpue.model.model import Model
 from cpue.model.part import Part
-from cpue.model.prediction import is_unknown, log_bias
+from cpue.model.prediction import expected_rate, is_unknown
 from cpue.model.terms.coding import RandomCoding
 from cpue.model.terms.term import FixedTerm, Term
 from cpue_common.findings import Finding
@@ -95,7 +95,7 @@ class StratumRates:
 def seen_strata(model: Model, strata: pd.DataFrame) -> Flags:
     """Whether the model has records of each of the stratum's levels."""
     seen = np.ones(len(strata), bool)
-    for part in model.parts:
+    for part in model.predictors:
         for coding in (c for c in part.columns if not isinstance(c, RandomCoding)):
             for variable in coding.variables:
                 if variable.is_factor and set(variable.columns) <= set(strata):
@@ -140,7 +140,7 @@ def combine_rates(
 
 def _with_strata(model: Model, settings: IndexSettings, strata: pd.DataFrame) -> Layout:
     """The strata are the first axis, even where no term of the model tells them apart."""
-    codings = (coding for part in model.parts for coding in part.columns)
+    codings = (coding for part in model.predictors for coding in part.columns)
     used = {column for coding in codings for v in coding.variables for column in v.columns}
     sources = [{column} for column in used] + [model.logbook.sources.get(c) for c in used]
     year = model.logbook.column(model.logbook.settings.year)
@@ -178,9 +178,9 @@ def _lay_out(model: Model, strata: pd.DataFrame, settings: IndexSettings, vessel
 
 def _predict(model: Model, layout: Layout, settings: IndexSettings) -> _Prediction:
     shape = len(layout.groups), len(layout.axes[0])
-    sums = {part: np.zeros((3, *shape)) for part in model.parts}
+    sums = {part: np.zeros((3, *shape)) for part in model.predictors}
     terms = []
-    for table in term_tables(model.parts, layout):
+    for table in term_tables(model.predictors, layout):
         shares = np.ones(1)
         for axis in (axis for axis in table.axes if axis):
             shares = np.outer(shares, layout.axes[axis].weights[0]).ravel()
@@ -191,27 +191,17 @@ def _predict(model: Model, layout: Layout, settings: IndexSettings) -> _Predicti
         for total, values in zip(sums[table.part], (own.eta, own.doubt, own.pull), strict=True):
             total += np.where(shares > 0, values.reshape(cells), 0) @ shares
         terms.append((table, shares))
-    means, slopes = [], []
+    etas = {}
     for part, (eta, doubt, pull) in sums.items():
-        eta = eta + layout.offsets.values[part.problem.name]
-        eta = np.where(pull == 0, eta, np.copysign(1e300, pull))
-        mean, slope = _mean_and_slope(part, eta, settings.bias_correction)
-        means.append(np.where(is_unknown(doubt, pull), np.nan, mean / layout.offsets.divisor))
-        slopes.append(slope / layout.offsets.divisor)
-    if len(means) == 2:
-        means = [means[0], np.where(means[0] == 0, 0, means[1])]
-        slopes = [slopes[0] * means[1], np.where(means[0] == 0, 0, slopes[1] * means[0])]
-    return _Prediction(np.prod(means, axis=0), dict(zip(sums, slopes, strict=True)), terms)
-
-
-def _mean_and_slope(part: Part, eta: Floats, bias_correction: bool) -> tuple[Floats, Floats]:
-    response = part.problem.response
-    with np.errstate(over="ignore"):
-        if response.logged:
-            shifted = np.exp(response.log_base * eta + bias_correction * log_bias(part))
-            return shifted - response.constant, response.log_base * shifted
-        mean = part.family.mean(eta)
-    return mean, {"log": mean, "logit": mean * (1 - mean)}.get(part.family.link, np.ones_like(mean))
+        eta = np.where(
+            pull == 0, eta + layout.offsets.values[part.problem.name], np.copysign(700, pull)
+        )
+        etas[part] = np.where(is_unknown(doubt, pull), np.nan, np.where(pull < 0, -np.inf, eta))
+    with np.errstate(all="ignore"):
+        rate, log_slopes = expected_rate(model.parts, etas, corrected=settings.bias_correction)
+        slopes = {part: np.where(rate == 0, 0, rate * log_slopes[part]) for part in sums}
+    rate, divisor = rate - model.main.problem.response.constant, layout.offsets.divisor
+    return _Prediction(rate / divisor, {part: own / divisor for part, own in slopes.items()}, terms)
 
 
 def _without_year_interactions(model: Model, year: Hashable) -> Model:

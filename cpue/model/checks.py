@@ -1,17 +1,19 @@
 """What the user must be told about a fit."""
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
 from cpue.expressions.nodes import Name
 from cpue.model.families.counts import LARGEST_THETA, NegativeBinomial
+from cpue.model.families.generalised_gamma import Q_BOUNDS
 from cpue.model.families.tweedie import POWER_BOUNDS, Tweedie
 from cpue.model.part import Part
 from cpue.model.terms.coding import FixedCoding
+from cpue.model.terms.slopes import SlopeCoding
 from cpue.model.terms.smooths import SmoothCoding
-from cpue_common.errors import listing
-from cpue_common.language import say
+from cpue_common.findings import Finding
 
 _FEW_VALUES = 31
 _TRANSFORMED = re.compile(
@@ -22,45 +24,33 @@ _NAMES_OF_CODES = re.compile(
 )
 
 
-def part_title(name: str) -> str:
-    return {
-        "presence": say("presence part", "有漁確率モデル"),
-        "positive": say("positive part", "有漁時モデル"),
-    }.get(name, say("model", "モデル"))
+#: A slope or a series adds nothing if its SD is below this share of the predictor's spread.
+_NO_SPREAD = 2e-3
+_PERFECT_CORRELATION = 0.999
+_NO_INFLATION = 1e-3
 
 
-def cautions(part: Part) -> list[str]:
-    found = [
-        *_slopes(part),
-        *_date_line(part),
-        *_family(part),
-        *_scale(part),
-        *_separation(part),
-    ]
-    title = part_title(part.problem.name)
+def part_findings(part: Part) -> Iterator[Finding]:
+    name = part.problem.name
+    yield from _slopes(part)
+    yield from _date_line(part)
+    if not part.number:
+        yield from _family(part)
+        expression = str(part.problem.response.expression)
+        if not part.family.is_binary and _TRANSFORMED.search(expression):
+            yield Finding("model.transformed", response=expression)
+        yield from _separation(part)
     if part.aliased:
-        terms = listing(f"{label} ({count})" for label, count in part.aliased.items())
-        found.append(
-            say(
-                f"In the {title}, these terms have aliased columns, which repeat earlier terms or "
-                f"stand for empty cells: {terms}. They add no degrees of freedom.",
-                f"{title}の次の項には、先行する項と重複するか空のセルに当たる列（エイリアス）が"
-                f"ある: {terms}。これらは自由度に数えない。",
-            )
-        )
-    if not part.converged:
-        found.append(
-            say(
-                f"The {title} did not converge: {part.failure}.",
-                f"{title}は収束しなかった: {part.failure}。",
-            )
-        )
-    return found
+        terms = [f"{label} ({count})" for label, count in part.aliased.items()]
+        yield Finding("model.aliased", part=name, terms=terms)
+    if part.converged:
+        yield from unsupported(part)
+    elif not part.number:
+        yield Finding("model.not_converged", "fail", part=name, failure=part.failure)
 
 
-def _slopes(part: Part) -> list[str]:
+def _slopes(part: Part) -> Iterator[Finding]:
     """Whole numbers with few values, or named like codes, that enter as a straight line."""
-    found = []
     for coding in (coding for coding in part.columns if isinstance(coding, FixedCoding)):
         for node, variable in zip(coding.term.variables, coding.variables, strict=True):
             values = part.problem.records.values[variable]
@@ -69,104 +59,63 @@ def _slopes(part: Part) -> list[str]:
             distinct = np.unique(values)
             most = len(values) / 5 if _NAMES_OF_CODES.search(node.name) else _FEW_VALUES
             if 2 < len(distinct) <= max(most, _FEW_VALUES) and not (distinct % 1).any():
-                found.append(
-                    say(
-                        f"{node.name} has {len(distinct)} whole-number values and enters as a "
-                        f"slope. If it is a category, write factor({node}) or list it under "
-                        f"logbook.factors; if a slope is meant, write I({node}).",
-                        f"{node.name} は {len(distinct)} 種類の整数値だが、連続変数（傾き）として"
-                        f"扱われる。カテゴリなら factor({node}) と書くか logbook.factors に加える"
-                        f"こと。傾きでよければ I({node}) と書く。",
-                    )
-                )
-    return found
+                yield Finding("model.codes", name=node.name, spelt=str(node), count=len(distinct))
 
 
-def _date_line(part: Part) -> list[str]:
+def _date_line(part: Part) -> Iterator[Finding]:
     """Longitudes on both sides of 180°, with an empty ocean between them on the number line."""
-    found = []
     for coding in (coding for coding in part.columns if isinstance(coding, SmoothCoding)):
         if any(margin.basis in ("cc", "cp", "sos") for margin in coding.term.margins):
             continue
         for variable in coding.covariates:
             x = part.encoding.points[coding].values[variable]
             if -180 <= x.min() < -170 and 170 < x.max() <= 180 and np.diff(np.sort(x)).max() > 60:
-                name = variable.expression
-                found.append(
-                    say(
-                        f"{name} seems to cross 180°, where {coding.term.label} takes neighbours "
-                        f"to be a world apart. Derive a column of {name} %% 360, and use that.",
-                        f"{name} は 180° をまたぐと思われ、{coding.term.label} は隣り合う点を最も"
-                        f"遠い点として扱う。derive で {name} %% 360 の列を作り、それを使うこと。",
-                    )
-                )
-    return found
+                name = str(variable.expression)
+                yield Finding("model.date_line", name=name, term=coding.term.label)
 
 
-def _family(part: Part) -> list[str]:
-    family = part.family
+def _family(part: Part) -> Iterator[Finding]:
+    family = getattr(part.family, "inner", part.family)
+    if getattr(family, "fixed", True):
+        return
     if (
         isinstance(family, Tweedie)
-        and family.shape
-        and not (POWER_BOUNDS[0] + 1e-6 < family.power < POWER_BOUNDS[1] - 1e-6)
+        and not POWER_BOUNDS[0] + 1e-6 < family.power < POWER_BOUNDS[1] - 1e-6
     ):
-        return [
-            say(
-                f"The Tweedie power is at its bound, {family.power:.2f}. Near 1 the data are like "
-                "counts, and near 2 like a Gamma.",
-                f"Tweedie のべき指数が境界値 {family.power:.2f} に達した。1 に近ければ計数データ、"
-                "2 に近ければガンマ分布に近い。",
-            )
-        ]
-    if isinstance(family, NegativeBinomial) and family.shape and family.theta > LARGEST_THETA / 2:
-        return [
-            say(
-                "The counts are not overdispersed: theta is at its bound, as for a Poisson.",
-                "過分散がないため theta が上限に達した。推定はポアソン分布と同じである。",
-            )
-        ]
-    return []
+        yield Finding("model.bound.power", power=family.power)
+    if isinstance(family, NegativeBinomial) and family.theta > LARGEST_THETA / 2:
+        yield Finding("model.bound.theta")
+    if not Q_BOUNDS[0] + 1e-6 < family.estimates.get("q", 0) < Q_BOUNDS[1] - 1e-6:
+        yield Finding("model.bound.q", q=family.estimates["q"])
 
 
-def _scale(part: Part) -> list[str]:
-    """Responses whose index is not the catch rate that the user may take it for."""
-    response, found = part.problem.response, []
-    if part.family.link != "logit" and _TRANSFORMED.search(str(response.expression)):
-        found.append(
-            say(
-                f"The index is on the scale of {response.expression}, which looks transformed. "
-                "Only log(...) in a gaussian model's formula is turned back into a catch rate.",
-                f"指数は {response.expression} の尺度であり、変換後の値のままと思われる。CPUE の"
-                "尺度に戻されるのは、正規分布モデルの式に書いた log(...) だけである。",
-            )
-        )
-    return found
-
-
-def _separation(part: Part) -> list[str]:
-    found = []
+def _separation(part: Part) -> Iterator[Finding]:
     if not part.design.rows and (part.problem.data.y == 1).all():
-        return [
-            say(
-                "No record is a zero, so the probability of a catch is 1 and only the positive "
-                "catches are modelled.",
-                "ゼロの記録がないため有漁確率は 1 であり、有漁時の値だけをモデル化した。",
-            )
-        ]
-    if empty := listing(part.separation.cells(-1)):
-        found.append(
-            say(
-                f"Separation: there are only zeros in {empty}. No finite coefficient exists, so "
-                "the catch rate there is taken as zero.",
-                f"分離: {empty} はゼロのみである。有限の係数が存在しないため、CPUE を 0 とした。",
-            )
-        )
-    if full := listing(part.separation.cells(1)):
-        found.append(
-            say(
-                f"Separation: there are no zeros in {full}. No finite coefficient exists, so the "
-                "probability of a catch there is taken as 1.",
-                f"分離: {full} にはゼロがない。有限の係数が存在しないため、有漁確率を 1 とした。",
-            )
-        )
-    return found
+        yield Finding("model.separation.no_zeros")
+        return
+    for sign, case in (-1, "empty"), (1, "full"):
+        if any(cells := part.separation.cells(sign)):
+            yield Finding(f"model.separation.{case}", cells=cells)
+
+
+def unsupported(part: Part) -> Iterator[Finding]:
+    """What the data give no sign of, each with the simpler model."""
+    if part.number and part.family.is_binary:
+        extra = part.problem.data.total(1 - part.family.mean(part.eta))
+        if extra < _NO_INFLATION * part.problem.data.count and extra < 0.5:
+            family = part.posterior.family.simpler.name
+            yield Finding("model.unsupported.inflation", family=family)
+    spread = np.sqrt(part.dispersion) if part.family.link == "identity" else 1.0
+    for coding in (own for own in part.random_terms if isinstance(own, SlopeCoding)):
+        root = np.linalg.solve(coding.unit, part.effects_root(coding)) / spread
+        label = coding.term.label
+        if coding.term.structure == "ar1":
+            if np.linalg.norm(root[0]) < _NO_SPREAD:
+                yield Finding("model.unsupported.series", term=label)
+            elif abs(root[1, 0] / root[0, 0]) > _PERFECT_CORRELATION:
+                yield Finding("model.unsupported.steady", term=label)
+        elif (sizes := np.linalg.svd(root, compute_uv=False))[-1] < _NO_SPREAD * max(
+            1, 5 * sizes[0]
+        ):
+            case = "correlation" if coding.pairs and sizes[0] > _NO_SPREAD else "slope"
+            yield Finding(f"model.unsupported.{case}", term=label)

@@ -101,10 +101,12 @@ def effects(part: Part) -> list[Effect]:
         if part.design.rows and not any(key < other for other in sets):
             codings = [c for c in fixed if any(set(v.columns) <= key for v in c.variables)]
             found.append(_effect(part, codings, columns))
-    for coding in (coding for coding in part.columns if isinstance(coding, RandomCoding)):
-        ranked = np.sort(part.coefficients[part.columns[coding]])
-        margin = Margin(coding.term.label, pd.Series(np.arange(len(ranked)) + 1), None)
-        found.append(Effect((margin,), ranked, random=True))
+    for coding in part.random_terms:
+        each = part.coefficients[part.columns[coding]].reshape(-1, len(coding.variance_names))
+        for name, own in zip(coding.variance_names, each.T, strict=True):
+            label = coding.term.label if coding.is_intercept else f"({name})"
+            margin = Margin(label, pd.Series(np.arange(len(own)) + 1), None)
+            found.append(Effect((margin,), np.sort(own), random=True))
     return [effect for effect in found if effect]
 
 

@@ -8,11 +8,7 @@ from scipy import optimize
 
 from cpue.model.arrays import Floats
 from cpue.model.families.family import Family, Observations
-from cpue.model.fitting.smoothness import Smoothness
-from cpue.model.fitting.solution import marginal_loglik, total_log_density
-from cpue.model.fitting.solver import solve
 from cpue.model.part import Part
-from cpue.model.terms.coding import RandomCoding
 
 
 @dataclass(frozen=True)
@@ -40,24 +36,15 @@ class Likelihood:
 
 
 def likelihood(part: Part) -> Likelihood:
-    """With random intercepts, that of a refit by ML in which they are integrated out.
+    """With random terms, that of a refit by ML in which they are integrated out.
 
-    Smooths are not integrated out: as in mgcv, they count through their effective degrees of
-    freedom. R puts deviance / n for the dispersion of an unpenalised Gamma model; so does this.
+    Smooths are not integrated out, unless there are fields: as in mgcv, they count through their
+    effective degrees of freedom. A quasi-likelihood has no value.
     """
-    data, family, count = part.data, part.family, part.problem.data.count
-    misfit = deviance(family, data, part.solution.eta)
-    if part.variances and part.design.rows:
-        return _marginal(part, misfit)
-    if family.name == "gaussian" or (family.name == "gamma" and not part.ridge.any()):
-        family = replace(family, dispersion=max(misfit / count, 1e-280))
-    loglik = total_log_density(family, data, part.solution.eta)
-    return Likelihood(loglik, part.edf + family.parameter_count, count, misfit, part.converged)
-
-
-def restricted_loglik(part: Part) -> float:
-    """The REML criterion, as lme4 reports it."""
-    return marginal_loglik(part.data, part.smoothness, part.solution)
+    best, separated = part.posterior.maximum(), int(part.counted.sum() - part.aliasing.kept.sum())
+    loglik = best.loglik if part.family.has_likelihood else math.nan
+    count = part.problem.data.count
+    return Likelihood(loglik, float(best.df + separated), count, part.deviance, best.converged)
 
 
 def deviance(family: Family, data: Observations, eta: Floats) -> float:
@@ -67,6 +54,8 @@ def deviance(family: Family, data: Observations, eta: Floats) -> float:
 def null_deviance(part: Part) -> float:
     """The deviance with only an intercept and the offset, at the fit's power or theta."""
     data, family = part.problem.data, part.family
+    if family.simpler is not family:
+        return _least_deviance(part)
     weights = data.weighted(np.ones(len(data.y)))
     if data.offset is None or family.link == "identity":
         offset = 0 if data.offset is None else data.offset
@@ -83,17 +72,14 @@ def null_deviance(part: Part) -> float:
     return deviance(family, data, offset + optimize.brentq(score, middle - 40, middle + 40))
 
 
-def _marginal(part: Part, misfit: float) -> Likelihood:
-    random = np.zeros(len(part.coefficients), dtype=bool)
-    for coding, own in part.columns.items():
-        random[own] = isinstance(coding, RandomCoding)
-    integrated, penalties = random[part.aliasing.kept], part.smoothness.penalties
-    sought = penalties[:, integrated].any(axis=1)
-    held = np.where(integrated, 0, part.ridge)
-    smoothness = Smoothness(penalties[sought], held, integrated, part.smoothness.centre[sought])
-    start = replace(part.solution, log_lambda=part.solution.log_lambda[sought])
-    solution = solve(part.design, part.data, smoothness, start)
-    df = float(part.freedom[~random].sum() + sought.sum() + part.family.parameter_count)
-    converged = part.converged and solution.ending == "converged"
-    loglik = marginal_loglik(part.data, smoothness, solution)
-    return Likelihood(loglik, df, part.problem.data.count, misfit, converged)
+def _least_deviance(part: Part) -> float:
+    """Of a family with no closed form, with its other predictors as they were fitted."""
+    data, fitted = part.problem.data, part.distribution
+    offset = np.zeros(len(data.y)) if data.offset is None else data.offset
+    middle = float(np.mean((part.eta - offset)[part.separation.active]))
+
+    def misfit(intercept: float) -> float:
+        with np.errstate(all="ignore"):
+            return data.total(replace(fitted, eta=offset + intercept).deviance(data.y))
+
+    return float(optimize.minimize_scalar(misfit, (middle, middle + 0.3), tol=1e-4).fun)

@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,12 +11,10 @@ from cpue.expressions.nodes import Binary, Call, Name, Node, ungrouped, walk
 from cpue.expressions.values import numbers
 from cpue.model.arrays import Floats
 from cpue.model.effort import divisor_columns, made_from
+from cpue.model.problem import Problem
 from cpue.prepare.checks.rows import verdict
 from cpue.prepare.ledger import Logbook
 from cpue_common.findings import Finding
-
-if TYPE_CHECKING:
-    from cpue.model.problem import Problem
 
 #: The natural log of each base.
 _BASES = {"log": 1.0, "log10": np.log(10), "log2": np.log(2)}
@@ -161,7 +158,7 @@ class _Offset:
             return True
         # The two slopes must differ clearly, and effort varies more about its mean than a log.
         alike = 0.4 < every.mean() < 2.5 or every.std() < 0.2 * every.mean()
-        if alike or self.problem.family.link == "logit":
+        if alike or self.problem.family.is_binary:
             return False
         offset = pd.Series(every)
         years = self.logbook.frame[self.logbook.column(self.logbook.settings.year)].to_numpy()
@@ -180,7 +177,7 @@ class _Offset:
     def _divides_response(self) -> bool:
         """Whether the response is a rate by this effort already, wherever it was divided."""
         response, logbook = self.problem.response, self.logbook
-        if self.problem.family.link == "logit":
+        if self.problem.family.is_binary:
             return False
         divided = divisor_columns(self.problem.formula.response, logbook)
         if set(divided) & set(logbook.origins(columns(self.node, logbook.frame))):

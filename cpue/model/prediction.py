@@ -1,6 +1,6 @@
 """What a fitted part says at new values of its variables, and where it can say nothing."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,13 +9,16 @@ import pandas as pd
 from cpue.expressions import evaluate
 from cpue.expressions.values import level_name
 from cpue.model.arrays import Flags, Floats
+from cpue.model.families.links import log_slope
 from cpue.model.matrices.aliasing import ESTIMABLE
-from cpue.model.matrices.entries import Matrix, as_dense
+from cpue.model.matrices.entries import Matrix
 from cpue.model.part import Part
 from cpue.model.terms.coding import Coding, FixedCoding, RandomCoding, ValuesByVariable
 from cpue.model.terms.smooths import RandomCurves
 from cpue.model.terms.variables import Variable, finite_numbers
 from cpue_common.errors import InputError, listing, suggest
+
+_SMALL = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,23 +42,6 @@ def predict_term(part: Part, coding: Coding, values: ValuesByVariable, rows: int
     if isinstance(coding, FixedCoding) and coding in part.separation.pulls:
         pull = part.separation.pulls[coding][coding.cells(values, rows)]
     return TermPrediction(matrix, matrix @ part.coefficients[own], doubt, pull)
-
-
-def covariance_of(part: Part, head: Floats, tail: Matrix | None = None) -> Floats:
-    """Of sums of coefficients, a row each: `tail` weights the widest random term's, and `head` the
-    rest. The whole covariance of that term, which may have 100,000 levels, is never formed.
-    """
-    if tail is None:
-        return head @ part.covariance @ head.T
-    factor, head = part.factor, head.copy()
-    head[:, part.aliasing.kept[: head.shape[1]]] -= tail @ factor.shares
-    within = as_dense(tail.multiply(1 / factor.diagonal) @ tail.T)
-    return head @ part.covariance @ head.T + part.dispersion * within
-
-
-def prior_precision(part: Part, coding: Coding) -> Floats:
-    """Of each of the term's coefficients; for a random term, one over its variance."""
-    return part.spread(part.ridge)[part.columns[coding]] / part.family.dispersion
 
 
 def is_unknown(doubt: Floats, pull: Floats) -> Flags:
@@ -88,15 +74,58 @@ def log_bias(part: Part) -> float:
     return response.logged * response.log_base**2 * part.dispersion / precision / 2
 
 
-def natural_mean(part: Part, eta: Floats) -> Floats:
-    """The mean catch rate, or probability, for this linear predictor."""
-    response = part.problem.response
-    if not response.logged:
-        return part.family.mean(eta)
-    return np.exp(eta * response.log_base + log_bias(part)) - response.constant
+def expected_rate(
+    parts: Sequence[Part], etas: Mapping[Part, Floats], *, corrected: bool = True
+) -> tuple[Floats, dict[Part, Floats]]:
+    """The mean catch rate plus any constant of its log, and its log's slope by each predictor.
+
+    It is a product, with a factor for presence and one for the catch. `corrected` gives a logged
+    response its mean, and not its median.
+    """
+    factors, slopes = [], {}
+    for part in parts:
+        sides = {own.problem.name: own for own in part.predictors[:-1]}
+        for own in (sides[name] for name in sides.keys() & {"presence"}):
+            factors.append(own.family.mean(etas[own]))
+            slopes[own] = log_slope(own.family.link, etas[own])
+        spread = sides.get("dispersion")
+        factor, slopes[part], by_spread = _factor(
+            part, etas[part], etas[spread] if spread else None, corrected
+        )
+        factors.append(factor)
+        slopes |= {spread: by_spread} if spread else {}
+    if len(factors) == 1:
+        return factors[0], slopes
+    # Where nothing is ever caught, the size of a catch has no estimate and needs none.
+    product = factors[0] * factors[1]
+    return (np.where(factors[0] == 0, 0, product) if not factors[0].all() else product), slopes
 
 
-def refuse_unseen(parts: tuple[Part, ...], frame: pd.DataFrame) -> None:
+def _factor(
+    part: Part, eta: Floats, spread: Floats | None, corrected: bool
+) -> tuple[Floats, Floats, Floats]:
+    """With the slopes of its log by the main predictor, and by the log of the dispersion."""
+    family, response, one = part.family, part.problem.response, np.ones((1,) * eta.ndim)
+    if response.logged:
+        bias = (
+            log_bias(part)
+            * corrected
+            * (one if spread is None else np.exp(spread) / part.dispersion)
+        )
+        return np.exp(eta * response.log_base + bias), response.log_base * one, bias
+    if family.is_proportional:
+        return family.mean(eta), log_slope(family.link, eta), 0 * one
+
+    def logs(step: float, spread_step: float) -> Floats:
+        own = family if spread is None else family.with_parameters([spread + spread_step])
+        means = np.exp(eta + step) + (0 if spread is None else 0 * spread)
+        return np.log(own.expected(means))
+
+    by_eta, by_spread = ((logs(*step) - logs(*-step)) / (2 * _SMALL) for step in _SMALL * np.eye(2))
+    return np.exp(logs(0, 0)), by_eta, by_spread
+
+
+def refuse_unseen(parts: Sequence[Part], frame: pd.DataFrame) -> None:
     """Stop at a level of a fixed factor that no part has seen. Absent columns are passed over."""
     twins: dict[str, list[Variable]] = {}
     for coding in (c for part in parts for c in part.columns if not isinstance(c, RandomCoding)):

@@ -1,7 +1,6 @@
 """The checks of a model's records, each given the columns that the formula uses in its way."""
 
 from collections.abc import Hashable, Iterable, Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,6 +8,7 @@ import pandas as pd
 from cpue.expressions.nodes import Binary, Call, Name, Node, children, walk
 from cpue.model.effort import divisor_columns
 from cpue.model.offset_check import check_offsets
+from cpue.model.problem import Problem
 from cpue.model.terms.formula import Formula
 from cpue.model.terms.term import FixedTerm, RandomTerm, inside_factor
 from cpue.prepare.checks.blank_catches import check_blank_catches
@@ -21,9 +21,6 @@ from cpue.prepare.ledger import Logbook
 from cpue.prepare.settings import ClassSettings
 from cpue_common.findings import Finding
 from cpue_common.tables.names import find_column
-
-if TYPE_CHECKING:
-    from cpue.model.problem import Problem
 
 _OF_CODES = ("paste", "paste0", "interaction", "as.character", "substr", "startsWith", "endsWith")
 #: With these the user has said what becomes of a column's odd values.

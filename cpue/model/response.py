@@ -106,8 +106,8 @@ def read_response(node: Node, family: str, records: Records) -> Response:
     if family == "lognormal":
         return _logged(node, "log", records)
     values = read_numbers(node, records)
-    if family == "gamma":
-        remedy = "For zeros use delta-gamma or tweedie."
+    if family.endswith("gamma"):
+        remedy = f"For zeros use delta-{family} or tweedie."
         require(values > 0, node, values, records, "a gamma response is above zero", remedy)
     elif family == "binomial":
         remedy = f"Model presence as {node} > 0, or write cbind(successes, failures)."

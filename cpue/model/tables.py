@@ -7,10 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from cpue.model.families.counts import NegativeBinomial
-from cpue.model.families.tweedie import Tweedie
 from cpue.model.fitting.smoothness import Marginal
-from cpue.model.likelihood import Likelihood, null_deviance, restricted_loglik
+from cpue.model.likelihood import Likelihood, null_deviance
 from cpue.model.model import Model
 from cpue.model.part import Part
 from cpue.model.terms.coding import FixedCoding, RandomCoding
@@ -26,6 +24,12 @@ def model_results(model: Model) -> dict[str, Any]:
         for part, fit in zip(model.parts, model.likelihoods, strict=True)
     }
     whole = {"family": model.settings.family, **_identity(model)}
+    sides = {str(own.problem.name): side_results(own) for own in model.equations if own.number}
+    if "dispersion" in sides:  # that name is the number's
+        sides["dispersion_model"] = sides.pop("dispersion")
+    if model.settings.is_poisson_link:
+        sides["positive"] = side_results(model.main)
+    whole |= sides
     if len(each) == 1:
         return each["model"] | whole
     totals = {key: sum(results[key] for results in each.values()) for key in _SUMMED}
@@ -55,7 +59,7 @@ def part_results(part: Part, fit: Likelihood) -> dict[str, Any]:
         "formula": str(part.problem.formula),
         "n": int(fit.n) if float(fit.n).is_integer() else fit.n,
         "converged": fit.converged,
-        "iterations": part.solution.iterations,
+        "iterations": part.posterior.iterations,
         "loglik": fit.loglik,
         "loglik_response": fit.loglik + data.total(response.log_jacobian(data)),
         "aic": fit.aic,
@@ -70,8 +74,8 @@ def part_results(part: Part, fit: Likelihood) -> dict[str, Any]:
         "deviance_explained": 1 - fit.deviance / null if null > 0 else None,
         "dispersion": part.dispersion,
         "dispersion_pearson": part.pearson_dispersion,
-        "power": family.power if isinstance(family, Tweedie) else None,
-        "theta": family.theta if isinstance(family, NegativeBinomial) else None,
+        "power": None,
+        "theta": None,
         "constant": response.constant if response.logged else None,
         "smooth_edf": smooth_freedom(part),
         "variances": part.variances,
@@ -80,9 +84,30 @@ def part_results(part: Part, fit: Likelihood) -> dict[str, Any]:
         "no_zeros": [cell or "all records" for cell in part.separation.cells(1)],
         "binned": part.problem.records.binned,
     }
-    if part.variances and part.design.rows and part.problem.marginal == Marginal():
-        results["loglik_reml"] = restricted_loglik(part)
-    return results
+    restricted = part.problem.marginal == Marginal() and not part.problem.has_fields
+    if part.variances and part.design.rows and restricted and family.has_likelihood:
+        results["loglik_reml"] = part.posterior.criterion()
+    return results | family.estimates | _structure(part)
+
+
+def side_results(part: Part) -> dict[str, Any]:
+    """Of a predictor that shares its likelihood."""
+    return {
+        "formula": str(part.problem.formula),
+        "link": part.family.link,
+        "edf": part.edf,
+        "smooth_edf": smooth_freedom(part),
+        "variances": part.variances,
+        "aliased": part.aliased,
+    } | _structure(part)
+
+
+def _structure(part: Part) -> dict[str, Any]:
+    found: dict[str, Any] = {"correlations": part.correlations} if part.correlations else {}
+    if part.fields:
+        found |= dict.fromkeys(("range", "sigma_spatial", "sigma_yearly", "rho"))
+        found |= {"vertices": part.fields.size, **part.field_estimates}
+    return found
 
 
 def smooth_freedom(part: Part) -> dict[str, float]:
@@ -105,11 +130,13 @@ def term_table(model: Model) -> pd.DataFrame:
             "columns": coding.width,
             "edf": float(part.freedom[own].sum()),
             "aliased": int((~part.counted[own]).sum()),
-            "sd": np.sqrt(part.variances[":".join(coding.term.names)])
+            "sd": np.linalg.norm(part.effects_root(coding)[0])
             if isinstance(coding, RandomCoding)
+            and len(coding.variance_names) == 1
+            and coding is not part.fields
             else np.nan,
         }
-        for part in model.parts
+        for part in model.equations
         for coding, own in part.columns.items()
     ]
     return pd.DataFrame(rows)
@@ -117,7 +144,7 @@ def term_table(model: Model) -> pd.DataFrame:
 
 def coefficient_table(model: Model) -> pd.DataFrame:
     """The fixed effects, in treatment contrasts. Those without an estimate are blank."""
-    return pd.concat([_coefficients(part) for part in model.parts], ignore_index=True)
+    return pd.concat([_coefficients(part) for part in model.equations], ignore_index=True)
 
 
 def _coefficients(part: Part) -> pd.DataFrame:
@@ -134,7 +161,7 @@ def _coefficients(part: Part) -> pd.DataFrame:
     with np.errstate(divide="ignore", invalid="ignore"):
         size_of = -np.abs(estimate / error)
     left = part.problem.data.count - part.edf
-    estimated = part.family.name in ("gaussian", "gamma")
+    estimated = part.family.takes_pearson and part.problem.is_direct
     note = np.where(kept, "", np.where(part.counted[:size], "separated", "aliased"))
     if (lost := part.counted[:size] & ~kept).any():
         # With the first level set aside, the level that is dropped takes its place.

@@ -19,7 +19,7 @@ from cpue.selection.candidates import Scope, Terms
 
 def suits(problem: Problem, scope: Scope) -> bool:
     """Whether each sub-model's columns are just some of the full model's."""
-    if problem.family.link != "identity" or not problem.formula.intercept:
+    if problem.family.link != "identity" or not problem.formula.intercept or not problem.is_direct:
         return False
     return all(
         isinstance(term, FixedTerm) and len(scope.margins[term]) == 2**term.order - 2

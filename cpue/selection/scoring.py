@@ -5,8 +5,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from cpue.model.fit import fit_part
 from cpue.model.likelihood import Likelihood, likelihood
-from cpue.model.part import fit_part
 from cpue.model.problem import Problem
 from cpue.model.terms.coding import RandomCoding
 from cpue.model.terms.term import FixedTerm, Term

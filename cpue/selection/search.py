@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from cpue.model.likelihood import deviance, null_deviance
-from cpue.model.part import fit_part
+from cpue.model.fit import fit_part
+from cpue.model.likelihood import null_deviance
 from cpue.model.problem import Problem
 from cpue.model.terms.term import SmoothTerm, Term
 from cpue.selection.candidates import Scope, Terms, find_scopes, is_only_of
@@ -289,13 +289,13 @@ class _Searcher:
         """
         first, second = (self.tried[terms].score.likelihood for terms in (before, after))
         assert first and second
-        if self.problem.family.shape is None:
+        if not self.problem.family.estimates:
             return (first.deviance - second.deviance) / self.null
         smaller, larger = (
             fit_part(self.problem.with_terms(self.scope.ordered(terms)))
             for terms in (before, after)
         )
-        held = deviance(smaller.family, larger.data, larger.solution.eta)
+        held = larger.data.total(larger.fitted(smaller.family).deviance(larger.data.y))
         return (first.deviance - held) / null_deviance(smaller)
 
     @cached_property

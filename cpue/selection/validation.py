@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from cpue.expressions.nodes import Name
 from cpue.model.arrays import Flags, Floats, Integers
+from cpue.model.fit import fit_part
 from cpue.model.model import Model
-from cpue.model.part import Part, fit_part
+from cpue.model.part import Part
 from cpue.model.prediction import linear_predictor
 from cpue.model.record_order import record_order
 from cpue.model.terms.coding import Coding, FixedCoding
@@ -116,17 +116,17 @@ def _try_fold(model: Model, fold: Integers, by: str | None, number: int) -> dict
         trained = model.with_counts((fold != number).astype(float))
     except InputError as refusal:
         return {"fold": number + 1, "failure": refusal.cause}
-    if failures := [part.failure for part in trained.parts if not part.converged]:
+    if failures := [str(part.failure) for part in trained.parts if not part.converged]:
         return {"fold": number + 1, "failure": failures[0]}
     held = fold == number
     column = None if by is None else model.logbook.column(by)
     frame = model.logbook.frame[held]
-    etas = [_predict(part, frame, column) for part in trained.parts]
+    etas = [_predict(part, frame, column) for part in trained.predictors]
     rate = model.rate[held]
     error = trained.mean_of(etas) - rate
     weights = np.ones(len(rate)) if model.frequency is None else model.frequency[held]
     density, known = _log_density(trained, etas, held), np.isfinite(error)
-    possible = known & np.isfinite(density)
+    possible = known & (np.isfinite(density) | (not model.main.family.has_likelihood))
     return {
         "fold": number + 1,
         "n": weights[known].sum(),
@@ -173,10 +173,11 @@ def _log_density(model: Model, etas: list[Floats], held: Flags) -> Floats:
     with np.errstate(all="ignore"):
         if len(model.parts) > 1:
             scored, rows = model.rate[held] > 0, held[model.rate > 0]
-            density += special.log_expit(np.where(scored, etas[0], -etas[0]))
-        data, family = problem.data.take(rows), model.main.family
-        if family.link == "identity":
-            family = replace(family, dispersion=model.main.dispersion)
-        own = family.log_density(data.y, family.mean(etas[-1][scored]), data.precision)
+            link = model.parts[0].family
+            density -= link.derivatives(1.0 * scored, np.clip(etas[0], -1e300, 1e300))[0]
+            density[density < -1e100] = -np.inf
+        data, main = problem.data.take(rows), model.main
+        own = replace(main.distribution.take(rows), eta=etas[-1][scored]).log_density(data.y)
+    own = own if main.family.has_likelihood else own * np.nan
     density[scored] += own + problem.response.log_jacobian(data)
     return density

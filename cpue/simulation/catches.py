@@ -5,7 +5,6 @@ import numpy as np
 from cpue.model.families.continuous import Gamma
 from cpue.model.families.counts import NegativeBinomial, Poisson
 from cpue.model.families.tweedie import Tweedie
-from cpue.model.sampling import draw
 from cpue.simulation.settings import FisherySettings
 
 #: Mean catch rates of the other species on trips that target the modelled one, and on other trips.
@@ -28,15 +27,15 @@ def draw_catches(
             variance = np.log1p(fishery.cv**2)
             return effort * rate * random.lognormal(-variance / 2, np.sqrt(variance), len(rate))
         case "gamma":
-            return effort * draw(Gamma(fishery.cv**2), rate, random)
+            return effort * Gamma(fishery.cv**2).draw(rate, random)
         case "poisson":
-            return draw(Poisson(), rate * effort, random)
+            return Poisson().draw(rate * effort, random)
         case "negative-binomial":
-            return draw(NegativeBinomial(theta=fishery.cv**-2), rate * effort, random)
+            return NegativeBinomial(theta=fishery.cv**-2).draw(rate * effort, random)
     # P(0) = exp(-mean^(2 - p) / (dispersion (2 - p))) gives the dispersion.
     rest = 2 - fishery.power
     dispersion = fishery.mean_cpue**rest / (rest * -np.log(fishery.zeros))
-    return effort * draw(Tweedie(dispersion, power=fishery.power), rate, random)
+    return effort * Tweedie(dispersion, power=fishery.power).draw(rate, random)
 
 
 def draw_other_species(
@@ -50,5 +49,5 @@ def draw_other_species(
     for name, rates in OTHER_SPECIES.items():
         trend = fishery.companion_trend * (name in _COMPANIONS)
         rate = np.where(targeted, *rates) * np.exp(trend * years_from_middle)
-        catches[name] = effort * draw(Tweedie(3.0, power=1.5), rate, random)
+        catches[name] = effort * Tweedie(3.0, power=1.5).draw(rate, random)
     return catches

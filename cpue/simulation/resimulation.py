@@ -12,7 +12,6 @@ from cpue.model.arrays import Floats
 from cpue.model.families.family import Family
 from cpue.model.model import Model
 from cpue.model.prediction import linear_predictor
-from cpue.model.sampling import draw
 from cpue.prepare import derive
 from cpue.prepare.ledger import Logbook
 from cpue_common.errors import InputError
@@ -43,12 +42,13 @@ class CatchSource:
     def draw(self, random: np.random.Generator) -> Floats:
         """Values of `column`. With log(y + c), a draw below zero is a zero."""
         luck = random.normal(-(self.shared_sd**2) / 2, self.shared_sd, self.group.max() + 1)
+        precision = 1 if self.precision is None else self.precision
         if self.log_base:
-            logs = draw(self.family, self.eta, random, self.precision) * self.log_base
+            logs = self.family.draw(self.eta, random, precision) * self.log_base
             rate = np.maximum(np.exp(logs + luck[self.group]) - self.constant, 0)
         else:
             mean = self.family.mean(self.eta) * np.exp(luck[self.group])
-            rate = draw(self.family, mean, random, self.precision)
+            rate = self.family.draw(mean, random, precision)
         if self.presence is not None:
             rate = rate * (random.random(len(rate)) < self.presence)
         return rate / self.unit
@@ -60,22 +60,26 @@ class CatchSource:
 
 def catch_source(model: Model, shared: Sequence[str] = (), shared_sd: float = 0.0) -> CatchSource:
     logbook, main = model.logbook, model.main
-    if main.family.link == "logit" or not model.has_one_table or model.frequency is not None:
+    if main.family.is_binary or not model.has_one_table or model.frequency is not None:
         cause = "catches can be drawn again only where each row is one record with its own catch"
         raise InputError(cause, remedy=_INSTEAD)
-    response, presence = main.problem.response, None
+    if not main.family.has_likelihood:
+        raise InputError(f"{main.family.name} has no distribution to draw from", remedy=_INSTEAD)
+    response, presence, family = main.problem.response, None, main.distribution.family
+    if not main.sides:
+        # The variance behind the index's bias correction, so that the truth is the draws' mean.
+        family = replace(family, dispersion=main.dispersion)
     eta, precision = main.eta, main.problem.data.precision
     if len(model.parts) > 1:
         presence = model.parts[0].mean
         eta, precision = _on_every_row(model, eta, precision)
+        family = family.take(model.alike_positives(np.flatnonzero(model.rate == 0)))
     group = np.zeros(len(eta), dtype=np.intp)
     if shared:
         keys = [logbook.column(name) for name in shared]
         group = logbook.frame.groupby(keys, dropna=False, observed=True).ngroup().to_numpy()
     column, unit = _catch_column(logbook, response.expression)
     log_base = response.log_base if response.logged else 0.0
-    # The variance behind the index's bias correction, so that the truth is the draws' mean.
-    family = replace(main.family, dispersion=main.dispersion)
     return CatchSource(
         *(column, unit, _records(logbook), presence, family, eta, precision),
         *(log_base, response.constant, group, shared_sd),

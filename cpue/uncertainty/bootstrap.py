@@ -12,11 +12,8 @@ from cpue.diagnostics.settings import BootstrapSettings
 from cpue.expressions.values import level_name
 from cpue.index.builder import Estimate, build_index, with_random_errors
 from cpue.model.arrays import Floats, Integers, combinations
-from cpue.model.fitting.smoothness import Smoothness
-from cpue.model.fitting.solver import solve
 from cpue.model.model import Model
 from cpue.model.part import Part
-from cpue.model.terms.coding import RandomCoding
 from cpue.prepare.ledger import Logbook
 from cpue.prepare.periods import time_steps
 from cpue_common.errors import InputError, collect_warnings, warn
@@ -239,22 +236,15 @@ def _refit(part: Part, units: Integers, weights: Floats) -> Part:
     weights = weights * part.problem.data.count / part.problem.data.total(weights[units])
     problem, active = part.problem.with_counts(weights[units]), part.separation.active
     data = problem.data if active.all() else problem.data.take(active)
-    ridge = part.spread(part.ridge)
-    for coding in (coding for coding in part.columns if isinstance(coding, RandomCoding)):
-        # A unit that counts twice brings its random intercepts twice, and so their penalty.
-        points = part.encoding.points[coding]
-        groups = coding.entries(points.values, points.count).columns[:, 0][points.index]
-        unit_of = np.zeros(coding.width, dtype=np.intp)
+    prior_weights = np.ones(len(part.posterior.mode))
+    for own, coding in [(p, c) for p in (part, *part.sides) for c in p.random_terms]:
+        # A unit that counts twice brings its random effects twice, and so their penalty.
+        points = own.encoding.points[coding]
+        groups = coding.group_of(points.values, points.count)[points.index]
+        unit_of = np.zeros(len(coding.groups), dtype=np.intp)
         unit_of[groups] = units
         if (unit_of[groups] == units).all():
-            ridge[part.columns[coding]] *= weights[unit_of]
-    smoothness = Smoothness.given(ridge[part.aliasing.kept])
-    start = replace(part.solution, log_lambda=np.zeros(0))
-    if part.family.link == "identity":
-        gram = part.design.gram(data.weighted(np.ones(len(data.y))))
-        score = part.design.totals(data.weighted(data.y - start.eta))
-        step = gram.factor(smoothness.held).solve(score - smoothness.held * start.coefficients)
-        moved = start.coefficients + step, start.eta + part.design.times(step)
-        start = replace(start, coefficients=moved[0], eta=moved[1], gram=gram)
-    solution = solve(part.design, data, smoothness, start)
-    return replace(part, problem=problem, data=data, smoothness=smoothness, solution=solution)
+            prior_weights[own.places_of(coding)] = np.repeat(weights[unit_of], coding.size)
+    posterior = part.posterior.reweighed(data, prior_weights)
+    sides = tuple(replace(side, posterior=posterior) for side in part.sides)
+    return replace(part, problem=problem, data=data, posterior=posterior, sides=sides)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from cpue import CpueWarning
 from cpue.model.matrices.entries import as_dense
-from cpue.model.problem import set_up
+from cpue.model.set_up import set_up
 from cpue.model.settings import ModelSettings
 from cpue.prepare.logbook import prepare_logbook
 from cpue.prepare.settings import LogbookSettings

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cpue
-from cpue.model.problem import set_up
+from cpue.model.set_up import set_up
 from cpue.model.settings import ModelSettings
 from cpue.prepare.checks import duplicates
 from cpue.prepare.checks.missing_codes import codes_among

@@ -11,8 +11,10 @@ from small_fleet import MAIN, counts, diagnosed, fleet, lognormal, run, shoals, 
 
 import cpue
 from cpue.diagnostics import steps
-from cpue.diagnostics.residuals import correlation, parameters, sets, tweedie
+from cpue.diagnostics.residuals import correlation, sets
 from cpue.diagnostics.terms import anova, smooths
+from cpue.model.families import tweedie_distribution as tweedie
+from cpue.model.fitting import draws
 from cpue.model.record_order import record_order
 from cpue.model.terms import smooths as smooth_terms
 from cpue.prepare.logbook import prepare_logbook
@@ -91,10 +93,11 @@ def test_diagnostics_ignore_the_signs_of_a_smooth_s_eigenvectors():
 def test_a_drawn_predictor_has_the_covariance_of_the_estimate():
     part = cpue.fit(fleet(60, mean=curved), "y ~ year + s(depth, k=8) + (1|vessel)")._model.main
     rows = np.arange(60)
-    noises = (mock.Mock(standard_normal=lambda size, row=row: 1.0 * (rows == row)) for row in rows)
-    root = np.array([parameters._step(part, part.family, rows, noise) for noise in noises])
+    spare = {"chisquare": lambda freedom: freedom}
+    noises = (mock.Mock(standard_normal=lambda _, r=r: 1.0 * (rows == r), **spare) for r in rows)
+    root = np.array([part.posterior.draw(rows, noise).changes[0] for noise in noises])
     design = np.array([part.design.times(column) for column in np.eye(part.design.width)])
-    exact = design.T @ part.factor.solve(design) * part.family.dispersion
+    exact = design.T @ part.posterior.solve(design)
     assert root.T @ root == pytest.approx(exact, abs=2e-3 * exact.max())
 
 
@@ -191,7 +194,7 @@ def test_a_sample_gives_the_answers_of_all_rows(patchy, monkeypatch):
     for module in (sets, correlation, steps):
         monkeypatch.setattr(module, "LARGE", 0)
     monkeypatch.setattr(smooths, "BASIS_ROWS", 1500)
-    monkeypatch.setattr(parameters, "_INFORMATION_ROWS", 1500)
+    monkeypatch.setattr(draws, "_INFORMATION_ROWS", 1500)
     some = fit.diagnose(simulations=20, sample=1500)
     assert some.results["sampled_rows"].keys() == {"simulations", "refits"}
     assert [c.status for c in some.checks] == [c.status for c in whole.checks]

@@ -11,7 +11,7 @@ import pytest
 import cpue
 from cpue.api import prepare_presence
 from cpue.diagnostics.names import columns_for
-from cpue.model.problem import set_up
+from cpue.model.set_up import set_up
 from cpue.model.settings import ModelSettings
 from cpue.prepare.logbook import prepare_logbook
 from cpue.prepare.settings import (

@@ -8,20 +8,19 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from cpue.diagnostics.residuals import parameters, uniform
-from cpue.diagnostics.residuals.distributions import Distribution, Hurdle, quantile_residuals
+from cpue.diagnostics.residuals import uniform
 from cpue.diagnostics.residuals.simulated import simulate
 from cpue.diagnostics.settings import DiagnosticsSettings
 from cpue.diagnostics.view import LogbookView, LogbookViews
 from cpue.expressions import evaluate, parse
 from cpue.expressions.nodes import Name
 from cpue.model.arrays import Flags, Floats, Integers
-from cpue.model.matrices.entries import Entries
+from cpue.model.distributions import Distribution, Hurdle, quantile_residuals
 from cpue.model.model import Model
 from cpue.model.part import Part
 from cpue.model.prediction import linear_predictor
 from cpue.model.terms.binning import LARGE
-from cpue.model.terms.coding import RandomCoding
+from cpue.model.terms.coding import RandomCoding, ValuesByVariable
 from cpue_common.tables.names import find_column
 
 _MOST_RECORDS = 2_000_000
@@ -92,9 +91,12 @@ def residual_sets(
 
     Rows that are fitted exactly, such as a year with only zeros, have no residual.
     """
-    model, found = views.model, []
-    fitted = [parameters.fitted(part) for part in model.parts]
-    draws = (parameters.drawn(part, views.fitted_order(part), rng) for part in model.parts)
+    model = views.model
+    found: list[Residuals] = []
+    if not model.main.family.has_likelihood:
+        return found
+    fitted = [part.distribution for part in model.parts]
+    draws = (part.drawn(views.fitted_order(part), rng) for part in model.parts)
     drawn, excesses = zip(*draws, strict=True)
     if len(model.parts) > 1 and model.has_one_table:
         whole, presence = _whole(views, fitted, drawn, settings, rng), model.parts[0]
@@ -149,13 +151,16 @@ def _whole(
     # A zero's residual needs no positive part, but its simulations and its fitted value do.
     wanted = np.unique(rows[sample][~caught[rows[sample]]])
     eta, precision = _at_zeros(model, wanted, fitted[1])
+    alike = model.alike_positives(wanted)
     base = positive.problem.response.log_base * positive.problem.response.logged
 
     def joined(occurrence: Distribution, amount: Distribution) -> Hurdle:
         etas, precisions = np.full((2, len(caught)), np.nan)
         etas[caught], precisions[caught] = amount.eta, amount.precision
         etas[wanted], precisions[wanted] = eta, precision
-        return Hurdle(occurrence, Distribution(amount.family, etas, precisions), base).take(rows)
+        return Hurdle(
+            occurrence, Distribution(amount.family.take(alike), etas, precisions), base
+        ).take(rows)
 
     best = joined(*fitted)
     some = best.take(sample)
@@ -186,20 +191,17 @@ def _at_zeros(model: Model, rows: Integers, positive: Distribution) -> tuple[Flo
     )
 
 
-def _random_entries(part: Part, view: LogbookView, rows: Integers) -> dict[RandomCoding, Entries]:
-    return {
-        coding: coding.entries({v: v.read(view.frame)[rows] for v in coding.variables}, len(rows))
-        for coding in part.columns
-        if isinstance(coding, RandomCoding)
-    }
+def _values(coding: RandomCoding, view: LogbookView, rows: Integers) -> ValuesByVariable:
+    return {variable: variable.read(view.frame)[rows] for variable in coding.variables}
 
 
 def _without_random(
     part: Part, distribution: Distribution, view: LogbookView, rows: Integers
 ) -> Distribution:
     eta = distribution.eta
-    for coding, entries in _random_entries(part, view, rows).items():
-        eta = eta - entries.matrix() @ part.coefficients[part.columns[coding]]
+    for coding in part.random_terms:
+        matrix = coding.entries(_values(coding, view, rows), len(rows)).matrix()
+        eta = eta - matrix @ part.coefficients[part.columns[coding]]
     return replace(distribution, eta=eta)
 
 
@@ -210,20 +212,25 @@ def _varying(
     view: LogbookView,
     settings: DiagnosticsSettings,
 ) -> Callable[[np.random.Generator], Distribution]:
-    """The distribution of one simulation, with new random intercepts if that is asked."""
+    """The distribution of one simulation, with new random effects if that is asked."""
     if settings.random_effects == "keep" or not part.variances:
         return lambda stream: distribution
     eta, groups = _without_random(part, distribution, view, rows).eta, []
-    terms = _random_entries(part, view, rows).items()
-    for coding, entries in sorted(terms, key=lambda term: sorted(term[0].term.names)):
-        codes = np.where(entries.values[:, 0] > 0, entries.columns[:, 0], coding.width)
+    for coding in sorted(part.random_terms, key=lambda own: sorted(own.term.names)):
+        values = _values(coding, view, rows)
         # Numbered as they come, and not by name.
+        codes = pd.factorize(coding.group_of(values, len(rows)))[0]
         groups.append(
-            (pd.factorize(codes)[0], np.sqrt(part.variances[":".join(coding.term.names)]))
+            (codes, coding.effects(values, len(rows)).matrix() @ part.effects_root(coding))
         )
 
     def redrawn(stream: np.random.Generator) -> Distribution:
-        effects = (stream.normal(0, sd, codes.max() + 1)[codes] for codes, sd in groups)
+        effects = (
+            np.einsum(
+                "ij,ij->i", stream.standard_normal((codes.max() + 1, own.shape[1]))[codes], own
+            )
+            for codes, own in groups
+        )
         return replace(distribution, eta=sum(effects, eta))
 
     return redrawn

@@ -9,11 +9,11 @@ from scipy import linalg, special
 
 from cpue.diagnostics.terms.information import Information
 from cpue.diagnostics.terms.smooth_test import smooth_test
-from cpue.model.fitting.smoothness import Smoothness
-from cpue.model.fitting.solution import Solution
-from cpue.model.fitting.solver import solve
+from cpue.model.arrays import Floats
+from cpue.model.fitting.direct import fit_submodel
 from cpue.model.likelihood import deviance, null_deviance
-from cpue.model.matrices.aliasing import independent
+from cpue.model.matrices.aliasing import independent, unit_scaled
+from cpue.model.matrices.gram import Gram
 from cpue.model.terms.binning import LARGE
 from cpue.model.terms.coding import Coding
 from cpue.model.terms.smooths import SmoothCoding
@@ -61,13 +61,16 @@ def anova(information: Information) -> pd.DataFrame:
 def _method(information: Information) -> tuple[str, Callable[..., tuple[int, float]]]:
     part = information.part
     wald = functools.cache(functools.partial(_wald, information))
-    if part.family.link == "identity" and not part.variances:
+    if part.family.link == "identity" and not part.encoding.random.any():
         return "F", wald
     small = part.problem.records.rows <= LARGE and len(part.counted) <= _MOST_COLUMNS_TO_REFIT
-    if part.ridge.any() or not small:
+    if part.is_penalised or not small or not part.problem.is_direct:
         return "Wald", wald
-    whole = information if part.separation.active.all() else Information(part, whole=True)
-    refit = functools.cache(functools.partial(_refit, whole))
+    # Separated rows count too, and tend to their limit.
+    data = part.problem.data
+    eta = np.where(part.separation.active, part.eta, part.family.start(data))
+    gram = information.design.gram(data.weighted(part.family.information(eta)))
+    refit = functools.cache(functools.partial(_refit, information, (eta, gram)))
 
     def ratio(coding: Coding, others: frozenset[Coding]) -> tuple[int, float]:
         (rank, misfit), (lower_rank, lower_misfit) = refit(others | {coding}), refit(others)
@@ -89,20 +92,18 @@ def _wald(information: Information, coding: Coding, others: frozenset[Coding]) -
     return len(places), float(half @ half)
 
 
-def _refit(information: Information, terms: frozenset[Coding]) -> tuple[int, float]:
-    """The rank and deviance of a sub-model on all rows; separated ones tend to their limit."""
-    part, data = information.part, information.part.problem.data
+def _refit(
+    information: Information, rough: tuple[Floats, Gram], terms: frozenset[Coding]
+) -> tuple[int, float]:
+    """The rank and deviance of a sub-model on all rows."""
+    part, data, gram = information.part, information.part.problem.data, rough[1]
     places = information.places([*information.base, *_in_order(information, terms)])
     kept = np.zeros(len(part.counted), dtype=bool)
-    kept[places[independent(information.scaled[np.ix_(places, places)])[1]]] = True
+    kept[places[independent(unit_scaled(gram.dense[np.ix_(places, places)])[0])[1]]] = True
     if len(terms) == len(information.terms):
-        return int(kept.sum()), deviance(part.family, part.data, part.solution.eta)
-    design, gram = information.design.select(kept), information.gram.select(kept)
-    offset, nothing = 0 if data.offset is None else data.offset, np.zeros(design.width)
+        return int(kept.sum()), part.deviance
     if not kept.any():
-        return 0, deviance(part.family, data, np.zeros(design.rows) + offset)
-    start = gram.factor(nothing).solve(design.totals(information.working))
-    solution = Solution(start, design.times(start) + offset, part.family, np.zeros(0), gram)
-    solution = solve(design, data, Smoothness.given(nothing), solution, hold_family=True)
-    ended = solution.ending in ("converged", "separation")
-    return design.width, deviance(part.family, data, solution.eta) if ended else np.nan
+        return 0, deviance(part.family, data, 0 * data.y if data.offset is None else data.offset)
+    design = information.design.select(kept)
+    eta = fit_submodel(design, data, part.family, (rough[0], gram.select(kept)))
+    return design.width, np.nan if eta is None else deviance(part.family, data, eta)

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from cpue.model.arrays import Floats, Integers
+from cpue.model.arrays import Flags, Floats, Integers
 from cpue.model.matrices.aliasing import eliminate, unit_scaled
-from cpue.model.matrices.design import Design
+from cpue.model.matrices.design import Design, cross
 from cpue.model.matrices.entries import as_dense
 from cpue.model.part import Part
 from cpue.model.terms.coding import Coding, FixedCoding, RandomCoding
@@ -49,35 +49,55 @@ def _sum_basis(coding: Coding, points: Points) -> sparse.csr_array:
 
 
 class Information:
-    """A = X'WX + S, bordered by A b, with the random intercepts integrated out.
+    """The precision A of the terms that are not random, times the dispersion, bordered by A b.
 
-    It is that of the rows that were fitted; with `whole`, separated rows count too.
+    It is that of the rows that were fitted, with random terms and fields integrated out.
     """
 
-    def __init__(self, part: Part, *, whole: bool = False) -> None:
+    def __init__(self, part: Part) -> None:
         self.part, self.design = part, sum_coded(part)
-        active, data = part.separation.active, part.problem.data
-        design, weights, eta = self.design, part.weights, part.solution.eta
-        if whole and not active.all():
-            eta = np.where(active, part.eta, part.family.start(data))
-            weights = data.weighted(part.family.information(eta))
-        elif not active.all():
-            design, data = design.take(active), part.data
-        same = design is part.encoding.design and active.all() and part.aliasing.kept.all()
-        gram = part.gram if same else design.gram(weights)
-        ridge, size = part.spread(part.ridge), design.dense_width
-        self.working = weights * (eta - (0 if data.offset is None else data.offset))
-        border = design.totals(self.working) + ridge * part.coefficients
-        shares = gram.across / (gram.groups + ridge[size:])[:, None]
-        matrix = gram.dense + np.diag(ridge[:size]) - gram.across.T @ shares
-        self.gram = gram
-        self.scaled, self.lengths = unit_scaled(matrix)
-        self.border = (border[:size] - shares.T @ border[size:]) / self.lengths
+        self.weights = part.posterior.information(part.number) * max(part.dispersion, 1e-150)
         self.terms = [c for c in part.columns if c.variables and not isinstance(c, RandomCoding)]
-        #: The intercept and the random terms, which are in every sub-model.
-        self.base = [
-            c for c, own in part.columns.items() if c not in self.terms and own.start < size
-        ]
+        #: The intercept, which is in every sub-model.
+        self.base = [c for c in part.columns if not c.variables and not isinstance(c, RandomCoding)]
+        size = int((~part.encoding.random).sum())
+        kept = part.aliasing.kept[:size]
+        matrix = part.posterior.precision(part.places[: kept.sum()]) * max(part.dispersion, 1e-150)
+        border = matrix @ part.coefficients[:size][kept]
+        if self.design is not part.encoding.design or not kept.all():
+            change = self._in_fitted_columns(size)
+            matrix, border = change.T @ matrix @ change, change.T @ border
+        self.scaled, self.lengths = unit_scaled(matrix)
+        self.border = border / self.lengths
+
+    def _only(self, design: Design, columns: Flags) -> Design:
+        narrow = replace(design, width=design.dense_width, wide=None).select(
+            columns[: design.dense_width]
+        )
+        active = self.part.separation.active
+        return narrow if active.all() else narrow.take(active)
+
+    def _in_fitted_columns(self, size: int) -> Floats:
+        """Each of the columns here, aliased or not, as a sum of those that were fitted."""
+        part, free = self.part, self.part.encoding.free
+        kept, change = part.aliasing.kept[:size], np.eye(size)
+        fitted, coded = (
+            self._only(part.encoding.design, free & part.aliasing.kept),
+            self._only(self.design, free),
+        )
+        found = (
+            fitted.gram(self.weights)
+            .factor(np.zeros(fitted.width))
+            .solve(cross(fitted, coded, self.weights))
+        )
+        change[np.ix_(kept & free[:size], free[:size])] = found
+        return change[kept]
+
+    def products(self, columns: slice) -> Floats:
+        """X'WX of one term."""
+        wanted = np.zeros(self.design.width, dtype=bool)
+        wanted[columns] = True
+        return self._only(self.design, wanted).gram(self.weights).dense
 
     def places(self, codings: Iterable[Coding]) -> Integers:
         every = np.arange(len(self.scaled))

@@ -20,10 +20,10 @@ def smooth_test(information: Information, coding: Coding) -> tuple[float, float,
     part = information.part
     own = part.columns[coding]
     unscaled = part.covariance / part.dispersion
-    covariance, ridge = unscaled[own, own], part.spread(part.ridge)[: len(unscaled)]
+    covariance, ridge = unscaled[own, own], part.prior_precisions[: len(unscaled)] * part.dispersion
     # With F = I - V S, the diagonal of 2F - FF is that of I - (V S)^2.
     freedom = part.aliasing.kept[own].sum() - ridge[own] @ unscaled[own] ** 2 @ ridge
-    values, vectors = linalg.eigh(information.gram.dense[own, own])
+    values, vectors = linalg.eigh(information.products(own))
     root = (vectors * np.sqrt(np.maximum(values, 0))).T
     variances, directions = linalg.eigh(root @ covariance @ root.T)
     known = np.flatnonzero(variances > 1e-10)[::-1]
@@ -35,7 +35,7 @@ def smooth_test(information: Information, coding: Coding) -> tuple[float, float,
     whole, fraction = int(rank), rank % 1
     statistic = sizes[:whole] @ sizes[:whole] + fraction * sizes[whole] ** 2
     cross = np.sqrt(2 * fraction * (1 - fraction)) * sizes[whole - 1] * sizes[whole]
-    estimated = part.family.name in ("gaussian", "gamma", "tweedie")
+    estimated = part.family.has_dispersion
     left = part.problem.data.count - part.edf if estimated else np.inf
     tails = [_tail(max(statistic + sign * cross, 0), whole, fraction, left) for sign in (1, -1)]
     return rank, float(statistic), float(np.mean(tails))

@@ -30,13 +30,13 @@ def concurvity(part: Part) -> pd.DataFrame:
     `observed` is for the fitted curve, and `worst` for any curve of its basis, as in
     `mgcv::concurvity`, which of the fixed terms takes only the intercept. This takes them all.
     """
-    rows, design = [], part.encoding.design
+    rows, design = [], part.encoding.design.direct
     # Random curves hold the common one by design, and are left out as random intercepts are.
     if curves := [curve for curve in _copies(part) if curve[0].term.across != "fs"]:
         frequency = part.problem.data.frequency
         gram = design.gram(np.ones(design.rows) if frequency is None else frequency).dense
         scaled, lengths = unit_scaled(gram)
-        fixed = part.encoding.penalties.sum(axis=0)[: len(gram)] == 0
+        fixed = part.encoding.free[: len(gram)].copy()
         fixed[np.concatenate([columns for *_, columns in curves])] = True
     for _, _, label, own in curves:
         others = np.setdiff1d(np.flatnonzero(fixed), own)
@@ -77,9 +77,8 @@ def basis_check(part: Part, order: Integers, seed: np.random.SeedSequence) -> pd
 
 
 def _deviance_residuals(part: Part, rows: Integers) -> Floats:
-    data, mean = part.data.take(rows), part.family.mean(part.solution.eta[rows])
-    misfit = part.family.deviance(data.y, mean) * (1 if data.precision is None else data.precision)
-    return np.sign(data.y - mean) * np.sqrt(np.maximum(misfit, 0))
+    y, fitted = part.data.y[rows], part.fitted().take(rows)
+    return np.sign(y - fitted.mean) * np.sqrt(np.maximum(fitted.deviance(y), 0))
 
 
 def shaken(points: Floats, rng: np.random.Generator) -> Floats:

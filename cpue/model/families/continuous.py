@@ -1,13 +1,14 @@
 """The normal and Gamma distributions."""
 
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 from scipy import optimize, special
 
 from cpue.model.arrays import Floats
 from cpue.model.families.family import Adjustment, Family, Observations
+from cpue.model.families.links import Link
 
 # An exact fit has no dispersion, and the likelihood must stay finite all the same.
 _LEAST_DISPERSION = 1e-280
@@ -15,9 +16,10 @@ _LEAST_DISPERSION = 1e-280
 
 @dataclass(frozen=True)
 class Gaussian(Family):
+    link: Link = field(default="identity", kw_only=True)
+
     name = "gaussian"
-    link = "identity"
-    has_dispersion = True
+    has_dispersion = takes_pearson = True
 
     def variance(self, mean: Floats) -> Floats:
         return np.ones(len(mean))
@@ -36,6 +38,17 @@ class Gaussian(Family):
         variance = self.dispersion / (1 if precision is None else precision)
         return -((y - mean) ** 2 / variance + np.log(2 * np.pi * variance)) / 2
 
+    def normaliser(self, data: Observations) -> Floats | float:
+        variance = self.dispersion / (1 if data.precision is None else data.precision)
+        return np.log(2 * np.pi * variance) / 2
+
+    def steps(self, y: Floats, mean: Floats, precision: Floats) -> tuple[Floats, Floats]:
+        upper = special.ndtr((y - mean) / np.sqrt(self.dispersion / precision))
+        return upper, upper
+
+    def draw(self, mean: Floats, random: np.random.Generator, precision: Any = 1) -> Floats:
+        return random.normal(mean, np.sqrt(self.dispersion / precision))
+
     def estimate(self, data: Observations, eta: Floats, adjustment: Adjustment) -> Self:
         residual = data.y - eta
         squares = float(data.weighted(residual) @ residual) + adjustment.roughness
@@ -51,7 +64,7 @@ class Gamma(Family):
     """With a log link. The shape is one over the dispersion."""
 
     name = "gamma"
-    has_dispersion = True
+    has_dispersion = takes_pearson = True
 
     def variance(self, mean: Floats) -> Floats:
         return mean**2
@@ -67,8 +80,21 @@ class Gamma(Family):
         return 2 * (y / mean - 1 - np.log(y / mean))
 
     def log_density(self, y: Floats, mean: Floats, precision: Floats | None = None) -> Floats:
-        shape = (1 if precision is None else precision) / max(self.dispersion, 1e-12)
+        shape = (1 if precision is None else precision) / np.maximum(self.dispersion, 1e-12)
         return shape * (np.log(shape * y / mean) - y / mean) - np.log(y) - special.gammaln(shape)
+
+    def normaliser(self, data: Observations) -> Floats | float:
+        shape = (1 if data.precision is None else data.precision) / self.dispersion
+        return special.gammaln(shape) - shape * np.log(shape) + (1 - shape) * np.log(data.y)
+
+    def steps(self, y: Floats, mean: Floats, precision: Floats) -> tuple[Floats, Floats]:
+        dispersion = self.dispersion / precision
+        upper = special.gammainc(1 / dispersion, y / mean / dispersion)
+        return upper, upper
+
+    def draw(self, mean: Floats, random: np.random.Generator, precision: Any = 1) -> Floats:
+        dispersion = self.dispersion / precision
+        return random.gamma(1 / dispersion, mean * dispersion)
 
     def estimate(self, data: Observations, eta: Floats, adjustment: Adjustment) -> Self:
         misfit = data.weighted(self.deviance(data.y, np.exp(eta))).sum() + adjustment.roughness

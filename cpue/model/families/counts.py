@@ -1,16 +1,30 @@
 """The Poisson, negative binomial and binomial distributions."""
 
-from dataclasses import dataclass, replace
-from typing import Self
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
 from cpue.model.arrays import Floats
-from cpue.model.families.family import Adjustment, Family, Observations, bin_means
+from cpue.model.families.family import Adjustment, Family, Observations, Parameter, bin_means
+from cpue.model.families.links import Link, linked, log_slope
 
 LARGEST_THETA = 1e5
+
+
+def _tally(data: Observations) -> tuple[Floats, Floats]:
+    """The different counts, and how many records have each."""
+    if "tally" not in data.summaries:
+        codes, values = pd.factorize(data.y)
+        data.summaries["tally"] = values, np.bincount(codes, data.frequency)
+    return data.summaries["tally"]
+
+
+def _step(y: Floats, upper: Floats, log_chance: Floats) -> tuple[Floats, Floats]:
+    return np.where(y > 0, np.maximum(upper - np.exp(log_chance), 0), 0), upper
 
 
 @dataclass(frozen=True)
@@ -31,12 +45,40 @@ class Poisson(Family):
     def log_density(self, y: Floats, mean: Floats, precision: Floats | None = None) -> Floats:
         return special.xlogy(y, mean) - mean - special.gammaln(y + 1)
 
+    def normaliser(self, data: Observations) -> Floats | float:
+        y, counts = _tally(data)
+        return float(counts @ special.gammaln(y + 1)) / data.count
+
+    def steps(self, y: Floats, mean: Floats, precision: Floats) -> tuple[Floats, Floats]:
+        return _step(y, special.gammaincc(np.rint(y) + 1, mean), self.log_density(y, mean))
+
+    def draw(self, mean: Floats, random: np.random.Generator, precision: Any = 1) -> Floats:
+        return random.poisson(mean).astype(float)
+
+
+@dataclass(frozen=True)
+class QuasiPoisson(Poisson):
+    """The variance is dispersion * mean, and no more is assumed."""
+
+    name = "quasi-poisson"
+    has_dispersion = takes_pearson = True
+    has_likelihood = False
+
+    def log_density(self, y: Floats, mean: Floats, precision: Floats | None = None) -> Floats:
+        """The extended quasi-likelihood, by which mgcv too chooses smoothness."""
+        dispersion = self.dispersion / (1 if precision is None else precision)
+        return -(self.deviance(y, mean) / dispersion + np.log(dispersion)) / 2
+
+    def estimate(self, data: Observations, eta: Floats, adjustment: Adjustment) -> Self:
+        misfit = data.weighted(self.deviance(data.y, np.exp(eta))).sum() + adjustment.roughness
+        return replace(self, dispersion=max(misfit / (data.count - adjustment.free), 1e-280))
+
 
 @dataclass(frozen=True)
 class NegativeBinomial(Family):
     """The variance is mean + mean^2 / theta."""
 
-    theta: float = 1.0
+    theta: Any = 1.0
     fixed: bool = False
 
     name = "negative-binomial"
@@ -49,6 +91,26 @@ class NegativeBinomial(Family):
 
     def with_shape(self, shape: float) -> Self:
         return replace(self, theta=float(np.exp(shape)))
+
+    @property
+    def parameters(self) -> list[Parameter]:
+        return [] if self.shape is None else [Parameter(self.shape, self.shape_bounds)]
+
+    @property
+    def estimates(self) -> dict[str, float]:
+        return {"theta": self.theta}
+
+    def with_parameters(self, values: Sequence[Any]) -> Self:
+        if self.fixed:
+            return self
+        # A level with no more spread than a Poisson's levels off at the largest theta.
+        inverse = np.exp(-values[0]) + (np.ndim(values[0]) > 0) / LARGEST_THETA
+        return replace(self, theta=1 / inverse)
+
+    def normaliser(self, data: Observations) -> Floats | float:
+        y, counts = _tally(data) if np.ndim(self.theta) == 0 else (data.y, None)
+        each = special.betaln(y + 1, self.theta) + np.log(y + self.theta) + y * np.log(self.theta)
+        return each if counts is None else float(counts @ each) / data.count
 
     def variance(self, mean: Floats) -> Floats:
         return mean + mean**2 / self.theta
@@ -76,13 +138,17 @@ class NegativeBinomial(Family):
         ways = -special.betaln(y + 1, theta) - np.log(y + theta)
         return ways + special.xlogy(y, mean / (mean + theta)) - theta * np.log1p(mean / theta)
 
+    def steps(self, y: Floats, mean: Floats, precision: Floats) -> tuple[Floats, Floats]:
+        upper = special.betainc(self.theta, np.rint(y) + 1, self.theta / (self.theta + mean))
+        return _step(y, upper, self.log_density(y, mean))
+
+    def draw(self, mean: Floats, random: np.random.Generator, precision: Any = 1) -> Floats:
+        return random.poisson(random.gamma(self.theta, mean / self.theta)).astype(float)
+
     def estimate(self, data: Observations, eta: Floats, adjustment: Adjustment) -> Self:
         if self.fixed or not adjustment.seeks_shape:
             return self
-        if "tally" not in data.summaries:
-            codes, values = pd.factorize(data.y)
-            data.summaries["tally"] = values, np.bincount(codes, data.frequency)
-        values, tally = data.summaries["tally"]
+        values, tally = _tally(data)
         binned = bin_means(eta, [data.frequency, data.weighted(data.y)], 4096)
         (means, rows), (caught_means, catches) = ((np.exp(at), total) for at, total in binned)
 
@@ -103,14 +169,21 @@ class NegativeBinomial(Family):
 class Binomial(Family):
     """The response is the share of successes, and its precision the number of trials."""
 
+    link: Link = field(default="logit", kw_only=True)
+
     name = "binomial"
-    link = "logit"
+    is_binary = True
     limits = (0.0, 1.0)
 
     def variance(self, mean: Floats) -> Floats:
         return mean * (1 - mean)
 
     def derivatives(self, y: Floats, eta: Floats) -> tuple[Floats, Floats, Floats]:
+        if self.link == "cloglog":
+            rate, slope = np.exp(np.clip(eta, -700, 100)), log_slope("cloglog", eta)
+            misses = (1 - y) * rate
+            loss = misses - y * np.log(-np.expm1(-rate))
+            return loss, y * slope - misses, misses + y * slope * (rate + slope - 1)
         odds = np.exp(-np.abs(eta))  # of the less likely outcome, which keeps its digits
         rarer = odds / (1 + odds)
         score = np.where(eta > 0, y - 1 + rarer, y - rarer)
@@ -127,6 +200,24 @@ class Binomial(Family):
         ways = -special.betaln(hits + 1, precision - hits + 1) - np.log1p(precision)
         return precision * each + ways
 
+    def information(self, eta: Floats) -> Floats:
+        if self.link == "cloglog":
+            return np.exp(np.minimum(eta, 100)) * log_slope("cloglog", eta)
+        return super().information(eta)
+
+    def steps(self, y: Floats, mean: Floats, precision: Floats) -> tuple[Floats, Floats]:
+        if (precision == 1).all():
+            return np.where(y > 0, 1 - mean, 0), np.where(y > 0, 1, 1 - mean)
+        misses = np.rint(precision) - (hits := np.rint(y * precision))
+        upper = np.where(misses > 0, special.betainc(misses, hits + 1, 1 - mean), 1)
+        return _step(y, upper, self.log_density(y, mean, precision))
+
+    def draw(self, mean: Floats, random: np.random.Generator, precision: Any = 1) -> Floats:
+        if np.ndim(precision) and (precision == 1).all():
+            return (random.random(mean.shape) < mean).astype(float)  # five times as quick
+        trials = np.rint(precision).astype(np.int64)
+        return random.binomial(trials, mean) / trials
+
     def start(self, data: Observations) -> Floats:
         trials = 1 if data.precision is None else data.precision
-        return special.logit((trials * data.y + 0.5) / (trials + 1))
+        return linked(self.link, (trials * data.y + 0.5) / (trials + 1))

@@ -1,18 +1,17 @@
-"""What the solver asks of a distribution."""
+"""What the fitters, the index and the diagnostics ask of a distribution."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
-from scipy import special
 
 from cpue.model.arrays import Flags, Floats, Integers
-
-Link = Literal["identity", "log", "logit"]
+from cpue.model.families.links import Link, inverse
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,23 +63,104 @@ class Adjustment:
     seeks_shape: bool = True
 
 
+@dataclass(frozen=True, eq=False)
+class RowTerms:
+    """Minus each row's log density without its normaliser, by the linear predictors."""
+
+    loss: Floats
+    #: Minus the first derivative by each predictor.
+    scores: list[Floats]
+    #: The second derivative by each pair of predictors, the earlier first.
+    weights: dict[tuple[int, int], Floats]
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One of a family's own, on the scale where it is sought."""
+
+    value: float
+    bounds: tuple[float, float]
+
+
 @dataclass(frozen=True)
 class Family(ABC):
-    """A distribution with values for its parameters."""
+    """A distribution with values for its parameters.
 
-    dispersion: float = 1.0
+    `mean` is always the inverse link of the main predictor; `expected` makes the response's own
+    mean of it. A parameter that a further predictor models has a value for each row.
+    """
+
+    dispersion: Any = 1.0
+    link: Link = field(default="log", kw_only=True)
 
     name: ClassVar[str]
-    link: ClassVar[Link] = "log"
+    #: Whether the response is a share of successes.
+    is_binary: ClassVar[bool] = False
+    #: False for a quasi-likelihood, which has no AIC and no distribution function.
+    has_likelihood: ClassVar[bool] = True
+    #: Whether standard errors take Pearson's dispersion, as R's do.
+    takes_pearson: ClassVar[bool] = False
+    #: Whether the expected response is the mean times what other predictors give.
+    is_proportional: ClassVar[bool] = True
     #: Whether the dispersion is estimated.
     has_dispersion: ClassVar[bool] = False
     #: The responses that can be fitted exactly only by an infinite linear predictor.
     limits: ClassVar[tuple[float, ...]] = ()
     shape_bounds: ClassVar[tuple[float, float]] = (0.0, 1.0)
+    #: The number of linear predictors behind the mean: the main one, and then presence.
+    predictors: ClassVar[int] = 1
+
+    @property
+    def simpler(self) -> Family:
+        """One that the direct fitter can fit, for starting values. Most families are their own."""
+        return self
+
+    def started(self, simpler: Family) -> Family:
+        """With the parameters of a fit of `simpler`."""
+        return simpler
+
+    def with_presence(self, eta: Floats, offset: Floats | None) -> Self:
+        """With the second predictor's value in each row."""
+        return self
+
+    def take(self, rows: Integers | Flags | slice) -> Self:
+        own = {each.name: getattr(self, each.name) for each in fields(self)}
+        taken: dict[str, Any] = {name: v[rows] for name, v in own.items() if np.ndim(v)}
+        taken |= {name: v.take(rows) for name, v in own.items() if isinstance(v, Family)}
+        return replace(self, **taken)
+
+    @property
+    def estimates(self) -> dict[str, float]:
+        """The shape's parameters, under their names in the results."""
+        return {}
+
+    @property
+    def parameters(self) -> list[Parameter]:
+        """Those that are estimated. The first is the log of what a dispersion formula models."""
+        if not self.has_dispersion:
+            return []
+        return [Parameter(value := float(np.log(self.dispersion)), (value - 30, value + 30))]
+
+    def with_parameters(self, values: Sequence[Any]) -> Self:
+        """The first may have a value for each row."""
+        return replace(self, dispersion=np.exp(values[0])) if self.has_dispersion else self
+
+    def terms(self, data: Observations, etas: Sequence[Floats]) -> RowTerms:
+        loss, score, weight = self.derivatives(data.y, etas[0])
+        if self.has_dispersion or data.precision is not None:
+            scale = (1 if data.precision is None else data.precision) / self.dispersion
+            loss, score, weight = loss * scale, score * scale, weight * scale
+        return RowTerms(loss, [score], {(0, 0): weight})
+
+    def normaliser(self, data: Observations) -> Floats | float:
+        """The rest of minus each row's log density, or its mean if no parameter varies by row."""
+        eta = self.start(data)
+        density = self.log_density(data.y, self.mean(eta), data.precision)
+        return -density - self.terms(data, [eta]).loss
 
     @property
     def parameter_count(self) -> int:
-        return self.has_dispersion + (self.shape is not None)
+        return len(self.parameters)
 
     @property
     def shape(self) -> float | None:
@@ -91,9 +171,13 @@ class Family(ABC):
         return self
 
     def mean(self, eta: Floats) -> Floats:
-        if self.link == "identity":
-            return eta
-        return np.exp(eta) if self.link == "log" else special.expit(eta)
+        return inverse(self.link, eta)
+
+    def expected(self, mean: Floats) -> Floats:
+        return mean
+
+    def response_variance(self, mean: Floats) -> Floats:
+        return self.dispersion * self.variance(mean)
 
     @abstractmethod
     def variance(self, mean: Floats) -> Floats:
@@ -112,6 +196,13 @@ class Family(ABC):
 
     @abstractmethod
     def log_density(self, y: Floats, mean: Floats, precision: Floats | None = None) -> Floats: ...
+
+    @abstractmethod
+    def steps(self, y: Floats, mean: Floats, precision: Floats) -> tuple[Floats, Floats]:
+        """P(Y < y) and P(Y <= y)."""
+
+    @abstractmethod
+    def draw(self, mean: Floats, random: np.random.Generator, precision: Any = 1) -> Floats: ...
 
     def estimate(self, data: Observations, eta: Floats, adjustment: Adjustment) -> Self:
         """The family with its parameters at their best for this linear predictor."""

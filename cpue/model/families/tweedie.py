@@ -1,19 +1,22 @@
 """The Tweedie distribution with a power between 1 and 2: a Poisson sum of Gamma values."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from cpue.model.arrays import Floats
-from cpue.model.families.family import Adjustment, Family, Observations, bin_means
-from cpue.model.fitting.newton import by_differences, minimise
+from cpue.model.arrays import Floats, Integers
+from cpue.model.families.family import Adjustment, Family, Observations, Parameter, bin_means
+from cpue.model.families.tweedie_distribution import distribution_function
+from cpue.model.newton import by_differences, minimise
 
 POWER_BOUNDS = (1.01, 1.99)
 _POWER_SCALE = 10  # so that a step of one is modest in the power and in the log dispersion alike
 _ROWS_AT_ONCE = 512
+_NODES = 400
 
 
 def log_series(log_y: Floats, power: float, dispersion: Floats | float) -> Floats:
@@ -66,6 +69,37 @@ class Tweedie(Family):
     def with_shape(self, shape: float) -> Self:
         return replace(self, power=shape)
 
+    @property
+    def parameters(self) -> list[Parameter]:
+        low, value, high = special.logit(
+            np.array([POWER_BOUNDS[0], self.power, POWER_BOUNDS[1]]) - 1
+        )
+        return super().parameters + [Parameter(value, (low, high))] * (not self.fixed)
+
+    @property
+    def estimates(self) -> dict[str, float]:
+        return {"power": self.power}
+
+    def with_parameters(self, values: Sequence[Any]) -> Self:
+        power = self.power if self.fixed else 1 + float(special.expit(values[1]))
+        return replace(self, dispersion=np.exp(values[0]), power=power)
+
+    def normaliser(self, data: Observations) -> Floats | float:
+        if "positive" not in data.summaries:
+            log_y = np.log(data.y[caught := np.flatnonzero(data.y > 0)])
+            counts = np.ones(len(caught)) if data.frequency is None else data.frequency[caught]
+            data.summaries["positive"] = caught, log_y, _condensed(log_y, counts)
+        caught, log_y, (nodes, weights) = data.summaries["positive"]
+        dispersion = self.dispersion / (1 if data.precision is None else data.precision)
+        if np.ndim(dispersion) == 0:
+            return float(weights @ (nodes - log_series(nodes, self.power, dispersion))) / data.count
+        # The series depends only on the response in the unit that makes the dispersion one.
+        each, scaled = np.zeros(len(data.y)), log_y - np.log(dispersion[caught]) / (2 - self.power)
+        nodes, first, shares = _on_nodes(scaled)
+        series = log_series(nodes, self.power, 1.0)
+        each[caught] = log_y - sum(own * series[j:].take(first) for j, own in enumerate(shares))
+        return each
+
     def variance(self, mean: Floats) -> Floats:
         return mean**self.power
 
@@ -93,13 +127,23 @@ class Tweedie(Family):
     def log_density(self, y: Floats, mean: Floats, precision: Floats | None = None) -> Floats:
         dispersion = self.dispersion / (1 if precision is None else precision)
         density, caught = -self._kernel(y, mean) / dispersion, y > 0
-        if precision is None:
+        if np.ndim(dispersion) == 0:
             codes, values = pd.factorize(y[caught], sort=True)
-            series = log_series(np.log(values), self.power, self.dispersion)[codes]
+            series = log_series(np.log(values), self.power, dispersion)[codes]
         else:
-            series = log_series(np.log(y[caught]), self.power, self.dispersion / precision[caught])
+            series = log_series(np.log(y[caught]), self.power, dispersion[caught])
         density[caught] += series - np.log(y[caught])
         return density
+
+    def steps(self, y: Floats, mean: Floats, precision: Floats) -> tuple[Floats, Floats]:
+        upper = distribution_function(y, mean, self.dispersion / precision, self.power)
+        return np.where(y > 0, upper, 0), upper
+
+    def draw(self, mean: Floats, random: np.random.Generator, precision: Any = 1) -> Floats:
+        power, dispersion = self.power, self.dispersion / precision
+        shoals = random.poisson(mean ** (2 - power) / (dispersion * (2 - power)))
+        scale = dispersion * (power - 1) * mean ** (power - 1)
+        return random.gamma(shoals * (2 - power) / (power - 1), scale)
 
     def estimate(self, data: Observations, eta: Floats, adjustment: Adjustment) -> Self:
         held = self.fixed or not adjustment.seeks_shape
@@ -136,6 +180,23 @@ class Tweedie(Family):
         high = np.array([np.inf, POWER_BOUNDS[1] * _POWER_SCALE])
         best = minimise(by_differences(loss), start, (low[:size], high[:size]), 1e-8)
         return replace(self, dispersion=float(np.exp(best[0])), power=power_at(best))
+
+
+def _on_nodes(x: Floats) -> tuple[Floats, Integers, list[Floats]]:
+    """Even nodes, the first of the four around each x, and their weights in a cubic."""
+    low, spacing = x.min(), (np.ptp(x) or 1) / _NODES
+    place = (x - low) / spacing
+    t = place - (first := place.astype(np.intp))
+    inner, outer = t * (t - 1) / 6, (t + 1) * (t - 2) / 2
+    shares = [inner * (2 - t), outer * (t - 1), -outer * t, inner * (t + 1)]
+    return low + spacing * np.arange(-1, _NODES + 3), first, shares
+
+
+def _condensed(x: Floats, counts: Floats) -> tuple[Floats, Floats]:
+    """A few places and weights that stand for `x` in the sum of a smooth function."""
+    nodes, first, shares = _on_nodes(x)
+    each = (np.bincount(first + j, counts * own, len(nodes)) for j, own in enumerate(shares))
+    return nodes, np.sum(list(each), axis=0)
 
 
 def _catches(data: Observations) -> tuple[Floats, Floats, Floats | float]:

@@ -9,9 +9,9 @@ import numpy as np
 from scipy import linalg
 
 from cpue.model.arrays import Flags, Floats
-from cpue.model.fitting.newton import Evaluation, minimise
 from cpue.model.fitting.smoothness import Smoothness, balanced
 from cpue.model.fitting.solution import Solution
+from cpue.model.newton import Evaluation, minimise
 from cpue.model.terms.smooths import DifferenceCurves
 
 _RANGE = 15.0
@@ -50,7 +50,9 @@ def choose_levels(
         penalty = np.kron(between, np.diag(each)) - np.diag(modest)
         solver, lower = linalg.cho_factor(fitted + penalty), np.linalg.cholesky(counted + penalty)
         best, turn = linalg.cho_solve(solver, totals), linalg.qr(weighted.T, mode="economic")
-        occam = np.log(lower.diagonal()).sum() - size * np.log(np.abs(turn[1].diagonal())).sum()
+        log_volume = (
+            np.log(lower.diagonal()).sum() - size * np.log(np.abs(turn[1].diagonal())).sum()
+        )
 
         def derivatives() -> tuple[Floats, Floats]:
             pulls = (roots * (best @ roots)).reshape(-1, levels, size).sum(axis=2)  # each S_i b
@@ -64,7 +66,7 @@ def choose_levels(
             double = (traces**2).sum(axis=(1, 3)) - size * shares**2
             return gradient, np.diag(gradient) - pulls.T @ moves / scale - double / 2
 
-        return float((tilt - totals / scale / 2) @ best + occam), derivatives
+        return float((tilt - totals / scale / 2) @ best + log_volume), derivatives
 
     middle = centre.repeat(levels)
     start = middle if coding.levels is None else np.log(coding.levels)

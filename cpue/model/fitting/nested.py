@@ -13,7 +13,6 @@ from cpue.model.arrays import Floats
 from cpue.model.families.family import Observations
 from cpue.model.fitting.smoothness import Smoothness
 from cpue.model.fitting.solution import (
-    Ending,
     Solution,
     marginal_loglik,
     moving_weights,
@@ -21,6 +20,7 @@ from cpue.model.fitting.solution import (
 )
 from cpue.model.fitting.steps import iterate
 from cpue.model.matrices.design import Design
+from cpue.model.posterior import Ending
 
 _LEVEL = 1e-3  # the largest gradient at an optimum
 _MOST_POLISHES = 6

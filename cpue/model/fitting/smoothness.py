@@ -16,8 +16,8 @@ from typing import Literal
 import numpy as np
 
 from cpue.model.arrays import Flags, Floats
-from cpue.model.fitting.newton import Evaluation, minimise
 from cpue.model.matrices.gram import Factor, Gram
+from cpue.model.newton import Evaluation, minimise
 
 _RANGE = 22.0  # of each log smoothing parameter, either side of its starting value
 _MOST_LOOSENING = 6.0
@@ -79,7 +79,7 @@ class Smoothness:
             return whole
         return gram.select(self.integrated).factor(ridge[self.integrated])
 
-    def occam(self, log_lambda: Floats, factor: Factor) -> float:
+    def log_volume(self, log_lambda: Floats, factor: Factor) -> float:
         """log|A| / 2 - log|S| / 2."""
         total = np.exp(log_lambda) @ self.penalties
         return float(factor.log_determinant - np.log(total[total > 0]).sum()) / 2
@@ -153,7 +153,7 @@ class Smoothness:
             fades = (slope < 0).astype(float)
             fading = np.exp(-fades * np.clip(log_lambda - start, -3, None))
             tilt = np.where(fades > 0, 1 - fading, log_lambda - start) @ slope
-            return float(fit / 2 + self.occam(log_lambda, integrating) + tilt), derivatives
+            return float(fit / 2 + self.log_volume(log_lambda, integrating) + tilt), derivatives
 
         return evaluate
 

@@ -1,7 +1,6 @@
 """A point on the way to a fit, and the marginal likelihood there."""
 
 from dataclasses import dataclass, field
-from typing import Literal
 
 import numpy as np
 
@@ -10,8 +9,7 @@ from cpue.model.families.family import Family, Observations
 from cpue.model.fitting.smoothness import Smoothness
 from cpue.model.matrices.design import Design
 from cpue.model.matrices.gram import Gram
-
-Ending = Literal["converged", "separation", "iterations", "overflow"]
+from cpue.model.posterior import Ending
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +36,7 @@ def marginal_loglik(data: Observations, smoothness: Smoothness, solution: Soluti
     roughness = (ridge - smoothness.held) @ solution.coefficients**2 / dispersion
     fit = total_log_density(solution.family, data, solution.eta) - roughness / 2
     free = smoothness.free * np.log(2 * np.pi * dispersion) / 2
-    return float(fit / smoothness.gamma + free - smoothness.occam(solution.log_lambda, factor))
+    return float(fit / smoothness.gamma + free - smoothness.log_volume(solution.log_lambda, factor))
 
 
 @dataclass(frozen=True, eq=False)

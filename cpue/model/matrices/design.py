@@ -54,7 +54,11 @@ class Block:
 
     def sums(self, values: Floats) -> Floats:
         """The total of `values` at each point."""
-        return np.bincount(self.index, values, self.points)
+        return (
+            values.sum(keepdims=True)
+            if self.points == 1
+            else np.bincount(self.index, values, self.points)
+        )
 
     def variances(self, gram: Gram, ridge: Floats) -> Floats:
         """x' A^-1 x at each point, were the other blocks' coefficients known."""
@@ -65,23 +69,90 @@ class Block:
 
 
 @dataclass(frozen=True, eq=False)
+class Wide:
+    """The widest term, whose columns fall in blocks of which a row touches only one."""
+
+    #: A few columns for each row, and the values there; None for one column of ones.
+    columns: Integers
+    values: Floats | None
+    blocks: int
+    #: The number of columns in a block, and of further ones that no row touches.
+    size: int = 1
+    shared: int = 0
+
+    @property
+    def width(self) -> int:
+        return self.blocks * self.size + self.shared
+
+    @property
+    def entries(self) -> Floats:
+        return np.ones(self.columns.shape) if self.values is None else self.values
+
+    @cached_property
+    def matrix(self) -> Matrix:
+        starts = np.arange(len(self.columns) + 1) * self.columns.shape[1]
+        parts = self.entries.ravel(), self.columns.ravel(), starts
+        return sparse.csr_array(parts, shape=(len(self.columns), self.width))
+
+    def times(self, coefficients: Floats) -> Floats:
+        if self.values is None:
+            return coefficients.take(self.columns[:, 0])
+        return self.matrix @ coefficients
+
+    def totals(self, values: Floats) -> Floats:
+        if self.values is None:
+            return np.bincount(self.columns[:, 0], values, self.width)
+        return self.matrix.T @ values
+
+    def take(self, rows: Integers | Flags) -> Wide:
+        values = None if self.values is None else self.values[rows]
+        return replace(self, columns=self.columns[rows], values=values)
+
+
+@dataclass(frozen=True, eq=False)
 class Design:
-    """`groups` are those of the widest random intercept, whose columns follow the blocks'."""
+    """The columns of `wide` follow the blocks'."""
 
     blocks: tuple[Block, ...]
     rows: int
     width: int
-    groups: Integers | None = None
+    wide: Wide | None = None
 
     @cached_property
     def dense_width(self) -> int:
         return sum(len(block.columns) for block in self.blocks)
 
+    @property
+    def groups(self) -> Integers | None:
+        """Each row's level of the widest term, where that is a random intercept."""
+        assert self.wide is None or self.wide.values is None
+        return None if self.wide is None else self.wide.columns[:, 0]
+
+    @cached_property
+    def direct(self) -> Design:
+        """Without the widest term, unless that is an intercept, which the direct fitter absorbs."""
+        if self.wide is None or self.wide.values is None:
+            return self
+        return replace(self, width=self.dense_width, wide=None)
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether it is only an intercept."""
+        lone = self.width == self.dense_width == 1 and self.blocks[0].points == 1
+        return lone and bool(self.blocks[0].basis[0, 0] == 1)
+
+    @property
+    def largest_entries(self) -> Floats:
+        """The size of each column."""
+        largest = np.ones(self.width)
+        for block in self.blocks:
+            largest[block.columns] = as_dense(abs(block.basis).max(axis=0)).ravel()
+        return largest
+
     def times(self, coefficients: Floats) -> Floats:
         """X b."""
-        total, part = np.zeros(self.rows), np.empty(self.rows)
-        if self.groups is not None:
-            total += coefficients[self.dense_width :].take(self.groups)
+        wide, part = coefficients[self.dense_width :], np.empty(self.rows)
+        total = np.zeros(self.rows) if self.wide is None else self.wide.times(wide)
         for block in self.blocks:
             if (own := coefficients[block.columns]).any():
                 total += (block.basis @ own).take(block.index, out=part, mode="wrap")
@@ -92,10 +163,19 @@ class Design:
         totals = np.empty(self.width)
         for block in self.blocks:
             totals[block.columns] = block.transposed @ block.sums(values)
-        if self.groups is not None:
-            count = self.width - self.dense_width
-            totals[self.dense_width :] = np.bincount(self.groups, values, count)
+        if self.wide is not None:
+            totals[self.dense_width :] = self.wide.totals(values)
         return totals
+
+    def totals_by(self, values: Floats, groups: Integers, count: int) -> Matrix:
+        """X' v over the rows of each group, as a sparse row for each."""
+        dense = np.empty((count, self.dense_width))
+        for block in self.blocks:
+            dense[:, block.columns] = as_dense(_table(groups, count, block, values) @ block.basis)
+        if self.wide is None:
+            return sparse.csr_array(dense)
+        members = sparse.csr_array((values, (groups, np.arange(self.rows))), (count, self.rows))
+        return sparse.hstack([sparse.csr_array(dense), members @ self.wide.matrix], format="csr")
 
     def gram(self, weights: Floats) -> Gram:
         """X' W X."""
@@ -119,21 +199,16 @@ class Design:
 
     def quadratic(self, factor: Factor) -> Floats:
         """x' A^-1 x of every row x, for the matrix A that `factor` solves."""
-        inverse, total, blocks = factor.inverse, np.zeros(self.rows), list(self.blocks)
-        if self.groups is not None:
-            total += 1 / factor.diagonal[self.groups]
-            blocks.append(Block(self.groups, -factor.shares, np.arange(self.dense_width)))
-        for place, block in enumerate(blocks):
-            for other in blocks[: place + 1]:
-                wide, narrow = sorted((block, other), key=lambda b: -len(b.columns))
-                middle = inverse[np.ix_(wide.columns, narrow.columns)]
-                total += _row_products(wide, middle, narrow) * (1 if other is block else 2)
-        return total
+        if self.groups is None:
+            return row_products(self, factor.inverse, self)
+        shares = Block(self.groups, -factor.shares, np.arange(self.dense_width))
+        reduced = replace(self, blocks=(*self.blocks, shares))
+        return row_products(reduced, factor.inverse, reduced) + 1 / factor.diagonal[self.groups]
 
     def take(self, rows: Integers | Flags) -> Design:
         blocks = tuple(replace(block, index=block.index[rows]) for block in self.blocks)
         count = int(rows.sum()) if rows.dtype == bool else len(rows)
-        return Design(blocks, count, self.width, None if self.groups is None else self.groups[rows])
+        return Design(blocks, count, self.width, self.wide and self.wide.take(rows))
 
     def select(self, kept: Flags) -> Design:
         """Only the columns that are `kept`, among which are all those of the groups."""
@@ -145,7 +220,32 @@ class Design:
                 basis = block.basis[:, own]
                 basis = np.ascontiguousarray(basis) if block.is_dense else basis
                 blocks.append(Block(block.index, basis, renumbered[block.columns[own]]))
-        return Design(tuple(blocks), self.rows, int(kept.sum()), self.groups)
+        return Design(tuple(blocks), self.rows, int(kept.sum()), self.wide)
+
+
+def cross(left: Design, right: Design, weights: Floats) -> Floats:
+    """X' W Y, for two designs of the same rows that have no wide term."""
+    if left is right:
+        return left.gram(weights).dense
+    if right.is_constant:
+        return left.totals(weights)[:, None]
+    product = np.empty((left.width, right.width))
+    for block in left.blocks:
+        for other in right.blocks:
+            product[np.ix_(block.columns, other.columns)] = _cross(block, other, weights, {})
+    return product
+
+
+def row_products(left: Design, middle: Floats, right: Design) -> Floats:
+    """The diagonal of X middle Y', over the two designs' blocks."""
+    total = np.zeros(left.rows)
+    for place, block in enumerate(left.blocks):
+        for other in right.blocks[: place + 1] if left is right else right.blocks:
+            own = middle[np.ix_(block.columns, other.columns)]
+            own *= 2 if left is right and other is not block else 1
+            turned = len(block.columns) < len(other.columns)
+            total += _row_products(*((other, own.T, block) if turned else (block, own, other)))
+    return total
 
 
 def _square(block: Block, sums: Floats) -> Floats:
@@ -193,6 +293,9 @@ def _row_products(wide: Block, middle: Floats, narrow: Block) -> Floats:
             result[rows] = np.einsum("ij,ij->i", turned, as_dense(narrow.basis[right[rows]]))
         return result
 
+    if wide is narrow and not wide.is_dense and wide.pairs is not None:
+        points, cells, values = wide.pairs
+        return np.bincount(points, values * middle.ravel()[cells], wide.points).take(wide.index)
     if wide is narrow:
         every = np.arange(wide.points)
         return products(every, every).take(wide.index)

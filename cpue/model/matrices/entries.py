@@ -50,7 +50,7 @@ class Entries:
 
     def matrix(self) -> Matrix:
         rows, filled = self.values.shape
-        if filled == self.width:
+        if filled == self.width and (self.columns[:1] == np.arange(filled)).all():
             return np.ascontiguousarray(self.values)
         starts = np.arange(rows + 1) * filled
         parts = self.values.ravel(), self.columns.ravel(), starts

@@ -13,6 +13,7 @@ from scipy import linalg
 
 from cpue.model.arrays import Flags, Floats, Integers
 from cpue.model.matrices.entries import Entries
+from cpue.model.priors import GroupEffects, Prior
 from cpue.model.terms.term import FixedTerm, RandomTerm, Term
 from cpue.model.terms.variables import Values, Variable
 
@@ -128,25 +129,65 @@ def _polynomial_contrasts(levels: int) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class RandomCoding(Coding):
-    """A column for each group that occurs, under a ridge penalty. Unseen groups get zero."""
+    """Columns for each group that occurs; here one, for an intercept. Unseen groups get zero."""
 
     term: RandomTerm
     groups: pd.MultiIndex
 
     @property
+    def is_intercept(self) -> bool:
+        return type(self) is RandomCoding
+
+    @property
+    def size(self) -> int:
+        """The number of a group's effects."""
+        return 1
+
+    @property
+    def shared_width(self) -> int:
+        """The number of further columns, which no record touches."""
+        return 0
+
+    @property
     def width(self) -> int:
-        return len(self.groups)
+        return len(self.groups) * self.size + self.shared_width
+
+    @cached_property
+    def group_names(self) -> list[str]:
+        levels = [variable.levels or () for variable in self.variables[: self.term.grouping]]
+        return [":".join(map(tuple.__getitem__, levels, group)) for group in self.groups]
 
     @cached_property
     def names(self) -> list[str]:
-        levels = [variable.levels or () for variable in self.variables]
-        found = (":".join(map(tuple.__getitem__, levels, group)) for group in self.groups)
-        return [f"{self.term.label}[{name}]" for name in found]
+        return [f"{self.term.label}[{name}]" for name in self.group_names]
+
+    @property
+    def variance_names(self) -> list[str]:
+        return [":".join(self.term.names)]
 
     @property
     def penalties(self) -> Floats:
-        return np.ones((1, self.width))
+        return np.ones((int(self.is_intercept), self.width))
+
+    def prior(self, scale: float) -> Prior:
+        """`scale` is the spread of the linear predictor."""
+        return GroupEffects(len(self.groups), "independent", np.array([[scale]]))
+
+    def group_of(self, values: ValuesByVariable, rows: int) -> Integers:
+        """Each row's group, or -1."""
+        codes = [values[variable] for variable in self.variables[: self.term.grouping]]
+        if not codes:
+            return np.zeros(rows, dtype=np.intp)
+        return self.groups.get_indexer(pd.MultiIndex.from_arrays(codes))
+
+    def effects(self, values: ValuesByVariable, rows: int) -> Entries:
+        """What each row takes of its group's effects."""
+        return Entries.dense(np.ones((rows, 1)))
 
     def entries(self, values: ValuesByVariable, rows: int) -> Entries:
-        wanted = pd.MultiIndex.from_arrays([values[variable] for variable in self.variables])
-        return Entries.indicators(self.groups.get_indexer(wanted), self.width)
+        groups = Entries.indicators(self.group_of(values, rows), len(self.groups))
+        if self.is_intercept:
+            return groups
+        own = self.effects(values, rows)
+        columns = groups.columns * self.size + own.columns
+        return Entries(columns, groups.values * own.values, self.width)

@@ -2,21 +2,23 @@
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from cpue.model.arrays import Flags, Floats, combinations
-from cpue.model.matrices.design import Block, Design
+from cpue.model.matrices.design import Block, Design, Wide
 from cpue.model.matrices.entries import Entries
 from cpue.model.terms.binning import bins_for
 from cpue.model.terms.coding import Coding, FixedCoding, RandomCoding
+from cpue.model.terms.fields import FieldCoding, FieldTerm, learn_fields
 from cpue.model.terms.formula import Formula
 from cpue.model.terms.records import FEW_CELLS, Points, Records
+from cpue.model.terms.slopes import SlopeCoding, unit_effects
 from cpue.model.terms.smooths import SmoothCoding, learn_smooth
-from cpue.model.terms.term import FixedTerm, RandomTerm, SmoothTerm, Term
+from cpue.model.terms.term import FixedTerm, RandomTerm, SlopeTerm, SmoothTerm, Term
 from cpue.model.terms.variables import Variable, has_polynomial_contrasts
 from cpue_common.errors import InputError
 
@@ -46,6 +48,17 @@ class Encoding:
             rows[-1][:, own] = penalties
         return np.vstack(rows)
 
+    @cached_property
+    def random(self) -> Flags:
+        """The columns of random terms and fields."""
+        each = [isinstance(coding, RandomCoding) for coding in self.codings]
+        return np.repeat(each, [coding.width for coding in self.codings])
+
+    @cached_property
+    def free(self) -> Flags:
+        """The columns that nothing shrinks."""
+        return ~(self.random | self.penalties.any(axis=0))
+
     @property
     def pinned(self) -> Flags:
         """The rows of `penalties` that `sp` holds as they are."""
@@ -69,12 +82,25 @@ class Encoder:
         self._learned: dict[Hashable, Coding] = {}
         self._curves: dict[Coding, Floats] = {}
 
-    def encode(self, formula: Formula, instead: Sequence[Coding] = ()) -> Encoding:
-        """`instead` are codings that replace those learned for their terms."""
+    def encode(
+        self,
+        formula: Formula,
+        fields: FieldTerm | None = None,
+        *,
+        beside: Encoding | None = None,
+        instead: Sequence[Coding] = (),
+    ) -> Encoding:
+        """The widest term of a predictor `beside` another must have the same groups as its.
+
+        `instead` are codings that replace those learned for their terms.
+        """
         own = {coding.term: coding for coding in instead}
-        codings = [own.get(coding.term, coding) for coding in self.codings(formula)]
+        codings = [own.get(coding.term, coding) for coding in self.codings(formula, fields)]
         columns = _column_slices(codings)
         absorbed = codings[-1] if isinstance(codings[-1], RandomCoding) else None
+        if absorbed and beside and beside.design.wide and not _alike(absorbed, beside.codings[-1]):
+            absorbed = None
+        _check_size(codings, absorbed, self.records.rows)
         blocks = []
         located: dict[Coding, Points] = {}
         for members, variables in _share_blocks([c for c in codings if c is not absorbed]):
@@ -90,20 +116,30 @@ class Encoder:
             blocks.append(Block(points.index, entries.matrix(), places))
         groups = None
         if absorbed is not None:
-            points = located[absorbed] = self.records.points(absorbed.variables)
-            groups = absorbed.entries(points.values, points.count).columns[:, 0][points.index]
+            located[absorbed], groups = self._widest(absorbed)
         width = sum(coding.width for coding in codings)
         design = Design(tuple(blocks), self.records.rows, width, groups)
         return Encoding(tuple(codings), design, located)
 
-    def codings(self, formula: Formula) -> list[Coding]:
+    def _widest(self, coding: RandomCoding) -> tuple[Points, Wide]:
+        rows = self.records.rows
+        if coding.is_intercept:
+            points = self.records.points(coding.variables)
+            levels = coding.entries(points.values, points.count).columns
+            return points, Wide(levels[points.index], None, coding.width)
+        points = Points(
+            np.arange(rows), {v: self.records.values[v] for v in coding.variables}, rows
+        )
+        own, sizes = coding.entries(points.values, rows), (coding.size, coding.shared_width)
+        return points, Wide(own.columns, own.values, len(coding.groups), *sizes)
+
+    def codings(self, formula: Formula, fields: FieldTerm | None = None) -> list[Coding]:
         fixed = self._fixed([t for t in formula.terms if isinstance(t, FixedTerm)], formula)
         others = [self.learn(t) for t in formula.terms if not isinstance(t, FixedTerm)]
         others.sort(key=lambda coding: coding.width if isinstance(coding, RandomCoding) else 0)
-        codings: list[Coding] = [*fixed, *others]
+        codings: list[Coding] = [*fixed, *others, *([self.learn(fields)] if fields else [])]
         if all(isinstance(coding, RandomCoding) for coding in codings):
             raise InputError(f"'{formula}' has no fixed term", remedy="Add the year.")
-        _check_size(codings, self.records.rows)
         return codings
 
     def _fixed(self, terms: list[FixedTerm], formula: Formula) -> list[FixedCoding]:
@@ -142,13 +178,42 @@ class Encoder:
                     term, self.records, self.knots, self.select
                 )
                 self._learned[term] = smooth
+            elif isinstance(term, FieldTerm):
+                self._learned[term] = learn_fields(term, self.records)
             else:
-                variables = tuple(self.records.variable(node, "factor") for node in term.variables)
-                coded = [(self.records.values[v], v.size) for v in variables]
-                examples = combinations(coded, self.records.rows)[1]
-                groups = pd.MultiIndex.from_arrays([codes[examples] for codes, _ in coded])
-                self._learned[term] = RandomCoding(term, variables, groups)
+                self._learned[term] = self._random(term)
         return self._learned[term]
+
+    def _random(self, term: RandomTerm) -> RandomCoding:
+        records = self.records
+        variables = tuple(records.variable(n, "factor") for n in term.variables[: term.grouping])
+        coded = [(records.values[v], v.size) for v in variables]
+        examples = combinations(coded, records.rows)[1]
+        groups = pd.MultiIndex.from_arrays(
+            [codes[examples] for codes, _ in coded] or [np.zeros(1, dtype=int)]
+        )
+        if not isinstance(term, SlopeTerm):
+            return RandomCoding(term, variables, groups)
+        if term.structure == "ar1":
+            steps = records.variable(term.variables[-1], "factor")
+            within = [FixedCoding(term.effects[0], (steps,), (False,))]
+        else:
+            within = self._fixed(
+                list(term.effects), Formula(None, term.effects, (), term.intercept)
+            )
+            within = [replace(coding, centre=0.0) for coding in within]
+        inner = dict.fromkeys(variable for coding in within for variable in coding.variables)
+        unit = unit_effects(term, within, records)
+        return SlopeCoding(term, (*variables, *inner), groups, tuple(within), unit)
+
+
+def _alike(first: RandomCoding, second: Coding) -> bool:
+    """Whether each record falls in the same group of both."""
+    if not isinstance(second, RandomCoding):
+        return False
+    if isinstance(first, FieldCoding) or isinstance(second, FieldCoding):
+        return type(first) is type(second) and first.groups.equals(second.groups)
+    return first.variables[: first.term.grouping] == second.variables[: second.term.grouping]
 
 
 def _column_slices(codings: Sequence[Coding]) -> dict[Coding, slice]:
@@ -172,8 +237,8 @@ def _share_blocks(codings: list[Coding]) -> list[tuple[list[Coding], list[Variab
     return shared + [([c], list(c.variables)) for c in codings if not c.only_factors]
 
 
-def _check_size(codings: list[Coding], rows: int) -> None:
-    groups = codings[-1].width if isinstance(codings[-1], RandomCoding) else 0
+def _check_size(codings: list[Coding], absorbed: RandomCoding | None, rows: int) -> None:
+    groups = absorbed.width if absorbed else 0
     dense = codings[:-1] if groups else codings
     width, widest = sum(coding.width for coding in dense), max(dense, key=lambda c: c.width)
     label = widest.term.label
@@ -186,16 +251,19 @@ def _check_size(codings: list[Coding], rows: int) -> None:
     if width > MOST_COLUMNS:
         alternative = {
             FixedCoding: f"Make it a random intercept, (1|{label}), use a smooth, or",
-            RandomCoding: "Only one random term may have thousands of levels: drop this one, or",
-        }.get(type(widest), "Lower k, or")
+            SmoothCoding: "Lower k, or",
+        }.get(type(widest), "Only one random term or field may be that wide: drop this one, or")
         raise InputError(
             f"the model has {width:,} columns, of which {label} has {widest.width:,}; "
             f"the most is {MOST_COLUMNS:,}",
             remedy=f"{alternative} group its levels.",
         )
-    if groups >= rows > 0:
+    if absorbed and len(absorbed.groups) >= rows > 0:
         cause = f"{codings[-1].term.label} has a level for every row"
         raise InputError(cause, remedy="Its variance cannot be told from the noise: leave it out.")
+    if isinstance(absorbed, SlopeCoding) and groups * absorbed.size > MOST_GROUPS_TIMES_COLUMNS:
+        cause = f"{absorbed.term.label} has {groups:,} effects, too many in groups of that size"
+        raise InputError(cause, remedy="Use fewer groups, or a random intercept.")
     if groups * width > MOST_GROUPS_TIMES_COLUMNS:
         raise InputError(
             f"{codings[-1].term.label} has {groups:,} levels, too many beside {width:,} columns",

@@ -7,11 +7,22 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 from cpue.expressions import columns, evaluate, parse
-from cpue.expressions.nodes import Binary, Call, Constant, Group, Name, Node, Unary, ungrouped
+from cpue.expressions.nodes import (
+    Binary,
+    Call,
+    Constant,
+    DoubleBar,
+    Group,
+    Name,
+    Node,
+    Unary,
+)
+from cpue.model.priors import Structure
 from cpue.model.terms.term import (
     FixedTerm,
     Margin,
     RandomTerm,
+    SlopeTerm,
     SmoothTerm,
     Term,
     inside_factor,
@@ -129,8 +140,18 @@ class _Reader:
 
     def expand(self, node: Node) -> list[Term]:
         match node:
-            case Group(Binary("|", effect, groups)):
-                return self.random(effect, groups)
+            case Group(DoubleBar(_, effect, groups)) | Call(
+                "diag", (Binary("|", effect, groups),), ()
+            ):
+                return self.random(effect, groups, "independent")
+            case Group(Binary("|", effect, groups)) | Call(
+                "us", (Binary("|", effect, groups),), ()
+            ):
+                return self.random(effect, groups, "correlated")
+            case Call("ar1", (Binary("|", effect, groups),), ()):
+                return self.random(effect, groups, "ar1")
+            case Call("ar1", (effect,), ()):
+                return self.random(effect, None, "ar1")
             case Group(inner) | Unary("+", inner):
                 return self.expand(inner)
             case Constant(0.0 | 1.0 as value):
@@ -203,14 +224,23 @@ class _Reader:
         named = {n: v for term in terms for n, v in zip(term.names, term.variables, strict=True)}
         return FixedTerm(tuple(named[name] for name in sorted(named, key=self.order.__getitem__)))
 
-    def random(self, effect: Node, groups: Node) -> list[Term]:
-        if ungrouped(effect) != Constant(1.0):
-            remedy = f"Only random intercepts are fitted: (1|{groups})."
-            raise InputError(f"({effect} | {groups}) is a random slope", remedy=remedy)
-        terms = _Reader(self.logbook).inner(groups)
+    def random(self, effect: Node, groups: Node | None, structure: Structure) -> list[Term]:
+        within = _Reader(self.logbook)
+        effects = within.expand(effect)
+        terms = [FixedTerm(())] if groups is None else _Reader(self.logbook).inner(groups)
         if not all(isinstance(term, FixedTerm) for term in terms):
-            raise InputError(f"'{groups}' cannot group a random intercept", remedy=_EXAMPLE)
-        return [RandomTerm(term.variables) for term in terms]
+            raise InputError(f"'{groups}' cannot group a random term", remedy=_EXAMPLE)
+        fixed = sorted((t for t in effects if isinstance(t, FixedTerm)), key=lambda t: t.order)
+        if within.offsets or len(fixed) < len(effects) or not (fixed or within.intercept):
+            cause = f"'{effect}' cannot vary between groups"
+            raise InputError(cause, remedy="Write (1 + depth | vessel).")
+        if structure == "ar1" and [term.order for term in fixed] != [1]:
+            cause = f"ar1() needs one column of times, and not '{effect}'"
+            raise InputError(cause, remedy="Write ar1(year + 0 | area), or ar1(year).")
+        if not fixed:
+            return [RandomTerm(term.variables) for term in terms]
+        intercept = within.intercept and structure != "ar1"
+        return [_slopes(term.variables, fixed, intercept, structure) for term in terms]
 
     def random_smooth(self, term: RandomTerm, call: Call) -> Term:
         """In `s(x, bs = "re")`, mgcv takes numbers for a slope. Whole ones are likely codes."""
@@ -225,13 +255,21 @@ class _Reader:
         if len(numeric) == len(term.variables) and not codes:
             margin = Margin("re", len(numeric), 1, None)
             return SmoothTerm(term.variables, "s", (margin,), None, True, str(call))
-        fixed = ":".join(map(str, term.variables))
-        remedy = f"Random slopes by group are not fitted; {fixed} gives fixed ones."
-        if codes:
-            remedy += (
-                f" If {codes[0]} holds codes, and is no amount, list it under logbook.factors."
-            )
-        raise InputError(f"the numbers of {numeric[0]} make {call} a random slope", remedy=remedy)
+        if groups := tuple(node for node in term.variables if node not in numeric):
+            self.findings += [
+                Finding("formula.slope_of_codes", term=str(call), column=str(node))
+                for node in codes
+            ]
+            return _slopes(groups, [FixedTerm(tuple(numeric))], False, "correlated")
+        cause = f"it is not clear whether {codes[0]} in {call} is an amount or a code"
+        raise InputError(cause, remedy="List the columns that hold codes under logbook.factors.")
+
+
+def _slopes(
+    groups: tuple[Node, ...], effects: list[FixedTerm], intercept: bool, structure: Structure
+) -> SlopeTerm:
+    inner = dict.fromkeys(node for term in effects for node in term.variables)
+    return SlopeTerm((*groups, *inner), groups, tuple(effects), intercept, structure)
 
 
 def _identity(term: Term) -> object:

@@ -37,9 +37,9 @@ class Records:
     ) -> None:
         self.logbook = logbook
         #: With the zeros, so that both parts of a delta model cut classes at the same quantiles.
-        self._whole = (whole or logbook).frame
+        self.whole = (whole or logbook).frame
         if logbook.before_classes is not None:
-            self._whole = logbook.before_classes
+            self.whole = logbook.before_classes
         self.rows = len(logbook.frame)
         self.binning = binning and self.rows > LARGE
         self.values: dict[Variable, Values] = {}
@@ -62,7 +62,7 @@ class Records:
     def variable(self, node: Node, kind: Kind | None = None) -> Variable:
         if (node, kind) not in self._variables:
             with self.locating_errors():
-                variable, values = learn_variable(node, self.logbook, kind, self._whole)
+                variable, values = learn_variable(node, self.logbook, kind, self.whole)
             twins = (
                 known
                 for known in self.values

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -112,6 +112,13 @@ class FixedTerm(_Term):
 
 @dataclass(frozen=True)
 class RandomTerm(_Term):
+    """An intercept for each group. Slopes, series and fields are kinds of it."""
+
+    @property
+    def grouping(self) -> int:
+        """How many of the variables, from the first, make the groups."""
+        return len(self.variables)
+
     @property
     def label(self) -> str:
         return f"(1|{':'.join(self.names)})"
@@ -119,6 +126,41 @@ class RandomTerm(_Term):
     @property
     def spelling(self) -> str:
         return f"(1 | {':'.join(map(str, self.variables))})"
+
+
+@dataclass(frozen=True)
+class SlopeTerm(RandomTerm):
+    """`variables` are those of the groups, and then those of the effects within a group."""
+
+    groups: tuple[Node, ...]
+    effects: tuple[FixedTerm, ...]
+    intercept: bool
+    structure: Literal["correlated", "independent", "ar1"]
+
+    @property
+    def grouping(self) -> int:
+        return len(self.groups)
+
+    @property
+    def label(self) -> str:
+        groups = ":".join(self.names[: self.grouping])
+        return self._written("+".join(term.label for term in self.effects), groups, "")
+
+    @property
+    def spelling(self) -> str:
+        effects = " + ".join(term.spelling for term in self.effects)
+        return self._written(effects, ":".join(map(str, self.groups)), " ")
+
+    def _written(self, effects: str, groups: str, gap: str) -> str:
+        bar = "||" if self.structure == "independent" else "|"
+        text = gap.join([str(int(self.intercept)), "+", effects, bar, groups])
+        if self.structure != "ar1":
+            return f"({text})"
+        return f"ar1({text if groups else effects})"
+
+    @cached_property
+    def key(self) -> Hashable:
+        return fold_name(self.label)
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from cpue.model.model import Model
-from cpue.model.problem import used_columns
 from cpue.model.response import read_numbers
+from cpue.model.set_up import used_columns
 from cpue.model.terms.formula import Formula, parse_formula
 from cpue.prepare.logbook import Logbook, prepare_logbook
 from cpue.prepare.periods import time_steps

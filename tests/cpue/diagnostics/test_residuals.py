@@ -6,8 +6,9 @@ from scipy import stats
 
 import cpue
 from cpue.diagnostics import steps
-from cpue.diagnostics.residuals import sets, tweedie
-from cpue.diagnostics.residuals.distributions import Distribution
+from cpue.diagnostics.residuals import sets
+from cpue.model.distributions import Distribution
+from cpue.model.families import tweedie_distribution as tweedie
 from cpue.model.families.continuous import Gamma, Gaussian
 from cpue.model.families.counts import Binomial, NegativeBinomial, Poisson
 

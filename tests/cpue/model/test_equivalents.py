@@ -144,7 +144,7 @@ def test_the_level_that_stands_in_for_a_separated_reference_is_named(fishery):
     ("formula", "family", "said"),
     [
         ("rate ~ year + poly(depth, hooks, rate, degree = 2)", "gamma", "takes one covariate"),
-        ("rate ~ year + s(vessel, depth, bs = 're')", "gamma", "random slope"),
+        ("rate ~ year + (s(depth) | vessel)", "gamma", "cannot vary between groups"),
         ("rate ~ year + factor(area, labels = 1:2)", "gamma", "3 classes need 3 labels"),
         ("rate ~ year + area:poly(depth + 9000, 2, raw = T)", "gamma", "raw powers"),
         ("rate ~ year + soak", "gamma", "spans of time"),

@@ -258,7 +258,7 @@ def test_a_random_intercept_with_very_many_levels_fits():
         ("rate ~ year + log(cpue)", "gamma", r"log\(cpue\) is -inf"),
         ("rate ~ year + offset(log(count))", "gamma", "effort must be above zero"),
         ("rate ~ year + depth^2", "gamma", r"I\(depth\^2\)"),
-        ("rate ~ year + (depth|vessel)", "gamma", "random slope"),
+        ("rate ~ year + (depth|vessel)", "quasi-poisson", "has no likelihood"),
         ("rate ~ s(year)", "gamma", "only 6 different values"),
         ("rate ~ year + s(area)", "gamma", "not a number"),
         ('rate ~ year + s(depth, bs = "gp")', "gamma", "Bases"),

@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 import cpue
-from cpue.model.fitting.solution import marginal_loglik
 
 pytestmark = pytest.mark.filterwarnings("ignore::cpue_common.errors.CpueWarning")
 
@@ -132,7 +131,7 @@ def test_ml_with_random_terms_alone_maximises_the_likelihood_that_is_reported(
     formula = f"{response} ~ year + area + (1|vessel)"
     usual, ours = (cpue.fit(fishery, formula, family, method=own) for own in ("REML", "ML"))
     part = ours._model.main
-    reached = marginal_loglik(part.data, part.smoothness, part.solution)
+    reached = part.posterior.criterion()
     assert reached == pytest.approx(usual.results["loglik"], abs=1e-6)
     assert ours.results["variances"]["vessel"] < usual.results["variances"]["vessel"]
     assert "loglik_reml" not in ours.results

@@ -48,7 +48,7 @@ def test_smooths_are_those_of_mgcv(case):
             for coding in part.columns
         ]
     )
-    variance = part.dispersion * np.diag(rows @ part.factor.solve(rows.T))
+    variance = part.posterior.variances_of(part.forms(rows))
     np.testing.assert_allclose(np.sqrt(variance), case["se"], rtol=2e-3)
 
 

@@ -91,7 +91,7 @@ def test_a_smooth_is_that_of_pygam(fishery):
     frame = fishery.assign(y=np.log(fishery["rate"]))
     ours = cpue.fit(frame, 'y ~ s(depth, bs = "ps", k = 14)')
     # pygam has no REML, so it is given our smoothness; its knots differ by a thousandth.
-    smoothness = np.exp(ours._model.main.solution.log_lambda[0])
+    smoothness = np.exp(ours._model.main.posterior.solution.log_lambda[0])
     differences = np.diff(np.eye(14), 2, axis=0)
     smoothness /= np.linalg.norm(differences.T @ differences, 1)
     peer = LinearGAM(s(0, n_splines=14, lam=smoothness)).fit(frame[["depth"]], frame["y"])

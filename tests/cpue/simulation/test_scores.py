@@ -6,7 +6,6 @@ from scipy import stats
 from cpue.model.families.continuous import Gamma, Gaussian
 from cpue.model.families.counts import Binomial, NegativeBinomial, Poisson
 from cpue.model.families.tweedie import Tweedie
-from cpue.model.sampling import draw
 from cpue.simulation.scores import Trial, errors_of, nominal_index
 from cpue_common.errors import InputError
 from indices.index import Index
@@ -76,5 +75,5 @@ def test_the_nominal_error_with_equal_effort_is_that_of_a_mean():
 )
 def test_draws_have_their_familys_mean_and_variance(family, precision, variance):
     precision = precision and np.full(200_000, precision)
-    values = draw(family, np.full(200_000, 0.6), np.random.default_rng(1), precision)
+    values = family.draw(np.full(200_000, 0.6), np.random.default_rng(1), precision)
     assert (values.mean(), values.var()) == pytest.approx((0.6, variance), rel=0.02)

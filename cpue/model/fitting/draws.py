@@ -1,22 +1,23 @@
-"""A part's parameters: as fitted, or drawn from their uncertainty.
+"""The direct fitter's parameters, drawn from their uncertainty.
 
 Residuals at the fitted parameters look better than they should, so that tests on them hardly ever
 reject. At one draw from the posterior they are independent and uniform again (Johnson 2004), with
 smooths and random effects too, and ordinary tests have about their stated size.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import special
 
-from cpue.diagnostics.residuals.distributions import Distribution
 from cpue.model.arrays import Floats, Integers
 from cpue.model.families.counts import LARGEST_THETA, NegativeBinomial
-from cpue.model.families.family import Family
+from cpue.model.families.family import Family, Observations
 from cpue.model.families.tweedie import POWER_BOUNDS, Tweedie
-from cpue.model.part import Part
+from cpue.model.matrices.design import Design
+from cpue.model.matrices.gram import Factor
+from cpue.model.posterior import Draw
 
 _INFORMATION_ROWS = 5000
 _LARGEST_VARIANCE = 2.0
@@ -24,40 +25,37 @@ _SMALL = 1e-4
 _DEGREE = 48
 
 
-def fitted(part: Part) -> Distribution:
-    family, data = part.family, part.problem.data
-    if family.link == "identity":
-        family = replace(family, dispersion=max(part.dispersion, 1e-280))
-    precision = np.ones(len(data.y)) if data.precision is None else data.precision
-    return Distribution(family, part.eta, precision)
+@dataclass(frozen=True, eq=False)
+class Mode:
+    """A fit, with the expected information of each row and the factor of X'WX + S."""
+
+    design: Design
+    data: Observations
+    family: Family
+    eta: Floats
+    weights: Floats
+    factor: Factor
+    ridge: Floats
+    edf: float
 
 
-def drawn(part: Part, order: Integers, rng: np.random.Generator) -> tuple[Distribution, float]:
-    """A draw, and what it adds to the mean squared normal score of a correct model.
-
-    It is from a normal distribution about the posterior's mean, which is exact if Gaussian.
-    `order` is that in which the fitted rows get their random numbers.
-    """
-    best = fitted(part)
-    if not part.design.rows:
-        return best, 0.0
-    family = _drawn_family(part, best.family, order, rng)
+def draw(fit: Mode, order: Integers, rng: np.random.Generator) -> Draw:
+    """From a normal distribution about the posterior's mean, which is exact if Gaussian."""
+    family = _drawn_family(fit, fit.family, order, rng)
     # The weights are at the fitted power, and so must the dispersion be.
-    spread = family if family.link == "identity" else best.family
-    change, excess = _step(part, spread, order, rng), 0.0
+    spread = family if family.link == "identity" else fit.family
+    change, excess = _step(fit, spread, order, rng), 0.0
     if family.link != "identity":
         # The square of another step stands for each row's variance. The expansions need it small.
-        variance = np.minimum(_step(part, spread, order, rng) ** 2, _LARGEST_VARIANCE)
-        shift = _mean_less_mode(part, variance)
+        variance = np.minimum(_step(fit, spread, order, rng) ** 2, _LARGEST_VARIANCE)
+        shift = _mean_less_mode(fit, variance)
         change += shift
-        if family.link == "logit" and (best.precision == 1).all():
-            excess = _excess_square(part, variance, shift)
-    eta = best.eta.copy()
-    eta[part.separation.active] += change
-    return Distribution(family, eta, best.precision), excess
+        if family.is_binary and (fit.data.precision is None or (fit.data.precision == 1).all()):
+            excess = _excess_square(fit, variance, shift)
+    return Draw(family, [change], excess)
 
 
-def _step(part: Part, family: Family, order: Integers, rng: np.random.Generator) -> Floats:
+def _step(fit: Mode, family: Family, order: Integers, rng: np.random.Generator) -> Floats:
     """A change in the linear predictor with the covariance of its estimate.
 
     It is W^(-1/2) H^(1/2) z, for the hat matrix H and a normal z for each row. A draw of the
@@ -65,13 +63,13 @@ def _step(part: Part, family: Family, order: Integers, rng: np.random.Generator)
     """
     noise = np.empty(len(order))
     noise[order] = rng.standard_normal(len(order))
-    change = part.factor.solve(part.design.totals(np.sqrt(part.weights) * noise))
-    if part.ridge.any():
-        change = _unshrunk(part, change)
-    return part.design.times(change * np.sqrt(family.dispersion))
+    change = fit.factor.solve(fit.design.totals(np.sqrt(fit.weights) * noise))
+    if fit.ridge.any():
+        change = _unshrunk(fit, change)
+    return fit.design.times(change * np.sqrt(family.dispersion))
 
 
-def _unshrunk(part: Part, change: Floats) -> Floats:
+def _unshrunk(fit: Mode, change: Floats) -> Floats:
     """F^(-1/2) times the change, where F = I - V S has H's eigenvalues, from 0 to 1.
 
     A Chebyshev series needs only solves, however many levels a random intercept has.
@@ -81,23 +79,23 @@ def _unshrunk(part: Part, change: Floats) -> Floats:
     total, previous = np.zeros((2, len(change)))
     for degree, weight in enumerate(chebyshev.chebdiv(root, [0.5, 0.5])[0]):
         total += weight * change
-        shifted = change - 2 * part.factor.solve(part.ridge * change)
+        shifted = change - 2 * fit.factor.solve(fit.ridge * change)
         previous, change = change, 2 * shifted - previous if degree else shifted
     return total
 
 
-def _mean_less_mode(part: Part, variance: Floats) -> Floats:
+def _mean_less_mode(fit: Mode, variance: Floats) -> Floats:
     """X V X' (h l3) / 2, with l3 the expected third derivative of a row's log-likelihood.
 
-    For information w, l3 is -w' under the logit link and w - 2 w' under the log.
+    That derivative is linear in the response, so its expectation is its value at the mean.
     """
-    ahead = part.data.weighted(part.family.information(part.solution.eta + _SMALL))
-    slope = (ahead - part.weights) / _SMALL
-    third = -slope if part.family.link == "logit" else part.weights - 2 * slope
-    return part.design.times(part.factor.solve(part.design.totals(variance * third / 2)))
+    mean = fit.family.mean(fit.eta)
+    here, ahead = (fit.family.derivatives(mean, fit.eta + step)[2] for step in (0, _SMALL))
+    third = fit.data.weighted(here - ahead) / _SMALL
+    return fit.design.times(fit.factor.solve(fit.design.totals(variance * third / 2)))
 
 
-def _excess_square(part: Part, variance: Floats, shift: Floats) -> float:
+def _excess_square(fit: Mode, variance: Floats, shift: Floats) -> float:
     """A drawn chance of a catch is more extreme than the true one, and the scores show it.
 
     With a the probit of p, h the variance of the logit and b its bias, a row's expected square is
@@ -105,12 +103,14 @@ def _excess_square(part: Part, variance: Floats, shift: Floats) -> float:
     of a whole delta model. That sums to about one for each coefficient. The fit is biased by as
     much as the shift, so b is twice it. Penalised coefficients add nothing, as their draw shrinks.
     """
-    chance = part.family.mean(part.solution.eta)
+    chance = fit.family.mean(fit.eta)
     probit = special.ndtri(np.clip(chance, 1e-12, 1 - 1e-12))
-    each = variance * chance * (1 - chance) * (1 - probit**2)
+    # Under another link, the logit's variance and bias follow from the predictor's.
+    slope = np.sqrt(fit.family.information(fit.eta) / np.maximum(chance * (1 - chance), 1e-12))
+    shift, each = shift * slope, variance * slope**2 * chance * (1 - chance) * (1 - probit**2)
     each += 2 * shift * probit * np.exp(-(probit**2) / 2) / np.sqrt(2 * np.pi)
-    unpenalised = min(1, (part.ridge == 0).sum() / part.edf)
-    return float(unpenalised * part.data.total(each) / part.data.count)
+    unpenalised = min(1, (fit.ridge == 0).sum() / fit.edf)
+    return float(unpenalised * fit.data.total(each) / fit.data.count)
 
 
 def _moved(family: Family, change: Floats, typical: float) -> Family:
@@ -128,15 +128,15 @@ def _moved(family: Family, change: Floats, typical: float) -> Family:
     return replace(family, dispersion=family.dispersion * np.exp(logged))
 
 
-def _drawn_family(part: Part, family: Family, order: Integers, rng: np.random.Generator) -> Family:
-    count, size = part.data.count, family.parameter_count
+def _drawn_family(fit: Mode, family: Family, order: Integers, rng: np.random.Generator) -> Family:
+    count, size = fit.data.count, family.parameter_count
     if family.link == "identity":
-        left = max(count - part.edf, 1)
+        left = max(count - fit.edf, 1)
         return replace(family, dispersion=family.dispersion * left / rng.chisquare(left))
     if not size:
         return family
     rows = rng.choice(order, min(len(order), _INFORMATION_ROWS), replace=False)
-    data, eta = part.data.take(rows), part.solution.eta[rows]
+    data, eta = fit.data.take(rows), fit.eta[rows]
 
     def logs(own: Family) -> Floats:
         density = own.log_density(data.y, own.mean(eta), data.precision)
@@ -149,7 +149,7 @@ def _drawn_family(part: Part, family: Family, order: Integers, rng: np.random.Ge
     shares = (np.ones(len(rows)) if data.frequency is None else data.frequency) / data.count
     covariance = np.linalg.pinv(count * (scores * shares) @ scores.T, hermitian=True)
     # Maximum likelihood takes no account of the coefficients that were fitted; REML already has.
-    centre = covariance @ (weight_slopes @ shares) * (0 if part.ridge.any() else -part.edf / 2)
+    centre = covariance @ (weight_slopes @ shares) * (0 if fit.ridge.any() else -fit.edf / 2)
     variances, axes = np.linalg.eigh(covariance)
     root = axes * np.sqrt(np.maximum(variances, 0)) @ axes.T  # whatever the signs of the axes
     return _moved(family, centre + root @ rng.standard_normal(size), typical)

@@ -6,14 +6,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
-from cpue.diagnostics.residuals import tweedie
-from cpue.model import sampling
 from cpue.model.arrays import Flags, Floats, Integers
-from cpue.model.families.counts import NegativeBinomial
 from cpue.model.families.family import Family
-from cpue.model.families.tweedie import Tweedie
 
 _LARGEST_MEAN = 1e15
 
@@ -26,59 +21,49 @@ class Distribution:
     eta: Floats
     precision: Floats
 
-    def take(self, rows: Integers | slice) -> Distribution:
-        return replace(self, eta=self.eta[rows], precision=self.precision[rows])
+    def take(self, rows: Integers | Flags | slice) -> Distribution:
+        return Distribution(self.family.take(rows), self.eta[rows], self.precision[rows])
 
     @cached_property
-    def mean(self) -> Floats:
+    def _location(self) -> Floats:
         # A wild draw of a poorly known coefficient must not overflow.
         eta = self.eta if self.family.link == "identity" else np.clip(self.eta, -200, 200)
         return self.family.mean(eta)
 
     @property
+    def mean(self) -> Floats:
+        return self.family.expected(self._location)
+
+    @property
+    def variance(self) -> Floats:
+        return self.family.response_variance(self._location) / self.precision
+
+    @property
     def zero_chance(self) -> Floats | None:
         """None where the family has no zeros."""
-        if not self.family.limits:
-            return None
-        return self.steps(np.zeros(len(self.eta)))[1]
+        return self.steps(np.zeros(len(self.eta)))[1] if self.family.limits else None
+
+    def log_density(self, y: Floats) -> Floats:
+        precision = None if (self.precision == 1).all() else self.precision
+        return self.family.log_density(y, self.family.mean(self.eta), precision)
+
+    def deviance(self, y: Floats) -> Floats:
+        """Each row's; NaN in a family that has none."""
+        return self.family.deviance(y, self._location) * self.precision
 
     def steps(self, y: Floats) -> tuple[Floats, Floats]:
         """P(Y < y) and P(Y <= y)."""
-        family, mean = self.family, self.mean
-        dispersion = family.dispersion / self.precision
-        if family.name == "gaussian":
-            upper = special.ndtr((y - mean) / np.sqrt(dispersion))
-            return upper, upper
-        if family.name == "gamma":
-            upper = special.gammainc(1 / dispersion, y / mean / dispersion)
-            return upper, upper
-        if isinstance(family, Tweedie):
-            upper = tweedie.distribution_function(y, mean, dispersion, family.power)
-            return np.where(y > 0, upper, 0), upper
-        if family.name == "binomial" and (self.precision == 1).all():
-            return np.where(y > 0, 1 - mean, 0), np.where(y > 0, 1, 1 - mean)
-        counts = np.rint(y * self.precision)
-        if isinstance(family, NegativeBinomial):
-            upper = special.betainc(family.theta, counts + 1, family.theta / (family.theta + mean))
-        elif family.name == "poisson":
-            upper = special.gammaincc(counts + 1, mean)
-        else:
-            misses = np.rint(self.precision) - counts
-            upper = np.where(misses > 0, special.betainc(misses, counts + 1, 1 - mean), 1)
-        precision = self.precision if family.name == "binomial" else None
-        chance = np.exp(family.log_density(y, mean, precision))
-        return np.where(counts > 0, np.maximum(upper - chance, 0), 0), upper
+        return self.family.steps(y, self._location, self.precision)
 
     def draw(self, rng: np.random.Generator) -> Floats:
-        mean = self.mean if self.family.link != "log" else np.minimum(self.mean, _LARGEST_MEAN)
-        if self.family.link == "logit" and (self.precision == 1).all():
-            return (rng.random(mean.shape) < mean).astype(float)  # five times as quick
-        return sampling.draw(self.family, mean, rng, self.precision)
+        mean = self._location
+        mean = mean if self.family.link != "log" else np.minimum(mean, _LARGEST_MEAN)
+        return self.family.draw(mean, rng, self.precision)
 
 
 @dataclass(frozen=True, eq=False)
 class Hurdle:
-    """A whole delta model, of the catch rate itself.
+    """A whole delta or hurdle model, of the catch rate itself.
 
     `log_base` is the natural log of the base where the positive part is of a logarithm, or else 0.
     """
@@ -105,11 +90,11 @@ class Hurdle:
     def steps(self, y: Floats) -> tuple[Floats, Floats]:
         caught: Flags = y > 0
         modelled = np.log(y[caught]) / self.log_base if self.log_base else y[caught]
-        upper = self.zero_chance
-        upper[caught] += (1 - upper[caught]) * self.positive.take(np.flatnonzero(caught)).steps(
-            modelled
-        )[1]
-        return np.where(caught, upper, 0), upper
+        lower, upper = np.zeros(len(y)), self.zero_chance
+        below, up_to = self.positive.take(np.flatnonzero(caught)).steps(modelled)
+        zeros = upper[caught]
+        lower[caught], upper[caught] = zeros + (1 - zeros) * below, zeros + (1 - zeros) * up_to
+        return lower, upper
 
     def draw(self, rng: np.random.Generator) -> Floats:
         amounts = self.positive.draw(rng)

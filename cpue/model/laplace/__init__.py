@@ -1,0 +1,1 @@
+"""The general fitter: several linear predictors, correlated effects and spatial fields."""
