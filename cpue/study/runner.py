@@ -19,6 +19,15 @@ from cpue_common.parallel import use_workers
 from cpue_common.study_file import apply_overrides
 from cpue_common.wording import use_language
 
+#: What a changed setting can do to a variant's advice.
+_OF_ADVICE = (
+    "advice.advice_adopted",
+    "advice.advice_order",
+    "advice.advice_index_age",
+    "assessment.newer_years",
+    "reference.fmsy_ages",
+)
+
 
 @checked_first
 def run(
@@ -84,10 +93,14 @@ def run_plan(plan: Plan) -> Run:
                 _warn_of_lost_filters(main, name, done.study)
                 if not done.converged:
                     warn(Finding("study.variant_unconverged", variant=name))
-                # The report shows a variant's numbers, so its reader must hear of a withdrawal.
+                # The report shows a variant's numbers, so its reader must hear what spoils them.
                 for finding in findings_of(done.warnings):
-                    if finding.kind.startswith("store.") and str(finding) not in main.warnings:
+                    if str(finding) in main.warnings:
+                        continue
+                    if finding.kind.startswith("store."):
                         warn(finding)
+                    elif finding.kind.startswith(_OF_ADVICE):
+                        warn(Finding("study.of_variant", variant=name, found=finding))
     return replace(
         main,
         variants=variants,

@@ -164,3 +164,15 @@ def test_adopted_values_of_another_m_are_warned_of(truth):
     assert warnings() == {}
     for changes in ({"natural_mortality_multiplier": 1.05}, {"natural_mortality": 0.55}):
         assert "advice.advice_adopted.differ" in warnings(**changes)
+
+
+def test_a_variants_stale_adopted_values_are_told_to_the_main_runs_reader(truth, tmp_path):
+    truth.catch.to_csv(catch := tmp_path / "catch.csv")
+    study = {
+        "stock": truth.keys | {"catch_numbers": catch},
+        "vpa": {"mortality_multipliers": [], "retrospective": {"peels": 0}},
+        "reference_points": {"target": 400},
+        "variants": {"high": {"stock": {"natural_mortality_multiplier": 1.3}}},
+    }
+    (warning,) = cpue.run(study).warnings
+    assert warning.startswith("Variant high: The adopted values no longer match")
