@@ -1,15 +1,18 @@
-"""CPU time of whole commands, on one thread: the first run after installing, and a later one.
+"""CPU time of whole commands, on one thread: the first run after installing, and later ones.
 
-    python benchmarks/commands.py [EXAMPLE ...]
+    python benchmarks/commands.py [--against PYTHON] [EXAMPLE ...]
 
-A first run starts with empty caches for numba's compiled loops and matplotlib's fonts.
+A first run starts with empty caches for numba's compiled loops and matplotlib's fonts. PYTHON is
+that of an environment with release 0.1.0, which runs its own copy of each example.
 """
 
+import argparse
 import os
 import resource
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 from cpue.study.examples import example_folders
@@ -17,28 +20,43 @@ from cpue.study.examples import example_folders
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-def seconds(folder, *words):
+def seconds(python, folder, *words):
+    """CPU and wall time."""
     caches = {name: str(folder / name) for name in ("NUMBA_CACHE_DIR", "MPLCONFIGDIR")}
-    command, environment = [sys.executable, "-m", "cpue", *words], os.environ | ONE_THREAD | caches
-    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    command, environment = [python, "-m", "cpue", *words], os.environ | ONE_THREAD | caches
+    before, start = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]), time.monotonic()
     done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
     if done.returncode:
         sys.exit(f"cpue {' '.join(words)} ended with status {done.returncode}:\n{done.stderr}")
-    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before, time.monotonic() - start
 
 
-def main(names):
-    for name in names:
-        with tempfile.TemporaryDirectory() as scratch:
-            folder, words = Path(scratch), ["demo"]
-            if name != "demo":
-                seconds(folder, "example", name, name)
-                words = ["run", f"{name}/study.toml"]
-            first, later = (seconds(folder, *words, "--out", out) for out in ("first", "later"))
-            print(f"{name}: first run {first:.1f} s, later {later:.1f} s", flush=True)
+def runs(python, name, cases):
+    """The times of each case, which is a list of flags, in order."""
     with tempfile.TemporaryDirectory() as scratch:
-        print(f"cpue --help: {seconds(Path(scratch), '--help'):.2f} s")
+        seconds(python, folder := Path(scratch), "example", name, name)
+        words = ["run", f"{name}/study.toml", "--out"]
+        return {case: seconds(python, folder, *words, case, *own) for case, own in cases.items()}
+
+
+def main(names, against):
+    alone = ["--jobs", "1"]
+    plain = {"first": alone, "later": alone}
+    for name in names:
+        ours = runs(
+            sys.executable, name, plain | {"no-report": [*alone, "--no-report"], "cores": []}
+        )
+        theirs = runs(against, name, plain) if against else {}
+        for case, (cpu, wall) in ours.items():
+            old = theirs.get(case) or theirs.get("later")
+            ratio = f", {cpu / old[0]:.2f} of 0.1.0's {old[0]:.1f} s" if old else ""
+            print(f"{name}, {case}: {cpu:.1f} s{ratio}; wall {wall:.1f} s", flush=True)
+    with tempfile.TemporaryDirectory() as scratch:
+        print(f"cpue --help: {seconds(sys.executable, Path(scratch), '--help')[0]:.2f} s")
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or list(example_folders()))
+    parser = argparse.ArgumentParser()
+    parser.add_argument("names", nargs="*", default=list(example_folders()))
+    parser.add_argument("--against", type=os.path.abspath)
+    main(**vars(parser.parse_args()))

@@ -5,15 +5,15 @@ from typing import Annotated
 
 import typer
 
-from cpue.cli.options import Out
+from cpue.cli.options import Jobs, Out
 from cpue.cli.run import run
 
 
-def demo(out: Out = Path("cpue-demo")) -> None:
+def demo(out: Out = Path("cpue-demo"), jobs: Jobs = None) -> None:
     """Run the whole chain on a simulated example."""
     from cpue.study.examples import DEMO, write_example
 
-    run([write_example(DEMO, out / "input")], out=out)
+    run([write_example(DEMO, out / "input")], out=out, jobs=jobs)
 
 
 def example(

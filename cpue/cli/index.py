@@ -85,8 +85,8 @@ def show(
     study: Annotated[bool, typer.Option("--study", help="Print its study instead.")] = False,
 ) -> None:
     """Show a version: its record and its values."""
+    from indices.report.version import study_text, version_text
     from indices.store import Store
-    from indices.store.display import study_text, version_text
 
     version = Store(store).version(reference)
     print(study_text(version) if study else version_text(version, Store(store)))

@@ -61,7 +61,7 @@ SS3, FRASYR = f"{EXPORT} ss3", f"{EXPORT} frasyr --years 2000-2008"
 #: For each command: its flag, a command line, and what is added to that line.
 FLAGS = {
     "": {"--version": ("", "--version")},
-    "demo": {"--out": ("demo", "--out other")},
+    "demo": {"--out": ("demo", "--out other"), "--jobs": ("demo", "--jobs 2")},
     "init": {
         "--out": ("init log.csv", "--out b.toml"),
         "--sheet": ("init log.xlsx", "--sheet 2nd"),

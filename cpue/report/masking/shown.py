@@ -1,7 +1,10 @@
 """A standardisation as its readers may see it. The paper is made from nothing else."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,7 +13,6 @@ from cpue.diagnostics.settings import DiagnosticsSettings
 from cpue.diagnostics.view import LogbookView, LogbookViews, totals
 from cpue.expressions.values import level_name
 from cpue.index.builder import Estimate
-from cpue.longline.result import Longline
 from cpue.model.arrays import combinations
 from cpue.model.effects import Effect, effects
 from cpue.model.tables import coefficient_table
@@ -21,6 +23,9 @@ from cpue.report.masking.pseudonyms import Mask
 from cpue.standardisation.result import Standardisation
 from cpue_common.findings import Finding
 from indices.index import Index
+
+if TYPE_CHECKING:
+    from cpue.longline.result import Longline
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,12 +1,16 @@
 """The stage's own result."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from cpue.api import Fit
-from cpue.longline.result import Longline
 from cpue.report.masking.pseudonyms import Mask
 from cpue.standardisation.result import Standardisation
+
+if TYPE_CHECKING:
+    from cpue.longline.result import Longline
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

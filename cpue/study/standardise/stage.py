@@ -20,7 +20,6 @@ from cpue.selection.validation import cross_validate
 from cpue.study.outcome import Outcome, task
 from cpue.study.schema import Study
 from cpue.study.sections.standardise import StandardiseSections
-from cpue.study.standardise.longline import run_longline, run_summed
 from cpue.study.standardise.masking import finish_masking, prepare
 from cpue.study.standardise.result import Standardised
 from cpue.study.standardise.separate import run_separately
@@ -39,8 +38,12 @@ def run(study: Study, earlier: Mapping[str, Outcome]) -> Outcome:
     with step(task("reading")):
         mask, study, logbook = prepare(study)  # type: ignore[assignment]
     if study.summed_index:
+        from cpue.study.standardise.longline import run_summed
+
         outcome = run_summed(study.summed_index, logbook)
     elif study.longline:
+        from cpue.study.standardise.longline import run_longline
+
         rest = partial(_run_model, mask=mask)
         outcome = run_longline(study, logbook, rest, mask)
     else:

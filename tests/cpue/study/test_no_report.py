@@ -48,6 +48,8 @@ try:
     main("run a.toml --out out --no-report".split())
 except SystemExit as status:
     assert not status.code
+unused = ("numba", "jinja2", "docx", "sklearn", "joblib", "cpue.longline.result", "assess.vpa.fit")
+assert not [name for name in unused if name in sys.modules], unused
 for name in ("cpue.report", "indices.report", "assess.report"):
     for module in pkgutil.walk_packages(importlib.import_module(name).__path__, name + "."):
         importlib.import_module(module.name)
