@@ -33,8 +33,8 @@ class Basis:
 def review_notices(checks: Iterable[Finding]) -> list[str]:
     failed = [check.title for check in checks if check.status == "fail"]
     text = say(
-        f"Review before using this advice. Failed checks: {', '.join(failed)}.",
-        f"この結果を用いる前に検討を要する。不合格の診断項目: {'、'.join(failed)}。",
+        f"This advice needs review before it is used. Failed checks: {', '.join(failed)}.",
+        f"この結果を用いる前に検討を要する。問題のあった点検項目: {'、'.join(failed)}。",
     )
     return [text] if failed else []
 

@@ -9,10 +9,10 @@ import pandas as pd
 
 from assess.findings import age_range
 from assess.index_series import IndexSeries
-from cpue_common.document import Table
+from cpue_common.document import Table, headings, unit_name, words
 from cpue_common.document.cells import format_value
 from cpue_common.errors import listing
-from cpue_common.language import say
+from cpue_common.language import current_language, say
 
 _TERMS = {
     "year": ("Year", "年"),
@@ -72,7 +72,7 @@ _TERMS = {
     "refit": ("Refit", "再推定"),
     "quantity": ("Quantity", "項目"),
     "rho": ("ρ", "ρ"),
-    "peels": ("Peels", "遡及回数"),
+    "peels": ("Peels", "遡及年数"),
     "strength": ("λ", "λ"),
     "eta": ("η", "η"),
     "mean_absolute_rho": ("Mean |ρ|", "|ρ| の平均"),
@@ -142,6 +142,13 @@ _MASSES = (
     "bmsy",
     "ssb0",
 )
+_CODED = ("curve", "loss", "autocorrelation")
+#: For Japanese prose: how many tonnes or fish a study's unit is, and the units that readers use.
+_SIZES = (
+    {"t": 1, "tonnes": 1, "kt": 1e3},
+    {"fish": 1, "thousands": 1e3, "millions": 1e6, "billions": 1e9},
+)
+_JAPANESE_UNITS = {1e3: "千トン", 1: "トン"}, {1e8: "億尾", 1e6: "百万尾", 1e3: "千尾", 1: "尾"}
 _COUNTS = ("catch_numbers", "recruitment", "numbers")
 _FORMATS = dict.fromkeys(
     ("p_target", "p_limit", "p_ban", "exploitation_rate", "penalty_share"), ".1%"
@@ -180,6 +187,31 @@ def timing_fact(series: Iterable[IndexSeries]) -> dict[str, str]:
     return {label: "; ".join(parts)} if parts else {}
 
 
+def rounded(value: float, unit: str | None) -> str:
+    """An amount in a sentence: three digits and, in Japanese, 千トン or 億尾."""
+    if not np.isfinite(value):
+        return "–"
+    for sizes, names in zip(_SIZES, _JAPANESE_UNITS, strict=True):
+        if current_language() == "ja" and unit in sizes:
+            value *= sizes[unit]
+            size = next((own for own in names if abs(value) >= own), 1)
+            value, unit = value / size, names[size]
+    value = float(f"{value * (1 + 1e-12):.3g}")  # a half rounds up
+    decimals = max(0, 2 - int(np.floor(np.log10(abs(value))))) if value else 0
+    return f"{value:,.{decimals}f} {unit_name(unit or '')}".strip()
+
+
+def dated(label: str, when: str) -> str:
+    return say(f"{label}, {when}", f"{when}の{label}")
+
+
+def whole_or_filed(frame: pd.DataFrame, options: dict[str, Any]) -> dict[str, Any]:
+    """A paper has no use for the first few rows of a table."""
+    if not 1 < options.get("most_rows", 0) <= 5:
+        return options
+    return options | {"most_rows": 30 if len(frame) <= 30 else 0}
+
+
 def age_names(ages: Sequence[int], plus_group: bool) -> list[str]:
     names = [say(f"Age {age}", f"{age}歳") for age in ages]
     return [*names[:-1], names[-1] + say("+", "以上") * plus_group]
@@ -199,15 +231,22 @@ class Labels:
     numbers_unit: str | None
     #: The first and last age of mean F.
     fbar_ages: tuple[int, int]
+    #: The month in which the stock's year begins.
+    first_month: int = 1
+
+    def when(self, year: int) -> str:
+        kind = "year" if self.first_month == 1 else "fishing_year"
+        return words(f"assessment_paper.when.{kind}", year=year)
 
     def name(self, name: str) -> str:
         """Without the unit, but with the ages that mean F is of."""
         return with_ages(term(name), self.fbar_ages) if name == "f" else term(name)
 
     def _unit(self, name: str) -> str | None:
-        return (
+        unit = (
             self.biomass_unit if name in _MASSES else self.numbers_unit if name in _COUNTS else None
         )
+        return unit and unit_name(unit)
 
     def label(self, name: str) -> str:
         return f"{term(name)} ({unit})" if (unit := self._unit(name)) else self.name(name)
@@ -227,10 +266,11 @@ class Labels:
         labels: dict[str, str] | None = None,
         **options: Any,
     ) -> Table:
-        headings = self.labels(*map(str, frame.columns)) | (labels or {})
-        return Table(
-            name, caption, frame, headings, _FORMATS | options.pop("formats", {}), **options
-        )
+        titles = self.labels(*map(str, frame.columns)) | (labels or {})
+        codes = {key: headings(f"assessment_paper.{key}") for key in _CODED if key in frame}
+        options["wording"] = codes | options.get("wording", {})
+        options = whole_or_filed(frame, options)
+        return Table(name, caption, frame, titles, _FORMATS | options.pop("formats", {}), **options)
 
 
 def series_table(series: Iterable[IndexSeries]) -> pd.DataFrame:

@@ -10,6 +10,7 @@ from assess.operating_model.result import OperatingModel, estimates
 from assess.report.figures import operating_model as plots
 from assess.report.figures.index_fits import plot_index_fits, plot_index_residuals
 from assess.report.labels import term
+from assess.report.order import paragraph, said
 from cpue_common.document import Block, Facts, Figure, Paragraph, Section, Table
 from cpue_common.document.cells import format_value
 from cpue_common.language import say
@@ -74,7 +75,8 @@ def summary_blocks(result: OperatingModel) -> list[Block]:
             "濃い線ほど重みの大きいセル。上の数値は重み付き中央値。",
         )
     draw = partial(plots.plot_trajectories, result, panels)
-    return [Facts(facts), Figure("operating_model_trajectories", caption, draw)]
+    opening = paragraph(said("summary.operating_model"))
+    return [*opening, Facts(facts), Figure("operating_model_trajectories", caption, draw)]
 
 
 def sections(result: OperatingModel) -> list[Section]:

@@ -140,6 +140,7 @@ def peel_starts(changes):
 def report_of(study):
     run = run_stages(study)
     parts = [part for outcome in run.outcomes.values() for part in outcome.sections]
+    parts += [block for part in parts for block in part.blocks if hasattr(block, "title")]
     tables = [block for part in parts for block in part.blocks if hasattr(block, "labels")]
     yield [(table.name, table.labels) for table in tables], run.results.get("index_resampling")
     yield [check.reason for check in run.checks]

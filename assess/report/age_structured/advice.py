@@ -17,12 +17,35 @@ from assess.report.figures.fans import path_rows, plot_fans
 from assess.report.figures.recruitment import plot_curve, plot_curve_checks
 from assess.report.figures.yields import plot_harvest_rule, plot_per_recruit, plot_yield_curve
 from assess.report.labels import Labels, age_names, scenario_name, term, with_ages
-from cpue_common.document import Block, Figure, Paragraph, Section
+from assess.report.order import paragraph, said
+from cpue_common.document import Block, Equation, Figure, Paragraph, Section
 from cpue_common.language import say
 
 _FANS = ("ssb", "biomass", "recruitment", "catch", "f_fmsy", "exploitation_rate")
 _AT_MSY = ("target_ssb0", "bmsy", "umsy", "catch_cv", "fmsy_over_current", "spr_msy")
+_CURVES = {
+    "hockey-stick": r"R = a \cdot \min(S, b)",
+    "beverton-holt": r"R = \frac{a S}{1 + b S}",
+    "ricker": r"R = a S e^{-b S}",
+    "shepherd": r"R = \frac{a S}{1 + (b S)^\gamma}",
+    "cushing": r"R = a S^b",
+}
 _PARAMETERS = {"a": ".4g", "b": ".4g", "gamma": ".3g", "sd": ".3f", "rho": ".2f"}
+
+
+def recruitment_text(assessment: Assessment) -> list[Block]:
+    fit = assessment.recruitment
+    assert fit is not None
+    values = [f"{name} = {value:.4g}" for name, value in fit.curve.parameters.items()]
+    case, regime = "adopted" if fit.settings.adopted else "fitted", len(fit.regimes) > 1
+    return [
+        *paragraph(said(f"recruitment.{case}", curve=fit.curve.name)),
+        Equation(_CURVES[fit.curve.name], "recruitment"),
+        *paragraph(
+            said("recruitment.parameters", values=values),
+            said("recruitment.regime", regime=fit.regime) * regime,
+        ),
+    ]
 
 
 def recruitment_section(assessment: Assessment, words: Labels) -> Section:
@@ -33,9 +56,6 @@ def recruitment_section(assessment: Assessment, words: Labels) -> Section:
     )
     if fit is None or points is None:
         return Section(title, [])
-    used = ", ".join(f"{name} = {value:.5g}" for name, value in fit.curve.parameters.items())
-    origin = say("adopted", "採用値") if fit.settings.adopted else say("fitted", "推定値")
-    regime = say(f", regime {fit.regime}", f"、レジーム {fit.regime}") * (len(fit.regimes) > 1)
     shown = say(
         "The fitted curve. Dotted lines hold 90% of recruitments.",
         "再生産関係。点線は加入量の 90% が含まれる範囲。",
@@ -43,16 +63,7 @@ def recruitment_section(assessment: Assessment, words: Labels) -> Section:
     if len(intervals := fit.bootstrap()):
         shown += say(" The band is the bootstrap's 95%.", "帯はブートストラップによる 95% 区間。")
     checked = say("Residuals, and the likelihood profile of b.", "残差と b のプロファイル尤度。")
-    form = f"{fit.settings.loss}, AR1: {fit.settings.autocorrelation}"
     blocks: list[Block] = [
-        Paragraph(
-            say(
-                f"Reference points and any projections use the {fit.curve.name} curve "
-                f"({origin}{regime}): {used}.",
-                f"管理基準値と将来予測には {fit.curve.name} 型（{origin}{regime}）を用いた: "
-                f"{used}。",
-            )
-        ),
         Figure(
             "recruitment_curve",
             shown,
@@ -60,7 +71,11 @@ def recruitment_section(assessment: Assessment, words: Labels) -> Section:
         ),
         words.table(
             "recruitment_fit",
-            say(f"The fit ({form}).", f"推定結果（{form}）。"),
+            said(
+                "recruitment.fit",
+                loss=fit.settings.loss,
+                autocorrelation=fit.settings.autocorrelation,
+            ),
             _without_blank_regime(fit.summary()),
             formats=_PARAMETERS,
         ),
@@ -83,11 +98,11 @@ def recruitment_section(assessment: Assessment, words: Labels) -> Section:
         caption = say(
             f"Every candidate by AICc, with its reference points from {runs:,} runs. A two-step "
             "AR1 keeps the AICc of its first step.",
-            f"全候補の AICc と管理基準値（{runs:,} 回の試行）。二段階の自己相関の AICc "
-            "は一段階目の値。",
+            f"全候補の AICc と管理基準値（{runs:,} 回の繰り返し計算による）。自己相関を 2 段階で"
+            "推定した候補の AICc は、1 段階目の値である。",
         )
         labels = {
-            "autocorrelation": "AR1",
+            "autocorrelation": say("AR1", "自己相関"),
             "target": "SBmsy",
             "msy": "MSY",
             "limit": term("limit"),
@@ -150,9 +165,9 @@ def reference_section(assessment: Assessment, words: Labels) -> Section:
     if points.vpa.settings.fbar_ages:
         meaning = say(f"the mean of {ages}", f" {ages}の平均")
     caption = say(
-        f"Each F is {meaning}. The current F gives {points.current_spr:.1f} %SPR. A dash marks a "
-        "point that does not exist.",
-        f"F は{meaning}。現状の漁獲圧は {points.current_spr:.1f} %SPR に相当する。"
+        f"Reference points. Each F is {meaning}. The current F gives {points.current_spr:.1f} "
+        "%SPR. A dash marks a point that does not exist.",
+        f"管理基準値。F は{meaning}。現状の漁獲圧は {points.current_spr:.1f} %SPR に相当する。"
         "「–」は値が存在しないことを示す。",
     )
     assumed = say(
@@ -166,7 +181,7 @@ def reference_section(assessment: Assessment, words: Labels) -> Section:
     marks = {term(name): known[name] for name in ("fmsy", "fcurrent", "f01", "fmax", "fmed")}
     biology = points.biology().dropna(axis=1, how="all")
     blocks: list[Block] = [
-        words.table("reference_points", caption, table),
+        words.table("reference_points", caption, table, view=table.drop(columns="point")),
         words.table(
             "reference_biology", assumed, biology, labels={"weight": say("Weight", "体重")}
         ),
@@ -217,7 +232,7 @@ def options_section(assessment: Assessment, words: Labels) -> Section:
         advised_beta=projection.settings.advice_beta,
         of_assumptions=say(
             "Means of the runs, with recruitment drawn about the curve.",
-            "加入量を再生産関係のまわりで変動させた試行の平均値。",
+            "加入量を再生産関係のまわりで変動させた繰り返し計算の平均値。",
         ),
         of_options=say(f"Means, with {share} of the runs. ", f"平均値と {share} 予測区間。")
         + what_ranges_leave_out(projection, words),
@@ -246,7 +261,8 @@ def projection_section(assessment: Assessment, words: Labels) -> Section:
         )
         caption = say(
             f"The harvest rule at {beta}. Its catch assumes each SSB's long-run age composition.",
-            f"{beta} の漁獲管理規則。漁獲量は各親魚量での平衡状態の年齢組成を仮定した値。",
+            f"調整係数を {beta} とした漁獲管理規則。"
+            "漁獲量は各親魚量での平衡状態の年齢組成を仮定した値。",
         )
         draw = partial(plot_harvest_rule, rule, levels, words.labels("ssb", "catch", "f_fmsy"))
         blocks.append(Figure("harvest_rule", caption, draw))
@@ -257,7 +273,7 @@ def projection_section(assessment: Assessment, words: Labels) -> Section:
     lines |= {"ssb": levels, "f_fmsy": {next(iter(levels)): 1.0}}
     caption = say(
         f"Projected means, with {share} of the runs. Thin lines are single runs.",
-        f"将来予測の平均値と {share} 予測区間。細線は個々の試行の例。",
+        f"将来予測の平均値と {share} 予測区間。細線は個々の計算の例。",
     )
     history = assessment.timeseries().tail(12)
     draw = partial(plot_fans, fans, labels, history=history, levels=lines, paths=paths)
@@ -265,29 +281,27 @@ def projection_section(assessment: Assessment, words: Labels) -> Section:
     blocks += [
         _by_year(projection, name, words) for name in ("catch", "ssb", "p_target", "p_limit")
     ]
-    text = say(
-        "tables/projections.csv has every quantity with its band.",
-        "全ての値と予測区間は tables/projections.csv にある。",
-    )
-    blocks.append(Paragraph(text))
     return Section(title, blocks)
 
 
 def _assumptions(projection: Projection, words: Labels) -> str:
     settings, first = projection.settings, projection.first_year
     fixed = ", ".join(
-        f"{year}: {words.amount('catch', c)}" for year, c in settings.fixed_catch.items()
+        say("{1} in {0}", "{0}には {1}").format(words.when(year), words.amount("catch", c))
+        for year, c in settings.fixed_catch.items()
     )
     unsettled = set(range(projection.table["year"].min(), first)) - set(settings.fixed_catch)
     current = ", ".join(map(str, sorted(unsettled)))
     sentences = [
         say(
-            f"{settings.runs:,} runs with recruitment drawn about the curve; the scenarios start "
-            f"in {first}.",
-            f"加入量の変動を与えた {settings.runs:,} 回の試行。シナリオは {first} 年から適用する。",
+            f"The stock was projected {settings.runs:,} times, with recruitment drawn about the "
+            f"curve. The scenarios start in {first}.",
+            f"将来予測では、再生産関係のまわりで加入量を変動させ、{settings.runs:,} 回の繰り返し"
+            f"計算を行った。各シナリオは {first} 年から適用した。",
         ),
-        say(f"Fixed catch: {fixed}.", f"漁獲量を固定した年: {fixed}。") * bool(fixed),
-        say(f"Current F: {current}.", f"現状の漁獲圧 とした年: {current}。") * bool(current),
+        say(f"The catch was fixed at {fixed}.", f"漁獲量は、{fixed}に固定した。") * bool(fixed),
+        say(f"The current F was applied in {current}.", f"{current} 年は現状の漁獲圧とした。")
+        * bool(current),
         say("Future M is set apart from the past's.", "将来の M は別に与えた。")
         * (settings.predator is not None or settings.natural_mortality is not None),
         say("The starting numbers are taken as known.", "初期の資源尾数の誤差は含まない。")

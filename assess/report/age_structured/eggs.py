@@ -14,7 +14,7 @@ def egg_blocks(series: Sequence[IndexSeries], words: Labels) -> list[Block]:
         "area": say("Area", "海区"),
         "daily_eggs": say("Eggs a day", "1 日あたり産卵量"),
         "temperature": say("Temperature", "水温"),
-        "gonad_index": say("Gonad index", "生殖腺重量指数"),
+        "gonad_index": say("Gonad index", "生殖腺重量指標値"),
         "fecundity": say("Batch fecundity", "バッチ産卵数"),
         "interval": say("Spawning interval (days)", "産卵間隔（日）"),
         "spawners": say("SSB", "親魚量"),

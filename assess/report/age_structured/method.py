@@ -18,22 +18,19 @@ _JAPANESE = {
 
 def method_text(vpa: VpaFit) -> str:
     settings, stock, parameters = vpa.settings, vpa.stock, vpa.parameters
-    equation = say("Pope's approximation", "Pope の近似式")
-    if settings.catch_equation == "baranov":
-        equation = say("Baranov's equation", "Baranov の漁獲方程式")
-    plus = say("with", "あり") if stock.plus_group else say("without", "なし")
+    plus = say("is a plus group", "プラスグループとした")
+    if not stock.plus_group:
+        plus = say("is not a plus group", "プラスグループとはしなかった")
     ratio = f"{parameters['oldest_f_ratio']:.3g}"
     # These methods give the oldest age a terminal F of its own.
     method, estimated = settings.terminal_f, settings.oldest_f_ratio == "estimate"
     apart = method == "selectivity-update" or (method == "selectivity" and not estimated)
     apart = apart or (isinstance(method, tuple) and len(method) > stock.oldest[-1])
-    when = say(" before the last year", "最終年を除き") * bool(apart)
+    when = say(" before the last year", "最終年を除き、") * bool(apart)
     sentences = [
         say(
-            f"VPA by {equation}, {plus} a plus group. F at the oldest age over F at the age "
-            f"below is {ratio}{when}.",
-            f"{equation}による VPA（プラスグループ{plus}）。最高齢の F は{when}"
-            f" 1 歳若い年齢の {ratio} 倍。",
+            f"The oldest age {plus}. Its F over that at the age below is {ratio}{when}.",
+            f"最高齢は{plus}。その F は、{when}1 歳若い年齢の {ratio} 倍とした。",
         ),
         *_oldest_ages(vpa),
         *_terminal_f(vpa),
@@ -49,7 +46,7 @@ def method_text(vpa: VpaFit) -> str:
         sentences.append(
             say(
                 f"A ridge ({values}) pulls the last year's F towards {goal}.",
-                f"ペナルティ（{values}）で最終年の F を{goal}に近づけた。",
+                f"リッジ VPA を用い、ペナルティ（{values}）によって最終年の F を{goal}に近づけた。",
             )
         )
     if (replaced := settings.replace_recruitment) is not None and vpa.converged:
@@ -70,7 +67,7 @@ def method_text(vpa: VpaFit) -> str:
         sentences.append(
             say(
                 f"With the predator's biomass P, {formula}.",
-                f"捕食者の資源量を P として {formula}。",
+                f"自然死亡係数は、捕食者の資源量を P として {formula} とした。",
             )
         )
     if estimate := stock.mortality_estimate:
@@ -79,7 +76,12 @@ def method_text(vpa: VpaFit) -> str:
         if "natural_mortality_se" in estimate:
             value += f" (SE {estimate['natural_mortality_se']:.2g})"
             source = say("the regression of Z on effort", "努力量に対する Z の回帰")
-        sentences.append(say(f"{value} comes from {source}.", f"{value} は{source}による。"))
+        sentences.append(
+            say(
+                f"{value} comes from {source}.",
+                f"自然死亡係数は {source}から求め、{value} とした。",
+            )
+        )
         if abs((times := stock.natural_mortality[0, 0] / estimate["natural_mortality"]) - 1) > 1e-9:
             sentences.append(
                 say(f"The VPA takes {times:g} times that.", f"VPA にはその {times:g} 倍を用いた。")
@@ -106,7 +108,7 @@ def _oldest_ages(vpa: VpaFit) -> list[str]:
         + say("", "以上") * stock.plus_group
         for age, year in zip(stock.ages[stock.oldest[starts]], stock.years[starts], strict=True)
     ]
-    text = say(f"The oldest age is {', '.join(eras)}.", f"最高齢は {'、'.join(eras)}。")
+    text = say(f"The oldest age is {', '.join(eras)}.", f"最高齢は、{'、'.join(eras)}である。")
     return [text] if len(eras) > 1 else []
 
 
@@ -132,7 +134,7 @@ def _terminal_f(vpa: VpaFit) -> list[str]:
         ),
     }
     english, japanese = texts.get(str(method), ("is given", "与えた値である"))
-    sentences = [say(f"The last year's F {english}.", f"最終年の F は{japanese}。")]
+    sentences = [say(f"The last year's F {english}.", f"最終年の F は、{japanese}。")]
     if replacement and (method != "all" or not set(vpa.estimated_ages) <= set(kept)):
         sentences.append(
             say("That is before recruits are replaced.", "これは加入量を置き換える前の値である。")

@@ -11,21 +11,24 @@ from assess.projection.projection import Projection
 from assess.report.catch_options import review_notices
 from assess.report.figures.by_age import plot_trends
 from assess.report.figures.status import plot_kobe
-from assess.report.labels import Labels, scenario_name, term, timing_fact, with_ages
-from cpue_common.document import Block, Facts, Figure, Notice, Paragraph
+from assess.report.labels import Labels, dated, rounded, scenario_name, term, timing_fact, with_ages
+from assess.report.order import against_msy, history, names, paragraph, said, trend
+from cpue_common.document import Block, Facts, Figure, Notice, joined
 from cpue_common.document.cells import format_value
 from cpue_common.errors import findings_of
 from cpue_common.findings import Finding
 from cpue_common.language import say
 
-#: A smaller change a year counts as level.
-_LEVEL_TREND = 0.05
 _RECENT = ["year", "biomass", "ssb", "catch", "f_fmsy", "exploitation_rate"]
 
 
 def headline(assessment: Assessment, words: Labels) -> str:
     facts = _facts(assessment, words)
-    opening = _status(assessment) if assessment.vpa.converged else _failure(assessment)
+    opening = (
+        joined(*status_sentences(assessment, words))
+        if assessment.vpa.converged
+        else _failure(assessment)
+    )
     lines = [f"  {label}: {value}" for label, value in facts.items()]
     return "\n".join([opening, *lines, *_notices(assessment)])
 
@@ -35,26 +38,39 @@ def _notices(assessment: Assessment) -> list[str]:
 
 
 def summary_blocks(assessment: Assessment, timeseries: pd.DataFrame, words: Labels) -> list[Block]:
-    opening = (
-        Paragraph(_status(assessment)) if assessment.vpa.converged else Notice(_failure(assessment))
-    )
-    blocks: list[Block] = [
-        *map(Notice, _notices(assessment)),
-        opening,
-        Facts(_facts(assessment, words)),
-        _recent_years(assessment, words),
-    ]
-    if assessment.projection is not None:
-        blocks.append(_advice_table(assessment.projection, words))
+    vpa, projection, unit = assessment.vpa, assessment.projection, words.biomass_unit
+    years, series = vpa.stock.years, vpa.series
+    case = "untuned" if not is_tuned(assessment) else "tuned" + "_many" * (len(series) > 3)
+    facts = {"first": years[0], "last": words.when(years[-1]), "count": len(series)}
+    opening = said(f"summary.{case}", indices=names(series), **facts)
+    blocks = [*paragraph(opening), Notice(_failure(assessment))] if not vpa.converged else []
+    if vpa.converged:
+        past = (history(timeseries, name, unit, words.when) for name in ("biomass", "ssb"))
+        sentences = status_sentences(assessment, words)
+        if projection is not None and np.isfinite(projection.advised_catch):
+            catch, when = rounded(projection.advised_catch, unit), words.when(projection.first_year)
+            beta = projection.settings.advice_beta
+            sentences.append(said("status.advice", beta=beta, catch=catch, when=when))
+        blocks = [*paragraph(opening, *past), *paragraph(*sentences)]
+    blocks += [*map(Notice, _notices(assessment)), Facts(_facts(assessment, words))]
+    blocks.append(_recent_years(assessment, words))
+    return blocks if projection is None else [*blocks, _advice_table(projection, words)]
+
+
+def is_tuned(assessment: Assessment) -> bool:
+    """With a mean or a given terminal F, any indices are only set beside the estimates."""
+    method = assessment.vpa.settings.terminal_f
+    return bool(assessment.vpa.series) and isinstance(method, str) and method != "mean"
+
+
+def history_figures(assessment: Assessment, timeseries: pd.DataFrame, words: Labels) -> list[Block]:
     quantities = words.labels(
         "catch", "biomass", "ssb", "f_fmsy" if "f_fmsy" in timeseries else "f"
     )
     levels = {"ssb": ssb_levels(assessment), "f_fmsy": {say("MSY level", "MSY 水準"): 1.0}}
-    caption = say("The stock's history.", "資源の推移。")
-    blocks.append(
-        Figure("trends", caption, partial(plot_trends, timeseries, quantities, levels=levels))
-    )
-    return blocks + kobe_figures(assessment, "f_fmsy")
+    caption = say("The stock's history.", "漁獲量、資源量、親魚量および漁獲圧の推移。")
+    draw = partial(plot_trends, timeseries, quantities, levels=levels)
+    return [Figure("trends", caption, draw), *kobe_figures(assessment, "f_fmsy")]
 
 
 def ssb_levels(assessment: Assessment) -> dict[str, float]:
@@ -104,50 +120,28 @@ def _failure(assessment: Assessment) -> str:
     )
 
 
-def _status(assessment: Assessment) -> str:
-    status, recent = assessment.status(), assessment.timeseries().tail(5)
-    year, sentences = recent["year"].iloc[-1], []
-
-    def side(ratio: float) -> str:
-        return say("above", "上回る") if ratio > 1 else say("below", "下回る")
-
-    if np.isfinite(status["b_bmsy"]):
-        word = side(status["b_bmsy"])
-        sentences.append(
-            say(f"SSB in {year} is {word} SBmsy.", f"{year}年の親魚量は SBmsy を{word}。")
-        )
-    for name, english in (("ban", "ban level"), ("limit", "limit")):
-        if status["ssb"] < assessment.level(name):
-            sentences.append(say(f"SSB is below the {english}.", f"親魚量は{term(name)}を下回る。"))
-            break
-    if np.isfinite(status["f_fmsy"]):
-        word = side(status["f_fmsy"])
-        sentences.append(say(f"F is {word} Fmsy.", f"漁獲圧は Fmsy を{word}。"))
-    rate = np.expm1(
-        np.polyfit(recent["year"] - year, np.log(np.maximum(recent["ssb"], 1e-300)), 1)[0]
-    )
-    trend = say("rising", "増加") if rate > 0 else say("falling", "減少")
-    trend = say("level", "横ばい") if abs(rate) < _LEVEL_TREND else trend
-    span = f"{recent['year'].iloc[0]}-{year}"
-    sentences.append(
-        say(
-            f"Over {span} SSB is {trend} ({rate:+.1%} a year).",
-            f"{span}年の親魚量の動向は{trend}（年率 {rate:+.1%}）。",
-        )
-    )
-    return say(" ", "").join(sentences)
+def status_sentences(assessment: Assessment, words: Labels) -> list[str]:
+    status, series = assessment.status(), assessment.timeseries()
+    when, target = words.when(series["year"].iloc[-1]), assessment.level("target")
+    crossed = [name for name in ("ban", "limit") if status["ssb"] < assessment.level(name)]
+    return [
+        against_msy("ssb", status["b_bmsy"], when=when, target=rounded(target, words.biomass_unit)),
+        *(said(f"status.{name}") for name in crossed[:1]),
+        against_msy("f", status["f_fmsy"]),
+        trend(series, "ssb", words.when),
+    ]
 
 
 def _facts(assessment: Assessment, words: Labels) -> dict[str, str]:
-    status, year = assessment.status(), assessment.vpa.stock.years[-1]
+    status, when = assessment.status(), words.when(assessment.vpa.stock.years[-1])
     facts = {
-        f"{term(name)}, {year}": words.amount(name, status[name])
+        dated(term(name), when): words.amount(name, status[name])
         for name in ("biomass", "ssb", "catch")
     }
-    facts[f"{words.name('f')}, {year}"] = f"{status['f']:.3f}"
+    facts[dated(words.name("f"), when)] = f"{status['f']:.3f}"
     for name in ("b_bmsy", "f_fmsy"):
         if np.isfinite(status[name]):
-            facts[f"{term(name)}, {year}"] = f"{status[name]:.2f}"
+            facts[dated(term(name), when)] = f"{status[name]:.2f}"
     points = assessment.reference_points
     for name in ("fmsy", "target", "limit", "ban", "msy"):
         if points is not None and np.isfinite(points.values[name]):
@@ -157,7 +151,8 @@ def _facts(assessment: Assessment, words: Labels) -> dict[str, str]:
     if (projection := assessment.projection) is not None and np.isfinite(projection.advised_catch):
         first, beta = projection.first_year, projection.settings.advice_beta
         label = say(
-            f"Advised catch, {first} (beta {beta:g})", f"{first}年の算定漁獲量（β = {beta:g}）"
+            f"Advised catch, {first} (beta {beta:g})",
+            f"{words.when(first)}の算定漁獲量（β = {beta:g}）",
         )
         facts[label] = words.amount("catch", projection.advised_catch)
     return facts | timing_fact(assessment.series)
@@ -167,7 +162,7 @@ def _recent_years(assessment: Assessment, words: Labels) -> Block:
     series, projection = assessment.timeseries(), assessment.projection
     columns = [name for name in _RECENT if name in series]
     table = series[columns].tail(5).assign(kind=say("estimated", "推定"))
-    caption = say("Recent years.", "最近年の値。")
+    caption = say("Recent years.", "最近 5 年間の推定値。")
     if projection is not None:
         rows, beta = projection.table, projection.settings.advice_beta
         chosen = (rows["rule"] == "beta") & (rows["level"] == beta)
@@ -178,7 +173,7 @@ def _recent_years(assessment: Assessment, words: Labels) -> Block:
         name = scenario_name(first["rule"], first["level"])
         caption = say(
             f"Recent years, and projected means with {name}.",
-            f"最近年の値と、{name} での将来予測の平均値。",
+            f"最近 5 年間の推定値と、{name} とした場合の将来予測の平均値。",
         )
     return words.table("recent_years", caption, table)
 
@@ -211,12 +206,12 @@ def what_ranges_leave_out(projection: Projection, words: Labels) -> str:
         "Ranges and probabilities hold only the scatter of future recruitment. They leave out the "
         "error of the VPA's estimate, from which every run starts, and of the reference points.",
         "区間と確率には将来の加入量の変動のみを含む。"
-        "すべての試行を VPA の推定値から始めるため、その誤差と管理基準値の誤差は含まない。",
+        "繰り返し計算はすべて VPA の推定値から始めるため、その誤差と管理基準値の誤差は含まない。",
     )
     if (ends := projection.bootstrap_range) is None:
         return text
     low, high = format_value(ends[0]), words.amount("catch", ends[1])
     return text + say(
         f" From the bootstrap's starting numbers, the advised catch ranges from {low} to {high}.",
-        f"初期資源尾数をブートストラップから与えると、算定漁獲量の区間は {low}〜{high} となる。",
+        f"初期資源尾数をブートストラップから与えると、算定漁獲量の区間は {low}〜{high}となる。",
     )

@@ -7,7 +7,6 @@ import pandas as pd
 from assess.index_series import IndexSeries
 from assess.recruitment.pairs import vpa_pairs
 from assess.report.age_structured.eggs import egg_blocks
-from assess.report.age_structured.method import method_text
 from assess.report.figures import index_fits
 from assess.report.figures.by_age import plot_by_age, plot_schedules, plot_trends
 from assess.report.figures.refits import plot_refits, plot_retrospective, plot_ridge_grid
@@ -42,7 +41,6 @@ def stock_section(vpa: VpaFit, timeseries: pd.DataFrame, words: Labels) -> Secti
         term("maturity"): stock.frame(stock.maturity),
     }
     blocks: list[Block] = [
-        Paragraph(method_text(vpa)),
         Figure(
             "growth_and_maturity",
             say(
@@ -76,7 +74,7 @@ def stock_section(vpa: VpaFit, timeseries: pd.DataFrame, words: Labels) -> Secti
 
 
 def table_section(vpa: VpaFit, timeseries: pd.DataFrame, words: Labels) -> Section:
-    stock, caption = vpa.stock, say("Totals by year.", "年別の値。")
+    stock, caption = vpa.stock, say("Totals by year.", "資源解析の結果（年別の合計）。")
     hidden = [name for name in timeseries if name.endswith(("lower", "upper", "numbers", "umsy"))]
     totals = timeseries.drop(columns=hidden)
     youngest, unit = vpa.settings.biomass_from_age, words.label("biomass")
@@ -169,7 +167,10 @@ def fit_section(vpa: VpaFit, words: Labels) -> Section:
             blocks.append(Figure(name, say(english, japanese), partial(plot, curves)))
     blocks.append(
         words.table(
-            "index_residuals", say("Every observation.", "全ての観測値。"), residuals, most_rows=5
+            "index_residuals",
+            say("Every observation.", "指標値の観測値、予測値および残差。"),
+            residuals,
+            most_rows=5,
         )
     )
     return Section(title, blocks)
@@ -180,7 +181,7 @@ def refit_section(vpa: VpaFit, words: Labels) -> Section:
     if len(vpa.starts.solutions) > 1:
         caption = say(
             "Where the search ended from each start: the last year, before any replacement.",
-            "各初期値から得た解（最終年の値。加入量の置き換え前）。",
+            "ジッター分析の結果。各初期値から得た解を示す（最終年の値。加入量の置き換え前）。",
         )
         starts = vpa.starts.summary()
         starts = starts if vpa.starts.failed else starts.drop(columns="failure")
@@ -207,12 +208,14 @@ def refit_section(vpa: VpaFit, words: Labels) -> Section:
         left_out = say(
             "Without each index in turn.", "ジャックナイフ解析（指標値を 1 つずつ除いた再推定）。"
         )
-        other_m = say("With other values of M.", "M を変えた再推定。")
+        other_m = say("With other values of M.", "M を変えた感度解析。")
         blocks += _retrospective(vpa, words)
         blocks += _refits("leave_one_out", left_out, vpa.leave_one_out, words)
         blocks += _terminal_f_without(vpa, words)
         blocks += _refits("mortality_sensitivity", other_m, vpa.mortality_sensitivity, words)
-    return Section(say("Refits", "再推定による診断"), blocks)
+    return Section(
+        say("Retrospective and sensitivity analyses", "レトロスペクティブ解析と感度解析"), blocks
+    )
 
 
 def _terminal_f_without(vpa: VpaFit, words: Labels) -> list[Block]:
@@ -263,6 +266,7 @@ def _retrospective(vpa: VpaFit, words: Labels) -> list[Block]:
                 rho,
                 labels=labels,
                 formats={"rho": "+.3f"},
+                view=rho.drop(columns="quantity"),
             ),
         ]
     for number, cause in peels.failures.items():

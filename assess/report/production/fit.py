@@ -15,7 +15,7 @@ from assess.report.figures.production import plot_decomposition, plot_draws, plo
 from assess.report.figures.yields import plot_harvest_rule
 from assess.report.labels import production_term, series_table
 from assess.report.production.tables import interval_text, status_time, table
-from cpue_common.document import Block, Figure, Paragraph, Section
+from cpue_common.document import Block, Figure, Paragraph, Section, unit_name
 from cpue_common.language import say
 
 _DRAWN = ("r", "K", "n", "sdb", "bmsy", "fmsy", "msy", "bmin", "b_bmsy")
@@ -24,19 +24,7 @@ _DRAWN = ("r", "K", "n", "sdb", "bmsy", "fmsy", "msy", "bmin", "b_bmsy")
 def fit_section(stock: ProductionResult) -> Section:
     interval, when = interval_text(stock), status_time(stock)
     estimates = stock.estimates()
-    method = say(
-        "A Pella-Tomlinson model with process error in biomass and F, and observation error in "
-        "catch and indices, fitted by the Laplace approximation. r is the intrinsic growth rate, "
-        "K the carrying capacity, n the shape of the curve, m the deterministic MSY and q an "
-        "index's catchability. sdb, sdf, sdc and sdi are the SDs of the errors in log biomass, F, "
-        "catch and index.",
-        "資源量と F に過程誤差、漁獲量と指標値に観測誤差をもつ Pella-Tomlinson 型余剰生産モデルを"
-        "ラプラス近似で推定した。r は内的自然増加率、K は環境収容力、n は形状パラメータ、m は"
-        "決定論的 MSY、q は漁獲効率である。sdb・sdf・sdc・sdi は資源量・F・漁獲量・指標値の"
-        "対数誤差の標準偏差である。",
-    )
     blocks: list[Block] = [
-        Paragraph(method),
         table(
             "models",
             say("The models.", "モデルの設定。"),
@@ -63,7 +51,7 @@ def fit_section(stock: ProductionResult) -> Section:
             estimates,
         ),
     ]
-    title = say("Production model", "余剰生産モデル")
+    title = say("Estimates", "推定結果")
     if not stock.converged:
         return Section(title, blocks)
     fits, parts = stock.index_fits(), stock.decomposition()
@@ -156,13 +144,14 @@ def draws_section(stock: ProductionResult) -> Section:
 
 
 def advice_section(advice: ProductionAdvice, unit: str | None) -> Section:
-    stock, in_unit = advice.stock, f" ({unit})" if unit else ""
+    stock, in_unit = advice.stock, f" ({unit_name(unit)})" if unit else ""
     year, ban, interval = stock.advice_year, stock.settings.advice.ban, interval_text(stock)
     method = say(
         f"The harvest rule sets F at β times Fmsy above the limit, falling linearly to zero at "
         f"{ban:.0%} of the limit. The catch of {year} comes from the estimates (of an ensemble, "
         "the mean of its models' catches), and is then taken from every draw.",
-        f"漁獲管理規則では、限界管理基準値以上で F を Fmsy の β 倍とし、その {ban:.0%} でゼロと"
+        f"漁獲管理規則では、限界管理基準値以上で F を Fmsy に調整係数 β を乗じた値とし、"
+        f"その {ban:.0%} でゼロと"
         f"なるよう直線的に下げる。{year}年の漁獲量は推定値から求め（複数モデルではその平均）、"
         "各パラメータセットに与えた。",
     )

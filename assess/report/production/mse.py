@@ -34,7 +34,7 @@ def mse_section(mse: MseResult, beta: float | None) -> Section:
         "of advice that the cap on F cut; failed counts advice repeated after a failure. Each "
         "replicate makes its own assessment, so the first year's median is not the advised catch.",
         "漁獲量と F の中央値。変動は漁獲量の平均年変化率、上限は F の上限で漁獲が抑えられた割合、"
-        "失敗は算定に失敗し前年値を用いた回数。試行ごとに資源評価を行うため、"
+        "失敗は算定に失敗し前年値を用いた回数。繰り返し計算ごとに資源評価を行うため、"
         "初年の中央値は算定漁獲量とは一致しない。",
     )
     risks = say(
@@ -97,7 +97,7 @@ def _against_current_f(mse: MseResult, advised: str) -> Figure:
         f"{interval_text(mse.stock)}. Thin lines are single replicates.",
         f"{names[advised]} と現状の漁獲圧のもとでの真の資源状態"
         f"（中央値と{interval_text(mse.stock)}）。"
-        "細線は個々の試行の例。",
+        "細線は個々の繰り返し計算の例。",
     )
     history, paths = mse.stock.timeseries(), pd.concat(rows)
     draw = partial(plot_fans, frame, labels, history=history, paths=paths)
@@ -142,11 +142,12 @@ def _method(mse: MseResult) -> str:
         f"{schedule.lag} years ({mse.refits:,} fits), and the advice is the mean of their catches. "
         f"Indices that continue: {going_on}. The true F is capped at {cap:g} Fmsy. "
         "Performance is measured against each replicate's own reference points.",
-        f"{replicates:,} 回の試行それぞれで、パラメータセット 1 組を真の資源とした。"
+        f"{replicates:,} 回の繰り返し計算それぞれで、パラメータセット 1 組を真の資源とした。"
         f"{schedule.first_advice}年"
         f"以降、{schedule.lag} 年前までの模擬データで毎年すべてのモデルを再推定し"
         f"（計 {mse.refits:,} 回）、算定漁獲量の平均を ABC とした。継続する指標値: {going_on}。"
-        f"真の F の上限は Fmsy の {cap:g} 倍である。性能は各試行の真の管理基準値に対して評価した。",
+        f"真の F の上限は Fmsy の {cap:g} 倍である。"
+        "性能は、繰り返し計算ごとの真の管理基準値に対して評価した。",
     )
 
 

@@ -7,20 +7,20 @@ import pandas as pd
 
 from assess.mse.run import CURRENT_F, INDEX_RULE
 from assess.production.result import ProductionResult
-from assess.report.labels import production_term
+from assess.report.labels import production_term, whole_or_filed
 from cpue_common.document import Table
 from cpue_common.language import say
 
 
 def interval_text(stock: ProductionResult) -> str:
     percent = f"{100 * stock.settings.interval:g}%"
-    return say(f"{percent} interval", f"{percent}区間")
+    return say(f"{percent} interval", f"{percent} 区間")
 
 
 def status_time(stock: ProductionResult) -> str:
     year = stock.data.final_year
     annual = next(iter(stock.fits.values())).model.steps == 1
-    return say(f"{year}", f"{year}年") if annual else say(f"late {year}", f"{year}年末")
+    return say(f"{year}", f"{year} 年") if annual else say(f"late {year}", f"{year} 年末")
 
 
 def scenario_words() -> dict[str, str]:
@@ -60,4 +60,5 @@ def table(
         )
     chances = {c: ".0%" for c in frame if c.startswith(("above_", "risk_", "capped"))}
     formats = chances | options.pop("formats", {})
+    options = whole_or_filed(frame, options)
     return Table(f"production_{name}", caption, frame, headings, formats, **options)

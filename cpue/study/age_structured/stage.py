@@ -23,12 +23,16 @@ def run(study: AgeStructuredSections, earlier: Mapping[str, Outcome]) -> Outcome
     assert study.stock is not None
     indices = study_indices(study, earlier)
     assessment = assess_study(study, indices.series)
-    words = Labels(study.stock.biomass_unit, study.stock.numbers_unit, assessment.vpa.fbar_ages)
+    units = study.stock.biomass_unit, study.stock.numbers_unit
+    words = Labels(*units, assessment.vpa.fbar_ages, study.stock.first_month)
     with step(task("checks")):
         # The advice comes first, so that a mistake in its settings does not wait for the refits.
         assessment.advised_catch()
         timeseries = assessment.timeseries().merge(assessment.vpa.bootstrap.summary())
-        sections, checks = paper.sections(assessment, timeseries, words), assessment.checklist()
+        sections, checks = (
+            paper.sections(assessment, timeseries, words, study.stock),
+            assessment.checklist(),
+        )
     warn_of_lines(checks)
     suite = suite_files(study.stock.lowestoft).values() if study.stock.lowestoft else ()
     first_age, last_age = assessment.vpa.fbar_ages

@@ -25,7 +25,7 @@ def run(study: ProductionSections, earlier: Mapping[str, Outcome]) -> Outcome:
         sections, checks = paper.sections(advice, unit), advice.checklist()
     warn_of_lines(checks)
     return Outcome(
-        title=paper.title(),
+        title=summary.title(),
         result=stock,
         results=results(advice) | {"indices": indices.versions},
         files={"timeseries.csv": stock.timeseries()},

@@ -1,6 +1,7 @@
 """The assessment through studies and the command line."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -111,7 +112,8 @@ def test_a_moving_plus_group_is_stated_and_an_index_that_it_swallows_is_warned_o
     catch.to_csv(study.parent / "caa.csv")
     with pytest.warns(UserWarning, match="survey_age3 ends at age 3, but in 2001, 2002 it"):
         outcome = cpue.run(study, overrides={"stock.oldest_age_varies": True}).outcomes
-    stock, fits = outcome["age_structured"].sections[:2]
+    (stock,) = (own for own in outcome["age_structured"].sections if own.name == "calculation")
+    fits = next(own for own in stock.blocks if hasattr(own, "title"))
     assert "The oldest age is 3+ from 2001, 4+ from 2003." in stock.blocks[0].text
     assert fits.blocks[0].frame["ages"].tolist() == ["0", "1", "2", "3"]
 
@@ -171,8 +173,8 @@ def test_the_anchovy_example_in_japanese(tmp_path, cli):
     quick += ["recruitment.candidates=false", "language=ja"]
     options = [word for change in quick for word in ("--set", change)]
     done = cli("run", tmp_path / "study.toml", *options, "--out", tmp_path / "run")
-    assert (
-        done.status == 0 and "2021年の親魚量は SBmsy を下回る。漁獲圧は Fmsy を下回る" in done.out
+    assert done.status == 0 and re.search(
+        "2021 年の親魚量は、.*を下回る。漁獲圧は、.*を下回る。", done.out
     )
     ours = pd.read_csv(tmp_path / "run/timeseries.csv")
     published = pd.read_csv(tmp_path / "published.csv")
