@@ -87,6 +87,16 @@ class Averager:
             self.gradient |= {table: table.gradient(margin) for table, margin in margins.items()}
             return self._from_link_means(sums) if self.linear else self._from_cell_means(sums)
 
+    def by_cell(self, axis: int) -> dict[Hashable, Floats]:
+        """After `average`: what each cell of a crossed axis adds to "value", and to its slopes."""
+
+        def function(cells: Mapping[Part, Cells]) -> Sums:
+            _, value, slopes = self.rates(cells)
+            return {"value": value, **{part: value * own for part, own in slopes.items()}}, {}
+
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+            return sweep(self.crossed, self.layout, function, by=axis)[0]
+
     def _split(self) -> tuple[list[TermTable], list[list[TermTable]]]:
         """The terms that must be crossed, and sets of one part's terms that can be folded in."""
         linked: list[set[int]] = []

@@ -201,10 +201,12 @@ def sweep(
     layout: Layout,
     function: CellFunction,
     given: Mapping[Any, tuple[tuple[int, ...], Floats]] | None = None,
+    by: int | None = None,
 ) -> tuple[dict[Hashable, Floats], dict[TermTable, Floats]]:
     """For each group: the weighted sums of the amounts, and of the slopes by term and cell.
 
     `given` has further values on some of the tables' axes, which `function` gets under their keys.
+    With `by`, the amounts are summed for each cell of that axis.
     """
     given = given or {}
     axes, groups = sorted({axis for table in tables for axis in table.axes}), len(layout.groups)
@@ -232,17 +234,20 @@ def sweep(
         amounts, slopes = function(gathered)
         shape = groups, len(flat)
         for name, amount in amounts.items():
-            sums[name] = sums.get(name, 0) + _weighted(amount, weights, shape).sum(axis=1)
+            amount = _weighted(amount, weights, shape)
+            amount = amount.sum(axis=1) if by is None else _by_cell(amount, places[by], sizes[by])
+            sums[name] = sums.get(name, 0) + amount
         weighted = {part: _weighted(slope, weights, shape) for part, slope in slopes.items()}
         for (part, own), margin in ((key, own) for key, own in margins.items() if key[0] in slopes):
-            if margin.shape[1] == 1:
-                margin[:, 0] += weighted[part].sum(axis=1)
-            else:
-                ones = np.ones(len(flat)), cells[own], np.arange(len(flat) + 1)
-                margin += weighted[part] @ sparse.csr_array(
-                    ones, shape=(len(flat), margin.shape[1])
-                )
+            margin += _by_cell(weighted[part], cells[own], margin.shape[1])
     return sums, {table: margins[table.part, table.axes] for table in tables}
+
+
+def _by_cell(amounts: Floats, cells: Integers, count: int) -> Floats:
+    if count == 1:
+        return amounts.sum(axis=1, keepdims=True)
+    ones = np.ones(len(cells)), cells, np.arange(len(cells) + 1)
+    return amounts @ sparse.csr_array(ones, shape=(len(cells), count))
 
 
 def _weighted(amount: Floats, weights: Floats, shape: tuple[int, int]) -> Floats:

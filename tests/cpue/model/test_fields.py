@@ -8,6 +8,7 @@ import pytest
 
 from cpue.index.builder import build_index
 from cpue.index.settings import IndexSettings
+from cpue.index.surface import distribution_table
 from cpue.model.fields.mesh import Mesh
 from cpue.model.model import fit_problems
 from cpue.model.set_up import set_up
@@ -49,12 +50,17 @@ def test_against_sdmtmb(name, shared):
         settings, *set_up(logbook, settings, None, FieldRequest("X", "Y", lambda _: each))
     )
     keys = IndexSettings.parse({"grid_weight": "area", "total": True})
-    index = build_index(
-        model, keys, grid.assign(area=4.0).drop(columns="year", errors="ignore")
-    ).index.to_frame()
+    estimate = build_index(model, keys, grid.assign(area=4.0).drop(columns="year", errors="ignore"))
+    index = estimate.index.to_frame()
     results = model_results(model)
     assert results["converged"]
     assert results["loglik_response"] == pytest.approx(case["logLik"], abs=0.01)
     assert results["df"] == case["df"]
     assert list(index["value"]) == pytest.approx(case["index"]["bias_corrected"], rel=0.005)
     assert list(index["se_log"]) == pytest.approx(case["index"]["se_log"], rel=0.03)
+    if "centre_of_gravity" in case:
+        ours, theirs = distribution_table(model, estimate), case["centre_of_gravity"]
+        for axis in "XY":
+            assert list(ours[f"centre_{axis.lower()}"]) == pytest.approx(theirs[axis], abs=0.02)
+            errors = list(ours[f"centre_{axis.lower()}_se"])
+            assert errors == pytest.approx(theirs[f"{axis}_se"], rel=0.03)
