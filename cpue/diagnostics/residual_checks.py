@@ -29,8 +29,6 @@ _LINES = {
     "zeros": ("zeros",),
     "correlation": ("temporal", "serial", "spatial"),
 }
-#: The share of correct models that a test rejects at the 5% level, where that is well above it.
-_REJECTED = {("tweedie", "zeros"): 0.08, ("delta", "uniformity"): 0.08}
 _GRADES: tuple[Severity, ...] = ("pass", "warn", "fail")
 _PATTERN, _RAW_DISPERSION = 0.01, 2.0
 #: With fewer residuals, or degrees of freedom, the tests would miss even a gross misfit.
@@ -91,11 +89,8 @@ def _tests(found: Diagnosis, name: str) -> Finding:
         opposite = (1 / limit).where(significant["expected"] == 1, -limit)
         harmless = (significant["effect"] < opposite).any()
         asides.insert(0, Finding(f"diagnostics.aside.{'harmless' if harmless else 'slight'}"))
-    for row in shown.itertuples():
-        if rate := _REJECTED.get((_family(found, row.part), row.test)):
-            asides.append(
-                Finding("diagnostics.aside.approximate", "note", test=row.test, rate=rate)
-            )
+    if name != "correlation" and any(own.bias is None for own in found.residuals):
+        asides.append(Finding("diagnostics.aside.approximate", "note"))
     tests = [
         Finding(
             "diagnostics.result.tiny" if row.p_value < 0.001 else "diagnostics.result.exact",

@@ -96,18 +96,20 @@ def effects(part: Part) -> list[Effect]:
         if coding.variables and not isinstance(coding, RandomCoding)
     }
     sets = {frozenset(columns): columns for columns in fixed.values() if len(columns) <= 2}
-    found = []
-    for key, columns in sets.items():
-        if part.design.rows and not any(key < other for other in sets):
-            codings = [c for c in fixed if any(set(v.columns) <= key for v in c.variables)]
-            found.append(_effect(part, codings, columns))
+    # A pair stands for its columns, unless it has too many cells, as with a curve for each vessel.
+    drawn: dict[frozenset[Hashable], Effect] = {}
+    for key in sorted(sets, key=len, reverse=True) if part.design.rows else ():
+        codings = [c for c in fixed if any(set(v.columns) <= key for v in c.variables)]
+        if not any(key < other for other in drawn) and (own := _effect(part, codings, sets[key])):
+            drawn[key] = own
+    found = [drawn[key] for key in sets if key in drawn]
     for coding in part.random_terms:
         each = part.coefficients[part.columns[coding]].reshape(-1, len(coding.variance_names))
         for name, own in zip(coding.variance_names, each.T, strict=True):
             label = coding.term.label if coding.is_intercept else f"({name})"
             margin = Margin(label, pd.Series(np.arange(len(own)) + 1), None)
             found.append(Effect((margin,), np.sort(own), random=True))
-    return [effect for effect in found if effect]
+    return found
 
 
 def _margin(part: Part, codings: list[Coding], column: Hashable, points: int) -> Margin:

@@ -16,7 +16,7 @@ from cpue.model.fitting.separation import Separation
 from cpue.model.matrices.aliasing import Aliasing
 from cpue.model.matrices.design import Design
 from cpue.model.matrices.entries import Matrix
-from cpue.model.posterior import Posterior
+from cpue.model.posterior import Posterior, ResidualBias
 from cpue.model.problem import Problem
 from cpue.model.terms.coding import Coding, RandomCoding
 from cpue.model.terms.encoding import Encoding
@@ -181,15 +181,17 @@ class Part:
         etas = [own.active_eta for own in (self, *self.sides)]
         return self.distribution_given(etas, self.data, family)
 
-    def drawn(self, order: Integers, random: np.random.Generator) -> tuple[Distribution, float]:
-        """The distribution at one draw of the parameters, and the draw's `excess`."""
+    def drawn(
+        self, order: Integers, random: np.random.Generator
+    ) -> tuple[Distribution, ResidualBias | None]:
+        """The distribution at one draw of the parameters, and the draw's `bias`."""
         if not self.design.rows:
-            return self.distribution, 0.0
+            return self.distribution, ResidualBias()
         draw, etas = self.posterior.draw(order, random), []
         for own in (self, *self.sides):
             etas.append(own.eta.copy())
             etas[-1][self.separation.active] += draw.changes[own.number]
-        return self.distribution_given(etas, self.problem.data, draw.family), draw.excess
+        return self.distribution_given(etas, self.problem.data, draw.family), draw.bias
 
     @cached_property
     def mean(self) -> Floats:

@@ -18,6 +18,21 @@ from cpue.model.matrices.entries import Matrix
 Ending = Literal["converged", "separation", "iterations", "overflow"]
 
 
+@dataclass(frozen=True)
+class ResidualBias:
+    """What drawn parameters add to the mean of a statistic of a correct model's records."""
+
+    #: To the squared normal score, and to the chance of a zero.
+    square: float = 0.0
+    zeros: float = 0.0
+    #: To the density of the quantile residuals, as a series of Legendre's polynomials on 0 to 1.
+    density: tuple[float, ...] = (0.0,)
+
+    def times(self, share: float) -> "ResidualBias":
+        density = tuple(share * own for own in self.density)
+        return ResidualBias(share * self.square, share * self.zeros, density)
+
+
 @dataclass(frozen=True, eq=False)
 class Draw:
     """Parameters that the data allow."""
@@ -25,8 +40,8 @@ class Draw:
     family: Family
     #: Of each predictor, in each row.
     changes: list[Floats]
-    #: What it adds to the mean squared normal score of a correct model's residuals.
-    excess: float = 0.0
+    #: None where the fitter has not worked it out.
+    bias: ResidualBias | None = None
 
 
 @dataclass(frozen=True)

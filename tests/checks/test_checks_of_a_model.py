@@ -52,7 +52,7 @@ def broken(*_):
 @case(
     "diagnostics.residual_distribution.tested pass",
     "diagnostics.dispersion.tested pass",
-    "diagnostics.zeros.tested pass; aside.approximate",
+    "diagnostics.zeros.tested pass",
     "diagnostics.correlation.tested pass",
     "diagnostics.residual_patterns.none pass",
     "diagnostics.collinearity.none pass",
@@ -65,6 +65,11 @@ def a_correct_model():
     frame = with_species(fleet(draw=shoals))
     formula = f"{MAIN} + s(depth, k=5, bs='cr') + PC1"
     return diagnosed(frame, formula, "tweedie", model={"targeting": SPECIES})
+
+
+@case("diagnostics.dispersion.tested pass; aside.approximate")
+def a_model_of_the_general_fitter():
+    return diagnosed(fleet(), model={"dispersion": "~ area"})
 
 
 @case("diagnostics.residual_distribution.tested warn; advice.shape")

@@ -83,7 +83,7 @@ def test_diagnostics_ignore_the_signs_of_a_smooth_s_eigenvectors():
     """They differ between releases of SciPy."""
     frame, eigh = fleet(300, mean=curved), smooth_terms.linalg.eigh
     one = diagnosed(frame, f"{MAIN} + s(depth, k=6, bs='cr')")
-    with mock.patch.object(smooth_terms.linalg, "eigh", lambda m: (eigh(m)[0], -eigh(m)[1])):
+    with mock.patch.object(smooth_terms.linalg, "eigh", lambda *m: (eigh(*m)[0], -eigh(*m)[1])):
         flipped = cpue.fit(frame, f"{MAIN} + s(depth, k=6, bs='cr')", "lognormal")
     ours, theirs = one._diagnosis.model.main.coefficients, flipped._model.main.coefficients
     assert ours[-3:] == pytest.approx(-theirs[-3:], rel=1e-4)

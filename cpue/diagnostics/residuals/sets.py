@@ -18,6 +18,7 @@ from cpue.model.arrays import Flags, Floats, Integers
 from cpue.model.distributions import Distribution, Hurdle, quantile_residuals
 from cpue.model.model import Model
 from cpue.model.part import Part
+from cpue.model.posterior import ResidualBias
 from cpue.model.prediction import linear_predictor
 from cpue.model.terms.binning import LARGE
 from cpue.model.terms.coding import RandomCoding, ValuesByVariable
@@ -48,8 +49,8 @@ class Residuals:
     #: The number of zeros, and each record's chance of one at the fitted and the drawn parameters.
     zeros: tuple[int, Floats, Floats] | None
     simulated: dict[str, float]
-    #: What the drawn parameters add to the mean square of `tested_scores` in a correct model.
-    excess: float = 0
+    #: What the draw does to `tested` in a correct model. Without it, p-values are approximate.
+    bias: ResidualBias | None = None
 
     @property
     def is_sample(self) -> bool:
@@ -72,10 +73,11 @@ class Residuals:
         return replace(self, **arrays, records=int(chosen.sum()), zeros=None, simulated={})
 
     def tests(self) -> list[uniform.Test]:
+        bias = self.bias or ResidualBias()
         return [
-            uniform.uniformity(self.shown, self.tested),
-            uniform.dispersion(self.scores, self.tested_scores, self.excess),
-            *([uniform.zero_inflation(*self.zeros)] if self.zeros else []),
+            uniform.uniformity(self.shown, self.tested, bias.density),
+            uniform.dispersion(self.scores, self.tested_scores, bias.square),
+            *([uniform.zero_inflation(*self.zeros, bias.zeros)] if self.zeros else []),
             uniform.outliers(self.shown, self.tested),
         ]
 
@@ -97,13 +99,14 @@ def residual_sets(
         return found
     fitted = [part.distribution for part in model.parts]
     draws = (part.drawn(views.fitted_order(part), rng) for part in model.parts)
-    drawn, excesses = zip(*draws, strict=True)
+    drawn, biases = zip(*draws, strict=True)
     if len(model.parts) > 1 and model.has_one_table:
         whole, presence = _whole(views, fitted, drawn, settings, rng), model.parts[0]
-        # Rows whose catch is certain are among the whole model's, and add no excess.
+        # Rows whose catch is certain are among the whole model's, and add no bias.
         counted = presence.problem.data.total(1.0 * (presence.eta > -np.inf))
-        found.append(replace(whole, excess=excesses[0] * presence.data.count / max(counted, 1)))
-    for part, best, other, excess in zip(model.parts, fitted, drawn, excesses, strict=True):
+        bias = biases[0].times(presence.data.count / max(counted, 1)) if all(biases) else None
+        found.append(replace(whole, bias=bias))
+    for part, best, other, bias in zip(model.parts, fitted, drawn, biases, strict=True):
         rows = _records(views.order(part), part.separation.active, part.problem.data.frequency, rng)
         if len(rows) < 3:
             continue
@@ -114,7 +117,7 @@ def residual_sets(
         name, y = part.problem.name, part.problem.data.y[rows]
         mean = _without_random(part, best, view, places[rows]).mean
         own = _residuals(name, view, places[rows], y, (best, other), mean, sample, vary, rng)
-        found.append(replace(own, excess=excess))
+        found.append(replace(own, bias=bias))
     return found
 
 

@@ -1,8 +1,10 @@
 """Tests that residuals are uniform: as a whole, in their spread, their zeros and their tails."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import Legendre
 from scipy import special
 
 from cpue.model.arrays import Floats
@@ -27,8 +29,10 @@ def distance_from_uniform(values: Floats) -> float:
     return float(max(gaps.max(), 1 / len(values) - gaps.min()))
 
 
-def uniformity(shown: Floats, tested: Floats) -> Test:
+def uniformity(shown: Floats, tested: Floats, excess: Sequence[float] = (0,)) -> Test:
+    """`excess` is how far a correct model puts the density of `tested` from one."""
     root = np.sqrt(len(tested))
+    tested = tested + Legendre(excess, domain=(0, 1)).integ(lbnd=0)(tested)
     scaled = distance_from_uniform(tested) * (root + 0.12 + 0.11 / root)  # Stephens (1970)
     tail = float(special.kolmogorov(scaled))
     return Test("uniformity", distance_from_uniform(shown), 0, tail, len(shown))
@@ -44,8 +48,16 @@ def dispersion(shown_scores: Floats, tested_scores: Floats, excess: float = 0) -
     return Test("dispersion", float(np.mean(shown_scores**2)), 1, float(tail), len(shown_scores))
 
 
-def zero_inflation(zeros: int, fitted: Floats, drawn: Floats) -> Test:
-    """Observed zeros over expected ones, from each row's chance of a zero."""
+def zero_inflation(zeros: int, fitted: Floats, drawn: Floats, excess: float = 0) -> Test:
+    """Observed zeros over expected ones, from each row's chance of a zero.
+
+    `excess` is how far above the true chances a correct model puts the drawn ones, on average.
+    """
+    if excess and 0 < (share := float(drawn.mean())) < 1:
+        # On the rarer outcome's scale, so that the chances stay between 0 and 1.
+        rarer = drawn * np.exp(-np.clip(excess / share, -1, 1))
+        commoner = 1 - (1 - drawn) * np.exp(np.clip(excess / (1 - share), -1, 1))
+        drawn = np.clip(rarer if share < 0.5 else commoner, 0, 1)
     expected = float(fitted.sum())
     ratio = zeros / expected if expected > 1e-9 else np.inf if zeros else 1.0
     mean, variance = float(drawn.sum()), float(drawn @ (1 - drawn))

@@ -8,20 +8,22 @@ smooths and random effects too, and ordinary tests have about their stated size.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.polynomial import chebyshev
+from numpy.polynomial import chebyshev, legendre
 from scipy import special
 
 from cpue.model.arrays import Floats, Integers
+from cpue.model.distributions import Distribution, quantile_residuals
 from cpue.model.families.counts import LARGEST_THETA, NegativeBinomial
 from cpue.model.families.family import Family, Observations
 from cpue.model.families.tweedie import POWER_BOUNDS, Tweedie
 from cpue.model.matrices.design import Design
 from cpue.model.matrices.gram import Factor
-from cpue.model.posterior import Draw
+from cpue.model.posterior import Draw, ResidualBias
 
 _INFORMATION_ROWS = 5000
 _LARGEST_VARIANCE = 2.0
-_SMALL = 1e-4
+_SMALL, _BEND = 1e-4, 1e-2
+_DENSITY_DEGREE = 6
 _DEGREE = 48
 
 
@@ -44,15 +46,14 @@ def draw(fit: Mode, order: Integers, rng: np.random.Generator) -> Draw:
     family = _drawn_family(fit, fit.family, order, rng)
     # The weights are at the fitted power, and so must the dispersion be.
     spread = family if family.link == "identity" else fit.family
-    change, excess = _step(fit, spread, order, rng), 0.0
+    change, bias = _step(fit, spread, order, rng), ResidualBias()
     if family.link != "identity":
         # The square of another step stands for each row's variance. The expansions need it small.
         variance = np.minimum(_step(fit, spread, order, rng) ** 2, _LARGEST_VARIANCE)
         shift = _mean_less_mode(fit, variance)
         change += shift
-        if family.is_binary and (fit.data.precision is None or (fit.data.precision == 1).all()):
-            excess = _excess_square(fit, variance, shift)
-    return Draw(family, [change], excess)
+        bias = _residual_bias(fit, variance, shift, order, rng.spawn(1)[0])
+    return Draw(family, [change], bias)
 
 
 def _step(fit: Mode, family: Family, order: Integers, rng: np.random.Generator) -> Floats:
@@ -95,22 +96,46 @@ def _mean_less_mode(fit: Mode, variance: Floats) -> Floats:
     return fit.design.times(fit.factor.solve(fit.design.totals(variance * third / 2)))
 
 
-def _excess_square(fit: Mode, variance: Floats, shift: Floats) -> float:
-    """A drawn chance of a catch is more extreme than the true one, and the scores show it.
+def _residual_bias(
+    fit: Mode, variance: Floats, shift: Floats, order: Integers, rng: np.random.Generator
+) -> ResidualBias:
+    """A drawn predictor misses the true one twice, as the estimate's error and the draw's add up.
 
-    With a the probit of p, h the variance of the logit and b its bias, a row's expected square is
-    1 + h p (1 - p) (1 - a^2) + b a phi(a) to second order, whether the row is of presence alone or
-    of a whole delta model. That sums to about one for each coefficient. The fit is biased by as
-    much as the shift, so b is twice it. Penalised coefficients add nothing, as their draw shrinks.
+    Statistics are curved in the predictor, so their means move: by about one record for each
+    coefficient. To find by how much, records are simulated from the fit, and their residuals are
+    set beside those at a predictor that is off in the same way. Penalised coefficients add
+    nothing, as their draw shrinks.
     """
-    chance = fit.family.mean(fit.eta)
-    probit = special.ndtri(np.clip(chance, 1e-12, 1 - 1e-12))
-    # Under another link, the logit's variance and bias follow from the predictor's.
-    slope = np.sqrt(fit.family.information(fit.eta) / np.maximum(chance * (1 - chance), 1e-12))
-    shift, each = shift * slope, variance * slope**2 * chance * (1 - chance) * (1 - probit**2)
-    each += 2 * shift * probit * np.exp(-(probit**2) / 2) / np.sqrt(2 * np.pi)
-    unpenalised = min(1, (fit.ridge == 0).sum() / fit.edf)
-    return float(unpenalised * fit.data.total(each) / fit.data.count)
+    family, frequency = fit.family, fit.data.frequency
+    # The estimate's own bias (Cordeiro and McCullagh 1991), from the curvature of the link.
+    means = [family.mean(fit.eta + step) for step in (-_BEND, 0, _BEND)]
+    bend = 2 * (means[0] - 2 * means[1] + means[2]) / np.maximum(means[2] - means[0], 1e-300)
+    pull = fit.design.totals(variance * fit.weights * bend / _BEND / 2)
+    shift = shift - fit.design.times(fit.factor.solve(pull))
+
+    rows = order[:: 1 + len(order) // _INFORMATION_ROWS]
+    if frequency is not None:
+        rows = rng.choice(order, _INFORMATION_ROWS, p=frequency[order] / frequency.sum())
+    eta, shift, variance = fit.eta[rows], shift[rows], variance[rows]
+    precision = np.ones(len(rows)) if fit.data.precision is None else fit.data.precision[rows]
+    true = Distribution(family, eta, precision)
+    y, spread, weight = true.draw(rng), rng.random(len(rows)), precision / family.dispersion
+    # A record draws the estimate towards itself, and the rest of the error is independent of it.
+    own = np.minimum(variance * weight, 1 / np.maximum(family.information(eta), 1e-300))
+    rest = np.sqrt(variance * (2 - own * family.information(eta)))
+    towards = own * family.derivatives(y, eta)[1]
+
+    def statistics(error: Floats, towards: Floats | float) -> Floats:
+        found = quantile_residuals(replace(true, eta=eta + error + towards), y, spread)
+        zeros = replace(true, eta=eta + error).zero_chance
+        square = np.mean(special.ndtri(np.clip(found, 1e-12, 1 - 1e-12)) ** 2)
+        density = legendre.legvander(2 * found - 1, _DENSITY_DEGREE).mean(axis=0)
+        return np.r_[square, 0 if zeros is None else zeros.mean(), density]
+
+    off = (statistics(shift + rest, towards) + statistics(shift - rest, towards)) / 2
+    square, zeros, *moments = (off - statistics(0 * eta, 0)).tolist()
+    density = tuple((2 * degree + 1) * moment for degree, moment in enumerate(moments))
+    return ResidualBias(square, zeros, density).times(min(1, (fit.ridge == 0).sum() / fit.edf))
 
 
 def _moved(family: Family, change: Floats, typical: float) -> Family:

@@ -78,8 +78,22 @@ def test_the_dispersion_test_is_centred_where_presence_is_modelled(trials, name)
         frame, eta = trials.records(rng)
         model = cpue.fit(frame.assign(y=draw(rng, frame, eta)), formula, family)._model
         whole = sets.residual_sets(trials.LogbookViews(model, settings), settings, rng)[0]
-        sizes.append((np.mean(whole.tested_scores**2) / (1 + whole.excess) - 1) * np.sqrt(600))
+        sizes.append((np.mean(whole.tested_scores**2) / (1 + whole.bias.square) - 1) * np.sqrt(600))
     # In standard deviations. Without the excess the mean is 0.75; its standard error is 0.13.
+    assert abs(np.mean(sizes)) < 0.35
+
+
+def test_the_zeros_test_is_centred_for_counts(trials):
+    family, formula, draw = trials.CORRECT["poisson"]
+    rng, settings, sizes = np.random.default_rng(3), trials.DiagnosticsSettings(simulations=20), []
+    for _ in range(60):
+        frame, eta = trials.records(rng)
+        model = cpue.fit(frame.assign(y=draw(rng, frame, eta)), formula, family)._model
+        (whole,) = sets.residual_sets(trials.LogbookViews(model, settings), settings, rng)
+        count, _, chances = whole.zeros
+        surplus = count - chances.sum() + whole.bias.zeros * len(chances)
+        sizes.append(surplus / np.sqrt(chances @ (1 - chances)))
+    # Without the bias the mean is -0.7.
     assert abs(np.mean(sizes)) < 0.35
 
 

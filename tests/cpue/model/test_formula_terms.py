@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import cpue
+from cpue.model.effects import effects
 
 pytestmark = pytest.mark.filterwarnings("ignore::cpue_common.errors.CpueWarning")
 
@@ -135,3 +136,9 @@ def test_ml_with_random_terms_alone_maximises_the_likelihood_that_is_reported(
     assert reached == pytest.approx(usual.results["loglik"], abs=1e-6)
     assert ours.results["variances"]["vessel"] < usual.results["variances"]["vessel"]
     assert "loglik_reml" not in ours.results
+
+
+def test_the_common_curve_is_shown_where_the_levels_are_too_many_to_draw(fishery):
+    frame = fishery.assign(boat=[f"b{row % 80}" for row in range(len(fishery))])
+    fit = cpue.fit(frame, 'rate ~ year + s(depth) + s(depth, boat, bs = "fs", k = 3)', "lognormal")
+    assert [effect.title for effect in effects(fit._model.main)] == ["year", "depth"]
