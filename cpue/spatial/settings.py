@@ -54,9 +54,6 @@ class SpatialSettings(Settings):
     epsilon: bool = True
     """Whether the index has the epsilon bias correction. `false` gives sdmTMB's plain index."""
 
-    mesh_check: bool = True
-    """Whether a study's diagnostics refit the model on a coarser and a finer mesh."""
-
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         given = {key for key, value in self if value is not None}
