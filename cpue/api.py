@@ -27,6 +27,9 @@ from cpue.prepare.settings import LogbookSettings, TargetingSettings
 from cpue.selection.search import Selection, select
 from cpue.selection.settings import SelectionSettings, ValidationSettings
 from cpue.selection.validation import Validation, cross_validate
+from cpue.spatial.fitted import field_checks
+from cpue.spatial.request import set_up_fields
+from cpue.spatial.settings import SpatialSettings
 from cpue.uncertainty.bootstrap import Bootstrap, bootstrap
 from cpue_common.arguments import (
     check_arguments,
@@ -206,6 +209,7 @@ def fit(
     *,
     targeting: Mapping[str, Any] | None = None,
     selection: Mapping[str, Any] | None = None,
+    spatial: Mapping[str, Any] | None = None,
     presence_logbook: TableSource | None = None,
     seed: int = 1,
     by: str | None = None,
@@ -218,7 +222,7 @@ def fit(
     logbook : a DataFrame, a file, or several files.
     formula : as in R, such as `cpue ~ year + area + s(depth) + (1|vessel)`.
     family : one of the families of a study's `[model]`.
-    targeting, selection : the keys of those sections of a study.
+    targeting, selection, spatial : the keys of those sections of a study.
     presence_logbook : a table of its own for a delta model's presence part.
     seed : the seed of every random draw.
     by : a column of regions or fleets. Each is fitted apart, and a dict of fits is returned.
@@ -230,6 +234,7 @@ def fit(
     sections = {
         "targeting": targeting,
         "selection": selection,
+        "spatial": spatial,
         "presence_logbook": presence_logbook,
     }
     if isinstance(logbook, pd.DataFrame | Mapping):  # a later edit of it must not reach the fit
@@ -260,6 +265,7 @@ def _fit(
     family: str,
     targeting: Mapping[str, Any] | None,
     selection: Mapping[str, Any] | None,
+    spatial: Mapping[str, Any] | None,
     presence_logbook: TableSource | None,
     seed: int,
     **keys: Any,
@@ -274,6 +280,7 @@ def _fit(
     preparation = LogbookSettings.parse(keys)
     components = None if targeting is None else TargetingSettings.parse(targeting)
     choice = None if selection is None else SelectionSettings.parse(selection)
+    fields = None if spatial is None else SpatialSettings.parse(spatial)
     # Looking beyond two stages can cost as much as they do, so it is left to a study's checklist.
     stepwise = choice is not None and choice.search == "stepwise"
     if choice and not stepwise and "within" in choice.model_fields_set:
@@ -283,7 +290,9 @@ def _fit(
         presence = prepare_presence(
             LogbookSettings.parse({"year": preparation.year}), preparation, presence_logbook
         )
-    return fit_logbook(prepared, settings, choice, presence, seed, look_beyond=stepwise)
+    return fit_logbook(
+        prepared, settings, choice, presence, seed, spatial=fields, look_beyond=stepwise
+    )
 
 
 def prepare_presence(
@@ -309,10 +318,17 @@ def fit_logbook(
     presence: Logbook | None = None,
     seed: int = 1,
     *,
+    spatial: SpatialSettings | None = None,
     look_beyond: bool = True,
 ) -> Fit:
-    logbook, problems = set_up(logbook, settings, presence and with_fleet_of(logbook, presence))
-    if selection is None:
-        return Fit(fit_problems(settings, logbook, problems), None, seed)
-    chosen = select(problems, selection, look_beyond=look_beyond)
-    return Fit(fit_problems(settings, logbook, chosen._problems), chosen, seed)
+    presence = presence and with_fleet_of(logbook, presence)
+    if spatial is None:
+        logbook, problems = set_up(logbook, settings, presence)
+    else:
+        mesh = [load_table(own) for own in (spatial.vertices, spatial.triangles) if own is not None]
+        logbook, problems = set_up_fields(logbook, settings, presence, spatial, mesh)
+    chosen = selection and select(problems, selection, look_beyond=look_beyond)
+    model = fit_problems(settings, logbook, chosen._problems if chosen else problems)
+    for check in (check for check in field_checks(model) if check.severity == "warn"):
+        warn(check)
+    return Fit(model, chosen, seed)

@@ -17,7 +17,8 @@ _FEW_RECORDS = 10
 def checklist(found: Diagnosis) -> list[Finding]:
     """A line is absent only where the model has nothing of its kind, such as a smooth."""
     others = (_collinearity, _concurvity, _basis, _coverage, _targeting, _failures)
-    return [*residual_checks(found), *filter(None, (line(found) for line in others))]
+    fields = found.fields.checks if found.fields else []
+    return [*fields, *residual_checks(found), *filter(None, (line(found) for line in others))]
 
 
 def switched_off() -> Finding:

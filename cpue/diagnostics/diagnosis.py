@@ -10,6 +10,7 @@ import pandas as pd
 
 from cpue.diagnostics import influence, steps
 from cpue.diagnostics.coverage import coverage
+from cpue.diagnostics.fields.diagnosis import FieldDiagnosis, diagnose_fields
 from cpue.diagnostics.groups import MOST_APART, in_thin_cell, record_groups
 from cpue.diagnostics.residuals import patterns
 from cpue.diagnostics.residuals.correlation import correlation_tests
@@ -52,6 +53,7 @@ class Diagnosis:
     #: The whole model's residuals and their patterns, for each such region or fleet.
     group_residuals: dict[str, Residuals] = field(default_factory=dict)
     group_patterns: dict[str, list[Pattern]] = field(default_factory=dict)
+    fields: FieldDiagnosis | None = None
     #: The number of rows behind whatever was done on a sample.
     sampled: dict[str, int] = field(default_factory=dict)
     #: Why each diagnostic that is missing could not be worked out.
@@ -156,6 +158,9 @@ def diagnose(
         found.tables |= tables
         found.sampled |= sampled
         found.failures |= failures
+    if model.has_fields:
+        found.fields = diagnose_fields(views, estimate, found.attempt)
+        found.tables |= found.fields.tables
     for finding in () if found.failures else _unused_keys(found):
         warn(finding)
     return found
@@ -185,6 +190,8 @@ def _unused_keys(found: Diagnosis) -> Iterator[Finding]:
     asked = {key for key, value in settings if value != type(settings).model_fields[key].default}
     if "enabled" in asked:
         yield Finding("diagnostics.unused.enabled")
+    for key in () if found.fields else sorted(asked & {"mesh_refits", "far"}):
+        yield Finding("spatial.unused.diagnostics", key=key)
     if "random_effects" in asked and not any(part.variances for part in found.model.parts):
         yield Finding("diagnostics.unused.random_effects")
     if "sample" in asked and not found.sampled and settings.sample <= LARGE:

@@ -37,6 +37,13 @@ class DiagnosticsSettings(Settings):
     cdi_plots: int = Field(default=3, ge=0, le=100)
     """How many terms, the most influential first, get a coefficient-distribution-influence plot."""
 
+    mesh_refits: bool = True
+    """With `[spatial]`, whether to refit the model on a coarser and a finer mesh."""
+
+    far: float | None = Field(default=None, gt=0)
+    """With `[spatial]`, a cell that is further than this from every record of a year counts as
+    extrapolated. By default half the range, and at most a tenth of the ground's length."""
+
     vessel: str | None = None
     """The column that identifies a vessel. By default, `logbook.vessel`."""
 

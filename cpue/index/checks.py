@@ -65,7 +65,12 @@ def idle_index_keys(
     model: Model, layout: Layout, settings: IndexSettings, has_grid: bool
 ) -> Iterator[Finding]:
     """Warnings and not errors, so that a variant can change the model and nothing else."""
-    has_grid = has_grid or settings.grid is not None
+    has_grid = has_grid or settings.grid is not None or layout.made_grid is not None
+    for key in () if layout.made_grid else ("cell_size", "grid_columns"):
+        if getattr(settings, key) is not None:
+            yield Finding("spatial.unused.grid", key=key)
+    if settings.average == "link" and model.has_fields:
+        yield Finding("spatial.unused.epsilon")
     terms = [term for part in model.predictors for term in part.problem.formula.terms]
     crossed = any(isinstance(term, FixedTerm) and term.order > 1 for term in terms)
     # A derived factor, or one part of a delta model, may lack a level too. None can be filled.

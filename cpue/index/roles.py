@@ -21,6 +21,7 @@ from cpue.index.derived import (
 )
 from cpue.index.grid import Ranges, grid_axis, grid_coverage, within_range
 from cpue.index.groups import Groups, find_groups
+from cpue.index.made_grid import fished_grid
 from cpue.index.offsets import Offsets, offset_columns, set_offsets
 from cpue.index.settings import RULES, IndexSettings
 from cpue.index.term_roles import TermRoles, is_predicted, random_codings, term_roles
@@ -32,6 +33,7 @@ from cpue.model.terms.coding import RandomCoding
 from cpue.model.terms.variables import Variable
 from cpue.prepare.ledger import Logbook
 from cpue.prepare.logbook import read_rows
+from cpue.spatial.grid import AREA, MadeGrid
 from cpue_common.errors import InputError, suggest, warn
 from cpue_common.findings import Finding
 from cpue_common.tables.names import find_column
@@ -60,11 +62,17 @@ class Layout:
     named: frozenset[Hashable]
     #: Each group's share of the largest area that the grid gives its series in any year.
     coverage: Floats
+    #: The grid of a model with fields, if none was given.
+    made_grid: MadeGrid | None = None
 
 
 def lay_out(model: Model, settings: IndexSettings, grid: TableSource | None = None) -> Layout:
     """`grid` stands in for `settings.grid`."""
-    return _Planner(model, settings, settings.grid if grid is None else grid).layout()
+    grid = settings.grid if grid is None else grid
+    if grid is not None or settings.grid_weight or not model.has_fields:
+        return _Planner(model, settings, grid).layout()
+    made, weighted = fished_grid(model, settings), settings.model_copy(update={"grid_weight": AREA})
+    return replace(_Planner(model, weighted, made.table).layout(), made_grid=made)
 
 
 class _Planner:

@@ -59,6 +59,14 @@ class IndexSettings(Settings):
     """The grid's column of weights, such as each cell's area, or an expression in its columns. By
     default cells count equally."""
 
+    cell_size: Annotated[float, Field(gt=0)] | None = None
+    """With `[spatial]` and no `grid`, one is made from the fished area. This is the side of its
+    cells, in km or the unit of `spatial.x`. By default it is a round size that gives some 2,000."""
+
+    grid_columns: Annotated[tuple[str, ...], OneOrMore] | None = None
+    """Covariates that each cell of that grid takes from the nearest record. By default, the model's
+    depth and area, if the position predicts them. Others keep their usual role."""
+
     year_interactions: Literal["include", "zero"] = "include"
     """Whether random terms such as `(1|year:area)`, in columns that the index groups or averages
     over, are part of it. `zero` leaves every random term at zero."""

@@ -26,6 +26,8 @@ _PIECES = {
     "fixed": r"\mathbf{x}_i^\top \beta",
     "smooth": r"\sum_j f_j(z_{ij})",
     "random": r"\sum_g b_{ig}",
+    "shared": r"\omega(s_i)",
+    "yearly": r"\varepsilon_t(s_i)",
     "offset": "o_i",
 }
 

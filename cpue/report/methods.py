@@ -6,7 +6,7 @@ from cpue.model.effects import reading_order
 from cpue.model.model import Model
 from cpue.model.part import Part
 from cpue.model.terms.term import FixedTerm, RandomTerm, SmoothTerm
-from cpue.report import equations
+from cpue.report import equations, fields
 from cpue.report.common import caption, named, paragraph, said, table
 from cpue.report.masking.shown import Shown
 from cpue.report.smoothing import smoothing_methods
@@ -64,6 +64,7 @@ def model_blocks(done: Standardisation) -> list[Block]:
         "fixed": True,
         "smooth": _terms(model, SmoothTerm),
         "random": _terms(model, RandomTerm),
+        **dict.fromkeys(fields.pieces(model), True),
         "offset": any(part.problem.formula.offsets for part in model.parts),
     }
     pieces = [piece for piece, there in present.items() if there]
@@ -75,6 +76,7 @@ def model_blocks(done: Standardisation) -> list[Block]:
             said("predictor.where", symbols=[said(f"predictor.{piece}") for piece in pieces]),
             *_term_sentences(model),
         ),
+        *fields.method_blocks(model),
         *paragraph(smoothing_methods(model)),
     ]
 
@@ -136,6 +138,7 @@ def index_blocks(seen: Shown) -> list[Block]:
     after = [
         said("index_method.weights"),
         said("index_method.periods", column=period, count=done.index.time.size) * bool(period),
+        *fields.index_sentences(done),
         *steps,
         said("index_method.mean_precision") * bool(weighted and settings.bias_correction),
         said("index_method.bootstrap", **done.bootstrap.results)

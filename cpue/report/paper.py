@@ -7,7 +7,7 @@ from fnmatch import fnmatch
 import pandas as pd
 
 from cpue.prepare.ledger import Logbook
-from cpue.report import abstract, index, methods, model, preparation, selection
+from cpue.report import abstract, fields, index, methods, model, preparation, selection
 from cpue.report.common import said
 from cpue.report.core_fleet import core_fleet_blocks
 from cpue.report.diagnostics.sections import Places, places
@@ -21,7 +21,7 @@ from indices.index import Index
 #: The tables and figures, by their names, that a reader of the main text can do without.
 _SUPPLEMENT = (
     *("terms", "coefficients", "lsmeans", "empty_cells", "bootstrap", "targeting_loadings"),
-    "core_fleet_rules",
+    *("core_fleet_rules", "yearly_field_map*", "mesh", "extrapolation"),
     "core_fleet_rules",
     *("concurvity", "basis_size", "residual_simulation", "residual_patterns"),
     *("residual_covariates_*", "residual_qq_by_group*", "steps_*", "cdi_*"),
@@ -39,6 +39,7 @@ def standardisation_report(done: Standardisation | Shown) -> Report:
         _section("residuals", checked.residuals),
         _section("validation", selection.validation_blocks(done.validation)),
         _section("effects", [*model.effect_blocks(seen), *checked.influence]),
+        _section("fields", fields.result_blocks(done)),
         _section("index", index.index_blocks(done)),
     ]
     data = [
@@ -51,7 +52,14 @@ def standardisation_report(done: Standardisation | Shown) -> Report:
         _section("model", methods.model_blocks(done)),
         _section("selection", selection.method_blocks(done.selection)),
         _section("index_method", methods.index_blocks(seen)),
-        _section("diagnostics", [*checked.methods, *selection.validation_method(done.validation)]),
+        _section(
+            "diagnostics",
+            [
+                *checked.methods,
+                *fields.diagnostic_method(done),
+                *selection.validation_method(done.validation),
+            ],
+        ),
     ]
     parts = {"data": data, "methods": how, "results": results}
     return Report(

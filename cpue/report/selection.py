@@ -125,6 +125,8 @@ def validation_method(validation: Validation | None) -> list[Block]:
     if validation is None:
         return []
     by, folds = validation.results["by"], validation.results["folds"]
+    if blocks := validation.results.get("blocks"):
+        return paragraph(said("diagnostics.validation_in_space", blocks=blocks, folds=folds))
     case = "validation_blocked" if by else "validation"
     return paragraph(said(f"diagnostics.{case}", by=column_label(by), folds=folds))
 

@@ -65,3 +65,13 @@ class ValidationSettings(Settings):
     by: str | None = None
     """A column, such as vessel, trip or year, whose levels each stay within one fold. By default
     rows are shared out at random."""
+
+    blocks: int | None = Field(None, ge=2, le=10_000)
+    """In place of `by`: cut the fishing ground into this many blocks of about equal size, each of
+    which stays within one fold."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.by and self.blocks:
+            raise ValueError("give 'by' or 'blocks', not both")
+        return self

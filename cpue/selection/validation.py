@@ -17,6 +17,7 @@ from cpue.model.prediction import linear_predictor
 from cpue.model.record_order import record_order
 from cpue.model.terms.coding import Coding, FixedCoding
 from cpue.selection.settings import ValidationSettings
+from cpue.spatial.blocks import spatial_blocks
 from cpue_common.errors import InputError, warn
 from cpue_common.findings import Finding
 from cpue_common.parallel import parallel_map
@@ -46,6 +47,7 @@ class Validation:
         counts = {key: round(overall[key]) for key in ("n", "not_estimable", "impossible")}
         failed = {"failed_folds": len(self._folds) - len(good)}
         design = {"folds": len(self._folds), "by": self._settings.by, "response": self._response}
+        design |= {"blocks": self._settings.blocks} if self._settings.blocks else {}
         return {**design, **overall, **counts, **failed}
 
     def __repr__(self) -> str:
@@ -98,6 +100,8 @@ def _folds(model: Model, settings: ValidationSettings, seed: int) -> Integers:
             row, cause = blank.idxmax(), "validation.by is blank"
             raise model.logbook.error(cause, row=row, column=what, remedy=remedy)
         units = model.records.factor(Name(what))[1]
+    if settings.blocks:
+        units, what = spatial_blocks(model, settings.blocks), "blocks"
     units = units.copy()
     units[order] = pd.factorize(units[order])[0]
     count = int(units.max()) + 1

@@ -35,6 +35,7 @@ class Cells:
     areas: Floats
     #: Whether they are the squares on which the positions are reported.
     squares: bool
+    without_land: bool
 
 
 def fished_cells(positions: Floats, in_degrees: bool, side: float | None = None) -> Cells:
@@ -66,14 +67,15 @@ def fished_cells(positions: Floats, in_degrees: bool, side: float | None = None)
         around = round(360 / size[0])
         places[:, 0] = places[:, 0].min() + (places[:, 0] - places[:, 0].min()) % around
     centres = origin + (distinct(places) + 0.5) * size
-    areas = np.full(len(centres), size.prod())
+    areas, at_sea = np.full(len(centres), size.prod()), False
     if in_degrees:
         edges = (centres[:, 1:] + [-size[1] / 2, size[1] / 2]).clip(-90, 90)
         bands = np.diff(np.sin(np.radians(edges)))[:, 0]
         areas, water = EARTH_RADIUS * _DEGREE * size[0] * bands, water_share(centres, size)
         # A ground that is mostly land is a river's, or misplaced; the check of positions says so.
-        areas *= water if (water > 0).mean() > 0.5 else 1
-    return Cells(centres[areas > 0].round(9), size, areas[areas > 0], squares)
+        at_sea = bool((water > 0).mean() > 0.5)
+        areas *= water if at_sea else 1
+    return Cells(centres[areas > 0].round(9), size, areas[areas > 0], squares, at_sea)
 
 
 def _round_size(size: float) -> float:

@@ -16,7 +16,7 @@ from cpue.spatial.surface import in_space
 from cpue_common.tables.synonyms import any_of, columns_with
 
 AREA = "cell_area"
-#: How well the position must predict a column, as a rank correlation or a kappa, for cells to take it.
+#: How well the position must predict a column for cells to take it: a rank correlation or a kappa.
 _PREDICTED = 0.6
 
 

@@ -11,7 +11,7 @@ from cpue.model.arrays import Floats, Integers
 from cpue.model.fields.mesh import Mesh
 from cpue.prepare.positions import coordinate_of
 from cpue_common.errors import listing
-from cpue_common.tables import Table, TableSource, find_column, load_table
+from cpue_common.tables import Table, find_column
 
 
 def mesh_tables(mesh: Mesh) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -21,11 +21,8 @@ def mesh_tables(mesh: Mesh) -> tuple[pd.DataFrame, pd.DataFrame]:
     return pd.DataFrame(mesh.vertices, columns=names), triangles
 
 
-def read_mesh(
-    vertices: TableSource, triangles: TableSource, names: tuple[str, str], spherical: bool
-) -> Mesh:
-    """`names` are the logbook's columns of east and north."""
-    points, corners = load_table(vertices), load_table(triangles)
+def read_mesh(points: Table, corners: Table, names: tuple[str, str], spherical: bool) -> Mesh:
+    """From its vertices and its triangles. `names` are the logbook's columns of east and north."""
     places = _vertices(points, names, spherical)
     mesh = Mesh(places, _triangles(corners, len(places)), spherical)
 

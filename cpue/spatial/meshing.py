@@ -79,6 +79,17 @@ class Ground:
         used, numbers = np.unique(triangles, return_inverse=True)
         return Mesh(vertices[used], numbers.reshape(-1, 3), self.spherical)
 
+    def mesh_within(
+        self, knots: int, vertices: int, margin: float | None = None, cover: Floats | None = None
+    ) -> Mesh:
+        """With fewer knots, if these would need more than so many vertices."""
+        while True:
+            chosen, spacing = self.knots(knots)
+            mesh = self.mesh(chosen, spacing, margin, cover)
+            if len(mesh.vertices) <= vertices or len(chosen) < 10:
+                return mesh
+            knots = int(0.8 * len(chosen))
+
 
 def _border(chart: Chart, inside: Floats, knots: Floats, margin: float) -> Floats:
     """A convex ring at `margin` from the points, whose steps lengthen away from the knots."""

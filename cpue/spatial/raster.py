@@ -3,8 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from cpue.model.arrays import Floats
+from cpue.prepare.positions import in_one_piece, lattice_step
+
+_MOST_ACROSS = 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,3 +42,23 @@ class Raster:
         row = np.searchsorted(self.north_edges, north, "right") - 1
         inside = (column >= 0) & (column < self.shape[1]) & (row >= 0) & (row < self.shape[0])
         return np.where(inside, row * self.shape[1] + column, -1)
+
+
+def raster_over(cells: Floats, names: tuple[str, str], in_degrees: bool) -> Raster:
+    """A grid's own cells if it is regular; otherwise ones large enough to leave no holes."""
+    if in_degrees:
+        cells = np.column_stack([in_one_piece(cells[:, 0]), cells[:, 1]])
+    cells = np.unique(cells, axis=0)
+    size = np.array([lattice_step(own) for own in cells.T])
+    # A stray cell is left off, as it would shrink the others to dots.
+    low, high = np.quantile(cells, [0.002, 0.998], axis=0, method="nearest")
+    near = cells[(np.abs(cells - (low + high) / 2) <= (high - low).max()).all(axis=1)]
+    low, span = near.min(axis=0), np.ptp(near, axis=0)
+    if not size.all() or (span > _MOST_ACROSS * size).any():
+        shape = np.array([np.cos(np.radians(np.median(cells[:, 1]))) if in_degrees else 1, 1])
+        apart = KDTree(cells * shape).query(cells * shape, [2])[0] if len(cells) > 1 else 1
+        size = np.maximum(1.5 * np.median(apart) / shape, span / _MOST_ACROSS)
+    east, north = (
+        a + b * (np.arange(round(c / b) + 2) - 0.5) for a, b, c in zip(low, size, span, strict=True)
+    )
+    return Raster(east, north, names, in_degrees)

@@ -16,7 +16,6 @@ from cpue_common.findings import Finding
 
 #: Degrees. A position is on land only if no water is in a square of this side around it.
 _DOUBT = 0.1
-_EAST, _NORTH = ("longitude", "easting"), ("latitude", "northing")
 
 
 @dataclass(frozen=True)
@@ -29,16 +28,23 @@ class Coordinates:
         return np.column_stack([logbook.numbers(self.east), logbook.numbers(self.north)])
 
 
+def named_coordinates(logbook: Logbook) -> Coordinates | None:
+    """By their usual names; degrees before lengths."""
+    found = {coordinate_of(column): str(column) for column in logbook.frame.columns[::-1]}
+    for east, north in (("longitude", "latitude"), ("easting", "northing")):
+        if east in found and north in found:
+            return Coordinates(found[east], found[north], east == "longitude")
+    return None
+
+
 def find_coordinates(settings: SpatialSettings, logbook: Logbook) -> Coordinates:
     named = settings.longitude or settings.x, settings.latitude or settings.y
     if named[0] is None:
-        found = {coordinate_of(column): str(column) for column in logbook.frame.columns[::-1]}
-        pairs = (pair for pair in zip(_EAST, _NORTH, strict=True) if {*pair} <= found.keys())
-        if not (pair := next(pairs, None)):
-            remedy = "Name them in spatial.longitude and spatial.latitude, or spatial.x and "
-            remedy += f"spatial.y. Columns: {listing(logbook.frame.columns, 30)}."
-            raise logbook.error("no columns of positions were found", remedy=remedy)
-        named = found[pair[0]], found[pair[1]]
+        if found := named_coordinates(logbook):
+            return found
+        remedy = "Name them in spatial.longitude and spatial.latitude, or spatial.x and "
+        remedy += f"spatial.y. Columns: {listing(logbook.frame.columns, 30)}."
+        raise logbook.error("no columns of positions were found", remedy=remedy)
     east, north = (str(logbook.column(name)) for name in named)
     kinds = coordinate_of(east), coordinate_of(north)
     if east == north or kinds == ("latitude", "longitude"):

@@ -1,10 +1,22 @@
 """The `[spatial]` section of a study."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from cpue_common.settings import Settings, StudyPath
+
+Yearly = Literal["iid", "ar1", "rw", "off"]
+
+
+def as_columns(table: object) -> object:
+    """A DataFrame as plain lists, which a study file can hold."""
+    if not hasattr(table, "columns"):
+        return table
+    return {str(name): list(table[name].to_list()) for name in table.columns}  # type: ignore[index]
+
+
+MeshTable = Annotated[StudyPath | dict[str, tuple[float, ...]], BeforeValidator(as_columns)]
 
 
 class SpatialSettings(Settings):
@@ -35,21 +47,23 @@ class SpatialSettings(Settings):
     """How far the mesh reaches beyond the records. By default a fifth of the ground's length; never
     less than twice the distance between knots."""
 
-    vertices: StudyPath | None = None
+    vertices: MeshTable | None = None
     """In place of `knots`, a mesh of your own: a table of its vertices, with the columns `x` and
-    `y` or the logbook's own."""
+    `y` or the logbook's own. From Python it may be a DataFrame."""
 
-    triangles: StudyPath | None = None
+    triangles: MeshTable | None = None
     """Its triangles: three columns of vertex numbers, which start at 1."""
 
-    field: bool = True
-    """Whether there is a field that all years share."""
+    field: bool | tuple[bool, bool] = True
+    """Whether there is a field that all years share. A delta model may have a list of two, for
+    presence and for the positive part."""
 
-    yearly: Literal["iid", "ar1", "rw", "off"] = "iid"
-    """Each year's own field, or each period's: independent, autoregressive or a random walk."""
+    yearly: Yearly | tuple[Yearly, Yearly] = "iid"
+    """Each year's own field, or each period's: independent, autoregressive or a random walk. It may
+    be a list of two as well."""
 
-    anisotropy: bool = False
-    """Whether the range may differ with the direction."""
+    anisotropy: bool | tuple[bool, bool] = False
+    """Whether the range may differ with the direction. It may be a list of two as well."""
 
     epsilon: bool = True
     """Whether the index has the epsilon bias correction. `false` gives sdmTMB's plain index."""
@@ -63,6 +77,14 @@ class SpatialSettings(Settings):
         for keys in (("x", "longitude"), ("knots", "cutoff", "vertices"), ("margin", "vertices")):
             if len(both := [key for key in keys if key in given]) > 1:
                 raise ValueError("give '{}' or '{}', not both".format(*both))
-        if not self.field and self.yearly == "off":
+        if {own[:2] for own in self.by_part} == {(False, "off")}:
             raise ValueError("both fields are off: remove the section, or set spatial = false")
         return self
+
+    @property
+    def by_part(self) -> list[tuple[bool, Yearly, bool]]:
+        """`field`, `yearly` and `anisotropy` for presence, and for the positive or only part."""
+        keys = self.field, self.yearly, self.anisotropy
+        return list(
+            zip(*(own if isinstance(own, tuple) else (own, own) for own in keys), strict=True)
+        )

@@ -3,6 +3,7 @@
 from cpue.index.checks import estimates, precision, time_interactions
 from cpue.model.model import Model
 from cpue.selection.checks import selection_checks
+from cpue.spatial.fitted import field_checks
 from cpue.standardisation.result import Standardisation
 from cpue.uncertainty.bootstrap import bootstrap_check
 from cpue_common.findings import Finding
@@ -19,7 +20,7 @@ def all_checks(done: Standardisation) -> list[Finding]:
 
 def fit_checks(done: Standardisation) -> list[Finding]:
     model, index = done.model, done.estimate.index
-    checks = [convergence(model, index), _separation(model), _aliasing(model)]
+    checks = [convergence(model, index), _separation(model), _aliasing(model), *field_checks(model)]
     checks += [estimates(index), precision(index), *done.estimate.checks]
     return [*filter(None, checks), *model.main.problem.checks]
 

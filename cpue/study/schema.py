@@ -11,6 +11,7 @@ from pydantic import model_validator
 
 from cpue.changes import resolved
 from cpue.prepare.settings import HeldTable
+from cpue.spatial.settings import as_columns
 from cpue.study.general import GeneralSettings
 from cpue.study.sections.age_structured import AgeStructuredSections
 from cpue.study.sections.index_resampling import IndexResamplingSections
@@ -38,7 +39,7 @@ ASSESSMENTS = ("age_structured", "production")
 _REMOVABLE = (
     *("targeting", "presence_logbook", "selection", "validation", "bootstrap", "adjustments"),
     *("publish", "index_retrospective", "index_resampling", "production", "mse", "variants"),
-    *("vpa", "recruitment", "reference_points", "projection"),
+    *("spatial", "vpa", "recruitment", "reference_points", "projection"),
 )
 _CHECKS = ("validation", "diagnostics", "index_retrospective")
 
@@ -128,6 +129,8 @@ def _overridden(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[s
 def _held(value: Any, key: str = "") -> Any:
     """With a logbook's DataFrame wrapped, so that it is neither copied nor taken for a list."""
     if isinstance(value, pd.DataFrame):
+        if re.search(r"\.spatial\.(vertices|triangles)$", key):
+            return as_columns(value)
         if not re.search(r"^\.(presence_)?logbook\.file$", key):
             remedy = "Only logbook.file and presence_logbook.file can. Save it, and name the file."
             raise InputError(f"'{key[1:]}' cannot be a DataFrame", remedy=remedy)

@@ -43,7 +43,7 @@ class Frame:
         return (north - south) / (east - west) / self.aspect
 
 
-def frame_for(raster: Raster, shown: np.ndarray) -> Frame:
+def frame_for(raster: Raster, shown: np.ndarray, margin: float | None = None) -> Frame:
     """Around the cells that are shown. A wider frame would say how far masked cells reach."""
     north, east = np.nonzero((shown if shown.any() else ~shown).reshape(raster.shape))
     low = np.array([raster.east_edges[east.min()], raster.north_edges[north.min()]])
@@ -51,7 +51,8 @@ def frame_for(raster: Raster, shown: np.ndarray) -> Frame:
     middle = (low + high) / 2
     aspect = max(float(np.cos(np.radians(middle[1]))), 0.1) if raster.in_degrees else 1.0
     lengths = (high - low) * [aspect, 1]
-    lengths = np.maximum(lengths + 0.12 * lengths.max() * raster.in_degrees, 0.3 * lengths.max())
+    margin = margin or 0.12 * raster.in_degrees  # room for some coast
+    lengths = np.maximum(lengths + margin * lengths.max(), 0.3 * lengths.max())
     low, high = (middle + sign * lengths / [aspect, 1] / 2 for sign in (-1, 1))
     if not raster.in_degrees:
         return Frame(raster, (low[0], high[0], low[1], high[1]), aspect, None, False)

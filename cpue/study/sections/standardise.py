@@ -10,11 +10,15 @@ from cpue.longline.settings import LonglineSettings, SummedSettings
 from cpue.model.settings import ModelSettings
 from cpue.prepare.settings import LogbookSettings, TargetingSettings
 from cpue.selection.settings import SelectionSettings, ValidationSettings
+from cpue.spatial.settings import SpatialSettings
 from cpue.study.general import GeneralSettings
 
 #: Sections that a study with a model always has, so that its record shows their defaults.
 _IMPLIED = ("index", "diagnostics")
-_NEED_A_MODEL = ("presence_logbook", "selection", "validation", "index", "diagnostics", "bootstrap")
+_NEED_A_MODEL = (
+    *("presence_logbook", "spatial", "selection", "validation"),
+    *("index", "diagnostics", "bootstrap"),
+)
 
 
 class StandardiseSections(GeneralSettings):
@@ -27,6 +31,8 @@ class StandardiseSections(GeneralSettings):
     """Principal components of the species composition, as covariates."""
     model: ModelSettings | None = None
     """The model of the catch rate."""
+    spatial: SpatialSettings | None = None
+    """Spatial and yearly random fields, beside the terms of the model."""
     selection: SelectionSettings | None = None
     """Chooses among the formula's sub-models."""
     validation: ValidationSettings | None = None
@@ -70,8 +76,11 @@ class StandardiseSections(GeneralSettings):
         if self.summed_index and (self.model or self.longline):
             raise ValueError("[summed_index] is the study's index: remove [model] and [longline]")
         for key in ("squares", "observer", "provisional", "splice"):
-            if self.longline and getattr(self.longline.in_use(), key) and self.model is None:
+            used = self.longline and getattr(self.longline.in_use(), key)
+            if used and self.model is None:
                 raise ValueError(f"longline.{key} needs a [model]")
+            if used and self.spatial and key != "splice":
+                raise ValueError(f"longline.{key} does not work with fields: remove [spatial]")
         for key in _NEED_A_MODEL:
             if getattr(self, key) is not None and self.model is None:
                 raise ValueError(f"[{key}] needs a [model]")

@@ -121,7 +121,9 @@ def standardise(
         presence = prepare_presence(study.presence_logbook, study.logbook)
         presence = mask.logbook(presence) if mask else presence
     with step(task("fitting")):
-        fit = study._fit or fit_logbook(logbook, study.model, study.selection, presence, study.seed)
+        fit = study._fit or fit_logbook(
+            logbook, study.model, study.selection, presence, study.seed, spatial=study.spatial
+        )
         estimate = checked_index(fit._model, study.index or IndexSettings())
     resampled = None
     if study.bootstrap and estimate.index.converged:

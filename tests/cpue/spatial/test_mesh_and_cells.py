@@ -5,9 +5,15 @@ from scipy.spatial.distance import pdist
 
 from cpue import InputError
 from cpue.model.fields.mesh import EARTH_RADIUS
+from cpue.spatial import mesh_files
 from cpue.spatial.cells import fished_cells
-from cpue.spatial.mesh_files import mesh_tables, read_mesh
+from cpue.spatial.mesh_files import mesh_tables
 from cpue.spatial.meshing import Ground
+from cpue_common.tables import load_table
+
+
+def read_mesh(vertices, triangles, *others):
+    return mesh_files.read_mesh(load_table(vertices), load_table(triangles), *others)
 
 
 def scattered(low, high, count=600, seed=0):

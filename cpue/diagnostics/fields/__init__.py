@@ -1,0 +1,1 @@
+"""The diagnostics of a model with random fields."""

@@ -1,0 +1,146 @@
+"""What the maps of a model with fields show: density, its error, and each field, on the grid."""
+
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+from scipy import sparse
+
+from cpue.diagnostics.view import LogbookView, means
+from cpue.index.builder import Estimate
+from cpue.index.sweep import TermTable
+from cpue.model.arrays import Flags, Floats, Integers
+from cpue.model.matrices.entries import Matrix
+from cpue.model.part import Part
+from cpue.model.prediction import expected_rate
+from cpue.prepare.periods import time_steps
+from cpue.spatial.fitted import FittedFields
+from cpue.spatial.raster import Raster, raster_over
+
+_MOST_STEPS = 12
+#: Stands for an infinite predictor, in a cell with only zeros or none.
+_LIMIT = 30.0
+
+#: By title, a value for each cell of the raster.
+Layers = dict[str, Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class FieldMaps:
+    raster: Raster
+    #: By time step.
+    density: Layers
+    error: Layers
+    #: By part.
+    shared: Layers
+    yearly: dict[str, Layers]
+    #: Whether some time steps are left out.
+    thinned: bool
+
+
+def field_maps(
+    fields: FittedFields, estimate: Estimate, cells: Floats, view: LogbookView
+) -> FieldMaps:
+    """`cells` are the grid's positions. Masked cells are blank."""
+    logbook, coordinates, layout = fields.logbook, fields.coordinates, estimate.layout
+    names = coordinates.east, coordinates.north
+    raster = raster_over(cells, names, coordinates.in_degrees)
+    places, steps = raster.cells_of(cells), time_steps(logbook, layout.groups.frame)
+    every = np.unique(steps[estimate.valid])
+    shown = every[np.unique(np.linspace(0, len(every) - 1, _MOST_STEPS).round().astype(int))]
+    titles = dict(zip(shown, map(str, logbook.time.names(shown)), strict=True))
+    weights = np.broadcast_to(layout.axes[0].weights, (len(steps), len(cells)))
+    hidden = _Hidden(fields, view, raster)
+
+    def layer(values: Floats, step: int | None = None) -> Floats:
+        used = np.isfinite(values) & (weights.any(axis=0) if step is None else True)
+        found = means(np.where(used, places, -1), len(raster), np.where(used, values, 0))
+        return np.where(hidden.at(step), np.nan, found)
+
+    density, error = {}, {}
+    for step, title in titles.items():
+        both = np.full((2, len(cells)), np.nan)
+        # Series by area have their own cells. Of those that share cells, the first is shown.
+        for group in np.flatnonzero((steps == step) & estimate.valid):
+            if (own := (weights[group] > 0) & np.isnan(both[0])).any():
+                both[:, own] = _predicted(fields, estimate, group, weights[group])[:, own]
+        density[title], error[title] = layer(both[0], step), layer(both[1], step)
+    triangles, shares = fields.mesh.locate(cells)
+    corners, shared, yearly = fields.mesh.triangles[triangles], {}, {}
+    for part in fields.parts:
+        coding = part.fields
+        assert coding is not None
+        one, each = coding.split(part.coefficients[part.columns[coding]])
+        if one is not None:
+            shared[part.problem.name] = layer((one[corners] * shares).sum(axis=1))
+        if each is not None:
+            rows = dict(zip(coding.steps, each, strict=True))
+            yearly[part.problem.name] = {
+                title: layer((rows[step][corners] * shares).sum(axis=1), step)
+                for step, title in titles.items()
+            }
+    return FieldMaps(raster, density, error, shared, yearly, len(shown) < len(every))
+
+
+def _predicted(fields: FittedFields, estimate: Estimate, group: int, weights: Floats) -> Floats:
+    """Each cell's density and the SE of its log, with the other axes at their mean effect.
+
+    The densities are scaled so that their mean over the grid is the index's.
+    """
+    model, layout = fields.model, estimate.layout
+    etas = {
+        p: np.full(len(weights), layout.offsets.values[p.problem.name]) for p in model.predictors
+    }
+    forms: dict[Part, Matrix] = {}
+    for table in (own for own in estimate.average.tables if own.part in etas):
+        mean, part = _averaging(table, estimate, group), table.part
+        rows = (
+            slice(group * table.cells, (group + 1) * table.cells) if table.varying else slice(None)
+        )
+        pull = np.sign(table.prediction.pull[rows]) * (table.axes in ((), (0,)))
+        etas[part] = etas[part] + mean @ (table.prediction.eta[rows] + _LIMIT * pull)
+        own = part.forms(mean @ sparse.csr_array(table.prediction.matrix[rows]), table.coding)
+        forms[part] = forms[part] + own if part in forms else own
+    rate, slopes = expected_rate(model.parts, etas)
+    variance = sum(
+        part.posterior.variances_of(
+            sum(
+                sparse.diags_array(slopes[p] + 0 * rate) @ forms[p] for p in part.predictors
+            ).tocsr()
+        )
+        for part in model.parts
+    )
+    constant = model.main.problem.response.constant
+    rate = rate * (estimate.average.value[group] + constant) / (weights @ rate) - constant
+    return np.array([rate / layout.offsets.divisor, np.sqrt(variance)])
+
+
+def _averaging(table: TermTable, estimate: Estimate, group: int) -> Matrix:
+    """From a term's own cells to the grid's, which is the first axis."""
+    grid, *_ = axes = estimate.layout.axes
+    first = sparse.eye_array(len(grid)) if 0 in table.axes else np.ones((len(grid), 1))
+    others = (axes[own].weights[[group % len(axes[own].weights)]] for own in table.axes if own)
+    return sparse.csr_array(reduce(sparse.kron, others, first))
+
+
+class _Hidden:
+    """A field follows a lone vessel's catches within a triangle or so. So a cell is shown only if
+    enough vessels fished in a block of about that size, in the time that the map is of."""
+
+    def __init__(self, fields: FittedFields, view: LogbookView, raster: Raster) -> None:
+        self.view, self.size = view, len(raster)
+        if view.least_vessels <= 1:
+            return
+        side = np.diff(raster.north_edges)[0] * (111.2 if raster.in_degrees else 1)
+        row, column = np.indices(raster.shape).reshape(2, -1) // max(
+            1, round(fields.spacing / side)
+        )
+        self.blocks: Integers = row * raster.shape[1] + column
+        places = raster.cells_of(fields.coordinates.of(view.logbook))
+        self.codes, self.steps = np.append(self.blocks, -1)[places], time_steps(view.logbook)
+
+    def at(self, step: int | None) -> Flags:
+        if self.view.least_vessels <= 1:
+            return np.zeros(self.size, dtype=bool)
+        codes = self.codes if step is None else np.where(self.steps == step, self.codes, -1)
+        return self.view.hidden(codes, self.size)[self.blocks]

@@ -1,0 +1,78 @@
+"""Figures of a model with fields, besides its maps."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from cpue.model.fields.mesh import Mesh
+from cpue.report.figures.maps import draw_map, frame_for
+from cpue.spatial.raster import Raster
+from cpue_common.document.style import (
+    BLACK,
+    BLUE,
+    SKY,
+    new_figure,
+    series_style,
+    styled,
+    whole_years,
+)
+from cpue_common.language import say
+from indices.index import NORMAL_95, Index
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_SERIES = 6
+
+
+@styled
+def plot_mesh(mesh: Mesh, raster: Raster, in_grid: np.ndarray) -> Figure:
+    """The triangles, over the cells of the index."""
+    from matplotlib.collections import LineCollection
+    from matplotlib.colors import ListedColormap
+
+    vertices = mesh.vertices.copy()
+    if mesh.spherical:
+        vertices[:, 0] -= 360 * ((vertices[:, 0] - raster.east_edges.mean()) / 360).round()
+    pairs = np.sort(np.stack([mesh.triangles, np.roll(mesh.triangles, 1, axis=1)], axis=2))
+    edges = vertices[np.unique(pairs.reshape(-1, 2), axis=0)]
+    edges = edges[(np.ptp(edges[..., 0], axis=1) < 180) | (not mesh.spherical)]
+    frame = frame_for(raster, in_grid, margin=0.4)
+    height = min(4.2, 6.2 * frame.tallness)
+    figure, (axes,) = new_figure(1, height=height + 0.5)
+    cells = np.where(in_grid, 1.0, np.nan)
+    draw_map(axes, frame, cells, height / frame.tallness, cmap=ListedColormap([SKY]))
+    axes.add_collection(LineCollection(edges, colors=BLACK, linewidths=0.3, zorder=3), False)
+    if not mesh.spherical:
+        axes.set(xlabel=raster.names[0], ylabel=raster.names[1])
+    return figure
+
+
+@styled
+def plot_mesh_indices(indices: Mapping[str, Index]) -> Figure:
+    """The first has its interval."""
+    first = next(iter(indices.values()))
+    groups = list(first.group_rows())[:_MOST_SERIES]
+    figure, panels = new_figure(len(groups), height=2.8 if len(groups) < 3 else 2.0)
+    times = first.time.frame(first.time_steps(), decimal=True)
+    times = times["decimal_year" if "decimal_year" in times else "year"].to_numpy()
+    for place, (label, index) in enumerate(indices.items()):
+        table = index.to_frame()
+        for axes, rows in zip(panels, groups, strict=True):
+            own: pd.DataFrame = table.iloc[rows]
+            axes.plot(times[rows], own["relative"], label=label, **series_style(place))
+            if not place:
+                spread = np.exp(np.minimum(NORMAL_95 * own["relative_se_log"], 50))
+                ends = own["relative"] / spread, own["relative"] * spread
+                axes.fill_between(times[rows], *ends, color=BLUE, alpha=0.15, linewidth=0)
+                axes.set_title(", ".join(f"{by} {own[by].iloc[0]}" for by in index.by))
+    for axes in panels:
+        axes.set_ylim(bottom=0)
+        whole_years(axes)
+    panels[0].set_ylabel(say("Relative index", "相対値"))
+    figure.legend(*panels[0].get_legend_handles_labels(), ncols=3, loc="outside upper center")
+    return figure
