@@ -1,24 +1,25 @@
 """`cpue.fit`: a study's standardisation, from Python."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-import numpy as np
 import pandas as pd
 
 from cpue.diagnostics.diagnosis import diagnose
 from cpue.diagnostics.result import Diagnostics
 from cpue.diagnostics.settings import BootstrapSettings, DiagnosticsSettings
+from cpue.fitted import estimates, predictions, records
 from cpue.fitted.origin import Origin, for_each_level, recording_warnings
+from cpue.fitted.predictions import Scale
+from cpue.fitted.records import Kind
 from cpue.index.builder import Estimate
 from cpue.index.checks import checked_index
-from cpue.index.derived import with_derived
 from cpue.index.settings import IndexSettings
 from cpue.model.model import Model, fit_problems
-from cpue.model.set_up import set_up, used_columns
+from cpue.model.set_up import set_up
 from cpue.model.settings import ModelSettings
 from cpue.model.tables import coefficient_table, model_results, term_table
 from cpue.prepare.core_fleet import with_fleet_of
@@ -56,7 +57,7 @@ _SUMMARY_IF_ANY = ("deviance_explained", "dispersion", "power", "theta", "consta
 @checked_methods
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """A fitted standardisation model."""
+    """A fitted standardisation model. It prints what R's `summary` does."""
 
     _model: Model
     #: The candidates that were tried, if the model was chosen among them.
@@ -92,23 +93,68 @@ class Fit:
         return term_table(self._model)
 
     def coefficients(self) -> pd.DataFrame:
-        """The fixed effects in treatment contrasts, with their standard errors."""
+        """The fixed effects in treatment contrasts, with their t or z tests and 95% Wald limits."""
         return coefficient_table(self._model)
 
-    def predict(self, rows: TableSource) -> pd.Series:
+    @checked_first
+    def vcov(self, part: str | None = None) -> pd.DataFrame:
+        """The covariance of `coefficients()`; of a model with several parts, by part and name."""
+        return estimates.covariance_table(self._model, part)
+
+    def random_effects(self) -> pd.DataFrame:
+        """Each level's effect in each random term, on the link's scale, with 95% limits."""
+        return estimates.random_table(self._model)
+
+    @checked_first
+    def effects(self, name: str | None = None) -> pd.DataFrame:
+        """The numbers of `plot("effects")`, or those of one column or pair such as "year:area"."""
+        return estimates.effect_table(self._model, name)
+
+    @checked_first
+    def predict(
+        self,
+        rows: TableSource | None = None,
+        *,
+        se: bool = False,
+        scale: Scale = "response",
+        part: str | None = None,
+        random: bool | str | Sequence[str] = True,
+    ) -> Any:
         """The mean response of each row, with its own offset; NaN where it is not estimable.
 
-        A logged response is bias-corrected. An unseen level is an error in a fixed factor, and
-        has the effect zero in a random intercept.
+        A logged response is bias-corrected. An unseen level is an error in a fixed factor. In a
+        random term it has the effect zero, with a warning.
+
+        Parameters
+        ----------
+        rows : a DataFrame, a dict of columns or a file; by default the rows that were fitted.
+        se : gives a DataFrame with `standard_error` and 95% limits in place of a Series.
+        scale : "response", "link", or "terms" for a column with each term's share of the link.
+        part : "presence", "positive" or "dispersion", in a model that has it.
+        random : False puts random terms and fields at zero; names keep only those terms.
         """
-        model, table = self._model, load_table(rows)
-        used = [
-            column
-            for part in model.parts
-            for column in used_columns(part.problem.formula, part.problem.records.logbook)
-        ]
-        frame = with_derived(Logbook(table, model.logbook.settings), model, used).frame
-        return pd.Series(np.asarray(model.predict(frame)), index=frame.index, name="prediction")
+        table = None if rows is None else load_table(rows)
+        return predictions.predict(self._model, table, se=se, scale=scale, part=part, random=random)
+
+    @checked_first
+    def fitted(
+        self, *, scale: Literal["response", "link"] = "response", part: str | None = None
+    ) -> pd.Series:
+        """The prediction for each row that was fitted, by the logbook's row labels."""
+        return records.fitted(self._model, scale, part)
+
+    @checked_first
+    def residuals(self, kind: Kind | None = None, *, part: str | None = None) -> pd.Series:
+        """Residuals of the kind "deviance", "pearson", "working", "response" or "quantile".
+
+        The default is the first, and for a whole delta or hurdle model the last.
+        """
+        return records.residuals(self._model, kind, part, self._seed)
+
+    @checked_first
+    def records(self, *, part: str | None = None) -> pd.DataFrame:
+        """Each row's observed and fitted values, residuals, leverage and Cook's distance."""
+        return records.record_table(self._model, part, self._seed)
 
     def index(self, *, grid: TableSource | None = None, **keys: Any) -> Index:
         """The index, with the keys of a study's `[index]`. `grid` may be a DataFrame."""
@@ -195,10 +241,14 @@ class Fit:
         return checked_index(self._model, IndexSettings.parse(keys), grid)
 
     def __repr__(self) -> str:
-        return self.summary().T.to_string()
+        from cpue.report.fit_summary import as_text, fit_pieces
+
+        return as_text(fit_pieces(self._model, self.results))
 
     def _repr_html_(self) -> str:
-        return self.summary().T.to_html(na_rep="")
+        from cpue.report.fit_summary import as_html, fit_pieces
+
+        return as_html(fit_pieces(self._model, self.results))
 
 
 @checked

@@ -12,6 +12,7 @@ import pandas as pd
 from cpue.comparison import assessments
 from cpue.comparison.member import Member
 from indices.comparison.comparison import Comparison, compare
+from indices.comparison.criteria import criteria_table
 
 if TYPE_CHECKING:
     from cpue_common.document import Block, Section, Table
@@ -56,6 +57,14 @@ class SideBySide:
         tables = [self.indices and self.indices.summary(), self.assessments]
         return [table for table in tables if table is not None]
 
+    def _shown(self) -> list[pd.DataFrame]:
+        """With the models' criteria, if any two can be compared."""
+        made = {m.name: m.provenance for m in self.members if m.index is not None}
+        table = criteria_table(made)[
+            ["index", "family", "set", "aic", "delta_aic", "bic", "delta_bic"]
+        ]
+        return [*self._summaries(), *[table] * bool(table["aic"].notna().any())]
+
     def overview(self) -> list[Block]:
         from cpue.report.comparison.side_by_side import overview
 
@@ -87,7 +96,7 @@ class SideBySide:
     def __repr__(self) -> str:
         from cpue.report.comparison.side_by_side import as_text
 
-        return "\n\n".join(map(as_text, self._summaries()))
+        return "\n\n".join(map(as_text, self._shown()))
 
     def _repr_html_(self) -> str:
-        return "".join(table.to_html(index=False, na_rep="") for table in self._summaries())
+        return "".join(table.to_html(index=False, na_rep="") for table in self._shown())

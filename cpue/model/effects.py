@@ -1,7 +1,7 @@
 """What each covariate, or interacting pair, does to a part's linear predictor."""
 
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -54,7 +54,7 @@ class Effect:
 
     margins: tuple[Margin, ...]
     estimate: Floats
-    #: Only for a single margin.
+    #: None for random effects that are not named.
     standard_error: Floats | None = None
     random: bool = False
 
@@ -72,7 +72,7 @@ class Effect:
                 values = margin.values.iloc[order]
                 margins[axis] = replace(margin, values=values, levels=levels, sets=sets)
                 estimate = estimate.take(order, axis)
-                error = None if error is None else error[order]
+                error = None if error is None else error.take(order, axis)
         return replace(self, margins=tuple(margins), estimate=estimate, standard_error=error)
 
 
@@ -103,13 +103,32 @@ def effects(part: Part) -> list[Effect]:
         if not any(key < other for other in drawn) and (own := _effect(part, codings, sets[key])):
             drawn[key] = own
     found = [drawn[key] for key in sets if key in drawn]
-    for coding in part.random_terms:
-        each = part.coefficients[part.columns[coding]].reshape(-1, len(coding.variance_names))
-        for name, own in zip(coding.variance_names, each.T, strict=True):
-            label = coding.term.label if coding.is_intercept else f"({name})"
-            margin = Margin(label, pd.Series(np.arange(len(own)) + 1), None)
-            found.append(Effect((margin,), np.sort(own), random=True))
+    for coding in part.random_terms if part.design.rows else ():
+        found += _random(part, coding)
     return found
+
+
+def random_errors(part: Part, coding: RandomCoding) -> Floats:
+    """The standard error of each of the term's coefficients."""
+    if not part.design.rows:
+        return np.full(coding.width, np.nan)
+    forms = part.forms(sparse.eye_array(coding.width, format="csr"), coding)
+    return np.sqrt(np.maximum(part.posterior.variances_of(forms), 0))
+
+
+def _random(part: Part, coding: RandomCoding) -> Iterator[Effect]:
+    """The levels in order of size, for each of the term's variances."""
+    numbers = part.coefficients[part.columns[coding]], random_errors(part, coding)
+    each = (own.reshape(-1, len(coding.variance_names)).T for own in numbers)
+    for name, estimate, error in zip(coding.variance_names, *each, strict=True):
+        order, label = (
+            np.argsort(estimate),
+            coding.term.label if coding.is_intercept else f"({name})",
+        )
+        named = len(order) == len(coding.groups)  # a series has several effects for each group
+        levels = tuple(coding.group_names[place] for place in order) if named else None
+        margin = Margin(label, pd.Series(np.arange(len(order)) + 1), levels)
+        yield Effect((margin,), estimate[order], error[order] if named else None, random=True)
 
 
 def _margin(part: Part, codings: list[Coding], column: Hashable, points: int) -> Margin:
@@ -182,10 +201,8 @@ def _effect(part: Part, codings: list[Coding], columns: tuple[Hashable, ...]) ->
         groups = np.moveaxis(sets, apart, 0).reshape(shape[apart], -1).max(axis=1)
         margins = tuple(replace(m, sets=groups) if m is margins[apart] else m for m in margins)
     estimate = np.where(known, rows @ part.coefficients[own], np.nan).reshape(shape)
-    if len(margins) == 2:
-        return Effect(margins, estimate)
     variance = np.einsum("ij,ij->i", rows @ part.covariance[np.ix_(own, own)], rows)
-    return Effect(margins, estimate, np.sqrt(np.maximum(variance, 0)))
+    return Effect(margins, estimate, np.sqrt(np.maximum(variance, 0)).reshape(shape))
 
 
 def _comparable(doubt: Floats, margins: tuple[Margin, ...]) -> tuple[Integers, int | None]:

@@ -159,9 +159,11 @@ def _coefficients(part: Part) -> pd.DataFrame:
     kept = part.aliasing.kept[:size]
     error = np.sqrt(np.where(kept, variance, np.nan))
     with np.errstate(divide="ignore", invalid="ignore"):
-        size_of = -np.abs(estimate / error)
+        statistic = estimate / error
+    size_of = -np.abs(statistic)
     left = part.problem.data.count - part.edf
-    estimated = part.family.takes_pearson and part.problem.is_direct
+    estimated = has_t_tests(part)
+    reach = error * (special.stdtrit(left, 0.975) if estimated else special.ndtri(0.975))
     note = np.where(kept, "", np.where(part.counted[:size], "separated", "aliased"))
     if (lost := part.counted[:size] & ~kept).any():
         # With the first level set aside, the level that is dropped takes its place.
@@ -175,5 +177,12 @@ def _coefficients(part: Part) -> pd.DataFrame:
         "standard_error": error,
         "p_value": 2 * (special.stdtr(left, size_of) if estimated else special.ndtr(size_of)),
         "note": note,
+        "statistic": statistic,
+        "lower": estimate - reach,
+        "upper": estimate + reach,
     }
     return pd.DataFrame(table)
+
+
+def has_t_tests(part: Part) -> bool:
+    return part.family.takes_pearson and part.problem.is_direct

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from cpue.fitted.estimates import effect_table
 from cpue.model.effects import Effect
 from cpue.model.part import Part
 from cpue.model.tables import term_table
@@ -67,7 +68,8 @@ def fit_blocks(done: Standardisation) -> list[Block]:
 
 def effect_blocks(seen: Shown) -> list[Block]:
     model, figures = seen.done.model, []
-    for part, found in zip(model.parts, seen.effects, strict=True):
+    drawn = dict(zip(model.parts, seen.effects, strict=True))
+    for part, found in drawn.items():
         apart = named(m.name for effect in found for m in effect.margins if m.sets is not None)
         text = caption("effects", part=part.problem.name)
         text = joined(text, caption("effects.apart", names=apart) * bool(apart))
@@ -84,8 +86,11 @@ def effect_blocks(seen: Shown) -> list[Block]:
             coefficients,
             caption("coefficients"),
             60 if len(coefficients) <= 60 else 20,
+            view=coefficients.drop(columns=["statistic", "lower", "upper"]),
             **formats,
         ),
+        *table("effects", effect_table(model, of=lambda part: drawn.get(part, ())), "", 0),
+        *(block for name, own in seen.singles.items() for block in table(name, own, "", 0)),
     ]
 
 

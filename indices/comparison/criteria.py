@@ -53,13 +53,16 @@ def _likelihood_key(model: Mapping[str, Any]) -> tuple[object, ...] | None:
     needed = ("response_hash", "loglik", "loglik_response", "aic", "bic")
     if not model.get("converged") or any(model.get(key) is None for key in needed):
         return None
+    return model["response_hash"], model.get("n"), likelihood_kind(model)
+
+
+def likelihood_kind(model: Mapping[str, Any]) -> str:
+    """Only likelihoods of one kind can be compared. `model` is that section of the results."""
     family = str(model.get("family"))
-    if family in _COUNTS or family == "binomial":
-        kind = "count" if family in _COUNTS else "binary"
-    else:
-        mass_at_zero = family.startswith(("delta", "tweedie")) and model.get("zeros") != 0
-        kind = "mass at zero" if mass_at_zero else "density"
-    return model["response_hash"], model.get("n"), kind
+    if family.endswith(_COUNTS) or family == "binomial":
+        return "count" if family.endswith(_COUNTS) else "binary"
+    mass_at_zero = family.startswith(("delta", "tweedie")) and model.get("zeros") != 0
+    return "mass at zero" if mass_at_zero else "density"
 
 
 def _validation_key(made: Provenance) -> tuple[object, ...] | None:

@@ -63,9 +63,11 @@ def _single(axes: Axes, effect: Effect) -> None:
     margin, estimate = effect.margins[0], effect.estimate
     x = _places(axes.xaxis, margin)
     axes.axhline(0, color=GREY, linewidth=0.7)
+    name = column_label(margin.name)
+    ranked = say(f"{name}, in order of size", f"{name}（大きさの順）")
     if effect.standard_error is None:
         axes.plot(x, estimate, ".", color=BLUE)
-        axes.set_xlabel(say(f"{margin.name}, in order of size", f"{margin.name}（大きさの順）"))
+        axes.set_xlabel(ranked)
         return
     spread = NORMAL_95 * effect.standard_error
     if margin.levels:
@@ -87,7 +89,7 @@ def _single(axes: Axes, effect: Effect) -> None:
             x, estimate - spread, estimate + spread, color=BLUE, alpha=0.2, linewidth=0
         )
         axes.plot(x, estimate, color=BLUE, label=say("Effect", "効果"))
-    axes.set_xlabel(column_label(margin.name))
+    axes.set_xlabel(ranked if effect.random else name)
 
 
 def _lines(axes: Axes, margins: tuple[Margin, ...], estimate: np.ndarray) -> None:

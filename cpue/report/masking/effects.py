@@ -28,6 +28,9 @@ def masked_effects(views: LogbookViews, part: Part) -> list[Effect]:
     """Levels, and the cells of a surface, are masked; a curve rests on the whole fleet."""
     records, found = part.problem.records, []
     for effect in effects(part):
+        if effect.random:  # a level may be one vessel, and its error tells how much it fished
+            margins = (replace(effect.margins[0], levels=None),)
+            effect = replace(effect, margins=margins, standard_error=None)
         surface = len(effect.margins) == 2 and not any(m.levels for m in effect.margins)
         codes, shape = [], []
         for margin in effect.margins:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,6 +12,8 @@ import pandas as pd
 from cpue.diagnostics.settings import DiagnosticsSettings
 from cpue.diagnostics.view import LogbookView, LogbookViews, totals
 from cpue.expressions.values import level_name
+from cpue.fitted.estimates import random_table
+from cpue.fitted.records import extreme_records
 from cpue.index.builder import Estimate
 from cpue.model.arrays import combinations
 from cpue.model.effects import Effect, effects
@@ -36,12 +38,15 @@ class Shown:
     effects: Sequence[list[Effect]]
     coefficients: pd.DataFrame
     least_vessels: int = 0
+    #: Tables of single records, and of levels that may be single vessels. Masking has none.
+    singles: Mapping[str, pd.DataFrame] = field(default_factory=dict)
 
 
 def shown(done: Standardisation, mask: Mask | None = None) -> Shown:
     model = done.model
     if mask is None or mask.least_vessels <= 1:
-        return Shown(done, done.logbooks, list(map(effects, model.parts)), coefficient_table(model))
+        found, singles = list(map(effects, model.parts)), {} if mask else _singles(done)
+        return Shown(done, done.logbooks, found, coefficient_table(model), 0, singles)
     views = LogbookViews(model, DiagnosticsSettings(vessel=str(mask.vessel)), mask.least_vessels)
     main, *others = done.logbooks
     main = replace(main, core=masked_core(main.core, mask.least_vessels)) if main.core else main
@@ -52,6 +57,14 @@ def shown(done: Standardisation, mask: Mask | None = None) -> Shown:
         masked_coefficients(views, model),
         mask.least_vessels,
     )
+
+
+def _singles(done: Standardisation) -> dict[str, pd.DataFrame]:
+    tables = {"random_effects": random_table(done.model)}
+    residuals = done.diagnostics._diagnosis.residuals if done.diagnostics else ()
+    for whole in (own for own in residuals if own.part == "model"):
+        tables["extreme_records"] = extreme_records(done.model, whole)
+    return tables
 
 
 def _without_thin_scores(logbook: Logbook, view: LogbookView) -> Logbook:

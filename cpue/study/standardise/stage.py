@@ -24,6 +24,7 @@ from cpue.study.standardise.masking import finish_masking, prepare
 from cpue.study.standardise.result import Standardised
 from cpue.study.standardise.separate import run_separately
 from cpue.uncertainty.bootstrap import bootstrap
+from cpue_common.document.figure_settings import warn_of_unused_columns
 from cpue_common.errors import InputError, warn
 from cpue_common.findings import Finding
 from cpue_common.progress import step
@@ -54,6 +55,7 @@ def run(study: Study, earlier: Mapping[str, Outcome]) -> Outcome:
 def _run_model(
     study: StandardiseSections, logbook: Logbook, mask: Mask | None, origin: Origin | None = None
 ) -> Outcome:
+    warn_of_unused_columns(logbook.frame.columns)
     if study.model is None:
         paper, results = logbook_report(logbook), {"logbook": {"rows": len(logbook.frame)}}
         files, text = logbook.table.files, repr(logbook)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from cpue.api import Fit
 from cpue.comparison.member import Member
 from cpue.comparison.side_by_side import SideBySide
 from cpue.report.comparison.side_by_side import comparison_report
@@ -12,6 +13,7 @@ from cpue.study.general import GeneralSettings
 from cpue.study.result import Run
 from cpue.study.schema import Plan
 from cpue.workflows.compare.candidates import assess_candidates, load_assessment
+from cpue.workflows.compare.fits import compare_fits
 from cpue.workflows.compare.members import gather_members
 from cpue.workflows.page import check_page_folder, write_page
 from cpue_common.arguments import checked
@@ -24,7 +26,7 @@ from indices.sources import Source, StoreFolder
 
 @checked
 def compare(
-    sources: Sequence[Source | Run],
+    sources: Sequence[Source | Run | Fit] | Mapping[str, Source | Run | Fit],
     *,
     out: str | Path | None = None,
     store: StoreFolder = None,
@@ -38,12 +40,15 @@ def compare(
     language: Language | None = None,
     jobs: int | None = 1,
     formats: Sequence[str] = (),
-) -> SideBySide:
+) -> Any:
     """Set runs, studies, stored versions and files side by side, as `cpue compare` does.
+
+    Fits of the same rows get one table of criteria and likelihood-ratio tests instead.
 
     Parameters
     ----------
-    sources : the first is the base. A table with `biomass`, `ssb` or the like is an assessment.
+    sources : a list, or a dict by name; the first is the base.
+        A table with `biomass`, `ssb` or the like is an assessment.
     out : the folder to write; nothing is written without one.
     names : a name for each member, in place of its own.
     assess : a study whose assessment each index is put through.
@@ -52,6 +57,13 @@ def compare(
     overrides : values by dotted key for the `assess` study, or without one for every study.
     formats : `["docx"]` writes `report.docx` too, as does the `assess` study's `[report]`.
     """
+    if isinstance(sources, Mapping):
+        sources, names = list(sources.values()), names or list(map(str, sources))
+    if any(isinstance(source, Fit) for source in sources):
+        others = {"store": store, "assess": assess, "replaces": replaces, "resample": resample}
+        others |= {"overrides": overrides, "recent_years": recent_years != 5, "lags": lags != 2}
+        keys = {"language": language or "en", "report": {"formats": formats}}
+        return compare_fits(sources, names, out, GeneralSettings.parse(keys), others)
     if out is not None:
         check_page_folder(Path(out))
     if assess is None and (replaces or resample):

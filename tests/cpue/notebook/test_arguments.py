@@ -55,7 +55,6 @@ def test_methods(regional, tmp_path, monkeypatch):
         (lambda fit, d: cpue.fit(d, "cpue ~ year", subset="year > 1"), "Did you mean 'filters'"),
         (lambda fit, d: cpue.fit("cpue ~ year", d), "the logbook comes first"),
         (lambda fit, d: cpue.fit("cpue ~ year", data=d), "missing a required argument"),
-        (lambda fit, d: cpue.fit(d, "cpue ~ year", family="Gamma"), "Did you mean 'gamma'"),
         (lambda fit, d: cpue.fit(d, "cpue ~ year", precision_weights=d["hooks"]), "this Series"),
         (lambda fit, d: cpue.compare(fit, fit), r"Call it as compare\(sources"),
         (lambda fit, d: fit.plot("index", grayscale=True), "Did you mean 'greyscale'"),
