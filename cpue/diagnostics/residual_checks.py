@@ -63,6 +63,8 @@ def _unless_blind(found: Diagnosis, line: Finding) -> Finding:
 def _tests(found: Diagnosis, name: str) -> Finding:
     table = found.table("residual_tests")
     unseen: list[Finding] = []
+    if not found.model.main.family.has_likelihood:
+        return not_checked(name, "no_distribution")
     if table.empty:
         return not_checked(name, "failed" if found.failures else "no_residuals")
     table = table[table["test"].isin(_LINES[name])]

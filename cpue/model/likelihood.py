@@ -39,10 +39,11 @@ def likelihood(part: Part) -> Likelihood:
     """With random terms, that of a refit by ML in which they are integrated out.
 
     Smooths are not integrated out, unless there are fields: as in mgcv, they count through their
-    effective degrees of freedom. A quasi-likelihood has no value.
+    effective degrees of freedom. A quasi-likelihood has a value only at a fixed dispersion.
     """
     best, separated = part.posterior.maximum(), int(part.counted.sum() - part.aliasing.kept.sum())
-    loglik = best.loglik if part.family.has_likelihood else math.nan
+    comparable = part.family.has_likelihood or getattr(part.family, "fixed", False)
+    loglik = best.loglik if comparable else math.nan
     count = part.problem.data.count
     return Likelihood(loglik, float(best.df + separated), count, part.deviance, best.converged)
 

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from cpue.model.families.counts import QuasiPoisson
 from cpue.model.fit import fit_part
 from cpue.model.likelihood import null_deviance
 from cpue.model.problem import Problem
@@ -89,7 +90,11 @@ class Selection:
 
     @property
     def _problems(self) -> list[Problem]:
-        return [search.problem.with_terms(search.chosen.terms) for search in self._searches]
+        chosen = (search.problem.with_terms(search.chosen.terms) for search in self._searches)
+        return [
+            own if own.family.has_likelihood else replace(own, family=QuasiPoisson())
+            for own in chosen
+        ]
 
     @property
     def _confounded(self) -> list[str]:
@@ -135,7 +140,7 @@ def select(
     problems: Sequence[Problem], settings: SelectionSettings, *, look_beyond: bool = True
 ) -> Selection:
     searchers = [
-        _Searcher(problem, scope, settings)
+        _Searcher(_rankable(problem), scope, settings)
         for problem, scope in zip(problems, find_scopes(problems, settings), strict=True)
     ]
     for searcher in searchers:
@@ -152,6 +157,13 @@ def select(
         if search.missed:
             warn(beyond_reach(search, search.missed, settings))
     return selection
+
+
+def _rankable(problem: Problem) -> Problem:
+    """Quasi-Poisson candidates share the whole formula's dispersion, as in MuMIn's `QAIC`."""
+    if problem.family.has_likelihood:
+        return problem
+    return replace(problem, family=QuasiPoisson(max(fit_part(problem).dispersion, 1), fixed=True))
 
 
 def beyond_reach(search: Search, better: Candidate, settings: SelectionSettings) -> Finding:

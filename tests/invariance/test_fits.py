@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import general_models
 import generated
 import numpy as np
 import pytest
@@ -16,7 +17,8 @@ def row_order(case):
 
 
 def unit_of_catch(case):
-    factor = 1 if case.family in generated.COUNTS else 1e-3 if len(case.terms) % 2 else 1e6
+    counts = case.family.endswith(generated.COUNTS) and case.family != "quasi-poisson"
+    factor = 1 if counts else 1e-3 if len(case.terms) % 2 else 1e6
     return case.with_columns(catch=case.table["catch"] * factor)
 
 
@@ -111,6 +113,17 @@ def smooth_case(number, rows):
 @pytest.mark.parametrize("number", range(len(SMOOTHS)))
 def test_all_changes_to_the_further_smooths(number):
     assert_invariant(smooth_case(number, 500), [everything])
+
+
+@pytest.mark.parametrize("number", range(len(general_models.MODELS)))
+def test_all_changes_to_the_further_families_and_random_terms(number):
+    case = general_models.case(1, number, rows=500)
+    # Slopes that are independent of their intercept are so at one origin alone.
+    fixed_origin = "||" in case.formula or "(0 + sst" in case.formula
+    changed = case
+    for change in (c for c in CHANGES if not (fixed_origin and c is units_of_covariates)):
+        changed = change(changed)
+    assert list(differences(case.answer(), changed.answer(), 2e-3)) == []
 
 
 def test_a_sphere_has_no_date_line():

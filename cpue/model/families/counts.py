@@ -60,16 +60,23 @@ class Poisson(Family):
 class QuasiPoisson(Poisson):
     """The variance is dispersion * mean, and no more is assumed."""
 
+    #: Whether the dispersion is that of a larger model, so that its sub-models can be ranked.
+    fixed: bool = False
+
     name = "quasi-poisson"
     has_dispersion = takes_pearson = True
     has_likelihood = False
 
     def log_density(self, y: Floats, mean: Floats, precision: Floats | None = None) -> Floats:
-        """The extended quasi-likelihood, by which mgcv too chooses smoothness."""
+        """QAIC's if it is fixed, or else the extended quasi-likelihood, which mgcv uses too."""
         dispersion = self.dispersion / (1 if precision is None else precision)
+        if self.fixed:
+            return super().log_density(y, mean) / dispersion
         return -(self.deviance(y, mean) / dispersion + np.log(dispersion)) / 2
 
     def estimate(self, data: Observations, eta: Floats, adjustment: Adjustment) -> Self:
+        if self.fixed:
+            return self
         misfit = data.weighted(self.deviance(data.y, np.exp(eta))).sum() + adjustment.roughness
         return replace(self, dispersion=max(misfit / (data.count - adjustment.free), 1e-280))
 
