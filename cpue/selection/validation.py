@@ -43,7 +43,7 @@ class Validation:
     def results(self) -> dict[str, Any]:
         """What `results.json` has under `validation`. Folds that failed are left out."""
         good = self._folds[self._folds["failure"] == ""].drop(columns=["fold", "failure"])
-        overall = _scores(good.sum().to_frame().T).iloc[0].to_dict()
+        overall = _scores(good.sum(skipna=False).to_frame().T).iloc[0].to_dict()
         counts = {key: round(overall[key]) for key in ("n", "not_estimable", "impossible")}
         failed = {"failed_folds": len(self._folds) - len(good)}
         design = {"folds": len(self._folds), "by": self._settings.by, "response": self._response}

@@ -1,4 +1,4 @@
-"""The general fitter: beside the direct one, on what the data cannot support, and on bad requests."""
+"""The general fitter: beside the direct one, on what data cannot support, and on bad requests."""
 
 import general_models
 import generated
