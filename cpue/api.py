@@ -1,6 +1,6 @@
 """`cpue.fit`: a study's standardisation, from Python."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -289,7 +289,12 @@ def fit(
     }
     if isinstance(logbook, pd.DataFrame | Mapping):  # a later edit of it must not reach the fit
         logbook = as_frame(logbook).copy(deep=False)
-    arguments = {"logbook": logbook, "formula": formula, "family": family, "seed": seed}
+    arguments: dict[str, Any] = {
+        "logbook": logbook,
+        "formula": formula,
+        "family": family,
+        "seed": seed,
+    }
     arguments |= sections
     check_arguments(fit, **arguments, by=by)
     arguments |= keys
@@ -306,7 +311,8 @@ def _fit_each(by: str, arguments: dict[str, Any]) -> dict[Any, Fit]:
     if arguments["presence_logbook"] is not None:
         raise InputError("`by` cannot split a presence_logbook", remedy="Split both tables first.")
     filters = prepared.settings.filters
-    return for_each_level(prepared, by, lambda own: fit(**arguments | {"filters": (*filters, own)}))
+    each: Callable[..., Fit] = partial(fit, **arguments)
+    return for_each_level(prepared, by, lambda own: each(filters=(*filters, own)))
 
 
 def _fit(
@@ -377,7 +383,7 @@ def fit_logbook(
     else:
         mesh = [load_table(own) for own in (spatial.vertices, spatial.triangles) if own is not None]
         logbook, problems = set_up_fields(logbook, settings, presence, spatial, mesh)
-    chosen = selection and select(problems, selection, look_beyond=look_beyond)
+    chosen = select(problems, selection, look_beyond=look_beyond) if selection else None
     model = fit_problems(settings, logbook, chosen._problems if chosen else problems)
     for check in (check for check in field_checks(model) if check.severity == "warn"):
         warn(check)

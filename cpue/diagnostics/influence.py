@@ -70,7 +70,7 @@ def influences(
     if not part.design.rows:
         return []
     view = views.of(part)[0]
-    groups, found = record_groups(view, layout.groups.recorded), []
+    groups, found = record_groups(view, layout.groups.recorded), list[Influence]()
     for codings, label in _together(part, layout, aliased):
         found += _of_term(views, part, layout, codings, label, groups)
     return found

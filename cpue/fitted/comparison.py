@@ -14,6 +14,7 @@ from cpue.model.model import Model
 from cpue.model.part import Part
 from cpue.model.tables import model_results
 from cpue.model.terms.coding import Coding, RandomCoding
+from cpue.model.terms.fields import FieldCoding
 from cpue.model.terms.smooths import SmoothCoding
 from cpue_common.errors import InputError
 from cpue_common.findings import Finding
@@ -22,6 +23,7 @@ from indices.comparison.criteria import likelihood_kind
 #: They say which terms there are, or how their smoothness is found.
 _NOT_OF_THE_LIKELIHOOD = {"formula", "presence", "dispersion", "knots", "binning"}
 _NOT_OF_THE_LIKELIHOOD |= {"method", "select", "gamma"}
+_MESH = ("vertices", "triangles")
 _ROWS_AT_ONCE = 20_000
 
 
@@ -45,6 +47,7 @@ def criteria(models: Mapping[str, Model]) -> Criteria:
                 remedy="Compare the rmse of each fit's validate().",
             )
     table = pd.DataFrame(list(results.values()), index=list(results))
+    table["formula"] = list(map(_formula, models.values()))
     jacobian = table["loglik_response"] - table["loglik"]
     table = table[["family", "formula", "n", "converged", "df"]].assign(
         loglik=table["loglik_response"],
@@ -60,6 +63,8 @@ def criteria(models: Mapping[str, Model]) -> Criteria:
         notes += [Finding(f"fitted.compare.{case}", fits=list(table.index[names]))] * bool(
             names.any()
         )
+    if len({model.has_fields for model in models.values() if _has_smooths(model)}) > 1:
+        notes.append(Finding("fitted.compare.fields"))
     tests, more = _tests({name: models[name] for name in table.index[usable]}, table)
     table = table.join(tests).fillna({"against": ""})
     return Criteria(table.rename_axis("model").reset_index(), (*notes, *more))
@@ -78,7 +83,7 @@ def _tests(models: Mapping[str, Model], table: pd.DataFrame) -> tuple[pd.DataFra
         rows[name] = inner, 2 * gain, df, special.chdtrc(max(df, 1), max(2 * gain, 0))
         if _variances(model) > _variances(models[inner]):
             cases.setdefault("boundary", []).append(name)
-        if any(isinstance(c, SmoothCoding) for part in model.equations for c in part.columns):
+        if _has_smooths(model) and not model.has_fields:
             cases.setdefault("smooths", []).append(name)
     notes = [Finding(f"fitted.compare.{case}", "note", fits=own) for case, own in cases.items()]
     tests = pd.DataFrame.from_dict(
@@ -87,8 +92,24 @@ def _tests(models: Mapping[str, Model], table: pd.DataFrame) -> tuple[pd.DataFra
     return tests.astype(dict.fromkeys(tests.columns[1:], float)), notes
 
 
+def _has_smooths(model: Model) -> bool:
+    return any(isinstance(own, SmoothCoding) for part in model.equations for own in part.columns)
+
+
 def _variances(model: Model) -> int:
-    return sum(len(part.variances) + len(part.field_estimates) for part in model.equations)
+    fields = [part.fields.term.specification for part in model.equations if part.fields]
+    random = sum(len(part.variances) for part in model.equations)
+    return random + sum(own.shared + (own.yearly != "off") for own in fields)
+
+
+def _formula(model: Model) -> str:
+    """With all that tells two fits of one family apart."""
+    texts = {
+        part: str(part.problem.formula) + (f" + {part.fields.term.label}" if part.fields else "")
+        for part in model.equations
+    }
+    main = texts.pop(model.main)
+    return "; ".join([main, *(f"{part.problem.name}: {text}" for part, text in texts.items())])
 
 
 def _refuse_other_records(first: str, base: Model, name: str, model: Model) -> None:
@@ -139,6 +160,8 @@ def _nested(inner: Model, outer: Model) -> bool:
     responses = [own.main.problem.response for own in (inner, outer)]
     if plain[0] != plain[1] or len({(own.logged, own.constant) for own in responses}) > 1:
         return False
+    if _has_smooths(inner) and inner.has_fields != outer.has_fields:
+        return False
     larger = {part.problem.name: part for part in outer.equations}
     return all(
         part.problem.name in larger and _part_nested(part, larger[part.problem.name])
@@ -178,20 +201,22 @@ def _part_nested(inner: Part, outer: Part) -> bool:
 
 
 def _grouped_within(coding: RandomCoding, outer: Part) -> bool:
-    """As (1|vessel) is within (1 + depth|vessel)."""
-    return (
-        not coding.shared_width
-        and coding.term.grouping > 0
-        and any(
-            set(coding.variance_names) < set(other.variance_names) for other in outer.random_terms
-        )
-    )
+    """As (1|vessel) is within (1 + depth|vessel), or one field within two on the same mesh."""
+    if not isinstance(coding, FieldCoding):
+        names = set(coding.variance_names)
+        return any(names < set(other.variance_names) for other in outer.random_terms)
+    if outer.fields is None:
+        return False
+    one, other = coding.term.specification, outer.fields.term.specification
+    same = all(np.array_equal(getattr(one.mesh, k), getattr(other.mesh, k)) for k in _MESH)
+    yearly = one.yearly in ("off", other.yearly) or (one.yearly, other.yearly) == ("iid", "ar1")
+    return same and yearly and one.shared <= other.shared and one.anisotropy <= other.anisotropy
 
 
 def _spans(part: Part, frame: pd.DataFrame, target: Floats) -> bool:
     """Whether least squares on the part's fixed and smooth columns leaves nothing of `target`."""
     random = [coding for coding in part.columns if isinstance(coding, RandomCoding)]
-    gram, totals = 0.0, 0.0
+    gram, totals = np.zeros((1, 1)), np.zeros(1)
     for start in range(0, len(frame), _ROWS_AT_ONCE):
         rows = slice(start, start + _ROWS_AT_ONCE)
         terms = Rows(frame.iloc[rows], random).terms(part)

@@ -14,6 +14,7 @@ from cpue.model.arrays import Floats
 from cpue.model.matrices.entries import Matrix
 from cpue.model.model import Model
 from cpue.model.part import Part
+from cpue.model.posterior import Posterior
 from cpue.model.prediction import expected_rate, linear_predictor, predict_term, refuse_unseen
 from cpue.model.set_up import used_columns
 from cpue.model.terms.coding import Coding, RandomCoding
@@ -72,9 +73,9 @@ class Rows:
         total = np.zeros(len(self.frame))
         for start in range(0, len(total), _ROWS_AT_ONCE):
             rows = slice(start, start + _ROWS_AT_ONCE)
-            some, forms = Rows(self.frame.iloc[rows], self.left_out), {}
+            some, forms = Rows(self.frame.iloc[rows], self.left_out), dict[Posterior, Matrix]()
             for part in (own for own in slopes if own.design.rows):
-                own = sum(part.forms(matrix, coding) for coding, matrix in some.terms(part))
+                own: Matrix = sum(part.forms(matrix, coding) for coding, matrix in some.terms(part))
                 own = own.multiply(np.nan_to_num(slopes[part][rows, None])).tocsr()
                 forms[part.posterior] = own + forms.get(part.posterior, 0)
             total[rows] = sum(posterior.variances_of(own) for posterior, own in forms.items())
@@ -92,7 +93,7 @@ def predict(
 ) -> pd.Series | pd.DataFrame:
     value: Callable[[Etas], Floats]
     if scale == "response":
-        needed, value = _response(model, part and find_part(model, part))
+        needed, value = _response(model, None if part is None else find_part(model, part))
     else:
         needed = [own := only_part(model, part, "a linear predictor")]
         value = lambda etas: etas[own]  # noqa: E731

@@ -2,7 +2,7 @@
 
 import html
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from cpue.model.tables import coefficient_table, has_t_tests
 from cpue_common.document import Notice, Paragraph, Report, Section, Table, headings, words
 from cpue_common.document.cells import format_column, format_value
 
-Piece = str | pd.DataFrame
+Piece: TypeAlias = str | pd.DataFrame
 _MOST_COEFFICIENTS = 120
 _PARAMETERS = ("dispersion", "theta", "power", "q", "constant")
 _FIT = ("deviance", "null_deviance", "deviance_explained", "edf")
@@ -91,7 +91,8 @@ def _terms(part: Part, coefficients: pd.DataFrame) -> Iterator[Piece]:
         table = pd.DataFrame({"variance": part.variances}).assign(levels=groups)
         table.insert(1, "sd", np.sqrt(table["variance"]))
         yield from ("", _said("random"), _formatted(table))
-    for key, values in (("correlations", part.correlations), ("fields", part.field_estimates)):
+    fields = {key: own for key, own in part.field_estimates.items() if not key.endswith("_se")}
+    for key, values in (("correlations", part.correlations), ("fields", fields)):
         if values:
             yield _said(key, values="; ".join(f"{k} {format_value(v)}" for k, v in values.items()))
 

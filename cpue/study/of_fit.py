@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 
 def write_report(fit: Fit, origin: Origin, folder: Path, keys: Mapping[str, Any], jobs: int) -> Run:
-    plan = _plan(origin, _with_saved_grid(keys, folder))
+    plan = _plan(origin, keys, folder)
     check_folder(plan, folder)
     with use_workers(jobs):
         return finish_run(_run(fit, origin, plan), folder, shown=origin.warnings)
@@ -38,39 +38,45 @@ def draw(
 ) -> "Figure":
     """The diagnostics are run only for a figure that needs them, and then kept for the next."""
     with tempfile.TemporaryDirectory(prefix="cpue-") as scratch:
-        run = _run_with(safe_name(name), fit, origin, _with_saved_grid(sections, Path(scratch)))
+        run = _run_with(safe_name(name), fit, origin, sections, Path(scratch))
     return run.plot(name, **keys)
 
 
-def _run_with(name: str, fit: Fit, origin: Origin, sections: Mapping[str, Any]) -> Run:
+def _run_with(
+    name: str, fit: Fit, origin: Origin, sections: Mapping[str, Any], scratch: Path
+) -> Run:
     for quick in (True, False) if name.startswith(("index", "effects")) else (False,):
         skipped = {"diagnostics": {"enabled": False}} if quick else {}
-        plan = _plan(origin, {**sections, **skipped, "validation": False})
-        if (kept := fit._runs.get(quick)) is None or kept.study.to_dict() != plan.study.to_dict():
-            fit._runs[quick] = kept = _run(fit, origin, plan)
-            for message in (own for own in kept.warnings if own not in origin.warnings):
+        plan = _plan(origin, {**sections, **skipped, "validation": False}, scratch)
+        keys = plan.study.to_dict(scratch)
+        if (kept := fit._runs.get(quick)) is None or kept[0] != keys:
+            fit._runs[quick] = kept = keys, _run(fit, origin, plan)
+            for message in (own for own in kept[1].warnings if own not in origin.warnings):
                 warn(message)
-        if name in kept.figures:
+        if name in kept[1].figures:
             break
-    return kept
+    return fit._runs[quick][1]
 
 
-def _with_saved_grid(keys: Mapping[str, Any], folder: Path) -> Mapping[str, Any]:
-    """A study names its grid as a file."""
-    index = keys.get("index")
-    if not (isinstance(index, Mapping) and isinstance(grid := index.get("grid"), pd.DataFrame)):
-        return keys
-    content = grid.to_parquet(index=False)
-    file = folder / f"grid-{hashlib.sha256(content).hexdigest()[:8]}.parquet"
-    write_atomically(file, content)
-    return {**keys, "index": {**index, "grid": file}}
-
-
-def _plan(origin: Origin, keys: Mapping[str, Any]) -> Plan:
+def _plan(origin: Origin, keys: Mapping[str, Any], folder: Path) -> Plan:
+    """A study names its grid and its mesh as files, so any DataFrame is saved in `folder`."""
     for key in keys:
         if key not in REPORTED:
             raise InputError(f"unknown key '{key}'", remedy=suggest(key, REPORTED, "Valid keys"))
-    return load_study(origin.study(), {k: v for k, v in keys.items() if v is not None})
+
+    def saved(name: str, value: object) -> object:
+        if not isinstance(value, pd.DataFrame):
+            return value
+        content = value.to_parquet(index=False)
+        file = folder / f"{name}-{hashlib.sha256(content).hexdigest()[:8]}.parquet"
+        write_atomically(file, content)
+        return file
+
+    study, changes = origin.study(), {key: own for key, own in keys.items() if own is not None}
+    for sections, name in ((study, "spatial"), (changes, "index")):
+        if isinstance(sections.get(name), Mapping):
+            sections[name] = {key: saved(key, own) for key, own in sections[name].items()}
+    return load_study(study, changes)
 
 
 def _run(fit: Fit, origin: Origin, plan: Plan) -> Run:

@@ -82,10 +82,22 @@ def test_the_glossary_renames_whole_columns(term, label):
         assert column_label(term) == label
 
 
+def test_a_colour_bar_keeps_its_ticks_in_grey():
+    def on_a_log_scale():
+        figure, (axes,) = new_figure()
+        figure.colorbar(axes.pcolormesh([[1, 500]], norm="log"), ticks=[3, 300], format="{x:g} t")
+        return figure
+
+    with use_figure_settings(FigureSettings(greyscale=True)):
+        assert b">300 t<" in figure_files("cells", on_a_log_scale)["svg"]
+
+
 def test_a_users_style_wins():
     colours = matplotlib.cycler(color=["#111111", "#ff0000"])
     style = {"font.size": 14, "font.family": "serif", "axes.prop_cycle": colours}
+    style |= {"text.color": "white", "axes.facecolor": "black"}
     with matplotlib.rc_context(style):
         axes = users_figure("trend", draw, current=False).axes[0]
     assert axes.xaxis.label.get_fontsize() == 14 and axes.title.get_fontfamily()[0] == "serif"
     assert matplotlib.colors.to_hex(axes.lines[0].get_color()) == "#ff0000"
+    assert axes.get_facecolor() == (0, 0, 0, 1)

@@ -81,7 +81,8 @@ def _single(axes: Axes, effect: Effect) -> None:
         )
         sets = np.zeros(len(x)) if margin.sets is None else margin.sets
         for place, own in enumerate(np.unique(sets[sets >= 0])):
-            style = series_style(place) | {"linestyle": "none", "markersize": 1.5 if many else 3.5}
+            style = series_style(place)
+            style.update(linestyle="none", markersize=1.5 if many else 3.5)
             axes.plot(x[sets == own], estimate[sets == own], label=say("Effect", "効果"), **style)
         axes.set_xlim(-0.6, len(x) - 0.4)
     else:

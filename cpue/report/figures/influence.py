@@ -71,7 +71,8 @@ def plot_group_steps(table: pd.DataFrame, by: tuple[str, ...]) -> Figure:
     figure, axes = group_panels([name for name, _ in series], columns=2, sharey=False)
     for own, (_, rows) in zip(axes, series, strict=True):
         for place, (step, line) in enumerate(rows.groupby("step")):
-            style = series_style(place) | {"linewidth": 0.9, "markersize": 2.5, "zorder": 3}
+            style = series_style(place + 1)  # the first would pass for the index in grey
+            style.update(linewidth=0.9, markersize=2.5, zorder=3)
             if step == last:
                 style = {"color": BLACK, "linewidth": 1.8, "marker": "o"}
             own.plot(times_of(line), line["relative"], label=_step_name(line), **style)
@@ -89,8 +90,8 @@ def plot_influence(annual: pd.DataFrame, terms: list[str]) -> Figure:
     for own, (_, table) in zip(axes, parts, strict=True):
         for place, term in enumerate(terms[:MOST_LINES]):
             if len(rows := table[table["term"] == term]):
-                rows, style = every_year(rows), series_style(place) | {"linewidth": 1.1}
-                own.plot(rows.index, rows["influence"], label=column_label(term), **style)
+                rows, style = every_year(rows), series_style(place)
+                own.plot(rows.index, rows["influence"], label=column_label(term), lw=1.1, **style)
         own.axhline(1, color=BLACK, linewidth=0.6)
     year_ticks(axes[0].xaxis, 8 if len(axes) == 1 else 6)
     figure.supylabel(say("Influence", "影響度"))

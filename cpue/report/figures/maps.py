@@ -11,6 +11,7 @@ import numpy as np
 from cpue.model.arrays import Floats
 from cpue.spatial.land import Detail, on_land, shores
 from cpue.spatial.raster import Raster
+from cpue_common.document.figure_settings import column_label
 from cpue_common.document.style import GREY, SCENERY, WIDTH, new_figure, styled
 
 if TYPE_CHECKING:
@@ -174,11 +175,11 @@ def plot_maps(raster: Raster, layers: Mapping[str, Floats], label: str, scale: S
         if place % columns:
             axes.set_yticks([])
         elif not raster.in_degrees:
-            axes.set_ylabel(raster.names[1])
+            axes.set_ylabel(column_label(raster.names[1]))
         if place + columns < len(layers):
             axes.set_xticks([])
         elif not raster.in_degrees:
-            axes.set_xlabel(raster.names[0])
+            axes.set_xlabel(column_label(raster.names[0]))
     shrink = min(1.0, 3.4 / figure.get_figheight())
     bar = figure.colorbar(image, ax=panels, label=label, shrink=shrink, pad=0.02)
     spread = image.norm.vmax / image.norm.vmin if scale == "log" else 0

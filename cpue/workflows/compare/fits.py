@@ -11,6 +11,7 @@ from cpue.fitted.comparison import Criteria, criteria
 from cpue.report import fit_summary
 from cpue.study.general import GeneralSettings
 from cpue.workflows.page import check_page_folder, write_page
+from cpue_common.document.settings import ReportSettings
 from cpue_common.errors import InputError, warn
 from cpue_common.wording import use_language
 
@@ -53,7 +54,9 @@ def compare_fits(
             {n: f._model for n, f in zip(names, fits, strict=True) if isinstance(f, Fit)}
         )
         if out is not None:
-            report = replace(fit_summary.comparison_report(found), settings=general.report)
+            report = replace(
+                fit_summary.comparison_report(found), settings=general.report or ReportSettings()
+            )
             write_page(Path(out), report, {"fits": found.table.to_dict("records")}, ())
     for note in (own for own in found.notes if own.severity == "warn"):
         warn(note)

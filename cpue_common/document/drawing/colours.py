@@ -35,7 +35,16 @@ def to_grey(figure: Figure) -> None:
         colours = mapped.get_cmap()(np.linspace(0, 1, 256))
         if np.ptp(colours[:, :3], axis=1).max() > 1e-6:
             # Darker is more, even on a scale that diverged. White is left for cells with no value.
-            mapped.set_cmap(ListedColormap(np.linspace([0.93] * 3, [0.05] * 3, 256)))
+            _set_colour_map(mapped, ListedColormap(np.linspace([0.93] * 3, [0.05] * 3, 256)))
+
+
+def _set_colour_map(mapped: Any, colours: ListedColormap) -> None:
+    """A colour bar forgets its ticks when its colours change."""
+    bar = mapped.colorbar
+    ticks = bar and (bar.locator, bar.formatter, bar.minorlocator)
+    mapped.set_cmap(colours)
+    if bar:
+        bar.locator, bar.formatter, bar.minorlocator = ticks
 
 
 def to_users_colours(figure: Figure) -> None:
@@ -46,7 +55,8 @@ def to_users_colours(figure: Figure) -> None:
         cycle = style["axes.prop_cycle"].by_key().get("color", [style["lines.color"]])
         changes = {own: cycle[place % len(cycle)] for place, own in enumerate(COLOURS[:6])}
     if style["text.color"] != default["text.color"]:
-        changes[BLACK] = style["text.color"]
+        for line in (own for axes in figure.axes for own in axes.lines if own.get_color() == BLACK):
+            line.set_color(style["text.color"])
     if changes:
         _repaint(figure, lambda own: to_rgba(changes.get(to_hex(tuple(own)).upper(), own))[:3])
 

@@ -63,7 +63,8 @@ def _named(axis: Axis | None, values: np.ndarray) -> list[Any]:
 
 def _pieces(axes: Axes) -> Iterator[tuple[str, Piece]]:
     unnamed = 0
-    for artist in (*axes.lines, *axes.collections, *axes.images, *axes.patches, *axes.containers):
+    artists: list[Any] = [*axes.lines, *axes.collections, *axes.images, *axes.patches]
+    for artist in (*artists, *axes.containers):
         if getattr(artist, "get_gid", str)() == SCENERY:
             continue
         name, pieces = str(artist.get_label() or "_"), list(_read(artist, axes))
@@ -83,19 +84,20 @@ def _read(artist: Any, axes: Axes) -> Iterator[Piece]:
                 {"x": x[:1]} if transform == axes.get_xaxis_transform() else {"y": y[:1]},
             )
     elif isinstance(artist, PathCollection):
-        points, values = np.ma.asarray(artist.get_offsets()), artist.get_array()
+        points: Any = np.ma.asarray(artist.get_offsets())
+        values = artist.get_array()
         shown = {} if values is None else {"value": values}
         yield "points", {"x": points[:, 0], "y": points[:, 1], **shown}
     elif isinstance(artist, QuadMesh):
         corners = np.asarray(artist.get_coordinates())
         x, y = ((corners[1:, 1:] + corners[:-1, :-1]) / 2).reshape(-1, 2).T
         yield "cell", {"x": x, "y": y, "value": artist.get_array()}
-    elif isinstance(artist, AxesImage) and np.ndim(cells := artist.get_array()) == 2:
-        (left, right, low, high), (rows, columns) = artist.get_extent(), np.shape(cells)
+    elif isinstance(artist, AxesImage) and len(artist.get_shape()) == 2:
+        (left, right, low, high), (rows, columns) = artist.get_extent(), artist.get_size()
         y = low + (high - low) * (np.arange(rows) + 0.5) / rows
         x = left + (right - left) * (np.arange(columns) + 0.5) / columns
         x, y = np.meshgrid(x, y if artist.origin == "lower" else y[::-1])
-        yield "cell", {"x": x, "y": y, "value": cells}
+        yield "cell", {"x": x, "y": y, "value": artist.get_array()}
     elif isinstance(artist, LineCollection):
         yield from _segments(artist.get_segments())
     elif isinstance(artist, PolyCollection) and artist.get_transform() == axes.transData:

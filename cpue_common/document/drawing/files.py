@@ -4,6 +4,7 @@ import gc
 import io
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -27,7 +28,7 @@ DPI = 150
 #: More shapes than this in one layer make a vector file large and slow to open.
 _MOST_SHAPES = 1000
 #: Text stays text, and a rerun gives the same bytes.
-_VECTORS = {"svg.fonttype": "none", "svg.hashsalt": "cpue", "pdf.fonttype": 42}
+_VECTORS: Any = {"svg.fonttype": "none", "svg.hashsalt": "cpue", "pdf.fonttype": 42}
 
 
 def named_files(

@@ -108,7 +108,11 @@ class _QuickAxis(Artist):
 
     def draw(self, renderer: RendererBase) -> None:
         tick, places = self.tick, np.array([place for place, _ in self.ticks()])
-        lines = {tick.gridline: [0, 1, np.nan], tick.tick1line: [0], tick.tick2line: [1]}
+        lines: dict[Any, list[float]] = {
+            tick.gridline: [0, 1, np.nan],
+            tick.tick1line: [0],
+            tick.tick2line: [1],
+        }
         for line, ends in lines.items():
             if line.get_visible() and len(places):
                 data = np.repeat(places, len(ends)), np.tile(ends, len(places))
