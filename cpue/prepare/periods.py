@@ -54,7 +54,12 @@ def with_periods(logbook: Logbook, unfiltered: Logbook) -> Logbook:
         warn(Finding("prepare.periods_guessed", column=str(column), count=time.size))
     if months is not None and (astray := _misplaced(time, places, months)):
         warn(Finding("prepare.periods_misplaced", column=str(column), periods=astray))
-    return logbook
+    if settings.until is None or settings.until_period is None:
+        return logbook
+    last = settings.until * time.size + time.place(settings.until_period)
+    logbook = logbook.drop_blanks([settings.year])
+    step = Finding("ledger.after_period", "note", last=time.names([last])[0])
+    return logbook.keep(time_steps(logbook) <= last, step)
 
 
 def time_steps(logbook: Logbook, rows: pd.DataFrame | None = None) -> NDArray[np.int64]:

@@ -168,6 +168,9 @@ class LogbookSettings(ReadSettings):
     """Reads the logbook as it stood at the end of this year. Unlike a filter, it comes first, so
     that later records have no part in a derived column's mean."""
 
+    until_period: int | str | None = None
+    """With `until`: the last period of that year to keep, as the index names it."""
+
     vessel: str | None = None
     """The column of vessels, and the default of every other section's `vessel`. It is a factor."""
 
@@ -247,6 +250,8 @@ class LogbookSettings(ReadSettings):
             raise ValueError("'first_month' needs 'date'")
         if self.periods is not None and self.period is None:
             raise ValueError("'periods' needs 'period', their column")
+        if self.until_period is not None and None in (self.until, self.period):
+            raise ValueError("'until_period' needs 'until' and 'period'")
         if self.ages and self.catch is None:
             raise ValueError("'ages' needs 'catch', the column to split")
         if self.target_share and not (self.target_share.species or self.catch):

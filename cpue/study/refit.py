@@ -4,6 +4,7 @@ from cpue.study.result import Run
 from cpue.study.schema import Study
 from cpue.study.stages import run_stages
 from cpue_common.errors import InputError
+from indices.time import Period
 
 
 def refit_index(study: Study, *, until: int | None = None, adjusted: bool = True) -> Run:
@@ -13,8 +14,10 @@ def refit_index(study: Study, *, until: int | None = None, adjusted: bool = True
     return run
 
 
-def index_study(study: Study, *, until: int | None = None, adjusted: bool = True) -> Study:
-    """`until` reads the logbook as it stood at the end of that year."""
+def index_study(
+    study: Study, *, until: int | None = None, period: Period | None = None, adjusted: bool = True
+) -> Study:
+    """`until` reads the logbook as it stood at the end of that year, or of that `period` of it."""
     lean = study.for_index_only(checks=False)
     if not adjusted:
         lean = lean.model_copy(update={"adjustments": ()})
@@ -23,9 +26,10 @@ def index_study(study: Study, *, until: int | None = None, adjusted: bool = True
             raise InputError("only a study with a [logbook] can be refitted to earlier years")
         tables = {"logbook": lean.logbook, "presence_logbook": lean.presence_logbook}
         earlier = {
-            key: table.model_copy(update={"until": min(until, table.until or until)})
+            key: table.model_copy(update={"until": until, "until_period": period})
             for key, table in tables.items()
             if table is not None
+            and (table.until is None or table.until >= until + (period is None))
         }
         lean = lean.model_copy(update=earlier)
     return lean

@@ -104,7 +104,16 @@ LOGBOOK = {
     "ages.oldest": (AGES, 2),
 }
 #: These show in the model or the index, and not in the rows.
-LATER = ("period", "periods", "vessel", "trip", "factors", "catch_unit", "effort_unit")
+LATER = (
+    "period",
+    "periods",
+    "until_period",
+    "vessel",
+    "trip",
+    "factors",
+    "catch_unit",
+    "effort_unit",
+)
 TARGETING = {
     "species": ["a", "b", "hours"],
     "components": 2,

@@ -164,7 +164,7 @@ def _series_used(name: str, run: Run) -> list[dict[str, Any]]:
             "years": f"{series.years[0]}-{series.years[-1]}",
             "tracks": series.settings.tracks,
             "ages": series.settings.ages or (),
-            "timing": series.timing,
+            "timing": series.recorded_timing,
         }
         for series in result.series
     ]

@@ -37,6 +37,7 @@ from cpue_common.parallel import use_workers
 from cpue_common.progress import step
 from cpue_common.wording import use_language
 from indices.comparison.difference import changes
+from indices.index import Index
 from indices.provenance import DataNotFoundError
 from indices.sources import StoreFolder
 from indices.store import Store, Version
@@ -117,7 +118,7 @@ def update(
         for message in final.warnings:
             warn(message)
         retrospective = retrospective or final.outcomes.get("index_retrospective")
-        steps = steps_between(rerun, old, _last_year(stored, rerun), final)
+        steps = steps_between(rerun, old, _unadjusted(stored, rerun), final)
         differences = _differences(stored, final)
         done = Update(
             stored,
@@ -224,7 +225,7 @@ def _rerun(
         return old, refit_index(old)
 
 
-def _last_year(stored: Version, rerun: Run | None) -> int:
-    """The last year of the stored version's records, which an adjustment may have cut off."""
+def _unadjusted(stored: Version, rerun: Run | None) -> Index:
+    """An adjustment may have cut off the last years of the stored version's records."""
     index = rerun.outcomes["standardise"].index if rerun else None
-    return int((index or stored.index).table["year"].max())
+    return index or stored.index

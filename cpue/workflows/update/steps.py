@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from cpue.comparison.revision import CAUSES, Cause, Step
 from cpue.selection.chosen import chosen_formula
 from cpue.study.outcome import task
@@ -18,9 +20,18 @@ from cpue_common.findings import Finding
 from cpue_common.settings import Settings
 from cpue_common.tables import ReadSettings
 from indices.index import Index
+from indices.time import PERIOD
 
 #: Keys that say where the data are and how to read them, as against how to model them.
-_READING = {*ReadSettings.model_fields, "file", "rename", "until", "correct", "source"}
+_READING = {
+    *ReadSettings.model_fields,
+    "file",
+    "rename",
+    "until",
+    "until_period",
+    "correct",
+    "source",
+}
 _MODELLING_FILES = {"store", "grid", "loadings"}
 
 
@@ -66,11 +77,16 @@ def _modelling_keys(settings: Settings) -> dict[str, object]:
 
 
 def steps_between(
-    rerun: Run | None, old_on_new_data: Study, last_year: int, final: Run
+    rerun: Run | None, old_on_new_data: Study, earlier: Index, final: Run
 ) -> list[Step]:
-    """`rerun` is the stored study on its own data, if those were found."""
+    """`rerun` is the stored study on its own data, if those were found.
+
+    `earlier` spans the stored version's records.
+    """
+    *_, last = earlier.time.frame(np.sort(earlier.time_steps())).to_dict("records")
+    last_year, period = last["year"], last.get(PERIOD)
     variants: dict[Cause, Variant] = {
-        "revised_records": Variant(index_study(old_on_new_data, until=last_year))
+        "revised_records": Variant(index_study(old_on_new_data, until=last_year, period=period))
     }
     if not _same_numbers(old_on_new_data, final.study):
         variants["added_years"] = Variant(index_study(old_on_new_data))

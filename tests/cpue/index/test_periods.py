@@ -210,3 +210,9 @@ def test_only_an_unfinished_period_is_provisional(months, provisional):
     index = index_of("y ~ year * quarter", LOG[(LOG["year"] < 2005) | (LOG["month"] <= months)])
     assert index.time_names()[index.table["note"] != ""].tolist() == provisional
     assert index.provisional_years == [2005] * len(provisional)
+
+
+def test_the_logbook_can_be_read_up_to_a_period():
+    logbook = prepared(period="month", until=2003, until_period=1, **FISHING)
+    assert logbook.frame.index.equals(LOG.index[100 * LOG["year"] + LOG["month"] <= 200401])
+    assert logbook.ledger["step"].iloc[-1] == "After 2003-M01"

@@ -58,7 +58,9 @@ def test_refusals(keys, message):
 
 
 def test_the_folder_the_store_and_the_update(tmp_path):
-    LOG[LOG["year"] < 2005].to_csv(tmp_path / "old.csv", index=False)
+    LOG[(LOG["year"] < 2004) | (LOG["year"] + LOG["half"] == 2005)].to_csv(
+        tmp_path / "old.csv", index=False
+    )
     LOG.to_csv(tmp_path / "new.csv", index=False)
     study = {"store": "store", "logbook": {"file": "old.csv", "period": "half"}, "model": MODEL}
     study |= {"diagnostics": {"enabled": False}, "publish": {"name": "ll"}}
@@ -73,4 +75,5 @@ def test_the_folder_the_store_and_the_update(tmp_path):
     assert_allclose(stored.table["value"][stored.table["area"] == "west"], west.table["value"])
     revisions = update.revisions.dropna(subset="total")
     assert len(revisions) == len(stored.table) and set(revisions["period"]) == {1, 2}
+    # The rest of 2004 is added, and is no revision of the records.
     assert_allclose(revisions["total"], revisions["added_years"], atol=1e-9)
