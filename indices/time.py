@@ -51,7 +51,7 @@ class TimeAxis:
         """From each period's timing. A name such as "3" is the number."""
         names = sorted(timings, key=timings.__getitem__)
         numbered = all(str(name).isascii() and str(name).isdecimal() for name in names)
-        periods = tuple(map(int if numbered else str, names))
+        periods = tuple(int(name) if numbered else str(name) for name in names)
         return cls(periods, tuple(float(timings[name]) for name in names))
 
     def to_dict(self) -> dict[str, float]:

@@ -130,7 +130,7 @@ def find_groups(
     logbook, records = model.logbook, model.records
     year = logbook.column(logbook.settings.year)
     time = logbook.time
-    period = (logbook.column(logbook.settings.period),) if time else ()
+    period = [logbook.column(logbook.settings.period)] if time else []
     if set(period) & set(by):
         remedy = "Keep logbook.period for one series in time order, or index.by for a series each."
         raise InputError(f"{period[0]} is both the period and in index.by", remedy=remedy)
@@ -144,7 +144,7 @@ def find_groups(
     years = _distinct(tables, (year, *period))
     numbers = _whole_years(years[year], model) * time.size
     if time:
-        numbers += period_places(logbook, years[period[0]])
+        numbers = numbers + period_places(logbook, years[period[0]])
     if _bridges_gaps(model) and years[year].dtype.kind in "iuf":
         years, numbers = _with_gaps(years, numbers, time)
     years = years.iloc[np.argsort(numbers)]

@@ -1,6 +1,6 @@
 """A core fleet: the vessels that meet a yearly standard in enough years."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,7 +29,7 @@ class CoreVessels(Summarised):
 def choose_core(
     totals: pd.DataFrame,
     meets: Callable[[int], pd.Series],
-    rule: Mapping[Hashable, int],
+    rule: Mapping[str, int],
     standards: Iterable[int],
     counts: Iterable[int],
 ) -> CoreVessels:
@@ -45,7 +45,7 @@ def choose_core(
     def times_at(standard: int) -> pd.Series:
         return (meets(standard) & named).groupby(totals["vessel"]).sum()
 
-    def kept(rows: pd.DataFrame, core: np.ndarray) -> dict[Hashable, float]:
+    def kept(rows: pd.DataFrame, core: np.ndarray) -> dict[str, float]:
         shares = rows[amounts][core].sum() / rows[amounts].sum()
         return {"core_vessels": core.sum(), **shares.add_suffix("_share")}
 

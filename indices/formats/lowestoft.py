@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -151,7 +152,11 @@ def _fleet(name: str, lines: list[list[Word]], flags: list[str]) -> tuple[Index,
     if youngest == _BIOMASS:
         guess = Finding("exchange.lowestoft.tracks", name=name, settled_by="tracks")
         by, tracks, guesses = [], "biomass", [] if stated else [guess]
-    described = {"tracks": stated or tracks, "timing": sum(times) / 2, "ages": span if by else None}
+    described: dict[str, Any] = {
+        "tracks": stated or tracks,
+        "timing": sum(times) / 2,
+        "ages": span if by else None,
+    }
     try:
         return build_index(frame, by, (), guesses, name=name, **described), 4 + len(years)
     except InputError as error:

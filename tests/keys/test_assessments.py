@@ -539,6 +539,7 @@ CHANGING = [
         natural_mortality=0.3,
         multiplier=2,
         yearly_errors=True,
+        period=2,
     ),
     *by_biomass(
         "production.survivors",
@@ -879,7 +880,7 @@ class Results:
 
 BASES = {}
 #: Keys that decide whether a study runs at all.
-REFUSING = (".zeros", ".oldest_age_varies", ".survivors.yearly_errors")
+REFUSING = (".zeros", ".oldest_age_varies", ".survivors.yearly_errors", ".survivors.period")
 
 
 def named(table):

@@ -57,6 +57,7 @@ def test_refusals(keys, message):
         separately(**keys)
 
 
+@pytest.mark.slow
 def test_the_folder_the_store_and_the_update(tmp_path):
     LOG[(LOG["year"] < 2004) | (LOG["year"] + LOG["half"] == 2005)].to_csv(
         tmp_path / "old.csv", index=False
