@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from cpue.diagnostics.names import columns_for
 from cpue.diagnostics.settings import DiagnosticsSettings
 from cpue.diagnostics.suppression import withheld
 from cpue.expressions.values import level_name
@@ -18,6 +17,7 @@ from cpue.model.part import Part
 from cpue.model.record_order import record_order, within
 from cpue.model.set_up import used_columns
 from cpue.prepare.ledger import Logbook
+from cpue.prepare.names import columns_for
 from cpue.prepare.periods import time_steps
 from cpue.prepare.positions import coordinate_of, could_be_degrees, in_one_piece
 from cpue.spatial.raster import Raster

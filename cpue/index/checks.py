@@ -174,19 +174,3 @@ def precision(index: Index) -> Finding:
         year=_step_names(table.loc[[errors.idxmax()]], index)[0],
         rest=Finding("index.no_errors", rows=_row_names(unseen, index)) if len(unseen) else None,
     )
-
-
-def time_interactions(model: Model) -> set[str]:
-    """The labels of terms such as `year:quarter`, which have a column too many for each step
-    without records. `estimates` speaks of those steps.
-    """
-    logbook = model.logbook
-    if not logbook.time:
-        return set()
-    columns = {logbook.column(name) for name in (logbook.settings.year, logbook.settings.period)}
-    return {
-        coding.term.label
-        for part in model.parts
-        for coding in part.columns
-        if {column for variable in coding.variables for column in variable.columns} == columns
-    }

@@ -30,6 +30,22 @@ _PERFECT_CORRELATION = 0.999
 _NO_INFLATION = 1e-3
 
 
+def aliased_besides_time(part: Part) -> dict[str, int]:
+    """A term such as `year:quarter` has a column too many for each step without records, and the
+    index speaks of those steps itself.
+    """
+    logbook = part.problem.records.logbook
+    if not logbook.time:
+        return dict(part.aliased)
+    time = {logbook.column(name) for name in (logbook.settings.year, logbook.settings.period)}
+    of_time = {
+        coding.term.label
+        for coding in part.columns
+        if {column for variable in coding.variables for column in variable.columns} == time
+    }
+    return {label: count for label, count in part.aliased.items() if label not in of_time}
+
+
 def part_findings(part: Part) -> Iterator[Finding]:
     name = part.problem.name
     yield from _slopes(part)
@@ -40,8 +56,7 @@ def part_findings(part: Part) -> Iterator[Finding]:
         if not part.family.is_binary and _TRANSFORMED.search(expression):
             yield Finding("model.transformed", response=expression)
         yield from _separation(part)
-    if part.aliased:
-        terms = [f"{label} ({count})" for label, count in part.aliased.items()]
+    if terms := [f"{label} ({count})" for label, count in aliased_besides_time(part).items()]:
         yield Finding("model.aliased", part=name, terms=terms)
     if part.converged:
         yield from unsupported(part)

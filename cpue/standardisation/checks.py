@@ -1,6 +1,7 @@
 """The checklist's lines on the fit and its index."""
 
-from cpue.index.checks import estimates, precision, time_interactions
+from cpue.index.checks import estimates, precision
+from cpue.model.checks import aliased_besides_time
 from cpue.model.model import Model
 from cpue.selection.checks import selection_checks
 from cpue.spatial.fitted import field_checks
@@ -52,7 +53,7 @@ def _separation(model: Model) -> Finding | None:
 
 
 def _aliasing(model: Model) -> Finding:
-    aliased = dict.fromkeys(label for part in model.parts for label in part.aliased)
-    if terms := [label for label in aliased if label not in time_interactions(model)]:
+    if terms := list({label: None for part in model.parts for label in aliased_besides_time(part)}):
         return Finding("index.aliasing.found", terms=terms)
+    aliased = any(part.aliased for part in model.parts)
     return Finding("index.aliasing.only_time" if aliased else "index.aliasing.none", "pass")

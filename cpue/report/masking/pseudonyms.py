@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpue.diagnostics.names import columns_for
 from cpue.diagnostics.settings import MaskingSettings
 from cpue.expressions import columns
 from cpue.expressions.nodes import Name
@@ -17,6 +16,7 @@ from cpue.model.settings import ModelSettings
 from cpue.model.terms.formula import parse_formula
 from cpue.model.terms.term import FixedTerm, variable_name
 from cpue.prepare.ledger import Logbook
+from cpue.prepare.names import columns_for
 from cpue.report.masking.settings import mentions
 from cpue_common.errors import InputError, findings_of
 from cpue_common.findings import Finding

@@ -196,13 +196,16 @@ def test_masking_hides_a_period_of_few_vessels():
     assert set(steps["decimal_year"][steps["relative"].isna()]) == {2002.375}
 
 
-@pytest.mark.parametrize("time", ["year * quarter", "year:quarter"])
+@pytest.mark.parametrize(
+    "time", ["year * quarter", pytest.param("year:quarter", marks=pytest.mark.slow)]
+)
 def test_a_clean_quarterly_study_raises_no_alarm(time):
     frame = fleet(1500).assign(quarter=lambda frame: (frame["month"] + 2) // 3)
     frame = frame[(frame["year"] < 2005) | (frame["quarter"] < 3)]
     sections = {"logbook": {"period": "quarter"}, "diagnostics": {"simulations": 20}}
     done = run(frame, f"y ~ {time} + area + vessel", bootstrap={"replicates": 40}, **sections)
     assert [str(c) for c in done.checks if c.status in ("warn", "fail")] == []
+    assert list(done.warnings) == []
 
 
 @pytest.mark.parametrize(("months", "provisional"), [(6, []), (7, ["2005-Q3"])])
