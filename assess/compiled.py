@@ -26,7 +26,8 @@ class _Notice(event.Listener):
         pass
 
 
-event.register("numba:compile", _Notice())
+_NOTICE = _Notice()
+event.register("numba:compile", _NOTICE)
 
 
 def compiled(function: Function) -> Function:

@@ -140,12 +140,12 @@ class Averager:
 
     def _state(self, part: Part, cells: Mapping[Part, Cells]) -> _State:
         own = cells[part]
-        eta, empty = own.eta + self.shift[part], is_unknown(own.doubt, own.pull)
+        eta, empty = own.eta + self.shift[part], is_unknown(own.inestimable, own.pull)
         if (stand_in := self.stand_ins.get(part)) is None:
             return _State(eta, own.pull, own.steady_pull, empty, empty)
         other = cells[stand_in]
         eta = np.where(empty, other.eta + self.shift[stand_in], eta)
-        unknown = empty & is_unknown(other.doubt, other.pull)
+        unknown = empty & is_unknown(other.inestimable, other.pull)
         return _State(eta, np.where(empty, other.pull, own.pull), own.steady_pull, empty, unknown)
 
     def _shares(self, states: Sequence[_State]) -> dict[Hashable, Flags]:

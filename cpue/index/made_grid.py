@@ -7,7 +7,7 @@ from cpue.model.terms.coding import RandomCoding
 from cpue.spatial.fitted import FittedFields
 from cpue.spatial.grid import MadeGrid, describing_place, made_grid
 from cpue_common.errors import InputError
-from cpue_common.tables import find_column
+from cpue_common.tables.names import find_column
 
 
 def fished_grid(model: Model, settings: IndexSettings) -> MadeGrid:

@@ -72,8 +72,8 @@ class TermTable:
 
     @functools.cached_property
     def is_plain(self) -> bool:
-        """Whether it is finite, and leaves no doubt, in every cell."""
-        certain = (np.abs(self.prediction.doubt) < ESTIMABLE / 1000).all()
+        """Whether it is finite, and estimable, in every cell."""
+        certain = (np.abs(self.prediction.inestimable) < ESTIMABLE / 1000).all()
         return bool(certain and not self.prediction.pull.any())
 
     def gradient(self, slopes: Floats) -> Matrix:
@@ -167,7 +167,7 @@ class Cells:
     """A part's prediction in a block of cells, with a row for each group."""
 
     eta: Floats
-    doubt: Floats
+    inestimable: Floats
     pull: Floats
     #: The pull of terms without the year, such as a vessel that never catches.
     steady_pull: Floats
@@ -257,12 +257,12 @@ def _weighted(amount: Floats, weights: Floats, shape: tuple[int, int]) -> Floats
 
 
 def _gather(tables: list[TermTable], cells: Mapping[tuple[int, ...], Integers]) -> Cells:
-    eta = doubt = pull = steady = np.zeros((1, 1))
+    eta = inestimable = pull = steady = np.zeros((1, 1))
     for table in sorted(tables, key=lambda table: table.varying):
         own = cells[table.axes] if table.axes else slice(None)
         eta = eta + table.shaped(table.prediction.eta)[:, own]
         if not table.is_plain:
-            doubt = doubt + table.shaped(table.prediction.doubt)[:, own]
+            inestimable = inestimable + table.shaped(table.prediction.inestimable)[:, own]
             pull = pull + table.shaped(table.prediction.pull)[:, own]
             steady = steady if table.varying else pull
-    return Cells(eta, doubt, pull, steady)
+    return Cells(eta, inestimable, pull, steady)

@@ -188,15 +188,19 @@ def _predict(model: Model, layout: Layout, settings: IndexSettings) -> _Predicti
         # A vessel that never catches has an infinite effect, which no mean could hold.
         finite = shares * ~(own.pull.reshape(cells) != 0).all((0, 1))
         shares = finite / finite.sum() if finite.any() else shares
-        for total, values in zip(sums[table.part], (own.eta, own.doubt, own.pull), strict=True):
+        for total, values in zip(
+            sums[table.part], (own.eta, own.inestimable, own.pull), strict=True
+        ):
             total += np.where(shares > 0, values.reshape(cells), 0) @ shares
         terms.append((table, shares))
     etas = {}
-    for part, (eta, doubt, pull) in sums.items():
+    for part, (eta, inestimable, pull) in sums.items():
         eta = np.where(
             pull == 0, eta + layout.offsets.values[part.problem.name], np.copysign(700, pull)
         )
-        etas[part] = np.where(is_unknown(doubt, pull), np.nan, np.where(pull < 0, -np.inf, eta))
+        etas[part] = np.where(
+            is_unknown(inestimable, pull), np.nan, np.where(pull < 0, -np.inf, eta)
+        )
     with np.errstate(all="ignore"):
         rate, log_slopes = expected_rate(model.parts, etas, corrected=settings.bias_correction)
         slopes = {part: np.where(rate == 0, 0, rate * log_slopes[part]) for part in sums}

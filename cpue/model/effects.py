@@ -182,11 +182,11 @@ def _effect(part: Part, codings: list[Coding], columns: tuple[Hashable, ...]) ->
         return None
     own = np.r_[tuple(part.columns[coding] for coding in codings)]
     rows = np.hstack([matrix for matrix, _, _ in terms])
-    doubt, pull = (np.sum([term[place] for term in terms], axis=0) for place in (1, 2))
-    known = np.isfinite(doubt) & (pull == 0)
+    inestimable, pull = (np.sum([term[place] for term in terms], axis=0) for place in (1, 2))
+    known = np.isfinite(inestimable) & (pull == 0)
     if len(margins) == 2:
         known &= _near_records(part, columns, margins).ravel()
-    sets, apart = _comparable(np.where(known, doubt, np.nan).reshape(shape), margins)
+    sets, apart = _comparable(np.where(known, inestimable, np.nan).reshape(shape), margins)
     known = sets.ravel() >= 0
     if known.sum() < 2:
         return None
@@ -205,14 +205,14 @@ def _effect(part: Part, codings: list[Coding], columns: tuple[Hashable, ...]) ->
     return Effect(margins, estimate, np.sqrt(np.maximum(variance, 0)).reshape(shape))
 
 
-def _comparable(doubt: Floats, margins: tuple[Margin, ...]) -> tuple[Integers, int | None]:
+def _comparable(inestimable: Floats, margins: tuple[Margin, ...]) -> tuple[Integers, int | None]:
     """Numbers the sets of cells whose differences are estimable; -1 for a cell in none.
 
     Several are kept only if a factor's levels each lie in one set, and that is the axis returned.
     """
-    order = np.argsort(doubt, axis=None)[: np.isfinite(doubt).sum()]
-    runs = np.cumsum(np.diff(doubt.ravel()[order], prepend=-np.inf) > ESTIMABLE) - 1
-    sizes, sets = np.bincount(runs), np.full(doubt.shape, -1)
+    order = np.argsort(inestimable, axis=None)[: np.isfinite(inestimable).sum()]
+    runs = np.cumsum(np.diff(inestimable.ravel()[order], prepend=-np.inf) > ESTIMABLE) - 1
+    sizes, sets = np.bincount(runs), np.full(inestimable.shape, -1)
     sets.flat[order] = np.where(sizes > 1, np.cumsum(sizes > 1) - 1, -1)[runs]
     if sets.max() < 1:
         return sets, None
@@ -224,7 +224,7 @@ def _comparable(doubt: Floats, margins: tuple[Margin, ...]) -> tuple[Integers, i
 
 
 def _averaged(part: Part, coding: Coding, frame: pd.DataFrame) -> tuple[Floats, Floats, Floats]:
-    """A term's columns, doubt and pull on each row, with its other variables averaged out."""
+    """A term's columns, inestimable part and pull by row, averaged over its other variables."""
     shown = [variable for variable in coding.variables if set(variable.columns) <= set(frame)]
     others = {
         v: np.arange(v.size) if v.is_factor else part.problem.records.values[v].mean(keepdims=True)
@@ -243,7 +243,7 @@ def _averaged(part: Part, coding: Coding, frame: pd.DataFrame) -> tuple[Floats, 
     mean = sparse.csr_array((shares, (cell, np.arange(len(cell)))))
     return (
         as_dense(mean @ term.matrix)[index],
-        (mean @ term.doubt)[index],
+        (mean @ term.inestimable)[index],
         (mean @ term.pull)[index],
     )
 

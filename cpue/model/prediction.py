@@ -28,24 +28,24 @@ class TermPrediction:
     matrix: Matrix
     eta: Floats
     #: Where the sum is not zero (or is NaN, for an unseen level), the prediction is not estimable.
-    doubt: Floats
+    inestimable: Floats
     #: Where the sum is not zero, the prediction is infinite with its sign.
     pull: Floats
 
 
 def predict_term(part: Part, coding: Coding, values: ValuesByVariable, rows: int) -> TermPrediction:
     matrix, own = coding.entries(values, rows).matrix(), part.columns[coding]
-    doubt, pull = matrix @ part.aliasing.probe[own], np.zeros(rows)
+    inestimable, pull = matrix @ part.aliasing.probe[own], np.zeros(rows)
     if not isinstance(coding, RandomCoding | RandomCurves):
         for variable in (variable for variable in coding.variables if variable.is_factor):
-            doubt[values[variable] < 0] = np.nan
+            inestimable[values[variable] < 0] = np.nan
     if isinstance(coding, FixedCoding) and coding in part.separation.pulls:
         pull = part.separation.pulls[coding][coding.cells(values, rows)]
-    return TermPrediction(matrix, matrix @ part.coefficients[own], doubt, pull)
+    return TermPrediction(matrix, matrix @ part.coefficients[own], inestimable, pull)
 
 
-def is_unknown(doubt: Floats, pull: Floats) -> Flags:
-    return ~(np.abs(doubt) < ESTIMABLE) & (pull == 0)
+def is_unknown(inestimable: Floats, pull: Floats) -> Flags:
+    return ~(np.abs(inestimable) < ESTIMABLE) & (pull == 0)
 
 
 def linear_predictor(
@@ -53,18 +53,18 @@ def linear_predictor(
 ) -> Floats:
     """NaN where it is not estimable. A random intercept's unseen levels are at zero.
 
-    `instead` gives terms to leave out, and the predictor and doubt that stand in for them.
+    `instead` gives terms to leave out, and the predictor and inestimable that stand in for them.
     """
-    left_out, typical, typical_doubt = instead
-    eta, doubt, pull = np.outer([typical, typical_doubt, 0], np.ones(len(frame)))
+    left_out, typical, typical_inestimable = instead
+    eta, inestimable, pull = np.outer([typical, typical_inestimable, 0], np.ones(len(frame)))
     for coding in (coding for coding in part.columns if coding not in left_out):
         values = {variable: variable.read(frame) for variable in coding.variables}
         term = predict_term(part, coding, values, len(frame))
-        eta, doubt, pull = eta + term.eta, doubt + term.doubt, pull + term.pull
+        eta, inestimable, pull = eta + term.eta, inestimable + term.inestimable, pull + term.pull
     for node in part.problem.offsets:
         eta += finite_numbers(evaluate(node, frame), str(node))
     known = np.where(pull == 0, eta, np.copysign(np.inf, pull))
-    return np.where(is_unknown(doubt, pull), np.nan, known)
+    return np.where(is_unknown(inestimable, pull), np.nan, known)
 
 
 def log_bias(part: Part) -> float:

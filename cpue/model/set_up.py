@@ -176,8 +176,8 @@ def _complete(
     for formula in formulas:
         logbook = with_valid_effort(logbook, formula)
     for column in used:
-        if column in logbook.table.doubts and (doubt := logbook.stray_text(column)):
-            raise doubt
+        if column in logbook.table.ambiguities and (ambiguity := logbook.stray_text(column)):
+            raise ambiguity
     weighing = [name for text in weights for name in columns(_weight(text, logbook), logbook.frame)]
     complete = logbook.drop_blanks([year, *used, *weighing])
     if needs_zeros and len(complete.frame) < len(logbook.frame):

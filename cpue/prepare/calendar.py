@@ -77,7 +77,11 @@ def with_months_in_order(logbook: Logbook) -> Logbook:
     """Columns of 1月 to 12月, or Jan to Dec, as categories. As text they sort 10, 11, 12, 1."""
     ordered = {}
     for name, cells in logbook.frame.items():
-        if cells.dtype.kind != "O" or cells.dtype == "category" or name in logbook.table.doubts:
+        if (
+            cells.dtype.kind != "O"
+            or cells.dtype == "category"
+            or name in logbook.table.ambiguities
+        ):
             continue
         if all(isinstance(cell, str) and month_number(cell) for cell in cells.iloc[:20].dropna()):
             months = {cell: month_number(cell) or 0 for cell in cells.dropna().unique()}

@@ -104,8 +104,10 @@ class Logbook:
         frame = self.frame.copy(deep=False)
         for name, values in columns.items():
             frame[name] = values
-        doubts = {name: error for name, error in self.table.doubts.items() if name not in columns}
-        return replace(self, table=replace(self.table, frame=frame, doubts=doubts))
+        ambiguities = {
+            name: error for name, error in self.table.ambiguities.items() if name not in columns
+        }
+        return replace(self, table=replace(self.table, frame=frame, ambiguities=ambiguities))
 
     def without_remarks(self, name: object, kind: str) -> Self:
         column, remarks = find_column(self.frame.columns, name), dict(self.table.remarks)

@@ -35,7 +35,7 @@ def columns_for(role: str, logbook: Logbook) -> list[Hashable]:
     words = {
         name: heading_words(name)
         for name, dtype in logbook.frame.dtypes.items()
-        if dtype.kind in _KINDS.get(role, dtype.kind) and name not in logbook.table.doubts
+        if dtype.kind in _KINDS.get(role, dtype.kind) and name not in logbook.table.ambiguities
     }
     found = (n for pattern in _PATTERNS[role] for n in words if re.fullmatch(pattern, words[n]))
     return list(dict.fromkeys([*named, *found]))

@@ -61,8 +61,8 @@ class Roles:
 
 def describe_column(table: Table, name: Hashable) -> str:
     cells = table.frame[name]
-    if name in table.doubts:
-        return f"unclear: {table.doubts[name].cause}. {table.doubts[name].remedy}"
+    if name in table.ambiguities:
+        return f"unclear: {table.ambiguities[name].cause}. {table.ambiguities[name].remedy}"
     filled, blanks = cells.dropna(), int(cells.isna().sum())
     if filled.empty:
         return "blank throughout"
@@ -111,7 +111,7 @@ def guess_roles(table: Table) -> Roles:
         remedy = f"Name it 'catch' or 'cpue'. The columns are: {listing(table.frame, 30)}."
         raise table.error("no column looks like a catch", remedy=remedy)
 
-    sound = [name for name in frame if name not in table.doubts and name not in (year, date)]
+    sound = [name for name in frame if name not in table.ambiguities and name not in (year, date)]
     full = [name for name in sound if frame[name].isna().mean() < 0.05]
     age = _first(name for name in _named(full, "age") if 1 < frame[name].nunique() <= _MOST_LEVELS)
     words = [name for name in full if frame[name].dtype.kind in "Ob" and name not in numbers]

@@ -11,7 +11,8 @@ from cpue.model.arrays import Floats, Integers
 from cpue.model.fields.mesh import Mesh
 from cpue.prepare.positions import coordinate_of
 from cpue_common.errors import listing
-from cpue_common.tables import Table, find_column
+from cpue_common.tables.names import find_column
+from cpue_common.tables.table import Table
 
 
 def mesh_tables(mesh: Mesh) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -21,7 +21,7 @@ from cpue.spatial.records import Coordinates, checked_positions, find_coordinate
 from cpue.spatial.settings import SpatialSettings
 from cpue_common.errors import InputError, warn
 from cpue_common.findings import Finding
-from cpue_common.tables import Table
+from cpue_common.tables.table import Table
 
 _KNOTS = 200
 

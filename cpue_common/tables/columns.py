@@ -37,7 +37,7 @@ class Reading:
 
     values: Any
     #: The position of a cell that can be read in two ways, the cause and the remedy.
-    doubt: tuple[int, str, str] | None = None
+    ambiguity: tuple[int, str, str] | None = None
     remark: Finding | None = None
     #: By position, the cells whose value does not show how they were written.
     written: pd.Series | None = None
@@ -203,7 +203,7 @@ class _Spelt:
             first = int(self.either[self.codes].argmax())
             cause = f"the mark in '{self.texts[self.codes[first]]}' may be decimal or of thousands"
             remedy = 'Set decimal to "." or ",".'
-            return Reading(self._text(self.texts, self.no_value), doubt=(first, cause, remedy))
+            return Reading(self._text(self.texts, self.no_value), ambiguity=(first, cause, remedy))
         fits = self.fits[mark] | _flags(self.narrow, _INFINITE)
         digits = pc.replace_substring_regex(self.narrow, rf"[ '’%+{'.,'.replace(mark, '')}]", "")
         digits = pc.if_else(fits, pc.replace_substring(digits, ",", "."), "nan")
@@ -220,14 +220,14 @@ class _Spelt:
             return Reading(whole_if_all(values[self.codes]), remark=remark)
         # The numbers are respelt plainly, so that an error later names the cell that is at fault.
         misfit = self.numeric & ~fits & ~gone
-        doubt = None
+        ambiguity = None
         if 2 * self.counts[misfit].sum() > self.filled:  # too many to pass for stray text
             first = int(misfit[self.codes].argmax())
             cause = (
                 f"'{self.texts[self.codes[first]]}' is not a number with the decimal mark '{mark}'"
             )
-            doubt = (first, cause, "Correct it, or set decimal.")
-        return Reading(self._text(pc.if_else(fits, digits, self.texts), gone), doubt, remark)
+            ambiguity = (first, cause, "Correct it, or set decimal.")
+        return Reading(self._text(pc.if_else(fits, digits, self.texts), gone), ambiguity, remark)
 
     def _odd_signs(self) -> Reading | None:
         """(3.5) is negative to an accountant and provisional to a statistician; never a word."""
@@ -236,8 +236,8 @@ class _Spelt:
             return None
         first = int(odd[self.codes].argmax())
         cause = f"'{self.texts[self.codes[first]]}' is not a number"
-        doubt = (first, cause, "Write a negative number as -3.5.")
-        return Reading(self._text(self.texts, self.no_value), doubt)
+        ambiguity = (first, cause, "Write a negative number as -3.5.")
+        return Reading(self._text(self.texts, self.no_value), ambiguity)
 
     def _years(self, name: str) -> Reading | None:
         """2010年度 and 平成22年; and H22, which could be any code, under a heading of years."""

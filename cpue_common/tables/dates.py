@@ -176,8 +176,8 @@ def to_dates(
     codes, values = pd.factorize(cells)
     try:
         dates = parse_dates([_spelt_out(value) for value in values], order, era)
-    except TwoReadings as doubt:
-        raise table.error(doubt.cause, column=column, remedy=doubt.remedy) from None
+    except TwoReadings as ambiguity:
+        raise table.error(ambiguity.cause, column=column, remedy=ambiguity.remedy) from None
     if None in dates:
         wrong = dates.index(None)
         raise table.error(

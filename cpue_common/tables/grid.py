@@ -40,7 +40,7 @@ class Grid:
     #: The marks that this kind of file uses as English does, if nothing shows otherwise.
     usual_marks: str = "."
     #: By name, the error for the use of a column whose cells are not what they seem.
-    doubts: Mapping[str, InputError] = field(default_factory=dict)
+    ambiguities: Mapping[str, InputError] = field(default_factory=dict)
 
     def without(self, rows: np.ndarray) -> Self:
         if not rows.any():

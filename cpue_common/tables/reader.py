@@ -46,8 +46,8 @@ def read_table(
     `missing` and `header_row`. A column that can be read in two ways stays text, with a warning.
     """
     table = load_table(source, settings, **options)
-    for doubt in table.doubts.values():
-        warn(str(doubt))
+    for ambiguity in table.ambiguities.values():
+        warn(str(ambiguity))
     for remark in (remark for remarks in table.remarks.values() for remark in remarks):
         warn(remark)
     return table.frame
@@ -140,22 +140,22 @@ def _origin(lines: np.ndarray) -> pd.DataFrame:
 
 
 def _from_grid(grid: Grid, settings: ReadSettings, path: Path) -> Table:
-    names, doubts = _distinct([_heading(name) for name in grid.names], path)
-    doubts |= {_heading(name): doubt for name, doubt in grid.doubts.items()}
+    names, ambiguities = _distinct([_heading(name) for name in grid.names], path)
+    ambiguities |= {_heading(name): ambiguity for name, ambiguity in grid.ambiguities.items()}
     values, remarks, written = {}, {}, {}
     readings = read_columns(replace(grid, names=names), settings, path.name)
     for name, reading in zip(names, readings, strict=True):
         values[name] = reading.values
-        if reading.doubt:
-            place, cause, remedy = reading.doubt
+        if reading.ambiguity:
+            place, cause, remedy = reading.ambiguity
             row = grid.lines[place]
-            doubts[name] = InputError(cause, file=path, row=row, column=name, remedy=remedy)
+            ambiguities[name] = InputError(cause, file=path, row=row, column=name, remedy=remedy)
         if reading.remark:
             remarks[name] = (reading.remark,)
         if reading.written is not None:
             written[name] = reading.written
     frame = pd.DataFrame(values, copy=False)
-    return Table(frame, (path,), _origin(grid.lines), doubts, remarks, written)
+    return Table(frame, (path,), _origin(grid.lines), ambiguities, remarks, written)
 
 
 def _heading(name: str) -> str:
@@ -167,15 +167,15 @@ def _heading(name: str) -> str:
 
 def _distinct(names: list[Any], path: Path | None) -> tuple[list[Any], dict[Hashable, InputError]]:
     """Repeated names, numbered. None of them can be used, as either might be the one meant."""
-    counts, doubts = Counter(map(fold_name, names)), {}
+    counts, ambiguities = Counter(map(fold_name, names)), {}
     distinct: list[Any] = []
     for place, name in enumerate(names):
         if counts[fold_name(name)] > 1:
             cause, remedy = f"several columns are called '{name}'", "Give each its own name."
-            name = f"{name} (column {place + 1})" if name in doubts else name
-            doubts[name] = InputError(cause, file=path, remedy=remedy)
+            name = f"{name} (column {place + 1})" if name in ambiguities else name
+            ambiguities[name] = InputError(cause, file=path, remedy=remedy)
         distinct.append(name)
-    return distinct, doubts
+    return distinct, ambiguities
 
 
 def _from_frame(frame: pd.DataFrame, settings: ReadSettings, path: Path | None = None) -> Table:
@@ -184,7 +184,7 @@ def _from_frame(frame: pd.DataFrame, settings: ReadSettings, path: Path | None =
         raise InputError("the table has no rows of data", file=path, remedy="Check its making.")
     if isinstance(frame.columns, pd.MultiIndex):
         raise InputError("the table has two rows of column names", file=path, remedy="Keep one.")
-    names, doubts = _distinct(list(frame.columns), path)
+    names, ambiguities = _distinct(list(frame.columns), path)
     frame, origin = frame.copy(deep=False), None
     frame.columns = names
     if isinstance(frame.index, pd.MultiIndex) or not frame.index.is_unique:
@@ -200,7 +200,7 @@ def _from_frame(frame: pd.DataFrame, settings: ReadSettings, path: Path | None =
         # A time stays as the clock of its own zone showed it, as it does in a text file.
         if getattr(getattr(frame[name].dtype, "pyarrow_dtype", frame[name].dtype), "tz", None):
             frame[name] = frame[name].dt.tz_localize(None)
-    return Table(frame, origin=origin, doubts=doubts)
+    return Table(frame, origin=origin, ambiguities=ambiguities)
 
 
 def _read_parquet(content: bytes, path: Path) -> pd.DataFrame:
@@ -243,7 +243,9 @@ def _stacked(tables: list[Table]) -> Table:
         names += [name for name in match.values() if name not in names]
         parts.append(table.renamed(match))
     files = tuple(table.files[0] for table in tables)
-    doubts = {name: doubt for part in parts for name, doubt in part.doubts.items()}
+    ambiguities = {
+        name: ambiguity for part in parts for name, ambiguity in part.ambiguities.items()
+    }
     starts = np.cumsum([0, *(len(part.frame) for part in parts)])
     columns, remarks, written = {}, {}, {}
     for name in names:
@@ -260,7 +262,7 @@ def _stacked(tables: list[Table]) -> Table:
             written[name] = pd.concat(spelt)
     origins = [t.origin.assign(file=n) for n, t in enumerate(tables) if t.origin is not None]
     origin = pd.concat(origins, ignore_index=True)
-    return Table(pd.DataFrame(columns, copy=False), files, origin, doubts, remarks, written)
+    return Table(pd.DataFrame(columns, copy=False), files, origin, ambiguities, remarks, written)
 
 
 def _joined(name: Hashable, tables: list[Table]) -> pd.Series:

@@ -33,7 +33,7 @@ class Table:
     #: By row label: `line` in the file (or the label in the user's frame) and `file` number.
     origin: pd.DataFrame | None = None
     #: Columns that could be read in two ways and were left as text, with the error for their use.
-    doubts: Mapping[Hashable, InputError] = field(default_factory=dict)
+    ambiguities: Mapping[Hashable, InputError] = field(default_factory=dict)
     #: Warnings that are given when their column is used.
     remarks: Mapping[Hashable, tuple[Finding, ...]] = field(default_factory=dict)
     #: By row label, the cells whose value does not show how they were written: 007, 25.1.11.
@@ -57,8 +57,8 @@ class Table:
         found = find_column(self.frame.columns, name)
         if found is None:
             raise self.error(f"no column '{name}'", remedy=suggest(name, self.frame, "Columns"))
-        if found in self.doubts:
-            raise self.doubts[found]
+        if found in self.ambiguities:
+            raise self.ambiguities[found]
         for remark in self.remarks.get(found, ()):
             warn(remark)
         return found
@@ -103,7 +103,7 @@ class Table:
         return replace(
             self,
             frame=self.frame.rename(columns=names),
-            doubts=moved(self.doubts),
+            ambiguities=moved(self.ambiguities),
             remarks=moved(self.remarks),
             written=moved(self.written),
         )

@@ -64,7 +64,7 @@ def _grid(
         for place in range(len(names))
     ]
     grid = tidy(Grid(names, columns, np.arange(above, len(rows)) + 1), path)
-    doubts = {}
+    ambiguities = {}
     for place, lines in formulas.items():
         # Those in a title or a row of totals do no harm.
         lines = [n for n in lines if n > above]
@@ -73,8 +73,8 @@ def _grid(
         )
         if kept.any():
             name = names[place] if place < len(names) and names[place] else f"column{place + 1}"
-            doubts[name] = _uncalculated(lines[kept.argmax()], name, path)
-    return replace(grid, doubts=doubts), above
+            ambiguities[name] = _uncalculated(lines[kept.argmax()], name, path)
+    return replace(grid, ambiguities=ambiguities), above
 
 
 def _uncalculated(row: int, column: str | None, path: Path) -> InputError:

@@ -116,7 +116,7 @@ def test_formulas_that_were_never_calculated(tmp_path, write):
         cpue.fit(tmp_path / "book.xlsx", "cpue ~ year")
     write(tmp_path / "book.xlsx", [*(row[:3] for row in ROWS), ["Total", "=SUM(B2:B3)"]])
     with pytest.warns(CpueWarning, match="row 4 left out"):
-        assert load_table(tmp_path / "book.xlsx").doubts == {}
+        assert load_table(tmp_path / "book.xlsx").ambiguities == {}
 
 
 def test_a_sheet_of_nothing_but_formulas(tmp_path):
