@@ -3,6 +3,7 @@ from .api.age_structured import find_reference_points as find_reference_points
 from .api.age_structured import fit_recruitment as fit_recruitment
 from .api.age_structured import fit_vpa as fit_vpa
 from .api.age_structured import project_stock as project_stock
+from .api.index_rule import apply_index_rule as apply_index_rule
 from .api.operating_model import fit_operating_model as fit_operating_model
 from .api.production import fit_production as fit_production
 from .api.production import run_mse as run_mse

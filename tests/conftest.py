@@ -105,3 +105,11 @@ def agreement_page(noted):
             case = case.replace("|", "\\|")
             lines.append(f"| {case} | {len(numbers):,} | {' | '.join(cells)} |")
     return "\n".join(lines) + "\n"
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """Pages with empty figures, for tests of all but the drawing, which takes most of the time."""
+    from cpue_common.document import page
+
+    monkeypatch.setattr(page, "draw_figures", lambda figures: [{}] * len(figures))

@@ -29,6 +29,10 @@ _WARNED = (
     "advice_index_age",
     "advice_fishing_year",
     "advice_order",
+    "rule_years",
+    "rule_start",
+    "rule_references",
+    "rule_growth",
 )
 _SHORT_SHARE, _RECENT_YEARS = 0.05, 3
 
@@ -52,7 +56,7 @@ def check_age_structured_advice(
     levels = {"fmsy": values["fmsy"] * peak, "current_f": points.basis.current_f * peak}
     lines += [adopted, _order(values), _range(times), _f_bound(levels, "by_age")]
     if projection is not None:
-        lines.append(_change(projection.advised_catch, stock.years, stock.catch))
+        lines.append(check_change(projection.advised_catch, stock.years, stock.catch))
     return lines
 
 
@@ -78,7 +82,13 @@ def check_production_advice(
         f_bound = Finding(f"{_F}.short", share=float(short))
     catch = np.nan if beta is None else stock.advised_catch(beta)
     order = _order(values, "bmin" if stock.settings.advice.limit == "bmin" else "share")
-    return [*lines, order, _range(times), f_bound, _change(catch, data.catch_years, data.catches)]
+    return [
+        *lines,
+        order,
+        _range(times),
+        f_bound,
+        check_change(catch, data.catch_years, data.catches),
+    ]
 
 
 def warn_of_lines(lines: Iterable[Finding]) -> None:
@@ -117,7 +127,7 @@ def _f_bound(levels: Mapping[str, float], model: str) -> Finding:
     return Finding(f"{_F}.{model}", severity, **facts, highest=_HIGHEST_F)
 
 
-def _change(advice: float, years: np.ndarray, catches: Array) -> Finding:
+def check_change(advice: float, years: np.ndarray, catches: Array) -> Finding:
     if np.isnan(advice):
         return not_checked(_CHANGE, "no_advice")
     times = {"last": advice / catches[-1], "mean": advice / catches[-_RECENT_YEARS:].mean()}

@@ -9,7 +9,6 @@ from assess.mse.run import run_scenarios
 from assess.mse.settings import MseSettings
 from assess.production.catch_options import DEFAULT_BETA
 from assess.production.result import ProductionResult
-from cpue_common.errors import warn
 from cpue_common.findings import Finding, Severity
 
 
@@ -37,18 +36,11 @@ def advise(
     """The study's beta, or else the MSE's choice, or else the default."""
     if not stock.converged:
         return ProductionAdvice(stock, None, None, first_month)
-    if mse_settings is not None:
-        warn_of_fixed_catch(stock)
     mse = None if mse_settings is None else run_scenarios(stock, mse_settings, {})
     beta = stock.settings.advice.beta
     if beta is None:
         beta = DEFAULT_BETA if mse is None else mse.chosen_beta
     return ProductionAdvice(stock, mse, beta, first_month)
-
-
-def warn_of_fixed_catch(stock: ProductionResult) -> None:
-    if stock.settings.advice.fixed_catch:
-        warn(Finding("advice.mse_without_fixed_catch"))
 
 
 def choice_of_beta(mse: MseResult) -> Finding:

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from assess.advice.production import warn_of_fixed_catch
 from assess.advice.timing import other_production_timings
 from assess.index_series import IndexSeries, gather_series
 from assess.inputs.catch import CatchSource, read_catch
@@ -97,6 +96,5 @@ def run_mse(
     settings : the keys of a study's `[mse]`.
     """
     parsed = MseSettings.parse(settings)
-    warn_of_fixed_catch(stock)
     with use_workers(jobs, cluster):
         return run_scenarios(stock, parsed, procedures or {})

@@ -89,13 +89,15 @@ class StockSettings(Unsettable):
     numbers_unit: str | None = None
     """The unit of numbers, for the report."""
     catch: TableInput | None = None
-    """A table of `year` and `catch`: the production model's input, and a check on a VPA's."""
+    """A table of `year` and `catch`: the input of a production model or an index rule, and a
+    check on a VPA's."""
     catch_column: str | None = None
     """The column of `catch` to read, where it has several."""
 
     def warn_of_unread_keys(self, sections: Collection[str]) -> None:
         """Name the keys that none of the assessments in `sections` reads."""
-        read = ("catch", "catch_column", "biomass_unit") if "production" in sections else ()
+        totals = {"production", "index_rule"} & set(sections)
+        read = ("catch", "catch_column", "biomass_unit") if totals else ()
         if "vpa" not in sections:
             keys = [key for key in type(self).model_fields if key not in (*read, "first_month")]
             warn_of_unused("stock", self, *keys, needs="[vpa]")

@@ -12,7 +12,7 @@ from assess.production.catch_options import biomass_after_data
 from assess.production.draws import Draws
 from assess.production.dynamics import Dynamics
 from assess.production.kernel.layout import FIRST_Q, SDC, Floats
-from assess.production.rule import Removal
+from assess.production.rule import RUINOUS_F, Removal
 
 #: A closed fishery reports this share of the mean past catch, as the model takes logarithms.
 _SMALLEST_CATCH = 1e-3
@@ -27,7 +27,7 @@ class ReportedData:
     log_catch: Floats
     #: In the order of the schedule's observations; NaN where not yet known.
     log_index: Floats
-    #: The years since: the advice, or the current F where there was none yet.
+    #: The years since: the advice, or before it a fixed catch or the current F.
     since: list[Removal]
     #: Before the first advice, the previous year's catch.
     previous_advice: Floats
@@ -67,7 +67,10 @@ def run_batch(schedule: Schedule, part: ReplicateBatch) -> dict[str, NDArray[np.
     stock = biomass_after_data(model, truth, noise[0])
     previous, removals = np.full(count, model.data.catches[-1]), list[Removal]()
     for t, year in enumerate(schedule.simulated_years):
-        if adviser is None or year < schedule.first_advice:
+        if year < schedule.first_advice and (fixed := schedule.between[t]) is not None:
+            removals.append(Removal(catch=np.full(count, fixed)))
+            f[:, t] = dynamics.f_for_catch(stock, removals[-1].catch, RUINOUS_F, noise[t + 1])
+        elif adviser is None or year < schedule.first_advice:
             f[:, t] = truth.last_f
             removals.append(Removal(f=truth.last_f))
         else:

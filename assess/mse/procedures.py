@@ -7,46 +7,66 @@ from numbers import Real
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from assess.mse.loop import Adviser, ReportedData
 from assess.mse.schedule import Schedule
-from assess.mse.settings import IndexRuleSettings
 from assess.production.kernel.layout import Floats
-from cpue_common.errors import CpueError, InputError, suggest
+from assess.rules.formulas import Evidence, References, Yearly, apply_rule, check_length
+from assess.rules.settings import RuleSettings
+from cpue_common.errors import CpueError, InputError, suggest, warn
+from cpue_common.findings import Finding
 
 
 @dataclass(frozen=True)
 class IndexRule:
-    settings: IndexRuleSettings
+    """One of `assess.rules`. Its trigger and target harvest rate are set once, by the real data."""
+
+    settings: RuleSettings
+    references: References
     series: int
     #: The series' values in a year.
     periods: int = 1
 
     @classmethod
-    def of(cls, settings: IndexRuleSettings, schedule: Schedule) -> "IndexRule":
+    def of(cls, settings: RuleSettings, schedule: Schedule) -> "IndexRule":
         data, name = schedule.model.data, settings.index or next(iter(schedule.continuing), "")
         if name not in schedule.continuing:
             cause = f"the index rule needs an index that continues, and '{name}' does not"
             raise InputError(cause, remedy=suggest(name, schedule.continuing, "These do"))
+        settings.warn_of_unread_keys("mse.index_rule")
+        if settings.rule == "rfb":
+            warn(Finding("rule.mse_without_lengths"))
         place = data.names.index(name)
-        periods = len(np.unique(data.series[place].timings))
-        needed = (settings.recent + settings.earlier) * periods
-        if len(data.series[place].years) < needed:
-            cause = f"the index rule needs {needed} values of '{name}'"
-            raise InputError(cause, remedy="Lower `recent` or `earlier`.")
-        return cls(settings, place, periods)
+        series = data.series[place]
+        periods = len(np.unique(series.timings))
+        index = _yearly_means(series.years, series.values, periods)
+        check_length(settings, index, name)
+        references = References.of(settings, index, Yearly(data.years, data.yearly_catch()))
+        return cls(settings, references, place, periods)
 
     def __call__(self, schedule: Schedule, replicates: int) -> Adviser:
         return partial(self._advise, schedule)
 
     def _advise(self, schedule: Schedule, reported_data: ReportedData) -> Floats:
-        rule, known = self.settings, schedule.usable_from <= reported_data.year
-        values = np.exp(reported_data.log_index[:, known & (schedule.series == self.series)])
-        split, start = -rule.recent * self.periods, -(rule.recent + rule.earlier) * self.periods
-        recent, earlier = values[:, split:].mean(axis=1), values[:, start:split].mean(axis=1)
-        change = rule.multiplier * recent / earlier
-        bounded = np.clip(change, 1 - rule.largest_change, 1 + rule.largest_change)
-        return reported_data.previous_advice * bounded
+        rule, elapsed = self.settings, reported_data.year - schedule.first_advice
+        if elapsed % rule.years_held:
+            return reported_data.previous_advice
+        if elapsed:
+            rule = rule.model_copy(update={"buffer": False})
+        seen = (schedule.usable_from <= reported_data.year) & (schedule.series == self.series)
+        values, catches = np.exp(reported_data.log_index[:, seen]), np.exp(reported_data.log_catch)
+        index = _yearly_means(schedule.years[seen], values, self.periods)
+        catch = Yearly(schedule.model.data.first_year + np.arange(catches.shape[1]), catches)
+        evidence = Evidence(index, catch, reported_data.previous_advice, self.references)
+        return apply_rule(rule, evidence)["advised_catch"]
+
+
+def _yearly_means(years: NDArray[np.int64], values: Floats, periods: int) -> Yearly:
+    """Counted back from the last value, so that years without one are passed over."""
+    first = len(years) % periods
+    means = values[..., first:].reshape(*values.shape[:-1], -1, periods).mean(axis=-1)
+    return Yearly(years[first + periods - 1 :: periods], means)
 
 
 @dataclass(frozen=True, eq=False)

@@ -65,15 +65,15 @@ class Assessor:
         return np.where(converged, rule.catch(outlook, beta), np.nan)
 
     def _extend(self, log_catch: Floats, points: int) -> None:
-        """Guess the states of a newly reported year from its catch."""
+        """Guess the states of each newly reported year from its catch."""
         steps, old = self.fit.model.steps, self.states
         states = np.empty((len(old), points, 2))
         kept = min(points, old.shape[1] // 2)
         states[:, :kept] = old.reshape(len(old), -1, 2)[:, :kept]
-        if log_catch.shape[1] > self.years:
+        while log_catch.shape[1] > self.years:
             first, dynamics = self.years * steps, Dynamics.of(self.theta, steps)
             biomass = np.exp(states[:, first, 0])
-            f = dynamics.f_for_catch(biomass, np.exp(log_catch[:, -1]), RUINOUS_F)
+            f = dynamics.f_for_catch(biomass, np.exp(log_catch[:, self.years]), RUINOUS_F)
             kept, self.years = first + steps + 1, self.years + 1
             states[:, first:kept, 0] = np.log(dynamics.advance(biomass, f)[0].T)
             states[:, first:kept, 1] = np.log(f)[:, None]

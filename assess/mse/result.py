@@ -104,7 +104,11 @@ class MseResult(Summarised):
         return dict(zip((name, f"{name}_lower", f"{name}_upper"), found, strict=True))
 
     def _score(self, paths: Mapping[str, Any], rows: Any) -> dict[str, Any]:
-        truth, settings, first = self.truth[rows], self.schedule.settings, self.schedule.lag - 1
+        truth, settings, first = (
+            self.truth[rows],
+            self.schedule.settings,
+            len(self.schedule.between),
+        )
         last, catch = paths["biomass"][:, -1], paths["catch"]
         lowest = paths["biomass"][:, self._within(risk_years(self.schedule))].min(axis=1)
         chances = np.mean([last > truth.bmsy, last > truth.limit, lowest < truth.limit], axis=1)

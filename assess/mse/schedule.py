@@ -26,6 +26,8 @@ class Schedule:
     settings: MseSettings
     seed: int
     lag: int
+    #: The catch of each year before the first advice; None for the current F.
+    between: tuple[float | None, ...]
     #: For each observation: its series, year and grid point, and the first year of advice that
     #: can use it.
     series: NDArray[np.int64]
@@ -35,7 +37,7 @@ class Schedule:
 
     @property
     def first_advice(self) -> int:
-        return self.model.data.final_year + self.lag
+        return self.model.data.final_year + len(self.between) + 1
 
     @property
     def simulated_years(self) -> NDArray[np.int64]:
@@ -50,9 +52,9 @@ class Schedule:
 def build_schedule(stock: ProductionResult, settings: MseSettings) -> Schedule:
     model, lag = next(iter(stock.fits.values())).model, stock.settings.advice.data_lag
     data, final = model.data, model.data.final_year
-    if settings.years <= lag:
+    if settings.years <= (wait := len(stock.rule.between) + 1):
         cause = f"mse.years = {settings.years} ends before the first advice has any effect"
-        raise InputError(cause, remedy=f"Give more than the data lag of {lag}.")
+        raise InputError(cause, remedy=f"Give more than the {wait} years up to that advice.")
     current = [one.name for one in data.series if one.years[-1] >= final]
     continuing = current if settings.continuing is None else settings.continuing
     for name in continuing:
@@ -73,9 +75,8 @@ def build_schedule(stock: ProductionResult, settings: MseSettings) -> Schedule:
             years, timings = years.repeat(len(timings)), np.tile(timings, len(years))
             points = data.points(years, timings, model.steps)
             rows.append(np.array([0 * years + place, years, points, years + lag - lead]))
-    return Schedule(
-        model, settings, stock.seed, lag, *np.concatenate(rows, axis=1).astype(np.int64)
-    )
+    observations = np.concatenate(rows, axis=1).astype(np.int64)
+    return Schedule(model, settings, stock.seed, lag, stock.rule.between, *observations)
 
 
 def true_stocks(stock: ProductionResult, replicates: int) -> tuple[Draws, Draws]:

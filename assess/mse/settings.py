@@ -5,22 +5,8 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from assess.fields import Fraction, Positive, Span
+from assess.rules.settings import RuleSettings
 from cpue_common.settings import OneOrMore, Settings
-
-
-class IndexRuleSettings(Settings):
-    """Advice = last advice x (recent mean of an index / its earlier mean) x multiplier."""
-
-    index: str | None = None
-    """The index that the rule follows; by default the first that continues."""
-    recent: int = Field(default=2, ge=1)
-    """The number of latest values in the recent mean."""
-    earlier: int = Field(default=3, ge=1)
-    """The number of values before them in the earlier mean."""
-    multiplier: Positive = 1.0
-    """Applies every year; below 1 it is a precautionary buffer."""
-    largest_change: Positive = 0.2
-    """The largest change of advice in a year, as a fraction."""
 
 
 class MseSettings(Settings):
@@ -34,7 +20,7 @@ class MseSettings(Settings):
     """The largest true F that advice can lead to, as a multiple of the true Fmsy."""
     catch_errors: Literal["past", "future", "both", "none"] = "past"
     """The reported catches that get a lognormal error with the true sdc in each replicate."""
-    index_rule: IndexRuleSettings | None = None
+    index_rule: RuleSettings | None = None
     """Also tests a rule that follows an index, without an assessment."""
     risk_years: Span | None = None
     """The years of the risks of ever falling below a level; by default the ten after the first

@@ -12,6 +12,10 @@ from cpue_common.findings import Finding
 
 #: Besides biomass, whose rho is `mohns_rho`: what a VPA or a production model is judged on.
 JUDGED = ("ssb", "recruitment", "f", "b_bmsy", "f_fmsy")
+_OF_A_RULE = (
+    *("rule", "last_index_year", "ratio", "safeguard", "level", "advice_year", "advised_catch"),
+    *("advised_catch_lower", "advised_catch_upper", "capped"),
+)
 
 
 def timeseries_table(members: Sequence[Member]) -> pd.DataFrame:
@@ -42,6 +46,21 @@ def status_table(members: Sequence[Member]) -> pd.DataFrame:
             converged = member.converged if member.results else None
             rows.append(row | _headline(member.results) | {"converged": converged})
     table = pd.DataFrame(rows)
+    return _with_change(table)
+
+
+def rule_table(members: Sequence[Member]) -> pd.DataFrame | None:
+    """The advice of each run's index rule, with the terms that tell the runs apart."""
+    rows = [
+        {"run": member.name} | {key: own.get(key) for key in _OF_A_RULE}
+        for member in members
+        if (own := member.results.get("index_rule"))
+    ]
+    return _with_change(pd.DataFrame(rows)) if rows else None
+
+
+def _with_change(table: pd.DataFrame) -> pd.DataFrame:
+    """Each advice against the first, before the last column; and no empty column."""
     table = table.astype({"advice_year": "Int64", "advised_catch": float})
     first = table.iloc[0]
     same_year = table["advice_year"].eq(first["advice_year"]).fillna(False)

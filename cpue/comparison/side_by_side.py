@@ -42,6 +42,11 @@ class SideBySide:
         return assessments.status_table(self.members) if self._assessed else None
 
     @property
+    def rules(self) -> pd.DataFrame | None:
+        """Each member's advice from an index rule, if any has one."""
+        return assessments.rule_table(self.members)
+
+    @property
     def timeseries(self) -> pd.DataFrame | None:
         return assessments.timeseries_table(self.members) if self._assessed else None
 
@@ -50,11 +55,11 @@ class SideBySide:
         return any(member.timeseries is not None for member in self.members)
 
     def summary(self) -> pd.DataFrame:
-        """The assessments if there are any, and otherwise the indices."""
+        """The assessments if there are any, or else the index rules, or else the indices."""
         return [pd.DataFrame(), *self._summaries()][-1]
 
     def _summaries(self) -> list[pd.DataFrame]:
-        tables = [self.indices and self.indices.summary(), self.assessments]
+        tables = [self.indices and self.indices.summary(), self.rules, self.assessments]
         return [table for table in tables if table is not None]
 
     def _shown(self) -> list[pd.DataFrame]:
@@ -85,11 +90,12 @@ class SideBySide:
     @property
     def results(self) -> dict[str, Any]:
         """The content of `results.json`."""
-        status = self.assessments
+        status, rules = self.assessments, self.rules
         return {
             "sources": {member.name: member.origin for member in self.members},
             "indices": self.indices.summary().to_dict("records") if self.indices else [],
             "assessments": [] if status is None else status.to_dict("records"),
+            **({} if rules is None else {"index_rules": rules.to_dict("records")}),
             "failures": self.failures,
         }
 

@@ -34,7 +34,7 @@ _STUDY, _AS_RUN = "study.toml", "study-as-run.toml"
 #: Sections without which a run has no results of that name.
 _IN_RESULTS = (
     *("model", "selection", "validation", "bootstrap", "diagnostics", "longline", "variants"),
-    *("vpa", "production", "projection", "mse", "operating_model"),
+    *("vpa", "production", "projection", "mse", "index_rule", "operating_model"),
 )
 
 

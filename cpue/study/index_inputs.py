@@ -51,7 +51,9 @@ def study_indices(study: StockSections, earlier: Mapping[str, Outcome]) -> Study
             files += loaded.files
             series += [replace(s, origin=loaded.origin) for s in read_series(loaded.index, entry)]
     sections = [
-        key for key in ("vpa", "production", "operating_model") if getattr(study, key, None)
+        key
+        for key in ("vpa", "production", "index_rule", "operating_model")
+        if getattr(study, key, None)
     ]
     warn_of_unread_keys(series, sections)
     if study.stock is not None:

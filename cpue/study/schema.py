@@ -16,6 +16,7 @@ from cpue.study.general import GeneralSettings
 from cpue.study.sections.age_structured import AgeStructuredSections
 from cpue.study.sections.index_resampling import IndexResamplingSections
 from cpue.study.sections.index_retrospective import IndexRetrospectiveSections
+from cpue.study.sections.index_rule import IndexRuleSections
 from cpue.study.sections.operating_model import OperatingModelSections
 from cpue.study.sections.production import ProductionSections
 from cpue.study.sections.publish import PublishSections
@@ -32,20 +33,24 @@ STAGES: dict[str, type[GeneralSettings]] = {
     "age_structured": AgeStructuredSections,
     "production": ProductionSections,
     "index_resampling": IndexResamplingSections,
+    "index_rule": IndexRuleSections,
     "operating_model": OperatingModelSections,
 }
 ASSESSMENTS = ("age_structured", "production")
+#: The stages that advise a catch.
+ADVISING = (*ASSESSMENTS, "index_rule")
 #: TOML has no null, so `false` takes back one of these sections, in a variant or with `--set`.
 _REMOVABLE = (
     *("targeting", "presence_logbook", "selection", "validation", "bootstrap", "adjustments"),
     *("publish", "index_retrospective", "index_resampling", "production", "mse", "variants"),
-    *("spatial", "vpa", "recruitment", "reference_points", "projection"),
+    *("spatial", "vpa", "recruitment", "reference_points", "projection", "index_rule"),
 )
 _CHECKS = ("validation", "diagnostics", "index_retrospective")
 
 
 class Study(
     OperatingModelSections,
+    IndexRuleSections,
     IndexResamplingSections,
     ProductionSections,
     AgeStructuredSections,
@@ -73,7 +78,7 @@ class Study(
         depend on.
         """
         unwanted = {"publish", "variants", *(() if checks else _CHECKS)}
-        for name in (*ASSESSMENTS, "index_resampling", "operating_model"):
+        for name in (*ADVISING, "index_resampling", "operating_model"):
             unwanted |= STAGES[name].__annotations__.keys()
         fields = type(self).model_fields
         blank = {k: fields[k].get_default(call_default_factory=True) for k in unwanted & {*fields}}

@@ -21,7 +21,7 @@ def check_page_folder(folder: Path) -> None:
     """Refuse an unusable folder before any fitting, and one that holds a run of a study."""
     check_writable(folder, ["report.html", "results.json"], ())
     if (folder / "manifest.json").is_file() and any(
-        (folder / name).is_file() for name in ("index.json", "timeseries.csv")
+        (folder / name).is_file() for name in ("index.json", "timeseries.csv", "index_rule.csv")
     ):
         remedy = "Choose another folder with --out."
         raise InputError("the results would replace a study's run", file=folder, remedy=remedy)

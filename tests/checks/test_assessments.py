@@ -284,7 +284,33 @@ ADVICE = {
     "hopeless": lambda: PRODUCTIONS["hopeless"]().stock,
 }
 
+
+def by_rule(rule="rfb", dropped=(), fall=1.0, **keys):
+    years = np.setdiff1d(np.arange(2001, 2021), dropped)
+    values = np.where(years == 2020, fall, 1) * (2 + np.sin(years))
+    lengths = (
+        {"mean_length": pd.Series(40.0, years), "reference_length": 38} if rule == "rfb" else {}
+    )
+    held = {} if rule == "type-2" else {"previous_advice": 100, "loss_year": 2003}
+    catch = pd.Series(100.0, range(2001, 2021))
+    return assess.apply_index_rule(
+        catch, index_of(years, values), rule=rule, **lengths | held | keys
+    )
+
+
+RULES = {
+    "sound": lambda: by_rule(growth_rate=0.2, fall=2),
+    "bare": lambda: by_rule(previous_advice=False, loss_year=False),
+    "gap": lambda: by_rule(dropped=[2018]),
+    "fast": lambda: by_rule(growth_rate=0.4),
+    "other unit": lambda: by_rule(reference_length=380),
+    "fallen": lambda: by_rule(fall=0.1),
+    "high level": lambda: by_rule("type-2", fall=2),
+    "low level": lambda: by_rule("type-2", fall=0.1),
+}
+
 KINDS = {
+    "rule": (RULES, lambda advice: advice.checklist()),
     "advice": (ADVICE, assess.check_advice),
     "vpa": (VPAS, check_vpa),
     "recruitment": (CURVES, check_recruitment),
@@ -299,6 +325,11 @@ KINDS = {
 
 #: For each line, the cases in which it passes, warns or fails, and has nothing to look at.
 LINES = {
+    "rule_years": ("sound", "gap", ""),
+    "rule_start": ("sound", "bare", ""),
+    "rule_references": ("sound", "bare, other unit", ""),
+    "rule_growth": ("sound", "fast", "bare"),
+    "rule_level": ("sound, high level", "fallen, low level", ""),
     "vpa_catch": ("sound", "other unit", "bare, other years"),
     "vpa_converged": ("sound, untuned", "runaway", ""),
     "vpa_starts": ("sound", "two stories", "bare, untuned, runaway"),

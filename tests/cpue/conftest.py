@@ -110,11 +110,3 @@ def write_study(tmp_path, monkeypatch):
         return path
 
     return write
-
-
-@pytest.fixture
-def undrawn(monkeypatch):
-    """Pages with empty figures, for tests of all but the drawing, which takes most of the time."""
-    from cpue_common.document import page
-
-    monkeypatch.setattr(page, "draw_figures", lambda figures: [{}] * len(figures))

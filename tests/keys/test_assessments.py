@@ -28,6 +28,7 @@ from assess.vpa import refits
 from cpue.study import index_inputs
 from cpue.study.age_structured.stage import assess_study
 from cpue.study.index_inputs import study_indices
+from cpue.study.index_rule import stage as rule_stage
 from cpue.study.schema import Study
 from cpue.study.stages import run_stages
 from cpue_common.errors import InputError, collect_warnings, findings_of
@@ -35,7 +36,7 @@ from cpue_common.study_file import apply_overrides
 
 SECTIONS = (
     *("stock", "indices", "vpa", "recruitment", "reference_points", "projection"),
-    *("production", "mse", "index_resampling", "operating_model"),
+    *("production", "mse", "index_rule", "index_resampling", "operating_model"),
 )
 TRUTH, BIOMASS = simulate_stock(), simulate_biomass(1)
 YEARS = TRUTH.catch.columns.to_numpy()
@@ -169,6 +170,15 @@ def production(changes):
     yield from report_of(study)
 
 
+def index_rule(changes):
+    keys = {
+        "stock": {"catch": yearly(BIOMASS.years, catch=BIOMASS.catch.to_numpy())},
+        "indices": [{"name": name, "source": f"{name}.csv"} for name in ("first", "second")],
+        "index_rule": {"rule": "two-over-three", "index": "first"},
+    }
+    yield rule_stage.run(parse(keys, changes), {}).results
+
+
 @functools.cache
 def tuna():
     return Case(simulator().simulate(1, autocorrelation=0), 1)
@@ -299,6 +309,35 @@ def times(name, factor, columns=r"^[aL]\d"):
 def sampled_twice(tables):
     ages = tables["age_compositions"]
     return pd.concat([ages, ages.query("fishery == 'spawning'").assign(fishery="longline", a8=0)])
+
+
+MEAN_LENGTHS = yearly(BIOMASS.years, mean_length=40)
+RFB = {"rule": "rfb", "mean_length": MEAN_LENGTHS, "reference_length": 40}
+GROWTH = {"reference_length": False, "capture_length": 30, "asymptotic_length": 80}
+FREE = {"stability": [0, 9]}
+#: The keys that advice and the MSE share, after the settings under which they act.
+RULE_KEYS = [
+    ({}, {"interval": 2, "buffer": True}),
+    ({}, {"recent": 1, "earlier": 1, "multiplier": 0.9, "largest_change": 0.001}),
+    ({"rule": "rb"}, FREE | {"precautionary_multiplier": 1, "trigger": 50, "loss_year": 1981}),
+    (RFB | FREE, {"growth_rate": 0.1}),
+    ({"rule": "chr", "harvest_rate": 9} | FREE, {"harvest_rate": 10}),
+    ({"rule": "chr", "harvest_years": 1990} | FREE, {"harvest_years": 1991}),
+    ({"rule": "type-2"}, {"target": 0.7, "tuning": [1, 1, 1], "catch_years": 2}),
+    ({"rule": "type-2"}, {"levels_until": 2000, "smoothing_years": 3}),
+    ({"rule": "type-2", "target": 0.99, "limit": 1}, {"limit": 0.1, "ban": 0.3}),
+]
+
+
+def by_rule(given, **values):
+    return cases(
+        index_rule, "index_rule", {f"index_rule.{k}": v for k, v in given.items()}, **values
+    )
+
+
+def in_mse(given, **values):
+    own = {key: value for key, value in given.items() if not key.endswith("_length")}
+    return by_biomass("mse.index_rule", {"mse": MSE | {"index_rule": own}}, **values)
 
 
 CHANGING = [
@@ -569,15 +608,13 @@ CHANGING = [
     ),
     *by_biomass("mse", LENIENT, target_probability=1, limit_probability=1, largest_risk=0),
     *by_biomass("mse", {"mse": MSE, "production.advice.limit": 1.2}, risk_years=[2021, 2021]),
-    *by_biomass(
-        "mse.index_rule",
-        {"mse": MSE | {"index_rule": {}}},
-        index="second",
-        recent=1,
-        earlier=1,
-        multiplier=0.9,
-        largest_change=0.001,
-    ),
+    *in_mse({}, index="second"),
+    *by_rule({}, rule="rb", index="second", previous_advice=50, data_lag=1),
+    *by_rule(RFB, mean_length=MEAN_LENGTHS.assign(mean_length=39), reference_length=41),
+    *by_rule(RFB | GROWTH, capture_length=25, asymptotic_length=70),
+    *(case for given, keys in RULE_KEYS for case in by_rule(given, **keys)),
+    *(case for given, keys in RULE_KEYS for case in in_mse(given, **keys)),
+    *in_mse({}, rule="rb"),
     *by_biomass("index_resampling", {"index_resampling.replicates": 10}, replicates=11),
     *by_cell(
         "operating_model",
@@ -754,6 +791,8 @@ UNTUNED, LEAST_SQUARES = (
     {"vpa.objective": "least-squares"},
 )
 UNUSED = [
+    *by_rule({}, target=0.7, trigger=1, stability=[0.5, 2], mean_length=MEAN_LENGTHS),
+    *by_rule({"rule": "type-2"}, buffer=True, recent=1),
     *by_age("stock", catch_column="total"),
     *by_biomass(
         "stock",

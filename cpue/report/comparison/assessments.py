@@ -20,7 +20,7 @@ from cpue.comparison.assessments import (
     unlike_mean_f,
 )
 from cpue.comparison.member import QUANTITIES, Member
-from cpue_common.document import Block, Figure, Notice, Table
+from cpue_common.document import Block, Figure, Notice, Table, headings, words
 from cpue_common.errors import listing
 from cpue_common.language import say
 from indices.report.figures import unconverged_name
@@ -115,6 +115,13 @@ def overview_blocks(members: Sequence[Member]) -> list[Block]:
     ]
 
 
+def rule_table(rules: pd.DataFrame) -> Table:
+    formats = {"advice_change": "+.1%", "level": ".1%", "ratio": ".3f", "safeguard": ".3f"}
+    return Table(
+        "index_rules", words("rule.caption.compared"), rules, headings("rule.column"), formats
+    )
+
+
 def detail_blocks(members: Sequence[Member]) -> list[Block]:
     series = timeseries_table(members)
     blocks: list[Block] = []
@@ -150,8 +157,8 @@ def detail_blocks(members: Sequence[Member]) -> list[Block]:
     caption = say("Every run's time series.", "各解析の時系列。")
     ends = {"_lower": say(", lower", " 下限"), "_upper": say(", upper", " 上限"), "": ""}
     named = _labels_of(members)
-    headings = named | {q + end: named[q] + ends[end] for q in QUANTITIES for end in ends}
-    return [*blocks, Table("assessment_timeseries", caption, series, headings, most_rows=8)]
+    titles = named | {q + end: named[q] + ends[end] for q in QUANTITIES for end in ends}
+    return [*blocks, Table("assessment_timeseries", caption, series, titles, most_rows=8)]
 
 
 def _by_age(table: pd.DataFrame) -> list[Block]:

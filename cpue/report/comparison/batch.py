@@ -108,6 +108,7 @@ def _stock_table(batch: Batch) -> list[Table]:
         "各資源の最終年の資源状態と算定漁獲量（単位は各解析の漁獲量と同じ）。VPA の B は親魚量。",
     )
     models = {"assessment": {"vpa": "VPA", "production": say("production", "プロダクションモデル")}}
+    models["assessment"]["index_rule"] = say("index rule", "指標値ルール")
     table = pd.DataFrame(rows, columns=list(labels)).astype(STOCK_TYPES)
     formats = dict.fromkeys(["b_bmsy", "f_fmsy"], ".2f")
     return [Table("stocks", caption, table, labels, formats, 1000, wording=models)] * bool(rows)

@@ -26,13 +26,17 @@ def overview(compared: SideBySide) -> list[Block]:
     ]
     if compared.timeseries is not None:
         blocks += assessments.overview_blocks(compared.members)
+    if compared.rules is not None:
+        blocks.append(assessments.rule_table(compared.rules))
     return blocks + (indices.overview_blocks(compared.indices) if compared.indices else [])
 
 
 def sections(compared: SideBySide) -> list[Section]:
     found = []
+    blocks: list[Block] = [*usage_tables(compared)]
     if compared.timeseries is not None:
-        blocks = [*usage_tables(compared), *assessments.detail_blocks(compared.members)]
+        blocks += assessments.detail_blocks(compared.members)
+    if blocks:
         found.append(Section(say("Assessments", "資源評価"), blocks))
     if compared.indices:
         made = {m.name: m.provenance for m in compared.members if m.index is not None}

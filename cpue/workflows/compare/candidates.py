@@ -11,7 +11,7 @@ from cpue.comparison.member import Member
 from cpue.comparison.side_by_side import SideBySide
 from cpue.study.outcome import Outcome, task
 from cpue.study.result import Run
-from cpue.study.schema import ASSESSMENTS, Plan, Study, load_study
+from cpue.study.schema import ADVISING, ASSESSMENTS, Plan, Study, load_study
 from cpue.study.sections.index_resampling import IndexResamplingSettings
 from cpue.study.stages import Variant, run_variants
 from cpue.study.stock import IndexEntry
@@ -29,8 +29,8 @@ def load_assessment(
     source: str | Path | Mapping[str, Any], overrides: Mapping[str, Any] | None
 ) -> Plan:
     plan = load_study(source, overrides)
-    if not set(ASSESSMENTS) & set(plan.study.stages()):
-        remedy = "--assess needs a study with [vpa] or [production]."
+    if not set(ADVISING) & set(plan.study.stages()):
+        remedy = "--assess needs a study with [vpa], [production] or [index_rule]."
         raise InputError("the study has no assessment", file=plan.file, remedy=remedy)
     return plan
 
@@ -45,7 +45,8 @@ def assess_candidates(
     study, usual = _with_vacancy(study, list(candidates.values()), replaces)
     study = _resampling(study, resample)
     _warn_of_scales(study, candidates)
-    stages = [next(name for name in study.stages() if name in ASSESSMENTS), "index_resampling"]
+    models = [name for name in study.stages() if name in ASSESSMENTS]
+    stages = [*models[:1], "index_resampling", "index_rule"]
     variants = {
         name: Variant(study, stages, {"candidate": Outcome("", index=_completed(index, usual))})
         for name, index in candidates.items()
@@ -140,6 +141,9 @@ def _completed(index: Index, usual: list[Description]) -> Index:
 
 def _warn_of_scales(study: Study, candidates: Mapping[str, Index]) -> None:
     """Catchability absorbs an index's units, unless a prior holds it."""
+    rule = study.index_rule
+    if keys := [key for key in ("trigger", "harvest_rate") if rule and getattr(rule, key)]:
+        warn(Finding("rule.candidate_units", keys=keys))
     held = [e for e in study.indices if e.source is None and e.q_prior and not e.rescale]
     means = pd.Series({name: index.table["value"].mean() for name, index in candidates.items()})
     if held and means.max() > _SUSPECT_RATIO * means.min():
@@ -150,12 +154,15 @@ def _warn_of_scales(study: Study, candidates: Mapping[str, Index]) -> None:
 def _resampling(study: Study, replicates: int) -> Study:
     if not replicates:
         return study
+    if not set(ASSESSMENTS) & set(study.stages()):
+        remedy = "Leave it out: an index rule's range always comes from draws of the index."
+        raise InputError("--resample refits a model, and the study has none", remedy=remedy)
     settings = IndexResamplingSettings.parse({"replicates": replicates})
     return study.model_copy(update={"index_resampling": settings})
 
 
 def _series_used(name: str, run: Run) -> list[dict[str, Any]]:
-    result = next(run.outcomes[stage].result for stage in ASSESSMENTS if stage in run.outcomes)
+    result = next(run.outcomes[stage].result for stage in ADVISING if stage in run.outcomes)
     return [
         {
             "run": name,

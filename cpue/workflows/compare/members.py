@@ -26,7 +26,7 @@ from indices.reference import split_reference
 from indices.sources import Source, StoreFolder, read_indices, with_latest
 from indices.tabular.headings import column_for, plain_name
 
-TIMESERIES = "timeseries.csv"
+TIMESERIES, _RULE = "timeseries.csv", "index_rule.csv"
 #: Fbar, mean_f, F2-6 or Fbar (2-6).
 _MEAN_F = re.compile(r"(?:f|f_?bar|mean[ _]?f)(?:[ _.(]*(\d+)[-–_.: ](\d+)\)?)?")
 _RUN_COLUMNS = ("run", "model", "assessment", "scenario")
@@ -74,7 +74,7 @@ def _is_study(source: object) -> bool:
     if not isinstance(source, str | os.PathLike) or split_reference(source):
         return False
     path = Path(source)
-    ran = any((path / name).is_file() for name in (VALUES, TIMESERIES))
+    ran = any((path / name).is_file() for name in (VALUES, TIMESERIES, _RULE))
     return path.suffix.lower() == ".toml" or (not ran and (path / "study.toml").is_file())
 
 
@@ -111,7 +111,8 @@ def _name_of(index: Index) -> str:
 def _run_folder(folder: Path) -> Member:
     require_finished(folder)
     member = Member(folder.resolve().name, origin={"source": folder.resolve().name})
-    if (folder / VALUES).is_file() or not (folder / TIMESERIES).is_file():
+    assessed = any((folder / name).is_file() for name in (TIMESERIES, _RULE))
+    if (folder / VALUES).is_file() or not assessed:
         one = read_indices(folder)[0]
         member = Member(member.name, one.index, one.provenance, origin=one.origin, files=one.files)
     if (folder / TIMESERIES).is_file():

@@ -15,7 +15,7 @@ Keys = dict[str, Any]
 Key = tuple[str, ...]
 
 #: Files under these sections are the year's data. Those under the others are settings.
-_WITH_DATA = ("stock", "vpa", "production")
+_WITH_DATA = ("stock", "vpa", "production", "index_rule")
 #: These move on with each year of catch, and last year's would not fit the new data.
 _CALENDAR = (("stock", "years"), ("production", "years"), ("projection", "first_year"))
 _OF_THE_SERIES = ("source", "series", "eggs", "years")

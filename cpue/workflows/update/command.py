@@ -21,7 +21,7 @@ from cpue.study.provenance import recorded_study, restored_study
 from cpue.study.refit import refit_index
 from cpue.study.result import Run
 from cpue.study.runner import run_plan
-from cpue.study.schema import ASSESSMENTS, Plan, Study, load_study
+from cpue.study.schema import ADVISING, Plan, Study, load_study
 from cpue.study.sections.index_retrospective import IndexRetrospectiveSettings
 from cpue.study.stages import run_stages
 from cpue.workflows.compare.candidates import assess_candidates, load_assessment
@@ -206,7 +206,7 @@ def _stored_version(reference: str, store: StoreFolder, plan: Plan) -> Version:
 
 def _own_assessment(study: Study) -> Study | None:
     own = not study.indices or any(e.source is None and e.eggs is None for e in study.indices)
-    return study if own and set(ASSESSMENTS) & set(study.stages()) else None
+    return study if own and set(ADVISING) & set(study.stages()) else None
 
 
 def _rerun(

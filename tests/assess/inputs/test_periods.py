@@ -10,7 +10,8 @@ from production_stock import simulate_biomass
 import assess
 from assess.mse.procedures import IndexRule
 from assess.mse.schedule import build_schedule
-from assess.mse.settings import IndexRuleSettings, MseSettings
+from assess.mse.settings import MseSettings
+from assess.rules.settings import RuleSettings
 from cpue_common.errors import collect_warnings, findings_of
 from indices import Index
 
@@ -48,7 +49,7 @@ def test_the_production_model_fits_every_period_at_its_own_time():
     assert_allclose(whole.index_fits()["decimal_year"], 1981.125 + np.arange(100) / 4)
     schedule = build_schedule(whole, MseSettings(years=3))
     assert_allclose(schedule.points[100:], 25 * 8 + 1 + 2 * np.arange(12))
-    assert IndexRule.of(IndexRuleSettings(), schedule).periods == 4
+    assert IndexRule.of(RuleSettings(), schedule).periods == 4
 
 
 def test_the_production_model_warns_of_a_season_that_it_cannot_follow():

@@ -214,7 +214,7 @@ def test_two_jobs_give_the_same_numbers(fit):
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"years": 2}, "more than the data lag"),
+        ({"years": 2}, "more than the 2 years"),
         ({"continuing": ["indx"]}, "Did you mean 'index'"),
         ({"continuing": [], "index_rule": {}}, "an index that continues"),
         ({"index_rule": {"earlier": 50}}, "needs 52 values"),
@@ -243,3 +243,17 @@ def test_an_sd_that_the_fit_leaves_open_is_said(fit):
     assert stock.summary().set_index("quantity").loc["sdc", "upper"] > 1
     with pytest.warns(CpueWarning, match=r"three times its estimate: sdc \(\d+%\)"):
         assess.run_mse(stock, replicates=200)
+
+
+@pytest.mark.parametrize("fixed", [{2021: 60}, {2022: 60}, {2021: 50, 2022: 60, 2023: 70}])
+def test_fixed_catches_are_taken_before_the_first_advice(fit, fixed):
+    stock = fit(fixed={"n": 2}, advice={"betas": [0.8], "fixed_catch": fixed})
+    mse = assess.run_mse(stock, replicates=40, years=6)
+    first = stock.advice_year - 2021
+    for paths in mse.paths.values():
+        for year, catch in fixed.items():
+            np.testing.assert_allclose(paths["catch"][:, year - 2021], catch)
+    paths = mse.paths["beta 0.8"]
+    assert np.isnan(paths["advice"][:, :first]).all() and not paths["failed"].any()
+    assert np.median(paths["advice"][:, first]) == pytest.approx(stock.advised_catch(0.8), rel=0.1)
+    assert mse.summary()["first_catch"].iloc[0] == np.median(paths["advice"][:, first])

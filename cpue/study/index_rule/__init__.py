@@ -1,0 +1,1 @@
+"""The stage that gives advice straight from an index and the catch."""
