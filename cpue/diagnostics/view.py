@@ -340,7 +340,8 @@ class LogbookViews:
 
     def of(self, part: Part) -> tuple[LogbookView, Integers]:
         """The part's table, and the places of its rows there."""
-        if part.problem.name == "positive":
+        of_positive = part.problem.name == "dispersion" and len(self.model.parts) > 1
+        if part.problem.name == "positive" or of_positive:
             return self.main, np.flatnonzero(self.model.rate > 0)
         return self.presence, np.arange(part.problem.records.rows)
 

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from cpue.model.model import Model
+from cpue.model.part import Part
 from cpue_common.document import Block, Paragraph, Table, headings, joined, words
 from cpue_common.document.figure_settings import column_label
 from cpue_common.language import current_language
@@ -90,6 +91,14 @@ def when(index: Index, time: object, *, year: bool = False) -> str:
     fishing = index.description.first_month not in (None, 1)
     case = "period" if index.time and not year else "fishing_year" if fishing else "year"
     return said(f"when.{case}", year=time)
+
+
+def part_key(model: Model, part: Part) -> str:
+    """Which entry of `paper.part` names a linear predictor, by what it means in its family."""
+    names = {"presence": "inflation", "model": "counts"} if model.settings.is_inflated else {}
+    if model.settings.is_poisson_link:
+        names = {"presence": "groups", "model": "sizes"}
+    return names.get(part.problem.name, part.problem.name)
 
 
 def part_results(model: Model, results: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:

@@ -1,13 +1,15 @@
 """The paper's methods, in sentences and equations, written from the model that was fitted."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from cpue.model.effects import reading_order
 from cpue.model.model import Model
 from cpue.model.part import Part
-from cpue.model.terms.term import FixedTerm, RandomTerm, SmoothTerm
+from cpue.model.terms.fields import FieldTerm
+from cpue.model.terms.term import FixedTerm, RandomTerm, SlopeTerm, SmoothTerm
 from cpue.report import equations, fields
-from cpue.report.common import caption, named, paragraph, said, table
+from cpue.report.common import caption, named, paragraph, part_key, said, table
 from cpue.report.masking.shown import Shown
 from cpue.report.smoothing import smoothing_methods
 from cpue.standardisation.result import Standardisation
@@ -27,9 +29,14 @@ def family_name(model: Model) -> str:
 def model_name(model: Model) -> str:
     """Such as "a Tweedie generalised additive model"."""
     kind = "additive" if _terms(model, SmoothTerm) else "linear"
-    kind += "_mixed" * bool(_terms(model, RandomTerm))
+    kind += "_mixed" * bool(_random(model))
+    if pieces := fields.pieces(model):
+        kind = "spatio_temporal" if "yearly" in pieces else "spatial"
     case = "two" if len(model.parts) > 1 else "one"
-    return said(f"named.{case}", family=family_name(model), kind=kind)
+    case = "poisson_link" if model.settings.is_poisson_link else case
+    return said(
+        f"named.{case}", family=family_name(model), plain=model.settings.plain_family, kind=kind
+    )
 
 
 def nominal_meaning(model: Model) -> str:
@@ -41,69 +48,77 @@ def nominal_meaning(model: Model) -> str:
     return said(f"nominal.{case}", rate=column_label(problem.response.expression))
 
 
-def _terms(model: Model, kind: type) -> list:
-    every = (term for part in model.parts for term in part.problem.formula.terms)
+def _terms(model: Model, kind: type) -> list[Any]:
+    every = (coding.term for part in model.equations for coding in part.columns)
     return [term for term in every if isinstance(term, kind)]
+
+
+def _random(model: Model) -> list[RandomTerm]:
+    return [term for term in _terms(model, RandomTerm) if not isinstance(term, FieldTerm)]
 
 
 def model_blocks(done: Standardisation) -> list[Block]:
     model, blocks = done.model, []
-    several = len(model.parts) > 1
     before = [
         said("model.opening", model=model_name(model)),
-        said("model.two_parts") * several,
+        said("model.two_parts") * (len(model.parts) > 1),
         said("model.response", response=column_label(model.main.problem.response.expression)),
     ]
-    for part in model.parts:
-        lead, tex = equations.distribution(part, several)
-        blocks += [*paragraph(*before, lead), Equation(tex, part.problem.name)]
-        before = list(_symbols(model, part))
+    for name, lead, tex in equations.distributions(model):
+        blocks += [*paragraph(*before, lead), Equation(tex, name)]
+        before = list(_symbols(model)) if name == model.main.problem.name else []
     if column := model.settings.frequency_weights:
         before.append(said("symbol.frequency", column=column_label(column)))
-    present = {
-        "fixed": True,
-        "smooth": _terms(model, SmoothTerm),
-        "random": _terms(model, RandomTerm),
-        **dict.fromkeys(fields.pieces(model), True),
-        "offset": any(part.problem.formula.offsets for part in model.parts),
-    }
-    pieces = [piece for piece, there in present.items() if there]
+    pieces = ["fixed", *["smooth"] * bool(_terms(model, SmoothTerm))]
+    pieces += ["random"] * bool(_random(model)) + list(fields.pieces(model))
+    pieces += ["offset"] * any(bool(part.problem.formula.offsets) for part in model.parts)
+    structures: dict[str, list[str]] = {}
+    for term in _terms(model, SlopeTerm):
+        structures.setdefault(term.structure, []).append(term.label)
     return [
         *blocks,
-        *paragraph(*before, said(f"predictor.{'several' if several else 'one'}")),
+        *paragraph(*before, said(f"predictor.{'several' if len(model.equations) > 1 else 'one'}")),
         Equation(equations.predictor(pieces), "predictor"),
         *paragraph(
             said("predictor.where", symbols=[said(f"predictor.{piece}") for piece in pieces]),
             *_term_sentences(model),
+            *(said(f"slopes.{kind}", terms=named(own)) for kind, own in structures.items()),
         ),
         *fields.method_blocks(model),
         *paragraph(smoothing_methods(model)),
     ]
 
 
-def _symbols(model: Model, part: Part) -> Iterator[str]:
-    """What the letters in the part's equation are."""
-    settings, family, response = model.settings, part.family.name, part.problem.response
+def _symbols(model: Model) -> Iterator[str]:
+    """What the letters in the equation of the catch are."""
+    settings, response = model.settings, model.main.problem.response
+    family = settings.plain_family
     if response.constant:
         zeros = bool((model.rate == 0).any())
         yield said(f"symbol.{'constant' if zeros else 'shift'}", constant=response.constant)
     yield said("symbol.dispersion") * (r"\phi" in equations.VARIANCES.get(family, ""))
+    yield said("symbol.generalised") * (family == "generalised-gamma")
+    yield said("symbol.quasi") * (family == "quasi-poisson")
+    yield said("symbol.groups") * settings.is_poisson_link
     for key, needs in (("power", "tweedie"), ("theta", "negative-binomial")):
-        if family.endswith(needs):
+        if family == needs:
             value = getattr(settings, key)
-            yield (
-                said(f"symbol.{key}") if value is None else said(f"symbol.{key}_fixed", value=value)
-            )
-    if (column := settings.precision_weights) and part is model.main:
+            yield said(f"symbol.{key}{'' if value is None else '_fixed'}", value=value)
+    if column := settings.precision_weights:
         case = "trials" if family == "binomial" else "precision"
         yield said(f"symbol.{case}", column=column_label(column))
 
 
 def _term_sentences(model: Model) -> list[str]:
-    each = {part.problem.name: _clauses(part) for part in model.parts}
-    if len(each) == 2 and each["presence"] == each["positive"]:
+    each = {part_key(model, part): _clauses(part) for part in model.equations}
+    if list(each) == ["presence", "positive"] and each["presence"] == each["positive"] != []:
         return [said("terms.of.both", clauses=each["presence"])]
-    return [said(f"terms.of.{name}", clauses=clauses) for name, clauses in each.items()]
+    return [
+        said(f"terms.of.{'model' if key == 'model' else 'part'}", part=key, clauses=clauses)
+        if clauses
+        else said("terms.none", part=key)
+        for key, clauses in each.items()
+    ]
 
 
 def _clauses(part: Part) -> list[str]:
@@ -112,6 +127,8 @@ def _clauses(part: Part) -> list[str]:
     }
     for coding in part.columns:
         term = coding.term
+        if isinstance(term, FieldTerm):
+            continue
         if not isinstance(term, FixedTerm):
             kinds["smooth" if isinstance(term, SmoothTerm) else "random"].append(term.label)
         elif term.order > 1:
@@ -119,12 +136,11 @@ def _clauses(part: Part) -> list[str]:
         elif term.order:
             kinds["factor" if coding.variables[0].is_factor else "slopes"].append(term.label)
     kinds["offsets"] = list(map(str, part.problem.formula.offsets))
-    clauses = [
+    return [
         said(f"terms.{kind}{'s' * (len(names) > 1 and kind[-1] != 's')}", names=named(names))
         for kind, names in kinds.items()
         if names
     ]
-    return clauses or [said("terms.none")]
 
 
 def index_blocks(seen: Shown) -> list[Block]:
@@ -136,6 +152,7 @@ def index_blocks(seen: Shown) -> list[Block]:
     steps = done.index.steps[2:]
     period = named(done.estimate.layout.groups.period)
     after = [
+        said("index_method.truncated") * model.settings.is_hurdle,
         said("index_method.weights"),
         said("index_method.periods", column=period, count=done.index.time.size) * bool(period),
         *fields.index_sentences(done),
@@ -157,8 +174,9 @@ def index_blocks(seen: Shown) -> list[Block]:
 
 def _roles(seen: Shown) -> list[Block]:
     model, levels = seen.done.model, {}
-    for part in model.parts[::-1]:
-        for variable in (own for coding in part.columns for own in coding.variables):
+    for part in sorted(model.equations, key=lambda own: own is not model.main):
+        codings = (coding for coding in part.columns if coding is not part.fields)
+        for variable in (own for coding in codings for own in coding.variables):
             if variable.name in levels:
                 continue
             if variable.levels and len(variable.levels) > _MOST_LEVELS:

@@ -9,12 +9,22 @@ from cpue.fitted.estimates import effect_table
 from cpue.model.effects import Effect
 from cpue.model.part import Part
 from cpue.model.tables import term_table
-from cpue.report.common import caption, named, paragraph, part_results, said, table
+from cpue.report.common import (
+    caption,
+    named,
+    of_part,
+    paragraph,
+    part_key,
+    part_results,
+    said,
+    table,
+)
 from cpue.report.diagnostics.blocks import pages
 from cpue.report.masking.shown import Shown
 from cpue.report.selection import CRITERIA
 from cpue.standardisation.result import Standardisation
 from cpue_common.document import Block, Facts, Figure, joined
+from cpue_common.document.figure_settings import column_label
 
 if TYPE_CHECKING:
     import matplotlib.figure
@@ -22,7 +32,7 @@ if TYPE_CHECKING:
 _MOST_PANELS = 10
 _SUMMARY = (
     *("n", "edf", "loglik", "aic", "bic", "null_deviance", "deviance", "deviance_explained"),
-    *("dispersion", "power", "theta", "converged"),
+    *("dispersion", "power", "theta", "sigma", "q", "converged"),
 )
 
 
@@ -30,8 +40,10 @@ def fit_blocks(done: Standardisation) -> list[Block]:
     model = done.model
     each = part_results(model, done.results["model"])
     formulas = {
-        said(f"part.{name}").capitalize() if len(each) > 1 else said("fit.formula"): own["formula"]
-        for name, own in each.items()
+        said(f"part.{part_key(model, part)}").capitalize()
+        if len(model.equations) > 1
+        else said("fit.formula"): str(part.problem.formula)
+        for part in model.equations
     }
     shares = {name: own["deviance_explained"] for name, own in each.items()}
     if None in shares.values():
@@ -42,8 +54,12 @@ def fit_blocks(done: Standardisation) -> list[Block]:
         sentences = [said("fit.explained", share=shares["model"])]
     for key in ("power", "theta"):
         value = each[model.main.problem.name].get(key)
-        if value is not None and getattr(model.settings, key) is None:
+        varies = key == "theta" and model.settings.dispersion
+        if value is not None and getattr(model.settings, key) is None and not varies:
             sentences.append(said(f"fit.{key}", value=value))
+    for part in model.equations:
+        if spreads := [f"{column_label(k)} {v**0.5:.3g}" for k, v in part.variances.items()]:
+            sentences.append(of_part(part_key(model, part), said("fit.random", sds=spreads)))
     summary = (
         pd.DataFrame(each.values()).assign(part=list(each)).reindex(columns=["part", *_SUMMARY])
     )
@@ -68,12 +84,12 @@ def fit_blocks(done: Standardisation) -> list[Block]:
 
 def effect_blocks(seen: Shown) -> list[Block]:
     model, figures = seen.done.model, []
-    drawn = dict(zip(model.parts, seen.effects, strict=True))
+    drawn = dict(zip(model.equations, seen.effects, strict=True))
     for part, found in drawn.items():
         apart = named(m.name for effect in found for m in effect.margins if m.sets is not None)
-        text = caption("effects", part=part.problem.name)
+        text = caption("effects", part=part_key(model, part))
         text = joined(text, caption("effects.apart", names=apart) * bool(apart))
-        stem = "effects" if len(model.parts) == 1 else f"effects_{part.problem.name}"
+        stem = f"effects_{part.problem.name}".removesuffix("_model")
         for name, own in pages(stem, found, _MOST_PANELS):
             figures.append(Figure(name, text, partial(_draw, list(own), _scale(part))))
     coefficients = seen.coefficients.drop(columns="term")
@@ -101,4 +117,5 @@ def _draw(shown: list[Effect], label: str) -> "matplotlib.figure.Figure":
 
 
 def _scale(part: Part) -> str:
-    return caption(f"scale.{'log' if part.problem.response.logged else part.family.link}")
+    logged = part.problem.response.logged and not part.number
+    return caption(f"scale.{'log' if logged else part.family.link}")

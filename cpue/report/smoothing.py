@@ -9,7 +9,7 @@ from cpue_common.wording import sentences
 
 def smoothing_methods(model: Model) -> str:
     settings, names = model.settings, headings("smoothing.bases")
-    smooths = [c for part in model.parts for c in part.columns if isinstance(c, SmoothCoding)]
+    smooths = [c for part in model.equations for c in part.columns if isinstance(c, SmoothCoding)]
     bases = dict.fromkeys(names[m.basis] for coding in smooths for m in coding.term.margins)
     said = [words("smoothing.smooths", bases=list(bases))] if smooths else []
     kinds = {
@@ -25,16 +25,18 @@ def smoothing_methods(model: Model) -> str:
             said.append(words(f"smoothing.{kind}", terms=terms))
     selected = settings.select and any(coding.term.can_be_selected for coding in smooths)
     tuned = selected or any(coding.term.is_tuned for coding in smooths)
-    random = any(part.variances for part in model.parts)
+    random = any(part.variances for part in model.equations)
     if selected:
         said.append(words("smoothing.select"))
-    if tuned or random:
+    # The methods on any fields say how everything was estimated.
+    if (tuned or random) and not model.has_fields:
         what = "both" if tuned and random else "smoothness" if tuned else "variances"
         said.append(words(f"smoothing.{settings.method}", what=what))
         said += [words("smoothing.gamma", gamma=settings.gamma)] * (settings.gamma != 1)
-    else:
+    elif not model.has_fields:
         penalised = any(coding.term.penalised for coding in smooths)
-        said.append(words("smoothing.penalised" if penalised else "smoothing.plain"))
+        plain = "plain" if model.main.family.has_likelihood else "quasi"
+        said.append(words(f"smoothing.{'penalised' if penalised else plain}"))
     if binned := list({name: None for part in model.parts for name in part.problem.records.binned}):
         said.append(words("smoothing.binned", names=binned))
     return sentences(said, current_language())

@@ -1,7 +1,7 @@
 """The checklist's lines on the fit and its index."""
 
 from cpue.index.checks import estimates, precision
-from cpue.model.checks import aliased_besides_time
+from cpue.model.checks import aliased_besides_time, unsupported
 from cpue.model.model import Model
 from cpue.selection.checks import selection_checks
 from cpue.spatial.fitted import field_checks
@@ -22,6 +22,7 @@ def all_checks(done: Standardisation) -> list[Finding]:
 def fit_checks(done: Standardisation) -> list[Finding]:
     model, index = done.model, done.estimate.index
     checks = [convergence(model, index), _separation(model), _aliasing(model), *field_checks(model)]
+    checks += [found for part in model.equations for found in unsupported(part)]
     checks += [estimates(index), precision(index), *done.estimate.checks]
     return [*filter(None, checks), *model.main.problem.checks]
 

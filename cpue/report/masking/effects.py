@@ -53,7 +53,7 @@ def masked_effects(views: LogbookViews, part: Part) -> list[Effect]:
 
 def masked_coefficients(views: LogbookViews, model: Model) -> pd.DataFrame:
     hidden = []
-    for part in model.parts:
+    for part in model.equations:
         for coding in (coding for coding in part.columns if isinstance(coding, FixedCoding)):
             factors = [variable for variable in coding.variables if variable.is_factor]
             if not factors:

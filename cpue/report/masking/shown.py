@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 class Shown:
     done: Standardisation
     logbooks: Sequence[Logbook]
-    #: For each part.
+    #: For each of the model's equations.
     effects: Sequence[list[Effect]]
     coefficients: pd.DataFrame
     least_vessels: int = 0
@@ -45,7 +45,7 @@ class Shown:
 def shown(done: Standardisation, mask: Mask | None = None) -> Shown:
     model = done.model
     if mask is None or mask.least_vessels <= 1:
-        found, singles = list(map(effects, model.parts)), {} if mask else _singles(done)
+        found, singles = list(map(effects, model.equations)), {} if mask else _singles(done)
         return Shown(done, done.logbooks, found, coefficient_table(model), 0, singles)
     views = LogbookViews(model, DiagnosticsSettings(vessel=str(mask.vessel)), mask.least_vessels)
     main, *others = done.logbooks
@@ -53,7 +53,7 @@ def shown(done: Standardisation, mask: Mask | None = None) -> Shown:
     return Shown(
         replace(done, estimate=_without_thin_nominals(done.estimate, views.main)),
         list(map(_without_removed_amounts, [_without_thin_scores(main, views.main), *others])),
-        [masked_effects(views, part) for part in model.parts],
+        [masked_effects(views, part) for part in model.equations],
         masked_coefficients(views, model),
         mask.least_vessels,
     )

@@ -72,7 +72,9 @@ def beside_main(variant: Mapping[str, Outcome], main: Outcome) -> dict[str, Outc
     keys = [[one.get(key) for key in ("n", "rows", "response_hash")] for one in rows]
     if keys[0] == keys[1] or main.results["masking"]["least_vessels"] <= 1:
         return outcomes
-    outcomes["standardise"] = replace(own, summary=[Notice(said("variant.withheld"))], sections=[])
+    outcomes["standardise"] = replace(
+        own, summary=[Notice(said("variant.withheld"))], sections=[], runs={}
+    )
     return {
         name: replace(one, index=without_records(one.index), headline="") if one.index else one
         for name, one in outcomes.items()

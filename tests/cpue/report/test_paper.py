@@ -83,6 +83,58 @@ def read(run):
             ["power was estimated"],
             {"model": r"\phi \mu_i^\xi"},
         ),
+        (
+            {"formula": "count ~ year", "family": "zero-inflated-negative-binomial"},
+            ["extra zero with probability 1 - p_i", "model of extra zeros had no explanatory"],
+            ["presence part", "modelled apart"],
+            {"index": r"{logit}^{-1}(\hat{\eta}_{tc}^{(1)}) \cdot \exp(\hat{\eta}_{tc}^{(2)})"},
+        ),
+        (
+            {
+                "formula": "count ~ year",
+                "family": "hurdle-poisson",
+                "model": {"presence_link": "cloglog"},
+            },
+            ["Poisson without its zeros", "P_0 is the chance"],
+            ["logit"],
+            {"presence": "cloglog", "index": r"\frac{\exp(\hat{\eta}_{tc}^{(2)})}{1 - P_0}"},
+        ),
+        (
+            {
+                "formula": "cpue ~ year",
+                "family": "delta-lognormal",
+                "model": {"presence_link": "poisson-link"},
+            },
+            ["Poisson-link delta-lognormal", "Thorson, J. T. (2018)"],
+            ["Lo, N.", "half the variance"],
+            {"index": r"\exp(\hat{\eta}_{tc}^{(1)}) \cdot \exp(\hat{\eta}_{tc}^{(2)})"},
+        ),
+        (
+            {
+                "formula": "cpue ~ year",
+                "family": "delta-lognormal",
+                "model": {"dispersion": "~ area"},
+                "masking": {},
+            },
+            ["In the model of the dispersion the factor was area"],
+            [],
+            {
+                "dispersion": r"\log(\sigma_i^2) = \eta_i^{(3)}",
+                "index": r"\exp(\hat{\eta}_{tc}^{(3)}) / 2",
+            },
+        ),
+        (
+            {"formula": "rate ~ year + (1 + w|vessel)", "family": "generalised-gamma"},
+            ["mixed model", "which were correlated", "a shape Q", "SDs of the random effects"],
+            [],
+            {"model": r"\log(\mu_i) = \eta_i"},
+        ),
+        (
+            {"formula": "count ~ year", "family": "quasi-poisson"},
+            ["no likelihood", "by quasi-likelihood"],
+            ["maximum likelihood"],
+            {"model": r"\phi \mu_i"},
+        ),
     ],
 )
 def test_the_methods_are_those_of_the_model(study, keys, said, unsaid, tex):
