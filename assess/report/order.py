@@ -74,9 +74,7 @@ def history(
         lowest=when(lowest),
         low=rounded(values.min(), unit),
     )
-    latest = said(
-        "history.last", quantity=quantity, when=when(year), value=rounded(values[year], unit)
-    )
+    latest = said("history.last", when=when(year), value=rounded(values[year], unit))
     return joined(extremes, latest * bool(last and year not in (highest, lowest)))
 
 
