@@ -96,7 +96,9 @@ def update(
     data: Data = None,
     freeze: Annotated[
         list[str] | None,
-        typer.Option(metavar="loadings|grid", help="Keep this as it was in the stored version."),
+        typer.Option(
+            metavar="loadings|grid|mesh", help="Keep this as it was in the stored version."
+        ),
     ] = None,
     peels: Annotated[
         int | None,

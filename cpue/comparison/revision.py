@@ -16,8 +16,7 @@ from indices.comparison.bridge import bridge, level_change
 from indices.index import Index
 from indices.store.version import Version
 
-Cause = Literal["software", "revised_records", "added_years", "settings"]
-CAUSES: tuple[Cause, ...] = ("software", "revised_records", "added_years", "settings")
+Cause = Literal["software", "revised_records", "added_years", "mesh", "settings"]
 
 
 @dataclass(frozen=True, eq=False)

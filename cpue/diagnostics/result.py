@@ -55,6 +55,8 @@ class Diagnostics(Summarised):
                 for key in keyed[name]:
                     place = place.setdefault(row.pop(key), {})
                 place |= row
+        for name in sorted(tables.keys() & {"mesh_refits", "extrapolation", "distribution"}):
+            results[name] = tables[name].to_dict("records")
         return plain(results | {"targeting_change": found.targeting_change})
 
     def summary(self) -> pd.DataFrame:

@@ -99,9 +99,22 @@ def result_blocks(done: Standardisation) -> list[Block]:
     if found is None or found.fields is None:
         return [*paragraph(*opening), *blocks]
     if maps := found.fields.maps:
-        blocks += _maps(maps, fields, found.views.main.least_vessels)
+        blocks += _maps(maps, fields, found.views.main.least_vessels, bool(done.index.by))
     mesh, far = found.fields.checks
     blocks = [*paragraph(*opening, _said("maps") * bool(maps and maps.density)), *blocks]
+    if len(spread := found.table("distribution")):
+        formats = {"centre_x": ",.5g", "centre_y": ",.5g", "effective_area": ",.5g"}
+        names = fields.coordinates.east, fields.coordinates.north
+        drawn = spread, done.index.by, names, fields.mesh.spherical
+        blocks += [
+            Paragraph(_said("distribution")),
+            figure("distribution", _said("caption.drift"), "fields.plot_distribution", *drawn),
+            *table(
+                "distribution", spread, _said("caption.distribution"), 40, labels=labels, **formats
+            ),
+        ]
+    for name in ("mesh_vertices", "mesh_triangles", "grid"):
+        blocks += table(name, found.table(name), "", 0)
     if (refits := found.fields.refits) and len(refits.indices) > 1:
         names = headings("fields.mesh_names")
         indices = {names[name]: index for name, index in refits.indices.items()}
@@ -129,7 +142,7 @@ def result_blocks(done: Standardisation) -> list[Block]:
     return blocks
 
 
-def _maps(maps: FieldMaps, fields: FittedFields, least_vessels: int) -> list[Block]:
+def _maps(maps: FieldMaps, fields: FittedFields, least_vessels: int, series: bool) -> list[Block]:
     blocks: list[Block] = []
     several = len(fields.model.predictors) > 1
 
@@ -141,6 +154,7 @@ def _maps(maps: FieldMaps, fields: FittedFields, least_vessels: int) -> list[Blo
         caption = joined(
             _said(f"caption.{key}", part=part or "model"),
             _said("caption.thinned") * (maps.thinned and key != "shared"),
+            _said("caption.first") * (series and key in ("density", "error")),
         )
         caption += masking_caption(least_vessels)
         drawn = maps.raster, layers, _said(f"label.{key}"), scale

@@ -17,7 +17,7 @@ from cpue.spatial.surface import length_of
 from cpue_common.findings import Finding
 from indices.index import NORMAL_95
 
-#: An SD below this share of the predictor's unit is nothing, as in sdmTMB's `sanity()`.
+#: A field smaller than this share of the predictor's unit is nothing.
 _COLLAPSED = 0.01
 #: The SE of a log: the 95% interval then spans a factor of 50.
 _VAGUE = 1.0
@@ -71,16 +71,21 @@ class FittedFields:
         """Whether each position has a vertex, so that more knots cannot be placed."""
         return self.knots >= len(self.ground.sites)
 
-    def collapsed(self, part: Part) -> list[str]:
-        """The SDs that are next to nothing, or small and without a lower end."""
-        found, plain = part.field_estimates, part.family.link == "identity"
+    def collapsed(self, part: Part) -> dict[str, float]:
+        """The size of each fitted field that is next to nothing, or small with a vague SD.
+
+        The SD alone cannot tell: with a range far below the spacing, any SD leaves no field.
+        """
+        found, plain, coding = part.field_estimates, part.family.link == "identity", part.fields
+        assert coding is not None
         unit = np.std(part.data.y) if plain and not part.problem.response.logged else 1.0
-        return [
-            name
-            for name in _SDS
-            if name in found
-            and found[name] < _COLLAPSED * unit * (1 if found[f"{name}_se"] < 2 * _VAGUE else 10)
-        ]
+        fitted = zip(_SDS, coding.split(part.coefficients[part.columns[coding]]), strict=True)
+        sizes = {name: float(np.sqrt((own**2).mean())) for name, own in fitted if own is not None}
+        return {
+            name: size
+            for name, size in sizes.items()
+            if size < _COLLAPSED * unit * (1 if found[f"{name}_se"] < 2 * _VAGUE else 5)
+        }
 
     def ranges(self) -> dict[str, float]:
         """By part, of those that have a field left to have one."""
@@ -120,7 +125,7 @@ class FittedFields:
             return
         for sd in collapsed:
             keys = self._without(part, [sd]) if not alone else _KEYS[sd].format(_OFF[sd])
-            yield Finding("spatial.collapsed", part=name, field=sd, sd=found[sd], keys=keys)
+            yield Finding("spatial.collapsed", part=name, field=sd, size=collapsed[sd], keys=keys)
         vague = [
             own
             for own in ("range", *_SDS)

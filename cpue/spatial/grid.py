@@ -56,9 +56,10 @@ def made_grid(
     if coordinates.in_degrees:
         middle = (positions[:, 0].min() + positions[:, 0].max()) / 2
         written[:, 0] -= 360 * ((written[:, 0] - middle) / 360).round()
-    # A cell at the edge stays within the range of any smooth of the position.
-    written = written.clip(positions.min(axis=0), positions.max(axis=0))
     table = pd.DataFrame(written, columns=[coordinates.east, coordinates.north])
+    for column in (column for column in table if column in candidates):
+        # A cell at the edge stays within the range of a smooth of the position.
+        table[column] = table[column].clip(*logbook.frame[column].agg(["min", "max"]))
     if columns := [c for c in dict.fromkeys([*stated, *candidates]) if c not in table]:
         sites, site = np.unique(positions @ [1, 1j], return_inverse=True)
         points = in_space(sites.view(float).reshape(-1, 2), coordinates.in_degrees)

@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from cpue_common.settings import Settings, StudyPath
 
 Yearly = Literal["iid", "ar1", "rw", "off"]
+MESH_KEYS = ("knots", "cutoff", "margin", "vertices", "triangles")
 
 
 def as_columns(table: object) -> object:
@@ -80,6 +81,11 @@ class SpatialSettings(Settings):
         if {own[:2] for own in self.by_part} == {(False, "off")}:
             raise ValueError("both fields are off: remove the section, or set spatial = false")
         return self
+
+    def on_mesh(self, vertices: object, triangles: object) -> Self:
+        """With this mesh, in files or tables, in place of its own."""
+        mesh = dict.fromkeys(MESH_KEYS) | {"vertices": vertices, "triangles": triangles}
+        return self.parse(dict(self) | mesh)
 
     @property
     def by_part(self) -> list[tuple[bool, Yearly, bool]]:

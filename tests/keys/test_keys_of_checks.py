@@ -38,6 +38,7 @@ CHANGES = {
     "selection.least_gain": (0.5, STEPWISE),
     "selection.within": (1000, {}),
     "validation.folds": (3, {}),
+    "validation.blocks": (8, {}),
     "validation.by": ("vessel", {}),
     "diagnostics.enabled": (False, {"enabled": True}),
     "diagnostics.residuals": ("simulated", {}),
@@ -103,7 +104,8 @@ def test_a_key_changes_the_run(dotted):
 
 def test_every_key_has_a_case():
     keys = {f"{name}.{key}" for name, own in SECTIONS.items() for key in own.model_fields}
-    assert keys == set(CHANGES)
+    # Those of fields are in test_spatial.py.
+    assert keys == {*CHANGES, "diagnostics.mesh_refits", "diagnostics.far"}
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 
 from cpue.diagnostics.fields.extrapolation import extrapolation, extrapolation_check, far_distance
@@ -11,7 +12,10 @@ from cpue.diagnostics.fields.layers import FieldMaps, field_maps
 from cpue.diagnostics.fields.mesh_refits import MeshRefits, refit_meshes
 from cpue.diagnostics.view import LogbookViews
 from cpue.index.builder import Estimate
+from cpue.index.surface import distribution_table
+from cpue.prepare.periods import time_steps
 from cpue.spatial.fitted import FittedFields
+from cpue.spatial.mesh_files import mesh_tables
 from cpue_common.findings import Finding
 
 
@@ -32,10 +36,20 @@ def diagnose_fields(
     """`attempt` notes a failure under its name, and goes on."""
     fields, settings = FittedFields(views.model), views.main.settings
     found, coordinates = FieldDiagnosis(fields), fields.coordinates
-    cells = estimate.layout.axes[0].cells[[coordinates.east, coordinates.north]].to_numpy(float)
+    layout, names = estimate.layout, [coordinates.east, coordinates.north]
+    cells = layout.ties.complete(layout.axes[0].cells, names)[names].to_numpy(float)
     view = views.main if fields.logbook is views.main.logbook else views.presence
     with attempt("field_maps"):
         found.maps = field_maps(fields, estimate, cells, view)
+    with attempt("distribution"):
+        table = distribution_table(views.model, estimate)
+        # One vessel's year would give away where it fished.
+        steps, codes = np.unique(time_steps(view.logbook), return_inverse=True)
+        thin = np.isin(layout.groups.steps, steps[view.hidden(codes, len(steps))])
+        found.tables["distribution"] = table[estimate.valid & ~thin].reset_index(drop=True)
+    if view.least_vessels <= 1:  # vertices and cells lie at records
+        found.tables["mesh_vertices"], found.tables["mesh_triangles"] = mesh_tables(fields.mesh)
+        found.tables |= {"grid": layout.made_grid.table} if layout.made_grid else {}
     check = Finding("spatial.extrapolation.failed", "not checked")
     with attempt("extrapolation"):
         distance = settings.far or far_distance(fields, cells)

@@ -1,25 +1,18 @@
 """What the maps of a model with fields show: density, its error, and each field, on the grid."""
 
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
-from scipy import sparse
 
 from cpue.diagnostics.view import LogbookView, means
 from cpue.index.builder import Estimate
-from cpue.index.sweep import TermTable
+from cpue.index.surface import density_surface
 from cpue.model.arrays import Flags, Floats, Integers
-from cpue.model.matrices.entries import Matrix
-from cpue.model.part import Part
-from cpue.model.prediction import expected_rate
 from cpue.prepare.periods import time_steps
 from cpue.spatial.fitted import FittedFields
 from cpue.spatial.raster import Raster, raster_over
 
 _MOST_STEPS = 12
-#: Stands for an infinite predictor, in a cell with only zeros or none.
-_LIMIT = 30.0
 
 #: By title, a value for each cell of the raster.
 Layers = dict[str, Floats]
@@ -57,14 +50,13 @@ def field_maps(
         found = means(np.where(used, places, -1), len(raster), np.where(used, values, 0))
         return np.where(hidden.at(step), np.nan, found)
 
-    density, error = {}, {}
+    surface, density, error = density_surface(fields.model, estimate), {}, {}
     for step, title in titles.items():
-        both = np.full((2, len(cells)), np.nan)
         # Series by area have their own cells. Of those that share cells, the first is shown.
-        for group in np.flatnonzero((steps == step) & estimate.valid):
-            if (own := (weights[group] > 0) & np.isnan(both[0])).any():
-                both[:, own] = _predicted(fields, estimate, group, weights[group])[:, own]
-        density[title], error[title] = layer(both[0], step), layer(both[1], step)
+        groups = np.flatnonzero(steps == step)
+        first = groups[np.isfinite(surface.density[groups]).argmax(axis=0)], np.arange(len(cells))
+        density[title] = layer(surface.density[first], step)
+        error[title] = layer(surface.se_log[first], step)
     triangles, shares = fields.mesh.locate(cells)
     corners, shared, yearly = fields.mesh.triangles[triangles], {}, {}
     for part in fields.parts:
@@ -80,47 +72,6 @@ def field_maps(
                 for step, title in titles.items()
             }
     return FieldMaps(raster, density, error, shared, yearly, len(shown) < len(every))
-
-
-def _predicted(fields: FittedFields, estimate: Estimate, group: int, weights: Floats) -> Floats:
-    """Each cell's density and the SE of its log, with the other axes at their mean effect.
-
-    The densities are scaled so that their mean over the grid is the index's.
-    """
-    model, layout = fields.model, estimate.layout
-    etas = {
-        p: np.full(len(weights), layout.offsets.values[p.problem.name]) for p in model.predictors
-    }
-    forms: dict[Part, Matrix] = {}
-    for table in (own for own in estimate.average.tables if own.part in etas):
-        mean, part = _averaging(table, estimate, group), table.part
-        rows = (
-            slice(group * table.cells, (group + 1) * table.cells) if table.varying else slice(None)
-        )
-        pull = np.sign(table.prediction.pull[rows]) * (table.axes in ((), (0,)))
-        etas[part] = etas[part] + mean @ (table.prediction.eta[rows] + _LIMIT * pull)
-        own = part.forms(mean @ sparse.csr_array(table.prediction.matrix[rows]), table.coding)
-        forms[part] = forms[part] + own if part in forms else own
-    rate, slopes = expected_rate(model.parts, etas)
-    variance = sum(
-        part.posterior.variances_of(
-            sum(
-                sparse.diags_array(slopes[p] + 0 * rate) @ forms[p] for p in part.predictors
-            ).tocsr()
-        )
-        for part in model.parts
-    )
-    constant = model.main.problem.response.constant
-    rate = rate * (estimate.average.value[group] + constant) / (weights @ rate) - constant
-    return np.array([rate / layout.offsets.divisor, np.sqrt(variance)])
-
-
-def _averaging(table: TermTable, estimate: Estimate, group: int) -> Matrix:
-    """From a term's own cells to the grid's, which is the first axis."""
-    grid, *_ = axes = estimate.layout.axes
-    first = sparse.eye_array(len(grid)) if 0 in table.axes else np.ones((len(grid), 1))
-    others = (axes[own].weights[[group % len(axes[own].weights)]] for own in table.axes if own)
-    return sparse.csr_array(reduce(sparse.kron, others, first))
 
 
 class _Hidden:

@@ -124,6 +124,7 @@ def _headline(update: Revision, by_step: pd.DataFrame) -> str:
     words = {
         "loadings": say("PCA loadings", "主成分負荷量"),
         "grid": say("prediction grid", "予測グリッド"),
+        "mesh": say("mesh", "メッシュ"),
     }
     if not update.version.index.converged:
         text += say(
@@ -149,6 +150,11 @@ def _revision_blocks(update: Revision) -> list[Block]:
         "今回の全データ（新しい年の追加）で順に再実行し、最後に今回の解析を実行した（設定の変更）。"
         "各段階の和は合計に一致する。順序を変えると内訳は多少変わる。",
     )
+    if any("mesh" in step.causes for step in update.steps):
+        order += say(
+            " The mesh is the stored version's until its own step, where it is made anew.",
+            "メッシュは「メッシュの変更」の段階で作り直し、それまでは登録済みの版のものを用いた。",
+        )
     if merged := [step.title.lower() for step in update.steps if len(step.causes) > 1]:
         order += say(
             f" Here, the steps of {'; '.join(merged)} could not be run apart, and count as one.",

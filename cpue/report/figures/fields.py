@@ -9,8 +9,11 @@ import numpy as np
 import pandas as pd
 
 from cpue.model.fields.mesh import Mesh
+from cpue.prepare.positions import in_one_piece
+from cpue.report.figures.layout import year_ticks
 from cpue.report.figures.maps import draw_map, frame_for
 from cpue.spatial.raster import Raster
+from cpue_common.document.figure_settings import column_label
 from cpue_common.document.style import (
     BLACK,
     BLUE,
@@ -75,4 +78,37 @@ def plot_mesh_indices(indices: Mapping[str, Index]) -> Figure:
         whole_years(axes)
     panels[0].set_ylabel(say("Relative index", "相対値"))
     figure.legend(*panels[0].get_legend_handles_labels(), ncols=3, loc="outside upper center")
+    return figure
+
+
+@styled
+def plot_distribution(
+    table: pd.DataFrame, by: tuple[str, ...], names: tuple[str, str], in_degrees: bool
+) -> Figure:
+    figure, panels = new_figure(3, columns=3, height=2.3)
+    series = list(table.groupby(list(by), sort=False)) if by else [((), table)]
+    if in_degrees:
+        east = pd.Series(in_one_piece(table["centre_x"].to_numpy()), table.index)
+        series = [(key, rows.assign(centre_x=east)) for key, rows in series]
+    for place, (key, rows) in enumerate(series[:_MOST_SERIES]):
+        times, style = (
+            rows["decimal_year" if "decimal_year" in rows else "year"],
+            series_style(place),
+        )
+        for axes, column in zip(panels, ("centre_x", "centre_y", "effective_area"), strict=True):
+            if column == "effective_area":
+                spread = np.exp(np.minimum(NORMAL_95 * rows["effective_area_se_log"], 50))
+                ends = rows[column] / spread, rows[column] * spread
+            else:
+                spread = NORMAL_95 * rows[f"{column}_se"]
+                ends = rows[column] - spread, rows[column] + spread
+            axes.fill_between(times, *ends, color=style["color"], alpha=0.15, linewidth=0)
+            axes.plot(times, rows[column], label=", ".join(map(str, key)), markersize=2.5, **style)
+    centres = [say(f"Centre: {name}", f"重心: {name}") for name in map(column_label, names)]
+    for axes, title in zip(panels, [*centres, say("Effective area", "有効分布面積")], strict=True):
+        axes.set_title(title)
+        year_ticks(axes.xaxis, 3)
+    panels[2].set_ylim(bottom=0)
+    if by:
+        figure.legend(*panels[0].get_legend_handles_labels(), ncols=6, loc="outside upper center")
     return figure

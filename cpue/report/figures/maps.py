@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 #: "residual" is about zero too, but never so narrow that a harmless misfit looks strong.
 Scale = Literal["log", "linear", "about zero", "residual"]
 _LAND = "#e6e1d6"
-_TALLEST, _TALLEST_ROW = 8.2, 3.4  # inches
+_TALLEST, _TALLEST_ROW = 7.0, 3.4  # inches
 
 
 @dataclass(frozen=True, eq=False)

@@ -71,7 +71,7 @@ def update(
     study : this year's study, which names this year's data. Nothing is published.
     out : the folder to write, with this year's run in `run/`.
     data : the files that the version was made from, or their folder, if they have moved.
-    freeze : "loadings" and "grid", to keep either as it was in the stored version.
+    freeze : "loadings", "grid" and "mesh", to keep each as it was in the stored version.
     peels : years to drop in the index's retrospective; 0 for none.
     assess : a study to put both indices through; by default this one, if it assesses its index.
     """

@@ -1,4 +1,4 @@
-"""Keeping the PCA loadings or the prediction grid as they were in an earlier version."""
+"""Keeping the PCA loadings, the prediction grid or the mesh as they were in an earlier version."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -6,6 +6,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from cpue.spatial.fitted import FittedFields
+from cpue.spatial.grid import AREA
+from cpue.spatial.mesh_files import mesh_tables
 from cpue.study.result import Run
 from cpue.study.schema import Study
 from cpue_common.errors import InputError, suggest, warn
@@ -15,7 +18,8 @@ from cpue_common.output_folder import write_folder
 from cpue_common.tables import fold_name
 
 _LOADINGS = "targeting_loadings.csv"
-PARTS = ("loadings", "grid")
+_MESH, _CELLS = ("mesh_vertices.csv", "mesh_triangles.csv"), "grid.csv"
+PARTS = ("loadings", "grid", "mesh")
 
 
 def checked_parts(freeze: str | Sequence[str]) -> tuple[str, ...]:
@@ -28,7 +32,7 @@ def checked_parts(freeze: str | Sequence[str]) -> tuple[str, ...]:
 
 def usable_parts(parts: Sequence[str], study: Study) -> tuple[str, ...]:
     """Those that this year's study has a use for."""
-    sections = {"loadings": "targeting", "grid": "model"}
+    sections = {"loadings": "targeting", "grid": "model", "mesh": "spatial"}
     for part in (part for part in parts if getattr(study, sections[part]) is None):
         warn(Finding("update.unused", part=part, section=sections[part]))
     return tuple(part for part in parts if getattr(study, sections[part]) is not None)
@@ -56,15 +60,32 @@ def freeze_parts(parts: Sequence[str], earlier: Run, folder: Path) -> Callable[[
             files[old.index.grid.name] = old.index.grid.read_bytes()
             grid |= {"grid": folder.resolve() / old.index.grid.name}
             grid |= {"grid_weight": old.index.grid_weight}
+        elif cells := made.estimate.layout.made_grid:
+            files[_CELLS] = csv_bytes(cells.table)
+            grid |= {"grid": folder.resolve() / _CELLS, "grid_weight": AREA}
+            grid |= {"cell_size": None, "grid_columns": None}
+    mesh: list[Path] = []
+    if "mesh" in parts:
+        if old.spatial is None:
+            raise InputError("the stored version has no [spatial], so no mesh to freeze")
+        tables = mesh_tables(FittedFields(made.model).mesh)
+        files |= dict(zip(_MESH, map(csv_bytes, tables), strict=True))
+        mesh = [folder.resolve() / name for name in _MESH]
+    if old.masking and old.spatial and files.keys() & {*_MESH, _CELLS}:
+        warn(Finding("update.positions"))
     if files:
         write_folder(folder, files, {})
-    return partial(_frozen, targeting, grid)
+    return partial(_frozen, targeting, grid, mesh)
 
 
-def _frozen(targeting: dict[str, Any], grid: dict[str, Any], study: Study) -> Study:
+def _frozen(
+    targeting: dict[str, Any], grid: dict[str, Any], mesh: list[Path], study: Study
+) -> Study:
     changes: dict[str, Any] = {}
     if study.targeting is not None:
         changes["targeting"] = study.targeting.model_copy(update=targeting)
+    if mesh and study.spatial is not None:
+        changes["spatial"] = study.spatial.on_mesh(*mesh)
     if grid and study.index is not None and study.model is not None:
         keys = study.index.to_dict() | grid
         formulas = fold_name(f"{study.model.formula} {study.model.presence or ''}")

@@ -1,14 +1,16 @@
 """The indices between a stored version and this year's, one cause at a time."""
 
 import itertools
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from cpue.comparison.revision import CAUSES, Cause, Step
+from cpue.comparison.revision import Cause, Step
 from cpue.selection.chosen import chosen_formula
+from cpue.spatial.fitted import FittedFields
+from cpue.spatial.mesh_files import mesh_tables
+from cpue.spatial.settings import MESH_KEYS
 from cpue.study.outcome import task
 from cpue.study.refit import index_study
 from cpue.study.result import Run
@@ -32,7 +34,7 @@ _READING = {
     "correct",
     "source",
 }
-_MODELLING_FILES = {"store", "grid", "loadings"}
+_MODELLING_FILES = {"store", "grid", "loadings", "vertices", "triangles"}
 
 
 def with_data_of(old: Any, new: Any) -> Any:
@@ -85,15 +87,23 @@ def steps_between(
     """
     *_, last = earlier.time.frame(np.sort(earlier.time_steps())).to_dict("records")
     last_year, period = last["year"], last.get(PERIOD)
-    variants: dict[Cause, Variant] = {
-        "revised_records": Variant(index_study(old_on_new_data, until=last_year, period=period))
-    }
-    if not _same_numbers(old_on_new_data, final.study):
-        variants["added_years"] = Variant(index_study(old_on_new_data))
+    studies: dict[Cause, Study] = dict.fromkeys(["revised_records", "added_years"], old_on_new_data)
+    outcomes: dict[Cause, Run | str | None] = {"software": rerun} | dict.fromkeys(studies)
+    if remeshed := _with_new_mesh(old_on_new_data, final.study):
+        if pinned := rerun and _with_mesh_of(rerun, old_on_new_data):
+            studies = dict.fromkeys(studies, pinned)
+        else:
+            del studies["added_years"]
+        studies["mesh"] = remeshed
+    variants: dict[Cause, Variant] = {}
+    for cause, study in studies.items():
+        outcomes[cause] = final
+        if cause == "revised_records":
+            variants[cause] = Variant(index_study(study, until=last_year, period=period))
+        elif not _same_numbers(study, final.study):
+            variants[cause] = Variant(index_study(study))
     runs, failures = run_variants(variants, task("steps"))
-    outcomes: Mapping[Cause, Run | str | None] = (
-        dict(zip(CAUSES, [rerun, None, final, final], strict=True)) | runs | failures
-    )
+    outcomes |= {"settings": final} | runs | failures
     merged = merged_steps(
         list(outcomes.items()),
         lambda cause: Finding(f"update.cause.{cause}"),
@@ -111,6 +121,26 @@ def steps_between(
     if steps[-1].causes == ("settings",):
         _warn_of_years_in_settings(steps[-2].index, steps[-1].index, last_year)
     return steps
+
+
+def _with_new_mesh(old: Study, new: Study) -> Study | None:
+    """The old study with this year's keys of the mesh. None if its mesh cannot have changed."""
+    if old.spatial is None:
+        return None
+    places = ("x", "y", "longitude", "latitude")
+    spatial = old.spatial
+    if new.spatial and all(getattr(spatial, key) == getattr(new.spatial, key) for key in places):
+        spatial = spatial.model_copy(update={key: getattr(new.spatial, key) for key in MESH_KEYS})
+    if spatial.vertices is not None and spatial == old.spatial:
+        return None
+    return old.model_copy(update={"spatial": spatial})
+
+
+def _with_mesh_of(run: Run, study: Study) -> Study | None:
+    if study.spatial is None or (study.model and study.model.by):
+        return None
+    tables = mesh_tables(FittedFields(run.outcomes["standardise"].result.model).mesh)
+    return study.model_copy(update={"spatial": study.spatial.on_mesh(*tables)})
 
 
 def _warn_of_years_in_settings(before: Index, after: Index, last_year: int) -> None:
