@@ -88,17 +88,17 @@ class Mesh:
         """Each position's triangle, -1 outside the mesh, and its weights on the three corners."""
         points, inverses = self.in_space(positions), np.linalg.inv(self.corners)
         found, weights = np.full(len(points), -1), np.zeros((len(points), 3))
-        centres, tried = KDTree(self.corners.mean(axis=1)), 0
+        centres = KDTree(self.corners.mean(axis=1))
         # A position is nearly always in one of the few triangles whose centres are nearest.
+        # Each round tries the nearer ones again, as the order of ties changes with the count.
         for count in sorted({min(own, len(inverses)) for own in (1, 4, 32, len(inverses))}):
-            waiting, step = np.flatnonzero(found < 0), max(1, _POINTS_AT_ONCE // (count - tried))
+            waiting, step = np.flatnonzero(found < 0), max(1, _POINTS_AT_ONCE // count)
             for rows in (waiting[start : start + step] for start in range(0, len(waiting), step)):
-                near = centres.query(points[rows], range(tried + 1, count + 1))[1]
+                near = centres.query(points[rows], range(1, count + 1))[1]
                 shares = np.einsum("ik,ijkl->ijl", points[rows], inverses[near])
                 best = shares.min(axis=2).argmax(axis=1)
                 near, shares = (own[np.arange(len(rows)), best] for own in (near, shares))
                 inside = shares.min(axis=1) > -1e-9
                 found[rows[inside]] = near[inside]
                 weights[rows[inside]] = shares[inside] / shares[inside].sum(axis=1, keepdims=True)
-            tried = count
         return found, weights

@@ -5,18 +5,11 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.spatial import Delaunay
 
-from cpue.index.builder import build_index
-from cpue.index.settings import IndexSettings
+import cpue
 from cpue.index.surface import distribution_table
 from cpue.model.fields.mesh import Mesh
-from cpue.model.model import fit_problems
-from cpue.model.set_up import set_up
-from cpue.model.settings import ModelSettings
-from cpue.model.tables import model_results
-from cpue.model.terms.fields import FieldRequest, FieldSpecification
-from cpue.prepare.logbook import prepare_logbook
-from cpue.prepare.settings import LogbookSettings
 
 CASES = """tweedie_spatial tweedie_iid tweedie_offset tweedie_ar1 tweedie_rw delta_lognormal
 delta_gamma delta_gamma_poisson_link tweedie_smooth tweedie_anisotropy tweedie_anisotropy_strong
@@ -33,26 +26,18 @@ def test_against_sdmtmb(name, shared):
     options = case["options"]
     if "extra_time" not in options:
         table["year"] = 2001 + pd.factorize(table["year"], sort=True)[0]
-    vertices, triangles = (
-        pd.read_csv(folder / f"{case['mesh']}_{k}.csv") for k in ("vertices", "triangles")
-    )
-    mesh = Mesh(vertices.to_numpy(float), triangles.to_numpy() - 1)
-    each = [
-        FieldSpecification(mesh, options["spatial"] == "on", own, options.get("anisotropy", False))
-        for own in np.atleast_1d(options["spatiotemporal"]).tolist()
-    ]
+    spatial = {k: folder / f"{case['mesh']}_{k}.csv" for k in ("vertices", "triangles")}
+    spatial |= {"x": "X", "y": "Y", "field": options["spatial"] == "on"}
+    spatial |= {"yearly": options["spatiotemporal"], "anisotropy": "anisotropy" in options}
     formula = case["formula"] + (f" + offset({case['offset']})" if "offset" in case else "")
-    settings = ModelSettings.parse({"family": case["family"], "formula": formula})
-    logbook = prepare_logbook(
-        LogbookSettings.parse({"derive": case.get("derive", {})}), table=table
-    )
-    model = fit_problems(
-        settings, *set_up(logbook, settings, None, FieldRequest("X", "Y", lambda _: each))
-    )
-    keys = IndexSettings.parse({"grid_weight": "area", "total": True})
-    estimate = build_index(model, keys, grid.assign(area=4.0).drop(columns="year", errors="ignore"))
-    index = estimate.index.to_frame()
-    results = model_results(model)
+    fit = cpue.fit(table, formula, case["family"], spatial=spatial, derive=case.get("derive", {}))
+    estimate = fit._estimate(grid=grid.assign(a=4.0), grid_weight="a", total=True)
+    index, results, model = estimate.index.to_frame(), fit.results, fit._model
+    names = {"range": "range", "sigma_O": "sigma_spatial", "sigma_E": "sigma_yearly", "rho": "rho"}
+    parts = [results] if len(case["parts"]) == 1 else [results["presence"], results["positive"]]
+    for own, theirs in zip(parts, case["parts"], strict=True):
+        for key in names.keys() & theirs.keys():
+            assert own[names[key]] == pytest.approx(theirs[key]["estimate"], rel=0.01)
     assert results["converged"]
     assert results["loglik_response"] == pytest.approx(case["logLik"], abs=0.01)
     assert results["df"] == case["df"]
@@ -64,3 +49,12 @@ def test_against_sdmtmb(name, shared):
             assert list(ours[f"centre_{axis.lower()}"]) == pytest.approx(theirs[axis], abs=0.02)
             errors = list(ours[f"centre_{axis.lower()}_se"])
             assert errors == pytest.approx(theirs[f"{axis}_se"], rel=0.03)
+
+
+def test_a_position_as_far_from_two_triangles_is_found():
+    vertices = np.indices((12, 12)).reshape(2, -1).T * 30.0
+    mesh = Mesh(vertices, Delaunay(vertices).simplices)
+    positions = np.indices((133, 133)).reshape(2, -1).T * 2.5
+    triangles, weights = mesh.locate(positions)
+    rebuilt = np.einsum("ij,ijk->ik", weights, vertices[mesh.triangles[triangles]])
+    assert rebuilt == pytest.approx(positions, abs=1e-9)
