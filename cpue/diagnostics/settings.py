@@ -42,7 +42,7 @@ class DiagnosticsSettings(Settings):
 
     far: float | None = Field(default=None, gt=0)
     """With `[spatial]`, a cell that is further than this from every record of a year counts as
-    extrapolated. By default half the range, and at most a tenth of the ground's length."""
+    extrapolated. By default about half the range."""
 
     vessel: str | None = None
     """The column that identifies a vessel. By default, `logbook.vessel`."""

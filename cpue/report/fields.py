@@ -91,7 +91,7 @@ def result_blocks(done: Standardisation) -> list[Block]:
         of_part(name, _said("range", range=own, unit=unit)) for name, own in fields.ranges().items()
     ]
     shown = estimates.assign(parameter=estimates["parameter"].map(headings("spatial.parameter")))
-    caption = _said("caption.parameters") + _said("caption.km") * fields.mesh.spherical
+    caption = joined(_said("caption.parameters"), _said("caption.km") * fields.mesh.spherical)
     labels = headings("fields.columns")
     blocks = table("fields", estimates, caption, view=shown, labels=labels)
     found = done.diagnostics._diagnosis if done.diagnostics else None
@@ -104,13 +104,20 @@ def result_blocks(done: Standardisation) -> list[Block]:
     blocks = [*paragraph(*opening, _said("maps") * bool(maps and maps.density)), *blocks]
     if len(spread := found.table("distribution")):
         formats = {"centre_x": ",.5g", "centre_y": ",.5g", "effective_area": ",.5g"}
+        view = spread.drop(columns=["timing", "decimal_year"], errors="ignore")
         names = fields.coordinates.east, fields.coordinates.north
         drawn = spread, done.index.by, names, fields.mesh.spherical
         blocks += [
             Paragraph(_said("distribution")),
             figure("distribution", _said("caption.drift"), "fields.plot_distribution", *drawn),
             *table(
-                "distribution", spread, _said("caption.distribution"), 40, labels=labels, **formats
+                "distribution",
+                spread,
+                _said("caption.distribution"),
+                40,
+                view=view,
+                labels=labels,
+                **formats,
             ),
         ]
     for name in ("mesh_vertices", "mesh_triangles", "grid"):

@@ -67,6 +67,11 @@ class FittedFields:
         return knots_in(self.mesh, self.ground.sites)
 
     @property
+    def more_knots(self) -> int:
+        """A round number to suggest."""
+        return round(2 * self.knots, -1)
+
+    @property
     def has_every_site(self) -> bool:
         """Whether each position has a vertex, so that more knots cannot be placed."""
         return self.knots >= len(self.ground.sites)
@@ -135,8 +140,8 @@ class FittedFields:
             yield Finding("spatial.long_range", part=name, range=found["range"], length=self.length)
         elif vague:
             yield Finding("spatial.vague", part=name, names=vague)
-        if found.get("rho", 0) > _HIGH_RHO and "sigma_yearly" not in collapsed:
-            yield Finding("spatial.high_rho", part=name, rho=found["rho"])
+        if abs(rho := found.get("rho", 0)) > _HIGH_RHO and "sigma_yearly" not in collapsed:
+            yield Finding(f"spatial.{'high' if rho > 0 else 'low'}_rho", part=name, rho=rho)
 
     def _without(self, changed: Part, sds: list[str] | tuple[str, ...]) -> str:
         """The keys that take these fields from one part, and leave the other's."""
@@ -161,7 +166,7 @@ class FittedFields:
             return Finding("spatial.resolution.fine", "pass", **facts)
         if self.has_every_site:
             return Finding("spatial.resolution.every_site", "pass", **facts)
-        return Finding("spatial.resolution.coarse", knots=2 * self.knots, **facts)
+        return Finding("spatial.resolution.coarse", knots=self.more_knots, **facts)
 
 
 def field_checks(model: Model) -> list[Finding]:

@@ -43,6 +43,8 @@ def diagnose_fields(
         found.maps = field_maps(fields, estimate, cells, view)
     with attempt("distribution"):
         table = distribution_table(views.model, estimate)
+        when = layout.groups.time.frame(layout.groups.steps, decimal=True)
+        table = table.assign(**{name: own.to_numpy() for name, own in when.items()})
         # One vessel's year would give away where it fished.
         steps, codes = np.unique(time_steps(view.logbook), return_inverse=True)
         thin = np.isin(layout.groups.steps, steps[view.hidden(codes, len(steps))])

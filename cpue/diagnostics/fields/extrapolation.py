@@ -18,11 +18,15 @@ _LIMIT = 0.25
 
 def far_distance(fields: FittedFields, cells: Floats) -> float:
     """Half the range, at which a field's correlation is 0.44, or a tenth of the ground's length if
-    that is less; but a record's own cell is always near."""
+    that is less. But no less than a year's records would be apart if they were evenly spread, so
+    that a survey of the whole ground is not taken for an extrapolation."""
     points = in_space(distinct(cells), fields.mesh.spherical)
     side = np.median(KDTree(points).query(points, [2])[0]) if len(points) > 1 else 0
     half = min(fields.ranges().values(), default=np.inf) / 2
-    return float(max(min(half, fields.length / 10), 0.9 * side))
+    records = pd.DataFrame(fields.coordinates.of(fields.logbook))
+    sites = records.assign(step=time_steps(fields.logbook)).drop_duplicates()["step"].value_counts()
+    even = side * np.sqrt(max(len(points) / sites.max(), 0.8))
+    return float(max(min(half, fields.length / 10), even))
 
 
 def extrapolation(

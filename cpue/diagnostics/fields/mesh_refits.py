@@ -124,4 +124,4 @@ def _verdict(
         return Finding("spatial.mesh.small", "pass", moves=[*moves, *reasons])
     if fields.has_every_site:  # only the coarser mesh differs, and this one could be no better
         return Finding("spatial.mesh.every_site", "pass", moves=[*moves, *reasons])
-    return Finding("spatial.mesh.large", moves=[*moves, *reasons], knots=2 * fields.knots)
+    return Finding("spatial.mesh.large", moves=[*moves, *reasons], knots=fields.more_knots)

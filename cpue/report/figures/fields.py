@@ -109,6 +109,7 @@ def plot_distribution(
         axes.set_title(title)
         year_ticks(axes.xaxis, 3)
     panels[2].set_ylim(bottom=0)
+    panels[2].yaxis.set_major_formatter("{x:,.10g}")
     if by:
         figure.legend(*panels[0].get_legend_handles_labels(), ncols=6, loc="outside upper center")
     return figure

@@ -122,7 +122,7 @@ def draw_map(axes: Axes, frame: Frame, values: Floats, width: float, **style: An
     for axis, room, sides in rooms:
         wide = raster.in_degrees and np.ptp(axis.get_view_interval()) > 60
         steps = [1, 2, 3, 6, 9, 10] if wide else [1, 2, 5, 10]
-        axis.set_major_locator(MaxNLocator(int(np.clip(room, 3, 7)), steps=steps, min_n_ticks=1))
+        axis.set_major_locator(MaxNLocator(int(np.clip(room, 3, 7)), steps=steps, min_n_ticks=2))
         if raster.in_degrees:
             axis.set_major_formatter(FuncFormatter(lambda v, _, sides=sides: _degrees(v, sides)))
     return image

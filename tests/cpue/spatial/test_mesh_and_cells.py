@@ -67,6 +67,13 @@ def test_a_mesh_is_the_same_in_any_unit_and_for_either_way_of_writing_longitudes
     assert np.array_equal(one.triangles, other.triangles) and one.mass == pytest.approx(other.mass)
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_a_position_that_is_as_near_to_two_triangles_is_found(seed):
+    lattice = 10 * np.indices((30, 30)).reshape(2, -1).T + 5.0
+    fished = lattice[np.random.default_rng(seed).integers(900, size=1000)]
+    assert (made(fished, False).locate(lattice)[0] >= 0).all()
+
+
 def test_cutoff_and_margin_are_lengths_in_km_at_a_high_latitude():
     positions = scattered([0, 74], [20, 78])
     mesh = made(positions, True, 1000, cutoff=50, margin=200)
