@@ -33,7 +33,7 @@ def draw():
 
 
 def files(**keys):
-    with use_figure_settings(FigureSettings.parse(keys)):
+    with use_figure_settings(FigureSettings.parse({"figure_formats": ["svg", "csv"]} | keys)):
         return figure_files("trend", draw)
 
 
@@ -88,7 +88,7 @@ def test_a_colour_bar_keeps_its_ticks_in_grey():
         figure.colorbar(axes.pcolormesh([[1, 500]], norm="log"), ticks=[3, 300], format="{x:g} t")
         return figure
 
-    with use_figure_settings(FigureSettings(greyscale=True)):
+    with use_figure_settings(FigureSettings(greyscale=True, figure_formats="svg")):
         assert b">300 t<" in figure_files("cells", on_a_log_scale)["svg"]
 
 

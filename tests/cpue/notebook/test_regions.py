@@ -1,6 +1,7 @@
 """With regions, each has what a model of its own records would show."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import cpue
@@ -62,3 +63,34 @@ def test_a_year_of_one_vessel_in_a_region_is_masked(sets):
     assert influence["influence"].isna().equals(hidden)
     classes = tables["residual_classes_by_group"].query("group == 'region R3' & against == 'year'")
     assert len(classes) == 7 and "2003" not in set(classes["level"])
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::cpue.CpueWarning")
+def test_vector_files_and_their_data_are_masked(sets, tmp_path):
+    alone = sets["qtr"] == "Q4"
+    fit = cpue.fit(
+        sets.assign(vessel="Maru " + sets["vessel"].mask(alone, "V1")),
+        "cpue ~ year * region + qtr + (1|vessel)",
+        "lognormal",
+    )
+    report = {"figure_formats": ["svg", "pdf", "csv"], "columns": {"qtr": "Quarter", "qrt": "?"}}
+    report["axis_labels"] = {"index": {"y": "Abundance"}, "indx": {"y": "?"}}
+    with pytest.warns(cpue.CpueWarning) as caught:
+        run = fit.report(tmp_path, masking={}, index={"by": "region"}, report=report)
+    said = " ".join(str(own.message) for own in caught)
+    assert "no effect for qrt" in said and "no effect for indx" in said and "be drawn" not in said
+    folder = tmp_path / "figures"
+    for name in run.figures:
+        assert {path.suffix for path in folder.glob(f"{name}.*")} == {
+            ".png",
+            ".svg",
+            ".pdf",
+            ".csv",
+        }
+        assert not any(b"Maru" in (folder / f"{name}.{k}").read_bytes() for k in ("svg", "csv"))
+    for name in ("effects", "cdi_qtr", "residual_covariates"):
+        data = pd.read_csv(folder / f"{name}.csv")
+        assert "Q3" in set(data["x"]) and "Q4" not in set(data["x"])
+    assert ">Quarter<" in (folder / "effects.svg").read_text(encoding="utf-8")
+    assert ">Abundance<" in (folder / "index.svg").read_text(encoding="utf-8")
