@@ -1,7 +1,7 @@
 """What each covariate, or interacting pair, does to a part's linear predictor."""
 
 import re
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -43,6 +43,9 @@ class Margin:
         values = self.values.to_numpy(float)
         numbers = in_one_piece(numbers) if self.coordinate == "longitude" else numbers
         return np.searchsorted((values[1:] + values[:-1]) / 2, numbers)
+
+
+Hidden = Callable[[tuple[Margin, ...]], Flags]
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,8 +91,11 @@ def reading_order(labels: Sequence[str]) -> list[int]:
     return sorted(range(len(labels)), key=key)
 
 
-def effects(part: Part) -> list[Effect]:
-    """An effect for each column, or pair of columns that interact. Larger sets are left out."""
+def effects(part: Part, hidden: Hidden | None = None) -> list[Effect]:
+    """An effect for each column, or pair of columns that interact. Larger sets are left out.
+
+    `hidden` cells have no part in the mean, from which they could be worked out.
+    """
     fixed = {
         coding: tuple(dict.fromkeys(c for variable in coding.variables for c in variable.columns))
         for coding in part.columns
@@ -100,7 +106,9 @@ def effects(part: Part) -> list[Effect]:
     drawn: dict[frozenset[Hashable], Effect] = {}
     for key in sorted(sets, key=len, reverse=True) if part.design.rows else ():
         codings = [c for c in fixed if any(set(v.columns) <= key for v in c.variables)]
-        if not any(key < other for other in drawn) and (own := _effect(part, codings, sets[key])):
+        if not any(key < other for other in drawn) and (
+            own := _effect(part, codings, sets[key], hidden)
+        ):
             drawn[key] = own
     found = [drawn[key] for key in sets if key in drawn]
     for coding in part.random_terms if part.design.rows else ():
@@ -160,7 +168,9 @@ def _on_map(frame: pd.DataFrame, margins: tuple[Margin, ...]) -> tuple[Margin, .
     return tuple(found)
 
 
-def _effect(part: Part, codings: list[Coding], columns: tuple[Hashable, ...]) -> Effect | None:
+def _effect(
+    part: Part, codings: list[Coding], columns: tuple[Hashable, ...], hidden: Hidden | None
+) -> Effect | None:
     points = _CURVE if len(columns) == 1 else _SURFACE
     margins = tuple(_margin(part, codings, column, points) for column in columns)
     if np.prod([len(margin.values) for margin in margins]) > _MOST_CELLS:
@@ -184,6 +194,8 @@ def _effect(part: Part, codings: list[Coding], columns: tuple[Hashable, ...]) ->
     rows = np.hstack([matrix for matrix, _, _ in terms])
     inestimable, pull = (np.sum([term[place] for term in terms], axis=0) for place in (1, 2))
     known = np.isfinite(inestimable) & (pull == 0)
+    if hidden is not None:
+        known &= ~hidden(margins).ravel()
     if len(margins) == 2:
         known &= _near_records(part, columns, margins).ravel()
     sets, apart = _comparable(np.where(known, inestimable, np.nan).reshape(shape), margins)

@@ -94,3 +94,14 @@ def test_vector_files_and_their_data_are_masked(sets, tmp_path):
         assert "Q3" in set(data["x"]) and "Q4" not in set(data["x"])
     assert ">Quarter<" in (folder / "effects.svg").read_text(encoding="utf-8")
     assert ">Abundance<" in (folder / "index.svg").read_text(encoding="utf-8")
+
+
+def test_a_masked_effect_is_not_the_rest_of_a_sum(sets):
+    study = {
+        "logbook": {"file": sets.assign(vessel=sets["vessel"].mask(sets["qtr"] == "Q4", "V1"))},
+        "model": {"family": "lognormal", "formula": "cpue ~ year + qtr"},
+        "diagnostics": {"enabled": False},
+        "masking": {},
+    }
+    shown = cpue.run(study).tables["effects"].query("term == 'qtr'")
+    assert list(shown["at"]) == ["Q1", "Q2", "Q3"] and shown["estimate"].sum() == pytest.approx(0)

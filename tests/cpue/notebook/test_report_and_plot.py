@@ -12,6 +12,7 @@ from matplotlib import pyplot
 import cpue
 import cpue.study.standardise.stage as stage
 import indices
+from cpue_common.document.style import blank_figure
 
 FORMULA = "cpue ~ year + qtr + depth"
 QUICK = {"simulations": 20}
@@ -118,3 +119,19 @@ def test_a_grid_may_be_a_frame(fit, tmp_path, undrawn):
     keys = {"grid": pd.DataFrame({"depth": [6.0, 9.0]}), "total": True}
     run = fit.report(tmp_path, index=keys, diagnostics={"enabled": False})
     pd.testing.assert_frame_equal(run.index.to_frame(), fit.index(**keys).to_frame())
+
+
+def test_a_figure_outside_pyplot_can_be_shown():
+    figure = blank_figure(1)
+    assert figure.canvas.manager is None
+    figure.show(warn=False)
+    assert pyplot.gcf() is figure
+    pyplot.close("all")
+
+
+def test_runs_side_by_side_show_their_criteria(sets):
+    model = {"family": "gamma", "formula": FORMULA}
+    study = {"logbook": {"file": sets}, "model": model, "diagnostics": {"enabled": False}}
+    run = cpue.run(study | {"variants": {"less": {"model.formula": ". ~ . - qtr"}}})
+    assert "delta_aic" in repr(cpue.compare([run]))
+    assert list(cpue.compare(run.fits).summary()["against"]) == ["less", ""]
