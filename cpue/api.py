@@ -16,7 +16,6 @@ from cpue.fitted.origin import Origin, for_each_level, recording_warnings
 from cpue.fitted.predictions import Scale
 from cpue.fitted.records import Kind
 from cpue.index.builder import Estimate
-from cpue.index.checks import checked_index
 from cpue.index.settings import IndexSettings
 from cpue.model.model import Model, fit_problems
 from cpue.model.set_up import set_up
@@ -32,6 +31,9 @@ from cpue.spatial.fitted import field_checks
 from cpue.spatial.request import set_up_fields
 from cpue.spatial.settings import SpatialSettings
 from cpue.uncertainty.bootstrap import Bootstrap, bootstrap
+from cpue.uncertainty.errors import estimate_index
+from cpue.uncertainty.settings import SplitFleetSettings
+from cpue.uncertainty.split_fleet import SplitFleet, split_fleet
 from cpue_common.arguments import (
     check_arguments,
     checked,
@@ -180,9 +182,22 @@ class Fit:
 
         `index` has the arguments of `Fit.index`. The result's `index` has the new covariance.
         """
-        settings, estimate = BootstrapSettings.parse(keys), self._estimate(**index or {})
+        settings, estimate = BootstrapSettings.parse(keys), self._estimate(True, **index or {})
         with use_workers(jobs):
             return bootstrap(self._model, estimate, settings, self._seed)
+
+    @checked_first
+    def split_fleet(
+        self, *, index: Mapping[str, Any] | None = None, jobs: int = 1, **keys: Any
+    ) -> SplitFleet:
+        """Test the index's errors on random halves of the fleet, with the keys of `[split_fleet]`.
+
+        `index` has the arguments of `Fit.index`.
+        """
+        settings, estimate = SplitFleetSettings.parse(keys), self._estimate(**index or {})
+        with use_workers(jobs):
+            grid = (index or {}).get("grid")
+            return split_fleet(self._model, estimate, settings, self._seed, grid)
 
     @checked_first
     def update(self, formula: str | None = None, **changes: Any) -> "Fit":
@@ -222,7 +237,7 @@ class Fit:
         """Write the folder and the paper that `cpue run` would, and return that run.
 
         `keys` are `title`, `language`, and the sections `index`, `diagnostics`, `validation`,
-        `bootstrap`, `masking` and `report` as dicts.
+        `bootstrap`, `split_fleet`, `masking` and `report` as dicts.
         """
         from cpue.study.of_fit import write_report
 
@@ -237,8 +252,10 @@ class Fit:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_runs": {}}
 
-    def _estimate(self, *, grid: TableSource | None = None, **keys: Any) -> Estimate:
-        return checked_index(self._model, IndexSettings.parse(keys), grid)
+    def _estimate(
+        self, resampled: bool = False, /, *, grid: TableSource | None = None, **keys: Any
+    ) -> Estimate:
+        return estimate_index(self._model, IndexSettings.parse(keys), grid, resampled=resampled)[0]
 
     def __repr__(self) -> str:
         from cpue.report.fit_summary import as_text, fit_pieces

@@ -19,7 +19,8 @@ def simulate(
         str | None,
         typer.Option(
             metavar="NAME",
-            help="A simulated fishery: steady, turnover, shifting-target, shrinking-ground, trips.",
+            help="A simulated fishery: steady, turnover, shifting-target, shrinking-ground, trips, "
+            "real-fleet.",
         ),
     ] = None,
     fishery: Annotated[

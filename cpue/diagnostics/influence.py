@@ -228,7 +228,7 @@ def _errors(part: Part, codings: list[Coding], classes: Classes, inside: Integer
     member = np.bincount(inside, minlength=design.rows).astype(float)
     weights, codes = member if weights is None else member * weights, np.zeros(design.rows, int)
     codes[inside] = classes.codes
-    sums = design.totals_by(weights, codes, size).toarray()
+    sums = design.totals_by(weights, codes, size)
     counts = np.maximum(totals(codes, size, weights), 1e-300)
     contrasts = (sums / counts[:, None] - sums.sum(axis=0) / counts.sum()) * wanted
     whole = np.zeros((size, len(part.coefficients)))

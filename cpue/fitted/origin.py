@@ -20,7 +20,7 @@ Result = TypeVar("Result")
 #: The keys of a study that shape a fit's report, and not the fit.
 REPORTED = (
     *("title", "language", "report", "masking"),
-    *("index", "diagnostics", "validation", "bootstrap"),
+    *("index", "diagnostics", "validation", "bootstrap", "split_fleet"),
 )
 _MOST_FITS = 200
 

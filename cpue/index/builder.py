@@ -12,6 +12,7 @@ from cpue.expressions.values import level_name
 from cpue.index.averaging import Average, Averager
 from cpue.index.covariance import Gradient, log_covariance, scaled, unresampled_covariance
 from cpue.index.epsilon import epsilon_correction, is_corrected
+from cpue.index.groups import Groups
 from cpue.index.notes import index_steps, note, note_text, step, verdicts
 from cpue.index.roles import Layout, lay_out
 from cpue.index.settings import IndexSettings
@@ -146,9 +147,8 @@ def _stand_in(part: Part, layout: Layout) -> Part | None:
     return fit_part(part.problem.with_terms(kept)) if gaps else None
 
 
-def _with_every_year(layout: Layout) -> tuple[pd.DataFrame, Integers]:
+def _with_every_year(groups: Groups) -> tuple[pd.DataFrame, Integers]:
     """The index's rows, and the group of each; -1 for a time step without records."""
-    groups = layout.groups
     seen = np.unique(groups.steps)
     years = np.arange(seen[0], seen[-1] + 1)
     series, year = np.divmod(np.arange(len(groups) // len(seen) * len(years)), len(years))
@@ -164,6 +164,16 @@ def _on_rows(covariance: Floats, rows: Integers) -> Floats:
     return np.pad(covariance, (0, 1), constant_values=np.nan)[np.ix_(rows, rows)]
 
 
+def group_covariance(index: Index, groups: Groups) -> Floats:
+    """The index's covariance, without its rows for time steps that have no records."""
+    rows = np.flatnonzero(_with_every_year(groups)[1] >= 0)
+    return index.covariance[np.ix_(rows, rows)]
+
+
+def with_covariance(index: Index, groups: Groups, covariance: Floats) -> Index:
+    return replace(index, covariance=_on_rows(covariance, _with_every_year(groups)[1]))
+
+
 def assemble(
     layout: Layout,
     value: Floats,
@@ -172,7 +182,7 @@ def assemble(
     converged: bool,
 ) -> Index:
     """An index from each group's value, with a blank row for a year that has no records."""
-    groups, (table, rows) = layout.groups, _with_every_year(layout)
+    groups, (table, rows) = layout.groups, _with_every_year(layout.groups)
     counts, blank = np.append(groups.n, 0)[rows], np.isnan(value)
     unfished = [note("no_records" if groups.time else "no_year")]
     table = table.assign(
@@ -190,7 +200,7 @@ def with_random_errors(index: Index, layout: Layout, gradient: Gradient) -> Inde
     """A bootstrap's index, with the errors of its random terms that resampling cannot show."""
     if "density" not in layout.term_roles.values():
         return index
-    added = _on_rows(unresampled_covariance(gradient), _with_every_year(layout)[1])
+    added = _on_rows(unresampled_covariance(gradient), _with_every_year(layout.groups)[1])
     steps = (*index.steps, str(step("random_errors")))
     return replace(index, covariance=index.covariance + added, steps=steps)
 

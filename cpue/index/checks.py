@@ -1,6 +1,6 @@
 """An index for a user: built, checked, and with warnings of what needs attention."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -48,13 +48,18 @@ def checked_index(
 
 
 def with_warnings(index: Index, checks: tuple[Finding, ...]) -> Index:
-    """Warns of the index's gaps and of the checks that it did not pass, which it then carries."""
+    """Warns of the index's gaps too."""
     blank = _blank_rows(index)
     if len(blank):
         first = _row_names(blank, index)[0]
         years = _step_names(blank, index)
         kind = "index.gaps.groups" if index.by else "index.gaps"
         warn(Finding(kind, years=years, first=first, note=blank["note"].iloc[0]))
+    return carrying(index, checks)
+
+
+def carrying(index: Index, checks: Iterable[Finding]) -> Index:
+    """Warns of the checks that did not pass, and keeps them with the index."""
     failed = [check for check in checks if check.severity in ("warn", "fail")]
     for check in failed:
         warn(check)

@@ -30,7 +30,7 @@ def log_covariance(gradient: Gradient, stand_ins: Mapping[Part, Part]) -> Floats
     """The parts of a delta model are independent; a part and its stand-in share their data."""
     forms = by_posterior(gradient)
     total = sum(posterior.covariance_of(own) for posterior, own in forms.items())
-    total += _unfished(gradient)
+    total += unfished_covariance(gradient)
     for part, stand_in in stand_ins.items():
         own, others = (_responses(p, forms) for p in (part, stand_in))
         scales = [np.sqrt(p.posterior.information(0)) for p in (part, stand_in)]
@@ -56,7 +56,7 @@ def unresampled_covariance(gradient: Gradient) -> Floats:
     """What no resampling of the records shows: the true effects of the index's random terms differ
     from their shrunken estimates, and from zero where there are no records.
     """
-    forms, total = by_posterior(gradient), _unfished(gradient)
+    forms, total = by_posterior(gradient), unfished_covariance(gradient)
     errors: dict[Hashable, Floats] = {}
     priors: dict[Hashable, Matrix] = {}
     for part, coding in {(table.part, table.coding): None for table in gradient}:
@@ -79,7 +79,7 @@ def by_posterior(gradient: Gradient) -> dict[Posterior, Matrix]:
     return forms
 
 
-def _unfished(gradient: Gradient) -> Floats:
+def unfished_covariance(gradient: Gradient) -> Floats:
     """Each cell without records has an effect of its own, drawn with its term's variance."""
     terms: dict[Hashable, list[TermTable]] = {}
     for table in (table for table in gradient if len(table.unfished)):

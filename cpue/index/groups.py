@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -47,6 +46,13 @@ def tally(records: Records, nodes: Sequence[Node]) -> Tally:
         index, examples = combinations([(codes, v.size) for v, codes in factors], records.rows)
     names = [np.array(v.levels, dtype=object)[codes[examples]] for v, codes in factors]
     return Tally(index, examples, list(zip(*names, strict=True)))
+
+
+def rows_among(found: Tally, frame: pd.DataFrame, columns: Sequence[Hashable]) -> Integers:
+    """For each row of the frame, its combination in a tally of these columns; -1 if it has none."""
+    places = {name: place for place, name in enumerate(found.names)}
+    keys = zip(*(map(level_name, frame[column]) for column in columns), strict=True)
+    return np.array([places.get(key, -1) for key in keys])
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,13 +165,11 @@ def find_groups(
     pieces = [years.iloc[across].reset_index(drop=True), others.iloc[within].reset_index(drop=True)]
     frame = pd.concat(pieces, axis="columns") if by else pieces[0]
     by, steps = (*period, *by), np.sort(numbers)[across]
-    keys = list(zip(*(map(level_name, frame[column]) for column in (year, *recorded)), strict=True))
 
     def totals(table: Records, weights: Floats | None, *amounts: Floats) -> list[Floats]:
-        shared = [column in table.logbook.frame for column in (year, *recorded)]
-        found = tally(table, [Name(str(c)) for c in compress((year, *recorded), shared)])
-        place = {name: row for row, name in enumerate(found.names)}
-        rows = [place.get(tuple(compress(key, shared)), -1) for key in keys]
+        shared = [column for column in (year, *recorded) if column in table.logbook.frame]
+        found = tally(table, [Name(str(column)) for column in shared])
+        rows = rows_among(found, frame, shared)
         weighted = [amount if weights is None else amount * weights for amount in amounts]
         sums = map(found.sums, [weights, *weighted])
         return [np.append(own, 0)[rows] for own in sums]

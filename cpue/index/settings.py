@@ -32,6 +32,10 @@ class IndexSettings(Settings):
     """Columns, such as age or area, for whose every level there is a series. One may be a column
     that only the grid has, such as a region."""
 
+    clustered_by: Annotated[tuple[str, ...], OneOrMore, Field(max_length=2)] = ()
+    """Errors that allow the records of a cluster to be alike in any way, such as `["vessel"]`. Two
+    columns cluster both ways, and `"vessel:year"` makes each combination one cluster."""
+
     average: Literal["response", "link"] = "response"
     """`response` predicts each cell and then averages; `link` gives least-squares means."""
 

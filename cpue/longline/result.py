@@ -105,6 +105,8 @@ def build_indices(
     squares do weight. `older` are the indices to splice.
     """
     fleet, own, mixtures = result.fleet, result.fleet.settings, {}
+    if settings.clustered_by and (own.squares or own.observer or own.provisional):
+        raise InputError("these longline steps take no index.clustered_by")
     result = replace(result, indices={"index": plain})
     if own.squares:
         squares = weigh_by_squares(model, count_areas(fleet.counted, own), own, settings)

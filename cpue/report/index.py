@@ -10,6 +10,8 @@ from cpue.report.abstract import trend
 from cpue.report.common import caption, named, paragraph, said, table
 from cpue.standardisation.result import Standardisation
 from cpue.uncertainty.bootstrap import Bootstrap, bootstrap_check
+from cpue.uncertainty.clustered import clustering_check
+from cpue.uncertainty.split_fleet import split_fleet_check
 from cpue_common.document import Block, Figure, Paragraph, headings, joined, unit_name
 from indices.index import Index
 
@@ -25,6 +27,7 @@ def index_blocks(done: Standardisation) -> list[Block]:
         *_by_group(index),
         *index_table("index", index, caption("index.table")),
         *bootstrap_blocks(done.bootstrap),
+        *_tests_of_errors(done),
         *table("lsmeans", estimate.link_means(), caption("lsmeans"), 15),
     ]
     if estimate.settings.empty_cells != "blank" and estimate.average.shares["empty"].any():
@@ -54,6 +57,18 @@ def bootstrap_blocks(done: Bootstrap | None) -> list[Block]:
         return []
     verdict = Paragraph(said("index.bootstrap", reason=bootstrap_check(done).reason))
     return [verdict, *table("bootstrap", done.summary(), caption("bootstrap"))]
+
+
+def _tests_of_errors(done: Standardisation) -> list[Block]:
+    blocks: list[Block] = []
+    if (own := done.clustering) and own.counts:
+        blocks += paragraph(said("index.clustering", reason=clustering_check(own).reason))
+        blocks += table("clustering", own.summary(), caption("clustering"), 250)
+    if halves := done.split_fleet:
+        blocks += paragraph(said("index.split_fleet", reason=split_fleet_check(halves).reason))
+        shares = dict.fromkeys(("model_agreement", "clustered_agreement"), ".0%")
+        blocks += table("split_fleet", halves.summary(), caption("split_fleet"), 250, **shares)
+    return blocks
 
 
 def _cv(frame: pd.DataFrame) -> pd.Series:

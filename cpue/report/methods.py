@@ -13,6 +13,7 @@ from cpue.report.common import caption, named, paragraph, part_key, said, table
 from cpue.report.masking.shown import Shown
 from cpue.report.smoothing import smoothing_methods
 from cpue.standardisation.result import Standardisation
+from cpue.uncertainty.clustered import Clustering
 from cpue_common.document import Block, Equation, Paragraph, joined
 from cpue_common.document.cells import format_value
 from cpue_common.document.figure_settings import column_label
@@ -161,6 +162,7 @@ def index_blocks(seen: Shown) -> list[Block]:
         said("index_method.bootstrap", **done.bootstrap.results)
         if done.bootstrap
         else said("index_method.delta"),
+        *_clustering(done.clustering),
         said("index_method.nominal", meaning=nominal_meaning(model)),
         said("index_method.software", version=software_versions()["cpue-toolkit"]),
     ]
@@ -170,6 +172,13 @@ def index_blocks(seen: Shown) -> list[Block]:
         Paragraph(joined(*after)),
         *_roles(seen),
     ]
+
+
+def _clustering(done: Clustering | None) -> list[str]:
+    if not (done and done.in_use and done.counts):
+        return []
+    two_way = len(done.counts) > 1
+    return [said("index_method.sandwich"), said("index_method.two_way") * two_way]
 
 
 def _roles(seen: Shown) -> list[Block]:

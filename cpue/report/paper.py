@@ -21,7 +21,14 @@ from indices.index import Index
 #: The tables and figures, by their names, that a reader of the main text can do without.
 _SUPPLEMENT = (
     *("terms", "coefficients", "lsmeans", "empty_cells", "bootstrap", "targeting_loadings"),
-    *("core_fleet_rules", "yearly_field_map*", "mesh", "extrapolation"),
+    *(
+        "core_fleet_rules",
+        "yearly_field_map*",
+        "mesh",
+        "extrapolation",
+        "clustering",
+        "split_fleet",
+    ),
     "core_fleet_rules",
     *("concurvity", "basis_size", "residual_simulation", "residual_patterns"),
     *("residual_covariates_*", "residual_qq_by_group*", "steps_*", "cdi_*"),

@@ -39,6 +39,8 @@ def draw_records(
     area = (pull + random.gumbel(size=pull.shape)).argmax(axis=1)
     targeted = random.random(trips) < 0.5 + fishery.target_shift * (progress - 0.5)
     luck = random.normal(-(fishery.trip_sd**2) / 2, fishery.trip_sd, trips)
+    if spread := fishery.vessel_year_sd:
+        luck += random.normal(-(spread**2) / 2, spread, (len(years), fishery.vessels))[year, berth]
     table = pd.DataFrame(
         {
             "year": year,

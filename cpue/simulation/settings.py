@@ -84,6 +84,9 @@ class FisherySettings(Settings):
     trip_sd: float = Field(0.0, ge=0, le=3)
     """SD, on the log scale, of the luck that a trip's hauls share."""
 
+    vessel_year_sd: float = Field(0.0, ge=0, le=3)
+    """SD, on the log scale, of the luck that a vessel keeps for one year."""
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.years[0] >= self.years[1]:
@@ -104,8 +107,11 @@ SCENARIOS: dict[str, dict[str, float]] = {
     "shifting-target": {"targeting": 1.4, "target_shift": 0.6},
     "shrinking-ground": {"shrinkage": 1.5},
     "trips": {"hauls_per_trip": 5, "trip_sd": 0.5},
+    "real-fleet": {"turnover": 0.03, "hauls_per_trip": 5, "trip_sd": 0.3, "vessel_year_sd": 0.2},
 }
-Scenario = Literal["steady", "turnover", "shifting-target", "shrinking-ground", "trips"]
+Scenario = Literal[
+    "steady", "turnover", "shifting-target", "shrinking-ground", "trips", "real-fleet"
+]
 
 
 class TrialSettings(Settings):

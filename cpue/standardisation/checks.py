@@ -7,6 +7,8 @@ from cpue.selection.checks import selection_checks
 from cpue.spatial.fitted import field_checks
 from cpue.standardisation.result import Standardisation
 from cpue.uncertainty.bootstrap import bootstrap_check
+from cpue.uncertainty.clustered import clustering_check
+from cpue.uncertainty.split_fleet import split_fleet_check
 from cpue_common.findings import Finding
 from indices.index import Index
 
@@ -16,6 +18,8 @@ def all_checks(done: Standardisation) -> list[Finding]:
     if done.selection:
         checks += selection_checks(done.selection, done.runners_up, done.model, done.estimate)
     checks += [bootstrap_check(done.bootstrap)] if done.bootstrap else []
+    checks += [clustering_check(done.clustering)] if done.clustering else []
+    checks += [split_fleet_check(done.split_fleet)] if done.split_fleet else []
     return checks + (done.diagnostics.checks if done.diagnostics else [])
 
 

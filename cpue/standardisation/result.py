@@ -15,6 +15,8 @@ from cpue.selection.runners_up import RunnerUp, close_changes, years_without_val
 from cpue.selection.search import Selection
 from cpue.selection.validation import Validation
 from cpue.uncertainty.bootstrap import Bootstrap
+from cpue.uncertainty.clustered import Clustering
+from cpue.uncertainty.split_fleet import SplitFleet
 from cpue_common.files import plain
 from indices.index import Index
 
@@ -28,6 +30,8 @@ class Standardisation:
     validation: Validation | None = None
     runners_up: Sequence[RunnerUp] = ()
     bootstrap: Bootstrap | None = None
+    clustering: Clustering | None = None
+    split_fleet: SplitFleet | None = None
 
     @property
     def index(self) -> Index:
@@ -55,7 +59,7 @@ class Standardisation:
         }
         if self.selection:
             results["selection"] = selection_results(self.selection, self.runners_up)
-        for name in ("validation", "bootstrap", "diagnostics"):
+        for name in ("validation", "bootstrap", "clustering", "split_fleet", "diagnostics"):
             if part := getattr(self, name):
                 results[name] = part.results
         return results

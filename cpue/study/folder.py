@@ -35,6 +35,7 @@ _STUDY, _AS_RUN = "study.toml", "study-as-run.toml"
 _IN_RESULTS = (
     *("model", "selection", "validation", "bootstrap", "diagnostics", "longline", "variants"),
     *("vpa", "production", "projection", "mse", "index_rule", "operating_model"),
+    "split_fleet",
 )
 
 

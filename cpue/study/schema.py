@@ -44,8 +44,9 @@ _REMOVABLE = (
     *("targeting", "presence_logbook", "selection", "validation", "bootstrap", "adjustments"),
     *("publish", "index_retrospective", "index_resampling", "production", "mse", "variants"),
     *("spatial", "vpa", "recruitment", "reference_points", "projection", "index_rule"),
+    "split_fleet",
 )
-_CHECKS = ("validation", "diagnostics", "index_retrospective")
+_CHECKS = ("split_fleet", "validation", "diagnostics", "index_retrospective")
 
 
 class Study(

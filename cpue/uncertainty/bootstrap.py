@@ -1,7 +1,7 @@
 """The covariance of an index from refits under random weights."""
 
 import functools
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from cpue.diagnostics.settings import BootstrapSettings
-from cpue.expressions.values import level_name
 from cpue.index.builder import Estimate, build_index, with_random_errors
 from cpue.model.arrays import Floats, Integers, combinations
 from cpue.model.model import Model
 from cpue.model.part import Part
 from cpue.prepare.ledger import Logbook
 from cpue.prepare.periods import time_steps
+from cpue.uncertainty.units import Units, find_units, tables_of
 from cpue_common.errors import InputError, collect_warnings, warn
 from cpue_common.findings import Finding
 from cpue_common.parallel import parallel_map
@@ -142,38 +142,17 @@ def _with_covariance(
 
 def _units(model: Model, settings: BootstrapSettings) -> tuple[list[Integers], Floats]:
     """The unit of each row of each part, and how many units each of those stands for."""
-    tables = [(model.logbook, model.frequency)]
-    if not model.has_one_table:
-        tables.append(
-            (model.parts[0].problem.records.logbook, model.parts[0].problem.data.frequency)
-        )
     if settings.by:
-        coded = [_codes([logbook for logbook, _ in tables], name) for name in settings.by]
-        every, examples = combinations(coded, len(coded[0][0]))
-        sizes: Floats = np.ones(len(examples))
+        units = find_units(model, settings.by, "bootstrap.by")
+        sizes: Floats = np.ones(units.count)
     else:
-        codes, counts = zip(*(_records(*table) for table in tables), strict=True)
+        frequencies = model.frequency, model.parts[0].problem.data.frequency
+        codes, counts = zip(*map(_records, tables_of(model), frequencies), strict=True)
         every = np.concatenate([own + place * len(counts[0]) for place, own in enumerate(codes)])
         sizes = np.concatenate(counts)
-    main = every[: len(model.logbook.frame)]
-    _require_units(model, main, sizes, settings)
-    if len(model.parts) == 1:
-        return [main], sizes
-    return [main if model.has_one_table else every[len(main) :], main[model.rate > 0]], sizes
-
-
-def _codes(logbooks: list[Logbook], name: str) -> tuple[Integers, int]:
-    """A column's levels through all the tables, matched by name."""
-    names: dict[str, int] = {}
-    pieces = []
-    for logbook in logbooks:
-        column: Hashable = logbook.column(name)
-        codes, found = pd.factorize(logbook.frame[column], sort=True)
-        if codes.min() < 0:
-            row, remedy = logbook.frame.index[codes.argmin()], "Fill it in, or filter it out."
-            raise logbook.error("bootstrap.by is blank", row=row, column=column, remedy=remedy)
-        pieces.append(np.array([names.setdefault(level_name(v), len(names)) for v in found])[codes])
-    return np.concatenate(pieces), len(names)
+        units = Units(every, len(sizes))
+    _require_units(model, units.codes[: len(model.logbook.frame)], sizes, settings)
+    return units.of_parts(model), sizes
 
 
 def _records(logbook: Logbook, frequency: Floats | None) -> tuple[Integers, Floats]:

@@ -9,7 +9,10 @@ from typing import Any
 import numpy as np
 
 from cpue.expressions.nodes import Name
+from cpue.prepare.ledger import Logbook
 from cpue.prepare.profile import Roles, describe_column, guess_roles, linked
+from cpue.prepare.settings import LogbookSettings
+from cpue.uncertainty.clustered import usual_unit
 from cpue_common.errors import InputError, listing
 from cpue_common.files import write_atomically
 from cpue_common.settings import relative_path
@@ -19,6 +22,7 @@ from cpue_common.tables.sources import PathLike
 
 _MOST_COLUMNS_SHOWN = 60
 _FEW_ZEROS = 0.05
+_FEWEST_CLUSTERS = 5
 _UNNAMED = "NAME THE CATCH"
 
 
@@ -66,7 +70,7 @@ def write_starter(data: PathLike | Iterable[PathLike], out: Path, **reading: Any
         "[model]",
         _key("family", family, reason),
         _key("formula", formula),
-        *_further_steps(roles),
+        *_further_steps(table, roles),
     ]
     write_atomically(out, ("\n".join(lines) + "\n").encode())
     shown = f'"{out}"' if " " in str(out) else out
@@ -144,11 +148,27 @@ def _model(table: Table, roles: Roles, unnamed: bool) -> tuple[str, str, str]:
     return family, f"{response} ~ {' + '.join(terms)}", reason
 
 
-def _further_steps(roles: Roles) -> Iterator[str]:
+def _clusters(table: Table, roles: Roles) -> str:
+    """The key is only shown where the column would stop the run, or give unsteady errors."""
+    unit = usual_unit(Logbook(table, LogbookSettings()))
+    if unit is None:
+        return (
+            '# clustered_by = ["vessel"]    # no vessel or trip was found: errors may be too narrow'
+        )
+    cells = table.frame[table.column(unit)]
+    if cells.nunique() < _FEWEST_CLUSTERS:
+        return "# " + _key("clustered_by", [unit], f"{cells.nunique()} are too few")
+    if cells.hasnans and unit not in map(str, [*roles.factors, roles.fleet]):
+        return "# " + _key("clustered_by", [unit], "first fill in or filter out its blanks")
+    return _key("clustered_by", [unit], "errors that allow its records to be alike")
+
+
+def _further_steps(table: Table, roles: Roles) -> Iterator[str]:
     if roles.position:
         yield _one_line(f"# For position, add s({', '.join(map(_name, roles.position))}).")
+    yield from ("", "[index]", _clusters(table, roles))
     if roles.age is not None:
-        yield from ("", "[index]", _key("by", [str(roles.age)]))
+        yield _key("by", [str(roles.age)])
     if len(roles.species) > 1:
         yield from ("", "# To allow for the target, add s(PC1) + s(PC2) to the formula, and:")
         yield from ("# [targeting]", f"# {_key('species', list(map(str, roles.species)))}")

@@ -1,4 +1,4 @@
-"""Each line of the checklists of the index and of the longline methods.
+"""Each line of the checklists of the index, of its errors and of the longline methods.
 
 A case is a study and what it must show: "kind status", then any pieces of that line.
 """
@@ -77,6 +77,18 @@ def a_year_of_zeros():
 def a_group_with_a_blank_year():
     frame = without(fleet(300), year=2003, area="west")
     return run(frame, "y ~ year * area", index={"by": "area"})
+
+
+@case("index.estimates.every_period pass")
+def every_period_with_records():
+    frame = fleet(200).assign(half=lambda f: f["month"] % 2 + 1)
+    return run(frame, "y ~ year * half", logbook={"period": "half"})
+
+
+@case("index.aliasing.only_time pass")
+def a_period_without_records():
+    frame = without(fleet(300).assign(half=lambda f: f["month"] % 2 + 1), year=2003, half=1)
+    return run(frame, "y ~ year * half", logbook={"period": "half"})
 
 
 @case("index.estimates.every_series pass")
@@ -178,6 +190,95 @@ def a_cell_missing_from_the_sum():
     return summed(without(fleet(200), year=2002, area="west"))
 
 
+def with_shocks(sd, rows=600, vessels=12):
+    """Each vessel keeps its luck for a year."""
+    luck = np.random.default_rng(1).normal(0, sd, 5 * vessels)
+    return fleet(rows, vessels=vessels, mean=lambda f: luck[f.groupby(["year", "vessel"]).ngroup()])
+
+
+def replaced(gain, spread=0.0):
+    """Each year two vessels join for three years, and they fish better by `gain`."""
+    frame = fleet(900, years=8, vessels=1)
+    joined = frame["year"] - frame["month"] % 3
+    vessel = joined * 2 + frame.index % 2
+    skill = np.random.default_rng(0).normal(0, spread, 5000)[vessel]
+    frame = frame.assign(vessel=vessel, y=frame["y"] * np.exp(gain * (joined - 2004) + skill))
+    return run(frame, "y ~ year + area + (1|vessel)")
+
+
+@case("uncertainty.clustering.alike pass", "uncertainty.split_fleet.agree pass")
+def independent_records():
+    return run(with_shocks(0), split_fleet={"splits": 5})
+
+
+@case("uncertainty.clustering.wider warn", "uncertainty.split_fleet.unclustered warn")
+def vessels_with_lucky_years():
+    return run(with_shocks(0.3), split_fleet={"splits": 5})
+
+
+@case("uncertainty.clustering.chance pass")
+def a_little_luck_among_few_vessels():
+    return run(with_shocks(0.23, 300, 3))
+
+
+@case("uncertainty.clustering.used pass")
+def errors_clustered_by_vessel():
+    return run(with_shocks(0.3), index={"clustered_by": "vessel"})
+
+
+@case("uncertainty.clustering.wider warn", "uncertainty.split_fleet.differ warn")
+def errors_clustered_by_too_small_a_unit():
+    frame = with_shocks(0.3).assign(haul=range(600))
+    return run(frame, index={"clustered_by": "haul"}, split_fleet={"splits": 5})
+
+
+@case("uncertainty.clustering.few warn")
+def a_year_of_two_vessels():
+    frame = fleet(600, vessels=12)
+    frame = frame[(frame["year"] != 2003) | (frame["vessel"] < "Maru02")]
+    return run(frame, index={"clustered_by": "vessel"})
+
+
+@case("uncertainty.clustering.unseen warn; kept.model")
+def one_cluster():
+    return run(fleet(100, vessels=1), "y ~ year", index={"clustered_by": "vessel"})
+
+
+@case("uncertainty.clustering.unseen warn; kept.other")
+def clustered_by_the_year_too():
+    return run(fleet(200), index={"clustered_by": ["vessel", "year"]})
+
+
+@case("uncertainty.clustering.unmeasured not checked")
+def one_vessel():
+    return run(fleet(100, vessels=1), "y ~ year")
+
+
+@case("uncertainty.split_fleet.failed not checked")
+def an_index_at_one_vessel_which_a_half_lacks():
+    return run(fleet(200), index={"at": {"vessel": "Maru00"}}, split_fleet={"splits": 5})
+
+
+@case("uncertainty.turnover.alike pass")
+def the_same_vessels_throughout():
+    return run(fleet(300), "y ~ year + area + (1|vessel)")
+
+
+@case("uncertainty.turnover.chance pass")
+def vessels_that_differ_at_random():
+    return replaced(0, 0.3)
+
+
+@case("uncertainty.turnover.differs warn")
+def new_vessels_that_fish_better():
+    return replaced(0.15, 0.1)
+
+
+@case("uncertainty.turnover.unknown not checked")
+def random_vessels_in_one_year():
+    return run(fleet(100, years=1), "y ~ year + (1|vessel)")
+
+
 @pytest.mark.parametrize("name", CASES)
 def test_a_study_shows_its_lines(name):
     study, expected = CASES[name]
@@ -195,7 +296,7 @@ def test_a_study_shows_its_lines(name):
             assert title and reason and "nan" not in reason.split(), check.kind
 
 
-@pytest.mark.parametrize("topic", ["index", "longline"])
+@pytest.mark.parametrize("topic", ["index", "longline", "uncertainty"])
 def test_every_line_has_a_case_that_fails_and_one_that_passes(topic):
     tables = tomllib.loads(wording.topic_files()[topic].read_text(encoding="utf-8"))
     seen = [line.split(" ", 1) for _, lines in CASES.values() for line, *_ in lines]

@@ -20,6 +20,7 @@ GRID = pd.DataFrame({"depth": [60, 300], "km2": [1, 3]})
 #: A value for each key, and any other keys that it needs.
 INDEX = {
     "by": ("area", {}),
+    "clustered_by": ("vessel", {}),
     "average": ("link", {}),
     "bias_correction": (False, {}),
     "weights": ({"area": "observed"}, {}),

@@ -12,8 +12,9 @@ import cpue
 from cpue.diagnostics import steps
 from cpue.diagnostics.settings import BootstrapSettings, DiagnosticsSettings, MaskingSettings
 from cpue.selection.settings import SelectionSettings, ValidationSettings
-from cpue.study.folder import variant_sections
+from cpue.study.result import variant_sections
 from cpue.study.sections.index_retrospective import IndexRetrospectiveSettings
+from cpue.uncertainty.settings import SplitFleetSettings
 
 pytestmark = pytest.mark.filterwarnings("ignore::cpue_common.errors.CpueWarning")
 
@@ -22,10 +23,15 @@ SECTIONS = {
     "validation": ValidationSettings,
     "diagnostics": DiagnosticsSettings,
     "bootstrap": BootstrapSettings,
+    "split_fleet": SplitFleetSettings,
     "masking": MaskingSettings,
     "index_retrospective": IndexRetrospectiveSettings,
 }
-QUICK = {"diagnostics": {"simulations": 20}, "bootstrap": {"replicates": 20}}
+QUICK = {
+    "diagnostics": {"simulations": 20},
+    "bootstrap": {"replicates": 20},
+    "split_fleet": {"splits": 5},
+}
 STEPWISE = {"search": "stepwise"}
 #: A value for each key, and any other keys that it needs.
 CHANGES = {
@@ -55,6 +61,8 @@ CHANGES = {
     "diagnostics.date": ("landed", {}),
     "bootstrap.by": ("vessel", {}),
     "bootstrap.replicates": (21, {}),
+    "split_fleet.by": ("month", {}),
+    "split_fleet.splits": (15, {}),
     "masking.vessel": ("owner", {}),
     "masking.also": (["owner"], {}),
     "masking.least_vessels": (7, {}),

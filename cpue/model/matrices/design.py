@@ -6,6 +6,7 @@ with rows times pairs of blocks, and not with rows times columns squared.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -167,15 +168,21 @@ class Design:
             totals[self.dense_width :] = self.wide.totals(values)
         return totals
 
-    def totals_by(self, values: Floats, groups: Integers, count: int) -> Matrix:
-        """X' v over the rows of each group, as a sparse row for each."""
-        dense = np.empty((count, self.dense_width))
+    def blocks_by(
+        self, values: Floats, groups: Integers, count: int
+    ) -> Iterator[tuple[Integers, Matrix]]:
+        """X' v over the rows of each group (down), for the columns of one block at a time."""
         for block in self.blocks:
-            dense[:, block.columns] = as_dense(_table(groups, count, block, values) @ block.basis)
-        if self.wide is None:
-            return sparse.csr_array(dense)
-        members = sparse.csr_array((values, (groups, np.arange(self.rows))), (count, self.rows))
-        return sparse.hstack([sparse.csr_array(dense), members @ self.wide.matrix], format="csr")
+            yield block.columns, _table(groups, count, block, values) @ block.basis
+        if self.wide is not None:
+            members = sparse.csr_array((values, (groups, np.arange(self.rows))), (count, self.rows))
+            yield np.arange(self.dense_width, self.width), members @ self.wide.matrix
+
+    def totals_by(self, values: Floats, groups: Integers, count: int) -> Floats:
+        totals = np.empty((count, self.width))
+        for columns, own in self.blocks_by(values, groups, count):
+            totals[:, columns] = as_dense(own)
+        return totals
 
     def gram(self, weights: Floats) -> Gram:
         """X' W X."""

@@ -12,12 +12,13 @@ from cpue.prepare.settings import LogbookSettings, TargetingSettings
 from cpue.selection.settings import SelectionSettings, ValidationSettings
 from cpue.spatial.settings import SpatialSettings
 from cpue.study.general import GeneralSettings
+from cpue.uncertainty.settings import SplitFleetSettings
 
 #: Sections that a study with a model always has, so that its record shows their defaults.
 _IMPLIED = ("index", "diagnostics")
 _NEED_A_MODEL = (
     *("presence_logbook", "spatial", "selection", "validation"),
-    *("index", "diagnostics", "bootstrap"),
+    *("index", "diagnostics", "bootstrap", "split_fleet"),
 )
 
 
@@ -43,6 +44,8 @@ class StandardiseSections(GeneralSettings):
     """Checks of the model, which run unless they are switched off."""
     bootstrap: BootstrapSettings | None = None
     """The index's standard errors from a bootstrap."""
+    split_fleet: SplitFleetSettings | None = None
+    """A test of those errors: whether random halves of the fleet give the same index."""
     masking: MaskingSettings | None = None
     """Pseudonyms for vessels, and blanks for cells with too few of them."""
     longline: LonglineSettings | None = None

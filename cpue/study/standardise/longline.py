@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from cpue.diagnostics.settings import BootstrapSettings
-from cpue.index.checks import checked_index, estimates, precision
+from cpue.index.checks import estimates, precision
 from cpue.index.last_year import last_year_check
 from cpue.index.settings import IndexSettings
 from cpue.longline.checks import longline_checks, summed_check
@@ -32,6 +32,7 @@ from cpue.study.outcome import Outcome
 from cpue.study.sections.standardise import StandardiseSections
 from cpue.uncertainty.bootstrap import bootstrap as bootstrap_model
 from cpue.uncertainty.bootstrap import bootstrap_check
+from cpue.uncertainty.errors import estimate_index
 from cpue_common.arguments import checked
 from cpue_common.errors import InputError, collect_warnings, findings_of, suggest, warn
 from cpue_common.findings import Finding
@@ -257,7 +258,9 @@ def fit_longline(
     result, records = _before_fit(prepare_logbook(preparation, table=logbook), own, chosen)
     model = fit_model(records, chosen)
     with _quiet_about_plain_average(result):
-        estimate = checked_index(model, _for_diagnosis(settings, result))
+        estimate = estimate_index(
+            model, _for_diagnosis(settings, result), resampled=bool(resampling)
+        )[0]
     plain = estimate.index
     if resampling and plain.converged and not result.fleet.settings.squares:
         plain = bootstrap_model(model, estimate, resampling, seed).index

@@ -9,7 +9,6 @@ from cpue.diagnostics.checks import switched_off
 from cpue.diagnostics.diagnosis import diagnose
 from cpue.diagnostics.result import Diagnostics
 from cpue.fitted.origin import REPORTED, Origin, recording_warnings
-from cpue.index.checks import checked_index
 from cpue.index.settings import IndexSettings
 from cpue.prepare.logbook import Logbook
 from cpue.report.masking.pseudonyms import Mask
@@ -24,6 +23,9 @@ from cpue.study.standardise.masking import finish_masking, prepare
 from cpue.study.standardise.result import Standardised
 from cpue.study.standardise.separate import run_separately
 from cpue.uncertainty.bootstrap import bootstrap
+from cpue.uncertainty.clustered import measure
+from cpue.uncertainty.errors import estimate_index
+from cpue.uncertainty.split_fleet import split_fleet
 from cpue_common.document.figure_settings import warn_of_unused_columns
 from cpue_common.errors import InputError, warn
 from cpue_common.findings import Finding
@@ -63,6 +65,12 @@ def _run_model(
     done, messages = recording_warnings(partial(standardise, study, logbook, mask))
     if origin is not None:
         done = replace(done, fit=replace(done.fit, _origin=replace(origin, warnings=messages)))
+    units = study.bootstrap.by if study.bootstrap else done.estimate.settings.clustered_by
+    if not (study.bootstrap and units):
+        done = replace(done, clustering=measure(done.model, done.estimate, done.clustering))
+    if study.split_fleet:
+        halves = split_fleet(done.model, done.estimate, study.split_fleet, study.seed)
+        done = replace(done, split_fleet=halves)
     if study.diagnostics and study.diagnostics.enabled:
         least = mask.least_vessels if mask else 0
         found = diagnose(
@@ -71,7 +79,7 @@ def _run_model(
             study.diagnostics,
             study.seed,
             least,
-            resampled_by=study.bootstrap.by if study.bootstrap else (),
+            resampled_by=units,
             searched=study.selection is not None,
         )
         done = replace(done, diagnostics=Diagnostics(found))
@@ -126,7 +134,8 @@ def standardise(
         fit = study._fit or fit_logbook(
             logbook, study.model, study.selection, presence, study.seed, spatial=study.spatial
         )
-        estimate = checked_index(fit._model, study.index or IndexSettings())
+        settings = study.index or IndexSettings()
+        estimate, clustering = estimate_index(fit._model, settings, resampled=bool(study.bootstrap))
     resampled = None
     if study.bootstrap and estimate.index.converged:
         resampled = bootstrap(fit._model, estimate, study.bootstrap, study.seed)
@@ -138,5 +147,5 @@ def standardise(
     runners_up = []
     if fit.selection:
         runners_up = find_runners_up(fit.selection, fit._model, estimate.index, estimate.settings)
-    made = fit._model, estimate, fit.selection, None, validation, runners_up, resampled
+    made = fit._model, estimate, fit.selection, None, validation, runners_up, resampled, clustering
     return Standardised(*made, fit=fit, mask=mask)
