@@ -14,6 +14,7 @@ from cpue.report.figures import longline as plots
 from cpue.report.index import bootstrap_blocks, index_table
 from cpue.report.preparation import ledger_blocks
 from cpue_common.document import Block, Figure, Notice, Report, Section, headings
+from cpue_common.document.blocks import Passage, Span
 
 
 def _labels() -> dict[str, str]:
@@ -28,7 +29,9 @@ def _table(name: str, frame: pd.DataFrame, **facts: object) -> list[Block]:
 
 
 def _section(key: str, blocks: list[Block]) -> Section:
-    return Section(said(f"longline.{key}"), blocks)
+    shown = key in headings("paper.longline.shown") and bool(blocks)
+    opening = paragraph(said(f"longline.shown.{key}")) if shown else []
+    return Section(said(f"longline.{key}"), [*opening, *blocks])
 
 
 def summary_blocks(result: Longline) -> list[Block]:
@@ -83,7 +86,8 @@ def _indices(result: Longline) -> list[Block]:
     else:
         frame["index"] = frame["index"].replace({n: _labels()[n] for n in ("constant", "variable")})
     blocks = [
-        *paragraph(said("longline.steps", steps=result.index.steps), said("longline.shown")),
+        *paragraph(said("longline.steps")),
+        *(Passage([Span(step)], "number", 1, n) for n, step in enumerate(result.index.steps, 1)),
         Figure("longline_indices", caption("longline.indices"), partial(plots.plot_series, frame)),
         *index_table("longline_index", result.index, caption("longline.index")),
     ]

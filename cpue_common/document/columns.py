@@ -79,5 +79,5 @@ def _text(spans: Sequence[Span]) -> str:
 def _ems(text: str) -> float:
     """A little more than the text's width in Times."""
     if text.isascii():
-        return 0.52 * len(text) + 0.2 * sum(map(str.isupper, text))
+        return 0.52 * len(text) + 0.25 * sum(sign.isupper() or sign in "mw%" for sign in text)
     return sum(1 if unicodedata.east_asian_width(sign) in "WFA" else 0.55 for sign in text)

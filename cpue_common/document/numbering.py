@@ -188,7 +188,11 @@ class _Numbering:
     def heading(self, section: Section, place: tuple[int, ...], series: str) -> Heading:
         title, anchor, level = section.title, next(self.anchors), len(place)
         shown = ".".join(map(str, place)) if series and level < 4 else ""
-        cited = words("document.section", number=shown) if shown else title
+        # A template may number its headings in another way, or not at all.
+        by_number = shown and not self.report.settings.template
+        cited = words(
+            f"document.section.{'number' if by_number else 'named'}", number=shown, title=title
+        )
         if appendix := self.in_appendix and level == 1:
             cited = words("document.appendix", number=place[0])
             title = words("document.appendix.heading", number=place[0], title=title)

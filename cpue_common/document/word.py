@@ -58,6 +58,8 @@ class _Writer:
     def __init__(self, paper: Paper, images: Mapping[str, bytes]) -> None:
         self.styles, self.images = Styles(paper.report.settings.template), images
         self.document = self.styles.document
+        #: A template's font may be as wide as Arial.
+        self.room = 1.12 if paper.report.settings.template else 1
         page = self.document.sections[-1]
         sides = (page.left_margin or 0) + (page.right_margin or 0)
         ends = (page.top_margin or 0) + (page.bottom_margin or 0)
@@ -157,8 +159,8 @@ class _Writer:
             self.put(self.paragraph("aside", _run(remark * (panel is parts[-1]))))
 
     def panel(self, panel: Panel) -> str:
-        grid, scale = panel.grid, min(1, self.width / sum(panel.widths))
-        widths = [round(width * scale * _TWIPS) for width in panel.widths]
+        grid, scale = panel.grid, min(1, self.width / (sum(panel.widths) * self.room))
+        widths = [round(width * self.room * scale * _TWIPS) for width in panel.widths]
         size = int(2 * panel.size * scale + 0.25)
         look = f'<w:sz w:val="{size}"/>' * (size != 18)
         rows = [grid.headings, *grid.rows] if grid.headings else grid.rows

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
@@ -112,10 +112,10 @@ def _without_thin_nominals(estimate: Estimate, view: LogbookView) -> Estimate:
     return replace(estimate, index=replace(estimate.index, table=table))
 
 
-def without_records(index: Index, years: pd.Series | None = None) -> Index:
-    """No nominal values or counts, in those `years` or in any."""
+def without_records(index: Index, but: Collection[int] = ()) -> Index:
+    """No nominal values or counts, `but` in these years."""
     table = index.table
-    hidden = table["year"].isin(table["year"] if years is None else years)
+    hidden = ~table["year"].isin(but)
     blanks = {name: table[name].astype(float).mask(hidden) for name in ("nominal", "n")}
     return replace(index, table=table.assign(**blanks))
 
@@ -125,8 +125,9 @@ def shown_longline(result: Longline, plain: Index | None, least: int) -> Longlin
     if least <= 1:
         return result
     if plain is not None:
-        years = plain.table["year"][plain.table[["nominal", "n"]].isna().any(axis=1)]
-        result = result.changed(lambda _, index: without_records(index, years))
+        years, blank = plain.table["year"], plain.table[["nominal", "n"]].isna().any(axis=1)
+        sound = set(years) - set(years[blank])
+        result = result.changed(lambda _, index: without_records(index, sound))
     if core := result.fleet.core:
         result = replace(result, fleet=replace(result.fleet, core=masked_core(core, least)))
     return replace(result, provisional_by_area=None)
