@@ -1,5 +1,6 @@
 """The commands, and how errors become exit statuses."""
 
+import atexit
 import gc
 import io
 import os
@@ -50,6 +51,8 @@ def main(arguments: list[str] | None = None) -> None:
         os.execv(sys.executable, [sys.executable, "-X", "utf8", *sys.orig_argv[1:]])
     if arguments is None:
         allow_forking()
+        # At its exit Python would search every module's objects for garbage, for 0.3 s.
+        atexit.register(gc.freeze)
     # Imports and figures make many small objects, and collecting often costs a tenth of a run.
     gc.set_threshold(50_000)
     for stream in (sys.stdout, sys.stderr):
