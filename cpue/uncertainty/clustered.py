@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from cpue.diagnostics.names import columns_for
 from cpue.index.builder import Estimate, group_covariance, with_covariance
 from cpue.index.covariance import Gradient
 from cpue.index.groups import Groups
 from cpue.model.arrays import Flags, Floats
 from cpue.model.model import Model
 from cpue.prepare.ledger import Logbook
+from cpue.prepare.names import columns_for
 from cpue.uncertainty.sandwich import Contrasts, Sandwich, sandwich, two_way
 from cpue.uncertainty.units import Units, find_units, is_nested, tables_of
 from cpue_common.errors import InputError

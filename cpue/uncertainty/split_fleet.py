@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpue.diagnostics.names import columns_for
 from cpue.index.builder import Estimate, build_index
 from cpue.index.settings import IndexSettings
 from cpue.model.arrays import Flags, Floats
 from cpue.model.model import Model
+from cpue.prepare.names import columns_for
 from cpue.uncertainty.clustered import cluster
 from cpue.uncertainty.settings import SplitFleetSettings
 from cpue.uncertainty.units import Units, find_units

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from cpue.diagnostics.names import columns_for
 from cpue.index.builder import Estimate
 from cpue.index.covariance import by_posterior
 from cpue.model.arrays import Floats
 from cpue.model.model import Model
 from cpue.model.part import Part
 from cpue.model.terms.coding import RandomCoding
+from cpue.prepare.names import columns_for
 from cpue_common.findings import Finding
 
 #: Of the last year against the first.

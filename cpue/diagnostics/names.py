@@ -1,1 +1,0 @@
-from cpue.prepare.names import columns_for as columns_for
