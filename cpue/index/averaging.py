@@ -13,10 +13,11 @@ import numpy as np
 from cpue.index.covariance import Gradient, scaled
 from cpue.index.roles import Layout
 from cpue.index.settings import IndexSettings
-from cpue.index.sweep import Cells, TermTable, sweep, term_tables
+from cpue.index.sweep import Cells, TermTable, gather, sweep, term_tables
 from cpue.model.arrays import Flags, Floats
 from cpue.model.part import Part
 from cpue.model.prediction import expected_rate, is_unknown
+from cpue_common.errors import InputError
 
 Sums = tuple[dict[Hashable, Floats], dict[Part, Floats]]
 #: A step in a predictor, for second derivatives.
@@ -57,6 +58,17 @@ def is_linear(parts: Sequence[Part], settings: IndexSettings) -> bool:
     )
 
 
+def chosen_parts(parts: Sequence[Part], settings: IndexSettings) -> Sequence[Part]:
+    """Those that `index.part` leaves. Zero inflation counts as a part."""
+    if settings.part is None:
+        return parts
+    presence = [own for part in parts for own in part.predictors if own.problem.name == "presence"]
+    if not presence or not presence[0].family.is_binary:
+        cause = "index.part needs a model with a part for the chance of a catch"
+        raise InputError(cause, remedy="Use a delta family with a logit or cloglog link.")
+    return presence if settings.part == "presence" else parts[-1:]
+
+
 class Averager:
     def __init__(
         self,
@@ -66,9 +78,16 @@ class Averager:
         settings: IndexSettings,
     ) -> None:
         """`stand_ins` are the parts refitted without the interactions that have empty cells."""
+        parts = chosen_parts(parts, settings)
+        self.predictors = [
+            own
+            for part in parts
+            for own in part.predictors
+            if (settings.part, own.problem.name) != ("positive", "presence")
+        ]
+        stand_ins = {part: own for part, own in stand_ins.items() if part in parts}
         self.parts, self.stand_ins, self.layout, self.settings = parts, stand_ins, layout, settings
         self.linear = is_linear(parts, settings)
-        self.predictors = [own for part in parts for own in part.predictors]
         every, groups = [*self.predictors, *stand_ins.values()], len(layout.groups)
         self.tables = term_tables(every, layout)
         self.shift = {p: np.full((groups, 1), layout.offsets.values[p.problem.name]) for p in every}
@@ -96,6 +115,23 @@ class Averager:
 
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
             return sweep(self.crossed, self.layout, function, by=axis)[0]
+
+    def in_cells(self) -> Floats:
+        """In place of `average`, where only the first axis is not on the link scale: each group's
+        rate in each of its cells, or NaN.
+        """
+        cells = {(0,): np.arange(len(self.layout.axes[0]))}
+        gathered = {p: gather([t for t in self.tables if t.part is p], cells) for p in self.shift}
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+            states, value, _ = self.rates(gathered)
+        value = np.where(self._shares(states)["unknown"], np.nan, value)
+        value = (value - self.parts[-1].problem.response.constant) / self.divisor
+        return value * np.ones((len(self.layout.groups), len(cells[0,])))
+
+    @property
+    def divisor(self) -> float:
+        """What turns a prediction into a rate. A chance needs none."""
+        return 1.0 if self.settings.part == "presence" else self.layout.offsets.divisor
 
     def _split(self) -> tuple[list[TermTable], list[list[TermTable]]]:
         """The terms that must be crossed, and sets of one part's terms that can be folded in."""
@@ -179,11 +215,17 @@ class Averager:
             for part, state in zip(self.predictors, states, strict=True)
         }
         etas |= {nudged: etas[nudged] + NUDGE} if nudged else {}
-        value, slopes = expected_rate(self.parts, etas, corrected=self.settings.bias_correction)
+        value, slopes = self._expected(etas)
         shares = self._shares(states)
         if (nothing := shares["zero"] | ~shares["counted"]).any():
             value = np.where(nothing, 0, value)
         return states, value, slopes
+
+    def _expected(self, etas: Mapping[Part, Floats]) -> tuple[Floats, dict[Part, Floats]]:
+        """Zero inflation that is left out is a presence that is certain."""
+        every = dict.fromkeys(self.parts[-1].predictors, np.array(np.inf)) | dict(etas)
+        value, slopes = expected_rate(self.parts, every, corrected=self.settings.bias_correction)
+        return value, {part: slopes[part] for part in etas}
 
     def _response_cells(self, cells: Mapping[Part, Cells]) -> Sums:
         states, value, log_slopes = self.rates(cells)
@@ -225,7 +267,7 @@ class Averager:
                 eta = np.where((sums["certain_in_year"] > 0) | (weight == 0), np.inf, eta)
             link_means[part] = eta, {t: own for t, own in self.gradient.items() if t.part is part}
         etas = {part: eta for part, (eta, _) in link_means.items()}
-        value, log_slopes = expected_rate(self.parts, etas, corrected=self.settings.bias_correction)
+        value, log_slopes = self._expected(etas)
         value = np.where((sums["zero_in_year"] > 0) | (sums["zero"] > 1 - 1e-9), 0, value)
         slopes = {part.problem.name: value * own for part, own in log_slopes.items()}
         gradient = {t: scaled(own, slopes[t.part.problem.name]) for t, own in self.gradient.items()}

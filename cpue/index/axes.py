@@ -35,6 +35,8 @@ class Axis:
     within: tuple[Hashable, ...] = ()
     #: Whether the weights are the user's, and so add up to the extent.
     given: bool = False
+    #: Whether its effects are averaged, and not the predictions. Such axes come last.
+    on_link: bool = False
 
     def __len__(self) -> int:
         return len(self.cells)

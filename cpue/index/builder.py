@@ -44,6 +44,13 @@ class Estimate:
     #: The checklist's lines on what the values rest on, once `checked_index` has looked.
     checks: tuple[Finding, ...] = ()
 
+    @property
+    def values(self) -> Floats:
+        """The index's, for each group."""
+        return self.index.table["value"].to_numpy(float)[
+            _with_every_year(self.layout.groups)[1] >= 0
+        ]
+
     def link_means(self) -> pd.DataFrame:
         """Each part's least-squares means; empty unless the average is on the link scale."""
         labels, tables = self.layout.groups.labels(), []
@@ -93,7 +100,7 @@ def build_index(
     average = (averager := Averager(model.parts, {}, layout, settings)).average()
     stand_ins = {}
     if settings.empty_cells != "blank" and average.shares["empty"].any():
-        stand_ins = {p: own for p in model.parts if (own := _stand_in(p, layout)) is not None}
+        stand_ins = {p: own for p in averager.parts if (own := _stand_in(p, layout)) is not None}
         average = (averager := Averager(model.parts, stand_ins, layout, settings)).average()
     stands, notes = zip(*verdicts(model, average, layout, settings), strict=True)
     valid, groups = np.array(stands), layout.groups
@@ -108,18 +115,36 @@ def build_index(
         raise InputError(cause, remedy="Look for covariates far outside the range of the data.")
     valid &= ~broken
     value = np.where(valid, average.value, np.nan)
-    if is_corrected(model.parts, settings):
+    if is_corrected(averager.parts, settings):
         value += epsilon_correction(averager, average)
-    value /= layout.offsets.divisor
+    value /= averager.divisor
     if settings.total:
         value *= math.prod(axis.extent for axis in layout.axes) * average.shares["counted"]
     converged = model.converged and all(part.converged for part in stand_ins.values())
     index = replace(
         assemble(layout, value, covariance, notes, converged),
-        description=Description(units=_units(model, layout)),
+        description=Description(
+            units=None if settings.part == "presence" else _units(model, layout)
+        ),
         steps=tuple(map(str, index_steps(model, average, layout, settings))),
     )
     return Estimate(index, settings, layout, average, valid, gradient, stand_ins)
+
+
+def summed(pieces: Sequence[Estimate], valid: Flags, stand_ins: Mapping[Part, Part]) -> Estimate:
+    """The sum of indices over different cells, of a model and of the one that stands in for it."""
+    first, values = pieces[0], [np.nan_to_num(own.values) for own in pieces]
+    value = np.where(valid, np.sum(values, axis=0), np.nan)
+    gradient = {
+        table: scaled(slopes, np.nan_to_num(own / value))
+        for piece, own in zip(pieces, values, strict=True)
+        for table, slopes in piece.gradient.items()
+    }
+    used = {table.part for table in gradient}
+    covariance = log_covariance(gradient, {p: own for p, own in stand_ins.items() if own in used})
+    converged = all(own.index.converged for own in pieces)
+    index = assemble(first.layout, value, covariance, [[]] * len(value), converged)
+    return replace(first, index=index, valid=valid, gradient=gradient, stand_ins=stand_ins)
 
 
 def _stand_in(part: Part, layout: Layout) -> Part | None:

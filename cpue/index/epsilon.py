@@ -4,7 +4,7 @@ The index at the mode u of the random effects is not its mean. With K the Hessia
 I + tr(K^-1 I'') / 2 + I' (mean of u - u), to the order of Laplace's approximation.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import combinations_with_replacement
 from typing import Any
 
@@ -18,7 +18,7 @@ from cpue.model.arrays import Floats
 from cpue.model.part import Part
 
 
-def is_corrected(parts: tuple[Part, ...], settings: IndexSettings) -> bool:
+def is_corrected(parts: Sequence[Part], settings: IndexSettings) -> bool:
     """An average on the link scale, or of a normal response, is linear and has no such bias."""
     fields = (own.problem.fields for part in parts for own in part.predictors)
     return any(own and own.specification.epsilon for own in fields) and not is_linear(

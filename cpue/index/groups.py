@@ -128,10 +128,14 @@ def _with_gaps(
 
 
 def find_groups(
-    model: Model, by: Sequence[Hashable], grid: pd.DataFrame, regions: Sequence[Hashable]
+    model: Model,
+    by: Sequence[Hashable],
+    grid: pd.DataFrame,
+    regions: Sequence[Hashable],
+    part: str | None,
 ) -> Groups:
     """`grid` has some of the `by` columns. Its `regions` are in no fixed term, and so only it can
-    say what their levels are.
+    say what their levels are. The nominal index is that of the `part`, if one is named.
     """
     logbook, records = model.logbook, model.records
     year = logbook.column(logbook.settings.year)
@@ -181,14 +185,17 @@ def find_groups(
             amounts = [logbook.numbers(catch), logbook.numbers(effort)]
         else:
             amounts = [model.rate] if trials is None else [model.rate * trials, trials]
+        if part == "positive":
+            amounts = [own * (model.rate != 0) for own in amounts]
         n, caught, *sums = totals(records, model.frequency, model.rate != 0, *amounts)
-        nominal = sums[0] / (sums[1] if len(sums) > 1 else n)
-        if not model.has_one_table and not (catch and effort):
+        nominal = sums[0] / (sums[1] if len(sums) > 1 else caught if part == "positive" else n)
+        nominal = caught / n if part == "presence" else nominal
+        if not model.has_one_table and (part == "presence" or not (part or (catch and effort))):
             # The zeros are in the other table.
             data = model.parts[0].problem.data
             trials = np.ones(len(data.y)) if data.precision is None else data.precision
             _, hits, tries = totals(*tables[1], data.y * trials, trials)
-            nominal = np.where(hits > 0, sums[0] / caught, 0) * hits / tries
+            nominal = (1 if part else np.where(hits > 0, sums[0] / caught, 0)) * hits / tries
     nominal = nominal if len(recorded) == len(by) else nominal * np.nan
     only_zeros = (n > 0) & (caught == 0)
     years_of, recorded = steps // time.size, recorded[len(period) :]

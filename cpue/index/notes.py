@@ -85,7 +85,9 @@ def _unfished_shares(average: Average, model: Model, layout: Layout) -> dict[str
         for own in (layout.axes[axis].weights for axis in table.axes):
             weights = weights[:, :, None] * own[:, None, :]
             weights = weights.reshape(len(weights), -1)
-        return (weights * table.is_unfished).sum(axis=1) * np.ones(len(layout.groups))
+        return (weights * table.shaped(table.unfished_share)).sum(axis=1) * np.ones(
+            len(layout.groups)
+        )
 
     found: dict[str, Floats] = {}
     for table in (t for t in average.tables if t.part in model.predictors and len(t.unfished)):
@@ -152,6 +154,10 @@ def layout_steps(model: Model, layout: Layout) -> list[Finding]:
     return steps
 
 
+def part_steps(model: Model, settings: IndexSettings) -> list[Finding]:
+    return [step(settings.part + "_inflated" * model.settings.is_inflated)] if settings.part else []
+
+
 def index_steps(
     model: Model, average: Average, layout: Layout, settings: IndexSettings
 ) -> list[Finding]:
@@ -159,9 +165,10 @@ def index_steps(
     steps = [model_step(model), step(settings.average), *layout_steps(model, layout)]
     if is_corrected(model.parts, settings):
         steps.append(step("epsilon"))
+    steps += part_steps(model, settings)
     if settings.total:
         steps.append(step("total"))
-    if response.logged:
+    if response.logged and settings.part != "presence":
         steps.append(step("means" if settings.bias_correction else "medians"))
     if response.constant:
         steps.append(step("constant", constant=response.constant))

@@ -180,7 +180,7 @@ class _Planner:
         by = [c for c in dict.fromkeys(by) if c != logbook.column(logbook.settings.year)]
         given = {c: grid.frame[grid.column(c)] for c in by if grid is not None and self._in_grid(c)}
         regions = [column for column in given if column not in self._origins(self.fixed)]
-        return find_groups(self.model, by, pd.DataFrame(given), regions)
+        return find_groups(self.model, by, pd.DataFrame(given), regions, self.settings.part)
 
     def _origins(self, columns: Collection[Hashable]) -> set[Hashable]:
         return {

@@ -36,6 +36,10 @@ class IndexSettings(Settings):
     """Errors that allow the records of a cluster to be alike in any way, such as `["vessel"]`. Two
     columns cluster both ways, and `"vessel:year"` makes each combination one cluster."""
 
+    part: Literal["presence", "positive"] | None = None
+    """One part's series of a delta, hurdle or zero-inflated model: the chance of a catch, or the
+    catch rate when there is one. By default the index is their product."""
+
     average: Literal["response", "link"] = "response"
     """`response` predicts each cell and then averages; `link` gives least-squares means."""
 

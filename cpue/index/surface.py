@@ -36,7 +36,7 @@ def _averager(model: Model, estimate: Estimate, weights: Floats | None = None) -
         layout = replace(
             layout, axes=(replace(layout.axes[_GRID], weights=weights), *layout.axes[1:])
         )
-    settings = estimate.settings.model_copy(update={"average": "response"})
+    settings = estimate.settings.model_copy(update={"average": "response", "part": None})
     return Averager(model.parts, estimate.stand_ins, layout, settings)
 
 

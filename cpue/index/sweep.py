@@ -7,7 +7,7 @@ not grow with it, and the size of a block does not change the answer.
 import functools
 import math
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from cpue.expressions import evaluate
 from cpue.expressions.values import level_name
 from cpue.index.roles import Layout
 from cpue.index.term_roles import is_predicted
-from cpue.model.arrays import Flags, Floats, Integers
+from cpue.model.arrays import Floats, Integers
 from cpue.model.matrices.aliasing import ESTIMABLE
 from cpue.model.matrices.entries import Matrix, as_dense
 from cpue.model.part import Part
@@ -52,16 +52,14 @@ class TermTable:
     #: and what one SD of each of those adds to each row of the prediction.
     unfished: Integers = field(default_factory=lambda: np.zeros(0, dtype=np.uint64))
     by_unfished: Matrix | None = None
+    #: Each row's share in such cells.
+    unfished_share: Floats = field(default_factory=lambda: np.zeros(0))
 
     @property
     def is_beside_fields(self) -> bool:
         """Whether it is integrated out with a field, so that they are uncertain together."""
         shrunken = not self.part.encoding.free[self.part.columns[self.coding]].all()
         return shrunken and self.part.posterior.has_fields
-
-    @property
-    def is_unfished(self) -> Flags:
-        return self.shaped(np.diff(self.by_unfished.indptr) > 0)  # type: ignore[union-attr]
 
     @functools.cached_property
     def forms(self) -> Matrix:
@@ -133,8 +131,30 @@ def term_tables(parts: Sequence[Part], layout: Layout) -> list[TermTable]:
                 factors = coding.variables[: coding.term.grouping]
                 levels = [spread(v, _hashed(v, own_cells(v)), axes) for v in factors]
                 table = _with_unfished(table, coding, levels)
-            tables.append(table)
+            tables.append(_with_mean_effects(table, layout))
     return tables
+
+
+def _with_mean_effects(table: TermTable, layout: Layout) -> TermTable:
+    """Without the axes that are averaged on the link scale."""
+    axes = [axis for axis in table.axes if layout.axes[axis].on_link]
+    if not axes:
+        return table
+    shares = functools.reduce(np.kron, (layout.axes[axis].weights[0] for axis in axes))
+    own = table.prediction
+    # A vessel that never catches has an infinite effect, which no mean could hold.
+    finite = shares * (own.pull.reshape(-1, len(shares)) == 0).any(axis=0)
+    shares = finite / finite.sum() if finite.any() else shares
+    mean = sparse.kron(sparse.eye_array(len(own.eta) // len(shares)), shares[None], format="csr")
+    mean.eliminate_zeros()
+    return replace(
+        table,
+        axes=table.axes[: -len(axes)],
+        cells=table.cells // len(shares),
+        prediction=TermPrediction(*(mean @ getattr(own, each.name) for each in fields(own))),
+        by_unfished=None if table.by_unfished is None else mean @ table.by_unfished,
+        unfished_share=mean @ table.unfished_share if len(table.unfished) else np.zeros(0),
+    )
 
 
 def _hashed(factor: Variable, frame: pd.DataFrame) -> Integers:
@@ -159,7 +179,8 @@ def _with_unfished(table: TermTable, coding: RandomCoding, levels: list[Integers
     )
     entries = slopes.ravel(), (np.repeat(empty, coding.size), codes)
     by_unfished = sparse.csr_array(entries, shape=(rows, len(unfished)))
-    return replace(table, unfished=unfished, by_unfished=by_unfished)
+    share = np.bincount(empty, minlength=rows).astype(float)
+    return replace(table, unfished=unfished, by_unfished=by_unfished, unfished_share=share)
 
 
 @dataclass(frozen=True, eq=False)
@@ -228,7 +249,7 @@ def sweep(
         for own in {*(table.axes for table in tables), *(own for own, _ in given.values())} - {()}:
             cells[own] = np.ravel_multi_index([places[a] for a in own], [sizes[a] for a in own])
         parts = dict.fromkeys(table.part for table in tables)
-        gathered = {part: _gather([t for t in tables if t.part is part], cells) for part in parts}
+        gathered = {part: gather([t for t in tables if t.part is part], cells) for part in parts}
         for key, (own, values) in given.items():
             gathered[key] = Cells(values[:, cells[own]], *np.zeros((3, 1, 1)))
         amounts, slopes = function(gathered)
@@ -256,7 +277,7 @@ def _weighted(amount: Floats, weights: Floats, shape: tuple[int, int]) -> Floats
     return np.broadcast_to(product, shape)
 
 
-def _gather(tables: list[TermTable], cells: Mapping[tuple[int, ...], Integers]) -> Cells:
+def gather(tables: list[TermTable], cells: Mapping[tuple[int, ...], Integers]) -> Cells:
     eta = inestimable = pull = steady = np.zeros((1, 1))
     for table in sorted(tables, key=lambda table: table.varying):
         own = cells[table.axes] if table.axes else slice(None)

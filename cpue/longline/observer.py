@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cpue.index.builder import build_index
+from cpue.index.covariance import log_covariance
 from cpue.index.settings import IndexSettings
 from cpue.longline.positions import with_factors
 from cpue.longline.settings import LonglineSettings, ObserverSettings
@@ -14,6 +15,7 @@ from cpue.longline.steps import step, with_steps
 from cpue.model.model import Model, fit_model
 from cpue.prepare.keys import key_text
 from cpue.prepare.ledger import Logbook
+from cpue.uncertainty.clustered import cluster, clustered_covariance
 from cpue_common.errors import InputError, listing, warn
 from cpue_common.findings import Finding
 from indices.index import NORMAL_95, Index
@@ -76,7 +78,8 @@ def plain_ratios(model: Model, settings: ObserverSettings, index: IndexSettings)
     """Where no squares weight the index."""
     if index.by:
         raise InputError("the observer ratio needs one value a year", remedy="Remove index.by.")
-    both = build_index(model, index.model_copy(update={"by": (settings.column,)})).index
+    estimate = build_index(model, index.model_copy(update={"by": (settings.column,)}))
+    both = cluster(model, estimate, index.clustered_by).index
     seen, unseen = (np.flatnonzero(both.table[both.by[0]] == level) for level in _LEVELS)
     values, covariance = both.table["value"].to_numpy(), both.covariance
     variance = covariance[seen, seen] + covariance[unseen, unseen] - 2 * covariance[seen, unseen]
@@ -103,11 +106,15 @@ def square_ratios(
         weighed.append(weigh_by_squares(model, base.areas, settings, held, simpler))
     (seen, unseen), tables = weighed, {}
     for name, mixture in mixtures.items():
-        (top, up), (bottom, down) = (s.rates.total(s.weights(mixture)) for s in (seen, unseen))
-        difference = up | {table: -matrix for table, matrix in down.items()}
-        variance = unseen.rates.covariance(difference).diagonal()
-        years = seen.rates.layout.groups.years
-        tables[name] = _ratios(model, own, years, np.array([top, bottom]), variance)
+        top, bottom = (one.rates.total(one.weights(mixture)) for one in (seen, unseen))
+        difference = top.gradient | {table: -slopes for table, slopes in bottom.gradient.items()}
+        used, groups = {table.part for table in difference}, top.layout.groups
+        stand_ins = {part: other for part, other in bottom.stand_ins.items() if other in used}
+        covariance = log_covariance(difference, stand_ins)
+        covariance[~(top.valid & bottom.valid)] = np.nan
+        variance = clustered_covariance(model, difference, groups, covariance, index.clustered_by)
+        values = np.array([top.values, bottom.values])
+        tables[name] = _ratios(model, own, groups.years, values, variance.diagonal())
     return tables, unseen.rates.converged
 
 

@@ -33,7 +33,9 @@ def bootstrap_squares(
     done = bootstrap_indices(squares.rates.model, list(series.values()), rebuild, settings, seed)
     found = {}
     for name, own, weight in zip(series, done, weights, strict=True):
-        whole = with_random_errors(own.index, squares.rates.layout, squares.rates.total(weight)[1])
+        whole = with_random_errors(
+            own.index, squares.rates.layout, squares.rates.total(weight).gradient
+        )
         found[name] = replace(own, index=whole)
     return found
 

@@ -26,6 +26,8 @@ from cpue.longline.vessels import catch_and_effort
 from cpue.model.model import Model
 from cpue.prepare.ledger import Logbook
 from cpue.uncertainty.bootstrap import Bootstrap
+from cpue.uncertainty.clustered import Clustering, cluster, clustering_check, measure
+from cpue.uncertainty.errors import with_errors
 from cpue_common.errors import InputError, warn
 from cpue_common.findings import Finding
 from cpue_common.summarised import Summarised
@@ -53,6 +55,7 @@ class Longline(Summarised):
     files: tuple[Path, ...] = ()
     #: The checklist's lines on what the series that squares weight rest on.
     _checks: tuple[Finding, ...] = ()
+    _clustering: Clustering | None = None
 
     @property
     def index(self) -> Index:
@@ -105,8 +108,6 @@ def build_indices(
     squares do weight. `older` are the indices to splice.
     """
     fleet, own, mixtures = result.fleet, result.fleet.settings, {}
-    if settings.clustered_by and (own.squares or own.observer or own.provisional):
-        raise InputError("these longline steps take no index.clustered_by")
     result = replace(result, indices={"index": plain})
     if own.squares:
         squares = weigh_by_squares(model, count_areas(fleet.counted, own), own, settings)
@@ -119,18 +120,22 @@ def build_indices(
         mixtures = squares.mixtures()
         lines = [squares.support(settings), year_links(model), last_year_check(fleet.all_sets)]
         checks = tuple(filter(None, lines))
-        indices = {
-            name: with_steps(
-                squares.index(name, own), *square_steps(squares, name, settings, fleet)
-            )
-            for name, own in mixtures.items()
-        }
-        first = with_warnings(next(iter(indices.values())), checks)
-        indices = {
-            name: dated(replace(own, findings=first.findings), fleet.all_sets)
-            for name, own in indices.items()
-        }
-        result = replace(result, squares=squares, indices=indices, _checks=checks)
+        made = {name: squares.estimate(name, mixture) for name, mixture in mixtures.items()}
+        for name, one in made.items():
+            steps = square_steps(squares, name, settings, fleet)
+            made[name] = replace(one, index=with_steps(one.index, *steps))
+        main, names = next(iter(made)), () if bootstrap else settings.clustered_by
+        first, clustering = with_errors(model, made[main], resampled=bool(bootstrap))
+        findings = with_warnings(first.index, checks).findings
+        indices = {}
+        for name, one in made.items():
+            index = first.index if name == main else cluster(model, one, names).index
+            indices[name] = dated(replace(index, findings=findings), fleet.all_sets)
+        clustering = None if bootstrap and bootstrap.by else measure(model, first, clustering)
+        checks = (*checks, *first.checks, *([clustering_check(clustering)] if clustering else []))
+        result = replace(
+            result, squares=squares, indices=indices, _checks=checks, _clustering=clustering
+        )
         if bootstrap and result.converged:
             done = bootstrap_squares(squares, indices, settings, bootstrap, seed)
             result = replace(result, bootstrap=next(iter(done.values())))
@@ -165,9 +170,10 @@ def _with_provisional(
     if result.squares:
         areas = count_areas(later.counted, later.settings, like=result.squares.areas)
         squares = weigh_by_squares(refit, areas, later.settings, settings)
-        theirs = {name: squares.index(name, mixture) for name, mixture in mixtures.items()}
+        made = {name: squares.estimate(name, mixture) for name, mixture in mixtures.items()}
     else:
-        theirs = {"index": build_index(refit, settings).index}
+        made = {"index": build_index(refit, settings)}
+    theirs = {name: cluster(refit, one, settings.clustered_by).index for name, one in made.items()}
     joined = {
         name: add_provisional(index, theirs[name], own.first_year)
         for name, index in result.indices.items()

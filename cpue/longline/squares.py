@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from cpue.index.builder import assemble
+from cpue.index.builder import Estimate, assemble, group_covariance
 from cpue.index.notes import note
 from cpue.index.roles import Layout
 from cpue.index.settings import IndexSettings
@@ -20,7 +20,6 @@ from cpue.prepare.ledger import Logbook
 from cpue_common.errors import InputError, listing, warn
 from cpue_common.findings import Finding
 from cpue_common.tables.names import find_column
-from indices.index import Index
 
 MOST_STRATUM_YEARS = 2_000_000
 #: How much of the constant and of the variable squares makes each series.
@@ -97,12 +96,14 @@ class Squares:
             for w in self.settings.weights
         } | pure
 
-    def index(self, name: str, mixture: tuple[float, float]) -> Index:
-        rates, weights = self.rates, self.weights(mixture)
-        values, gradient = rates.total(weights)
+    def estimate(self, name: str, mixture: tuple[float, float]) -> Estimate:
+        weights = self.weights(mixture)
+        done = self.rates.total(weights)
+        values, groups = done.values, done.layout.groups
         notes = [self._notes(row, weights[row], values[row]) for row in range(len(values))]
-        index = assemble(rates.layout, values, rates.covariance(gradient), notes, rates.converged)
-        return index.describe(name=name)
+        covariance = group_covariance(done.index, groups)
+        index = assemble(done.layout, values, covariance, notes, self.rates.converged)
+        return replace(done, index=index.describe(name=name))
 
     def support(self, settings: IndexSettings) -> Finding | None:
         """Whether the strata resemble the records, under the weights of the constant squares."""

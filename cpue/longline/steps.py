@@ -51,6 +51,7 @@ def square_steps(squares: Squares, name: str, index: IndexSettings, fleet: Fleet
     steps = [
         step("model", model=notes.model_step(model), bias=bias if logged else None),
         *notes.layout_steps(model, rates.layout),
+        *notes.part_steps(model, index),
         step(weighting, strata=own.strata, size=own.count_size, whose=whose),
     ]
     if name in ("constant", "variable"):

@@ -1,45 +1,22 @@
 """The standardised catch rate of every stratum in every year."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from cpue.index.averaging import Averager
 from cpue.index.axes import Axis
-from cpue.index.covariance import Gradient, log_covariance
+from cpue.index.builder import Estimate, build_index, summed
 from cpue.index.roles import Layout, lay_out
 from cpue.index.settings import IndexSettings
-from cpue.index.sweep import TermTable, term_tables
 from cpue.model.arrays import Flags, Floats
 from cpue.model.model import Model
-from cpue.model.part import Part
-from cpue.model.prediction import expected_rate, is_unknown
 from cpue.model.terms.coding import RandomCoding
 from cpue.model.terms.term import FixedTerm, Term
 from cpue_common.findings import Finding
 from cpue_common.tables.names import find_column
-
-
-@dataclass(frozen=True, eq=False)
-class _Prediction:
-    """One model's catch rates by year and stratum; NaN where they are not estimable."""
-
-    rates: Floats
-    #: Their derivatives by each part's linear predictor.
-    slopes: dict[Part, Floats]
-    #: Each term, with the weights of its cells by stratum (or for all strata).
-    terms: list[tuple[TermTable, Floats]]
-
-    def gradient(self, weights: Floats) -> Gradient:
-        found = {}
-        for table, shares in self.terms:
-            slopes = np.where(weights > 0, weights * self.slopes[table.part], 0)
-            if 0 not in table.axes:
-                slopes = slopes.sum(1, keepdims=True)
-            found[table] = table.gradient((slopes[:, :, None] * shares).reshape(len(slopes), -1))
-        return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,13 +25,15 @@ class StratumRates:
 
     model: Model
     layout: Layout
+    settings: IndexSettings
     #: With a negative rate set to zero; NaN where even the simpler model has none.
     rates: Floats
     negative: Flags
     #: Not estimable by the model, and so taken from the one without year interactions.
     filled: Flags
     simpler: Model | None
-    _predictions: Sequence[_Prediction]
+    #: For each random term, the share of each rate that is in cells without its records.
+    unfished: dict[str, Floats]
 
     @property
     def converged(self) -> bool:
@@ -65,31 +44,19 @@ class StratumRates:
         values = np.where(weights > 0, weights * self.rates, 0).sum(1)
         return np.where(values > 0, values, np.nan)
 
-    @cached_property
-    def unfished(self) -> dict[str, Floats]:
-        """For each random term, the share of each rate that is in cells without its records."""
-        found: dict[str, Floats] = {}
-        for table, shares in self._predictions[0].terms:
-            if len(table.unfished):
-                own = (
-                    table.is_unfished.reshape(-1, table.cells // len(shares), len(shares)) @ shares
-                )
-                label = table.coding.term.label
-                found[label] = np.maximum(found.get(label, np.zeros(self.rates.shape)), own)
-        return found
-
-    def total(self, weights: Floats) -> tuple[Floats, Gradient]:
-        """The values, and the gradient of their logs."""
-        values = self.values(weights)
-        relative = np.nan_to_num(weights / values[:, None]) * ~self.negative
-        gradient: Gradient = {}
-        for prediction, used in zip(self._predictions, (~self.filled, self.filled), strict=False):
-            gradient |= prediction.gradient(relative * used)
-        return values, gradient
-
-    def covariance(self, gradient: Gradient) -> Floats:
+    def total(self, weights: Floats) -> Estimate:
+        """The index over the model's strata, plus the simpler model's over those that it fills."""
+        settings = self.settings.model_copy(update={"total": True, "empty_cells": "blank"})
+        known, (strata, *others), pieces = self.rates > 0, self.layout.axes, []
+        for model, used in (self.model, known & ~self.filled), (self.simpler, known & self.filled):
+            if model is not None:
+                extent = (weights * used).sum(axis=1)
+                shares = weights * used / np.where(extent, extent, 1)[:, None]
+                axes = replace(strata, weights=shares, extent=extent), *others
+                pieces.append(build_index(model, settings, layout=replace(self.layout, axes=axes)))
         pairs = zip(self.model.parts, (self.simpler or self.model).parts, strict=True)
-        return log_covariance(gradient, {part: other for part, other in pairs if other is not part})
+        stand_ins = {part: other for part, other in pairs if other is not part}
+        return summed(pieces, np.isfinite(self.values(weights)), stand_ins)
 
 
 def seen_strata(model: Model, strata: pd.DataFrame) -> Flags:
@@ -128,14 +95,17 @@ def combine_rates(
     model: Model, simpler: Model | None, layout: Layout, settings: IndexSettings
 ) -> StratumRates:
     """The model's rates, with the simpler model's where it has none."""
-    predictions = [_predict(model, layout, settings)]
-    rates, filled = predictions[0].rates, np.isnan(predictions[0].rates)
+    averager = Averager(model.parts, {}, layout, settings)
+    unfished: dict[str, Floats] = {}
+    filled = np.isnan(rates := averager.in_cells())
     if simpler is not None:
-        predictions.append(_predict(simpler, layout, settings))
-        rates = np.where(filled, predictions[1].rates, rates)
+        rates = np.where(filled, Averager(simpler.parts, {}, layout, settings).in_cells(), rates)
+    for table in (table for table in averager.tables if len(table.unfished)):
+        label, own = table.coding.term.label, table.shaped(table.unfished_share)
+        unfished[label] = np.maximum(unfished.get(label, np.zeros(rates.shape)), own)
     filled &= ~np.isnan(rates)
     floored = np.maximum(rates, 0)
-    return StratumRates(model, layout, floored, rates < 0, filled, simpler, predictions)
+    return StratumRates(model, layout, settings, floored, rates < 0, filled, simpler, unfished)
 
 
 def _with_strata(model: Model, settings: IndexSettings, strata: pd.DataFrame) -> Layout:
@@ -173,39 +143,8 @@ def _lay_out(model: Model, strata: pd.DataFrame, settings: IndexSettings, vessel
             detail = Finding("longline.role.commonest", "note", levels=[*map(str, cell.iloc[0])])
         for column in columns:
             roles.loc[column] = pd.Series({"role": "held" if place else "grid", "detail": detail})
+    axes[1:] = [replace(axis, on_link=True, extent=1.0) for axis in axes[1:]]
     return replace(layout, axes=tuple(axes), roles=roles.reset_index())
-
-
-def _predict(model: Model, layout: Layout, settings: IndexSettings) -> _Prediction:
-    shape = len(layout.groups), len(layout.axes[0])
-    sums = {part: np.zeros((3, *shape)) for part in model.predictors}
-    terms = []
-    for table in term_tables(model.predictors, layout):
-        shares = np.ones(1)
-        for axis in (axis for axis in table.axes if axis):
-            shares = np.outer(shares, layout.axes[axis].weights[0]).ravel()
-        own, cells = table.prediction, (-1, table.cells // len(shares), len(shares))
-        # A vessel that never catches has an infinite effect, which no mean could hold.
-        finite = shares * ~(own.pull.reshape(cells) != 0).all((0, 1))
-        shares = finite / finite.sum() if finite.any() else shares
-        for total, values in zip(
-            sums[table.part], (own.eta, own.inestimable, own.pull), strict=True
-        ):
-            total += np.where(shares > 0, values.reshape(cells), 0) @ shares
-        terms.append((table, shares))
-    etas = {}
-    for part, (eta, inestimable, pull) in sums.items():
-        eta = np.where(
-            pull == 0, eta + layout.offsets.values[part.problem.name], np.copysign(700, pull)
-        )
-        etas[part] = np.where(
-            is_unknown(inestimable, pull), np.nan, np.where(pull < 0, -np.inf, eta)
-        )
-    with np.errstate(all="ignore"):
-        rate, log_slopes = expected_rate(model.parts, etas, corrected=settings.bias_correction)
-        slopes = {part: np.where(rate == 0, 0, rate * log_slopes[part]) for part in sums}
-    rate, divisor = rate - model.main.problem.response.constant, layout.offsets.divisor
-    return _Prediction(rate / divisor, {part: own / divisor for part, own in slopes.items()}, terms)
 
 
 def _without_year_interactions(model: Model, year: Hashable) -> Model:

@@ -101,7 +101,8 @@ def predictor(pieces: Sequence[str]) -> str:
 
 def index(model: Model, settings: IndexSettings) -> str:
     def mean(eta: str) -> str:
-        parts = (own for own in model.equations if own is not _spread(model))
+        parts = [own for own in model.equations if own is not _spread(model)]
+        parts = {"presence": parts[:1], "positive": parts[1:], None: parts}[settings.part]
         return r" \cdot ".join(_mean(model, part, eta, settings) for part in parts)
 
     total = r"\sum_c a_c"

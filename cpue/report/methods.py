@@ -163,7 +163,9 @@ def index_blocks(seen: Shown) -> list[Block]:
         if done.bootstrap
         else said("index_method.delta"),
         *_clustering(done.clustering),
-        said("index_method.nominal", meaning=nominal_meaning(model)),
+        said(f"index_method.nominal_{settings.part}")
+        if settings.part
+        else said("index_method.nominal", meaning=nominal_meaning(model)),
         said("index_method.software", version=software_versions()["cpue-toolkit"]),
     ]
     return [

@@ -20,8 +20,14 @@ def estimate_index(
     *,
     resampled: bool = False,
 ) -> tuple[Estimate, Clustering | None]:
+    return with_errors(model, checked_index(model, settings, grid), resampled=resampled)
+
+
+def with_errors(
+    model: Model, estimate: Estimate, *, resampled: bool = False
+) -> tuple[Estimate, Clustering | None]:
     """`resampled` says that a bootstrap will give the errors."""
-    estimate, clustering = checked_index(model, settings, grid), None
+    settings, clustering = estimate.settings, None
     if turnover := turnover_check(model, estimate):
         index = carrying(estimate.index, [turnover])
         estimate = replace(estimate, index=index, checks=(*estimate.checks, turnover))

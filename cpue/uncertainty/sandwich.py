@@ -110,7 +110,9 @@ def sandwich(
     forms, influences = by_posterior(gradient), []
     names = (part.problem.name for part in model.parts)
     clusters = dict(zip(names, units.of_parts(model), strict=True))
-    for part in dict.fromkeys(t.part for t in gradient if not t.part.number and t.part.design.rows):
+    fits = {table.part.posterior: table.part for table in gradient if not table.part.number}
+    fits |= {part.posterior: part for part in model.parts if part.posterior in forms}
+    for part in (part for part in fits.values() if part.design.rows):
         own = contrasts.of(forms[part.posterior].toarray()).T
         solved = part.posterior.solve(own)
         influences.append(Influence(part, own, solved, clusters[part.problem.name], units.count))

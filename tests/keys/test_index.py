@@ -6,7 +6,7 @@ import typing
 import numpy as np
 import pandas as pd
 import pytest
-from small_fleet import fleet, warned
+from small_fleet import counts, fleet, warned
 
 import cpue
 import indices
@@ -21,6 +21,7 @@ GRID = pd.DataFrame({"depth": [60, 300], "km2": [1, 3]})
 INDEX = {
     "by": ("area", {}),
     "clustered_by": ("vessel", {}),
+    "part": ("positive", {}),
     "average": ("link", {}),
     "bias_correction": (False, {}),
     "weights": ({"area": "observed"}, {}),
@@ -49,7 +50,10 @@ def fitted():
 @pytest.mark.parametrize("key", INDEX)
 def test_a_key_changes_the_index(key):
     value, needs = INDEX[key]
-    before, after = (fitted().index(**needs | own).to_frame() for own in ({}, {key: value}))
+    fit = (
+        cpue.fit(fleet(200, draw=counts), "y ~ year", "delta-gamma") if key == "part" else fitted()
+    )
+    before, after = (fit.index(**needs | own).to_frame() for own in ({}, {key: value}))
     assert not before[["value", "se_log"]].round(6).equals(after[["value", "se_log"]].round(6))
 
 

@@ -62,7 +62,7 @@ CHANGES = {
     "bootstrap.by": ("vessel", {}),
     "bootstrap.replicates": (21, {}),
     "split_fleet.by": ("month", {}),
-    "split_fleet.splits": (15, {}),
+    "split_fleet.splits": (9, {"by": "month"}),
     "masking.vessel": ("owner", {}),
     "masking.also": (["owner"], {}),
     "masking.least_vessels": (7, {}),

@@ -39,7 +39,13 @@ from cpue_common.findings import Finding
 from cpue_common.tables import TableSource
 from indices.index import Index
 
-_OF_THE_CELLS = ("index.support", "index.gaps", "index.random_confounding", "index.idle")
+_OF_THE_CELLS = (
+    "index.support",
+    "index.gaps",
+    "index.random_confounding",
+    "index.idle",
+    "uncertainty.",
+)
 
 
 def run_longline(
@@ -154,6 +160,9 @@ def _with_indices(outcome: Outcome, result: Longline) -> Outcome:
     }
     if result.squares:
         results["index"] |= role_results(result.squares.rates.layout)
+        results.pop("clustering", None)
+    if result._clustering:
+        results["clustering"] = result._clustering.results
     if result.bootstrap:
         results["bootstrap"] = result.bootstrap.results
     return replace(
@@ -171,7 +180,8 @@ def _checks_of_final_index(outcome: Outcome, result: Longline) -> list[Finding]:
     model, index = outcome.result.model, result.index
     final = [convergence(model, index), estimates(index), precision(index), *result._checks]
     again: dict[str, Finding] = {check.name: check for check in final}
-    plain = {check.name for check in outcome.result.estimate.checks if result.squares}
+    plain = {"clustering", *(check.name for check in outcome.result.estimate.checks)}
+    plain = plain if result.squares else set()
     kept = [c for c in outcome.checks if c.name in again or c.name not in plain]
     return [*(again.pop(check.name, check) for check in kept), *again.values()]
 

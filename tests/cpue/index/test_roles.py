@@ -188,3 +188,38 @@ def test_weights_can_be_an_expression():
     for wrong, message in ("observd", "no column 'observd'.*observed"), ("cos(lat)", "radians"):
         with pytest.raises(cpue.InputError, match=message):
             fit.index(weights={"area": wrong})
+
+
+def test_one_part_s_series_is_that_of_the_part_fitted_alone():
+    frame = fleet(vessels=10, draw=with_zeros(lambda rng, mean, _: rng.gamma(3, mean)))
+    terms, keys = "year + area + depth + (1|vessel)", {"by": "area", "clustered_by": "vessel"}
+    both, caught = cpue.fit(frame, f"y ~ {terms}", "delta-gamma"), frame[frame["y"] > 0]
+    keys["at"] = {"depth": 100}
+    alone = {
+        "presence": cpue.fit(frame, f"y > 0 ~ {terms}", "binomial").index(**keys),
+        "positive": cpue.fit(caught, f"y ~ {terms}", "gamma").index(**keys),
+    }
+    for part, expected in alone.items():
+        index = both.index(part=part, **keys)
+        for column in ("value", "se_log", "nominal"):
+            assert values(index, column) == approx(values(expected, column), rel=1e-4)
+        assert f"the {part} part alone" in " ".join(index.steps)
+
+
+@pytest.mark.parametrize("family", ["hurdle-poisson", "zero-inflated-poisson"])
+def test_the_parts_of_a_model_of_counts_multiply_to_its_index(hooked, family):
+    frame = hooked.assign(catch=(hooked["catch"] + hooked.index % 4) * (hooked.index % 3 > 0))
+    fit = cpue.fit(frame.assign(trip=frame.index // 4), "catch ~ year + offset(log(hooks))", family)
+    whole, presence, positive = (
+        fit.index(part=part, clustered_by="trip") for part in (None, "presence", "positive")
+    )
+    assert values(presence) * values(positive) == approx(values(whole))
+    assert (values(presence) < 1).all() and (values(presence, "se_log") > 0).all()
+
+
+def test_a_part_of_a_model_with_one_is_refused_and_a_run_describes_its_part():
+    with pytest.raises(cpue.InputError, match=r"index\.part needs"):
+        cpue.fit(fleet(100), "y ~ year", "gamma").index(part="positive")
+    sections = {"index": {"part": "presence"}, "diagnostics": {"simulations": 20}}
+    done = run(fleet(300, draw=with_zeros(shoals)), "y ~ year + area", "delta-gamma", **sections)
+    assert done.index.table["value"].between(0.3, 0.9).all()

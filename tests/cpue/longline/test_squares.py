@@ -250,3 +250,18 @@ CATCHES = pd.DataFrame({"year": [2001, 2002], "reported": 5, "more": 1})
 def test_bad_input(keys, message):
     with pytest.raises(InputError, match=message):
         values(simulate(), **keys)
+
+
+def test_clustered_errors_reach_the_weighted_series_and_the_observer_ratio():
+    sets = simulate().assign(vessel=lambda t: t.index % 15, seen=lambda t: t.index % 2)
+    sets["cpue"] *= np.random.default_rng(4).lognormal(0, 0.4, (9999, 2))[
+        sets["year"] % 9 * 15 + sets["vessel"], sets["seen"]
+    ]
+    keys = {"squares": SQUARES, "observer": {"column": "seen", "observed": 1}}
+    formula, by = "cpue + 1 ~ year + area", {"clustered_by": "vessel"}
+    plain, ours = (cpue.fit_longline(sets, formula, "gamma", index=i, **keys) for i in ({}, by))
+    weights = {"area": {"A": 1, "B": 2, "C": 3}}
+    theirs = cpue.fit(sets, formula, "gamma").index(weights=weights, **by)
+    assert ours.index.covariance == approx(theirs.covariance)
+    assert ours.indices["variable"].covariance == approx(theirs.covariance)
+    assert (ours.observer_ratios["se_log"] / plain.observer_ratios["se_log"]).mean() > 1.3
