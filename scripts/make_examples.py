@@ -1,4 +1,4 @@
-"""Writes the simulated data of the trawl, gillnet and by-catch examples.
+"""Writes the simulated data of the trawl, gillnet, by-catch and shelf examples.
 
 python scripts/make_examples.py [FOLDER]
 """
@@ -8,8 +8,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.spatial.distance import cdist
+from scipy.special import k1
 
 import cpue
+from cpue.model.fields.mesh import on_sphere
+from cpue.spatial.land import on_land
 from cpue_common.files import csv_bytes, write_atomically
 
 Tables = dict[str, pd.DataFrame]
@@ -112,8 +116,40 @@ def bycatch() -> Tables:
     return {"logbook": logbook, "climate": climate.reset_index(), "truth": simulated.truth}
 
 
+def matern_root(points: np.ndarray, reach: float) -> np.ndarray:
+    """Times standard normal values, a field of SD 1 whose correlation is 0.14 at `reach`."""
+    apart = np.maximum(np.sqrt(8) / reach * cdist(points, points), 1e-9)
+    return np.linalg.cholesky(apart * k1(apart) + 1e-9 * np.eye(len(points)))
+
+
+def shelf() -> Tables:
+    """Trawlers off the Pacific coast of Hokkaido, which gather on the best grounds."""
+    random, years, sets = np.random.default_rng(14), np.arange(2014, 2024), 150
+    east, north = np.meshgrid(np.arange(141.025, 144.5, 0.05), np.arange(41.625, 43, 0.05))
+    cells = np.column_stack([east.ravel(), north.ravel()])
+    points, ashore = on_sphere(cells), on_land(cells)
+    offshore = cdist(points, points[ashore]).min(axis=1)
+    cells, points = (own[(offshore > 5) & (offshore < 60)] for own in (cells, points))
+    fields = random.standard_normal((len(years) + 1, len(cells))) @ matern_root(points, 110).T
+    level = 4 - 0.08 * (years - years[0]) + random.normal(0, 0.1, len(years))
+    density = np.exp(level[:, None] + 0.9 * fields[0] + 0.4 * fields[1:])
+    pulls = np.exp(np.outer(np.linspace(0, 1.5, len(years)), fields[0]))
+    cell = np.concatenate([random.choice(len(cells), sets, p=own / own.sum()) for own in pulls])
+    year, vessel = np.repeat(np.arange(len(years)), sets), random.integers(12, size=len(cell))
+    hauls = random.integers(1, 6, len(cell))
+    mean = hauls * density[year, cell] * np.exp(random.normal(0, 0.2, 12))[vessel]
+    # Tweedie catches, of power 1.5 and dispersion 6.
+    catch = random.gamma(random.poisson(np.sqrt(mean) / 3), 3 * np.sqrt(mean))
+    lon, lat = (cells[cell] + random.uniform(-0.025, 0.025, (len(cell), 2))).round(3).T
+    logbook = pd.DataFrame({"year": years[year], "vessel": [f"V{v + 1:02}" for v in vessel]})
+    logbook = logbook.assign(lon=lon, lat=lat, hauls=hauls, catch_kg=catch.round(1))
+    value = density @ np.cos(np.radians(cells[:, 1]))
+    truth = pd.DataFrame({"year": years, "value": value, "relative": value / value.mean()})
+    return {"logbook": logbook, "truth": truth}
+
+
 def main(folder: Path) -> None:
-    for example in (trawl, gillnet, bycatch):
+    for example in (trawl, gillnet, bycatch, shelf):
         for name, table in example().items():
             if name == "truth":
                 table = table.drop(columns="value").round(4)

@@ -12,7 +12,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::cpue_common.errors.CpueWarning"
 ROOT = Path(__file__).parents[3]
 
 
-@pytest.mark.parametrize("name", ["trawl", "gillnet", "bycatch"])
+@pytest.mark.parametrize(
+    "name", ["trawl", "gillnet", "bycatch", pytest.param("shelf", marks=pytest.mark.slow)]
+)
 def test_an_example_is_nearer_its_truth_than_its_nominal_index(tmp_path, name):
     run = cpue.run(write_example(name, tmp_path))
     truth = pd.read_csv(tmp_path / "truth.csv")
@@ -28,7 +30,7 @@ def test_an_example_is_nearer_its_truth_than_its_nominal_index(tmp_path, name):
 def test_the_script_makes_the_shipped_files(tmp_path):
     runpy.run_path(str(ROOT / "scripts/make_examples.py"))["main"](tmp_path)
     made = sorted(tmp_path.glob("*/*.csv"))
-    assert len(made) == 8
+    assert len(made) == 10
     for path in made:
         shipped = pd.read_csv(ROOT / "data" / path.relative_to(tmp_path))
         pd.testing.assert_frame_equal(pd.read_csv(path), shipped)
