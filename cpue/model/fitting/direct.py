@@ -189,7 +189,9 @@ class DirectPosterior(Posterior):
             family = replace(family, dispersion=max(self.dispersion, 1e-280))
         fit = self.design, self.data, family, self.solution.eta
         edf = float(self.freedom.sum())
-        return draw(Mode(*fit, self._weights, self._factor, self._ridge, edf), order, random)
+        maximised = int((~self.smoothness.integrated).sum())
+        mode = Mode(*fit, self._weights, self._factor, self._ridge, edf, maximised)
+        return draw(mode, order, random)
 
     def reweighed(self, data: Observations, prior_weights: Floats) -> Self:
         smoothness = Smoothness.given(self._ridge * prior_weights)

@@ -39,6 +39,8 @@ class Mode:
     factor: Factor
     ridge: Floats
     edf: float
+    #: How many coefficients the estimate of the dispersion took as known: none under REML.
+    maximised: int
 
 
 def draw(fit: Mode, order: Integers, rng: np.random.Generator) -> Draw:
@@ -174,7 +176,7 @@ def _drawn_family(fit: Mode, family: Family, order: Integers, rng: np.random.Gen
     shares = (np.ones(len(rows)) if data.frequency is None else data.frequency) / data.count
     covariance = np.linalg.pinv(count * (scores * shares) @ scores.T, hermitian=True)
     # Maximum likelihood takes no account of the coefficients that were fitted; REML already has.
-    centre = covariance @ (weight_slopes @ shares) * (0 if fit.ridge.any() else -fit.edf / 2)
+    centre = covariance @ (weight_slopes @ shares) * -fit.maximised / 2
     variances, axes = np.linalg.eigh(covariance)
     root = axes * np.sqrt(np.maximum(variances, 0)) @ axes.T  # whatever the signs of the axes
     return _moved(family, centre + root @ rng.standard_normal(size), typical)
