@@ -30,7 +30,7 @@ def withheld(
             exposed = own.any(axis=1) & ((own.sum(axis=1) < 2) | (pooled < least))
             for line in np.flatnonzero(exposed):
                 # A cell across a line that has a blank already costs no further one.
-                _hide_cheapest(own[line], sizes[line], own.any(axis=0))
+                _hide_cheapest(own[line], sizes[line], own.sum(axis=0) > 0)
         if hidden.sum() == before and not _join(counts, hidden, thin):
             return hidden
 

@@ -38,7 +38,8 @@ def table(
     *,
     view: pd.DataFrame | None = None,
     labels: Mapping[str, str] | None = None,
-    **formats: str,
+    formats: Mapping[str, str] | None = None,
+    **more_formats: str,
 ) -> list[Block]:
     """Nothing for an empty table. With `most_rows` of zero, it is only a file."""
     if frame.empty:
@@ -56,7 +57,8 @@ def table(
         codes[column] = codes.get(column, {}) | headings(f"columns.codes.{column}")
     codes["test"] = headings("diagnostics.test") | headings("columns.codes.test")
     titles = headings("columns.common") | dict(labels or {})
-    return [Table(name, caption, frame, titles, _FORMATS | formats, most_rows, {}, codes, view)]
+    shapes = _FORMATS | dict(formats or {}) | more_formats
+    return [Table(name, caption, frame, titles, shapes, most_rows, {}, codes, view)]
 
 
 def paragraph(*sentences: str) -> list[Block]:

@@ -117,15 +117,15 @@ def result_blocks(done: Standardisation) -> list[Block]:
                 40,
                 view=view,
                 labels=labels,
-                **formats,
+                formats=formats,
             ),
         ]
     for name in ("mesh_vertices", "mesh_triangles", "grid"):
         blocks += table(name, found.table(name), "", 0)
     if (refits := found.fields.refits) and len(refits.indices) > 1:
-        names = headings("fields.mesh_names")
-        indices = {names[name]: index for name, index in refits.indices.items()}
-        view = refits.summary.assign(mesh=refits.summary["mesh"].map(names))
+        titles = headings("fields.mesh_names")
+        indices = {titles[name]: index for name, index in refits.indices.items()}
+        view = refits.summary.assign(mesh=refits.summary["mesh"].map(titles))
         view = view.drop(columns=["level_in_errors", "time"])
         formats = {"level_change": "+.1%", "in_errors": ".1f", "spacing": ",.3g", "range": ",.3g"}
         blocks += [
@@ -136,7 +136,7 @@ def result_blocks(done: Standardisation) -> list[Block]:
                 _said("caption.refits"),
                 view=view,
                 labels=labels,
-                **formats,
+                formats=formats,
             ),
             figure("mesh_refits", _said("caption.indices"), "fields.plot_mesh_indices", indices),
             *table("mesh_indices", found.table("mesh_indices"), "", 0),
@@ -145,7 +145,7 @@ def result_blocks(done: Standardisation) -> list[Block]:
         formats = dict.fromkeys(("area_share", "index_share", "never_fished_share"), ".0%")
         caption = _said("caption.far", distance=found.fields.distance, unit=unit)
         blocks.append(Paragraph(joined(far.reason, _said("far"))))
-        blocks += table("extrapolation", shares, caption, 40, labels=labels, **formats)
+        blocks += table("extrapolation", shares, caption, 40, labels=labels, formats=formats)
     return blocks
 
 

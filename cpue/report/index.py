@@ -8,6 +8,7 @@ import pandas as pd
 
 from cpue.report.abstract import trend
 from cpue.report.common import caption, named, paragraph, said, table
+from cpue.report.selection import draw_overlay
 from cpue.standardisation.result import Standardisation
 from cpue.uncertainty.bootstrap import Bootstrap, bootstrap_check
 from cpue.uncertainty.clustered import clustering_check
@@ -19,11 +20,13 @@ if TYPE_CHECKING:
     import matplotlib.figure
 
 
-def index_blocks(done: Standardisation) -> list[Block]:
+def index_blocks(done: Standardisation, *, masked: bool = False) -> list[Block]:
+    """A part's series may be the share of zeros that masking hid, so `masked` leaves them out."""
     index, estimate = done.index, done.estimate
     blocks = [
         *paragraph(said("index.shown"), *trend(index), *_precision(index)),
         index_figure(index),
+        *([] if masked else _parts(done)),
         *_by_group(index),
         *index_table("index", index, caption("index.table")),
         *bootstrap_blocks(done.bootstrap),
@@ -67,7 +70,9 @@ def _tests_of_errors(done: Standardisation) -> list[Block]:
     if halves := done.split_fleet:
         blocks += paragraph(said("index.split_fleet", reason=split_fleet_check(halves).reason))
         shares = dict.fromkeys(("model_agreement", "clustered_agreement"), ".0%")
-        blocks += table("split_fleet", halves.summary(), caption("split_fleet"), 250, **shares)
+        blocks += table(
+            "split_fleet", halves.summary(), caption("split_fleet"), 250, formats=shares
+        )
     return blocks
 
 
@@ -87,6 +92,15 @@ def _precision(index: Index) -> list[str]:
     return sentences
 
 
+def _parts(done: Standardisation) -> list[Block]:
+    each = done.part_indices
+    if not each or not all(own.table["value"].notna().any() for own in each.values()):
+        return []
+    series = {headings("columns.codes.part")[part]: own for part, own in each.items()}
+    figure = Figure("index_parts", caption("index.parts"), partial(draw_overlay, series))
+    return [*paragraph(said("index.parts")), figure]
+
+
 def _by_group(index: Index) -> list[Block]:
     """The series side by side, as an assessment takes those of ages."""
     if len(index.by) != 1:
@@ -97,7 +111,9 @@ def _by_group(index: Index) -> list[Block]:
     labels = {f"{by} {level}": str(level) for level in cells.columns}
     cells = cells.set_axis(list(labels), axis="columns").reset_index()
     text = caption("index.by", by=named(index.by)[0])
-    return table("index_by_group", cells, text, 250, labels=labels, **dict.fromkeys(labels, ".3f"))
+    return table(
+        "index_by_group", cells, text, 250, labels=labels, formats=dict.fromkeys(labels, ".3f")
+    )
 
 
 def _draw(index: Index) -> "matplotlib.figure.Figure":

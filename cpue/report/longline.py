@@ -25,7 +25,7 @@ def _table(name: str, frame: pd.DataFrame, **facts: object) -> list[Block]:
     shares = ("vessel_share", "catch_share", "effort_share", "share")
     formats = dict.fromkeys(shares, ".0%") | {"observed": ".4g"}
     text = caption(f"longline.{name.removeprefix('longline_')}", **facts)
-    return table(name, frame, text, view=None, labels=_labels(), **formats)
+    return table(name, frame, text, labels=_labels(), formats=formats)
 
 
 def _section(key: str, blocks: list[Block]) -> Section:

@@ -103,7 +103,7 @@ def effect_blocks(seen: Shown) -> list[Block]:
             caption("coefficients"),
             60 if len(coefficients) <= 60 else 20,
             view=coefficients.drop(columns=["statistic", "lower", "upper"]),
-            **formats,
+            formats=formats,
         ),
         *table("effects", effect_table(model, of=lambda part: drawn.get(part, ())), "", 0),
         *(block for name, own in seen.singles.items() for block in table(name, own, "", 0)),

@@ -47,7 +47,7 @@ def standardisation_report(done: Standardisation | Shown) -> Report:
         _section("validation", selection.validation_blocks(done.validation)),
         _section("effects", [*model.effect_blocks(seen), *checked.influence]),
         _section("fields", fields.result_blocks(done)),
-        _section("index", index.index_blocks(done)),
+        _section("index", index.index_blocks(done, masked=seen.least_vessels > 1)),
     ]
     data = [
         _section("filters", preparation.filter_blocks(seen)),

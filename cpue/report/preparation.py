@@ -46,7 +46,9 @@ def ledger_blocks(logbook: Logbook) -> list[Block]:
         name: ",.0f" for name in ledger.columns[1:] if "rows" in name or ledger[name].max() >= 1000
     }
     numbers = caption("ledger.numbers", column=column_label(settings.catch)) * to_numbers
-    return table("ledger", ledger, joined(caption("ledger"), numbers), labels=labels, **formats)
+    return table(
+        "ledger", ledger, joined(caption("ledger"), numbers), labels=labels, formats=formats
+    )
 
 
 def targeting_blocks(logbook: Logbook, model: Model | None = None) -> list[Block]:
@@ -74,14 +76,14 @@ def targeting_blocks(logbook: Logbook, model: Model | None = None) -> list[Block
             "targeting_loadings",
             loadings,
             caption("targeting_loadings"),
-            **dict.fromkeys(loadings.columns[1:], ".3f"),
+            formats=dict.fromkeys(loadings.columns[1:], ".3f"),
         ),
         *table(
             "targeting_variance",
             targeting.variance,
             caption("targeting_variance"),
             labels=headings("columns.targeting_variance"),
-            **shares,
+            formats=shares,
         ),
     ]
     if targeting.clusters:
@@ -90,7 +92,10 @@ def targeting_blocks(logbook: Logbook, model: Model | None = None) -> list[Block
         cells = cells.rename(columns="cluster{}".format).rename_axis(columns=None)
         formats = dict.fromkeys(cells, ".0%")
         blocks += table(
-            "targeting_clusters", cells.reset_index(), caption("targeting_clusters"), **formats
+            "targeting_clusters",
+            cells.reset_index(),
+            caption("targeting_clusters"),
+            formats=formats,
         )
     return blocks
 

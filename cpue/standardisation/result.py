@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from cpue.diagnostics.result import Diagnostics
-from cpue.index.builder import Estimate
+from cpue.index.builder import Estimate, build_index
 from cpue.index.roles import Layout
 from cpue.model.model import Model
 from cpue.model.tables import model_results
@@ -42,6 +42,18 @@ class Standardisation:
         """The logbook, and any table that the presence part has of its own."""
         own = [] if self.model.has_one_table else [self.model.parts[0].problem.records.logbook]
         return [self.model.logbook, *own]
+
+    @cached_property
+    def part_indices(self) -> dict[str, Index]:
+        """The two series whose product is a two-part index, with the model's own errors."""
+        model, settings = self.model, self.estimate.settings
+        if len(model.parts) < 2 or settings.part or model.has_fields or not self.index.converged:
+            return {}
+        each = {
+            part: settings.model_copy(update={"part": part}) for part in ("presence", "positive")
+        }
+        layout = self.estimate.layout
+        return {part: build_index(model, own, layout=layout).index for part, own in each.items()}
 
     @cached_property
     def results(self) -> dict[str, Any]:

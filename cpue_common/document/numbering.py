@@ -130,8 +130,8 @@ class _Numbering:
             summary, body = _without_floats(summary), _without_floats(body)
         # The checks come before the first figure, which could push them off the first page.
         lead = len(list(itertools.takewhile(lambda own: isinstance(own, Passage), summary)))
-        opening = [self.plain_heading("summary")] * bool(summary)
-        opening += [*summary[:lead], *self.blocks(_verdict(report)), *summary[lead:]]
+        opening: list[Item] = [self.plain_heading("summary")] if summary else []
+        opening += [*summary[:lead], *self.blocks(list(_verdict(report))), *summary[lead:]]
         software = ", ".join(f"{name} {own}" for name, own in software_versions().items())
         closing = Passage([Span(words("document.software", versions=software))], "aside")
         parts = [opening, body, self.blocks(listed), floats, appendices]
@@ -391,7 +391,8 @@ def _checks(report: Report) -> Iterator[Section]:
         for check in sorted(report.checks, key=lambda c: get_args(Severity).index(c.status))
     ]
     grid = Grid([[Span(label)] for label in labels.values()], rows, (False,) * 3, "checks")
-    blocks = [*[grid] * bool(rows), *map(Notice, report.warnings)]
+    blocks: list[Block] = [grid] if rows else []
+    blocks += map(Notice, report.warnings)
     if blocks:
         yield Section(words("document.checks"), blocks, "checks")
 

@@ -9,7 +9,7 @@ from xml.sax.saxutils import escape, quoteattr
 from docx.opc.constants import RELATIONSHIP_TYPE
 from docx.oxml import parse_xml
 from docx.oxml.ns import nsdecls
-from docx.shared import Pt
+from docx.shared import Emu, Pt
 
 from cpue_common.document.blocks import Equation, Grid, Passage, Picture, Span
 from cpue_common.document.columns import PAGE, Panel, panels
@@ -147,7 +147,9 @@ class _Writer:
             self.put(self.paragraph("figure", ""))
             shape = self.document.paragraphs[-1].add_run().add_picture(io.BytesIO(own))
             scale = min(1, Pt(self.width) / shape.width, Pt(self.height - 100) / shape.height)
-            shape.width, shape.height = int(shape.width * scale), int(shape.height * scale)
+            shape.width, shape.height = (
+                Emu(int(own * scale)) for own in (shape.width, shape.height)
+            )
             shape._inline.docPr.set("descr", f"{item.label}{item.number}")
         self.caption(item)
 

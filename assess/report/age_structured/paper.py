@@ -1,6 +1,6 @@
 """The parts of the paper, in the order of FRA's assessments."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -70,7 +70,7 @@ def sections(
         calculation.append(Equation(r"\ln I_y = \ln q + b \ln X_y + \varepsilon_y", "tuning"))
     if vpa.converged and vpa.retrospective.series["peel"].any():
         calculation += paragraph(said("method.retrospective"))
-    supplements = {
+    supplements: dict[str, Sequence[Block]] = {
         "calculation": [*calculation, *shelf.rest("stock", "fit", "refits")],
         "reference": shelf.rest("recruitment", "reference"),
         "projections": projection_section(assessment, words).blocks,

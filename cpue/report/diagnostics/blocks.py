@@ -15,7 +15,7 @@ def table(
     name: str, frame: pd.DataFrame, caption: str, most_rows: int = 100, **formats: str
 ) -> list[Block]:
     view = None if frame.empty else _view(frame)
-    return common.table(name, frame, caption, most_rows, view=view, labels=None, **formats)
+    return common.table(name, frame, caption, most_rows, view=view, formats=formats)
 
 
 def _view(frame: pd.DataFrame) -> pd.DataFrame:

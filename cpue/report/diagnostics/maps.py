@@ -52,7 +52,8 @@ def residual_maps(found: Diagnosis) -> list[Block]:
     if not grids:
         return []
     # A presence part's own table is drawn on the cells of the logbook.
-    raster, layers = grids.get(found.views.main, next(iter(grids.values()))).raster, {}
+    raster = grids.get(found.views.main, next(iter(grids.values()))).raster
+    layers: dict[str, Floats] = {}
     for own in found.residuals:
         if own.view in grids and own.view.position is not None:
             title = scope_title(own.part) if len(found.model.parts) > 1 else ""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
@@ -71,13 +71,13 @@ def _without_thin_scores(logbook: Logbook, view: LogbookView) -> Logbook:
     """No targeting scores in a year of too few vessels, for their yearly means."""
     thin = np.isin(view.years, view.thin_years)[view.year.codes]
     scores = logbook.targeting.scores if logbook.targeting else ()
-    columns = {name: logbook.frame[name].mask(thin) for name in scores}
+    columns: dict[Hashable, pd.Series] = {name: logbook.frame[name].mask(thin) for name in scores}
     if logbook.targeting and logbook.targeting.clusters:
         clusters = view.levels("cluster")
         cells, size = view.year.crossed(clusters), len(view.year) * len(clusters)
         years = view.withheld(cells, size, yearly=True).reshape(len(view.year), -1)
         fished = totals(cells, size).reshape(years.shape) > 0
-        hidden = (years & fished).any(axis=1)[view.year.codes]
+        hidden = np.isin(view.year.codes, np.nonzero(years & fished)[0])
         columns["cluster"] = logbook.frame["cluster"].astype("category").mask(hidden)
     return logbook.with_columns(columns)
 

@@ -198,3 +198,15 @@ def test_a_study_writes_word_and_keeps_its_fit_when_the_text_is_wrong(study, und
     ]
     place = lines.index(f"It has 500 rows and {relative[2003]:.3f}.")
     assert lines[place - 1 : place + 2 : 2] == ["Discussion", "References"]
+
+
+def test_the_two_series_of_a_delta_model_are_the_share_and_the_mean_of_the_catches(study):
+    keys = study("cpue ~ year", "delta-gamma")
+    run, rates = cpue.run(keys), keys["logbook"]["file"].set_index("year")["cpue"]
+    parts = run.outcomes["standardise"].result.part_indices
+    expected = {"presence": rates > 0, "positive": rates[rates > 0]}
+    for part, values in expected.items():
+        assert list(parts[part].table["value"]) == pytest.approx(
+            list(values.groupby("year").mean())
+        )
+    assert "index_parts" in run.figures
