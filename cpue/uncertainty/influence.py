@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import blas
 
 from cpue.expressions.nodes import Name
 from cpue.index.groups import Groups, rows_among, tally
@@ -91,13 +92,16 @@ class Influence:
 
     def scores(self) -> tuple[Floats, Floats]:
         """How far each cluster (down) pulls each sum, and what that adds up to at the mode."""
-        posterior, total = self.part.posterior, np.zeros((self.count, self.forms.shape[1]))
+        posterior, clusters = self.part.posterior, self._active(self.clusters)
+        total = np.zeros((self.count, self.forms.shape[1]), order="F")
         for part in self._predictors:
             scores, responses = posterior.scores(part.number), self._shared[part.places]
-            for columns, own in part.design.blocks_by(
-                scores, self._active(self.clusters), self.count
-            ):
-                total += own @ responses[columns]
+            for columns, own in part.design.blocks_by(scores, clusters, self.count):
+                if isinstance(own, np.ndarray):  # added in place, as clusters may be many
+                    shared = responses[columns]
+                    total = blas.dgemm(1, own.T, shared, 1, total, trans_a=True, overwrite_c=True)
+                else:
+                    total += own @ responses[columns]
         return total, (posterior.prior @ posterior.mode) @ self._shared
 
     @property
@@ -138,7 +142,7 @@ class Influence:
         keys = tally(records, [Name(str(column)) for column in (groups.year, *columns)])
         factors = list(dict.fromkeys(v for coding in timed for v in coding.variables))
         coded = [(keys.index, len(keys.names)), *((records.values[v], v.size) for v in factors)]
-        pieces, rows = combinations([(self.clusters, self.count), *coded], records.rows)
+        pieces, rows = _pieces(self.clusters, self.count, combinations(coded, records.rows)[0])
         pieces, weights = self._active(pieces), part.posterior.information(part.number)
         sizes = np.bincount(pieces, weights, len(rows))
         moves = part.design.times((self.responses @ probe)[part.places])
@@ -166,7 +170,15 @@ def _origins(part: Part, coding: Coding) -> list[Hashable]:
     return part.problem.records.logbook.origins(c for v in coding.variables for c in v.columns)
 
 
+def _pieces(clusters: Integers, count: int, cells: Integers) -> tuple[Integers, Integers]:
+    """Numbers for the clusters' pieces in each cell, and a row of each. Trips have one piece."""
+    coded = [(clusters, count)]
+    if not is_nested(clusters, cells):
+        coded.append((cells, int(cells.max()) + 1))
+    return combinations(coded, len(cells))
+
+
 def _share(clusters: Integers, count: int, cells: Integers, sizes: Floats) -> Floats:
     """For each piece, its cluster's share of its cell."""
-    both = combinations([(clusters, count), (cells, int(cells.max()) + 1)], len(cells))[0]
+    both = _pieces(clusters, count, cells)[0]
     return np.bincount(both, sizes)[both] / np.maximum(np.bincount(cells, sizes)[cells], 1e-300)

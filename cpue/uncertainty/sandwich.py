@@ -4,6 +4,7 @@ It is worked out for contrasts: each row's log less the mean of its series, and 
 fixed vessel effect hides nearly all of a mean's error from the residuals, and little of a year's.
 """
 
+import functools
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -130,7 +131,8 @@ def _one_way(
     size = len(modelled)
     if not influences:
         return Sandwich(modelled, modelled.diagonal(), modelled.diagonal(), np.zeros(size))
-    scores, pulls = map(sum, zip(*(own.scores() for own in influences), strict=True))
+    each_part = zip(*(own.scores() for own in influences), strict=True)
+    scores, pulls = (functools.reduce(np.add, own) for own in each_part)
     if size * sum(own.exact_cost for own in influences) <= MOST_EXACT:
         shares = [own.exact_shares() for own in influences]
     else:
@@ -142,16 +144,17 @@ def _one_way(
         shares = [own.cell_shares(contrasts.groups, mixes, probe) for own in influences]
     widening, freedom = np.ones(size), np.zeros(size)
     for place, each in enumerate(zip(*shares, strict=True)):
-        variance, hidden = sum(
-            np.array([own, own if contrasts.levels[place] and influence.absorbs_level else hidden])
-            for influence, (own, hidden) in zip(influences, each, strict=True)
-        )
-        shown = np.maximum(variance - hidden, 0)
+        variance = functools.reduce(np.add, (own for own, _ in each))
+        shown = np.zeros(len(variance))
+        for influence, (own, hidden) in zip(influences, each, strict=True):
+            if not (contrasts.levels[place] and influence.absorbs_level):
+                shown += own - hidden
+        np.maximum(shown, 0, out=shown)
         if shown.sum() <= _LEAST_SHOWN * variance.sum():
             scores[:, place] = 0
             continue
         # The scores of a marginal likelihood differ a little from those of the rows.
-        scores[:, place] -= (scores[:, place].sum() - pulls[place]) * variance / variance.sum()
+        scores[:, place] -= (scores[:, place].sum() - pulls[place]) / variance.sum() * variance
         raised = variance / np.maximum(shown, variance / _MOST_RAISED + 1e-300)
         widening[place] = raised @ scores[:, place] ** 2 / (raised @ shown)
         freedom[place] = max(1, _effective(raised * shown) * (1 - 1 / _effective(shown)))
@@ -186,4 +189,4 @@ def two_way(first: Sandwich, second: Sandwich, both: Sandwich, contrasts: Contra
 
 def _effective(shares: Floats) -> float:
     """The number of equal clusters that would give as steady a sum."""
-    return float(1 / ((shares / shares.sum()) ** 2).sum())
+    return float(shares.sum() ** 2 / (shares @ shares))

@@ -13,6 +13,8 @@ from scipy import linalg, stats
 from small_fleet import MAIN, fleet, run, warned
 
 import cpue
+from cpue.index.builder import build_index
+from cpue.index.settings import IndexSettings
 from cpue.uncertainty import sandwich
 
 pytestmark = pytest.mark.filterwarnings("ignore::cpue_common.errors.CpueWarning")
@@ -91,26 +93,41 @@ def test_the_parts_of_a_delta_model_covary():
 
 
 @pytest.mark.parametrize(
-    ("family", "terms", "keys"),
+    ("family", "keys"),
     [
-        ("gamma", "s(depth) + (1|year:area)", {}),
-        ("lognormal", "(1 + sst|trip)", {}),
-        ("delta-lognormal", "s(depth, k=5) + (1|trip)", {}),
-        ("gamma", "area", {"dispersion": "~ gear"}),
-        ("zero-inflated-poisson", "area", {"presence": "~ year"}),
-        ("hurdle-negative-binomial", "area", {}),
-        ("delta-gamma", "area", {"presence_link": "poisson-link"}),
+        ("zero-inflated-poisson", {"presence": "~ year"}),
+        pytest.param("gamma", {"dispersion": "~ gear"}, marks=pytest.mark.slow),
+        pytest.param("hurdle-poisson", {}, marks=pytest.mark.slow),
+        pytest.param("delta-gamma", {"presence_link": "poisson-link"}, marks=pytest.mark.slow),
     ],
 )
-@pytest.mark.slow
-def test_any_model_s_errors_are_those_of_a_bootstrap_by_the_same_unit(family, terms, keys):
-    kind = "poisson" if "inflated" in family or "hurdle" in family else family
-    table = generated.logbook(np.random.default_rng(4), kind, 1500)
+def test_a_cluster_s_score_is_what_more_weight_on_it_does_to_the_index(family, keys):
+    kind = "poisson" if "poisson" in family else family
+    table = generated.logbook(np.random.default_rng(4), kind, 1500).assign(
+        unit=np.arange(1500) % 30
+    )
     table["catch"] *= np.random.default_rng(5).random(1500) < (0.7 if kind == "poisson" else 1)
-    fit = cpue.fit(table, f"catch ~ year + {terms}", family, **keys)
-    resampled = fit.bootstrap(by="trip", replicates=150).index
-    ratios = errors(fit.index(clustered_by="trip")) / errors(resampled)
-    assert ratios.mean() == approx(1.03, abs=0.08), ratios
+    fit = cpue.fit(table, "catch ~ year + area", family, **keys)
+    index, weights = fit.index(clustered_by="unit"), 1 + 0.05 * np.eye(30)[:, table["unit"]]
+    refits = [build_index(fit._model.with_counts(own), IndexSettings()).values for own in weights]
+    moves = np.log(refits / index.table["value"].to_numpy()) / 0.05
+    plain = np.linalg.norm(moves - moves.mean(axis=1, keepdims=True), axis=0)
+    assert errors(index) == approx(
+        plain * np.sqrt(30 / 29) * stats.t.ppf(0.975, 29) / 1.96, rel=0.03
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "terms", ["s(depth) + (1|year:area)", "(1 + sst|trip)", "s(depth) + (1|trip)"]
+)
+def test_errors_with_smooths_and_random_terms_are_those_of_a_bootstrap(terms):
+    table = generated.logbook(np.random.default_rng(4), "lognormal", 1500)
+    fit = cpue.fit(table, f"catch ~ year + area + {terms}", "lognormal")
+    resampled = fit.bootstrap(by="trip", replicates=400).index
+    assert np.mean(errors(fit.index(clustered_by="trip")) / errors(resampled)) == approx(
+        1.03, abs=0.06
+    )
 
 
 @pytest.mark.parametrize(
