@@ -11,5 +11,6 @@ from .study.standardise.longline import summed_index as summed_index
 from .workflows.batch import run_batch as run_batch
 from .workflows.compare.command import compare as compare
 from .workflows.simulate.command import simulate as simulate
+from .workflows.update.advice import update_advice as update_advice
 from .workflows.update.command import update as update
 from .workflows.verify.command import verify as verify

@@ -207,7 +207,7 @@ class Index:
             relative_se_log = self.table[STATED_ERRORS].to_numpy(float)
         with np.errstate(over="ignore"):
             spread = np.exp(NORMAL_95 * se_log)
-        timings = self.time.timings_of(self.time_steps())
+        timings, unfinished = self.time.timings_of(self.time_steps()), self.provisional_years
         return self.table[self.key_columns].assign(
             value=value,
             se_log=se_log,
@@ -220,6 +220,7 @@ class Index:
             note=self.table["note"],
             **({} if self.time.is_plain else {"timing": timings}),
             **({} if self.converged else {CONVERGED: False}),
+            **({marks.PROVISIONAL: self.table["year"].isin(unfinished)} if unfinished else {}),
         )
 
     @property

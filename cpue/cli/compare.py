@@ -8,6 +8,7 @@ import typer
 
 from cpue.cli.options import Assignments, Data, Jobs, OptionalStore, Out, was_given
 from cpue.cli.printing import MEMBER_FAILED, NOT_CONVERGED, no_effect, warn_of_unused_store
+from cpue_common.errors import InputError, collect_warnings
 
 Assess = Annotated[
     Path | None,
@@ -115,21 +116,21 @@ def update(
     from cpue_common.progress import show_progress
     from cpue_common.study_file import parse_assignments
 
+    keys: dict[str, Any] = {"out": out, "store": store, "data": data or (), "jobs": jobs}
+    keys["overrides"] = parse_assignments(assignments or [])
+    of_index: dict[str, Any] = {"freeze": freeze, "assess": assess, "replaces": replaces}
+    of_index |= {"peels": peels, "resample": resample or None}
+    of_index = {key: value for key, value in of_index.items() if value not in (None, [])}
     with show_progress():
-        done = command.update(
-            version,
-            study,
-            out=out,
-            store=store,
-            data=data or (),
-            freeze=freeze or (),
-            peels=peels,
-            assess=assess,
-            replaces=replaces or (),
-            resample=resample,
-            overrides=parse_assignments(assignments or []),
-            jobs=jobs,
-        )
+        if not _is_run(version, study, store, keys["overrides"]):
+            done: Any = command.update(version, study, **keys, **of_index)
+        elif of_index:
+            remedy = "Leave it out, or name a stored version in place of the run's folder."
+            raise InputError(f"--{min(of_index)} belongs to the update of an index", remedy=remedy)
+        else:
+            from cpue.workflows.update.advice import update_advice
+
+            done = update_advice(version, study, **keys)
     if not done.run.converged:
         print("NOT CONVERGED: do not use these numbers.\n")
     print(f"{done}\n\n{out / 'report.html'}")
@@ -138,3 +139,14 @@ def update(
         raise typer.Exit(NOT_CONVERGED)
     if (assessed := getattr(done, "assessed", None)) and assessed.failures:
         raise typer.Exit(MEMBER_FAILED)
+
+
+def _is_run(name: str, study: Path, store: Path | None, overrides: dict[str, Any]) -> bool:
+    """The bare name of a stored index wins over a folder of that name."""
+    from cpue.study.schema import load_study
+
+    if not Path(name).is_dir() or Path(name).name != name:
+        return Path(name).is_dir()
+    with collect_warnings():
+        store = store or load_study(study, overrides).study.store
+    return store is None or not (store / "indices" / name).is_dir()

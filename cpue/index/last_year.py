@@ -86,9 +86,9 @@ def last_year_check(logbook: Logbook) -> Finding | None:
 
 
 def dated(index: Index, logbook: Logbook) -> Index:
-    """The index with the month that its years start in, and a note on each provisional value."""
+    """The index with the month that its years start in, and a note on an unfinished period."""
     table, note = index.table, str(Finding("last_year.note", "note"))
-    if any(finding.name == "last_year" for finding in index.failed_checks):
+    if logbook.time and any(finding.name == "last_year" for finding in index.failed_checks):
         notes = table["note"].fillna("")
         last = index.time_steps() == time_steps(logbook).max()
         fresh = last & ~notes.str.contains(note, regex=False)

@@ -14,6 +14,7 @@ from cpue.uncertainty.bootstrap import Bootstrap, bootstrap_check
 from cpue.uncertainty.clustered import clustering_check
 from cpue.uncertainty.split_fleet import split_fleet_check
 from cpue_common.document import Block, Figure, Paragraph, headings, joined, unit_name
+from cpue_common.findings import Finding
 from indices.index import Index
 
 if TYPE_CHECKING:
@@ -50,6 +51,9 @@ def index_table(name: str, index: Index, text: str) -> list[Block]:
     frame = index.to_frame()
     columns = [*index.key_columns, "n", "nominal", "value", "cv", "lower", "upper", "relative"]
     view = frame.assign(cv=_cv(frame))[[*columns, "note"]].dropna(axis="columns", how="all")
+    if index.provisional_years and not index.time:
+        unnoted = frame["provisional"] & (view["note"] == "")
+        view = view.assign(note=view["note"].mask(unnoted, str(Finding("last_year.note"))))
     units = index.description.units
     text = joined(text, caption("index.units", units=unit_name(units or "")) * bool(units))
     return table(name, frame, text, 250, view=view)

@@ -30,27 +30,6 @@ from indices.time import TimeAxis
 _FEWEST_PAIRS = 4
 
 
-@checked
-def compare(
-    indices: Mapping[str, Index] | Iterable[Index], *, recent_years: int = 5, lags: int = 2
-) -> "Comparison":
-    """Set indices side by side, with the first as the base.
-
-    Trends are over each series' last `recent_years`, and correlations go up to `lags` years apart.
-    Indices that do not have the same periods are compared by their annual means.
-    """
-    if not isinstance(indices, Mapping):
-        listed = list(indices)
-        names = distinct([index.description.name or "index" for index in listed])
-        indices = dict(zip(names, listed, strict=True))
-    if not indices:
-        raise InputError("there is no index to compare", remedy="Give at least one.")
-    if recent_years < 2 or not 0 <= lags <= 50:
-        cause = f"cannot use {recent_years} recent years and {lags} lags"
-        raise InputError(cause, remedy="Give at least 2 years, and 0 to 50 lags.")
-    return Comparison(on_one_axis(indices), recent_years, lags)
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Summarised):
     """Groups, such as ages, are compared each with its like."""
@@ -184,3 +163,24 @@ def _correlation(one: pd.Series, other: pd.Series, years: ArrayLike) -> tuple[fl
     if count < _FEWEST_PAIRS or min(one[both].std(), other[both].std()) < 1e-12:
         return np.nan, count
     return float(np.corrcoef(one[both], other[both])[0, 1]), count
+
+
+@checked
+def compare(
+    indices: Mapping[str, Index] | Iterable[Index], *, recent_years: int = 5, lags: int = 2
+) -> Comparison:
+    """Set indices side by side, with the first as the base.
+
+    Trends are over each series' last `recent_years`, and correlations go up to `lags` years apart.
+    Indices that do not have the same periods are compared by their annual means.
+    """
+    if not isinstance(indices, Mapping):
+        listed = list(indices)
+        names = distinct([index.description.name or "index" for index in listed])
+        indices = dict(zip(names, listed, strict=True))
+    if not indices:
+        raise InputError("there is no index to compare", remedy="Give at least one.")
+    if recent_years < 2 or not 0 <= lags <= 50:
+        cause = f"cannot use {recent_years} recent years and {lags} lags"
+        raise InputError(cause, remedy="Give at least 2 years, and 0 to 50 lags.")
+    return Comparison(on_one_axis(indices), recent_years, lags)

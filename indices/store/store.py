@@ -1,7 +1,5 @@
 """Publishing, labelling and finding versions."""
 
-from __future__ import annotations
-
 import os
 import unicodedata
 from collections.abc import Iterable, Iterator

@@ -40,7 +40,7 @@ def compare(
     language: Language | None = None,
     jobs: int | None = 1,
     formats: Sequence[str] = (),
-) -> Any:
+) -> SideBySide:
     """Set runs, studies, stored versions and files side by side, as `cpue compare` does.
 
     Fits of the same rows get one table of criteria and likelihood-ratio tests instead.
@@ -63,7 +63,9 @@ def compare(
         others = {"store": store, "assess": assess, "replaces": replaces, "resample": resample}
         others |= {"overrides": overrides, "recent_years": recent_years != 5, "lags": lags != 2}
         keys = {"language": language or "en", "report": {"formats": formats}}
-        return compare_fits(sources, names, out, GeneralSettings.parse(keys), others)
+        # Programs rely on the declared result. That of fits has its `summary` and display alone.
+        of_fits: Any = compare_fits(sources, names, out, GeneralSettings.parse(keys), others)
+        return of_fits
     if out is not None:
         check_page_folder(Path(out))
     if assess is None and (replaces or resample):

@@ -1,7 +1,7 @@
 """The bridge from an earlier run's advice to this year's."""
 
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,7 +21,7 @@ from cpue.study.outcome import task
 from cpue.study.provenance import common_folder, map_texts, restored_inputs
 from cpue.study.result import Run
 from cpue.study.runner import run_plan
-from cpue.study.schema import STAGES, Plan, Study
+from cpue.study.schema import STAGES, Plan, Study, load_study
 from cpue.study.stages import Variant, run_variants
 from cpue.study.versions import RESULTS, read_results
 from cpue.workflows.page import check_page_folder, write_page
@@ -35,15 +35,18 @@ from cpue.workflows.update.advice_changes import (
 )
 from cpue.workflows.update.merging import merged_steps
 from cpue.workflows.verify.record import Inputs
+from cpue_common.arguments import checked
 from cpue_common.errors import InputError, collect_warnings, findings_of, warn
 from cpue_common.files import csv_bytes, write_atomically
 from cpue_common.findings import Finding
 from cpue_common.manifest import Manifest, require_finished
+from cpue_common.parallel import use_workers
 from cpue_common.paths import is_within
 from cpue_common.settings import relative_path
 from cpue_common.study_file import read_toml
 from cpue_common.wording import use_language
 from indices.index_files import ABOUT, read_record
+from indices.sources import StoreFolder
 
 _NO_ADVICE = (
     "standardise",
@@ -63,7 +66,35 @@ class AdviceUpdate(AdviceBridge):
     run: Run
 
 
+@checked
 def update_advice(
+    earlier: str | Path,
+    study: str | Path | Mapping[str, Any],
+    *,
+    out: str | Path | None = None,
+    store: StoreFolder = None,
+    data: str | Path | Iterable[str | Path] = (),
+    overrides: Mapping[str, Any] | None = None,
+    jobs: int | None = 1,
+) -> AdviceUpdate:
+    """Run this year's study and split the change of its advice, as `cpue update RUN STUDY` does.
+
+    Parameters
+    ----------
+    earlier : the folder of last year's run.
+    study : this year's study, which names this year's data. Nothing is published.
+    out : the folder to write, with this year's run in `run/`.
+    store : that of the indices, if it is not the study's.
+    data : the files that the earlier run read, or their folder, if they have moved.
+    """
+    plan = load_study(study, overrides).without_publishing()
+    places = [Path(place) for place in ([data] if isinstance(data, str | Path) else data)]
+    folder, where = (Path(own).absolute() if own else None for own in (out, store))
+    with use_workers(jobs):
+        return _bridge(Path(earlier), plan, folder, where, places)
+
+
+def _bridge(
     folder: Path, plan: Plan, out: Path | None, store: Path | None, places: Sequence[Path]
 ) -> AdviceUpdate:
     require_finished(folder)

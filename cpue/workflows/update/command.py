@@ -1,13 +1,11 @@
 """The yearly update, from the stored version to the page."""
 
-from __future__ import annotations
-
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
@@ -31,7 +29,7 @@ from cpue.workflows.update.result import Update
 from cpue.workflows.update.steps import steps_between, with_data_of
 from cpue_common.arguments import checked
 from cpue_common.document import Report
-from cpue_common.errors import InputError, collect_warnings, listing, warn
+from cpue_common.errors import InputError, collect_warnings, warn
 from cpue_common.findings import Finding
 from cpue_common.parallel import use_workers
 from cpue_common.progress import step
@@ -42,13 +40,10 @@ from indices.provenance import DataNotFoundError
 from indices.sources import StoreFolder
 from indices.store import Store, Version
 
-if TYPE_CHECKING:
-    from cpue.workflows.update.advice import AdviceUpdate
-
 
 @checked
 def update(
-    version: str | Path,
+    version: str,
     study: str | Path | Mapping[str, Any],
     *,
     out: str | Path | None = None,
@@ -61,13 +56,12 @@ def update(
     resample: int = 0,
     overrides: Mapping[str, Any] | None = None,
     jobs: int | None = 1,
-) -> Update | AdviceUpdate:
+) -> Update:
     """Run this year's study and split its change from a stored version, as `cpue update` does.
 
     Parameters
     ----------
-    version : NAME@N or NAME@label, in `store` or else in the study's store. Or the folder of
-        last year's run, to split the change of its advice instead.
+    version : NAME@N or NAME@label, in `store` or else in the study's store.
     study : this year's study, which names this year's data. Nothing is published.
     out : the folder to write, with this year's run in `run/`.
     data : the files that the version was made from, or their folder, if they have moved.
@@ -77,20 +71,8 @@ def update(
     """
     plan = load_study(study, overrides).without_publishing()
     places = [Path(place) for place in ([data] if isinstance(data, str | Path) else data)]
-    if _is_folder(version, store or plan.study.store):
-        from cpue.workflows.update.advice import update_advice
-
-        given = {"freeze": freeze, "assess": assess, "replaces": replaces, "resample": resample}
-        if flags := listing(
-            f"--{k}" for k, v in (given | {"peels": peels is not None}).items() if v
-        ):
-            remedy = "Leave it out, or name a stored version in place of the run's folder."
-            raise InputError(f"{flags} belongs to the update of an index", remedy=remedy)
-        folder, where = (Path(own).absolute() if own else None for own in (out, store))
-        with use_workers(jobs):
-            return update_advice(Path(version), plan, folder, where, places)
     plan = _with_peels(plan, peels)
-    stored = _stored_version(str(version), store or plan.study.store, plan)
+    stored = _stored_version(version, store or plan.study.store, plan)
     frozen = checked_parts(freeze)
     assessment = load_assessment(assess, None).study if assess else _own_assessment(plan.study)
     if assessment is None and (replaces or resample):
@@ -143,14 +125,6 @@ def update(
     for message in said:
         warn(message)
     return done
-
-
-def _is_folder(version: str | Path, store: StoreFolder) -> bool:
-    """The bare name of a stored index wins over a folder of that name."""
-    stored = isinstance(version, str) and Path(version).name == version and store is not None
-    return Path(version).is_dir() and not (
-        stored and Path(store or "", "indices", version).is_dir()
-    )
 
 
 def _differences(stored: Version, final: Run) -> pd.DataFrame:

@@ -82,7 +82,8 @@ def test_the_marks_reach_the_store_and_leave_with_the_year(tmp_path, sections):
     index = store.read("a@1")
     assert (index.provisional_years, index.description.first_month) == ([2005], 10)
     assert list(store.summary()["provisional"]) == ["2005"]
-    assert index.table["note"].str.contains("Provisional").tolist() == [False] * 5 + [True]
+    assert index.to_frame()["provisional"].tolist() == [False] * 5 + [True]
+    assert indices.Index.from_frame(index.to_frame()).provisional_years == [2005]
     assert index.rescale().provisional_years == [2005]
     assert index.cut(2000, 2004).provisional_years == []
     finished = indices.Index.from_frame(index.to_frame()[["year", "value"]])

@@ -88,23 +88,23 @@ def test_files_that_were_overwritten_merge_steps_until_they_are_given(two_years)
         shutil.move(f"old_{name}.csv", f"kept/{name}-2015.csv")
         shutil.copy(f"{name}.csv", f"old_{name}.csv")
     with collect_warnings() as said:
-        merged = cpue.update("last", two_years).summary()
+        merged = cpue.update_advice("last", two_years).summary()
     assert "update.no_earlier_data" in [finding.kind for finding in findings_of(said)]
     assert merged["step"][1] == "software + revised_index.survey + revised_catch"
-    apart = cpue.update("last", two_years, data="kept").summary()
+    apart = cpue.update_advice("last", two_years, data="kept").summary()
     assert merged["advised_catch"][1:].tolist() == pytest.approx(
         apart["advised_catch"][2:].tolist()
     )
 
 
-def test_what_cannot_be_bridged_is_refused(two_years, write_study):
-    with pytest.raises(cpue.InputError, match="--freeze belongs to the update of an index"):
-        cpue.update("last", two_years, freeze="grid")
+def test_what_cannot_be_bridged_is_refused(two_years, cli):
+    refused = cli("update", "last", two_years, "--out", "out", "--peels", 0)
+    assert "--peels belongs to the update of an index" in refused.err
     with pytest.raises(cpue.InputError, match="would replace the earlier run"):
-        cpue.update("last", two_years, out="last")
+        cpue.update_advice("last", two_years, out="last")
     cpue.run({"adjustments": [{"source": "survey.csv"}]}, out="index", report=False)
     with pytest.raises(cpue.InputError, match="advised no catch"):
-        cpue.update("index", two_years)
+        cpue.update_advice("index", two_years)
 
 
 @pytest.mark.slow
@@ -117,7 +117,7 @@ def test_an_index_that_the_study_makes_is_read_from_the_earlier_folder(two_years
     last = cpue.run(keys | {"stock": {"catch": "revised_catch.csv"}}, out="made", report=False)
     sets.to_csv("log.csv", index=False)
     with collect_warnings() as said:
-        table = cpue.update("made", keys | {"stock": {"catch": "catch.csv"}}).summary()
+        table = cpue.update_advice("made", keys | {"stock": {"catch": "catch.csv"}}).summary()
     assert not [finding for finding in findings_of(said) if finding.kind.startswith("update.")]
     assert list(table["step"][1:-1]) == ["software", "revised_catch", "added_catch", "index.index"]
     before = last.results["production"]["advised_catch"]
