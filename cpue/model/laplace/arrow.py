@@ -14,8 +14,10 @@ from scipy import sparse
 
 from cpue.model.arrays import Floats, Integers
 from cpue.model.laplace.bands import Bands, Tiling, invert
+from cpue.model.matrices.entries import Matrix, as_dense
 
 _CELLS_AT_ONCE = 200_000
+_LARGEST_DENSE = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,9 +33,14 @@ class Entries:
         own = slice(*np.searchsorted(self.blocks, [block, block + 1]))
         return self.numbers[own], self.rows[own], self.columns[own]
 
-    def matrix(self, block: int, values: Floats, shape: tuple[int, int]) -> sparse.csr_array:
+    def matrix(self, block: int, values: Floats, shape: tuple[int, int]) -> Matrix:
+        """Dense if it is small, as a sparse one then costs more to make than it saves."""
         numbers, rows, columns = self.of(block)
-        return sparse.csr_array((values[numbers], (rows, columns)), shape=shape)
+        if shape[0] * shape[1] > _LARGEST_DENSE:
+            return sparse.csr_array((values[numbers], (rows, columns)), shape=shape)
+        matrix = np.zeros(shape)
+        matrix[rows, columns] = values[numbers]
+        return matrix
 
 
 class Shape:
@@ -246,7 +253,7 @@ class ChainedBlocks(Arrow):
         self.shares = np.empty((shape.blocks, shape.size, len(border)))
         for t, (block, link) in enumerate(zip(self.inverses, self.links, strict=True)):
             tie = shape.ties.matrix(t, self.prior, (shape.size, shape.shared))
-            coupling = np.hstack([tie.toarray(), across[t]])
+            coupling = np.hstack([as_dense(tie), across[t]])
             if t:
                 block -= link @ (link @ self.inverses[t - 1]).T
                 coupling -= link @ self.shares[t - 1]

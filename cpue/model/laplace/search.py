@@ -69,14 +69,27 @@ class _Search:
 
     def step(self, at: Marginal, hessian: Floats) -> Floats:
         """Damped so that no part is longer than its reach, by what vanishes at the optimum."""
-        free, step = self.free(at), np.zeros(len(at.point))
-        inverse = _inverse(hessian[np.ix_(free, free)])[0]
-        step[free] = -inverse @ at.gradient[free]
+        step = self._within_bounds(at, hessian)
         if (long := np.abs(step) > self.reach).any():
-            damped = _positive(hessian) + np.diag(long * np.abs(at.gradient) / self.reach)
-            step[free] = -_inverse(damped[np.ix_(free, free)])[0] @ at.gradient[free]
+            damping = np.diag(long * np.abs(at.gradient) / self.reach)
+            step = self._within_bounds(at, _positive(hessian) + damping)
             step /= max(1, np.abs(step / self.reach)[self.bounded].max(initial=0))
         return step
+
+    def _within_bounds(self, at: Marginal, hessian: Floats) -> Floats:
+        """What would pass a nearby bound stops there, and the rest of the step allows for that."""
+        free, step = self.free(at), np.zeros(len(at.point))
+        positive = np.zeros(hessian.shape)
+        positive[np.ix_(free, free)] = _positive(hessian[np.ix_(free, free)])
+        while True:
+            slope = at.gradient[free] + positive[np.ix_(free, ~free)] @ step[~free]
+            step[free] = -_inverse(positive[np.ix_(free, free)])[0] @ slope
+            room = np.where(step > 0, self.high, self.low) - at.point
+            passed = free & (np.abs(step) > np.abs(room)) & (np.abs(room) < self.reach)
+            if not passed.any():
+                return step
+            first = np.flatnonzero(passed)[(room[passed] / step[passed]).argmin()]
+            step[first], free[first] = room[first], False
 
     def moved(self, at: Marginal, step: Floats, tolerance: float) -> Marginal:
         starts = [at.coefficients + at.curvature[1] @ step]
