@@ -12,7 +12,7 @@ from typing import Literal
 
 import numpy as np
 
-from cpue.model.arrays import Floats, Integers
+from cpue.model.arrays import Flags, Floats, Integers
 
 Structure = Literal["correlated", "independent", "ar1"]
 
@@ -41,6 +41,14 @@ class Prior(ABC):
     @property
     @abstractmethod
     def bounds(self) -> tuple[Floats, Floats]: ...
+
+    @property
+    def late(self) -> Flags:
+        """The parameters that wait at their start until the others are near their best.
+
+        A correlation that moves while its variance is far off can end at a poor optimum, at +-1.
+        """
+        return np.zeros(len(self.start), dtype=bool)
 
     @abstractmethod
     def precision(self, parameters: Floats) -> Floats:
@@ -131,6 +139,10 @@ class GroupEffects(Prior):
         other = CORRELATION_BOUND if self.structure == "ar1" else np.exp(LOG_SD_BOUNDS[1])
         low, high = LOG_SD_BOUNDS
         return np.repeat([low, -other], self._counts), np.repeat([high, other], self._counts)
+
+    @property
+    def late(self) -> Flags:
+        return np.repeat([False, self.structure == "ar1"], self._counts)
 
     def root(self, parameters: Floats) -> Floats:
         """L, where L L' is one group's covariance."""

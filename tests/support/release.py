@@ -21,6 +21,7 @@ import assess
 import cpue
 import indices
 from cpue.cli.main import app, main
+from cpue.comparison.side_by_side import SideBySide
 
 #: The files of a run whose every number is frozen, besides those of results.json.
 SERIES = ("index.csv", "timeseries.csv")
@@ -77,6 +78,7 @@ def python_names():
     def add_result(label, function):
         kind = inspect.signature(function).return_annotation
         kind = function.__globals__.get(kind) if isinstance(kind, str) else kind
+        kind = SideBySide if label == "cpue.compare" else kind  # it takes fits too
         ours = inspect.isclass(kind) and kind.__module__.startswith(("cpue", "indices", "assess"))
         if ours and kind not in (cpue.Fit, indices.Index):
             names[f"{label}()"] = {"members": members(kind)}
@@ -161,6 +163,8 @@ def outputs(folder):
             table = pd.read_csv(path, encoding="utf-8-sig")
             files[name] = list(table)
             if path.name.endswith(SERIES) and "tables" not in path.parts:
+                # A note is text, though a column of none reads as numbers.
+                table = table.assign(note=float("nan")) if "note" in table else table
                 numbers |= {
                     f"{name}:{c}": list(v) for c, v in table.select_dtypes("number").items()
                 }

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
-from cpue.model.arrays import Floats, Integers
+from cpue.model.arrays import Flags, Floats, Integers
 from cpue.model.fields.mesh import Mesh
 from cpue.model.priors import CORRELATION_BOUND, LOG_SD_BOUNDS, Prior, autoregressive_root
 
@@ -53,7 +53,7 @@ class Fields(Prior):
             "range": (extent - 1.8, extent - 9, extent + 4),
             "sigma_spatial": (-0.3, low, high),
             "sigma_yearly": (-0.7, _LEAST_LOG_YEARLY_SD if self.shared else low, high),
-            "rho": (0.3, -CORRELATION_BOUND, CORRELATION_BOUND),
+            "rho": (0.0, -CORRELATION_BOUND, CORRELATION_BOUND),
             "stretch": (0.0, -6.0, 6.0),
             "shear": (0.0, -30.0, 30.0),
         }
@@ -68,6 +68,10 @@ class Fields(Prior):
     def bounds(self) -> tuple[Floats, Floats]:
         low, high = np.array([own[1:] for own in self._parameters.values()]).T
         return low, high
+
+    @property
+    def late(self) -> Flags:
+        return np.isin(list(self._parameters), ["rho", "stretch", "shear"])
 
     def estimates(self, parameters: Floats) -> dict[str, float]:
         """As sdmTMB defines them; `stretch` and `shear` are its `ln_H_input`."""

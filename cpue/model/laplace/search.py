@@ -12,7 +12,8 @@ from cpue.model.posterior import Ending
 
 _MOST_STEPS = 150
 #: Newton decrements: twice the log-likelihood that is still to gain.
-_NEAR, _THERE = 0.01, 1e-7
+_RELEASE, _NEAR, _THERE = 4.0, 0.01, 1e-7
+_MOST_WAITING = 10
 #: The longest step of a prior's parameter, and of a linear predictor.
 _REACH, _PREDICTOR_REACH = 1.5, 4.0
 #: The approximate Hessian stands for the coefficients' where it is this near along a probe.
@@ -63,9 +64,12 @@ class _Search:
         #: The priors' parameters, and the family's constant ones.
         self.bounded = np.isfinite(self.low)
         self.reach[self.bounded] = _REACH
+        self.waiting = np.concatenate([np.zeros(len(sizes), dtype=bool), *(p.late for p in priors)])
 
     def free(self, at: Marginal) -> Flags:
-        return ~np.where(at.gradient > 0, at.point <= self.low, at.point >= self.high)
+        return (
+            ~np.where(at.gradient > 0, at.point <= self.low, at.point >= self.high) & ~self.waiting
+        )
 
     def step(self, at: Marginal, hessian: Floats) -> Floats:
         """Damped so that no part is longer than its reach, by what vanishes at the optimum."""
@@ -149,6 +153,7 @@ def maximise(joint: Joint, parameters: Floats | None = None) -> Optimum:
     """`parameters` are the priors' to start from. Raises `LinAlgError` if the start has no mode."""
     search, start = _Search(joint), joint.gathered([p.start for p in joint.predictors])
     own = [prior.start for _, prior in joint.priors] if parameters is None else [parameters]
+    search.waiting &= parameters is None
     point = np.clip(np.concatenate([start[joint.outer], *own]), search.low, search.high)
     with np.errstate(all="ignore"):
         at = Marginal.at(joint, point, [start], None, 1e-2)
@@ -160,11 +165,15 @@ def maximise(joint: Joint, parameters: Floats | None = None) -> Optimum:
                 return Optimum(at, "overflow", count, 0 * point, np.nan * np.outer(point, point))
             hessian = _updated(at.curvature[0] if measured is None else measured, history)
             step = search.step(at, hessian)
+            if search.waiting.any() and (-step @ at.gradient < _RELEASE or count > _MOST_WAITING):
+                search.waiting[:] = False
+                step = search.step(at, hessian)
             found = None
             if stalled := not _is_last(step, at, search):
                 found = search.downhill(at, step)
             if found is None:
                 stalled |= measured is not None
+                search.waiting[:] = False
                 try:
                     hessian = measured = search.hessian(at, stalled)
                 except np.linalg.LinAlgError:
