@@ -77,7 +77,7 @@ def python_names():
 
     def add_result(label, function):
         kind = inspect.signature(function).return_annotation
-        kind = function.__globals__.get(kind) if isinstance(kind, str) else kind
+        kind = inspect.unwrap(function).__globals__.get(kind) if isinstance(kind, str) else kind
         kind = SideBySide if label == "cpue.compare" else kind  # it takes fits too
         ours = inspect.isclass(kind) and kind.__module__.startswith(("cpue", "indices", "assess"))
         if ours and kind not in (cpue.Fit, indices.Index):

@@ -184,13 +184,7 @@ def learn_smooth(
     curve = _Curve(tuple((own, m.basis, m.turn) for own, m in zip(groups, margins, strict=True)))
     columns, shares = curve.of([margin.values for margin in margins]), margins[0].shares
     if centred:
-        means, free = shares @ columns, ~roughness.any(axis=0)
-        turn, roughness = _constrained(means, roughness, sheared=term.kind != "t2")
-        if (count := free.sum() - 1) > 0 and not term.sp:
-            # The REML criterion holds the volume of the free columns, which centring must keep.
-            sample = columns[:: max(1, len(columns) // 500), free]
-            constant = np.linalg.lstsq(sample, np.ones(len(sample)))[0]
-            turn[:, :count] *= (linalg.norm(constant) * linalg.norm(means[free])) ** (1 / count)
+        turn, roughness = _constrained(shares @ columns, roughness, sheared=term.kind != "t2")
         columns = columns @ turn
         curve = replace(curve, turn=turn, centre=shares @ columns)
         columns -= curve.centre
