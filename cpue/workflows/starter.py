@@ -150,7 +150,7 @@ def _model(table: Table, roles: Roles, unnamed: bool) -> tuple[str, str, str]:
 
 def _clusters(table: Table, roles: Roles) -> str:
     """The key is only shown where the column would stop the run, or give unsteady errors."""
-    unit = usual_unit(Logbook(table, LogbookSettings()))
+    unit = usual_unit(Logbook(table, LogbookSettings.parse({})))
     if unit is None:
         return (
             '# clustered_by = ["vessel"]    # no vessel or trip was found: errors may be too narrow'

@@ -88,7 +88,7 @@ def steps_between(
     *_, last = earlier.time.frame(np.sort(earlier.time_steps())).to_dict("records")
     last_year, period = last["year"], last.get(PERIOD)
     studies: dict[Cause, Study] = dict.fromkeys(["revised_records", "added_years"], old_on_new_data)
-    outcomes: dict[Cause, Run | str | None] = {"software": rerun} | dict.fromkeys(studies)
+    outcomes: dict[Cause, Run | str | None] = {"software": rerun, **dict.fromkeys(studies)}
     if remeshed := _with_new_mesh(old_on_new_data, final.study):
         if pinned := rerun and _with_mesh_of(rerun, old_on_new_data):
             studies = dict.fromkeys(studies, pinned)
@@ -103,7 +103,7 @@ def steps_between(
         elif not _same_numbers(study, final.study):
             variants[cause] = Variant(index_study(study))
     runs, failures = run_variants(variants, task("steps"))
-    outcomes |= {"settings": final} | runs | failures
+    outcomes = {**outcomes, **runs, **failures, "settings": final}
     merged = merged_steps(
         list(outcomes.items()),
         lambda cause: Finding(f"update.cause.{cause}"),

@@ -139,3 +139,25 @@ def test_the_check_of_a_run_reaches_its_advice(two_years):
     assert moved["number"] == "production.advised_catch"
     revised = advice(study("revised_catch.csv", "old_survey.csv", "trawl@1"))
     assert moved["repeated"] == pytest.approx(revised)
+
+
+def test_a_rule_on_an_index_is_bridged_too(write_study):
+    years = np.arange(2005, 2021)
+    data = pd.DataFrame({"year": years, "catch": years - 1900, "value": 2 + np.sin(years) / 5})
+
+    def keys(name, rows):
+        rows[["year", "catch"]].to_csv(f"{name}_catch.csv", index=False)
+        rows[["year", "value"]].to_csv(f"{name}_index.csv", index=False)
+        entry = {"name": "trawl", "source": f"{name}_index.csv"}
+        return {
+            "stock": {"catch": f"{name}_catch.csv"},
+            "indices": [entry],
+            "index_rule": {"rule": "type-2"},
+        }
+
+    last = cpue.run(keys("old", data[:-1]), out="last", report=False).results["index_rule"]
+    done = cpue.update_advice("last", keys("new", data))
+    table = done.summary().set_index("step")["advised_catch"]
+    assert list(table.index[1:-1]) == ["software", "revised_catch", "added_catch", "index.trawl"]
+    assert table["revised_catch"] == pytest.approx(last["advised_catch"])
+    assert table["total"] == done.run.results["index_rule"]["advised_catch"] != table["added_catch"]
