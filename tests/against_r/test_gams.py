@@ -16,8 +16,9 @@ SIMULATED = [
     ('s(depth, bs = "cs") + s(sst, bs = "cs", k = 5)', {}),
     ('s(depth, I(40 * sst), bs = "ts", k = 15)', {}),
     ('te(depth, sst, bs = "ts", k = 4)', {}),
-    ('s(depth) + s(depth, vessel, bs = "fs", k = 4)', {}),
-    ('s(x, area, bs = "fs", xt = list(bs = "cr"), k = 5)', {}),
+    # With two free functions and a small k, mgcv's own fit changes with the order of the rows.
+    ('s(depth) + s(depth, vessel, bs = "fs", k = 4, m = 1)', {}),
+    ('s(depth, area, bs = "fs")', {}),
     ('s(depth) + s(area, depth, bs = "sz", k = 5)', {}),
     ('s(x) + s(x, area, gear, bs = "sz", k = 4, id = 1)', {}),
     ('s(x, bs = "cp", k = 7) + s(depth, bs = "ps", m = c(2, 1))', {}),

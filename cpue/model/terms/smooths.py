@@ -330,7 +330,7 @@ def _constrained(means: Floats, roughness: Floats, sheared: bool) -> tuple[Float
     Free functions make up each rough column's mean, so that the penalties stay diagonal. Where
     none is free, the least penalised does, and loses its penalty; but `t2` then keeps them all.
     """
-    each, free = np.eye(len(means)), ~roughness.any(axis=0)
+    each, free = np.eye(len(means)), np.asarray(~roughness.any(axis=0))
     if not free.any():
         if not sheared:
             return each, roughness
