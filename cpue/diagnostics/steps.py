@@ -14,6 +14,7 @@ from cpue.model.families.tweedie import Tweedie
 from cpue.model.fit import fit_part
 from cpue.model.likelihood import null_deviance
 from cpue.model.part import Part
+from cpue.model.problem import Problem
 from cpue.model.terms.binning import LARGE
 from cpue.model.terms.coding import FixedCoding
 from cpue.model.terms.term import Term
@@ -23,6 +24,8 @@ from cpue_common.findings import Finding
 from cpue_common.progress import track
 
 _LEAST_IN_CELL = 25
+#: The key of the fields, which are a step after the terms of the formula.
+_FIELDS = "fields"
 
 
 class Refits:
@@ -44,6 +47,9 @@ class Refits:
                 self.terms.setdefault(term.key, term)
                 variables = part.encoding.coding(term).variables
                 self.columns[term.key] = {c for variable in variables for c in variable.columns}
+        for coding in (part.fields for part in model.predictors if part.fields):
+            self.terms[_FIELDS] = coding.term
+            self.columns[_FIELDS] = {c for variable in coding.variables for c in variable.columns}
         counts = [_sample(views, part, sample, rng) for part in model.parts]
         #: The rows of each part that was sampled.
         self.sampled = [int((own > 0).sum()) for own in counts if own is not None]
@@ -56,8 +62,8 @@ class Refits:
             )
             for part, own in zip(model.parts, counts, strict=True)
         ]
-        self._parts: dict[tuple[int, tuple[Term, ...]], Part] = {
-            (place, part.problem.formula.terms): part
+        self._parts: dict[tuple[int, tuple[Term, ...], bool], Part] = {
+            (place, part.problem.formula.terms, True): part
             for place, part in enumerate(model.parts)
             if counts[place] is None
         }
@@ -74,9 +80,11 @@ class Refits:
             try:
                 for place, problem in enumerate(self._problems):
                     terms = tuple(term for term in problem.formula.terms if keep(term.key))
-                    if (place, terms) not in self._parts:
-                        self._parts[place, terms] = fit_part(problem.with_terms(terms))
-                    parts.append(self._parts[place, terms])
+                    whole = _FIELDS not in self.terms or keep(_FIELDS)
+                    if (key := (place, terms, whole)) not in self._parts:
+                        own = problem if whole else _without_fields(problem)
+                        self._parts[key] = fit_part(own.with_terms(terms))
+                    parts.append(self._parts[key])
                 model, estimate = replace(self.model, parts=tuple(parts)), self.estimate
                 index = build_index(model, estimate.settings, layout=estimate.layout).index
             except InputError:
@@ -109,6 +117,10 @@ class Refits:
     def labels(self) -> pd.DataFrame:
         index = self.estimate.index
         return index.time.frame(index.time_steps(), decimal=True).join(index.table[list(index.by)])
+
+
+def _without_fields(problem: Problem) -> Problem:
+    return replace(problem, fields=None, sides=tuple(map(_without_fields, problem.sides)))
 
 
 def _sample(views: LogbookViews, part: Part, size: int, rng: np.random.Generator) -> Floats | None:

@@ -20,7 +20,9 @@ from cpue.prepare.ledger import Logbook
 from cpue.prepare.names import columns_for
 from cpue.prepare.periods import time_steps
 from cpue.prepare.positions import coordinate_of, could_be_degrees, in_one_piece
+from cpue.spatial.fitted import FittedFields
 from cpue.spatial.raster import Raster
+from cpue.spatial.records import Coordinates
 from cpue_common.tables.names import find_column
 from cpue_common.tables.synonyms import columns_with
 
@@ -103,7 +105,10 @@ class Grid:
 
 
 class LogbookView:
-    """`least_vessels` above one hides the cells that have fewer vessels."""
+    """`least_vessels` above one hides the cells that have fewer vessels.
+
+    The columns of a model's `fields` are the position, if no others are named or found.
+    """
 
     def __init__(
         self,
@@ -111,7 +116,9 @@ class LogbookView:
         frequency: Floats | None,
         settings: DiagnosticsSettings,
         least_vessels: int = 0,
+        fields: Coordinates | None = None,
     ) -> None:
+        self.fields = fields
         self.logbook, self.frame, self.frequency = logbook, logbook.frame, frequency
         self.settings, self.least_vessels = settings, least_vessels
         self._levels: dict[Hashable, Classes] = {}
@@ -120,6 +127,9 @@ class LogbookView:
     def column(self, role: str) -> Hashable | None:
         if (stated := getattr(self.settings, role, None)) is not None:
             return find_column(self.frame.columns, stated)
+        sides = ("longitude", "latitude")
+        if self.fields and role in sides and not all(columns_for(s, self.logbook) for s in sides):
+            return self.fields.east if role == "longitude" else self.fields.north
         return next(iter(columns_for(role, self.logbook)), None)
 
     def levels(self, column: Hashable) -> Classes:
@@ -203,6 +213,8 @@ class LogbookView:
 
     def _in_degrees(self, position: Floats) -> bool:
         name = self.column("latitude")
+        if self.fields and name == self.fields.north:
+            return self.fields.in_degrees
         projected = coordinate_of(name) == "northing" or columns_with([name], "km|utm|northing")
         return not projected and could_be_degrees(*position.T)
 
@@ -329,13 +341,14 @@ class LogbookViews:
     def __init__(self, model: Model, settings: DiagnosticsSettings, least_vessels: int = 0) -> None:
         self.model = model
         self._orders: dict[LogbookView, Integers] = {}
+        fields = FittedFields(model).coordinates if model.has_fields else None
         self.main = self.presence = LogbookView(
-            model.logbook, model.frequency, settings, least_vessels
+            model.logbook, model.frequency, settings, least_vessels, fields
         )
         if not model.has_one_table:
             own = model.parts[0].problem
             self.presence = LogbookView(
-                own.records.logbook, own.data.frequency, settings, least_vessels
+                own.records.logbook, own.data.frequency, settings, least_vessels, fields
             )
 
     def of(self, part: Part) -> tuple[LogbookView, Integers]:

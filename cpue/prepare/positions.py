@@ -30,7 +30,7 @@ def could_be_degrees(east: np.ndarray, north: np.ndarray) -> bool:
 
 def in_one_piece(longitudes: np.ndarray) -> np.ndarray:
     """Longitudes that run on across 180 or 0 degrees, as they are cut at their widest gap."""
-    known = np.unique(longitudes[np.abs(longitudes) <= 360])
+    known = longitudes[np.abs(longitudes) <= 360]
     if not len(known) or np.ptp(known) <= 180:
         return longitudes
     around = np.sort(known % 360)

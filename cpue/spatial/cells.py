@@ -46,21 +46,21 @@ def fished_cells(positions: Floats, in_degrees: bool, side: float | None = None)
     sites = sites_of(positions, in_degrees)
     if in_degrees:
         positions = np.column_stack([in_one_piece(positions[:, 0]), positions[:, 1]])
-    every, between = distinct(positions), _Between(sites, in_degrees)
+    between = _Between(sites, in_degrees)
     wanted = side or max(np.sqrt(between.area / _CELLS), between.length / 250)
     size, origin = np.full(2, float(wanted)), np.zeros(2)
     if in_degrees:
         size /= _DEGREE * np.array([max(np.cos(np.radians(np.median(sites[:, 1]))), 0.1), 1])
     # Round sizes keep the cells as they are when a year is added.
     size = size if side else np.array([_round_size(own) for own in size])
-    steps = square_sizes(every)
+    steps = square_sizes(sites)
     # Positions that were only rounded, as to minutes, fall in cells as exact ones do.
     if on_lattice := bool((steps > size / 4).all()):
         size = steps * np.maximum((size / steps).round(), 1)
-        middle = np.quantile(every, 0.5, axis=0, method="lower")
+        middle = np.quantile(sites, 0.5, axis=0, method="lower")
         origin = middle - (np.floor(middle / steps + 1e-6) + 0.5) * steps
     squares = on_lattice and bool((size == steps).all())
-    places = np.floor((every - origin) / size + 1e-9)
+    places = np.floor((positions - origin) / size + 1e-9)
     if not squares:
         places = np.vstack([places, between.cells(origin, size)])
     if in_degrees:  # a ground may go all around

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from cpue.model.arrays import Flags, Floats
 from cpue.prepare.checks.rows import rows_at
@@ -10,12 +11,13 @@ from cpue.prepare.ledger import Logbook
 from cpue.prepare.positions import coordinate_of, could_be_degrees, lattice_step
 from cpue.spatial.land import on_land, water_share
 from cpue.spatial.settings import SpatialSettings
-from cpue.spatial.surface import distinct, in_space
+from cpue.spatial.surface import in_space, sites_of
 from cpue_common.errors import listing
 from cpue_common.findings import Finding
 
 #: Degrees. A position is on land only if no water is in a square of this side around it.
-_DOUBT = 0.1
+_LEEWAY = 0.1
+_AT_ONCE = 5000
 
 
 @dataclass(frozen=True)
@@ -86,7 +88,7 @@ def position_check(coordinates: Coordinates, logbook: Logbook) -> Finding:
     swapped, stray = _misplaced(positions, coordinates.in_degrees)
     wrong = {"swapped": swapped, "stray": stray & ~swapped}
     if coordinates.in_degrees:
-        sizes = square_sizes(distinct(positions[~swapped & ~stray]))
+        sizes = square_sizes(sites_of(positions[~swapped & ~stray], True))
         ashore = _ashore(positions, sizes)
         if ashore.mean() > 0.5:
             kind = f"spatial.inland.{_mistake(positions)}"
@@ -117,18 +119,25 @@ def _misplaced(positions: Floats, in_degrees: bool) -> tuple[Flags, Flags]:
 
 
 def _ashore(positions: Floats, sizes: Floats) -> Flags:
-    sites, rows = np.unique(positions @ [1, 1j], return_inverse=True)
+    rows, sites = pd.factorize(positions @ [1, 1j])
     sites = sites.view(float).reshape(-1, 2)
     ashore = on_land(sites)
-    if ashore.sum() < 20_000:  # more are no matter of a coast's doubt
-        # A square may be named by any of its corners.
-        ashore[ashore] = water_share(sites[ashore], np.maximum(2 * sizes, _DOUBT)) == 0
+    # Neighbours share one search for water. A square may be named by any of its corners.
+    near, places = pd.factorize((sites[ashore] / (_LEEWAY / 10)).round() @ [1, 1j])
+    places = places.view(float).reshape(-1, 2) * _LEEWAY / 10
+    dry = np.ones(len(places), dtype=bool)
+    for start in range(0, len(places), _AT_ONCE):
+        own = slice(start, start + _AT_ONCE)
+        dry[own] = water_share(places[own], np.maximum(2 * sizes, _LEEWAY)) == 0
+        if dry[: own.stop].mean() > 0.9 and ashore.mean() > 0.6:
+            break  # the ground is inland, and no row will be named
+    ashore[ashore] = dry[near]
     return ashore[rows]
 
 
 def _mistake(positions: Floats) -> str:
     """The slip that would put a ground on land, if just one would."""
-    sites = distinct(positions)
+    sites = sites_of(positions, False)
     sites = sites[:: 1 + len(sites) // 500]
     tried = {"swapped": sites[:, ::-1], "west": sites * [-1, 1], "south": sites * [1, -1]}
     possible = [

@@ -19,6 +19,7 @@ from cpue.spatial.mesh_files import read_mesh
 from cpue.spatial.meshing import Ground
 from cpue.spatial.records import Coordinates, checked_positions, find_coordinates, position_check
 from cpue.spatial.settings import SpatialSettings
+from cpue.spatial.surface import sites_of
 from cpue_common.errors import InputError, warn
 from cpue_common.findings import Finding
 from cpue_common.tables.table import Table
@@ -100,7 +101,8 @@ def _made(settings: SpatialSettings, ground: Ground, most: int) -> Mesh:
 
 
 def _require_inside(mesh: Mesh, positions: Floats, logbook: Logbook) -> None:
-    if (outside := mesh.locate(positions)[0] < 0).any():
+    if (mesh.locate(sites_of(positions, mesh.spherical))[0] < 0).any():
+        outside = mesh.locate(positions)[0] < 0
         remedy = "Correct the position, filter it out, or use a mesh that covers it."
         if outside.mean() > 0.5:
             remedy = "Are the vertices in the records' unit, with east first?"

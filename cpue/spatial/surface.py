@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+import pandas as pd
 from scipy.spatial import Delaunay, KDTree
 
 from cpue.model.arrays import Floats, Integers
@@ -20,25 +21,37 @@ def in_space(positions: Floats, spherical: bool) -> Floats:
 
 def distinct(positions: Floats) -> Floats:
     """In order from the west, whatever the order of the rows."""
-    pairs = np.ascontiguousarray(positions, float).view(complex)
-    return np.unique(pairs).view(float).reshape(-1, 2)
+    return _as_positions(np.sort(_unsorted(positions)))
+
+
+def _unsorted(positions: Floats) -> np.ndarray:
+    """The different positions as complex numbers. Hashing is quicker than sorting them all."""
+    return pd.unique(np.ascontiguousarray(positions, float).view(complex)[:, 0])
+
+
+def _as_positions(numbers: np.ndarray) -> Floats:
+    return numbers.view(float).reshape(-1, 2)
 
 
 def sites_of(positions: Floats, spherical: bool) -> Floats:
-    """The different positions; of very many, one in each cell of a fine lattice."""
+    """The different positions; of very many, the westernmost in each cell of a fine lattice."""
     if spherical:
         positions = np.column_stack([in_one_piece(positions[:, 0]), positions[:, 1]])
-    sites = distinct(positions)
-    if len(sites) <= _MOST_SITES:
-        return sites
-    size = np.ptp(np.quantile(sites, [0.02, 0.98], axis=0), axis=0).max() / 127.3
+    if len(numbers := _unsorted(positions)) <= _MOST_SITES:
+        return _as_positions(np.sort(numbers))
+    east, north = numbers.real - numbers.real.min(), numbers.imag - numbers.imag.min()
+    size = max(np.ptp(np.quantile(own, [0.02, 0.98])) for own in (east, north)) / 127.3
     for _ in range(8):
-        cells = ((sites - sites.min(axis=0)) / (size or 1)).astype(np.int64)
-        first = np.unique(cells[:, 0] * (cells[:, 1].max() + 1) + cells[:, 1], return_index=True)[1]
-        if len(first) > _MOST_SITES / 4:
+        column, row = ((own / size).astype(np.int64) for own in (east, north))
+        cells, found = pd.factorize(column * (row.max() + 1) + row)
+        if len(found) > _MOST_SITES / 4:
             break
         size /= 2
-    return sites[np.sort(first)]
+    least = np.full(len(found), np.inf)
+    np.minimum.at(least, cells, east)
+    rows = np.flatnonzero(east == least[cells])
+    rows = rows[np.argsort(numbers[rows])]
+    return _as_positions(numbers[rows[~pd.Series(cells[rows]).duplicated()]])
 
 
 def length_of(points: Floats, trimmed: float = 0.0) -> float:

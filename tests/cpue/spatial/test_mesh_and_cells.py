@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.spatial import KDTree
 from scipy.spatial.distance import pdist
 
 from cpue import InputError
@@ -72,6 +73,13 @@ def test_a_position_that_is_as_near_to_two_triangles_is_found(seed):
     lattice = 10 * np.indices((30, 30)).reshape(2, -1).T + 5.0
     fished = lattice[np.random.default_rng(seed).integers(900, size=1000)]
     assert (made(fished, False).locate(lattice)[0] >= 0).all()
+
+
+def test_very_many_positions_are_thinned_alike_in_any_order():
+    positions = np.vstack([scattered([0, 0], [9, 9], 40_000).round(2), [30, 30]])
+    sites, again = (Ground.of(own, False).sites for own in (positions, positions[::-1]))
+    assert np.array_equal(sites, again) and len(sites) < 20_000 and sites[-1].tolist() == [30, 30]
+    assert KDTree(sites).query(positions)[0].max() < 0.1
 
 
 def test_cutoff_and_margin_are_lengths_in_km_at_a_high_latitude():

@@ -24,6 +24,17 @@ def test_the_made_grid_takes_depth_and_area_from_the_place_and_areas_add_up():
     assert "depth" not in fit._estimate(at={"depth": 200}).layout.made_grid.table
 
 
+def test_the_fields_are_the_last_step_and_their_columns_are_mapped():
+    frame = ground(250, 3).rename(columns={"lon": "along", "lat": "across"})
+    found = fitted(frame, x="along", y="across").diagnose(simulations=20, mesh_refits=False)
+    assert found.tables["steps"]["term"].tolist() == ["year", "fields(along,across)"]
+    first = found.tables["step_index"].query("step == 1")["relative"].to_numpy()
+    means = frame.groupby("year")["y"].mean().to_numpy()
+    assert first / first[0] == pytest.approx(means / means[0], rel=1e-4)
+    assert found.tables["effort_map"]["records"].sum() == 250
+    assert not found._diagnosis.views.main.grid.raster.in_degrees
+
+
 def test_blocks_are_alike_in_area_and_harder_to_predict_than_rows():
     fit = fitted(yearly="off", formula="y ~ year")
     counts = np.bincount(spatial_blocks(fit._model, 8))
