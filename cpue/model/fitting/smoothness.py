@@ -53,7 +53,7 @@ class Smoothness:
         penalties: Floats, pinned: Flags, gram: Gram, marginal: Marginal, *, smooths: bool
     ) -> "Smoothness":
         """That of a model, which may have `smooths` or only random terms."""
-        penalised, restricted = penalties.any(axis=0), marginal.method == "REML"
+        penalised, restricted = np.asarray(penalties.any(axis=0)), marginal.method == "REML"
         integrated = penalised | (restricted and len(penalties) > 0)
         centre = np.where(pinned, 0, balanced(penalties, gram))
         held = np.zeros(len(penalised))

@@ -63,7 +63,7 @@ class MarginBasis:
         roughness, vectors = linalg.eigh(self.penalty, metric)
         alone = ~self.penalty.any(axis=0)
         if metric is None and alone.sum() == self.free:
-            vectors[:, : self.free] = np.eye(len(alone))[:, alone]
+            vectors[:, : self.free] = np.eye(len(vectors))[:, alone]
         elif self.free > 1:
             first = (vectors if metric is None else metric @ vectors)[0, : self.free]
             vectors[:, : self.free] = vectors[:, : self.free] @ linalg.qr(first[:, None])[0]

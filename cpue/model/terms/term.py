@@ -285,7 +285,7 @@ def smooth_term(call: Call, note: Callable[[Finding], None]) -> SmoothTerm | Ran
     count = len(dimensions)
     bases, across = option("bs", "tp" if call.function == "s" else "cr", count), None
     if call.function == "s" and bases[0] in ("fs", "sz"):
-        bases, across, dimensions = (_inner_basis(call),), bases[0], [1]
+        bases, across, dimensions = (_inner_basis(call),), str(bases[0]), [1]
         if "by" in given:
             raise InputError(f"{call} cannot take 'by'", remedy="Its factor stands for that.")
     elif "xt" in given:
