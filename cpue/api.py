@@ -321,6 +321,11 @@ def fit(
     return replace(made, _origin=Origin(arguments, messages))
 
 
+# Every fit needs these, so their validators are built with the import and not in the first fit.
+for _section in (ModelSettings, LogbookSettings, IndexSettings):
+    _section.model_rebuild()
+
+
 def _fit_each(by: str, arguments: dict[str, Any]) -> dict[Any, Fit]:
     keys = {key: arguments[key] for key in LogbookSettings.model_fields if key in arguments}
     with collect_warnings():  # each fit gives its own

@@ -74,8 +74,10 @@ class Observed:
             )
             if fresh := {found.names[i]: i for i in present if found.names[i] not in names}:
                 names |= fresh
-                rows = _nearest_to_mean(found, frame[list(self.typical)], frequency)
-                pieces.append(frame[list(self.columns)].iloc[rows[list(fresh.values())]])
+                rows = found.examples
+                if self.typical:
+                    rows = _nearest_to_mean(found, frame[list(self.typical)], frequency)
+                pieces.append(frame.take(rows[list(fresh.values())])[list(self.columns)])
         if not pieces:
             raise InputError(f"no one table has {listing(self.columns)}, which go together")
         return pd.concat(pieces, ignore_index=True), list(names)
@@ -89,8 +91,6 @@ class Observed:
 
 def _nearest_to_mean(found: Tally, numbers: pd.DataFrame, frequency: Floats | None) -> Integers:
     """A row of each class. The mean itself may lie outside one, such as December to February."""
-    if numbers.empty:
-        return found.examples
     each, sizes = 1 if frequency is None else frequency, np.maximum(found.sums(frequency), 1e-300)
     columns = [
         numbers[c].astype("int64" if numbers[c].dtype.kind == "M" else float).to_numpy(float)

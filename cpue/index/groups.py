@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -35,7 +36,18 @@ class Tally:
 
     def sums(self, weights: Floats | None) -> Floats:
         """The total weight, or else the number, of each combination's rows."""
-        return np.bincount(self.index, weights, len(self.examples)).astype(float)
+        if self._runs is None:
+            return np.bincount(self.index, weights, len(self.examples)).astype(float)
+        lengths = np.diff(self._runs, append=len(self.index))
+        totals = lengths if weights is None else np.add.reduceat(weights, self._runs, dtype=float)
+        return np.bincount(self.index[self._runs], totals, len(self.examples))
+
+    @cached_property
+    def _runs(self) -> Integers | None:
+        """Where each run of one combination starts, if they are long, as those of years are."""
+        changes = self.index[1:] != self.index[:-1]
+        few = np.count_nonzero(changes) < len(changes) / 20
+        return np.r_[0, np.flatnonzero(changes) + 1] if few else None
 
 
 def tally(records: Records, nodes: Sequence[Node]) -> Tally:
@@ -205,7 +217,7 @@ def find_groups(
 def folded_names(levels: pd.Series) -> Floats:
     """The names under which a grid's levels match the logbook's."""
     codes, found = pd.factorize(levels)
-    return np.array([fold_name(level_name(value)) for value in found], dtype=object)[codes]
+    return np.array([fold_name(level_name(value)) for value in found.tolist()], object)[codes]
 
 
 def _is_recorded(column: Hashable, records: Records) -> bool:

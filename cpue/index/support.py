@@ -1,6 +1,7 @@
 """Whether the cells of an index resemble the records that the model was fitted to."""
 
-from collections.abc import Callable, Hashable, Mapping
+import math
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,9 +12,10 @@ from cpue.expressions.nodes import Name
 from cpue.expressions.values import level_name
 from cpue.index.groups import folded_names
 from cpue.index.roles import Layout
-from cpue.model.arrays import Floats, combinations
+from cpue.model.arrays import Floats, Integers
 from cpue.model.model import Model
 from cpue.model.terms.smooths import SmoothCoding
+from cpue.model.terms.variables import Variable
 from cpue_common.errors import InputError
 from cpue_common.findings import Finding
 from cpue_common.tables.names import fold_name
@@ -31,6 +33,7 @@ _LEVEL_MOVED, _TREND_MOVED = 1.5, 1.1
 _FEW_RECORDS, _OVERWEIGHT = 10, 10
 #: With this much of the weight, a thin level matters whatever its estimate happens to be.
 _HEAVY = 0.1
+_MOST_CELLS = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +45,10 @@ class _Factor:
     axis: int | None
     levels: pd.Series
     records: Floats
-    #: Of each held covariate over the level's records; NaN if there are none.
-    means: pd.DataFrame
-    sds: pd.DataFrame
+    #: Of each held covariate over the level's records, its mean less the held value, and its SD.
+    #: NaN if there are none.
+    gaps: Floats
+    sds: Floats
 
     def names(self, chosen: Floats) -> list[str]:
         return list(dict.fromkeys(map(level_name, self.levels[chosen])))
@@ -93,7 +97,6 @@ def _gaps_to_records(model: Model, layout: Layout) -> dict[str, float]:
 
 
 def _factors(model: Model, layout: Layout, held: list[Hashable]) -> list[_Factor]:
-    """One pass over the records for each covariate, however many factors there are."""
     frame, records = model.logbook.frame, model.records
     tables: dict[int | None, pd.DataFrame] = {
         None: layout.groups.frame[list(layout.groups.recorded)]
@@ -110,26 +113,44 @@ def _factors(model: Model, layout: Layout, held: list[Hashable]) -> list[_Factor
     if not places:
         return []
     coded = {column: records.factor(Name(str(column))) for column in places}
-    cell, examples = combinations([(codes, v.size) for v, codes in coded.values()], records.rows)
-    frequency, powers = model.frequency, []
-    for column in held:
-        gaps = frame[column].to_numpy(float) - layout.held[column]
-        weighted = gaps if frequency is None else gaps * frequency
-        powers += [np.bincount(cell, weighted), np.bincount(cell, weighted * gaps)]
-    sums = pd.DataFrame(np.transpose([np.bincount(cell, frequency), *powers]))
     found = []
-    for column, (variable, codes) in coded.items():
-        names, levels = (
-            np.array(list(map(fold_name, variable.levels or ()))),
-            tables[places[column]][column],
-        )
-        own = sums.groupby(names[codes[examples]]).sum().reindex(folded_names(levels)).to_numpy()
+    for column, sums in zip(coded, _sums(model, layout, held, [*coded.values()]), strict=True):
+        names = [fold_name(level) for level in coded[column][0].levels or ()]
+        levels, code_of = tables[places[column]][column], {n: k for k, n in enumerate(names)}
+        merged = np.zeros((len(names) + 1, sums.shape[1]))
+        np.add.at(merged, [code_of[name] for name in names], sums)
+        merged[-1] = np.nan
+        own = merged[[code_of.get(name, -1) for name in folded_names(levels)]]
         with np.errstate(invalid="ignore", divide="ignore"):
             gaps, squares = own[:, 1::2] / own[:, :1], own[:, 2::2] / own[:, :1]
-        means = pd.DataFrame(gaps + [layout.held[name] for name in held], columns=held)
-        sds = pd.DataFrame(np.sqrt(np.maximum(squares - gaps**2, 0)), columns=held)
-        found.append(_Factor(column, places[column], levels, own[:, 0], means, sds))
+        sds = np.sqrt(np.maximum(squares - gaps**2, 0))
+        found.append(_Factor(column, places[column], levels, own[:, 0], gaps, sds))
     return found
+
+
+def _sums(
+    model: Model, layout: Layout, held: list[Hashable], coded: list[tuple[Variable, Integers]]
+) -> Iterator[Floats]:
+    """For each factor, by level: the records, and each covariate's sums of gaps and of squares.
+
+    Factors share a pass over the records while their cross table is small.
+    """
+    frame, frequency, waiting = model.logbook.frame, model.frequency, list(coded)
+    while waiting:
+        first, cell = waiting.pop(0)
+        sizes = [first.size]
+        while held and waiting and math.prod(sizes) * waiting[0][0].size <= _MOST_CELLS:
+            variable, codes = waiting.pop(0)
+            cell, sizes = cell * variable.size + codes, [*sizes, variable.size]
+        sums = [np.bincount(cell, frequency, count := math.prod(sizes))]
+        for column in held:
+            gaps = frame[column].to_numpy(float) - layout.held[column]
+            weighted = gaps if frequency is None else gaps * frequency
+            sums.append(np.bincount(cell, weighted, count))
+            sums.append(np.bincount(cell, np.multiply(weighted, gaps, out=gaps), count))
+        table = np.reshape(sums, (-1, *sizes))
+        for axis, size in enumerate(sizes, 1):
+            yield np.moveaxis(table, axis, 0).reshape(size, len(sums), -1).sum(axis=2)
 
 
 def _far_from_own(
@@ -140,13 +161,12 @@ def _far_from_own(
     values: Floats,
 ) -> Finding | None:
     """Moves each covariate to a level's own mean, where the held value is unusual for it."""
-    point = pd.Series(held, dtype=float)
-    gaps = factor.means - point
-    moves = gaps.where(gaps.abs() > _USUAL * factor.sds, 0)
+    unusual = np.abs(factor.gaps) > _USUAL * factor.sds
+    moves = dict(zip(held, np.where(unusual, factor.gaps, 0).T, strict=True))
     far = [column for column in held if moves[column].any()]
 
     def change(columns: list[Hashable]) -> tuple[float, float]:
-        moved = {column: (point[column] + moves[column]).to_numpy() for column in columns}
+        moved = {column: held[column] + moves[column] for column in columns}
         rest = {column: value for column, value in layout.held.items() if column not in moved}
         return _change(
             replace(_with_columns(layout, factor.axis, moved), held=rest), evaluate, values
@@ -160,7 +180,7 @@ def _far_from_own(
         "index.far_from_own",
         covariates=[str(column) for column in named],
         factor=str(factor.column),
-        levels=factor.names(moves[named].to_numpy().any(axis=1)),
+        levels=factor.names(np.any([moves[column] for column in named], axis=0)),
         ratio=whole[0],
         trend=whole[1] - 1,
     )
@@ -218,13 +238,13 @@ def _change(other: Layout, evaluate: Evaluate, values: Floats) -> tuple[float, f
             logs = np.log(values / evaluate(other))
     except InputError:  # too many cells, or values at which a term has no meaning
         return 1.0, 1.0
-    table = pd.DataFrame(logs.reshape(-1, other.groups.step_count))
-    table = table.where(np.isfinite(table)).dropna(how="all")
-    if table.empty:
+    table = np.where(np.isfinite(logs), logs, np.nan).reshape(-1, other.groups.step_count)
+    table = table[~np.isnan(table).all(axis=1)]
+    if not table.size:
         return 1.0, 1.0
-    levels = table.mean(axis="columns")
-    trend = table.sub(levels, axis="index").abs().max(axis=None)
-    return float(np.exp(levels[levels.abs().idxmax()])), float(np.exp(trend))
+    levels = np.nanmean(table, axis=1)
+    trend = np.nanmax(np.abs(table - levels[:, None]))
+    return float(np.exp(levels[np.abs(levels).argmax()])), float(np.exp(trend))
 
 
 def _excess(change: tuple[float, float]) -> float:

@@ -13,6 +13,12 @@ Integers = NDArray[Any]
 Flags = NDArray[Any]
 
 _MOST_COUNTED = 4_000_000
+#: Arithmetic on so many rows at a time stays in the cache, and asks the system for no memory.
+CACHED_ROWS = 16_000
+
+
+def pieces(rows: int) -> list[slice]:
+    return [slice(start, start + CACHED_ROWS) for start in range(0, rows, CACHED_ROWS)]
 
 
 def compact(codes: Integers, size: int) -> tuple[Integers, int]:
@@ -34,11 +40,18 @@ def combinations(coded: Sequence[tuple[Integers, int]], rows: int) -> tuple[Inte
     for codes, count in coded:
         if size * count > 2**60:
             index, size = compact(index, size)
-        index, size = index * count + codes, size * count
+        index *= count
+        index += codes
+        size *= count
     numbered, size = compact(index, size)
     examples = np.empty(size, dtype=np.intp)
     examples[numbered] = np.arange(rows)
     return numbered, examples
+
+
+def submatrix(matrix: Floats, places: Integers) -> Floats:
+    """These rows and columns, several times quicker than by indexing."""
+    return matrix.take(places, axis=0).take(places, axis=1)
 
 
 def value_codes(values: Floats) -> tuple[Integers, int]:

@@ -35,7 +35,8 @@ class Response:
             return self.values
         logs = self.values + self.constant
         np.log(logs, out=logs)
-        logs /= self.log_base
+        if self.log_base != 1:
+            logs /= self.log_base
         return logs
 
     def log_jacobian(self, data: Observations) -> Floats:

@@ -118,8 +118,6 @@ def _same_catch(
 def _components(
     logbook: Logbook, roots: np.ndarray, species: list[Hashable], settings: TargetingSettings
 ) -> tuple[pd.DataFrame, np.ndarray]:
-    from sklearn.decomposition import PCA
-
     constant = np.ptp(roots, axis=0) < 1e-12
     if constant.all() or (settings.scale and constant.any()):
         names = listing(name for name, same in zip(species, constant, strict=True) if same)
@@ -127,8 +125,9 @@ def _components(
         raise logbook.error(cause, remedy="List species whose shares vary in targeting.species.")
     centre = roots.mean(axis=0)
     scale = roots.std(axis=0, ddof=1) if settings.scale else np.ones(len(species))
-    pca = PCA(svd_solver="covariance_eigh").fit((roots - centre) / scale)
-    variances = pca.explained_variance_
+    standard = (roots - centre) / scale
+    variances, vectors = np.linalg.eigh(standard.T @ standard / (len(roots) - 1))
+    variances = np.maximum(variances[::-1], 0)
     count = choose_components(variances) if settings.components == "auto" else settings.components
     rank = int((variances > 1e-12 * variances[0]).sum())
     if count > rank:
@@ -136,7 +135,7 @@ def _components(
         raise logbook.error(cause, remedy="Lower targeting.components.")
     axes = {
         f"PC{k + 1}": axis * np.sign(axis[np.abs(axis).argmax()])
-        for k, axis in enumerate(pca.components_[:count])
+        for k, axis in enumerate(vectors.T[::-1][:count])
     }
     return pd.DataFrame({"species": species, "centre": centre, "scale": scale, **axes}), variances
 

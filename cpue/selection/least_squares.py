@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cpue.model.arrays import Floats
+from cpue.model.arrays import Floats, submatrix
 from cpue.model.likelihood import Likelihood
 from cpue.model.matrices.aliasing import eliminate, unit_scaled
 from cpue.model.problem import Problem
@@ -47,7 +47,7 @@ def score_all(
     shared = candidates[0].intersection(*candidates)
     order = sorted(scope.ordered(used), key=lambda t: (t not in shared, -len(columns[t])))
     places = np.r_[0, *(columns[term] for term in order), size].astype(int)
-    scaled, lengths = unit_scaled(gram[places][:, places])
+    scaled, lengths = unit_scaled(submatrix(gram, places))
     spread = 0.0 if data.precision is None else data.total(np.log(data.precision))
     found = {}
 

@@ -66,9 +66,9 @@ def score(problem: Problem, scope: Scope, candidates: Sequence[Terms]) -> dict[T
         except InputError:
             pass  # the largest candidate is too large; smaller ones may not be
         else:
-            exact = str(Finding("selection.failure.saturated"))
+            exact = Finding("selection.failure.saturated")
             return {
-                terms: Score(fit, rank, "" if fit.converged else exact)
+                terms: Score(fit, rank, "" if fit.converged else str(exact))
                 for terms, (fit, rank) in found.items()
             }
     ordered = [scope.ordered(terms) for terms in candidates]

@@ -133,10 +133,17 @@ def numbers_or_nan(cells: pd.Series, *, months: bool = False) -> np.ndarray:
     """The cells as floats, NaN where a cell is not a number."""
     if pd.api.types.is_numeric_dtype(cells.dtype):
         return cells.to_numpy(dtype=float, na_value=np.nan)
-    codes, distinct = pd.factorize(cells)
+    codes, distinct = distinct_cells(cells)
     return np.array(
         [*map(_number, map(month_as_number, distinct) if months else distinct), np.nan]
-    )[codes]
+    ).take(codes)
+
+
+def distinct_cells(cells: pd.Series) -> tuple[np.ndarray, pd.Index]:
+    """Each cell's place among some values, or -1 for a blank. Not every value need occur."""
+    if isinstance(cells.dtype, pd.CategoricalDtype):
+        return cells.array.codes, cells.dtype.categories
+    return pd.factorize(cells)
 
 
 def _number(cell: object) -> float:

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from cpue.model.arrays import Flags, Floats, Integers
+from cpue.model.arrays import Flags, Floats, Integers, pieces
 from cpue.model.families.links import Link, inverse
 
 
@@ -211,9 +211,12 @@ class Family(ABC):
     def start(self, data: Observations) -> Floats:
         """A linear predictor, offset included, halfway between the data and their mean."""
         exposure = np.ones(1) if data.offset is None else np.exp(data.offset - data.offset.max())
-        exposure = np.broadcast_to(exposure, data.y.shape)
-        rate = data.weighted(data.y).sum() / data.weighted(exposure).sum()
-        return np.log((data.y + rate * exposure) / 2 + 1e-300)
+        total = data.weighted(np.broadcast_to(exposure, data.y.shape)).sum()
+        exposure *= data.weighted(data.y).sum() / total
+        halfway = data.y + exposure
+        halfway /= 2
+        halfway += 1e-300
+        return np.log(halfway, out=halfway)
 
 
 def bin_means(x: Floats, weights: list[Floats | None], bins: int) -> list[tuple[Floats, Floats]]:
@@ -224,10 +227,12 @@ def bin_means(x: Floats, weights: list[Floats | None], bins: int) -> list[tuple[
     if len(x) <= bins:
         return [(x, np.ones(len(x)) if w is None else w) for w in weights]
     low = x.min()
-    index = ((x - low) * ((bins - 1) / ((x.max() - low) or 1))).astype(np.intp)
-    found = []
-    for own in weights:
-        totals = np.bincount(index, own, bins)
-        moments = np.bincount(index, x if own is None else x * own, bins)
-        found.append((moments[totals > 0] / totals[totals > 0], totals[totals > 0]))
-    return found
+    scale, sums = (bins - 1) / ((x.max() - low) or 1), np.zeros((len(weights), 2, bins))
+    for rows in pieces(len(x)):
+        index = (((own := x[rows]) - low) * scale).astype(np.intp)
+        for (totals, moments), weight in zip(sums, weights, strict=True):
+            totals += np.bincount(index, None if weight is None else weight[rows], bins)
+            moments += np.bincount(index, own if weight is None else own * weight[rows], bins)
+    return [
+        (moments[totals > 0] / totals[totals > 0], totals[totals > 0]) for totals, moments in sums
+    ]

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from cpue.model.arrays import Flags, Floats, Integers
+from cpue.model.arrays import Flags, Floats, Integers, pieces
 from cpue.model.families.family import Family, Observations
 from cpue.model.fitting.draws import Mode, draw
 from cpue.model.fitting.smoothness import Smoothness
@@ -30,14 +30,18 @@ def first_step(
     log_lambda: Floats,
 ) -> Solution:
     """Regresses a rough predictor, which comes with its X'WX."""
-    (eta, gram), offset = rough, 0 if data.offset is None else data.offset
-    working = eta - offset
-    working *= data.weighted(family.information(eta))
+    eta, gram = rough
+    working = eta if data.offset is None else eta - data.offset
     if family.link != "identity":
-        working += data.weighted(family.derivatives(data.y, eta)[1])
-    coefficients = gram.factor(smoothness.ridge(log_lambda)).solve(design.totals(working))
+        working = working.copy() if working is eta else working
+        for rows in pieces(len(eta)):
+            working[rows] *= family.information(eta[rows])
+            working[rows] += family.derivatives(data.y[rows], eta[rows])[1]
+    totals = design.totals(data.weighted(working))
+    coefficients = gram.factor(smoothness.ridge(log_lambda)).solve(totals)
     eta = design.times(coefficients)
-    eta += offset
+    if data.offset is not None:
+        eta += data.offset
     return Solution(coefficients, eta, family, log_lambda, gram)
 
 
@@ -121,9 +125,15 @@ class DirectPosterior(Posterior):
             return float(self.family.dispersion)
         mean = self.family.mean(self.solution.eta)
         with np.errstate(invalid="ignore", divide="ignore"):
-            squares = (self.data.y - mean) ** 2 / self.family.variance(mean)
-        left = self.data.count + self.spare - self.freedom.sum()
-        return float(np.nansum(self.data.weighted(squares)) / left) if left > 0 else np.nan
+            squares = (self.data.y - mean) ** 2
+            if self.family.link != "identity":
+                squares /= self.family.variance(mean)
+        left, squares = (
+            self.data.count + self.spare - self.freedom.sum(),
+            self.data.weighted(squares),
+        )
+        total = squares.sum(where=~np.isnan(squares))
+        return float(total / left) if left > 0 else np.nan
 
     @property
     def _scale(self) -> float:

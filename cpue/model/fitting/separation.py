@@ -45,13 +45,18 @@ def find_separation(
     active, strength = present, 1.0
     pulls: dict[FixedCoding, Floats] = {}
     while family.limits and terms:
-        outcomes = [active, *(active & (data.y != limit) for limit in family.limits)]
-        tallies: dict[int, list[Floats]] = {}
+        # A bit for whether the row is active, and one for each limit that it is not at.
+        outcome, kinds = active.astype(np.uint8), 2 << len(family.limits)
+        for bit, limit in enumerate(family.limits, 1):
+            outcome |= (active & (data.y != limit)).view(np.uint8) << bit
+        has_bit = np.arange(kinds) >> np.arange(len(family.limits) + 1)[:, None] & 1
+        tallies: dict[int, Floats] = {}
         aside = np.zeros(len(active), dtype=bool)
         for coding in terms:
             points = encoding.points[coding]
             if id(points) not in tallies:
-                tallies[id(points)] = [np.bincount(points.index, o, points.count) for o in outcomes]
+                table = np.bincount(points.index * kinds + outcome, minlength=points.count * kinds)
+                tallies[id(points)] = has_bit @ table.reshape(-1, kinds).T
             cells, size = coding.cells(points.values, points.count), coding.cell_count + 1
             rows, *others = (np.bincount(cells, tally, size) for tally in tallies[id(points)])
             # A level that never catches counts as empty even in a year that had no zeros.

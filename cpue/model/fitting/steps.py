@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from cpue.model.arrays import Floats
-from cpue.model.families.family import Adjustment, Observations
+from cpue.model.arrays import Floats, pieces
+from cpue.model.families.family import Adjustment, Family, Observations
 from cpue.model.fitting.smoothness import Smoothness
 from cpue.model.fitting.solution import MovingWeights, Solution, moving_weights
 from cpue.model.matrices.design import Design
@@ -40,6 +40,7 @@ def iterate(
     exact = penalised and (tunes or not (smoothness.integrated.all() or smoothness.at_mode))
     moving = MovingWeights(0 * start.log_lambda, np.zeros(design.width))
     drift, stale, largest, tolerance = np.inf, 0, np.inf, 0.0
+    scores, weights = np.empty(design.rows), np.empty(design.rows)
     for count in range(most):
         shape, ridge = at.family.shape or 0, smoothness.ridge(at.log_lambda)
         roughness = float(ridge @ at.coefficients**2)
@@ -47,14 +48,14 @@ def iterate(
         adjustment = Adjustment(roughness, free, slope, tuning == "everything")
         if tuning != "smoothness":
             at = replace(at, family=at.family.estimate(data, at.eta, adjustment))
-        losses, scores, weights = at.family.derivatives(data.y, at.eta)
-        loss, score = float(data.weighted(losses).sum()), design.totals(data.weighted(scores))
+        loss = _derivatives(at.family, data, at.eta, scores, weights)
+        score = design.totals(data.weighted(scores))
         if not (np.isfinite(loss) and np.isfinite(score).all()):
             return replace(at, ending="overflow")
         stale += 1
         if not large or drift > _DRIFT or stale > 3:
             at, drift, stale = replace(at, gram=design.gram(data.weighted(weights))), 0.0, 0
-        if large and exact and largest < 0.01:
+        if large and exact and largest < _DRIFT:
             large, exact = (True, False) if _well_known(design, data, ridge, at) else (False, True)
         tolerance = 1e-4 if large else 1e-6 if penalised else 1e-7
         adjusted = exact and not large and (largest < 1 or moving.by_log_lambda.any())
@@ -76,13 +77,24 @@ def iterate(
         if largest > 0.1 and step @ downhill < 1e-8 * at.family.dispersion and at.family.limits:
             return replace(at, ending="separation")
         share = _safe_share(data, at, move, largest, loss, ridge, moving.by_coefficient)
-        eta = at.eta + (move if share == 1 else share * move)
-        at = replace(at, coefficients=at.coefficients + share * step, eta=eta)
         drift += float(np.sqrt(move @ move / len(move)))
+        eta = np.add(at.eta, move if share == 1 else share * move, out=move)
+        at = replace(at, coefficients=at.coefficients + share * step, eta=eta)
         settled = abs((at.family.shape or 0) - shape) < 100 * tolerance
         if largest < tolerance and settled and (adjusted or not exact) and (count or not tunes):
             return replace(at, ending="converged")
     return at
+
+
+def _derivatives(family: Family, data: Observations, eta: Floats, *wanted: Floats) -> float:
+    """The total loss. Each row's score, and then its weight, fill the arrays that are `wanted`."""
+    total = 0.0
+    for rows in pieces(len(eta)):
+        losses, *others = family.derivatives(data.y[rows], eta[rows])
+        total += float(losses.sum() if data.weights is None else losses @ data.weights[rows])
+        for whole, own in zip(wanted, others, strict=False):
+            whole[rows] = own
+    return total
 
 
 def _well_known(design: Design, data: Observations, ridge: Floats, at: Solution) -> bool:
@@ -117,8 +129,8 @@ def _safe_share(
 
     share = 1.0
     while share * largest > 0.5:
-        trial = at.family.derivatives(data.y, at.eta + share * move)[0]
-        if data.weighted(trial).sum() + penalty(share) <= loss + penalty(0):
+        trial = _derivatives(at.family, data, at.eta + share * move)
+        if trial + penalty(share) <= loss + penalty(0):
             break
         share /= 2
     return share

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
-from cpue.model.arrays import Flags, Floats, Integers
+from cpue.model.arrays import Flags, Floats, Integers, submatrix
 from cpue.model.matrices.gram import Gram
 
 #: A column is aliased when less than this share of its sum of squares is its own.
@@ -27,7 +27,9 @@ def unit_scaled(matrix: Floats) -> tuple[Floats, Floats]:
     """A Gram matrix as if its columns had length one (or none), and their lengths."""
     lengths = np.sqrt(matrix.diagonal())
     lengths[lengths == 0] = 1
-    return matrix / lengths / lengths[:, None], lengths
+    scaled = matrix / lengths
+    scaled /= lengths[:, None]
+    return scaled, lengths
 
 
 def independent(matrix: Floats) -> tuple[Floats, Integers]:
@@ -47,7 +49,8 @@ def eliminate(matrix: Floats, count: int) -> tuple[Floats, Integers]:
     if not len(places):
         return matrix[count:, count:], places
     half = solve_triangular(lower, matrix[places, count:], lower=True, check_finite=False)
-    return matrix[count:, count:] - half.T @ half, places
+    taken = half.T @ half
+    return np.subtract(matrix[count:, count:], taken, out=taken), places
 
 
 def find_aliasing(gram: Gram, terms: Iterable[slice], free: Flags, total: float) -> Aliasing:
@@ -57,7 +60,7 @@ def find_aliasing(gram: Gram, terms: Iterable[slice], free: Flags, total: float)
     the weights behind `gram`.
     """
     places = np.flatnonzero(free)
-    scaled, lengths = unit_scaled(gram.dense[places][:, places])
+    scaled, lengths = unit_scaled(submatrix(gram.dense, places))
     kept, probe = np.ones(len(free), dtype=bool), np.zeros(len(free))
     if len(independent(scaled)[1]) == len(scaled):
         return Aliasing(kept, probe)

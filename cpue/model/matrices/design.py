@@ -9,16 +9,18 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from cpue.model.arrays import Flags, Floats, Integers
+from cpue.model.arrays import CACHED_ROWS, Flags, Floats, Integers, pieces
 from cpue.model.matrices.entries import Matrix, as_dense
 from cpue.model.matrices.gram import Factor, Gram
 
 _LARGEST_TABLE = 1_200_000
 _CELLS_AT_ONCE = 1_000_000
+_CACHED_POINTS = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +42,18 @@ class Block:
     @cached_property
     def transposed(self) -> Matrix:
         return self.basis.T
+
+    @cached_property
+    def _place(self) -> slice | Integers:
+        """A slice where it can be, which is many times quicker to fill."""
+        run = len(self.columns) and (np.diff(self.columns) == 1).all()
+        return slice(self.columns[0], self.columns[-1] + 1) if run else self.columns
+
+    def cells(self, other: Block) -> tuple[Any, Any]:
+        """Where its cross product with the other stands in a square matrix."""
+        down, across = self._place, other._place
+        both = isinstance(down, np.ndarray) and isinstance(across, np.ndarray)
+        return self.columns[:, None] if both else down, across
 
     @cached_property
     def pairs(self) -> tuple[Integers, Integers, Floats] | None:
@@ -152,11 +166,14 @@ class Design:
 
     def times(self, coefficients: Floats) -> Floats:
         """X b."""
-        wide, part = coefficients[self.dense_width :], np.empty(self.rows)
+        wide, part = coefficients[self.dense_width :], np.empty(min(self.rows, CACHED_ROWS))
         total = np.zeros(self.rows) if self.wide is None else self.wide.times(wide)
-        for block in self.blocks:
-            if (own := coefficients[block.columns]).any():
-                total += (block.basis @ own).take(block.index, out=part, mode="wrap")
+        used = (block for block in self.blocks if coefficients[block.columns].any())
+        effects = [(block.index, block.basis @ coefficients[block.columns]) for block in used]
+        for rows in pieces(self.rows):
+            own = total[rows]
+            for index, effect in effects:
+                own += effect.take(index[rows], out=part[: len(own)], mode="wrap")
         return total
 
     def totals(self, values: Floats) -> Floats:
@@ -186,17 +203,32 @@ class Design:
 
     def gram(self, weights: Floats) -> Gram:
         """X' W X."""
+        if self._in_order is None:
+            return self._gram(weights)
+        order, design = self._in_order
+        return design._gram(weights.take(order))
+
+    @cached_property
+    def _in_order(self) -> tuple[Integers, Design] | None:
+        """The rows sorted by the block that is too large for the cache, and for a cross table."""
+        largest = max(self.blocks, key=lambda block: block.points, default=None)
+        if largest is None or not _CACHED_POINTS < largest.points < self.rows / 4:
+            return None
+        order = np.argsort(largest.index.astype(np.min_scalar_type(largest.points)), kind="stable")
+        blocks = tuple(replace(b, index=_narrowed(b, order)) for b in self.blocks)
+        return order, Design(blocks, self.rows, self.width, self.wide and self.wide.take(order))
+
+    def _gram(self, weights: Floats) -> Gram:
         size, count = self.dense_width, self.width - self.dense_width
         dense, across = np.empty((size, size)), np.empty((count, size))
         sums: dict[Block, Floats] = {}
         for place, block in enumerate(self.blocks):
             for other in self.blocks[:place]:
                 product = _cross(block, other, weights, sums)
-                dense[np.ix_(block.columns, other.columns)] = product
-                dense[np.ix_(other.columns, block.columns)] = product.T
+                dense[block.cells(other)], dense[other.cells(block)] = product, product.T
         for block in self.blocks:
             own = sums[block] if block in sums else block.sums(weights)
-            dense[np.ix_(block.columns, block.columns)] = _square(block, own)
+            dense[block.cells(block)] = _square(block, own)
             if self.groups is not None:
                 table = _table(self.groups, count, block, weights)
                 across[:, block.columns] = as_dense(table @ block.basis)
@@ -255,6 +287,11 @@ def row_products(left: Design, middle: Floats, right: Design) -> Floats:
     return total
 
 
+def _narrowed(block: Block, order: Integers) -> Integers:
+    """The index in this order, gathered in the fewest bytes so that it stays in the cache."""
+    return block.index.astype(np.min_scalar_type(block.points)).take(order).astype(np.int32)
+
+
 def _square(block: Block, sums: Floats) -> Floats:
     if block.is_dense:
         return (block.transposed * sums) @ block.basis
@@ -268,7 +305,10 @@ def _square(block: Block, sums: Floats) -> Floats:
 
 def _table(index: Integers, count: int, block: Block, weights: Floats) -> Matrix:
     """The total weight of each pair of points, in the form that is quickest to multiply."""
-    table = sparse.coo_array((weights, (index, block.index)), shape=(count, block.points))
+    # Given the indices, the constructor would check them at a greater cost than the sum's.
+    table = sparse.coo_array((count, block.points))
+    table.coords, table.data = (index, block.index), np.asarray(weights, dtype=float)
+    table.has_canonical_format = False
     if count * block.points <= min(_LARGEST_TABLE, 8 * len(index)):
         return table.toarray()
     return table if block.is_dense else table.tocsr()

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lapack
 
-from cpue.model.arrays import Flags, Floats
+from cpue.model.arrays import Flags, Floats, submatrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,7 @@ class Gram:
         if kept.all():
             return self
         own = np.flatnonzero(kept[: len(self.dense)])
-        return Gram(self.dense[own][:, own], self.across[:, own], self.groups)
+        return Gram(submatrix(self.dense, own), self.across[:, own], self.groups)
 
     def factor(self, ridge: Floats) -> Factor:
         """The factorisation of the matrix plus diag(ridge)."""

@@ -23,13 +23,18 @@ def bin_covariate(x: Floats, bins: int) -> tuple[Integers, Floats, bool]:
     logarithmic far from the bulk. So outliers neither coarsen the bins nor share one with the bulk.
     """
     low, high = x.min(), x.max()
-    fine = ((x - low) * ((_FINE - 1) / ((high - low) or 1))).astype(np.intp)
-    counts = np.bincount(fine, minlength=_FINE)
+    scaled = x - low
+    scaled *= (_FINE - 1) / ((high - low) or 1)
+    fine = scaled.astype(np.intp)
+    counts, examples, is_exact = np.bincount(fine, minlength=_FINE), np.zeros(_FINE), False
     if counts.max() > len(x) / bins:  # more than a bin's share, so perhaps of many values
-        fine = value_codes(x)[0]
-        counts = np.bincount(fine)
+        examples[fine] = x
+        if not (is_exact := np.array_equal(examples.take(fine, out=scaled, mode="wrap"), x)):
+            fine = value_codes(x)[0]
+            counts = np.bincount(fine)
     occupied = np.flatnonzero(counts)
-    sums, counts = np.bincount(fine, x)[occupied], counts[occupied]
+    sums = (examples * counts if is_exact else np.bincount(fine, x))[occupied]
+    counts = counts[occupied]
     coarse = np.arange(len(occupied))
     if len(occupied) > bins:
         values, below = sums / counts, (np.cumsum(counts) - counts / 2) / len(x)
@@ -41,7 +46,9 @@ def bin_covariate(x: Floats, bins: int) -> tuple[Integers, Floats, bool]:
     bin_of[occupied] = coarse
     codes = bin_of.take(fine)
     means = np.bincount(coarse, sums) / np.bincount(coarse, counts)
-    moved = len(occupied) > bins or np.abs(means.take(codes) - x).max() > 1e-9 * (high - low)
+    if is_exact or len(occupied) > bins:
+        return codes, means, len(occupied) > bins
+    moved = np.abs(means.take(codes) - x).max() > 1e-9 * (high - low)
     return codes, means, bool(moved)
 
 

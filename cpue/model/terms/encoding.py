@@ -104,6 +104,7 @@ class Encoder:
         blocks = []
         located: dict[Coding, Points] = {}
         for members, variables in _share_blocks([c for c in codings if c is not absorbed]):
+            members.sort(key=codings.index)
             first = members[0]
             bins = bins_for(len(first.covariates)) if isinstance(first, SmoothCoding) else 0
             points = self.records.points(variables, bins)

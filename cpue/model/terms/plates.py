@@ -17,7 +17,7 @@ from scipy.spatial.distance import cdist
 from cpue.model.arrays import Floats, combinations, value_codes
 from cpue.model.terms.splines import Spline, natural
 
-_ROWS_AT_ONCE = 128
+_ROWS_AT_ONCE = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +115,8 @@ def _monomials(points: Floats, order: int) -> Floats:
 
 def _plane_kernel(points: Floats, knots: Floats, order: int) -> Floats:
     squared, power = cdist(points, knots, "sqeuclidean"), 2 * order - points.shape[1]
-    factor = np.sqrt(squared) if power % 2 else np.log(squared + 1e-300)
+    squared += 0 if power % 2 else 1e-300
+    factor = np.sqrt(squared) if power % 2 else np.log(squared)
     for _ in range(power // 2):
         factor *= squared
     return factor if power // 2 % 2 else -factor  # the sign that makes the roughness positive

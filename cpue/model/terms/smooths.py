@@ -269,9 +269,10 @@ def _margins(
         if not term.is_curve:
             found.append(MarginBasis(_product, np.eye(1), np.eye(1), 0, _product(located), shares))
             continue
-        distinct = located[combinations([value_codes(x) for x in located.T], len(located))[1]]
         if any(variable.name in records.binned for variable in variables):
             distinct = distinct_points([records.values[variable] for variable in variables])
+        else:
+            distinct = located[combinations([value_codes(x) for x in located.T], len(located))[1]]
         named = (find_column(knots, variable.name) for variable in variables)
         given = next((knots[str(name)] for name in named if name is not None), ())
         large = records.rows > LARGE
