@@ -10,7 +10,7 @@ from cpue.model.fields.mesh import EARTH_RADIUS
 from cpue.prepare.positions import in_one_piece
 from cpue.spatial.land import water_share
 from cpue.spatial.meshing import spread_knots
-from cpue.spatial.records import square_sizes
+from cpue.spatial.records import inland_share, square_sizes
 from cpue.spatial.surface import (
     Chart,
     circumcircles,
@@ -71,10 +71,8 @@ def fished_cells(positions: Floats, in_degrees: bool, side: float | None = None)
     if in_degrees:
         edges = (centres[:, 1:] + [-size[1] / 2, size[1] / 2]).clip(-90, 90)
         bands = np.diff(np.sin(np.radians(edges)))[:, 0]
-        areas, water = EARTH_RADIUS * _DEGREE * size[0] * bands, water_share(centres, size)
-        # A ground that is mostly land is a river's, or misplaced; the check of positions says so.
-        at_sea = bool((water > 0).mean() > 0.5)
-        areas *= water if at_sea else 1
+        areas, at_sea = EARTH_RADIUS * _DEGREE * size[0] * bands, not inland_share(sites)
+        areas *= water_share(centres, size) if at_sea else 1
     return Cells(centres[areas > 0].round(9), size, areas[areas > 0], squares, at_sea)
 
 

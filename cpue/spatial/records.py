@@ -17,7 +17,6 @@ from cpue_common.findings import Finding
 
 #: Degrees. A position is on land only if no water is in a square of this side around it.
 _LEEWAY = 0.1
-_AT_ONCE = 5000
 
 
 @dataclass(frozen=True)
@@ -71,7 +70,7 @@ def checked_positions(coordinates: Coordinates, logbook: Logbook) -> Floats:
     elif coordinates.in_degrees and rows.mean() > 0.5:
         remedy = "Derive decimal degrees, or name lengths in spatial.x and spatial.y."
     what = ("longitude", "latitude")[side] if coordinates.in_degrees else "position"
-    cause = f"{positions[row, side]:g} is no {what} ({rows.sum():,} of {len(rows):,} rows)"
+    cause = f"{positions[row, side]:g} is no {what} ({rows.sum():,} of {len(positions):,} rows)"
     raise logbook.error(cause, row=logbook.frame.index[row], column=names[side], remedy=remedy)
 
 
@@ -88,12 +87,11 @@ def position_check(coordinates: Coordinates, logbook: Logbook) -> Finding:
     swapped, stray = _misplaced(positions, coordinates.in_degrees)
     wrong = {"swapped": swapped, "stray": stray & ~swapped}
     if coordinates.in_degrees:
-        sizes = square_sizes(sites_of(positions[~swapped & ~stray], True))
-        ashore = _ashore(positions, sizes)
-        if ashore.mean() > 0.5:
-            kind = f"spatial.inland.{_mistake(positions)}"
-            cases.append(Finding(kind, share=float(ashore.mean()), **names))
+        sizes = square_sizes(sites := sites_of(positions, True))
+        if share := inland_share(sites):
+            cases.append(Finding(f"spatial.inland.{_mistake(positions)}", share=share, **names))
         else:
+            ashore = _ashore(positions, sizes)
             wrong["on_land"] = ashore & ~swapped
             wrong["stray"] &= ~ashore
         if sizes.min() > 4 and np.isclose(positions % sizes, 0).mean() > 0.9:
@@ -118,6 +116,15 @@ def _misplaced(positions: Floats, in_degrees: bool) -> tuple[Flags, Flags]:
     return swapped, (away > 4 * nearly_all) & (nearly_all > 0)
 
 
+def inland_share(sites: Floats) -> float:
+    """The share of the sites on land if that is most of them, and otherwise zero.
+
+    Such a ground is a river's, or is misplaced, and its grid keeps the land.
+    """
+    share = float(_ashore(sites[:: 1 + len(sites) // 1000], square_sizes(sites)).mean())
+    return share if share > 0.5 else 0.0
+
+
 def _ashore(positions: Floats, sizes: Floats) -> Flags:
     rows, sites = pd.factorize(positions @ [1, 1j])
     sites = sites.view(float).reshape(-1, 2)
@@ -125,13 +132,7 @@ def _ashore(positions: Floats, sizes: Floats) -> Flags:
     # Neighbours share one search for water. A square may be named by any of its corners.
     near, places = pd.factorize((sites[ashore] / (_LEEWAY / 10)).round() @ [1, 1j])
     places = places.view(float).reshape(-1, 2) * _LEEWAY / 10
-    dry = np.ones(len(places), dtype=bool)
-    for start in range(0, len(places), _AT_ONCE):
-        own = slice(start, start + _AT_ONCE)
-        dry[own] = water_share(places[own], np.maximum(2 * sizes, _LEEWAY)) == 0
-        if dry[: own.stop].mean() > 0.9 and ashore.mean() > 0.6:
-            break  # the ground is inland, and no row will be named
-    ashore[ashore] = dry[near]
+    ashore[ashore] = (water_share(places, np.maximum(2 * sizes, _LEEWAY)) == 0)[near]
     return ashore[rows]
 
 

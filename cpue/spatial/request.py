@@ -63,8 +63,8 @@ def _specifications(
 ) -> list[FieldSpecification]:
     tables, kinds = [logbook, *others], [own[1] for own in settings.by_part]
     positions = [checked_positions(coordinates, table) for table in tables]
-    steps = time_steps(logbook)
-    steps = int(np.ptp(steps)) + 1 if {"ar1", "rw"} & {*kinds} else len(np.unique(steps))
+    fished = np.unique(time_steps(logbook))
+    steps = int(np.ptp(fished)) + 1 if {"ar1", "rw"} & {*kinds} else len(fished)
     if mesh is None:
         ground = Ground.of(np.vstack(positions), coordinates.in_degrees)
         if len(ground.sites) < 3:

@@ -7,6 +7,7 @@ from small_fleet import kinds_in
 
 from cpue.prepare.logbook import prepare_logbook
 from cpue.prepare.settings import LogbookSettings
+from cpue.spatial.cells import fished_cells
 from cpue.spatial.fitted import field_checks
 from cpue.spatial.records import Coordinates, position_check
 from cpue_common import wording
@@ -53,6 +54,16 @@ def test_a_wrong_position_is_named(case):
     assert found.status == "warn" and POSITIONS[case][1] in str(found)
     assert [own.kind.split(".")[1] for own in found.facts["cases"]] == [case.split(".")[0]]
     assert check(NORTH_SEA).status == "pass"
+
+
+@pytest.mark.parametrize("west", [139.6, 139.9, 140.2, 140.5])
+def test_the_check_and_the_grid_agree_on_whether_land_is_kept(west):
+    frame = ground().assign(lon=lambda f: f["lon"] - 150 + west, lat=lambda f: f["lat"] + 3.2)
+    check = position_check(
+        Coordinates("lon", "lat", True), prepare_logbook(LogbookSettings(), table=frame)
+    )
+    kept = any(kind.startswith("spatial.inland") for kind in kinds_in(check))
+    assert fished_cells(frame[["lon", "lat"]].to_numpy(), True, 20).without_land != kept
 
 
 def test_a_sound_fit_passes():

@@ -58,7 +58,9 @@ def field_maps(
         density[title] = layer(surface.density[first], step)
         error[title] = layer(surface.se_log[first], step)
     triangles, shares = fields.mesh.locate(cells)
-    corners, shared, yearly = fields.mesh.triangles[triangles], {}, {}
+    corners = fields.mesh.triangles[triangles]
+    shared: Layers = {}
+    yearly: dict[str, Layers] = {}
     for part in fields.parts:
         coding = part.fields
         assert coding is not None
