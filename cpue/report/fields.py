@@ -103,7 +103,7 @@ def result_blocks(done: Standardisation) -> list[Block]:
     mesh, far = found.fields.checks
     blocks = [*paragraph(*opening, _said("maps") * bool(maps and maps.density)), *blocks]
     if len(spread := found.table("distribution")):
-        formats = {"centre_x": ",.5g", "centre_y": ",.5g", "effective_area": ",.5g"}
+        formats = dict.fromkeys(("centre_x", "centre_y", "centre_x_se", "centre_y_se"), ",.3f")
         view = spread.drop(columns=["timing", "decimal_year"], errors="ignore")
         names = fields.coordinates.east, fields.coordinates.north
         drawn = spread, done.index.by, names, fields.mesh.spherical
@@ -127,7 +127,7 @@ def result_blocks(done: Standardisation) -> list[Block]:
         indices = {titles[name]: index for name, index in refits.indices.items()}
         view = refits.summary.assign(mesh=refits.summary["mesh"].map(titles))
         view = view.drop(columns=["level_in_errors", "time"])
-        formats = {"level_change": "+.1%", "in_errors": ".1f", "spacing": ",.3g", "range": ",.3g"}
+        formats = {"level_change": "+.1%", "in_errors": ".1f"}
         blocks += [
             Paragraph(joined(mesh.reason, _said("refits"))),
             *table(
