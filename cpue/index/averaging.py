@@ -14,7 +14,7 @@ from cpue.index.covariance import Gradient, scaled
 from cpue.index.roles import Layout
 from cpue.index.settings import IndexSettings
 from cpue.index.sweep import Cells, TermTable, gather, sweep, term_tables
-from cpue.model.arrays import Flags, Floats
+from cpue.model.arrays import Flags, Floats, Integers
 from cpue.model.part import Part
 from cpue.model.prediction import expected_rate, is_unknown
 from cpue_common.errors import InputError
@@ -120,7 +120,7 @@ class Averager:
         """In place of `average`, where only the first axis is not on the link scale: each group's
         rate in each of its cells, or NaN.
         """
-        cells = {(0,): np.arange(len(self.layout.axes[0]))}
+        cells: dict[tuple[int, ...], Integers] = {(0,): np.arange(len(self.layout.axes[0]))}
         gathered = {p: gather([t for t in self.tables if t.part is p], cells) for p in self.shift}
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
             states, value, _ = self.rates(gathered)

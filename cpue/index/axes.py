@@ -262,8 +262,10 @@ def weights_from(expression: str, table: Logbook, key: str) -> Floats:
             weights = finite_numbers(evaluate(expression, table.frame), expression)
         except InputError as error:
             cause = f"index.{key}: {error.cause}"
-            remedy = f'{error.remedy or ""} The rules are "equal" and "observed".'
-            remedy = remedy if key == "weights" and error.row is None else error.remedy
+            rules = ' The rules are "equal" and "observed".' * (
+                key == "weights" and error.row is None
+            )
+            remedy = f"{error.remedy or ''}{rules}"
             raise table.error(cause, row=error.row, column=error.column, remedy=remedy) from None
     if (wrong := ~(np.isfinite(weights) & (weights >= 0))).any():
         row, remedy = table.frame.index[wrong.argmax()], "Correct it."

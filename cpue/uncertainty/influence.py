@@ -119,7 +119,9 @@ class Influence:
             moves = {p.number: p.design.times(response[p.places]) for p in self._predictors}
             totals = np.zeros((len(response), self.count))
             for part in self._predictors:
-                weighted = sum(weights[part.number, other] * moves[other] for other in moves)
+                weighted = np.sum(
+                    [weights[part.number, other] * moves[other] for other in moves], 0
+                )
                 totals[part.places] = part.design.totals_by(weighted, clusters, self.count).T
             totals[self._own] = 0
             variance = np.maximum(response @ totals, 0)
@@ -153,7 +155,7 @@ class Influence:
             *(c.cells({v: records.values[v][rows] for v in factors}, len(rows)) for c in timed),
         ]
         leverage = np.max([_share(cluster, self.count, cell, sizes) for cell in cells], axis=0)
-        variance /= np.maximum(np.bincount(key, variance)[key], 1e-300)
+        variance = variance / np.maximum(np.bincount(key, variance)[key], 1e-300)
         shape = self.count, len(keys.names) + 1
         tables = [
             sparse.csr_array((own, (cluster, key)), shape)
