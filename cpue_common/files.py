@@ -22,14 +22,15 @@ from cpue_common.findings import Finding
 
 SECONDS_BETWEEN_TRIES = (0.02, 0.1, 0.4, 1, 1.5, 2)
 _TERMINATIONS = [n for n in signal.Signals if n.name in ("SIGTERM", "SIGHUP", "SIGBREAK")]
+_FORMULA_STARTS = tuple("=+-@＝＋－＠")
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
 def inert_text(value: object) -> object:
     """Text that a spreadsheet would run as a formula, behind an apostrophe that keeps it text."""
-    if not isinstance(value, str) or _PLAIN_NUMBER.fullmatch(value):
+    if not isinstance(value, str) or not value.lstrip().startswith(_FORMULA_STARTS):
         return value
-    return f"'{value}" if value.lstrip().startswith(tuple("=+-@＝＋－＠")) else value
+    return value if _PLAIN_NUMBER.fullmatch(value) else f"'{value}"
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
@@ -37,7 +38,7 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
     safe = table.copy()
     for place, dtype in enumerate(table.dtypes):
         if not pd.api.types.is_numeric_dtype(dtype):
-            cells = [inert_text(cell) for cell in table.iloc[:, place]]
+            cells = [inert_text(cell) for cell in table.iloc[:, place].tolist()]
             safe.isetitem(place, pd.Series(cells, index=table.index, dtype=object))
     safe.columns = [inert_text(name) for name in table.columns]
     text = safe.to_csv(index=False, lineterminator="\n")

@@ -69,6 +69,21 @@ def step(description: str) -> Iterator[None]:
         display.remove_task(task)
 
 
+def tick() -> None:
+    """For a loop of unknown length: now and then, a line with the time that its step has taken.
+
+    A terminal shows that time by itself.
+    """
+    display = _display.get()
+    if display is None or not display.disable or not display.tasks:
+        return
+    task = display.tasks[-1]
+    ticks = int((seconds := task.elapsed or 0) / _SECONDS_BETWEEN_LINES)
+    if ticks > task.fields.get("ticks", 0):
+        display.update(task.id, ticks=ticks)
+        print(f"{task.description}: {seconds:,.0f} s", file=sys.stderr, flush=True)
+
+
 def track(items: Iterable[Item], description: str, total: int) -> Iterator[Item]:
     """Yield `items`, counting them off."""
     display = _display.get()

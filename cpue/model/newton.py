@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from cpue.model.arrays import Floats
+from cpue_common.progress import tick
 
 #: A value, and a way to get the gradient and Hessian at the same point.
 Evaluation = tuple[float, Callable[[], tuple[Floats, Floats]]]
@@ -22,6 +23,7 @@ def minimise(
     point = np.clip(start, *bounds)
     value, derivatives = evaluate(point)
     for _ in range(100):
+        tick()
         gradient, hessian = derivatives()
         free = ~np.where(gradient > 0, point <= bounds[0], point >= bounds[1])
         # A parameter on a plateau would only wander.

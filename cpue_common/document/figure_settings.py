@@ -23,9 +23,9 @@ class AxisLabels(Settings):
 
 
 class FigureSettings(Settings):
-    figure_formats: Annotated[tuple[Literal["svg", "pdf", "csv"], ...], OneOrMore] = ()
-    """What is saved in `figures/` beside each PNG: vector files, and the numbers drawn. `["svg",
-    "csv"]` adds nearly half to the time of drawing."""
+    figure_formats: Annotated[tuple[Literal["svg", "pdf", "csv"], ...], OneOrMore] = ("svg", "csv")
+    """What is saved in `figures/` beside each PNG: vector files, and the numbers drawn. `[]` saves
+    only the PNG, which is quicker."""
 
     figure_width: float = Field(default=18.3, ge=10, le=40)
     """The width of every figure, in centimetres. Its text keeps its size."""

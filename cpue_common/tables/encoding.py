@@ -1,6 +1,8 @@
 """From the bytes of a user's file to text."""
 
 import codecs
+import re
+from contextlib import suppress
 from pathlib import Path
 
 from cpue_common.errors import InputError
@@ -10,6 +12,8 @@ NOTEPAD = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "c
 ENCODINGS = (*NOTEPAD, "euc-jp", "cp1252")
 #: DOS programs end a file with Ctrl-Z.
 _END_MARK = b"\x1a"
+#: UTF-16 and binary files have these, and may be valid UTF-8 all the same.
+_CONTROL = re.compile(rb"[\0-\x08\x0e-\x1f]")
 
 
 def decode_text(
@@ -21,9 +25,13 @@ def decode_text(
     errors: str = "strict",
 ) -> str:
     """The text in the stated `encoding`, or else in that one `among` these which chardet finds."""
+    content, remedy = content.rstrip(_END_MARK), "Save it as UTF-8, or state its 'encoding'."
+    # chardet takes a tenth of a second to start, and would say the same of most files.
+    if not encoding and "utf-8" in among and not _CONTROL.search(content, 0, 100_000):
+        with suppress(UnicodeError):
+            return content.decode().removeprefix("\ufeff")
     import chardet
 
-    content, remedy = content.rstrip(_END_MARK), "Save it as UTF-8, or state its 'encoding'."
     name = (
         encoding
         or chardet.detect(

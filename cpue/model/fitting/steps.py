@@ -11,6 +11,7 @@ from cpue.model.fitting.smoothness import Smoothness
 from cpue.model.fitting.solution import MovingWeights, Solution, moving_weights
 from cpue.model.matrices.design import Design
 from cpue.model.terms.binning import LARGE
+from cpue_common.progress import tick
 
 #: What is estimated besides the coefficients.
 Tuning = Literal["everything", "smoothness", "dispersion"]
@@ -42,6 +43,7 @@ def iterate(
     drift, stale, largest, tolerance = np.inf, 0, np.inf, 0.0
     scores, weights = np.empty(design.rows), np.empty(design.rows)
     for count in range(most):
+        tick()
         shape, ridge = at.family.shape or 0, smoothness.ridge(at.log_lambda)
         roughness = float(ridge @ at.coefficients**2)
         free, slope = smoothness.free * smoothness.gamma, -moving.by_shape * smoothness.gamma

@@ -8,6 +8,7 @@ from cpue.model.arrays import Floats
 from cpue.model.families.family import Family, RowTerms
 from cpue.model.laplace.arrow import Arrow
 from cpue.model.laplace.joint import Joint
+from cpue_common.progress import tick
 
 _MOST_STEPS = 200
 #: An old factorisation is kept while each step takes the decrement down to this share of the last.
@@ -58,6 +59,7 @@ def find_mode(
     history: list[tuple[Floats, Floats]] = []
     before, step, gradient = np.inf, None, np.zeros(0)
     for _ in range(_MOST_STEPS if np.isfinite(at.value) else 0):
+        tick()
         previous, gradient = gradient, (at.pull - joint.totals(at.terms.scores))[inner]
         if step is not None and step @ (previous - gradient) > 0:
             history.append((step, previous - gradient))

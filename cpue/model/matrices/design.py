@@ -14,13 +14,15 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from cpue.model.arrays import CACHED_ROWS, Flags, Floats, Integers, pieces
+from cpue.model.arrays import CACHED_ROWS, Flags, Floats, Integers, pieces, submatrix
 from cpue.model.matrices.entries import Matrix, as_dense
 from cpue.model.matrices.gram import Factor, Gram
 
 _LARGEST_TABLE = 1_200_000
 _CELLS_AT_ONCE = 1_000_000
 _CACHED_POINTS = 10_000
+#: The least size of a strip that is worth a dense product.
+_STRIP_POINTS, _STRIP_COLUMNS = 50, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +69,27 @@ class Block:
         cells = self.basis.indices[first] * len(self.columns) + self.basis.indices[second]
         return rows, cells, self.basis.data[first] * self.basis.data[second]
 
+    @cached_property
+    def strips(self) -> list[tuple[Integers, Integers, Floats]] | None:
+        """The points, columns and dense values of each level, if it is many curves by a factor."""
+        basis = self.basis
+        if self.is_dense or self.pairs is not None or basis.nnz < _STRIP_COLUMNS * self.points:
+            return None
+        filled = np.flatnonzero(np.diff(basis.indptr))
+        first = basis.indices[basis.indptr[filled]]
+        order = np.argsort(first, kind="stable")
+        levels = np.split(filled[order], np.flatnonzero(np.diff(first[order])) + 1)
+        if len(levels) * _STRIP_POINTS > self.points:
+            return None
+        found, cells = [], 0
+        for points in levels:
+            own = basis[points]
+            columns = np.flatnonzero(np.bincount(own.indices))
+            if (cells := cells + len(points) * len(columns)) > 2 * basis.nnz:
+                return None
+            found.append((points, columns, own[:, columns].toarray()))
+        return found
+
     def sums(self, values: Floats) -> Floats:
         """The total of `values` at each point."""
         return (
@@ -79,8 +102,7 @@ class Block:
         """x' A^-1 x at each point, were the other blocks' coefficients known."""
         own = gram.dense[np.ix_(self.columns, self.columns)]
         factor = Gram(own, own[:0], np.zeros(0)).factor(ridge[self.columns])
-        every = replace(self, index=np.arange(self.points))
-        return _row_products(every, factor.inverse, every)
+        return _own_products(self, factor.inverse)
 
 
 @dataclass(frozen=True, eq=False)
@@ -299,6 +321,11 @@ def _square(block: Block, sums: Floats) -> Floats:
     if block.pairs is not None:
         rows, cells, products = block.pairs
         return np.bincount(cells, products * sums[rows], width**2).reshape(width, width)
+    if block.strips is not None:
+        square = np.zeros((width, width))
+        for points, columns, values in block.strips:
+            square[np.ix_(columns, columns)] += (values.T * sums[points]) @ values
+        return square
     parts = basis.data * np.repeat(sums, np.diff(basis.indptr)), basis.indices, basis.indptr
     return (block.transposed @ sparse.csr_array(parts, shape=basis.shape)).toarray()
 
@@ -330,22 +357,30 @@ def _cross(left: Block, right: Block, weights: Floats, sums: dict[Block, Floats]
 
 def _row_products(wide: Block, middle: Floats, narrow: Block) -> Floats:
     """The diagonal of X_wide middle X_narrow'."""
-    step = max(1, _CELLS_AT_ONCE // max(1, len(wide.columns)))
-
-    def products(left: Integers, right: Integers) -> Floats:
-        result = np.empty(len(left))
-        for start in range(0, len(left), step):
-            rows = slice(start, start + step)
-            turned = wide.basis[left[rows]] @ middle
-            result[rows] = np.einsum("ij,ij->i", turned, as_dense(narrow.basis[right[rows]]))
-        return result
-
-    if wide is narrow and not wide.is_dense and wide.pairs is not None:
-        points, cells, values = wide.pairs
-        return np.bincount(points, values * middle.ravel()[cells], wide.points).take(wide.index)
     if wide is narrow:
-        every = np.arange(wide.points)
-        return products(every, every).take(wide.index)
+        return _own_products(wide, middle).take(wide.index)
     if wide.points * narrow.points <= min(_LARGEST_TABLE, 8 * len(wide.index)):
         return (narrow.basis @ (wide.basis @ middle).T)[narrow.index, wide.index]
-    return products(wide.index, narrow.index)
+    return _paired(wide.basis, wide.index, middle, narrow.basis, narrow.index)
+
+
+def _own_products(block: Block, middle: Floats) -> Floats:
+    """x' middle x at each point."""
+    if not block.is_dense and block.pairs is not None:
+        points, cells, values = block.pairs
+        return np.bincount(points, values * middle.ravel()[cells], block.points)
+    if block.strips is None:
+        return _paired(block.basis, every := np.arange(block.points), middle, block.basis, every)
+    found = np.zeros(block.points)
+    for points, columns, values in block.strips:
+        found[points] = np.einsum("ij,ij->i", values @ submatrix(middle, columns), values)
+    return found
+
+
+def _paired(left: Matrix, down: Integers, middle: Floats, right: Matrix, up: Integers) -> Floats:
+    """For each pair of a row of `left` and one of `right`, their product through `middle`."""
+    result, step = np.empty(len(down)), max(1, _CELLS_AT_ONCE // max(1, *middle.shape))
+    for rows in (slice(start, start + step) for start in range(0, len(down), step)):
+        turned = left[down[rows]] @ middle
+        result[rows] = np.einsum("ij,ij->i", turned, as_dense(right[up[rows]]))
+    return result

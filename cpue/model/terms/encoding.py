@@ -17,7 +17,7 @@ from cpue.model.terms.fields import FieldCoding, FieldTerm, learn_fields
 from cpue.model.terms.formula import Formula
 from cpue.model.terms.records import FEW_CELLS, Points, Records
 from cpue.model.terms.slopes import SlopeCoding, unit_effects
-from cpue.model.terms.smooths import SmoothCoding, learn_smooth
+from cpue.model.terms.smooths import SmoothCoding, check_unbinned, learn_smooth
 from cpue.model.terms.term import FixedTerm, RandomTerm, SlopeTerm, SmoothTerm, Term
 from cpue.model.terms.variables import Variable, has_polynomial_contrasts
 from cpue_common.errors import InputError
@@ -136,6 +136,7 @@ class Encoder:
 
     def codings(self, formula: Formula, fields: FieldTerm | None = None) -> list[Coding]:
         fixed = self._fixed([t for t in formula.terms if isinstance(t, FixedTerm)], formula)
+        check_unbinned([t for t in formula.terms if isinstance(t, SmoothTerm)], self.records)
         others = [self.learn(t) for t in formula.terms if not isinstance(t, FixedTerm)]
         others.sort(key=lambda coding: coding.width if isinstance(coding, RandomCoding) else 0)
         codings: list[Coding] = [*fixed, *others, *([self.learn(fields)] if fields else [])]

@@ -110,6 +110,14 @@ def learn_margin(
     return found
 
 
+def basis_size(margin: Margin) -> int:
+    """Its `k`, or mgcv's default."""
+    order = plates.thin_plate_order(margin.dimension, margin.order)
+    plate = math.comb(order + margin.dimension - 1, margin.dimension)
+    usual = {"tp": plate + (8, 27, 100)[margin.dimension - 1], "sos": 50}
+    return margin.size or usual.get(SHRINKING.get(margin.basis, margin.basis), 10)
+
+
 def _spline(
     term: SmoothTerm,
     margin: Margin,
@@ -121,8 +129,7 @@ def _spline(
     basis = SHRINKING.get(margin.basis, margin.basis)
     order = plates.thin_plate_order(margin.dimension, margin.order)
     free = math.comb(order + margin.dimension - 1, margin.dimension)
-    usual = {"tp": free + (8, 27, 100)[margin.dimension - 1], "sos": 50}.get(basis, 10)
-    size = margin.size or usual
+    size = basis_size(margin)
     differences = order if margin.differences is None else margin.differences
     least = {"tp": free + 1, "cr": 3, "cc": 4, "sos": 5}.get(basis, max(order + 2, differences + 1))
     if size < least:

@@ -17,13 +17,15 @@ from cpue.model.arrays import Flags, Floats, combinations, value_codes
 from cpue.model.matrices.entries import Entries
 from cpue.model.terms.binning import LARGE, bins_for, distinct_points
 from cpue.model.terms.coding import Coding, ValuesByVariable
-from cpue.model.terms.margins import MarginBasis, complement, learn_margin
+from cpue.model.terms.margins import MarginBasis, basis_size, complement, learn_margin
 from cpue.model.terms.records import Points, Records
 from cpue.model.terms.term import MOST_BASIS_FUNCTIONS, SmoothTerm
 from cpue.model.terms.variables import Variable, has_polynomial_contrasts
 from cpue_common.errors import InputError, warn
 from cpue_common.findings import Finding
 from cpue_common.tables.names import find_column, fold_name
+
+MOST_UNBINNED = 200_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -196,6 +198,24 @@ def learn_smooth(
     if term.across == "sz":
         return _differences(SmoothCoding(*common, roughness, held), margins[0].free), columns
     return SmoothCoding(*common, roughness, held, by, first_level), columns
+
+
+def check_unbinned(terms: Sequence[SmoothTerm], records: Records) -> None:
+    """Before any is learned: unbinned, a basis is held and multiplied at nearly every row."""
+    if records.binning or records.rows <= LARGE:
+        return
+    total = 0
+    for term in (term for term in terms if term.is_curve):
+        covariates, factors = _covariates_and_factors(term, records)
+        by = [] if term.by is None else [records.variable(term.by)]
+        sizes = [*map(basis_size, term.margins), *(f.size for f in factors if term.across == "sz")]
+        total += records.points([*covariates, *factors, *by]).count * math.prod(sizes)
+    if total > MOST_UNBINNED:
+        raise InputError(
+            f"with binning = false the smooths have {total / 1e6:,.0f} million values (basis "
+            f"functions times different points); the most is {MOST_UNBINNED / 1e6:,.0f} million",
+            remedy="Leave model.binning true, lower k, or round the covariates.",
+        )
 
 
 def _covariates_and_factors(

@@ -260,7 +260,7 @@ def test_a_random_intercept_with_very_many_levels_fits():
         ("rate ~ year + depth^2", "gamma", r"I\(depth\^2\)"),
         ("rate ~ year + (depth|vessel)", "quasi-poisson", "has no likelihood"),
         ("rate ~ s(year)", "gamma", "only 6 different values"),
-        ("rate ~ year + s(area)", "gamma", "not a number"),
+        ("rate ~ year + s(area)", "gamma", "holds categories"),
         ('rate ~ year + s(depth, bs = "gp")', "gamma", "Bases"),
         ("rate ~ year + factor(rate)", "gamma", "identifier"),
         ("rate ~ year * factor(hooks) * vessel", "gamma", r"columns.*\(1\|year:hooks:vessel\)"),
