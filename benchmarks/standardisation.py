@@ -1,9 +1,9 @@
-"""CPU time and memory of standardisation beside mgcv, MuMIn and glum, each on one thread.
+"""CPU time and memory of standardisation beside mgcv, MuMIn, fixest and glum, on one thread.
 
     python benchmarks/standardisation.py [w1 w2 w3-nb w3-log command scale] [--data FOLDER]
 
 The peers need glum (the `benchmark` extra) and an Rscript, on the path or named in RSCRIPT, with
-mgcv, MuMIn, data.table and jsonlite. Every timing has a process of its own. Ours run from a
+mgcv, MuMIn, fixest, data.table and jsonlite. Every timing has a process of its own. Ours run from a
 DataFrame to the index; the peers' cover the fit alone. Python's are the fastest of three.
 """
 
@@ -109,6 +109,7 @@ def command(_, folder):
     """The whole of `cpue fit`: start-up, reading, fitting, diagnostics and the report."""
     with tempfile.TemporaryDirectory() as out:
         words = ["fit", folder / "w1.csv", "--formula", W1, "--family", "tweedie", "--out", out]
+        words += ["--jobs", "1"]
         subprocess.run([sys.executable, "-m", "cpue", *words], check=True, capture_output=True)
         size = (Path(out) / "report.html").stat().st_size / 1e6
     usage = resource.getrusage(resource.RUSAGE_CHILDREN)
@@ -133,10 +134,12 @@ def in_r(case, folder):
     return launch(rscript, HERE / "logbooks" / "peers.R", case, folder)
 
 
-def show(title, own, name, peer, target):
+def show(title, own, name, peer, target=None):
     line = f"{title}: ours {own['cpu_s']:.2f} s, {own['peak_mb']:.0f} MB; {name} "
     line += f"{peer['cpu_s']:.2f} s, {peer['peak_mb']:.0f} MB; "
-    line += f"{peer['cpu_s'] / own['cpu_s']:.1f} times less CPU (target {target})"
+    line += f"{peer['cpu_s'] / own['cpu_s']:.1f} times less CPU" + f" (target {target})" * bool(
+        target
+    )
     if "index" in own:
         theirs = peer["index"]
         theirs = (
@@ -169,25 +172,22 @@ def compare(cases, folder):
         simulate(folder, name)
     bam = in_r("w1-bam", folder) if {"w1", "command"} & set(cases) else None
     if "w1" in cases:
-        show("W1", in_python("ours", "w1", folder), "bam", bam, 40)
+        show("W1", in_python("ours", "w1", folder), "bam", bam, 100)
     if "command" in cases:
         whole = in_python("command", "w1", folder, 1)
-        show(f"W1, cpue fit ({whole['report_mb']:.1f} MB report)", whole, "bam", bam, 4)
+        show(f"W1, cpue fit ({whole['report_mb']:.1f} MB report)", whole, "bam", bam, 15)
     if "w2" in cases:
         own, dredge = in_python("ours", "w2", folder), in_r("w2-dredge", folder)
-        show(f"W2 (same terms: {same_terms(own, dredge)})", own, "dredge", dredge, 300)
+        show(f"W2 (same terms: {same_terms(own, dredge)})", own, "dredge", dredge, 1000)
     if "w3-nb" in cases:
         own = in_python("ours", "w3-nb", folder)
         show("W3 negative binomial", own, "bam", in_r("w3-nb-bam", folder), 15)
         show("W3 negative binomial", own, "glum", in_python("glum", "w3-nb", folder), 0.67)
+        show("W3 negative binomial", own, "fixest", in_r("w3-nb-fixest", folder))
     if "w3-log" in cases:
-        show(
-            "W3 log",
-            in_python("ours", "w3-log", folder),
-            "glum",
-            in_python("glum", "w3-log", folder),
-            1,
-        )
+        own = in_python("ours", "w3-log", folder)
+        show("W3 log", own, "glum", in_python("glum", "w3-log", folder), 1)
+        show("W3 log", own, "fixest", in_r("w3-log-fixest", folder))
     if "scale" in cases:
         simulate(folder / "tenfold", "w1", 10)
         for tool in ("ours", "command"):

@@ -124,9 +124,25 @@ w3 <- function(fitter) {
 # penalty is the same fixed effect, and keeps bam on its fast path.
 counts <- catch ~ year + month + area + s(vessel, bs = "re", sp = 1e-4) + offset(log_effort)
 
+# The year is the one regressor, and fixest absorbs the other factors.
+w3_fixest <- function(logged) {
+  library(fixest)
+  setFixest_nthreads(1)
+  d <- read_table("w3")
+  d$cpue <- 1000 * d$catch / d$hooks
+  cost <- timed(fit <- if (logged) {
+    feols(log(cpue + 0.1 * mean(cpue)) ~ year | month + area + vessel, d, vcov = "iid")
+  } else {
+    fenegbin(catch ~ year | month + area + vessel, d, offset = ~ log(hooks / 1000), vcov = "iid")
+  })
+  c(cost, list(index = relative(exp(c(0, coef(fit)[paste0("year", levels(d$year)[-1])])))))
+}
+
 cases <- list(
   "w1-bam" = function() w1(discrete_tweedie),
   "w2-dredge" = w2,
+  "w3-nb-fixest" = function() w3_fixest(FALSE),
+  "w3-log-fixest" = function() w3_fixest(TRUE),
   "w3-nb-bam" = function() w3(function(d) bam(counts, family = nb(), data = d, discrete = TRUE))
 )
 
