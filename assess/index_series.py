@@ -68,6 +68,20 @@ class IndexSeries:
         return self.index.covariance[np.ix_(self.rows, self.rows)]
 
     @property
+    def relative_covariance(self) -> NDArray[np.float64]:
+        """The same, whichever year or mean the index is scaled to.
+
+        An error that all years share goes into q. In its place stands the variance that independent
+        errors of the same size would give their mean.
+        """
+        covariance, count = self.covariance, len(self.rows)
+        if np.all(covariance == np.diag(np.diag(covariance))):
+            return covariance
+        centring = np.eye(count) - 1 / count
+        centred = centring @ covariance @ centring
+        return centred + np.trace(centred) / (count - 1) / count
+
+    @property
     def sd_factors(self) -> NDArray[np.float64]:
         """Each year's SE of the log over the mean SE if `yearly_errors` is set, or else ones."""
         if not self.settings.yearly_errors:
@@ -215,6 +229,9 @@ def _usable_years(index: Index, rows: NDArray[np.intp], settings: IndexSettings)
     if lacking and np.isnan(error_factors(index)[series.rows]).any():
         remedy = "Add se_log to the index, or set yearly_errors = false."
         raise InputError(f"index '{name}' has no SE for {lacking}", remedy=remedy)
+    if settings.use_covariance and (blank := np.isnan(np.diag(series.covariance))).any():
+        cause = f"index '{name}' has no SE for {listing(series.years[blank])}"
+        raise InputError(cause, remedy="Add se_log to the index, or set use_covariance = false.")
     if settings.rescale:
         series = replace(series, values=series.values / series.values.mean())
     return series

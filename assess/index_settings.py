@@ -1,8 +1,8 @@
 """How an assessment uses an abundance index."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from assess.fields import ByAge, Fraction, NotNegative, Positive, Span, Unsettable
 from assess.years import Years
@@ -48,3 +48,14 @@ class IndexSettings(Unsettable):
     """Production model: prior on catchability, as the median and the SD of the log."""
     sd_prior: tuple[Positive, Positive] | None = None
     """Production model: prior on the observation SD, as the median and the SD of the log."""
+    use_covariance: bool = False
+    """Production model: the errors of the log index have its own SEs and covariance between years,
+    and sdi is what is left over."""
+
+    @model_validator(mode="after")
+    def _one_weighting(self) -> Self:
+        if self.use_covariance and (self.yearly_errors or self.weight not in (0, 1)):
+            raise ValueError(
+                "`use_covariance` weighs the years. Leave out `yearly_errors` and `weight`."
+            )
+        return self

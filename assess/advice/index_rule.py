@@ -67,7 +67,7 @@ class RuleAdvice(Summarised):
             return np.nan, np.nan
         (errors,) = draw_log_errors([one], np.random.default_rng([self.seed, 6]), _DRAWS)
         index = Yearly.by_calendar(one.years, one.values * np.exp(errors))
-        years = {"loss_year": known.references.loss_year}
+        years: dict[str, object] = {"loss_year": known.references.loss_year}
         years |= {"harvest_years": known.references.harvest_years or None}
         references = References.of(self.settings.model_copy(update=years), index, known.catch)
         drawn = Evidence(index, known.catch, known.previous_advice, references, known.length_ratio)

@@ -18,7 +18,7 @@ _READ_BY = {
     **dict.fromkeys(("ages", "bias_correction", "maturity", "sigma_group"), ("vpa",)),
     # The production model has its own warning for `tracks` and `exponent`.
     **dict.fromkeys(("timing", "catchability", "tracks", "exponent"), ("vpa", "production")),
-    **dict.fromkeys(("q_prior", "sd_prior"), ("production",)),
+    **dict.fromkeys(("q_prior", "sd_prior", "use_covariance"), ("production",)),
 }
 
 

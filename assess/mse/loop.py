@@ -107,7 +107,8 @@ def _observation_errors(
     log_catch[:, :past] += model.log_catch
     log_index = np.empty((count, len(schedule.series)))
     q = FIRST_Q + schedule.series[observed:]
-    errors = np.exp(truth.theta[:, q + len(model.data.series)]) * random.standard_normal(
+    sds = np.exp(truth.theta[:, q + len(model.data.series)])
+    errors = np.hypot(sds, model.sampling_sds[q - FIRST_Q]) * random.standard_normal(
         (count, len(q))
     )
     log_index[:, :observed], log_index[:, observed:] = model.log_index, truth.theta[:, q] + errors

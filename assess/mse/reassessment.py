@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import block_diag
 
 from assess.mse.loop import Adviser, ReportedData
 from assess.mse.schedule import Schedule
@@ -42,8 +43,16 @@ class Assessor:
         model, design = fit.model, fit.model.design
         weights = np.array([one.settings.weight for one in model.data.series])[schedule.series]
         precisions = np.concatenate([design.precisions, weights[len(design.points) :]])
+        roots = design.error_roots
+        if roots is not None:
+            future = model.sampling_sds[schedule.series[len(design.points) :]]
+            roots = block_diag(roots, np.diag(future)[future > 0])
         self.design = design._replace(
-            points=schedule.points, series=schedule.series, weights=weights, precisions=precisions
+            points=schedule.points,
+            series=schedule.series,
+            weights=weights,
+            precisions=precisions,
+            error_roots=roots,
         )
         self.fit, self.years = fit, len(model.log_catch)
         self.theta, self.states, self.curvature = (

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from assess.mse.settings import MseSettings
-from assess.production.draws import Draws, draw, shares
+from assess.production.draws import Draws, shares
 from assess.production.dynamics import Dynamics
 from assess.production.kernel.layout import Floats
 from assess.production.model import Model
@@ -89,7 +89,7 @@ def true_stocks(stock: ProductionResult, replicates: int) -> tuple[Draws, Draws]
             if tried > 10 * counts[place] + 50:
                 cause = f"Most draws of '{name}' collapse without fishing, so there is no MSE."
                 raise CpueError(f"{cause} Give a prior on r and n, or fix n.")
-            draws = draw(fit, place, wanted, stock.rule, random)
+            draws = stock.draw_model(place, wanted, random)
             lasting = persists(draws.theta, fit.model.steps, random)
             parts.append(draws[lasting])
             discarded.append(draws[~lasting])

@@ -116,9 +116,29 @@ def with_errors(fit: Fit) -> tuple[Fit, WarmStart]:
     if fit.minimum.converged and np.isfinite(hessian).all():
         values, vectors = np.linalg.eigh(hessian[np.ix_(free, free)])
         if values[0] > 0:
-            errors = np.sqrt((jacobian[:, free] @ vectors) ** 2 @ (1 / values))
+            slopes = jacobian[:, free] @ vectors
+            variances = slopes**2 @ (1 / values)
+            if fit.problem.settings.recruitment.standard_errors == "autocorrelated":
+                responses = np.zeros_like(jacobian)
+                responses[:, free] = (slopes / values) @ vectors.T
+                variances += _from_autocorrelation(fit, responses)
+            errors = np.sqrt(variances)
     warm = WarmStart(fit.problem.layout.labels, point, whitening(hessian, box))
     return replace(fit, standard_errors=errors), warm
+
+
+def _from_autocorrelation(fit: Fit, responses: Vector) -> Vector:
+    """What each variance gains, as a sandwich. `responses` is the Jacobian over the Hessian.
+
+    The penalty's gradient d / sigma^2 has the covariance R / sigma^2, where the Hessian assumes the
+    identity for R.
+    """
+    recruitment = fit.problem.model.recruitment
+    early = recruitment.place[: -len(recruitment.recent)]
+    lags = np.abs(np.subtract.outer(np.arange(len(early)), np.arange(len(early))))
+    excess = float(fit.history.autocorrelation) ** lags - np.eye(len(early))
+    pulls = responses[:, early] / fit.scalars["sigma_r"]
+    return ((pulls @ excess) * pulls).sum(axis=1)
 
 
 def describe(problem: Problem, minimum: Minimum) -> Fit:

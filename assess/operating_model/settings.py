@@ -40,6 +40,9 @@ class RecruitmentSettings(Settings):
     years before the last year."""
     recent_years: int = Field(3, ge=1, le=10)
     """How many of the last deviations, up to the year after the data, are autocorrelated."""
+    standard_errors: Literal["independent", "autocorrelated"] = "independent"
+    """The SEs take the earlier deviations as independent, as the fit does, or allow for their
+    autocorrelation. The estimates are the same."""
 
     @model_validator(mode="after")
     def _in_range(self) -> Self:

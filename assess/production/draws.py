@@ -12,6 +12,7 @@ from scipy.linalg import solveh_banded
 from assess.production.dynamics import Dynamics
 from assess.production.estimates import Estimates
 from assess.production.kernel.layout import Floats
+from assess.production.posterior import Posterior
 from assess.production.rule import Rule
 from assess.production.solver import ModelFit
 
@@ -62,22 +63,21 @@ def draw(
     random: np.random.Generator,
     *,
     linear: bool = False,
+    posterior: Posterior | None = None,
 ) -> Draws:
     """From the normal whose precision is the joint Hessian of log parameters and log states.
 
     Log Bmsy is curved in log n, and its stochastic correction in log sdb, so the draws' own Bmsy
     has a median below the estimate. `linear` takes the delta method's, which is centred on it.
+    A `posterior` takes the normal's place.
     """
     model = fit.model
     points = np.append(np.arange(len(model.log_catch) + 1) * model.steps, model.last_point)
     wanted, columns = np.unique(np.concatenate([2 * points, 2 * points + 1]), return_inverse=True)
-    units = np.zeros((len(fit.states), len(wanted)))
-    units[wanted, np.arange(len(wanted))] = 1
-    state_root = np.linalg.cholesky(solveh_banded(fit.state_precision.T, units, lower=True)[wanted])
-    deviates = random.standard_normal((count, fit.theta_loadings.shape[1]))
-    theta = model.complete(fit.theta + deviates @ fit.theta_loadings.T)
-    states = random.standard_normal((count, len(wanted))) @ state_root.T
-    states += fit.states[wanted] + deviates @ fit.state_loadings[wanted].T
+    if posterior is None:
+        deviates, theta, states = _normal_draws(fit, count, wanted, random)
+    else:
+        theta, states = posterior.draw(count, wanted, random)
     biomass, f = np.split(np.exp(states, out=states)[:, columns], 2, axis=1)
     choice = model.settings.reference_points
     with np.errstate(all="ignore"):
@@ -89,6 +89,22 @@ def draw(
     yearly, last = (biomass[:, :-1], f[:, :-1]), (biomass[:, -1], f[:, -1])
     levels = rule.bmin(biomass), rule.limit(biomass, reference.bmsy)
     return Draws(np.full(count, place), theta, *yearly, *last, *reference, *levels, fell_back)
+
+
+def _normal_draws(
+    fit: ModelFit, count: int, wanted: NDArray[np.int64], random: np.random.Generator
+) -> tuple[Floats, Floats, Floats]:
+    """The parameters' standard normal deviates, the parameters, and the `wanted` states."""
+    units = np.zeros((len(fit.states), len(wanted)))
+    units[wanted, np.arange(len(wanted))] = 1
+    state_root = np.linalg.cholesky(solveh_banded(fit.state_precision.T, units, lower=True)[wanted])
+    deviates = random.standard_normal((count, fit.theta_loadings.shape[1]))
+    theta = fit.model.complete(fit.theta + deviates @ fit.theta_loadings.T)
+    states = random.standard_normal((count, len(wanted))) @ state_root.T
+    states += fit.states[wanted] + deviates @ fit.state_loadings[wanted].T
+    if (shared := fit.shared_loadings) is not None:
+        states += random.standard_normal((count, len(shared))) @ shared[:, wanted]
+    return deviates, theta, states
 
 
 def quantiles(values: Floats, interval: float) -> Floats:

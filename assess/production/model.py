@@ -1,12 +1,14 @@
 """A model's settings and data, turned into the arrays of the compiled code."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
+from assess.index_series import IndexSeries
 from assess.production.data import ProductionData
 from assess.production.dynamics import log_r_offset
 from assess.production.kernel.layout import FIRST_Q, SDB, SDC, SDF, Design, Floats, K, M, N
@@ -69,6 +71,18 @@ class Model:
         return self.steps > 1 or self.design.points.max() > self.last_point
 
     @property
+    def sampling_sds(self) -> Floats:
+        """For each series, the size of a year's known error: zero without `use_covariance`."""
+        return np.array(
+            [
+                np.sqrt(np.diag(one.relative_covariance).mean())
+                if one.settings.use_covariance
+                else 0.0
+                for one in self.data.series
+            ]
+        )
+
+    @property
     def constant(self) -> float:
         """What the objective has besides the terms that depend on the parameters."""
         design, sds = self.design, [prior.sd for prior in self.priors]
@@ -117,6 +131,7 @@ def build_model(data: ProductionData, settings: ModelSettings) -> Model:
         if prior.name in _FIRST_STATES:
             place = 2 * _FIRST_STATES.index(prior.name)
             first_states[place : place + 2] = math.log(prior.median), prior.sd**-2
+    fixed = _fixed_values(data, settings)
     design = Design(
         steps,
         np.concatenate([data.points(one.years, one.timings, steps) for one in series]),
@@ -126,17 +141,35 @@ def build_model(data: ProductionData, settings: ModelSettings) -> Model:
         _prior_rows([prior for prior in priors if prior.name not in _FIRST_STATES], names),
         first_states,
         math.nan if settings.fixed.r is None else math.log(settings.fixed.r),
+        _error_roots(series, {*fixed, *(prior.name for prior in priors)}),
     )
     log_catch = np.log(data.yearly_catch())
     log_index = np.log(np.concatenate([one.values for one in series]))
     points = max(len(log_catch) * steps, int(design.points.max())) + 1
-    fixed = _fixed_values(data, settings)
     logs = {name: math.log(value) for name, value in fixed.items()}
     start, scales = _first_start(data, names, priors, logs)
     search = start, *_hold(start, scales, names, logs)
     return Model(
         settings, data, design, log_catch, log_index, names, priors, fixed, *search, points
     )
+
+
+def _error_roots(series: Sequence[IndexSeries], informed: Collection[str]) -> Floats | None:
+    """`informed` names the parameters that are fixed or have a prior."""
+    if not any(one.settings.use_covariance for one in series):
+        return None
+    blocks = []
+    for one in series:
+        block = np.zeros((0, len(one.years)))
+        if one.settings.use_covariance:
+            absolute = f"q.{one.name}" in informed and not one.settings.rescale
+            values, vectors = np.linalg.eigh(
+                one.covariance if absolute else one.relative_covariance
+            )
+            block = (vectors * np.sqrt(np.maximum(values, 0))).T[values > 1e-10 * values[-1]]
+        blocks.append(block)
+    roots = np.ascontiguousarray(block_diag(*blocks))
+    return roots if len(roots) else None
 
 
 def _priors(data: ProductionData, settings: ModelSettings) -> Iterator[PriorTerm]:

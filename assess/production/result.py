@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from assess.findings import task
 from assess.index_series import IndexSeries, gather_series
 from assess.production.catch_options import DEFAULT_BETA, advised_catch, assumptions, catch_options
 from assess.production.checklist import ModelChecks, checklist
@@ -24,23 +25,28 @@ from assess.production.draws import (
 )
 from assess.production.estimates import SERIES, Estimates, decomposition
 from assess.production.model import build_model
+from assess.production.posterior import Posterior, sample_posterior
 from assess.production.refits import sweep_prior
 from assess.production.rule import Rule
 from assess.production.settings import ProductionSettings, SweepSettings
 from assess.production.solver import ModelFit, fit_model
 from cpue_common.errors import CpueError, InputError, warn
 from cpue_common.findings import Finding
+from cpue_common.progress import step
 from cpue_common.summarised import SummarisedFit
 
 _STATUS = (*SERIES, "bmsy", "fmsy", "msy")
 _DRAWS_OF_REFITS = 2000
+#: Chains that have settled move by a fifth of an SD or so.
+_LARGEST_DRIFT = 0.5
 _DRAWS_OF_OPTIONS = 160_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ProductionResult(SummarisedFit):
     """Tables with a `model` column have rows for each model. The others give a lone model's
-    estimates with delta-method intervals, or an ensemble's medians and percentiles."""
+    estimates with the intervals of `interval_method`,
+    or an ensemble's medians and percentiles."""
 
     settings: ProductionSettings
     seed: int
@@ -72,6 +78,10 @@ class ProductionResult(SummarisedFit):
     def is_ensemble(self) -> bool:
         return len(self.fits) > 1
 
+    @property
+    def is_integrated(self) -> bool:
+        return self.settings.interval_method == "integrated"
+
     def summary(self) -> pd.DataFrame:
         """Parameters, reference points, and status at the last step of the last catch year."""
         if not self.converged:
@@ -79,7 +89,14 @@ class ProductionResult(SummarisedFit):
             return self._marked(ends.reset_index().assign(lower=np.nan, upper=np.nan))
         if self.is_ensemble:
             return self.draw_summary()
-        return next(iter(self._estimates.values())).table()
+        table = next(iter(self._estimates.values())).table()
+        if not self.is_integrated:
+            return table
+        # What the draws lack would bring a second kind of interval into the table.
+        with np.errstate(all="ignore"):
+            se_log = np.log(self._quantities).std().to_numpy()
+        drawn = self.draw_summary().assign(se_log=se_log).drop(columns="estimate")
+        return table[["quantity", "estimate"]].merge(drawn)[table.columns]
 
     def status(self) -> dict[str, float]:
         """The last biomass and F, their ratios, and the reference points."""
@@ -194,16 +211,32 @@ class ProductionResult(SummarisedFit):
         return catch_options(fits, self._draws[::stride], self.rule, settings.interval, self.seed)
 
     def refit(self, indices: Iterable[Any]) -> "ProductionResult":
-        """The same models and catches with other indices, and at most 2,000 draws."""
+        """The same models and catches with other indices, the delta method and few draws."""
         data = ProductionData(self.data.catch_years, self.data.catches, (*gather_series(indices),))
         near = data.names == self.data.names
         fits = {
             name: fit_model(build_model(data, fit.model.settings), self.seed, fit if near else None)
             for name, fit in self.fits.items()
         }
-        fewer = {"draws": min(self.settings.draws, _DRAWS_OF_REFITS)}
+        fewer = {"draws": min(self.settings.draws, _DRAWS_OF_REFITS), "interval_method": "delta"}
         rule = Rule.of(self.settings.advice, data)
         return ProductionResult(self.settings.model_copy(update=fewer), self.seed, rule, fits)
+
+    def draw_model(self, place: int, count: int, random: np.random.Generator) -> Draws:
+        """Joint draws of the model at `place`, by `interval_method`."""
+        posterior = self._posteriors[place] if self.is_integrated else None
+        fit = list(self.fits.values())[place]
+        return draw(fit, place, count, self.rule, random, posterior=posterior)
+
+    @cached_property
+    def _posteriors(self) -> list[Posterior]:
+        found = []
+        for place, (name, fit) in enumerate(self.fits.items()):
+            with step(task("posterior")):
+                found.append(sample_posterior(fit, np.random.default_rng([self.seed, 7, place])))
+            if found[-1].drift > _LARGEST_DRIFT:
+                warn(Finding("production.unsettled_draws", model=name, drift=found[-1].drift))
+        return found
 
     def require_convergence(self) -> None:
         if not self.converged:
@@ -230,14 +263,8 @@ class ProductionResult(SummarisedFit):
         counts = shares(self.settings.draws, len(self.fits))
         draws = Draws.pooled(
             [
-                draw(
-                    fit,
-                    place,
-                    counts[place],
-                    self.rule,
-                    np.random.default_rng([self.seed, 2, place]),
-                )
-                for place, fit in enumerate(self.fits.values())
+                self.draw_model(place, count, np.random.default_rng([self.seed, 2, place]))
+                for place, count in enumerate(counts)
             ]
         )
         if (share := draws.fell_back.mean()) >= 0.01:
@@ -247,7 +274,7 @@ class ProductionResult(SummarisedFit):
     @cached_property
     def _status_draws(self) -> Draws:
         self.require_convergence()
-        if self.is_ensemble:
+        if self.is_ensemble or self.is_integrated:
             return self._draws
         (fit,), random = self.fits.values(), np.random.default_rng([self.seed, 2, 0])
         return draw(fit, 0, self.settings.draws, self.rule, random, linear=True)
@@ -263,6 +290,9 @@ class ProductionResult(SummarisedFit):
         series = self.states().drop(columns="model").groupby("year", as_index=False).median()
         if not self.converged:
             series[[name for name in series if name.endswith(("_lower", "_upper"))]] = np.nan
+        elif self.is_integrated:
+            drawn = draw_series(self._draws, self.data.first_year, self.settings.interval)
+            series = series[["year", *SERIES]].merge(drawn.drop(columns=list(SERIES)))
         return series
 
     def _by_model(

@@ -210,6 +210,9 @@ class ProductionSettings(ModelSettings):
     """Joint draws of parameters and states, shared equally among the models."""
     interval: float = Field(default=0.95, gt=0, lt=1)
     """The probability within every interval of the results."""
+    interval_method: Literal["delta", "integrated"] = "delta"
+    """spict's normal around the mode, which is too narrow where sdb is estimated from one index;
+    or draws from the whole marginal likelihood, which the probabilities and the MSE then use."""
     checks: CheckSettings = _shared_default(CheckSettings)
     """The refits behind the acceptance checklist."""
     sweep: SweepSettings | None = None

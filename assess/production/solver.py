@@ -40,6 +40,8 @@ class ModelFit:
     #: The inner Hessian's band, and the diagonal of its inverse.
     state_precision: Floats
     state_variances: Floats
+    #: With correlated index errors, that part also varies as `z @ shared_loadings`, for another z.
+    shared_loadings: Floats | None = None
 
     @cached_property
     def finite_variances(self) -> bool:
@@ -150,7 +152,8 @@ def _examine(model: Model, theta: Floats, states: Floats) -> tuple[ModelFit, Flo
             objective -= step @ step / 2
     work = found.work
     variances = work.inverse[:, work.inverse.shape[1] // 2].copy()
-    uncertainty = theta_loadings, state_loadings, work.hessian, variances
+    shared = None if found.shared is None else found.shared.loadings
+    uncertainty = theta_loadings, state_loadings, work.hessian, variances, shared
     fit = ModelFit(model, float(objective), model.complete(theta), states, stationary, *uncertainty)
     return fit, None if root is None else free @ root
 

@@ -11,7 +11,7 @@ from assess.report.figures import operating_model as plots
 from assess.report.figures.index_fits import plot_index_fits, plot_index_residuals
 from assess.report.labels import term
 from assess.report.order import paragraph, said
-from cpue_common.document import Block, Facts, Figure, Paragraph, Section, Table
+from cpue_common.document import Block, Facts, Figure, Paragraph, Section, Table, joined, words
 from cpue_common.document.cells import format_value
 from cpue_common.language import say
 
@@ -112,6 +112,8 @@ def _estimates(result: OperatingModel, labels: dict[str, str]) -> list[Block]:
         "selectivity and allocation.",
         "推定値。F は漁獲量を全年齢の資源量で割った値。MSY は現状の選択率と配分に基づく。",
     )
+    errors = result.settings.recruitment.standard_errors
+    caption = joined(caption, words(f"intervals.operating_model.{errors}"))
     if result.grid.axes:
         caption += say(" Percentiles are over the weighted grid.", "分位点はグリッドの重みによる。")
     frame.insert(1, "description", [labels.get(name, name) for name in frame["quantity"]])

@@ -12,7 +12,7 @@ from assess.stock import Array
 from assess.vpa import kernel
 from assess.vpa.estimate import Estimate
 from assess.vpa.problem import Problem
-from assess.vpa.search import search, start_points
+from assess.vpa.search import screened_starts, search, start_points
 from assess.vpa.specification import with_selectivity
 from cpue_common.findings import Finding
 from cpue_common.retrospective import (
@@ -29,7 +29,12 @@ _FALLBACK_STARTS = 10
 
 
 def refit(
-    full: Estimate, problem: Problem, starts: int = 1, first_f: tuple[float, ...] | None = None
+    full: Estimate,
+    problem: Problem,
+    starts: int = 1,
+    first_f: tuple[float, ...] | None = None,
+    *,
+    thorough: bool = False,
 ) -> Estimate:
     """Fit a changed problem from the full fit's answer, and from other starts if that fails."""
     if problem.tuned and not problem.tuning.weight.any():
@@ -37,7 +42,7 @@ def refit(
     points = start_points(problem, first_f or (1.0,), max(starts, _FALLBACK_STARTS))
     if first_f is None and not full.failure:
         points[0] = _same_start(full, problem)
-    tried = search(problem, points[:starts])
+    tried = search(problem, points[:starts] + (screened_starts(problem) if thorough else []))
     if not tried.usable:
         tried = Starts([*tried.solutions, *search(problem, points[starts:]).solutions])
     if tried.best.failure:
@@ -75,7 +80,7 @@ def peel(full: Estimate, years: int) -> Estimate:
     shorter = shorter.with_settings(reference_years=(first, last))
     if not options.hold_selectivity:
         shorter = with_selectivity(shorter)
-    return refit(full, shorter, options.starts, options.start_f)
+    return refit(full, shorter, options.starts, options.start_f, thorough=options.thorough)
 
 
 def peel_all(full: Estimate) -> tuple[Retrospective, pd.DataFrame]:

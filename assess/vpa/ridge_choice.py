@@ -11,21 +11,23 @@ from assess.findings import task
 from assess.vpa.estimate import Estimate
 from assess.vpa.problem import Problem
 from assess.vpa.refits import peel_all
-from assess.vpa.search import search, start_points
+from assess.vpa.search import screened_starts, search, start_points
 from assess.vpa.settings import RidgeSettings
 from cpue_common.errors import InputError, collect_warnings, listing, warn
 from cpue_common.findings import Finding
 from cpue_common.parallel import parallel_map
 
 _MOST_CANDIDATES = 20_000
+#: The criterion is flat where values this far apart differ by so little in mean absolute rho.
+_WIDE, _SAME_RHO = 0.1, 0.01
 Pair = tuple[float, float | None]
 
 
 def fit_from_starts(problem: Problem) -> Estimate:
     settings = problem.settings
-    return Estimate.of(
-        problem, search(problem, start_points(problem, settings.start_f, settings.starts))
-    )
+    points = start_points(problem, settings.start_f, settings.starts)
+    points += screened_starts(problem) if settings.retrospective.thorough else []
+    return Estimate.of(problem, search(problem, points))
 
 
 def choose_ridge(problem: Problem) -> tuple[Problem, pd.DataFrame | None]:
@@ -42,6 +44,8 @@ def choose_ridge(problem: Problem) -> tuple[Problem, pd.DataFrame | None]:
     known = [f"f{age}" for age in problem.stock.ages]
     if strange := [name for name in ridge.quantities if name[1:].isdigit() and name not in known]:
         raise InputError(f"vpa.ridge.quantities: the stock has no age for {listing(strange)}")
+    peels = problem.settings.retrospective.model_copy(update={"thorough": True})
+    problem = problem.with_settings(retrospective=peels)
     strengths, etas = (
         sorted(set(v)) if isinstance(v, tuple) else [v] for v in (ridge.strength, ridge.eta)
     )
@@ -64,10 +68,30 @@ def choose_ridge(problem: Problem) -> tuple[Problem, pd.DataFrame | None]:
         raise InputError("no ridge on the grid gives a fit with a retrospective", remedy=remedy)
     if failed := sum(row["failed_peels"] > 0 for row in rows.values()):
         warn(Finding("vpa.ridge_failures", failed=failed, count=len(rows)))
+    _warn_if_flat(rows, best, ridge)
     table = pd.DataFrame(
         {"strength": p[0], "eta": p[1], **rows[p], "chosen": p == best} for p in sorted(rows)
     )
     return _with_ridge(problem, best), table.drop(columns=["eta"] * (ridge.eta is None))
+
+
+def _warn_if_flat(rows: dict[Pair, dict[str, float]], best: Pair, ridge: RidgeSettings) -> None:
+    *standing, score = _rank(rows[best], ridge)
+    near = [
+        pair for pair, row in rows.items() if _rank(row, ridge) <= (*standing, score + _SAME_RHO)
+    ]
+    strengths, etas = [pair[0] for pair in near], [pair[1] or 0.0 for pair in near]
+    if max(np.ptp(strengths), np.ptp(etas)) >= _WIDE - 1e-9:
+        ssb = [float(rows[pair]["ssb"]) for pair in near]
+        ends = {
+            "lowest": min(strengths),
+            "highest": max(strengths),
+            "least": min(ssb),
+            "most": max(ssb),
+        }
+        warn(
+            Finding("vpa.ridge_flat", count=len(near), within=_SAME_RHO, best=float(score), **ends)
+        )
 
 
 def _with_ridge(problem: Problem, pair: Pair) -> Problem:
@@ -92,7 +116,9 @@ def _try(problem: Problem, pair: Pair) -> dict[str, float]:
         rho, failed = peels.rho, len(peels.failures)
     row = {f"rho_{name}": rho.get(name, np.nan) for name in names}
     row |= {"mean_absolute_rho": np.abs(list(row.values())).mean(), "failed_peels": failed}
-    return row | ({} if estimate.failure else estimate.penalty_share)
+    return row | (
+        {} if estimate.failure else estimate.penalty_share | {"ssb": estimate.totals["ssb"][-1]}
+    )
 
 
 def _rank(row: dict[str, float], ridge: RidgeSettings) -> tuple[float, bool, float]:

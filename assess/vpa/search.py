@@ -1,10 +1,11 @@
 """The search for a VPA's parameters, and the verdict on where it ended."""
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from scipy.optimize import minimize
+from scipy.spatial import KDTree
 
 from assess.curvature import curvature
 from assess.findings import failure
@@ -22,6 +23,7 @@ _RUNAWAY = (1e-5, 8.0)
 _ABSURD_STOCK = 200
 _COLLAPSED_SIGMA = 2e-3
 _STEP = 1e-5
+_BASINS = 8
 
 
 def start_points(problem: Problem, first_f: Sequence[float], count: int) -> list[Array]:
@@ -34,6 +36,36 @@ def start_points(problem: Problem, first_f: Sequence[float], count: int) -> list
     low, high = (np.repeat(ends, [size, extras]) for ends in ([np.log(0.01), -2], [np.log(2), 0.5]))
     draws = np.random.default_rng(problem.seed).uniform(low, high, (count - 1, size + extras))
     return [first, *draws] if size + extras else [first]
+
+
+def screened_starts(problem: Problem) -> list[Array]:
+    """The lowest points of an even design that are lower than all their neighbours.
+
+    Each stands in a basin of its own, and none depends on the seed or on a start that was given.
+    """
+    size, extras = problem.f_count, len(problem.extra_parameters)
+    if not size + extras:
+        return []
+    cube, neighbours = _design(size + extras)
+    low, high = (np.repeat(ends, [size, extras]) for ends in ([np.log(0.01), -2], [np.log(5), 0.5]))
+    points = low + cube * (high - low)
+    with np.errstate(all="ignore"):
+        values = problem.evaluate(points)
+    values = np.where(np.isfinite(values), values, np.inf)
+    lowest = np.flatnonzero((values[:, None] < values[neighbours]).all(axis=1))
+    return list(points[lowest[np.argsort(values[lowest])][:_BASINS]])
+
+
+@cache
+def _design(size: int) -> tuple[Array, np.ndarray]:
+    """Points of the unit cube, by the additive recurrence of Roberts, and each one's nearest."""
+    root = 2.0
+    for _ in range(60):
+        root = (1 + root) ** (1 / (size + 1))
+    cube: Array = (
+        np.outer(np.arange(1, min(64 << size, 2048)), root ** -np.arange(1.0, size + 1)) % 1
+    )
+    return cube, KDTree(cube).query(cube, 2 * size + 1)[1][:, 1:]
 
 
 def search(problem: Problem, starts: Sequence[Array]) -> Starts[Array]:

@@ -85,6 +85,9 @@ class RetrospectiveSettings(Settings):
     """Starts for each peel, of which the best is kept. More are tried if they all fail."""
     start_f: StartF | None = None
     """The first start; by default the full fit's terminal F."""
+    thorough: bool = False
+    """Also start the fit and each peel in every basin that a scan of the objective finds, so that
+    rho does not hang on the starts. A choice of ridge always does."""
     minimum_years: int = Field(default=0, ge=0)
     """Leave out of a peel any index with fewer years than this."""
 
@@ -95,6 +98,9 @@ class BootstrapSettings(Settings):
     method: Literal["residual", "parametric", "index"] = "residual"
     """Resample each index's residuals, draw them from a normal distribution, or draw the index
     itself from its own covariance between years and ages."""
+    interval: Literal["percentile", "studentised"] = "percentile"
+    """The replicates' own percentiles, which run a little narrow; or those of each replicate's
+    error over its own SE."""
 
 
 class VpaSettings(Unsettable):

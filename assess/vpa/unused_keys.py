@@ -32,10 +32,13 @@ def warn_of_unused_keys(problem: Problem) -> None:
             # A request for less work is met.
             starts = ["starts"] * (search.starts > 1)
             warn_of_unused(section, search, *starts, "start_f", needs=TUNED)
+        warn_of_unused("vpa.retrospective", peels, "thorough", needs=TUNED)
         if bootstrap.replicates:
-            warn_of_unused("vpa.bootstrap", bootstrap, "replicates", "method", needs=TUNED)
+            warn_of_unused(
+                "vpa.bootstrap", bootstrap, "replicates", "method", "interval", needs=TUNED
+            )
     if not bootstrap.replicates:
-        warn_of_unused("vpa.bootstrap", bootstrap, "method", needs="replicates > 0")
+        warn_of_unused("vpa.bootstrap", bootstrap, "method", "interval", needs="replicates > 0")
     if isinstance(method, tuple) and peels.peels:
         warn_of_unused("vpa.retrospective", peels, "peels", needs='terminal_f = "..."')
     if method != "selectivity" or settings.selectivity is not None:

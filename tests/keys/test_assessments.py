@@ -19,7 +19,7 @@ from assess.inputs.operating_model.compositions import read_age_shares
 from assess.inputs.operating_model.tables import TableCache
 from assess.inputs.operating_model.unused_keys import warn_of_unused_keys
 from assess.operating_model.catch_curve import fit_catch_curve
-from assess.operating_model.fit import fit_cell
+from assess.operating_model.fit import fit_cell, with_errors
 from assess.operating_model.grid import Grid, cell_weights, plan_cells
 from assess.operating_model.projection import project
 from assess.operating_model.result import OperatingModel
@@ -210,7 +210,8 @@ def operating_model(changes):
         result.summary(),
     )
     pytest.importorskip("jax")
-    yield fit_cell(problem).minimum.iterations
+    yield (fitted := fit_cell(problem)).minimum.iterations
+    yield with_errors(fitted)[0].standard_errors.round(4).tolist()
 
 
 def cases(model, prefix, given=None, **values):
@@ -411,7 +412,7 @@ CHANGING = [
     *by_age("indices.a", KNOWN_Q, bias_correction=True),
     *by_age("indices.a", {"indices.a.tracks": "ssb"}, maturity=0.5),
     *by_age("indices.a", {"indices.b.sigma_group": "one"}, sigma_group="one"),
-    *by_biomass("indices.first", q_prior=[0.02, 0.1], sd_prior=[0.3, 0.1]),
+    *by_biomass("indices.first", q_prior=[0.02, 0.1], sd_prior=[0.3, 0.1], use_covariance=True),
     *by_age(
         "indices.a.eggs",
         EGGS,
@@ -462,10 +463,10 @@ CHANGING = [
         shape=[5, 4, 3, 2, 1],
     ),
     *by_age("vpa.retrospective", peels=2, hold_selectivity=False),
-    *cases(peel_starts, "vpa.retrospective", start_f=3, starts=2),
+    *cases(peel_starts, "vpa.retrospective", start_f=3, starts=2, thorough=True),
     *by_age("vpa.retrospective", {"indices.a.exponent": "estimate"}, hold_exponents=False),
     *by_age("vpa.retrospective", {"indices.b.years": [2012, 2020]}, minimum_years=10),
-    *by_age("vpa.bootstrap", replicates=3, method="parametric"),
+    *by_age("vpa.bootstrap", replicates=3, method="parametric", interval="studentised"),
     *by_age(
         "recruitment",
         curve="ricker",
@@ -539,6 +540,7 @@ CHANGING = [
         years=[1985, 2020],
     ),
     *by_biomass("production", models={"one": {"fixed": {"n": 2}}}, draws=101, interval=0.8),
+    *by_biomass("production", interval_method="integrated"),
     *by_biomass(
         "production.priors", **{key: [median, 0.2] for key, median in PRIOR_MEDIANS.items()}
     ),
@@ -578,6 +580,7 @@ CHANGING = [
         natural_mortality=0.3,
         multiplier=2,
         yearly_errors=True,
+        use_covariance=True,
         period=2,
     ),
     *by_biomass(
@@ -649,6 +652,10 @@ CHANGING = [
         autocorrelation=0.1,
         autocorrelation_years=[1980, 1988],
         recent_years=2,
+    ),
+    pytest.param(
+        *by_cell("operating_model.recruitment", standard_errors="autocorrelated")[0],
+        marks=pytest.mark.slow,
     ),
     *by_cell(
         "operating_model.length_bins",
@@ -801,7 +808,7 @@ UNUSED = [
         biomass_scale=2,
         catch_numbers=TRUTH.catch,
     ),
-    *by_age("indices.a", q_prior=[1, 1], sd_prior=[1, 1]),
+    *by_age("indices.a", q_prior=[1, 1], sd_prior=[1, 1], use_covariance=True),
     *by_age("indices.a", LEAST_SQUARES | KNOWN_Q, sigma_group="one", bias_correction=True),
     *by_biomass(
         "indices.first",
@@ -831,7 +838,7 @@ UNUSED = [
         reference_years=[2010, 2012],
     ),
     *by_age("vpa", UNTUNED, ridge={"strength": 0.5}, start_f=0.2),
-    *by_age("vpa.bootstrap", UNTUNED, replicates=9, method="index"),
+    *by_age("vpa.bootstrap", UNTUNED, replicates=9, method="index", interval="studentised"),
     *by_age(
         "vpa.ridge",
         eta=0.5,
@@ -842,7 +849,7 @@ UNUSED = [
         refine=0.1,
     ),
     *by_age("vpa.retrospective", ALL, hold_exponents=False, hold_selectivity=False),
-    *by_age("vpa.retrospective", UNTUNED, start_f=0.2),
+    *by_age("vpa.retrospective", UNTUNED, start_f=0.2, thorough=True),
     *by_age(
         "vpa.retrospective",
         {"vpa.terminal_f": list(TRUTH.f[2020]), "vpa.retrospective.peels": 0},
@@ -919,7 +926,13 @@ class Results:
 
 BASES = {}
 #: Keys that decide whether a study runs at all.
-REFUSING = (".zeros", ".oldest_age_varies", ".survivors.yearly_errors", ".survivors.period")
+REFUSING = (
+    ".zeros",
+    ".oldest_age_varies",
+    ".survivors.yearly_errors",
+    ".survivors.period",
+    ".survivors.use_covariance",
+)
 
 
 def named(table):

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import assess
+from assess.production.kernel.optimiser import evaluate
 from indices.index import Index
 
 
@@ -37,6 +38,12 @@ def simulate_biomass(
     values = 0.01 * biomass * np.exp(sdi * random.standard_normal(years))
     index = index_of(span, values)
     return SimpleNamespace(catch=catch, index=index, values=values, biomass=biomass, years=span)
+
+
+def objective_at(fit, thetas):
+    model, thetas = fit.model, np.atleast_2d(thetas).copy()
+    states = np.repeat(fit.states[None], len(thetas), axis=0)
+    return evaluate(model.design, thetas, states, model.log_catch[None], model.log_index[None])
 
 
 @pytest.fixture(scope="session")

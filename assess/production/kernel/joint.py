@@ -4,6 +4,7 @@ import math
 
 from assess.production.kernel.band import factorise, solve
 from assess.production.kernel.layout import SDB, SDC, SDF, Design, Floats, K, N, Work, inner_loop
+from assess.production.kernel.shared import Shared, couple, move_targets, solve_whole
 
 #: Columns of `Work.terms`. With z = log(B/K) and p = n - 1: (exp(p z) - 1) / p; F times the step;
 #: the error of the biomass step; and the point's share of its year's catch.
@@ -117,6 +118,22 @@ def _add_catches(
 
 
 @inner_loop
+def _factorise(ridge: float, design: Design, work: Work, shared: Shared | None) -> bool:
+    if shared is None:
+        return factorise(work.hessian, ridge, work.factor)
+    return factorise(work.hessian, ridge, work.factor) and couple(design, work, shared)
+
+
+@inner_loop
+def solve_hessian(work: Work, shared: Shared | None, vector: Floats) -> None:
+    """Where `shared` is None, numba compiles nothing of it."""
+    if shared is None:
+        solve(work.factor, vector)
+    else:
+        solve_whole(work, shared, vector)
+
+
+@inner_loop
 def find_mode(
     theta: Floats,
     log_r: float,
@@ -124,6 +141,7 @@ def find_mode(
     log_catch: Floats,
     design: Design,
     work: Work,
+    shared: Shared | None,
     tolerance: float,
 ) -> float:
     """Newton's method, until the next step is below `tolerance`. Infinity if it fails.
@@ -133,17 +151,20 @@ def find_mode(
     size, step, origin = states.size, work.step, work.trial
     best, length = math.inf, 0.0
     for _ in range(100):
-        value = joint_density(theta, log_r, states, log_catch, design, work)
+        value = 0.0
+        if shared is not None:
+            value = move_targets(states, design, work, shared)
+        value += joint_density(theta, log_r, states, log_catch, design, work)
         if value <= best + 1e-10 * (1 + abs(value)) and math.isfinite(value):
             best, ridge = value, 0.0
             # Away from the mode the Hessian can be indefinite.
-            while not factorise(work.hessian, ridge, work.factor):
+            while not _factorise(ridge, design, work, shared):
                 ridge = 10 * ridge + 0.1
                 if ridge > 1e14:
                     return math.inf
             for i in range(size):
                 step[i], origin[i] = work.gradient[i], states[i]
-            solve(work.factor, step)
+            solve_hessian(work, shared, step)
             largest = 0.0
             for i in range(size):
                 largest = abs(step[i]) if abs(step[i]) > largest else largest

@@ -12,8 +12,8 @@ value to second order, and the gradient through y.
 
 import math
 
-from assess.production.kernel.band import invert, solve
-from assess.production.kernel.joint import CURVE, ERROR, FISHING, SHARE, find_mode
+from assess.production.kernel.band import invert
+from assess.production.kernel.joint import CURVE, ERROR, FISHING, SHARE, find_mode, solve_hessian
 from assess.production.kernel.layout import (
     FIRST_Q,
     SDB,
@@ -27,6 +27,7 @@ from assess.production.kernel.layout import (
     Work,
     inner_loop,
 )
+from assess.production.kernel.shared import Shared, add_gradient, prepare, widen_inverse
 
 # Further columns of `Work.terms`: (Z J) at log B, tr(Z E) and J'Z J of a biomass step; and the
 # covariance of a point's log catch with that of its year, and its variance.
@@ -41,6 +42,7 @@ def marginal_density(
     log_index: Floats,
     design: Design,
     work: Work,
+    shared: Shared | None,
     tolerance: float,
     gradient: Floats,
 ) -> float:
@@ -62,10 +64,14 @@ def marginal_density(
         series, missing = design.series[i], math.isnan(log_index[i])
         work.index_terms[i, 0] = 0.0 if missing else design.precisions[i] * gradient[series]
         work.index_terms[i, 1] = log_index[i] - theta[FIRST_Q + series]
-    value = find_mode(theta, log_r, states, log_catch, design, work, tolerance)
+    if shared is not None:
+        prepare(work, shared)
+    value = find_mode(theta, log_r, states, log_catch, design, work, shared, tolerance)
     if not math.isfinite(value):
         return math.inf
     value += invert(work.factor, work.inverse) / 2
+    if shared is not None:
+        value += widen_inverse(work, shared)
 
     adjoint = work.adjoint
     _biomass_adjoint(theta, log_r, design.steps, work)
@@ -74,13 +80,15 @@ def marginal_density(
     for i in range(states.size):
         value -= (adjoint[i] + work.gradient[i] / 2) * work.step[i]
         adjoint[i] += work.gradient[i]
-    solve(work.factor, adjoint)
+    solve_hessian(work, shared, adjoint)
 
     for i in range(count):
         gradient[i] = 0.0
     by_log_r = _process_gradient(theta, log_r, states, design.steps, work, gradient)
     value += (states.size // 2 - 1) * (theta[SDB] + theta[SDF])
     value += _observation_gradient(theta, states, log_catch, design, work, gradient)
+    if shared is not None:
+        add_gradient(states, design, work, shared, gradient)
     depletion = states[0] - theta[K] - design.first_states[0]
     gradient[K] -= design.first_states[1] * (depletion - adjoint[0])
     priors = design.priors

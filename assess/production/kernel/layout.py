@@ -42,6 +42,8 @@ class Design(NamedTuple):
     first_states: Floats
     #: Where this is a number, m follows from it, K and n.
     fixed_log_r: float
+    #: Rows whose outer products add up to the known covariance of the log observations, if any.
+    error_roots: Floats | None = None
 
 
 class Work(NamedTuple):

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from assess.compiled import compiled
 from assess.production.kernel.laplace import marginal_density
 from assess.production.kernel.layout import Design, Floats, Work, inner_loop, new_work
+from assess.production.kernel.shared import Shared, new_shared
 
 # The approximation falls without bound where the inner Hessian turns singular. A search that has
 # met such an edge creeps along it, and is known by its many refused steps.
@@ -33,6 +34,7 @@ class Minima(NamedTuple):
     converged: NDArray[np.bool_]
     #: As the last evaluation of the last fit left it.
     work: Work
+    shared: Shared | None
 
 
 def minimise(
@@ -51,7 +53,8 @@ def minimise(
     rows, count = batch.theta.shape
     size = batch.states.shape[1]
     work = new_work(design, size)
-    found = Minima(np.empty(rows), np.zeros((rows, count)), np.zeros(rows, bool), work)
+    shared = None if design.error_roots is None else new_shared(design.error_roots, size)
+    found = Minima(np.empty(rows), np.zeros((rows, count)), np.zeros(rows, bool), work, shared)
     limits = tolerance, evaluations, state_tolerance
     _minimise_each(design, batch, found, limits, np.zeros((4, count)), np.empty(size))
     return found
@@ -87,8 +90,8 @@ def _minimise_each(
             for i in range(states.size):
                 moved[i] = states[i]
             value = marginal_density(
-                trial, moved, log_catch, log_index, design, found.work, state_tolerance,
-                trial_gradient,
+                trial, moved, log_catch, log_index, design, found.work, found.shared,
+                state_tolerance, trial_gradient,
             )  # fmt: skip
             # The allowance is the error that the states' tolerance leaves in a value.
             if not value < best - 1e-4 * length * decrement + 100 * state_tolerance**2:

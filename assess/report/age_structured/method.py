@@ -4,6 +4,7 @@ import numpy as np
 
 from assess.vpa.fit import VpaFit
 from cpue_common.errors import listing
+from cpue_common.findings import Finding
 from cpue_common.language import say
 
 _JAPANESE = {
@@ -96,6 +97,7 @@ def method_text(vpa: VpaFit) -> str:
                 "漁獲尾数と M の誤差は含まない。",
             )
         )
+        sentences.append(str(Finding(f"intervals.vpa.{settings.bootstrap.interval}", "note")))
     return say(" ", "").join(sentences)
 
 

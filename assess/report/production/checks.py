@@ -100,7 +100,11 @@ def _priors(stock: ProductionResult) -> list[Block]:
 def _sweep(stock: ProductionResult) -> list[Block]:
     if stock.settings.sweep is None:
         return []
-    prior, sweep, interval = stock.settings.sweep.prior, stock.sweep(), interval_text(stock)
+    prior, sweep, interval = (
+        stock.settings.sweep.prior,
+        stock.sweep(),
+        interval_text(stock, of_one_fit=True),
+    )
     caption = say(
         f"Estimates under other priors on {production_term(prior)}",
         f"{production_term(prior)} の事前分布を変えたときの推定値",

@@ -22,7 +22,7 @@ _DRAWN = ("r", "K", "n", "sdb", "bmsy", "fmsy", "msy", "bmin", "b_bmsy")
 
 
 def fit_section(stock: ProductionResult) -> Section:
-    interval, when = interval_text(stock), status_time(stock)
+    interval, when = interval_text(stock, of_one_fit=True), status_time(stock)
     estimates = stock.estimates()
     blocks: list[Block] = [
         table(
@@ -69,8 +69,8 @@ def fit_section(stock: ProductionResult) -> Section:
         "process_error": say("Process error", "過程誤差"),
     }
     states = say(
-        f"The stock at the start of each year, with its {interval}.",
-        f"各年初の資源状態と{interval}。",
+        f"The stock at the start of each year, with its {interval_text(stock)}.",
+        f"各年初の資源状態と{interval_text(stock)}。",
     )
     columns = [f"{name}{end}" for name in SERIES for end in ("", "_lower", "_upper")]
     by_model = say(
@@ -121,7 +121,7 @@ def draws_section(stock: ProductionResult) -> Section:
         "再生成した。"
         f"管理基準値と Bmin（{first}〜{last}年の最低資源量）は標本ごとに求めた。",
     )
-    if not stock.is_ensemble:
+    if not stock.is_ensemble and not stock.is_integrated:
         method += say(
             " Bmsy is not linear in the log parameters, least of all in n, so these medians may "
             "lie off the estimates that the summary gives.",

@@ -50,6 +50,7 @@ def _production(stock: ProductionResult, beta: float | None) -> dict[str, Any]:
     for key in ("mohns_rho", "mase"):
         results[key] = pd.DataFrame([model[key] for model in models.values()]).mean().to_dict()
     return results | {
+        "interval_method": stock.settings.interval_method,
         "final_year": stock.data.final_year,
         "probabilities": stock.probabilities() if stock.converged else None,
         "timing": {one.name: one.recorded_timing for one in stock.series},

@@ -12,7 +12,7 @@ from assess.report.figures.status import plot_kobe
 from assess.report.labels import dated, production_term, rounded, timing_fact
 from assess.report.order import against_msy, history, names, paragraph, said, trend
 from assess.report.production.tables import interval_text, status_time
-from cpue_common.document import Block, Facts, Figure, Notice, unit_name
+from cpue_common.document import Block, Facts, Figure, Notice, joined, unit_name, words
 from cpue_common.document.cells import format_value
 from cpue_common.language import say
 
@@ -49,7 +49,9 @@ def summary_blocks(advice: ProductionAdvice, unit: str | None) -> list[Block]:
         f"代表値（中央値）と {interval}である。"
         "算定漁獲量は各モデルの値の平均である。",
     )
-    if not stock.is_ensemble:
+    if stock.is_integrated:
+        basis = joined(basis * stock.is_ensemble, words("intervals.integrated"))
+    elif not stock.is_ensemble:
         basis = say(
             f"These figures are estimates with the {interval}, by the delta method. The "
             "probabilities come from the same distribution, "
@@ -57,8 +59,17 @@ def summary_blocks(advice: ProductionAdvice, unit: str | None) -> list[Block]:
             f"値は推定値とデルタ法による{interval}である。"
             "確率も同じ分布から求め、Bmin はそのパラメータセットの中央値とした。",
         )
-    notes = paragraph(basis, str(choice_of_beta(mse)) if mse else "")
+    notes = paragraph(basis, _coverage(stock), str(choice_of_beta(mse)) if mse else "")
     return [*paragraph(*opening), *paragraph(*status), *notices, facts, *notes]
+
+
+def _coverage(stock: ProductionResult) -> str:
+    """What simulations say of these intervals, where they are known to be narrow."""
+    models = [fit.model for fit in stock.fits.values()]
+    known = [{*model.fixed, *(prior.name for prior in model.priors)} for model in models]
+    if len(stock.series) > 1 or all("sdb" in names for names in known):
+        return ""
+    return words(f"intervals.coverage.{stock.settings.interval_method}")
 
 
 def title() -> str:

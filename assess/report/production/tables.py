@@ -12,8 +12,11 @@ from cpue_common.document import Table
 from cpue_common.language import say
 
 
-def interval_text(stock: ProductionResult) -> str:
+def interval_text(stock: ProductionResult, *, of_one_fit: bool = False) -> str:
+    """The tables `of_one_fit` have the delta method's intervals, whatever the others have."""
     percent = f"{100 * stock.settings.interval:g}%"
+    if of_one_fit and stock.is_integrated:
+        return say(f"{percent} interval by the delta method", f"デルタ法による {percent} 区間")
     return say(f"{percent} interval", f"{percent} 区間")
 
 

@@ -12,6 +12,7 @@ from cpue.study.age_structured.stage import assess_study
 from cpue.study.examples import example_folders
 from cpue.study.index_inputs import study_indices
 from cpue.study.schema import load_study
+from cpue_common.errors import CpueWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore::cpue_common.errors.CpueWarning")
 RHO = ("biomass", "numbers", "recruitment", "ssb", "f")
@@ -293,3 +294,18 @@ def test_the_break_search_finds_anchovys_regimes():
     fit = assess.fit_recruitment(data, breaks=2, recurring=True, **keys)
     assert fit.break_search["breaks"][0] == "1988 2010"
     assert (fit.regime, fit.aicc) == ("A", pytest.approx(26.11, abs=0.05))
+
+
+def test_the_choice_of_ridge_does_not_hang_on_the_starts():
+    """Anchovy's peels have several minima, and one start finds the wrong ones."""
+
+    def grid(**starts):
+        changes = dict.fromkeys(
+            ["recruitment", "reference_points", "projection", "variants"], False
+        )
+        changes |= {"vpa.ridge.strength": [0.1, 0.2, 0.66], "vpa.retrospective": starts}
+        study = load_study(example_folders()["anchovy"], changes).study
+        with pytest.warns(CpueWarning, match="flat: 2 values, with lambda from 0.1 to 0.2"):
+            return assess_study(study, study_indices(study, {}).series).vpa.ridge_grid
+
+    pd.testing.assert_frame_equal(grid(starts=1), grid(starts=6, start_f=2), rtol=1e-4)

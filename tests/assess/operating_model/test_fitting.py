@@ -2,6 +2,7 @@
 
 import warnings
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -206,3 +207,17 @@ def test_workers_change_nothing(case):
             pd.testing.assert_frame_equal(
                 fit(case, {"grid": GRID}).cells(), alone, check_exact=True
             )
+
+
+def test_autocorrelated_errors_widen_b0_by_at_most_the_variance_of_a_mean(first):
+    def b0_error(rho):
+        keys = {"recruitment.standard_errors": "autocorrelated"}
+        problem = replace(first.central.problem, settings=first.settings.with_keys(keys))
+        history = first.central.history._replace(autocorrelation=rho)
+        evaluation = first.central.evaluation._replace(history=history)
+        central = with_errors(replace(first.central, problem=problem, evaluation=evaluation))[0]
+        return replace(first, central=central).summary()["central_se"].iloc[0]
+
+    plain = first.summary()["central_se"].iloc[0]
+    assert b0_error(0.0) == approx(plain)
+    assert 1.1 < b0_error(0.5) / plain < np.sqrt(1.5 / 0.5)

@@ -4,18 +4,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from production_stock import objective_at
 from scipy.stats import norm
 
 import assess
 from assess.production.kernel import band
-from assess.production.kernel.optimiser import evaluate
 from cpue_common.errors import CpueWarning
-
-
-def objective_at(fit, thetas):
-    model, thetas = fit.model, np.atleast_2d(thetas).copy()
-    states = np.repeat(fit.states[None], len(thetas), axis=0)
-    return evaluate(model.design, thetas, states, model.log_catch[None], model.log_index[None])
 
 
 @pytest.mark.parametrize("steps", [1, 3])

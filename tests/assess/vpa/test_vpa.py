@@ -301,7 +301,7 @@ def test_sensitivity_to_m_is_the_fit_at_that_m(truth):
 
 
 def test_the_ridge_with_the_least_bias_is_chosen(truth):
-    keys = {"starts": 1, "retrospective": {"peels": 3, "starts": 1}}
+    keys = {"starts": 1, "retrospective": {"peels": 3, "starts": 1, "thorough": True}}
 
     def fit(**ridge):
         return assess.fit_vpa(truth.stock(), truth.surveys(sd=0.4), ridge=ridge, **keys)
@@ -343,6 +343,23 @@ def test_an_error_that_all_years_share_does_not_widen_the_interval(truth):
         row = assess.fit_vpa(truth.stock(), one, starts=1, **keys).bootstrap.summary().iloc[-1]
         widths.append(row["ssb_upper"] / row["ssb_lower"] - 1)
     assert widths[1] < 1e-4 < 0.1 < widths[0]
+
+
+@pytest.mark.parametrize("objective", ["likelihood", "least-squares"])
+def test_a_studentised_interval_rests_on_each_refits_own_error(truth, objective):
+    keys = {"objective": objective, "bootstrap": {"replicates": 39, "interval": "studentised"}}
+    bootstrap = assess.fit_vpa(truth.stock(), truth.surveys(), starts=1, **keys).bootstrap
+    ssb, errors = np.array(
+        [(one.totals[1, -1], one.errors[1, -1]) for one in bootstrap.replicates]
+    ).T
+    centre, error = bootstrap.centre.totals[1, -1], bootstrap.centre.errors[1, -1]
+    scores, table = np.log(ssb / centre) / errors, bootstrap.summary()
+    wanted = centre * np.exp(-error * np.array([scores.max(), scores.min()]))
+    assert_allclose(table[["ssb_lower", "ssb_upper"]].iloc[-1], wanted)
+    # A sum of squares has twice the curvature of the log likelihood, times sigma squared.
+    scale = 1 if objective == "likelihood" else np.sqrt(2 / 80)
+    assert scale * error == pytest.approx(np.log(ssb).std(), rel=0.3)
+    assert np.isfinite(table.to_numpy()).all()
 
 
 @pytest.mark.slow
