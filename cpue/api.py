@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 import pandas as pd
 
@@ -12,24 +12,20 @@ from cpue.diagnostics.diagnosis import diagnose
 from cpue.diagnostics.result import Diagnostics
 from cpue.diagnostics.settings import BootstrapSettings, DiagnosticsSettings
 from cpue.fitted import estimates, predictions, records
+from cpue.fitted.fitting import fit_arguments
 from cpue.fitted.origin import Origin, for_each_level, recording_warnings
 from cpue.fitted.predictions import Scale
 from cpue.fitted.records import Kind
 from cpue.index.builder import Estimate
 from cpue.index.settings import IndexSettings
-from cpue.model.model import Model, fit_problems
-from cpue.model.set_up import set_up
+from cpue.model.model import Model
 from cpue.model.settings import ModelSettings
 from cpue.model.tables import coefficient_table, model_results, term_table
-from cpue.prepare.core_fleet import with_fleet_of
-from cpue.prepare.logbook import Logbook, prepare_logbook
-from cpue.prepare.settings import LogbookSettings, TargetingSettings
-from cpue.selection.search import Selection, select
-from cpue.selection.settings import SelectionSettings, ValidationSettings
+from cpue.prepare.logbook import prepare_logbook
+from cpue.prepare.settings import LogbookSettings
+from cpue.selection.search import Selection
+from cpue.selection.settings import ValidationSettings
 from cpue.selection.validation import Validation, cross_validate
-from cpue.spatial.fitted import field_checks
-from cpue.spatial.request import set_up_fields
-from cpue.spatial.settings import SpatialSettings
 from cpue.uncertainty.bootstrap import Bootstrap, bootstrap
 from cpue.uncertainty.errors import estimate_index
 from cpue.uncertainty.settings import SplitFleetSettings
@@ -39,11 +35,9 @@ from cpue_common.arguments import (
     checked,
     checked_first,
     checked_methods,
-    suggest_argument,
 )
-from cpue_common.errors import InputError, collect_warnings, warn
+from cpue_common.errors import InputError, collect_warnings
 from cpue_common.files import plain
-from cpue_common.findings import Finding
 from cpue_common.parallel import use_workers
 from cpue_common.tables import TableSource, load_table
 from cpue_common.tables.reader import as_frame
@@ -209,8 +203,8 @@ class Fit:
         if "by" in changes:
             raise InputError("an update is one fit", remedy="Give `by` to cpue.fit.")
         changes |= {} if formula is None else {"formula": formula}
-        new = fit(**self._made_from().changed(changes, self._model))
-        return replace(new, _origin=replace(new._origin, sections=self._made_from().sections))
+        new: Fit = fit(**self._made_from().changed(changes, self._model))
+        return replace(new, _origin=replace(new._made_from(), sections=self._made_from().sections))
 
     @checked_first
     def plot(
@@ -268,6 +262,14 @@ class Fit:
         return as_html(fit_pieces(self._model, self.results))
 
 
+@overload
+def fit(
+    logbook: TableSource, formula: str, family: str = ..., *, by: None = None, **keys: Any
+) -> Fit: ...
+@overload
+def fit(
+    logbook: TableSource, formula: str, family: str = ..., *, by: str, **keys: Any
+) -> dict[Any, Fit]: ...
 @checked
 def fit(
     logbook: TableSource,
@@ -281,7 +283,7 @@ def fit(
     seed: int = 1,
     by: str | None = None,
     **keys: Any,
-) -> Any:
+) -> Fit | dict[Any, Fit]:
     """Fit a standardisation model, and return its `Fit`.
 
     Parameters
@@ -317,8 +319,8 @@ def fit(
     arguments |= keys
     if by is not None:
         return _fit_each(by, arguments)
-    made, messages = recording_warnings(partial(_fit, **arguments))
-    return replace(made, _origin=Origin(arguments, messages))
+    (model, chosen), messages = recording_warnings(partial(fit_arguments, **arguments))
+    return Fit(model, chosen, seed, Origin(arguments, messages))
 
 
 # Every fit needs these, so their validators are built with the import and not in the first fit.
@@ -335,78 +337,3 @@ def _fit_each(by: str, arguments: dict[str, Any]) -> dict[Any, Fit]:
     filters = prepared.settings.filters
     each: Callable[..., Fit] = partial(fit, **arguments)
     return for_each_level(prepared, by, lambda own: each(filters=(*filters, own)))
-
-
-def _fit(
-    logbook: TableSource,
-    formula: str,
-    family: str,
-    targeting: Mapping[str, Any] | None,
-    selection: Mapping[str, Any] | None,
-    spatial: Mapping[str, Any] | None,
-    presence_logbook: TableSource | None,
-    seed: int,
-    **keys: Any,
-) -> Fit:
-    valid = [*ModelSettings.model_fields, *LogbookSettings.model_fields]
-    for key in keys:
-        if key not in valid or key == "file":
-            remedy = suggest_argument(key, [name for name in valid if name != "file"], "Valid keys")
-            raise InputError(f"unknown key '{key}'", remedy=remedy)
-    own = {key: keys.pop(key) for key in ModelSettings.model_fields if key in keys}
-    settings = ModelSettings.parse({"formula": formula, "family": family, **own})
-    preparation = LogbookSettings.parse(keys)
-    components = None if targeting is None else TargetingSettings.parse(targeting)
-    choice = None if selection is None else SelectionSettings.parse(selection)
-    fields = None if spatial is None else SpatialSettings.parse(spatial)
-    # Looking beyond two stages can cost as much as they do, so it is left to a study's checklist.
-    stepwise = choice is not None and choice.search == "stepwise"
-    if choice and not stepwise and "within" in choice.model_fields_set:
-        warn(Finding("selection.unused.within"))
-    prepared, presence = prepare_logbook(preparation, components, table=logbook, seed=seed), None
-    if presence_logbook is not None:
-        presence = prepare_presence(
-            LogbookSettings.parse({"year": preparation.year}), preparation, presence_logbook
-        )
-    return fit_logbook(
-        prepared, settings, choice, presence, seed, spatial=fields, look_beyond=stepwise
-    )
-
-
-def prepare_presence(
-    settings: LogbookSettings, main: LogbookSettings, table: TableSource | None = None
-) -> Logbook:
-    """The presence part's own table, whose year and factors are those of the logbook."""
-    if settings.year != main.year:
-        raise InputError("both tables must have the same year column", remedy="Use 'rename'.")
-    time = {key: getattr(main, key) for key in ("period", "periods")}
-    if any(getattr(settings, key) not in (None, own) for key, own in time.items()):
-        raise InputError("both tables must have the same periods", remedy="Name them in [logbook].")
-    logbook = prepare_logbook(settings.model_copy(update=time), table=table)
-    named = {key: getattr(settings, key) or getattr(main, key) for key in ("vessel", "trip")}
-    factors = (*logbook.settings.factors, *main.factors, *filter(None, named.values()))
-    shared = logbook.settings.model_copy(update={"factors": factors, **named})
-    return replace(logbook, settings=shared)
-
-
-def fit_logbook(
-    logbook: Logbook,
-    settings: ModelSettings,
-    selection: SelectionSettings | None = None,
-    presence: Logbook | None = None,
-    seed: int = 1,
-    *,
-    spatial: SpatialSettings | None = None,
-    look_beyond: bool = True,
-) -> Fit:
-    presence = presence and with_fleet_of(logbook, presence)
-    if spatial is None:
-        logbook, problems = set_up(logbook, settings, presence)
-    else:
-        mesh = [load_table(own) for own in (spatial.vertices, spatial.triangles) if own is not None]
-        logbook, problems = set_up_fields(logbook, settings, presence, spatial, mesh)
-    chosen = select(problems, selection, look_beyond=look_beyond) if selection else None
-    model = fit_problems(settings, logbook, chosen._problems if chosen else problems)
-    for check in (check for check in field_checks(model) if check.severity == "warn"):
-        warn(check)
-    return Fit(model, chosen, seed)

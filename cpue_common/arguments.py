@@ -23,7 +23,6 @@ _FROM_R = {
     "re_form": "random",
     "data": "logbook",
     "subset": "filters",
-    "weights": "precision_weights",
 }
 _WORDS = {
     type(None): "None",

@@ -1,1 +1,1 @@
-"""What an analyst asks of a fitted model: predictions, residuals, effects and comparisons."""
+"""The work behind `cpue.fit` and `Fit`: fitting, predictions, residuals, effects, comparisons."""

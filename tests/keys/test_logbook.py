@@ -9,11 +9,11 @@ import pandas as pd
 import pytest
 
 import cpue
-from cpue.api import prepare_presence
 from cpue.model.set_up import set_up
 from cpue.model.settings import ModelSettings
 from cpue.prepare.logbook import prepare_logbook
 from cpue.prepare.names import columns_for
+from cpue.prepare.presence import prepare_presence
 from cpue.prepare.settings import (
     AgeSettings,
     ClassSettings,

@@ -4,13 +4,15 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
-from cpue.api import fit_logbook, prepare_presence
+from cpue.api import Fit
 from cpue.diagnostics.checks import switched_off
 from cpue.diagnostics.diagnosis import diagnose
 from cpue.diagnostics.result import Diagnostics
+from cpue.fitted.fitting import fit_logbook
 from cpue.fitted.origin import REPORTED, Origin, recording_warnings
 from cpue.index.settings import IndexSettings
 from cpue.prepare.logbook import Logbook
+from cpue.prepare.presence import prepare_presence
 from cpue.report.masking.pseudonyms import Mask
 from cpue.report.masking.shown import shown
 from cpue.report.paper import headline, logbook_report, standardisation_report
@@ -43,6 +45,7 @@ def run(study: Study, earlier: Mapping[str, Outcome]) -> Outcome:
     if study.summed_index:
         from cpue.study.standardise.longline import run_summed
 
+        warn_of_unused_columns(logbook.frame.columns)
         outcome = run_summed(study.summed_index, logbook)
     elif study.longline:
         from cpue.study.standardise.longline import run_longline
@@ -131,8 +134,9 @@ def standardise(
         presence = prepare_presence(study.presence_logbook, study.logbook)
         presence = mask.logbook(presence) if mask else presence
     with step(task("fitting")):
-        fit = study._fit or fit_logbook(
-            logbook, study.model, study.selection, presence, study.seed, spatial=study.spatial
+        fit = study._fit or Fit(
+            *fit_logbook(logbook, study.model, study.selection, presence, spatial=study.spatial),
+            study.seed,
         )
         settings = study.index or IndexSettings()
         estimate, clustering = estimate_index(fit._model, settings, resampled=bool(study.bootstrap))

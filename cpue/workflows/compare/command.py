@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, overload
 
 from cpue.api import Fit
 from cpue.comparison.member import Member
@@ -13,7 +13,7 @@ from cpue.study.general import GeneralSettings
 from cpue.study.result import Run
 from cpue.study.schema import Plan
 from cpue.workflows.compare.candidates import assess_candidates, load_assessment
-from cpue.workflows.compare.fits import compare_fits
+from cpue.workflows.compare.fits import FitComparison, compare_fits
 from cpue.workflows.compare.members import gather_members
 from cpue.workflows.page import check_page_folder, write_page
 from cpue_common.arguments import checked
@@ -24,6 +24,32 @@ from cpue_common.wording import Language, use_language
 from indices.sources import Source, StoreFolder
 
 
+@overload
+def compare(
+    sources: Sequence[Source | Run] | Mapping[str, Source | Run],
+    *,
+    out: str | Path | None = ...,
+    store: StoreFolder = ...,
+    names: Sequence[str] = ...,
+    assess: str | Path | Mapping[str, Any] | None = ...,
+    replaces: Sequence[str] = ...,
+    resample: int = ...,
+    overrides: Mapping[str, Any] | None = ...,
+    recent_years: int = ...,
+    lags: int = ...,
+    language: Language | None = ...,
+    jobs: int | None = ...,
+    formats: Sequence[str] = ...,
+) -> SideBySide: ...
+@overload
+def compare(
+    sources: Sequence[Fit] | Mapping[str, Fit],
+    *,
+    out: str | Path | None = ...,
+    names: Sequence[str] = ...,
+    language: Language | None = ...,
+    formats: Sequence[str] = ...,
+) -> FitComparison: ...
 @checked
 def compare(
     sources: Sequence[Source | Run | Fit] | Mapping[str, Source | Run | Fit],
@@ -40,7 +66,7 @@ def compare(
     language: Language | None = None,
     jobs: int | None = 1,
     formats: Sequence[str] = (),
-) -> SideBySide:
+) -> SideBySide | FitComparison:
     """Set runs, studies, stored versions and files side by side, as `cpue compare` does.
 
     Fits of the same rows get one table of criteria and likelihood-ratio tests instead.
@@ -63,9 +89,7 @@ def compare(
         others = {"store": store, "assess": assess, "replaces": replaces, "resample": resample}
         others |= {"overrides": overrides, "recent_years": recent_years != 5, "lags": lags != 2}
         keys = {"language": language or "en", "report": {"formats": formats}}
-        # Programs rely on the declared result. That of fits has its `summary` and display alone.
-        of_fits: Any = compare_fits(sources, names, out, GeneralSettings.parse(keys), others)
-        return of_fits
+        return compare_fits(sources, names, out, GeneralSettings.parse(keys), others)
     if out is not None:
         check_page_folder(Path(out))
     if assess is None and (replaces or resample):

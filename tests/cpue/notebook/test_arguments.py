@@ -53,6 +53,8 @@ def test_methods(regional, tmp_path, monkeypatch):
         (lambda fit, d: cpue.run(fit), "'study' of run cannot be this Fit"),
         (lambda fit, d: cpue.fit(d, "cpue ~ year", selection=True), "'selection'.*be a dict"),
         (lambda fit, d: cpue.fit(d, "cpue ~ year", subset="year > 1"), "Did you mean 'filters'"),
+        (lambda fit, d: cpue.fit(d, "cpue ~ year", offset="hooks"), "in the formula"),
+        (lambda fit, d: cpue.fit(d, "cpue ~ year", weights="hooks"), "or frequency_weights"),
         (lambda fit, d: cpue.fit("cpue ~ year", d), "the logbook comes first"),
         (lambda fit, d: cpue.fit("cpue ~ year", data=d), "missing a required argument"),
         (lambda fit, d: cpue.fit(d, "cpue ~ year", precision_weights=d["hooks"]), "this Series"),
