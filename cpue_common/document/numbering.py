@@ -369,7 +369,10 @@ def _verdict(report: Report) -> Iterator[Block]:
             text = words("document.failed", title=check.title, reason=check.reason)
             yield Passage([Span(text)], "alert")
     titles = {
-        case: list(dict.fromkeys(c.title for c in report.checks if c.status == status))
+        case: [
+            words("document.quoted", title=title)
+            for title in dict.fromkeys(c.title for c in report.checks if c.status == status)
+        ]
         for case, status in (("warned", "warn"), ("unchecked", "not checked"))
     }
     said = [words(f"document.{case}", titles=own) for case, own in titles.items() if own]
