@@ -7,6 +7,8 @@ import statsmodels.formula.api as smf
 from pytest import approx
 
 import cpue
+import indices
+from cpue.longline.strata import StratumRates
 from cpue_common.errors import CpueWarning, InputError
 
 FULL = "log(cpue + 0.2) ~ year * area + gear"
@@ -265,3 +267,12 @@ def test_clustered_errors_reach_the_weighted_series_and_the_observer_ratio():
     assert ours.index.covariance == approx(theirs.covariance)
     assert ours.indices["variable"].covariance == approx(theirs.covariance)
     assert (ours.observer_ratios["se_log"] / plain.observer_ratios["se_log"]).mean() > 1.3
+
+
+@pytest.mark.filterwarnings("ignore::cpue_common.errors.CpueWarning")
+@pytest.mark.parametrize("converged", [True, False])
+def test_a_lone_csv_of_the_index_knows_whether_the_fit_converged(converged, tmp_path, monkeypatch):
+    monkeypatch.setattr(StratumRates, "converged", converged)
+    index = cpue.fit_longline(simulate(), FULL, squares=SQUARES).index
+    index.to_frame().to_csv(tmp_path / "alone.csv", index=False)
+    assert indices.read(tmp_path / "alone.csv").converged is converged

@@ -281,6 +281,7 @@ def test_bad_input_is_explained(fishery, formula, family, said):
         ("y ~ b:a + a * b", "a + b + b:a"),
         ("y ~ (a + b + c)^2 - b:a", "a + b + c + a:c + b:c"),
         ("y ~ a / b + s(x) + c %in% a - 1", "0 + a + a:b + a:c + s(x)"),
+        ("y ~ a %in% (b + g)", "a:b:g"),
         ("y ~ factor(a) + a + (1 | p/q)", "factor(a) + (1 | p) + (1 | p:q)"),
     ],
 )

@@ -4,9 +4,13 @@ import io
 import re
 
 import docx
+import pandas as pd
 import pytest
 
 import cpue
+from cpue.prepare.logbook import prepare_logbook
+from cpue.prepare.settings import LogbookSettings
+from cpue.report.preparation import ledger_blocks
 from cpue.study.result import report_of
 from cpue_common.document import Equation, equations
 from cpue_common.document.blocks import Passage
@@ -210,3 +214,25 @@ def test_the_two_series_of_a_delta_model_are_the_share_and_the_mean_of_the_catch
             list(values.groupby("year").mean())
         )
     assert "index_parts" in run.figures
+
+
+@pytest.mark.parametrize(("weight", "heading"), [({"weight": "kg"}, False), ({}, True)])
+def test_the_ledger_does_not_call_kilograms_fish(weight, heading, tmp_path):
+    (tmp_path / "ages.csv").write_text("area,age,share,kg\na,1,10,0.5\na,2,30,1.5\n")
+    ages = {"file": tmp_path / "ages.csv", "by": "area", **weight}
+    settings = LogbookSettings.parse({"catch": "catch", "catch_unit": "fish", "ages": ages})
+    days = pd.DataFrame({"area": ["a", "b"], "catch": [100, 60]})
+    (ledger,) = ledger_blocks(prepare_logbook(settings, table=days))
+    assert any("(fish)" in label for label in ledger.labels.values()) is heading
+
+
+@pytest.mark.parametrize(("column", "count"), [("depth", 0), ("dept", 1)])
+@pytest.mark.parametrize("summed", [False, True])
+def test_a_mistyped_column_of_the_glossary_is_named(study, column, count, summed):
+    keys = study("rate ~ year + depth", report={"columns": {column: "Depth"}})
+    if summed:
+        del keys["model"], keys["diagnostics"]
+        keys["logbook"] |= {"catch": "rate", "effort": "hooks"}
+        keys["summed_index"] = {"by": "area"}
+    said = [own for own in cpue.run(keys).warnings if "report.columns" in own]
+    assert [f"no effect for {column}:" in own for own in said] == [True] * count
