@@ -36,7 +36,9 @@ def splice_onto(new: Index, old: Index, overlap: tuple[int, int] | None = None) 
     shared = ours.loc[slice(*overlap or (None,))].index.intersection(theirs.index)
     factor = float(theirs[shared].mean() / ours[shared].mean())
     scaled = spliced.rescale(factor=factor).describe(units=old.description.units)
-    return replace(scaled, table=scaled.table.assign(nominal=spliced.table["nominal"]))
+    table = scaled.table.assign(nominal=spliced.table["nominal"])
+    scaled = replace(scaled, table=table, steps=spliced.steps)
+    return with_steps(scaled, step("old_unit", factor=factor))
 
 
 @dataclass(frozen=True, eq=False)

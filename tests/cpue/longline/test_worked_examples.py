@@ -127,6 +127,7 @@ def test_3_constant_squares_of_the_published_cells(shared):
 def test_4_splice():
     old, new = series(1984, 4, 3, 2, 1), series(1986, 0.9, 0.3)
     assert splice_onto(new, old).table["value"].tolist() == approx([4, 3, 2.25, 0.75])
+    assert "in the unit of the older index" in splice_onto(new, old).steps[-1]
     assert splice_onto(new, old, (1987, 1987)).table["value"].tolist() == approx([4, 3, 3, 1])
     longer = series(1984, 4, 3, 2, 1, 7)
     assert splice_onto(new, longer).table["year"].max() == 1987
