@@ -144,6 +144,8 @@ class Averager:
         for axes in filter(None, linked):
             own = [table for table in self.tables if axes & set(table.axes)]
             bent = not self.linear and not all(table.part.is_proportional for table in own)
+            # The mean of a product of two predictors is not the product of their means.
+            bent |= not self.linear and len({table.part.problem.name for table in own}) > 1
             bent |= any(table.is_beside_fields for table in own)
             parts = dict.fromkeys(table.part for table in own)
             alone = {table.part for table in crossed} >= parts.keys()

@@ -21,7 +21,7 @@ from cpue.model.fit import fit_part
 from cpue.model.model import Model
 from cpue.model.part import Part
 from cpue.model.terms.coding import FixedCoding
-from cpue.model.terms.term import contains
+from cpue.model.terms.term import FixedTerm, contains
 from cpue_common.errors import InputError, listing
 from cpue_common.findings import Finding
 from cpue_common.tables.table import TableSource
@@ -147,9 +147,9 @@ def summed(pieces: Sequence[Estimate], valid: Flags, stand_ins: Mapping[Part, Pa
     return replace(first, index=index, valid=valid, gradient=gradient, stand_ins=stand_ins)
 
 
-def _stand_in(part: Part, layout: Layout) -> Part | None:
-    """The part without the interactions that have empty cells, but for those of year and group."""
-    gaps = [
+def _gaps(part: Part, layout: Layout) -> list[FixedTerm]:
+    """The interactions that have empty cells, but for those of year and group."""
+    return [
         coding.term
         for coding, own in part.columns.items()
         if isinstance(coding, FixedCoding)
@@ -157,11 +157,18 @@ def _stand_in(part: Part, layout: Layout) -> Part | None:
         and not part.aliasing.kept[own].all()
         and not all(set(v.columns) <= set(layout.groups.frame) for v in coding.variables)
     ]
-    if gaps and part.family.predictors > 1:
-        cause = f"the empty cells of {gaps[0].label} cannot be filled in this family"
-        remedy = f"Make the interaction random, (1|{gaps[0].label}), which needs no filling."
-        raise InputError(cause, remedy=remedy)
-    terms = part.problem.formula.terms
+
+
+def _stand_in(part: Part, layout: Layout) -> Part | None:
+    """The part without its gaps."""
+    for own in part.predictors:
+        if (gaps := _gaps(own, layout)) and (own.number or own.family.predictors > 1):
+            cause = f"the empty cells of {gaps[0].label} cannot be filled or skipped in this model"
+            remedy = f"Make the interaction random, (1|{gaps[0].label}), which needs no filling."
+            if own.problem.name == "dispersion":
+                remedy = "Take the interaction out of model.dispersion."
+            raise InputError(cause, remedy=remedy)
+    gaps, terms = _gaps(part, layout), part.problem.formula.terms
     kept = [t for t in terms if not any(t == gap or contains(t, gap) for gap in gaps)]
     # `year:area` without `area` stands for it too.
     keys = {term.key for term in kept}

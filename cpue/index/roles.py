@@ -105,6 +105,7 @@ class _Planner:
         self.ties = self._tie_covariates()
         self.term_roles = self._settle_terms()
         self._require_in_model()
+        self._require_in_part()
         for column in self.at.keys() & set(self.groups.frame):  # derived from the year, yet held
             self.groups.frame.pop(column)
 
@@ -299,6 +300,21 @@ class _Planner:
             if column in self.random and self.settings.year_interactions == "zero":
                 remedy = f'Add {column} to it, or set index.year_interactions = "include".'
             raise InputError(f"the formula has no fixed or smooth term in {column}", remedy=remedy)
+
+    def _require_in_part(self) -> None:
+        """A zero inflation is by default the same in every year, and its series would be flat."""
+        asked, year = self.settings.part, self.groups.year
+        if not (asked and any(part.family.is_binary for part in self.model.predictors[:-1])):
+            return
+        used = [
+            column
+            for column, own in self._predicted().items()
+            if any(part.family.is_binary == (asked == "presence") for _, part in own)
+        ]
+        if year not in self._origins(used):
+            key = "presence" if asked == "presence" else "formula"
+            cause = f"the {asked} part has no term in {year}, so its index would be flat"
+            raise InputError(cause, remedy=f"Add {year} to model.{key}, or leave out index.part.")
 
     def _grid_axis(self, grid: Logbook, uses: Uses, ranges: Ranges) -> Axis:
         axis = grid_axis(grid, self.model, self.groups, uses, ranges, self.settings)

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Hashable
 from dataclasses import replace
 
+import numpy as np
+
 from cpue.expressions import columns, parse
 from cpue.expressions.nodes import Binary, Call, Constant, Group, Name, Node
 from cpue.model.effort import with_valid_effort
@@ -30,6 +32,7 @@ from cpue.model.terms.term import FixedTerm, SmoothTerm
 from cpue.model.terms.unclassed import drop_unclassed
 from cpue.prepare.ages import require_split_response
 from cpue.prepare.ledger import Logbook
+from cpue.prepare.periods import time_steps
 from cpue.prepare.targeting import warn_if_modelled
 from cpue_common.errors import InputError, suggest, warn
 from cpue_common.findings import Finding
@@ -70,7 +73,8 @@ def set_up(
     specifications = fields.specify(logbook) if fields else ()
     problems[-1] = with_sides(problems[-1], sides, settings, has_fields=bool(fields))
     if fields:
-        problems = [with_requested_fields(own, fields, specifications) for own in problems]
+        steps = tuple(sorted({int(t) for own, *_ in tables for t in np.unique(time_steps(own))}))
+        problems = [with_requested_fields(own, fields, specifications, steps) for own in problems]
     return logbook, problems
 
 

@@ -89,13 +89,16 @@ def with_sides(
 
 
 def with_requested_fields(
-    problem: Problem, request: FieldRequest, specifications: Sequence[FieldSpecification]
+    problem: Problem,
+    request: FieldRequest,
+    specifications: Sequence[FieldSpecification],
+    steps: tuple[int, ...],
 ) -> Problem:
     """Of the sides, only the Poisson link's has fields."""
     sides = tuple(
         side
         if side.name != "presence" or side.family.is_binary
-        else with_requested_fields(side, request, specifications)
+        else with_requested_fields(side, request, specifications, steps)
         for side in problem.sides
     )
     own, year = (
@@ -104,5 +107,5 @@ def with_requested_fields(
     )
     fixed = (v for t in problem.formula.terms if isinstance(t, FixedTerm) for v in t.variables)
     has_year_effects = any(find_column([variable_name(v)], year) is not None for v in fixed)
-    fields = field_term(request, own, has_year_effects=has_year_effects)
+    fields = field_term(request, own, steps, has_year_effects=has_year_effects)
     return replace(problem, fields=fields, sides=sides)

@@ -60,10 +60,16 @@ class Scope:
 
 
 def find_scopes(problems: Sequence[Problem], settings: SelectionSettings) -> list[Scope]:
-    known = {term.key: term for problem in problems for term in problem.formula.terms}
+    # A formula of presence that shares its likelihood is not searched: all its terms stay.
+    sides = [own for problem in problems for own in problem.sides if own.name == "presence"]
+    staying = [term for own in sides if own.stated for term in own.formula.terms]
+    known = {term.key: term for problem in (*sides, *problems) for term in problem.formula.terms}
     keep, forbid = (
         _named(t, known, key) for key, t in (("keep", settings.keep), ("forbid", settings.forbid))
     )
+    if forbidden := [term.label for term in staying if term.key in forbid]:
+        cause = f"{forbidden[0]} is forbidden, but in this family model.presence is not searched"
+        raise InputError(cause, remedy="Take it out of model.presence.")
     scopes = []
     for problem in problems:
         terms = problem.formula.terms

@@ -1,7 +1,7 @@
 """k-fold cross-validation, scored on the scale of the catch rate itself."""
 
 import functools
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,8 +14,9 @@ from cpue.model.fit import fit_part
 from cpue.model.model import Model
 from cpue.model.part import Part
 from cpue.model.prediction import linear_predictor
+from cpue.model.problem import Problem
 from cpue.model.record_order import record_order
-from cpue.model.terms.coding import Coding, FixedCoding
+from cpue.model.terms.coding import FixedCoding
 from cpue.selection.settings import ValidationSettings
 from cpue.spatial.blocks import spatial_blocks
 from cpue_common.errors import InputError, warn
@@ -125,9 +126,9 @@ def _try_fold(model: Model, fold: Integers, by: str | None, number: int) -> dict
     held = fold == number
     column = None if by is None else model.logbook.column(by)
     frame = model.logbook.frame[held]
-    etas = [_predict(part, frame, column) for part in trained.predictors]
+    etas = {own: eta for p in trained.parts for own, eta in _predict(p, frame, column).items()}
     rate = model.rate[held]
-    error = trained.mean_of(etas) - rate
+    error = trained.mean_of(etas[own] for own in trained.predictors) - rate
     weights = np.ones(len(rate)) if model.frequency is None else model.frequency[held]
     density, known = _log_density(trained, etas, held), np.isfinite(error)
     possible = known & (np.isfinite(density) | (not model.main.family.has_likelihood))
@@ -143,26 +144,37 @@ def _try_fold(model: Model, fold: Integers, by: str | None, number: int) -> dict
     }
 
 
-def _predict(part: Part, frame: pd.DataFrame, column: Hashable | None) -> Floats:
-    """A vessel or year that is held out whole has no coefficient.
+def _predict(part: Part, frame: pd.DataFrame, column: Hashable | None) -> dict[Part, Floats]:
+    """Each predictor of its likelihood.
 
-    It gets the mean effect of the fitted rows, from a model without its interactions.
+    A vessel or year that is held out whole has no coefficient. It gets the mean effect of the
+    fitted rows, from a model without its interactions.
     """
-    blocked: list[Coding] = [
+    every, simpler = (part, *part.sides), part
+    if any(coding.term.order > 1 for own in every for coding in _blocked(own, column)):
+        main, *sides = (_without_interactions(own, column) for own in every)
+        simpler = fit_part(replace(main, sides=tuple(sides)))
+    each = zip(every, (simpler, *simpler.sides), strict=True)
+    return {own: _typical(other, frame, _blocked(other, column)) for own, other in each}
+
+
+def _blocked(part: Part, column: Hashable | None) -> list[FixedCoding]:
+    return [
         coding
         for coding in part.columns
         if isinstance(coding, FixedCoding)
         and any(v.is_factor and column in v.columns for v in coding.variables)
     ]
-    if not blocked:
-        return linear_predictor(part, frame)
-    terms, active = part.problem.formula.terms, part.separation.active
-    others = [term for term in terms if all(term != coding.term for coding in blocked)]
-    if any(coding.term.order > 1 for coding in blocked):
-        mains = [coding.term for coding in blocked if coding.term.order == 1]
-        part = fit_part(part.problem.with_terms([*mains, *others]))
-        blocked, active = [part.encoding.coding(term) for term in mains], part.separation.active
-    typical = np.zeros(2)
+
+
+def _without_interactions(part: Part, column: Hashable | None) -> Problem:
+    blocked = [coding.term for coding in _blocked(part, column)]
+    others = [term for term in part.problem.formula.terms if term not in blocked]
+    return part.problem.with_terms([*(term for term in blocked if term.order == 1), *others])
+
+
+def _typical(part: Part, frame: pd.DataFrame, blocked: list[FixedCoding]) -> Floats:
+    typical, active = np.zeros(2), part.separation.active
     for coding in blocked:
         for place, vector in enumerate((part.coefficients, part.aliasing.probe)):
             own = part.contribution(coding, vector)[active]
@@ -170,18 +182,22 @@ def _predict(part: Part, frame: pd.DataFrame, column: Hashable | None) -> Floats
     return linear_predictor(part, frame, instead=(blocked, typical[0], typical[1]))
 
 
-def _log_density(model: Model, etas: list[Floats], held: Flags) -> Floats:
+def _log_density(model: Model, etas: Mapping[Part, Floats], held: Flags) -> Floats:
     """Of the catch rate: a probability for a zero or a count, and otherwise a density."""
     problem, density = model.main.problem, np.zeros(int(held.sum()))
     rows, scored = held, np.ones(len(density), dtype=bool)
     with np.errstate(all="ignore"):
         if len(model.parts) > 1:
             scored, rows = model.rate[held] > 0, held[model.rate > 0]
-            link = model.parts[0].family
-            density -= link.derivatives(1.0 * scored, np.clip(etas[0], -1e300, 1e300))[0]
+            link, eta = model.parts[0].family, etas[model.parts[0]]
+            density -= link.derivatives(1.0 * scored, np.clip(eta, -1e300, 1e300))[0]
             density[density < -1e100] = -np.inf
         data, main = problem.data.take(rows), model.main
-        own = replace(main.distribution.take(rows), eta=etas[-1][scored]).log_density(data.y)
+        # A side has no estimate in a cell without a catch, and needs none.
+        sides = [
+            np.where(np.isnan(etas[s][scored]), s.eta[rows], etas[s][scored]) for s in main.sides
+        ]
+        own = main.distribution_given([etas[main][scored], *sides], data).log_density(data.y)
     own = own if main.family.has_likelihood else own * np.nan
     density[scored] += own + problem.response.log_jacobian(data)
     return density

@@ -58,7 +58,9 @@ def _separation(model: Model) -> Finding | None:
 
 
 def _aliasing(model: Model) -> Finding:
-    if terms := list({label: None for part in model.parts for label in aliased_besides_time(part)}):
+    if terms := list(
+        {label: None for own in model.equations for label in aliased_besides_time(own)}
+    ):
         return Finding("index.aliasing.found", terms=terms)
     aliased = any(part.aliased for part in model.parts)
     return Finding("index.aliasing.only_time" if aliased else "index.aliasing.none", "pass")

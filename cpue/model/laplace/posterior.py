@@ -219,7 +219,6 @@ class LaplacePosterior(Posterior):
         return Draw(self._typical(self.mode + change), self._times(change))
 
     def reweighed(self, data: Observations, prior_weights: Floats) -> Self:
-        """The family's parameters are held too."""
         precision, family = self._joint.precision(self.parameters), self._at.family
         if not self._held:
             every = [
@@ -231,10 +230,25 @@ class LaplacePosterior(Posterior):
         joint, base = self._held["fit"]
         joint = copy.copy(joint)
         joint.data, start = data, base.at.coefficients
+        step = self._family_step(data, precision * (prior_weights[joint.rows] - 1))
+        family = family.with_parameters(joint.family_parameters(self.mode + step))
         precision = precision * prior_weights[joint.rows]
         with np.errstate(all="ignore"):
             found = find_mode(joint, family, precision, [start], base.hessian, 1e-6)
-        return replace(self, shift=found.at.coefficients - start)
+        return replace(self, shift=found.at.coefficients - start + step)
+
+    def _family_step(self, data: Observations, added_precision: Floats) -> Floats:
+        """Newton's step in the dispersion and shape, on which a mean may rest."""
+        joint, ones = self._joint, np.ones(len(data.y))
+        gain = data.weighted(ones) / joint.data.weighted(ones) - 1
+        pull = joint.totals([gain * self.scores(k) for k in range(len(joint.predictors))])
+        whole = self.solve(pull - joint.matrix(added_precision) @ self.mode)
+        step, each = np.zeros(joint.width), zip(joint.predictors, self.places, strict=True)
+        for predictor, places in list(each)[joint.family.predictors :]:
+            widest = np.abs(predictor.design.times(whole[places])).max()
+            moved = self.mode[places] + whole[places] / max(1, widest / _WIDEST_DRAW)
+            step[places] = np.clip(moved, *predictor.bounds) - self.mode[places]
+        return step
 
     def maximum(self) -> Maximum:
         """With fields it is sdmTMB's, in which smooths are integrated out too."""

@@ -57,6 +57,8 @@ class FieldTerm(RandomTerm):
     specification: FieldSpecification = field(kw_only=True)
     #: Whether steps without records get a field too.
     every_step: bool = field(kw_only=True)
+    #: The steps with records. A delta model's parts share them, though one may have no catch.
+    steps: tuple[int, ...] = field(kw_only=True)
 
     @property
     def grouping(self) -> int:
@@ -72,13 +74,19 @@ class FieldTerm(RandomTerm):
 
 
 def field_term(
-    request: FieldRequest, specification: FieldSpecification, *, has_year_effects: bool
+    request: FieldRequest,
+    specification: FieldSpecification,
+    steps: tuple[int, ...],
+    *,
+    has_year_effects: bool,
 ) -> FieldTerm | None:
     if specification.is_off:
         return None
     names = request.x, request.y
     every_step = specification.yearly in ("ar1", "rw") or not has_year_effects
-    return FieldTerm(tuple(map(Name, names)), specification=specification, every_step=every_step)
+    return FieldTerm(
+        tuple(map(Name, names)), specification=specification, every_step=every_step, steps=steps
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,7 +175,6 @@ def learn_fields(term: FieldTerm, records: Records) -> FieldCoding:
         columns = tuple(map(logbook.column, names))
         time = _TimeStep("(time step)", Name(logbook.settings.year), columns, logbook=logbook)
         records.values[time], variables = time.read(logbook.frame), (*variables, time)
-        # A delta model's parts have the same steps, though one of them may have no catch.
-        steps = np.unique(time.read(records.whole))
+        steps = np.array(term.steps)
         steps = np.arange(steps[0], steps[-1] + 1) if term.every_step else steps
     return FieldCoding(term, variables, pd.MultiIndex.from_arrays([steps]))

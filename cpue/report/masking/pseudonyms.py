@@ -117,9 +117,8 @@ class Mask:
 
     def check_formulas(self, logbook: Logbook, settings: ModelSettings) -> None:
         """Refuse a formula whose meaning the pseudonyms would change."""
-        presence = settings.presence or "1"
-        for text in (settings.formula, presence if "~" in presence else f"~ {presence}"):
-            for term in parse_formula(text).terms:
+        for text in filter(None, (settings.formula, settings.presence, settings.dispersion)):
+            for term in parse_formula(text if "~" in text else f"~ {text}").terms:
                 for node in term.variables:
                     column = find_column(self.columns, variable_name(node))
                     if column is None:

@@ -88,7 +88,8 @@ def _frozen(
         changes["spatial"] = study.spatial.on_mesh(*mesh)
     if grid and study.index is not None and study.model is not None:
         keys = study.index.to_dict() | grid
-        formulas = fold_name(f"{study.model.formula} {study.model.presence or ''}")
+        texts = study.model.formula, study.model.presence, study.model.dispersion
+        formulas = fold_name(" ".join(filter(None, texts)))
         for key in ("at", "levels", "weights"):
             # A covariate that has left the model needs no place, and a study's own numbers stand.
             kept = {

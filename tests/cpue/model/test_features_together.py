@@ -1,0 +1,103 @@
+"""Models with several predictors in one likelihood, where they meet the other features."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import cpue
+from cpue_common.errors import InputError
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+INFLATED = "zero-inflated-poisson"
+POISSON_LINK = {"family": "delta-gamma", "presence_link": "poisson-link"}
+
+
+@pytest.fixture(scope="module")
+def records():
+    random, n = np.random.default_rng(1), 400
+    year, area = random.integers(2011, 2015, n), random.choice(list("abc"), n)
+    mean, caught = np.exp(1 + (area == "a")), random.random(n) < np.where(area == "a", 0.9, 0.4)
+    return pd.DataFrame(
+        {
+            "year": year,
+            "area": area,
+            "vessel": random.choice(list("uvw"), n),
+            "x": random.uniform(0, 100, n),
+            "y": random.uniform(0, 100, n),
+            "count": caught * random.poisson(mean),
+            "kg": caught * random.gamma(2, mean),
+            "rate": random.lognormal(0, np.where(year == 2011, 0.5, 1.6)),
+        }
+    )
+
+
+def test_a_poisson_link_index_is_the_mean_of_its_cells(records):
+    fit = cpue.fit(records, "kg ~ year + area", **POISSON_LINK)
+    cells = records[["year", "area"]].drop_duplicates()
+    expected = fit.predict(cells).groupby(cells["year"]).mean()
+    np.testing.assert_allclose(fit.index().to_frame()["value"], expected, rtol=1e-9)
+
+
+def test_the_bootstrap_has_the_error_of_a_dispersion_that_is_in_the_mean(records):
+    fit = cpue.fit(records, "rate ~ year", "lognormal", dispersion="~ year")
+    found = fit.bootstrap(replicates=60).summary()["se_log"]
+    logs = np.log(records["rate"]).groupby(records["year"])
+    exact = np.sqrt((logs.var() + logs.var() ** 2 / 2) / logs.size()).to_numpy()
+    assert np.mean(found[1:] / exact[1:]) == pytest.approx(1, abs=0.15)
+
+
+@pytest.mark.parametrize(
+    ("response", "keys", "side"),
+    [
+        ("kg", POISSON_LINK, None),
+        ("count", {"family": INFLATED}, "presence"),
+        ("rate", {"family": "lognormal"}, "dispersion"),
+    ],
+    ids=["poisson-link", "inflated", "dispersion"],
+)
+def test_years_held_out_are_predicted_without_their_interactions(records, response, keys, side):
+    def scores(terms):
+        fit = cpue.fit(records, f"{response} ~ {terms}", **keys, **{side: terms} if side else {})
+        found = fit.validate(folds=2, by="year").results
+        return found["n"], found["rmse"], found["log_density"]
+
+    assert scores("year * area") == pytest.approx(scores("year + area"), rel=1e-3)
+
+
+@pytest.mark.parametrize("part", [None, "presence"])
+def test_empty_cells_of_the_inflation_are_not_filled_in_silence(records, part):
+    fished = records[(records["year"] != 2012) | (records["area"] != "c")]
+    fit = cpue.fit(fished, "count ~ year + area", INFLATED, presence="~ year * area")
+    with pytest.raises(InputError, match="year:area cannot be filled"):
+        fit.index(empty_cells="fill", part=part)
+
+
+def test_a_part_without_the_year_gives_no_flat_index(records):
+    fit = cpue.fit(records, "count ~ year + area", INFLATED)
+    assert fit.index(part="positive").to_frame()["value"].nunique() == 4
+    with pytest.raises(InputError, match="presence part has no term in year"):
+        fit.index(part="presence")
+
+
+def test_keep_and_forbid_reach_the_formula_of_the_inflation(records):
+    def search(**keys):
+        return cpue.fit(records, "count ~ year + area", INFLATED, presence="vessel", selection=keys)
+
+    assert "vessel" in set(search(keep=["year", "vessel"]).terms()["term"])
+    with pytest.raises(InputError, match=r"model\.presence is not searched"):
+        search(forbid=["vessel"])
+
+
+def test_masking_refuses_a_dispersion_that_pseudonyms_would_change(records):
+    model = {"family": "gamma", "formula": "rate ~ year", "dispersion": "~ I(vessel == 'u')"}
+    with pytest.raises(InputError, match="cannot compute with"):
+        cpue.run({"logbook": {"file": records}, "model": model, "masking": {}})
+
+
+def test_fields_take_a_year_that_only_the_presence_table_has(records):
+    catches = records[(records["kg"] > 0) & (records["year"] > 2011)]
+    presence = records.assign(caught=records["kg"] > 0)
+    keys = {"presence": "caught ~ year", "presence_logbook": presence}
+    spatial = {"x": "x", "y": "y", "knots": 6, "field": False}
+    fit = cpue.fit(catches, "kg ~ year", "delta-gamma", spatial=spatial, **keys)
+    assert fit.index().to_frame()["value"].notna().tolist() == [False, True, True, True]
