@@ -1,6 +1,7 @@
 """The kinds of finding that all assessments share."""
 
 from collections.abc import Iterable
+from functools import cache
 
 from cpue_common.errors import Message, warn
 from cpue_common.findings import Finding
@@ -30,10 +31,14 @@ def age_range(ages: tuple[int, int]) -> Finding:
     return Finding(f"assessment.ages.{case}", "note", first=ages[0], last=ages[1])
 
 
+@cache
+def _default(section: type[Settings], key: str) -> object:
+    return section.model_fields[key].get_default(call_default_factory=True)
+
+
 def given_keys(settings: Settings, keys: Iterable[str]) -> list[str]:
     """Those that are not at their default. A run's `study.toml` spells out every default."""
-    fields = type(settings).model_fields
-    defaults = {key: fields[key].get_default(call_default_factory=True) for key in keys}
+    defaults = {key: _default(type(settings), key) for key in keys}
     return [
         key
         for key, default in defaults.items()
