@@ -36,7 +36,10 @@ _PARAMETERS = {"a": ".4g", "b": ".4g", "gamma": ".3g", "sd": ".3f", "rho": ".2f"
 def recruitment_text(assessment: Assessment) -> list[Block]:
     fit = assessment.recruitment
     assert fit is not None
-    values = [f"{name} = {value:.4g}" for name, value in fit.curve.parameters.items()]
+    values = [
+        f"{name} = {value:{',.0f' if abs(value) >= 1000 else '.4g'}}"
+        for name, value in fit.curve.parameters.items()
+    ]
     case, regime = "adopted" if fit.settings.adopted else "fitted", len(fit.regimes) > 1
     return [
         *paragraph(said(f"recruitment.{case}", curve=fit.curve.name)),

@@ -146,12 +146,13 @@ def draws_section(stock: ProductionResult) -> Section:
 def advice_section(advice: ProductionAdvice, unit: str | None) -> Section:
     stock, in_unit = advice.stock, f" ({unit_name(unit)})" if unit else ""
     year, ban, interval = stock.advice_year, stock.settings.advice.ban, interval_text(stock)
+    closed = f"限界管理基準値の {ban:.0%} " if ban else "資源量が 0 のところ"
     method = say(
         f"The harvest rule sets F at β times Fmsy above the limit, falling linearly to zero at "
         f"{ban:.0%} of the limit. The catch of {year} comes from the estimates (of an ensemble, "
         "the mean of its models' catches), and is then taken from every draw.",
         f"漁獲管理規則では、限界管理基準値以上で F を Fmsy に調整係数 β を乗じた値とし、"
-        f"その {ban:.0%} でゼロと"
+        f"{closed}でゼロと"
         f"なるよう直線的に下げる。{year}年の漁獲量は推定値から求め（複数モデルではその平均）、"
         "各パラメータセットに与えた。",
     )

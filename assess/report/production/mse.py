@@ -47,7 +47,7 @@ def mse_section(mse: MseResult, beta: float | None) -> Section:
     stock = ["scenario", *_CRITERIA, "biomass", "biomass_lower", "biomass_upper", "passes"]
     fishery = [name for name in scores if name.startswith(("first_", "catch_", "capped", "failed"))]
     formats = {"catch_variation": ".0%", "first_f": ".2f", "first_f_ratio": ".2f"}
-    worded = yearly.assign(scenario=yearly["scenario"].replace(scenario_words()))
+    worded = yearly.assign(scenario=yearly["scenario"].replace(scenario_words(mse.paths)))
     advised = next(
         (name for name, tried in mse.betas.items() if tried == beta), next(iter(mse.paths))
     )
@@ -83,7 +83,7 @@ def _bands(rows: pd.DataFrame, by: str) -> tuple[pd.DataFrame, dict[str, str]]:
 
 
 def _against_current_f(mse: MseResult, advised: str) -> Figure:
-    names = {key: scenario_words().get(key, key) for key in (advised, CURRENT_F)}
+    names = scenario_words([advised, CURRENT_F])
     yearly, truth, rows = mse.yearly(), mse.truth[:_SAMPLE_PATHS], []
     frame, labels = _bands(
         yearly.assign(scenario=yearly["scenario"].map(names)).dropna(subset="scenario"), "scenario"
@@ -124,7 +124,7 @@ def _kept_draws(mse: MseResult) -> list[Block]:
 def _fans(mse: MseResult, scenario: str) -> Figure:
     rows = mse.yearly(by_model=True)
     frame, labels = _bands(rows[rows["scenario"] == scenario], "model")
-    name, interval = scenario_words().get(scenario, scenario), interval_text(mse.stock)
+    name, interval = scenario_words([scenario])[scenario], interval_text(mse.stock)
     caption = say(
         f"The true stock under {name}, by operating model: medians with the {interval}.",
         f"{name} のもとでの真の資源状態（オペレーティングモデル別の中央値と{interval}）。",

@@ -1,6 +1,7 @@
 """The tables and phrases that the report's parts share."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import pandas as pd
@@ -26,8 +27,9 @@ def status_time(stock: ProductionResult) -> str:
     return say(f"{year}", f"{year} 年") if annual else say(f"late {year}", f"{year} 年末")
 
 
-def scenario_words() -> dict[str, str]:
-    return {CURRENT_F: say(CURRENT_F, "現状の漁獲圧"), INDEX_RULE: say(INDEX_RULE, "指標値ルール")}
+def scenario_words(names: Iterable[str]) -> dict[str, str]:
+    own = {CURRENT_F: say(CURRENT_F, "現状の漁獲圧"), INDEX_RULE: say(INDEX_RULE, "指標値ルール")}
+    return {name: own.get(name) or re.sub(r"^beta (?=\d)", "β = ", name) for name in names}
 
 
 def table(
@@ -42,7 +44,7 @@ def table(
         frame = frame.drop(columns="model")
     words = {
         "quantity": {name: production_term(name) for name in frame.get("quantity", ())},
-        "scenario": scenario_words(),
+        "scenario": scenario_words(frame.get("scenario", ())),
         "kind": {"catch": production_term("catch"), "index": say("Index", "指標値")},
         "reference_points": {
             "deterministic": say("deterministic", "決定論的"),
