@@ -215,7 +215,7 @@ def _rows(model: Model, table: Table | None, parts: list[Part], left_out: list[C
         offsets = replace(part.problem.formula, response=None, terms=())
         used += used_columns(offsets, part.problem.records.logbook)
     frame = with_derived(Logbook(table, model.logbook.settings), model, used).frame
-    refuse_unseen(model.predictors, frame)
+    refuse_unseen([*model.predictors, *parts], frame)
     random = (c for own in parts for c in own.random_terms if c not in left_out)
     for finding in {str(f): f for coding in random for f in _unseen(coding, frame)}.values():
         warn(finding)

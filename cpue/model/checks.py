@@ -28,6 +28,10 @@ _NAMES_OF_CODES = re.compile(
 _NO_SPREAD = 2e-3
 _PERFECT_CORRELATION = 0.999
 _NO_INFLATION = 1e-3
+#: A series whose steps have this SD is a random walk, however near 1 its correlation is.
+_WALKING = 0.05
+#: Of the median dispersion. Below it, records are fitted exactly.
+_NO_DISPERSION = 1e-6
 
 
 def aliased_besides_time(part: Part) -> dict[str, int]:
@@ -62,6 +66,8 @@ def part_findings(part: Part) -> Iterator[Finding]:
         yield from unsupported(part)
     elif not part.number:
         yield Finding("model.not_converged", "fail", part=name, failure=part.failure)
+    elif name == "dispersion":
+        yield from unsupported(part)
 
 
 def _slopes(part: Part) -> Iterator[Finding]:
@@ -113,6 +119,13 @@ def _separation(part: Part) -> Iterator[Finding]:
             yield Finding(f"model.separation.{case}", cells=cells)
 
 
+def _without_dispersion(part: Part) -> int:
+    """The rows, as of a level with one record, whose likelihood grows without end as it shrinks."""
+    if part.problem.name != "dispersion" or not part.posterior.family.has_dispersion:
+        return 0
+    return int((part.active_eta < np.median(part.active_eta) + np.log(_NO_DISPERSION)).sum())
+
+
 def unsupported(part: Part) -> Iterator[Finding]:
     """What the data give no sign of, each with the simpler model."""
     if part.number and part.family.is_binary:
@@ -120,6 +133,14 @@ def unsupported(part: Part) -> Iterator[Finding]:
         if extra < _NO_INFLATION * part.problem.data.count and extra < 0.5:
             family = part.posterior.family.simpler.name
             yield Finding("model.unsupported.inflation", family=family)
+    if (
+        part.posterior.family.name == "poisson-link"
+        and not part.number
+        and part.problem.data.y.all()
+    ):
+        yield Finding("model.unsupported.zeros")
+    if rows := _without_dispersion(part):
+        yield Finding("model.unsupported.dispersion", rows=rows)
     spread = np.sqrt(part.dispersion) if part.family.link == "identity" else 1.0
     for coding in (own for own in part.random_terms if isinstance(own, SlopeCoding)):
         root = np.linalg.solve(coding.unit, part.effects_root(coding)) / spread
@@ -127,7 +148,7 @@ def unsupported(part: Part) -> Iterator[Finding]:
         if coding.term.structure == "ar1":
             if np.linalg.norm(root[0]) < _NO_SPREAD:
                 yield Finding("model.unsupported.series", term=label)
-            elif abs(root[1, 0] / root[0, 0]) > _PERFECT_CORRELATION:
+            elif abs(root[1, 0] / root[0, 0]) > _PERFECT_CORRELATION and root[1, 1] < _WALKING:
                 yield Finding("model.unsupported.steady", term=label)
         elif (sizes := np.linalg.svd(root, compute_uv=False))[-1] < _NO_SPREAD * max(
             1, 5 * sizes[0]

@@ -146,6 +146,8 @@ def _with_presence(main: Equation, side: Equation, rough: Solution) -> list[Floa
         # A count model explains most zeros by its dispersion, and leaves some to inflation.
         share = float(np.clip(zeros / data.count / 3, *_INFLATION))
         eta = linked(side.problem.family.link, np.full(len(data.y), 1 - share))
+        if side.data.offset is not None:
+            eta = eta - side.data.offset
         presence, taken = side.reaching(eta), np.full(len(data.y), np.log(1 - share))
     else:
         # The number of groups is taken to go with the square root of the mean.

@@ -209,7 +209,8 @@ def test_one_part_s_series_is_that_of_the_part_fitted_alone():
 @pytest.mark.parametrize("family", ["hurdle-poisson", "zero-inflated-poisson"])
 def test_the_parts_of_a_model_of_counts_multiply_to_its_index(hooked, family):
     frame = hooked.assign(catch=(hooked["catch"] + hooked.index % 4) * (hooked.index % 3 > 0))
-    fit = cpue.fit(frame.assign(trip=frame.index // 4), "catch ~ year + offset(log(hooks))", family)
+    frame = frame.assign(trip=frame.index // 4)
+    fit = cpue.fit(frame, "catch ~ year + offset(log(hooks))", family, presence="~ year")
     whole, presence, positive = (
         fit.index(part=part, clustered_by="trip") for part in (None, "presence", "positive")
     )

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import cpue
-from cpue_common.errors import InputError
+from cpue_common.errors import InputError, collect_warnings
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 INFLATED = "zero-inflated-poisson"
@@ -101,3 +101,40 @@ def test_fields_take_a_year_that_only_the_presence_table_has(records):
     spatial = {"x": "x", "y": "y", "knots": 6, "field": False}
     fit = cpue.fit(catches, "kg ~ year", "delta-gamma", spatial=spatial, **keys)
     assert fit.index().to_frame()["value"].notna().tolist() == [False, True, True, True]
+
+
+def test_an_offset_of_the_inflation_may_be_in_any_unit(records):
+    keys = {"presence": "~ area + offset(log(hooks))", "presence_link": "cloglog"}
+    one, other = (
+        cpue.fit(records.assign(hooks=unit * (50 + records["x"])), "count ~ year", INFLATED, **keys)
+        for unit in (0.01, 100)
+    )
+    assert one.results["loglik"] == pytest.approx(other.results["loglik"], abs=1e-4)
+
+
+@pytest.mark.parametrize("family", ["gamma", "lognormal"])
+def test_a_dispersion_of_one_record_is_named(records, family):
+    lone = pd.concat([records, records[:1].assign(year=2015)], ignore_index=True)
+    with pytest.warns(UserWarning, match="dispersion is estimated as zero in 1 of"):
+        cpue.fit(lone, "rate ~ year", family, dispersion="~ year")
+
+
+def test_a_poisson_link_without_zeros_names_the_simpler_family(records):
+    with pytest.warns(UserWarning, match="No record is a zero"):
+        cpue.fit(records, "rate ~ year", **POISSON_LINK)
+
+
+def test_a_series_that_walks_is_not_said_to_add_nothing(records):
+    frame = records.assign(year=records["x"] // 10 + 2000)
+    noise = np.random.default_rng(2).gamma(20, size=len(frame))
+    frame["rate"] = noise * np.exp(0.3 * (frame["year"] - 2000))
+    with collect_warnings() as messages:
+        fit = cpue.fit(frame, "rate ~ area + ar1(year + 0 | area)", "gamma")
+    assert min(fit._model.main.correlations.values()) > 0.999
+    assert not [own for own in messages if "adds nothing" in own]
+
+
+def test_an_unseen_level_of_the_dispersion_is_refused(records):
+    fit = cpue.fit(records, "rate ~ year", "gamma", dispersion="~ area")
+    with pytest.raises(InputError, match="never saw area"):
+        fit.predict({"area": ["d"]}, part="dispersion")
