@@ -132,8 +132,15 @@ def _catch_column(logbook: Logbook, response: Node) -> tuple[Hashable, Floats]:
 def _records(logbook: Logbook) -> pd.MultiIndex:
     """What identifies a row in any preparation of the same files: file, line and age."""
     table, ages = logbook.table, logbook.settings.ages
-    assert table.origin is not None
-    origin = table.origin.loc[logbook.frame.index]
-    files = np.array([str(path) for path in table.files])[origin["file"]]
-    age = logbook.frame[ages.age] if ages else np.full(len(origin), -1)
-    return pd.MultiIndex.from_arrays([files, origin["line"], age])
+    labels = logbook.frame.index
+    files, lines = np.full(len(labels), ""), labels.to_flat_index()
+    if table.origin is not None:
+        lines = pd.Index((origin := table.origin.loc[labels])["line"])
+        if "file" in origin:
+            files = np.array([str(path) for path in table.files])[origin["file"]]
+    age = logbook.frame[ages.age] if ages else np.full(len(labels), -1)
+    records = pd.MultiIndex.from_arrays([files, lines, age])
+    if not records.is_unique:
+        cause = "the logbook's rows have repeated labels, so they cannot be told apart"
+        raise InputError(cause, remedy="Give it as frame.reset_index(drop=True).")
+    return records

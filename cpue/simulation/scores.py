@@ -128,8 +128,8 @@ def nominal_index(keys: pd.DataFrame, catch: np.ndarray, effort: np.ndarray) -> 
     groups = keys.groupby(list(keys), observed=True)
     group, table = groups.ngroup().to_numpy(), groups.size().reset_index(name="n")
     total, count = np.bincount(group, catch), table["n"].to_numpy()
-    ratio = total / np.bincount(group, effort)
     with np.errstate(divide="ignore", invalid="ignore"):
+        ratio = total / np.bincount(group, effort)
         squares = np.bincount(group, (catch - ratio[group] * effort) ** 2)
         variance = squares * count / (count - 1) / total**2
     table = table.assign(value=ratio, nominal=ratio, note="")

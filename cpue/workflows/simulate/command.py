@@ -126,7 +126,8 @@ def _models(plan: Plan) -> dict[str, Study]:
 def _source(studies: Mapping[str, Study], settings: TrialSettings) -> LogbookSource:
     main = studies[MAIN]
     assert main.logbook is not None
-    if settings.scenario or settings.fishery or main.logbook.file is None:
+    has_records = main.logbook.file is not None or main.logbook.frame is not None
+    if settings.scenario or settings.fishery or not has_records:
         if settings.shared:
             raise InputError("'shared' needs a study with a logbook of its own")
         return SimulatedFishery(settings.simulated_fishery(), main.seed)
@@ -174,7 +175,11 @@ def _attempts(
     attempts = []
     for replicate in replicates:
         drawn = source.draw(replicate)
-        attempt: dict[str, Attempt] = {NOMINAL: errors_of(source.nominal(drawn), truth)}
+        attempt: dict[str, Attempt] = {}
+        try:
+            attempt[NOMINAL] = errors_of(source.nominal(drawn), truth)
+        except InputError as error:
+            attempt[NOMINAL] = InputError(error.cause)
         for name, study in studies.items():
             # A fit's warnings differ from draw to draw; the first draw's stand for them.
             with collect_warnings() as said:

@@ -21,6 +21,7 @@ from cpue.simulation.settings import FisherySettings, TrialSettings
 from cpue.study.schema import Study
 from cpue.study.standardise.stage import standardise
 from cpue_common.errors import InputError
+from cpue_common.tables.names import find_column
 from indices.index import Index
 
 
@@ -59,6 +60,8 @@ class OwnRecords:
     seed: int
     #: The true model, if a search chose it.
     chosen: str
+    #: The one part that the index is of, if any.
+    part: str | None
 
     def draw(self, replicate: int) -> np.ndarray:
         return self.catches.draw(np.random.default_rng([self.seed, 3, replicate]))
@@ -68,7 +71,12 @@ class OwnRecords:
         return with_catches(logbook, self.catches.column, drawn[records])
 
     def nominal(self, drawn: np.ndarray) -> Index:
-        return nominal_index(self.keys, drawn * self.factor, self.effort)
+        if lacking := [name for name in self.truth.columns[:-1] if name not in self.keys]:
+            raise InputError(f"{lacking[0]} is a column of the grid, and not of the records")
+        if self.part == "presence":
+            return nominal_index(self.keys, 1.0 * (drawn > 0), np.ones(len(drawn)))
+        effort = self.effort * (drawn > 0) if self.part else self.effort
+        return nominal_index(self.keys, drawn * self.factor, effort)
 
 
 LogbookSource = SimulatedFishery | OwnRecords
@@ -92,12 +100,21 @@ def own_records(studies: Mapping[str, Study], settings: TrialSettings) -> OwnRec
         prepared[name] = logbook.keep(records >= 0, "Not simulated"), records[records >= 0]
     rows = model.logbook
     keys = {key: own.to_numpy() for key, own in rows.time.frame(time_steps(rows)).items()}
-    keys |= {name: rows.frame[rows.column(name)].to_numpy() for name in index.by}
+    recorded = (name for name in index.by if find_column(rows.frame.columns, name) is not None)
+    keys |= {name: rows.frame[rows.column(name)].to_numpy() for name in recorded}
     truth = index.table.dropna(subset="value")[[*index.key_columns, "value"]].reset_index(drop=True)
     effort, factor = _nominal_parts(model, source)
     chosen = "; ".join(str(part.problem.formula) for part in model.parts if study.selection)
     return OwnRecords(
-        truth, source, prepared, pd.DataFrame(keys), effort, factor, study.seed, chosen
+        truth,
+        source,
+        prepared,
+        pd.DataFrame(keys),
+        effort,
+        factor,
+        study.seed,
+        chosen,
+        fitted.estimate.settings.part,
     )
 
 

@@ -138,3 +138,20 @@ def test_an_unseen_level_of_the_dispersion_is_refused(records):
     fit = cpue.fit(records, "rate ~ year", "gamma", dispersion="~ area")
     with pytest.raises(InputError, match="never saw area"):
         fit.predict({"area": ["d"]}, part="dispersion")
+
+
+@pytest.mark.parametrize("part", ["presence", "positive"])
+def test_a_trial_of_one_part_has_that_parts_nominal_index(records, part):
+    model = {"family": "delta-gamma", "formula": "kg ~ year"}
+    study = {"logbook": {"file": records}, "model": model, "index": {"part": part}}
+    errors = cpue.simulate(study, replicates=2).summary().set_index("model")["rmse"]
+    assert errors["nominal"] == pytest.approx(errors["main"], rel=1e-4)
+
+
+def test_a_trial_takes_regions_that_only_the_grid_has(records, tmp_path, undrawn):
+    grid = tmp_path / "grid.csv"
+    grid.write_text("area,region\na,north\nb,north\nc,south\n")
+    model = {"family": "gamma", "formula": "rate ~ year + area"}
+    study = {"logbook": {"file": records}, "model": model, "index": {"grid": grid, "by": "region"}}
+    found = cpue.simulate(study, replicates=2, out=tmp_path / "trial").summary().set_index("model")
+    assert found["failed"].to_dict() == {"main": 0, "nominal": 2}

@@ -97,7 +97,8 @@ def test_quasi_poisson_candidates_are_ranked_by_qaic(table):
         poisson = cpue.fit(table, f"catch ~ {row.terms}", "poisson").results
         qaic = -2 * poisson["loglik"] / whole.results["dispersion"] + 2 * (poisson["df"] + 1)
         assert row.aic == pytest.approx(qaic)
-    assert chosen.results["aic"] is chosen.validate(folds=2).results["log_density"] is None
+    assert chosen.results["aic"] is None
+    assert np.isnan(chosen.validate(folds=2).results["log_density"])
 
 
 @pytest.mark.parametrize(
