@@ -148,7 +148,7 @@ class Influence:
         pieces, weights = self._active(pieces), part.posterior.information(part.number)
         sizes = np.bincount(pieces, weights, len(rows))
         moves = part.design.times((self.responses @ probe)[part.places])
-        variance = np.bincount(pieces, weights * moves**2, len(rows))
+        variance: Floats = np.bincount(pieces, weights * moves**2, len(rows))
         cluster, key = self.clusters[rows], keys.index[rows]
         cells = [
             key,
