@@ -24,6 +24,8 @@ _FROM_R = {
     "data": "logbook",
     "subset": "filters",
 }
+#: By function, argument and the type that it was given: the call that was meant.
+_INSTEAD = {("run", "study", "Fit"): "For the paper of a fit, call fit.report(folder)."}
 _WORDS = {
     type(None): "None",
     str: "text",
@@ -96,7 +98,9 @@ def check_arguments(function: Callable[..., Any], /, *args: Any, **kwargs: Any) 
         for value in given[name] if many else [given[name]]:
             if not _suits(value, hint):
                 cause = f"'{name}' of {title} cannot be {_shown(value)}"
-                raise InputError(cause, remedy=f"It should be {_described(hint)}.") from None
+                instead = _INSTEAD.get((title, name, type(value).__name__))
+                remedy = instead or f"It should be {_described(hint)}."
+                raise InputError(cause, remedy=remedy) from None
 
 
 def suggest_argument(key: str, names: Iterable[str], what: str) -> str:

@@ -84,14 +84,16 @@ def last_year_check(logbook: Logbook) -> Finding | None:
 
 
 def dated(index: Index, logbook: Logbook) -> Index:
-    """The index with the month that its years start in, and a note on an unfinished period."""
+    """The index with the month that its years start in, and a note on an unfinished period.
+
+    Give it a newly built index: each call adds the note.
+    """
     if logbook.time and any(finding.name == "last_year" for finding in index.failed_checks):
         table, note = index.table, str(Finding("last_year.note", "note"))
         notes = table["note"].fillna("")
         last = index.time_steps() == time_steps(logbook).max()
-        fresh = last & ~notes.str.contains(note, regex=False)
         index = replace(
-            index, table=table.assign(note=notes.mask(fresh, (notes + f" {note}").str.strip()))
+            index, table=table.assign(note=notes.mask(last, (notes + f" {note}").str.strip()))
         )
     month = first_month(logbook)
     return index.describe(first_month=month) if month else index

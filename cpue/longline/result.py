@@ -30,13 +30,13 @@ from cpue.uncertainty.clustered import Clustering, cluster, clustering_check, me
 from cpue.uncertainty.errors import with_errors
 from cpue_common.errors import InputError, warn
 from cpue_common.findings import Finding
-from cpue_common.summarised import Summarised
+from cpue_common.summarised import SummarisedFit
 from indices.index import Index
 from indices.loading import Loaded, choose
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Longline(Summarised):
+class Longline(SummarisedFit):
     fleet: Fleet
     #: The study's own index first. With squares: each mixture, `constant` and `variable`.
     indices: Mapping[str, Index] = field(default_factory=dict)
@@ -64,9 +64,6 @@ class Longline(Summarised):
     @property
     def converged(self) -> bool:
         return all(index.converged for index in self.indices.values())
-
-    def _heading(self) -> str:
-        return "" if self.converged else "A fit did not converge: do not use these numbers."
 
     def summary(self) -> pd.DataFrame:
         """Each series by year; without a model, the ledger."""

@@ -39,7 +39,7 @@ def run(
     cluster: str | None = None,
     report: bool = True,
 ) -> Run:
-    """Run every section of a study, as `cpue run` does.
+    """Run every section of a study, as `cpue run` does. For a fit, use `fit.report(folder)`.
 
     Parameters
     ----------
