@@ -13,8 +13,9 @@ from cpue.report.common import caption, paragraph, said, table
 from cpue.report.figures import longline as plots
 from cpue.report.index import bootstrap_blocks, index_table
 from cpue.report.preparation import ledger_blocks
-from cpue_common.document import Block, Figure, Notice, Report, Section, headings
+from cpue_common.document import Block, Equation, Figure, Notice, Report, Section, headings
 from cpue_common.document.blocks import Passage, Span
+from cpue_common.document.figure_settings import column_label
 
 
 def _labels() -> dict[str, str]:
@@ -65,16 +66,56 @@ def data_files(result: Longline) -> dict[str, pd.DataFrame]:
     return {f"tables/{name}.csv": frame for name, frame in frames.items() if frame is not None}
 
 
-def section(result: Longline) -> Section:
-    parts = [
-        _section("index", [*_indices(result), *bootstrap_blocks(result.bootstrap)]),
-        _section("core", _core(result)),
-        _section("squares", _monitoring(result)),
+def placed(result: Longline, sections: Sequence[Section]) -> list[Section]:
+    """The paper's sections with the longline parts among them, and their detail in an appendix."""
+    parts = {
+        "data": [_section("core", _core(result)), _section("squares", _monitoring(result))],
+        "methods": [_section("method", _method(result))],
+        "results": [Section(said("longline.title"), _indices(result), "longline")],
+    }
+    details = [
+        _section("record", _record(result)),
         _section("provisional", _provisional(result)),
         _section("observers", _observers(result)),
         _section("unreported", _unreported(result)),
     ]
-    return Section(said("longline.title"), [part for part in parts if part.blocks], "longline")
+    paper = [
+        replace(own, blocks=[*own.blocks, *_filled(parts.get(own.name, []))]) for own in sections
+    ]
+    return [*paper, Section(said("longline.details"), _filled(details), "longline_details", True)]
+
+
+def _filled(sections: Sequence[Section]) -> list[Block]:
+    return [own for own in sections if own.blocks]
+
+
+def _method(result: Longline) -> list[Block]:
+    if not result.indices:
+        return []
+    own, main, blocks = result.fleet.settings, next(iter(result.indices)), list[Block]()
+    summed = said("longline.how.aggregate") * bool(own.aggregate)
+    if squares := own.squares:
+        whose = squares.count_from if result.fleet.core else "fleet"
+        facts = {"strata": list(map(column_label, squares.strata)), "size": squares.count_size}
+        blocks += paragraph(summed, said("longline.how.strata", whose=whose, **facts))
+        blocks.append(Equation(r"I_y \propto \sum_s A_{sy} r_{sy}", "squares"))
+        if main in ("constant", "variable"):
+            chosen = said(f"longline.how.{main}")
+        else:
+            case = "mixed_scaled" if squares.rescale else "mixed"
+            chosen = said(f"longline.how.{case}", weight=float(main[1:]))
+        cosine = said("longline.how.cosine") * squares.cosine
+        blocks += paragraph(said("longline.how.squares"), cosine, chosen)
+    done = {
+        "aggregate": own.aggregate and not own.squares,
+        "provisional": result.provisional,
+        "splice": own.splice,
+        "observers_adjusted": own.observer and own.observer.years,
+        "observers": own.observer and not own.observer.years,
+        "unreported": result.unreported,
+        "more": True,
+    }
+    return blocks + paragraph(*(said(f"longline.how.{key}") for key in done if done[key]))
 
 
 def _indices(result: Longline) -> list[Block]:
@@ -85,16 +126,23 @@ def _indices(result: Longline) -> list[Block]:
         frame["index"] = result.index.group_labels()
     else:
         frame["index"] = frame["index"].replace({n: _labels()[n] for n in ("constant", "variable")})
-    blocks = [
-        *paragraph(said("longline.steps")),
-        *(Passage([Span(step)], "number", 1, n) for n, step in enumerate(result.index.steps, 1)),
+    return [
+        *paragraph(said("longline.result"), *trend(result.index)),
         Figure("longline_indices", caption("longline.indices"), partial(plots.plot_series, frame)),
         *index_table("longline_index", result.index, caption("longline.index")),
+    ]
+
+
+def _record(result: Longline) -> list[Block]:
+    if not result.indices:
+        return []
+    blocks: list[Block] = [
+        Passage([Span(step)], "number", 1, n) for n, step in enumerate(result.index.steps, 1)
     ]
     if result.squares:
         roles = result.squares.rates.layout.roles[["covariate", "detail"]].map(str)
         blocks += _table("longline_series", result.summary()) + _table("longline_roles", roles)
-    return blocks
+    return [*blocks, *bootstrap_blocks(result.bootstrap)]
 
 
 def _core(result: Longline) -> list[Block]:

@@ -86,7 +86,7 @@ def run_longline(
         outcome,
         results={**outcome.results, "longline": _results(result)},
         files={**outcome.files, **report.data_files(result)},
-        sections=[report.section(result), *outcome.sections],
+        sections=report.placed(result, outcome.sections),
         checks=[*outcome.checks, *resampled, *longline_checks(result)],
         inputs=[*outcome.inputs, *logbook.table.files, *result.files],
     )

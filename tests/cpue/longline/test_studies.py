@@ -80,6 +80,11 @@ def test_the_checklist_and_bootstrap_speak_of_the_final_index(tmp_path):
     assert run.results["bootstrap"]["replicates"] == 20
     titles = [getattr(block, "title", "") for one in outcome.sections for block in one.blocks]
     assert sum(title.endswith("（はえ縄の各処理を行う前）") for title in titles) == 2
+    assert [one.name for one in outcome.sections if not one.appendix] == [
+        "data",
+        "methods",
+        "results",
+    ]
 
 
 def test_a_retrospective_peels_a_longline_index(tuna):
@@ -100,6 +105,10 @@ def test_pseudonyms_leave_the_index_as_it_is(tuna):
 def test_without_a_model_a_study_gives_the_records(tuna):
     keys = {name: tuna["longline"][name] for name in ("core_vessels", "aggregate", "unreported")}
     run = cpue.run({"logbook": tuna["logbook"], "longline": keys})
+    assert [one.name for one in run.outcomes["standardise"].sections] == [
+        "data",
+        "longline_details",
+    ]
     files = run.outcomes["standardise"].files
     assert run.index is None
     assert files["tables/longline_records.csv"]["tuna"].sum() == approx(
