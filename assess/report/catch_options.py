@@ -60,7 +60,7 @@ def _assumptions(table: pd.DataFrame, year: int, basis: Basis) -> Table:
     }
     caption = say(
         f"Assumptions up to {year}, which every catch option shares. ",
-        f"{year}年までの仮定（すべての選択肢に共通）。",
+        f"{year} 年までの仮定（すべての選択肢に共通）。",
     )
     return Table(
         f"{basis.prefix}catch_assumptions",
@@ -78,14 +78,14 @@ def _options(options: pd.DataFrame, year: int, basis: Basis) -> Table:
     labels = {
         "option": say("Option", "選択肢"),
         "catch": basis.catch_label,
-        "catch_change": say(f"Against {basis.last_year}", f"{basis.last_year}年比"),
+        "catch_change": say(f"Against {basis.last_year}", f"{basis.last_year} 年比"),
         "advice_change": say("Against last advice", "前回の算定漁獲量比"),
         "f": basis.f_label,
         "f_fmsy": "F/Fmsy",
-        stock: say(f"{basis.stock_label}, {after}", f"{after}年の{basis.stock_label}"),
+        stock: say(f"{basis.stock_label}, {after}", f"{after} 年の{basis.stock_label}"),
         f"{stock}_lower": term("lower"),
         f"{stock}_upper": term("upper"),
-        "stock_change": say(f"Against {year}", f"{year}年比"),
+        "stock_change": say(f"Against {year}", f"{year} 年比"),
         "above_target": say("Above the target", "目標を上回る確率"),
         "below_limit": say("Below the limit", "限界を下回る確率"),
         "below_limit_bootstrap": say("The same, from the bootstrap", "同（ブートストラップ）"),
@@ -97,7 +97,7 @@ def _options(options: pd.DataFrame, year: int, basis: Basis) -> Table:
     formats |= dict.fromkeys(("below_limit", "below_limit_bootstrap"), ".1%")
     caption = say(
         f"Catch options for {year}, and the stock that each leaves in {after}. ",
-        f"{year}年の漁獲量の選択肢と、{after}年の資源状態。",
+        f"{year} 年の漁獲量の選択肢と、{after} 年の資源状態。",
     )
     return Table(
         f"{basis.prefix}catch_options",

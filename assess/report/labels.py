@@ -1,7 +1,7 @@
 """What readers call each column and quantity."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -143,12 +143,15 @@ _MASSES = (
     "ssb0",
 )
 _CODED = ("curve", "loss", "autocorrelation")
-#: For Japanese prose: how many tonnes or fish a study's unit is, and the units that readers use.
+#: For prose: how many tonnes or fish a study's unit is, and the units that readers use.
 _SIZES = (
     {"t": 1, "tonnes": 1, "kt": 1e3},
     {"fish": 1, "thousands": 1e3, "millions": 1e6, "billions": 1e9},
 )
-_JAPANESE_UNITS = {1e3: "千トン", 1: "トン"}, {1e8: "億尾", 1e6: "百万尾", 1e3: "千尾", 1: "尾"}
+_READERS_UNITS = {
+    "en": ({}, {1e9: "billion fish", 1e6: "million fish", 1: "fish"}),
+    "ja": ({1e3: "千トン", 1: "トン"}, {1e8: "億尾", 1e6: "百万尾", 1e3: "千尾", 1: "尾"}),
+}
 _COUNTS = ("catch_numbers", "recruitment", "numbers")
 _FORMATS = dict.fromkeys(
     ("p_target", "p_limit", "p_ban", "exploitation_rate", "penalty_share"), ".1%"
@@ -188,14 +191,15 @@ def timing_fact(series: Iterable[IndexSeries]) -> dict[str, str]:
 
 
 def rounded(value: float, unit: str | None) -> str:
-    """An amount in a sentence: three digits and, in Japanese, 千トン or 億尾."""
+    """An amount in a sentence: three digits, in a unit such as million fish, 千トン or 億尾."""
     if not np.isfinite(value):
         return "–"
-    for sizes, names in zip(_SIZES, _JAPANESE_UNITS, strict=True):
-        if current_language() == "ja" and unit in sizes:
+    for sizes, names in zip(_SIZES, _READERS_UNITS[current_language()], strict=True):
+        if names and unit in sizes:
             value *= sizes[unit]
             size = next((own for own in names if abs(value) >= own), 1)
             value, unit = value / size, names[size]
+            break
     value = float(f"{value * (1 + 1e-12):.3g}")  # a half rounds up
     decimals = max(0, 2 - int(np.floor(np.log10(abs(value))))) if value else 0
     return f"{value:,.{decimals}f} {unit_name(unit or '')}".strip()
@@ -256,6 +260,20 @@ class Labels:
 
     def amount(self, name: str, value: float) -> str:
         return f"{format_value(value)} {self._unit(name) or ''}".strip()
+
+    def rounded(self, name: str, value: float) -> str:
+        return rounded(value, self.biomass_unit) if name in _MASSES else self.amount(name, value)
+
+    def summary_table(self, name: str, caption: str, frame: pd.DataFrame) -> Table:
+        """Large tonnages show in thousands, with about three digits. The file keeps tonnes."""
+        masses = [c for c in frame if c.removesuffix("_lower").removesuffix("_upper") in _MASSES]
+        if self.biomass_unit not in ("t", "tonnes") or not frame[masses].max(axis=None) >= 1e4:
+            return self.table(name, caption, frame)
+        view = frame.assign(**{column: frame[column] / 1e3 for column in masses})
+        sizes = view[masses].max().fillna(1).clip(0.01, 100)
+        formats = {c: f",.{2 - int(np.floor(np.log10(size)))}f" for c, size in sizes.items()}
+        thousands = replace(self, biomass_unit=say("thousand t", "千トン"))
+        return thousands.table(name, caption, frame, view=view, formats=formats)
 
     def table(
         self,

@@ -10,6 +10,7 @@ from assess.operating_model.result import OperatingModel, estimates
 from assess.report.figures import operating_model as plots
 from assess.report.figures.index_fits import plot_index_fits, plot_index_residuals
 from assess.report.labels import term
+from assess.report.operating_model_methods import method_blocks, name_of
 from assess.report.order import paragraph, said
 from cpue_common.document import Block, Facts, Figure, Paragraph, Section, Table, joined, words
 from cpue_common.document.cells import format_value
@@ -82,6 +83,7 @@ def summary_blocks(result: OperatingModel) -> list[Block]:
 def sections(result: OperatingModel) -> list[Section]:
     labels = _labels(result)
     parts = [
+        Section(said("heading.method"), method_blocks(result)),
         Section(say("Estimates", "推定値"), _estimates(result, labels)),
         Section(say("Projections", "将来予測"), _projections(result, labels)),
         Section(say("Grid", "グリッド"), _grid(result, labels)),
@@ -117,21 +119,21 @@ def _estimates(result: OperatingModel, labels: dict[str, str]) -> list[Block]:
     if result.grid.axes:
         caption += say(" Percentiles are over the weighted grid.", "分位点はグリッドの重みによる。")
     frame.insert(1, "description", [labels.get(name, name) for name in frame["quantity"]])
-    shown = labels | {"quantity": say("Key", "キー"), "description": labels["quantity"]}
     central = result.central
     fixed = pd.DataFrame(
         [(name, value) for name, value in central.scalars.items() if name not in central.estimated],
         columns=["quantity", "central"],
     )
     assumed = say(
-        "Values of the central cell that are fixed, or tied to another. m is natural mortality at "
-        "that age, and sigma_r the SD of log recruitment.",
-        "中心セルで固定した値と、ほかの値に連動させた値。m はその年齢の自然死亡係数、"
-        "sigma_r は加入量の対数の標準偏差。",
+        "Values of the central cell that are fixed, or tied to another.",
+        "中心セルで固定した値と、ほかの値に連動させた値。",
     )
+    keys = [*frame["quantity"], *fixed["quantity"]]
+    wording = {"quantity": {key: labels.get(key) or name_of(key) for key in keys}}
+    view = frame.drop(columns="description")
     return [
-        Table("operating_model_estimates", caption, frame, shown),
-        Table("operating_model_assumptions", assumed, fixed, shown),
+        Table("operating_model_estimates", caption, frame, labels, wording=wording, view=view),
+        Table("operating_model_assumptions", assumed, fixed, labels, wording=wording),
     ]
 
 
@@ -139,16 +141,18 @@ def _projections(result: OperatingModel, labels: dict[str, str]) -> list[Block]:
     if (projection := result.projection) is None:
         return []
     settings, first = projection.settings, projection.years[0]
-    text = say(f"{settings.replicates:,} replicates", f"繰り返し計算は {settings.replicates:,} 回")
+    text = say(
+        f"{settings.replicates:,} replicates", f"繰り返し計算は {settings.replicates:,} 回行った"
+    )
     if result.grid.axes:
-        text += say(", each from a cell drawn by weight", "で、各回のセルは重みに従って抽出した")
+        text += say(", each from a cell drawn by weight", "。各回のセルは重みに従って抽出した")
     if settings.stochastic:
-        text += say(". All catches share the same random numbers.", "。乱数は全ての漁獲量で共通。")
+        text += say(". All catches share the same random numbers.", "。乱数は共通とした。")
     else:
         text += say(", with no random errors.", "。確率的な誤差は与えていない。")
     if settings.first_catch is not None:
         catch = f"{settings.first_catch:,.10g}"
-        text += say(f" The catch of {first} is {catch}.", f"{first} 年の漁獲量は {catch}。")
+        text += say(f" The catch of {first} is {catch}.", f"{first} 年の漁獲量は {catch} とした。")
     table = say(
         "Performance: SSB in a year over SSB in another, across replicates. The catch is short "
         "where the harvest limit cuts it in any year.",
@@ -181,7 +185,7 @@ def _grid(result: OperatingModel, labels: dict[str, str]) -> list[Block]:
             rows.append((name, axis.key, axis.weighting, level, share, weight))
     headings = {
         "axis": say("Axis", "軸"),
-        "key": say("Key", "キー"),
+        "key": labels["quantity"],
         "weighting": say("Weighted by", "重みの根拠"),
         "level": say("Level", "水準"),
         "prior": say("Prior", "事前の重み"),
@@ -199,7 +203,7 @@ def _grid(result: OperatingModel, labels: dict[str, str]) -> list[Block]:
             pd.DataFrame(rows, columns=list(headings)),
             headings,
             formats,
-            wording={"weighting": weighted_by},
+            wording={"weighting": weighted_by, "key": {row[1]: name_of(row[1]) for row in rows}},
         ),
         Figure("operating_model_grid_weights", pairs, partial(plots.plot_grid_weights, grid)),
         Table(
@@ -211,8 +215,13 @@ def _grid(result: OperatingModel, labels: dict[str, str]) -> list[Block]:
             cells,
             labels,
             formats,
+            wording={"on_bound": {own: _names(own) for own in cells["on_bound"]}},
         ),
     ]
+
+
+def _names(keys: str) -> str:
+    return ", ".join(map(name_of, keys.split()))
 
 
 def _fits(result: OperatingModel, labels: dict[str, str]) -> list[Block]:
@@ -263,8 +272,10 @@ def _fits(result: OperatingModel, labels: dict[str, str]) -> list[Block]:
             ),
         ),
     ]
+    parts = result.components()
+    wording = {"component": {key: name_of(key) for key in parts["component"]}}
     return [
-        Table("operating_model_likelihood", caption, result.components(), labels, formats),
+        Table("operating_model_likelihood", caption, parts, labels, formats, wording=wording),
         *(
             Figure(f"operating_model_{name}", text, partial(plot, frame))
             for name, plot, frame, text in figures

@@ -1,6 +1,7 @@
 """How a value reads in a table."""
 
 import math
+import re
 from numbers import Integral, Real
 
 import numpy as np
@@ -43,4 +44,10 @@ def format_column(column: pd.Series, specification: str | None = None) -> list[s
             decimals = min(3 - math.floor(math.log10(sizes.max())), 6)
             decimals = max(0, decimals, 1 - math.floor(math.log10(sizes.min())))
             specification = f",.{0 if (sizes == sizes.round()).all() else decimals}f"
-    return [format_value(value, specification) for value in column]
+    return [_written_out(format_value(value, specification), specification) for value in column]
+
+
+def _written_out(text: str, specification: str | None) -> str:
+    """The format "g" gives 1.509e+05 where a paper has 150,900."""
+    large = (specification or "").endswith("g") and re.fullmatch(r"-?[\d.]+e\+0\d", text)
+    return f"{float(text):,.0f}" if large else text

@@ -331,7 +331,12 @@ def _grid(table: Table) -> tuple[Grid, int]:
     # A column of notes without any note only takes up room.
     blank = [name for name, cells in shown.items() if len(cells) and set(map(str, cells)) == {""}]
     shown = shown.drop(columns=blank)
-    for name, own in table.wording.items():
+    verdicts = {
+        name: dict(zip((True, False), pair.split("|"), strict=True))
+        for name, pair in headings("document.verdict").items()
+        if name in shown and pd.api.types.is_bool_dtype(shown[name])
+    }
+    for name, own in (verdicts | dict(table.wording)).items():
         if name in shown:
             shown = shown.assign(**{name: [own.get(code, code) for code in shown[name]]})
     columns = [

@@ -31,7 +31,7 @@ def method_text(vpa: VpaFit) -> str:
     sentences = [
         say(
             f"The oldest age {plus}. Its F over that at the age below is {ratio}{when}.",
-            f"最高齢は{plus}。その F は、{when}1 歳若い年齢の {ratio} 倍とした。",
+            f"最高齢は{plus}。その F は、{when}1 歳若い年齢の F の {ratio} 倍とした。",
         ),
         *_oldest_ages(vpa),
         *_terminal_f(vpa),
@@ -42,7 +42,7 @@ def method_text(vpa: VpaFit) -> str:
         goal = (
             say("zero", "ゼロ")
             if ridge.towards == "zero"
-            else say(f"its mean of {years}", f"{years}年の平均")
+            else say(f"its mean of {years}", f"{years} 年の平均")
         )
         sentences.append(
             say(
@@ -59,7 +59,7 @@ def method_text(vpa: VpaFit) -> str:
                 f"Recruitment from {first} on is assumed: the {replaced.average} of the {count} "
                 f"year classes before. The F of these year classes (ages {ages} in the last year) "
                 "follows from their catch.",
-                f"{first}年以降の加入量は、直前の {count} 年級群の{japanese}と仮定した。"
+                f"{first} 年以降の加入量は、直前の {count} 年級群の{japanese}と仮定した。"
                 f"これらの年級群（最終年の {ages} 歳）の F は漁獲尾数から求めた。",
             )
         )
@@ -80,7 +80,7 @@ def method_text(vpa: VpaFit) -> str:
         sentences.append(
             say(
                 f"{value} comes from {source}.",
-                f"自然死亡係数は {source}から求め、{value} とした。",
+                f"自然死亡係数は、{source}から求め、{value} とした。",
             )
         )
         if abs((times := stock.natural_mortality[0, 0] / estimate["natural_mortality"]) - 1) > 1e-9:
@@ -106,7 +106,7 @@ def _oldest_ages(vpa: VpaFit) -> list[str]:
     stock = vpa.stock
     starts = np.flatnonzero(np.diff(stock.oldest, prepend=-1))
     eras = [
-        say(f"{age}{'+' * stock.plus_group} from {year}", f"{year}年から {age} 歳")
+        say(f"{age}{'+' * stock.plus_group} from {year}", f"{year} 年から {age} 歳")
         + say("", "以上") * stock.plus_group
         for age, year in zip(stock.ages[stock.oldest[starts]], stock.years[starts], strict=True)
     ]
@@ -124,7 +124,7 @@ def _terminal_f(vpa: VpaFit) -> list[str]:
         "all": (f"is estimated at ages {ages}", f"{ages} 歳について推定した"),
         "mean": (
             f"is the mean of {years}, without tuning",
-            f"{years}年の平均とした（チューニングなし）",
+            f"{years} 年の平均とした（チューニングなし）",
         ),
         "selectivity": (
             "is one estimated level times a fixed selectivity",
@@ -132,7 +132,7 @@ def _terminal_f(vpa: VpaFit) -> list[str]:
         ),
         "selectivity-update": (
             f"is one estimated level times the selectivity of {years}",
-            f"{years}年の選択率を更新しながら大きさのみ推定した",
+            f"{years} 年の選択率を更新しながら大きさのみ推定した",
         ),
     }
     english, japanese = texts.get(str(method), ("is given", "与えた値である"))
@@ -147,7 +147,7 @@ def _terminal_f(vpa: VpaFit) -> list[str]:
         sentences.append(
             say(
                 f"Ages {ages} take their mean F of {years}.",
-                f"{ages} 歳には {years}年の平均を用いた。",
+                f"{ages} 歳には {years} 年の平均を用いた。",
             )
         )
     return sentences

@@ -1,5 +1,6 @@
 """The summary sheet, and what the command prints."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -14,7 +15,6 @@ from assess.report.figures.status import plot_kobe
 from assess.report.labels import Labels, dated, rounded, scenario_name, term, timing_fact, with_ages
 from assess.report.order import against_msy, history, names, paragraph, said, trend
 from cpue_common.document import Block, Facts, Figure, Notice, joined
-from cpue_common.document.cells import format_value
 from cpue_common.errors import findings_of
 from cpue_common.findings import Finding
 from cpue_common.language import say
@@ -23,7 +23,7 @@ _RECENT = ["year", "biomass", "ssb", "catch", "f_fmsy", "exploitation_rate"]
 
 
 def headline(assessment: Assessment, words: Labels) -> str:
-    facts = _facts(assessment, words)
+    facts = _facts(assessment, words, words.amount)
     opening = (
         joined(*status_sentences(assessment, words))
         if assessment.vpa.converged
@@ -52,7 +52,7 @@ def summary_blocks(assessment: Assessment, timeseries: pd.DataFrame, words: Labe
             beta = projection.settings.advice_beta
             sentences.append(said("status.advice", beta=beta, catch=catch, when=when))
         blocks = [*paragraph(opening, *past), *paragraph(*sentences)]
-    blocks += [*map(Notice, _notices(assessment)), Facts(_facts(assessment, words))]
+    blocks += [*map(Notice, _notices(assessment)), Facts(_facts(assessment, words, words.rounded))]
     blocks.append(_recent_years(assessment, words))
     return blocks if projection is None else [*blocks, _advice_table(projection, words)]
 
@@ -132,11 +132,12 @@ def status_sentences(assessment: Assessment, words: Labels) -> list[str]:
     ]
 
 
-def _facts(assessment: Assessment, words: Labels) -> dict[str, str]:
+def _facts(
+    assessment: Assessment, words: Labels, amount: Callable[[str, float], str]
+) -> dict[str, str]:
     status, when = assessment.status(), words.when(assessment.vpa.stock.years[-1])
     facts = {
-        dated(term(name), when): words.amount(name, status[name])
-        for name in ("biomass", "ssb", "catch")
+        dated(term(name), when): amount(name, status[name]) for name in ("biomass", "ssb", "catch")
     }
     facts[dated(words.name("f"), when)] = f"{status['f']:.3f}"
     for name in ("b_bmsy", "f_fmsy"):
@@ -147,14 +148,14 @@ def _facts(assessment: Assessment, words: Labels) -> dict[str, str]:
         if points is not None and np.isfinite(points.values[name]):
             adopted = say(" (adopted)", "（採用値）") * (name in points.adopted)
             label = with_ages(term(name), points.f_ages) if name == "fmsy" else term(name)
-            facts[label] = words.amount(name, points.values[name]) + adopted
+            facts[label] = amount(name, points.values[name]) + adopted
     if (projection := assessment.projection) is not None and np.isfinite(projection.advised_catch):
         first, beta = projection.first_year, projection.settings.advice_beta
         label = say(
             f"Advised catch, {first} (beta {beta:g})",
             f"{words.when(first)}の算定漁獲量（β = {beta:g}）",
         )
-        facts[label] = words.amount("catch", projection.advised_catch)
+        facts[label] = amount("catch", projection.advised_catch)
     return facts | timing_fact(assessment.series)
 
 
@@ -175,7 +176,7 @@ def _recent_years(assessment: Assessment, words: Labels) -> Block:
             f"Recent years, and projected means with {name}.",
             f"最近 5 年間の推定値と、{name} とした場合の将来予測の平均値。",
         )
-    return words.table("recent_years", caption, table)
+    return words.summary_table("recent_years", caption, table)
 
 
 def _advice_table(projection: Projection, words: Labels) -> Block:
@@ -190,7 +191,7 @@ def _advice_table(projection: Projection, words: Labels) -> Block:
         "年の親魚量が各基準値を上回る確率。",
     )
     caption += say(" ", "") + what_ranges_leave_out(projection, words)
-    return words.table("advice", caption, table.dropna(axis=1, how="all"))
+    return words.summary_table("advice", caption, table.dropna(axis=1, how="all"))
 
 
 def what_ranges_leave_out(projection: Projection, words: Labels) -> str:
@@ -210,7 +211,7 @@ def what_ranges_leave_out(projection: Projection, words: Labels) -> str:
     )
     if (ends := projection.bootstrap_range) is None:
         return text
-    low, high = format_value(ends[0]), words.amount("catch", ends[1])
+    low, high = (words.rounded("catch", end) for end in ends)
     return text + say(
         f" From the bootstrap's starting numbers, the advised catch ranges from {low} to {high}.",
         f"初期資源尾数をブートストラップから与えると、算定漁獲量の区間は {low}〜{high}となる。",

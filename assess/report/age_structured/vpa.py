@@ -226,7 +226,7 @@ def _terminal_f_without(vpa: VpaFit, words: Labels) -> list[Block]:
     names = age_names(stock.ages[: stock.oldest[-1] + 1].tolist(), stock.plus_group)
     caption = say(
         f"F at age in {stock.years[-1]}, without each index in turn.",
-        f"ジャックナイフ解析における {stock.years[-1]}年の年齢別 F。",
+        f"ジャックナイフ解析における {stock.years[-1]} 年の年齢別 F。",
     )
     labels = {"refit": say("Without", "除いた指標値")} | dict(
         zip(table.columns[1:], names, strict=True)
@@ -273,7 +273,7 @@ def _retrospective(vpa: VpaFit, words: Labels) -> list[Block]:
         year = peels.final_year - number
         text = say(
             f"The peel to {year} is left out. {cause}",
-            f"{year}年までの遡及計算は除外した。{cause}",
+            f"{year} 年までの遡及計算は除外した。{cause}",
         )
         blocks.append(Paragraph(text))
     return blocks

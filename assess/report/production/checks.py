@@ -118,7 +118,7 @@ def _sweep(stock: ProductionResult) -> list[Block]:
     formats = {"prior_median": "g", "prior_sd": "g"}
     return [
         Figure(
-            "production_sweep", caption + say(f", with the {interval}.", f"と{interval}。"), draw
+            "production_sweep", caption + say(f", with the {interval}.", f"と {interval}。"), draw
         ),
         table(
             "sweep",

@@ -46,7 +46,7 @@ def fit_section(stock: ProductionResult) -> Section:
             "estimates",
             say(
                 f"Estimates with the {interval}. Biomass, F and their ratios are for {when}.",
-                f"推定値と{interval}。資源量・F とその比は{when}の値。",
+                f"推定値と {interval}。資源量・F とその比は {when}の値。",
             ),
             estimates,
         ),
@@ -70,7 +70,7 @@ def fit_section(stock: ProductionResult) -> Section:
     }
     states = say(
         f"The stock at the start of each year, with its {interval_text(stock)}.",
-        f"各年初の資源状態と{interval_text(stock)}。",
+        f"各年初の資源状態と {interval_text(stock)}。",
     )
     columns = [f"{name}{end}" for name in SERIES for end in ("", "_lower", "_upper")]
     by_model = say(
@@ -119,7 +119,7 @@ def draws_section(stock: ProductionResult) -> Section:
         f"{first}-{last}.",
         f"パラメータと状態変数の同時分布から、各モデル同数で計 {count:,} 組のパラメータセットを"
         "再生成した。"
-        f"管理基準値と Bmin（{first}〜{last}年の最低資源量）は標本ごとに求めた。",
+        f"管理基準値と Bmin（{first}〜{last} 年の最低資源量）は標本ごとに求めた。",
     )
     if not stock.is_ensemble and not stock.is_integrated:
         method += say(
@@ -130,7 +130,7 @@ def draws_section(stock: ProductionResult) -> Section:
         )
     caption = say(
         f"Medians of the draws, with the {interval}. Biomass and F are for {when}.",
-        f"パラメータセットの中央値と{interval}。資源量と F は{when}の値。",
+        f"パラメータセットの中央値と {interval}。資源量と F は {when}の値。",
     )
     spread = say("The draws of parameters and reference points.", "パラメータと管理基準値の分布。")
     return Section(
@@ -153,7 +153,7 @@ def advice_section(advice: ProductionAdvice, unit: str | None) -> Section:
         "the mean of its models' catches), and is then taken from every draw.",
         f"漁獲管理規則では、限界管理基準値以上で F を Fmsy に調整係数 β を乗じた値とし、"
         f"{closed}でゼロと"
-        f"なるよう直線的に下げる。{year}年の漁獲量は推定値から求め（複数モデルではその平均）、"
+        f"なるよう直線的に下げる。{year} 年の漁獲量は推定値から求め（複数モデルではその平均）、"
         "各パラメータセットに与えた。",
     )
     basis = Basis(
@@ -173,7 +173,7 @@ def advice_section(advice: ProductionAdvice, unit: str | None) -> Section:
             "judged by its own reference points. Ranges and probabilities hold process error and "
             "that of the estimates, and leave out any in the model's form or in keeping to "
             "the catch.",
-            f"パラメータセットの中央値と{interval}（年初の値）。管理基準値はパラメータセットごとの"
+            f"パラメータセットの中央値と {interval}（年初の値）。管理基準値はパラメータセットごとの"
             "値を用いた。区間と確率には過程誤差と推定誤差を含み、"
             "モデルの構造や漁獲の実行に伴う誤差は含まない。",
         ),

@@ -26,7 +26,7 @@ def mse_section(mse: MseResult, beta: float | None) -> Section:
     performance = say(
         f"Performance: the stock in {last}, as the median with its {interval}, and the risk of "
         f"ever falling below the limit in {span}.",
-        f"管理方策の性能。{last}年の資源状態（中央値と{interval}）と、{span}年に一度でも"
+        f"管理方策の性能。{last} 年の資源状態（中央値と {interval}）と、{span} 年に一度でも"
         "限界管理基準値を下回るリスク。",
     )
     catches = say(
@@ -39,7 +39,7 @@ def mse_section(mse: MseResult, beta: float | None) -> Section:
     )
     risks = say(
         f"The risk in {span} of ever falling below the biomass whose yield is a share of MSY.",
-        f"{span}年に、平衡漁獲量が MSY の一定割合となる資源量を一度でも下回るリスク。",
+        f"{span} 年に、平衡漁獲量が MSY の一定割合となる資源量を一度でも下回るリスク。",
     )
     paths = say("Medians and chances by year.", "年別の中央値と確率。")
     headings = _headings(mse)
@@ -96,7 +96,7 @@ def _against_current_f(mse: MseResult, advised: str) -> Figure:
         f"The true stock under {names[advised]} and under the current F: medians with the "
         f"{interval_text(mse.stock)}. Thin lines are single replicates.",
         f"{names[advised]} と現状の漁獲圧のもとでの真の資源状態"
-        f"（中央値と{interval_text(mse.stock)}）。"
+        f"（中央値と {interval_text(mse.stock)}）。"
         "細線は個々の繰り返し計算の例。",
     )
     history, paths = mse.stock.timeseries(), pd.concat(rows)
@@ -127,7 +127,7 @@ def _fans(mse: MseResult, scenario: str) -> Figure:
     name, interval = scenario_words([scenario])[scenario], interval_text(mse.stock)
     caption = say(
         f"The true stock under {name}, by operating model: medians with the {interval}.",
-        f"{name} のもとでの真の資源状態（オペレーティングモデル別の中央値と{interval}）。",
+        f"{name} のもとでの真の資源状態（オペレーティングモデル別の中央値と {interval}）。",
     )
     draw = partial(plot_fans, frame, labels, history=mse.stock.timeseries())
     return Figure("production_mse_by_model", caption, draw)
@@ -143,7 +143,7 @@ def _method(mse: MseResult) -> str:
         f"Indices that continue: {going_on}. The true F is capped at {cap:g} Fmsy. "
         "Performance is measured against each replicate's own reference points.",
         f"{replicates:,} 回の繰り返し計算それぞれで、パラメータセット 1 組を真の資源とした。"
-        f"{schedule.first_advice}年"
+        f"{schedule.first_advice} 年"
         f"以降、{schedule.lag} 年前までの模擬データで毎年すべてのモデルを再推定し"
         f"（計 {mse.refits:,} 回）、算定漁獲量の平均を ABC とした。継続する指標値: {going_on}。"
         f"真の F の上限は Fmsy の {cap:g} 倍である。"
@@ -157,7 +157,7 @@ def _criteria(mse: MseResult) -> str:
     return say(
         f"A scenario passes if in {last} the biomass exceeds Bmsy with a chance of at least "
         f"{target:.0%} and the limit with at least {limit:.0%}, and the risk is under {risk:.0%}.",
-        f"{last}年の資源量が Bmsy を {target:.0%} 以上、限界管理基準値を {limit:.0%} 以上の確率で"
+        f"{last} 年の資源量が Bmsy を {target:.0%} 以上、限界管理基準値を {limit:.0%} 以上の確率で"
         f"上回り、リスクが {risk:.0%} 未満であることを基準とした。",
     )
 

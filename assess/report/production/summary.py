@@ -56,7 +56,7 @@ def summary_blocks(advice: ProductionAdvice, unit: str | None) -> list[Block]:
             f"These figures are estimates with the {interval}, by the delta method. The "
             "probabilities come from the same distribution, "
             "and Bmin is the median of its draws.",
-            f"値は推定値とデルタ法による{interval}である。"
+            f"値は推定値とデルタ法による {interval}である。"
             "確率も同じ分布から求め、Bmin はそのパラメータセットの中央値とした。",
         )
     notes = paragraph(basis, _coverage(stock), str(choice_of_beta(mse)) if mse else "")
@@ -108,14 +108,14 @@ def history_figures(advice: ProductionAdvice, unit: str | None) -> list[Block]:
         limit=levels[production_term("limit")] / status["bmsy"],
         cloud=(cloud["b_bmsy"], cloud["f_fmsy"]),
     )
-    in_unit = say(f" Amounts are in {unit}.", f"量の単位は {unit}。") if unit else ""
+    in_unit = say(" ", "") + said("unit", unit=unit) if unit else ""
     past = say(
         f"Catch, and the stock at the start of each year with its {interval}.",
         f"漁獲量と、各年初の資源状態（{interval}）。",
     )
     path = say(
         f"Kobe plot. The last point and its draws are for {time}.",
-        f"神戸プロット。最後の点とそのパラメータセットは {time}の値。",
+        f"神戸プロット。最後の点とその周囲の点群は {time}の値を示す。",
     )
     return [
         Figure("production_history", past + in_unit, partial(plot_history, series, levels)),

@@ -17,7 +17,7 @@ def interval_text(stock: ProductionResult, *, of_one_fit: bool = False) -> str:
     """The tables `of_one_fit` have the delta method's intervals, whatever the others have."""
     percent = f"{100 * stock.settings.interval:g}%"
     if of_one_fit and stock.is_integrated:
-        return say(f"{percent} interval by the delta method", f"デルタ法による {percent} 区間")
+        return say(f"{percent} interval by the delta method", f"{percent} 区間（デルタ法）")
     return say(f"{percent} interval", f"{percent} 区間")
 
 
