@@ -85,7 +85,7 @@ def prepare_logbook(
     factors = (*settings.factors, *filter(None, (settings.period, settings.vessel, settings.trip)))
     for name in factors:
         logbook.column(name)
-    named = settings.model_copy(update={"factors": tuple(dict.fromkeys(factors))})
+    named = logbook.settings.model_copy(update={"factors": tuple(dict.fromkeys(factors))})
     return replace(logbook, settings=named)
 
 

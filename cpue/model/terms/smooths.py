@@ -248,11 +248,20 @@ def _refuse_categories(term: SmoothTerm, records: Records) -> None:
     """Text that has no number at all is no typing error."""
     frame = records.logbook.frame
     for node in (node for node in term.covariates if isinstance(node, Name)):
-        cells = evaluate(node, frame[:1000])
-        if is_text(cells) and pd.to_numeric(cells.astype(object), errors="coerce").isna().all():
+        try:
+            records.variable(node, "number")
+        except InputError:
+            cells = evaluate(node, frame[:1000])
+            if (
+                not is_text(cells)
+                or pd.to_numeric(cells.astype(object), errors="coerce").notna().any()
+            ):
+                raise
             remedy = f'For a curve in each, write by = {node}, or bs = "fs" or "sz" in s().'
             remedy = remedy if len(term.covariates) > 1 else f"Write {node}, or (1|{node})."
-            raise InputError(f"{node} holds categories, in {term.spelling}", remedy=remedy)
+            raise InputError(
+                f"{node} holds categories, in {term.spelling}", remedy=remedy
+            ) from None
 
 
 def _holds_numbers(cells: pd.Series) -> bool:

@@ -90,5 +90,5 @@ def test_a_study_takes_its_errors_and_says_that_they_are_wider(trips, tmp_path):
     assert (run.index.to_frame()["se_log"] > 1.4 * plain.index.to_frame()["se_log"]).all()
     check = next(check for check in run.checks if check.name == "bootstrap")
     assert check.status == "warn" and "much wider" in check.reason
-    methods = " ".join(block.text for block in run.outcomes["standardise"].sections[-1].blocks)
-    assert "bootstrap replicates by trip" in methods and "delta method" not in methods
+    methods = repr(run.outcomes["standardise"].sections)
+    assert "refitted the model 60 times" in methods and "found by the delta method" not in methods

@@ -83,7 +83,10 @@ CHANGES = {
         lambda: edit("data/log-1.csv", "\n2001,east,0,", "\n2001,east,0,9"),
         ["data.changed", "numbers.moved"],
     ),
-    "unused column": (lambda: edit("data/log-1.csv", "trip", "haul"), ["data.changed"]),
+    "same numbers": (
+        lambda: edit("data/log-1.csv", "\n2001,east,0,", "\n2001,east,0,0"),
+        ["data.changed"],
+    ),
     "logbook gone": (lambda: shutil.rmtree("data"), ["data.missing", "numbers.repeat_failed"]),
     "further file": (
         lambda: Path("data/log-2.csv").write_text("year,area,trip,cpue\n2009,east,0,5\n"),
