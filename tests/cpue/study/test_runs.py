@@ -76,7 +76,7 @@ def test_the_report_in_a_browser(japanese_run):
         assert page.title() == "標準化 CPUE の算出" and "<b>海区</b>" in page.inner_text("main")
         assert page.locator("[onerror], td b, dd b").count() == 0
         widths = page.eval_on_selector_all("img", "all => all.map(image => image.naturalWidth)")
-        assert len(widths) == len(list((japanese_run / "figures").iterdir())) and min(widths) > 500
+        assert len(widths) == len(list(japanese_run.glob("figures/*.png"))) and min(widths) > 500
         numbers = page.locator("figcaption b").all_inner_texts()
         main = sum(number.startswith("図") for number in numbers)
         expected = [f"図 {n + 1}." for n in range(main)]
