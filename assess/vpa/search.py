@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
@@ -62,8 +63,8 @@ def _design(size: int) -> tuple[Array, np.ndarray]:
     root = 2.0
     for _ in range(60):
         root = (1 + root) ** (1 / (size + 1))
-    cube: Array = (
-        np.outer(np.arange(1, min(64 << size, 2048)), root ** -np.arange(1.0, size + 1)) % 1
+    cube: Any = (
+        np.outer(np.arange(1, min(64 << size, 2048)), root ** -np.arange(1.0, size + 1)) % 1.0
     )
     return cube, KDTree(cube).query(cube, 2 * size + 1)[1][:, 1:]
 

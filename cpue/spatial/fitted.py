@@ -89,7 +89,7 @@ class FittedFields:
         return {
             name: size
             for name, size in sizes.items()
-            if size < _COLLAPSED * unit * (1 if found[f"{name}_se"] < 2 * _VAGUE else 5)
+            if size < _COLLAPSED * unit * (1 if found[f"{name}_se"] < _VAGUE else 5)
         }
 
     def ranges(self) -> dict[str, float]:

@@ -55,7 +55,8 @@ GRAMMAR = {
     "scaling": "TRUE ; FALSE ; 2.5",
     "rising": """c(0, 0.3, 2.5, 50) ; c(-Inf, 0, 1, 1000, Inf) ; 1:4 ; c(0.1, 35.15, 1234.5) ;
         seq(0, 1, 0.1) ; seq{from = -50, to = 150, by = 50} ; seq(0, 5, length = 3) ; 0:4 / 2 ;
-        seq(1, by = 2, length.out = 3) ; quantile(z) ; quantile(x, seq(0, 1, by = 0.2))""",
+        seq(1, by = 2, length.out = 3) ; quantile(z) ; quantile(x, seq(0, 1, by = 0.2)) ;
+        range(x, na.rm = TRUE)""",
     "breaks": "<rising> ; <rising> ; 2 ; 3 ; 4 ; c(50, 0, 2.5) ; 5:1",
     "compare": "< ; <= ; > ; >= ; == ; !=",
     "equal": "== ; !=",

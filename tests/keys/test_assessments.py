@@ -141,7 +141,8 @@ def peel_starts(changes):
 def report_of(study):
     run = run_stages(study)
     parts = [part for outcome in run.outcomes.values() for part in outcome.sections]
-    parts += [block for part in parts for block in part.blocks if hasattr(block, "title")]
+    for part in parts:
+        parts += [block for block in part.blocks if hasattr(block, "title")]
     tables = [block for part in parts for block in part.blocks if hasattr(block, "labels")]
     yield [(table.name, table.labels) for table in tables], run.results.get("index_resampling")
     yield [check.reason for check in run.checks]
@@ -206,7 +207,7 @@ def operating_model(changes):
         weights = cell_weights(settings.grid, settings.cells(), np.arange(len(cells)))
         yield weights, [cell.recruitment for cell in cells]
     yield (
-        operating_model_report.summary_blocks(result := OperatingModel(settings, fit, grid))[0],
+        operating_model_report.summary_blocks(result := OperatingModel(settings, fit, grid))[-2],
         result.summary(),
     )
     pytest.importorskip("jax")

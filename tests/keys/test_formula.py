@@ -256,7 +256,7 @@ def test_what_has_its_effect_draws_no_warning(logbook, terms):
         ("s(area, bs = 'fs')", {}, "and a covariate"),
         ("s(year, bs = 'sz')", {}, "and a covariate"),
         ("s(x, area)", {}, "area holds categories.*by = area"),
-        ("x", {"selection": True}, "section cannot be True. Give its keys"),
+        ("x", {"selection": True}, "cannot be True. It should be a dict"),
         ("s(I(x + 130), z, bs = 'sos')", {}, "latitude first"),
         ("s(x, id = 1) + s(z, id = 1)", {}, "several smooths have id"),
         ("s(x)", {"gamma": 99}, "leaves too few"),

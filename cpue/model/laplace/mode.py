@@ -13,6 +13,8 @@ from cpue_common.progress import tick
 _MOST_STEPS = 200
 #: An old factorisation is kept while each step takes the decrement down to this share of the last.
 _QUICK = 0.2
+#: Below this decrement, rounding can hide a gain, as where a variance is all but zero.
+_ROUNDING = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +70,8 @@ def find_mode(
         if step is None or decrement < tolerance or decrement > _QUICK * before:
             hessian, exact = _factor(joint, at.terms, precision)
             step, history = hessian.solve(gradient), []
-            if (decrement := float(step @ gradient)) < 10 * tolerance:
+            decrement = float(step @ gradient)
+            if decrement < 10 * tolerance or _QUICK * before < decrement < _ROUNDING:
                 if not exact:
                     break
                 return Mode(at, gradient, hessian)
@@ -76,7 +79,8 @@ def find_mode(
         for _ in range(40):
             moved = at.coefficients.copy()
             moved[inner] -= step
-            if (found := trial(moved)).value <= at.value + 1e-12 * (abs(at.value) + 1):
+            slack = 1e-12 * (abs(at.value) + 1) + _ROUNDING * (decrement < _ROUNDING)
+            if (found := trial(moved)).value <= at.value + slack:
                 break
             step, before = step / 2, 0.0
         else:

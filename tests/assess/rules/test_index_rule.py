@@ -161,7 +161,7 @@ def test_a_batch_and_the_bridge_from_last_years_advice(study):
     assert row["advised_catch"] == pytest.approx(110)
     later = study.with_name("later.toml")
     later.write_text(study.read_text().replace("100", "200").replace("first", "second"))
-    steps = cpue.update(batch.entries[0].folder, later).summary().set_index("step")
+    steps = cpue.update_advice(batch.entries[0].folder, later).summary().set_index("step")
     assert steps.loc["setting.index_rule.previous_advice", "advised_catch"] == pytest.approx(
         2 * steps.loc["index.second", "advised_catch"]
     )
