@@ -13,7 +13,8 @@ from cpue_common.errors import InputError, suggest
 from cpue_common.tables.spellings import month_as_number
 
 _ARITHMETIC = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
-_ARITHMETIC_OF_WHOLES = {"%/%": np.floor_divide, "%%": np.mod}
+# Adding zero turns numpy's remainder of -0 into R's 0.
+_ARITHMETIC_OF_WHOLES = {"%/%": np.floor_divide, "%%": lambda a, b: np.mod(a, b) + 0}
 _ORDER = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _EQUALITY = {"==": operator.eq, "!=": operator.ne}
 

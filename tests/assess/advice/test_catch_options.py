@@ -63,7 +63,7 @@ def test_a_range_says_what_it_leaves_out(truth):
     known = assess.project_stock(points := points_of(vpa, sd=0.1, limit=LIMIT), **keys)
     drawn = assess.project_stock(points, **keys, initial_numbers="bootstrap")
     assert known.bootstrap_range == tuple(drawn.summary()[["catch_lower", "catch_upper"]].iloc[0])
-    assert f"{known.bootstrap_range[0]:.2f}" in what_ranges_leave_out(known, words)
+    assert f"{known.bootstrap_range[0]:.1f}" in what_ranges_leave_out(known, words)
     assert_allclose(known.bootstrap_risks, drawn.catch_options()["below_limit"])
     assert known.bootstrap_risks[0] != known.catch_options()["below_limit"][0]
     assert drawn.bootstrap_range is None

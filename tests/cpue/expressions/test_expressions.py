@@ -150,3 +150,7 @@ def test_any_text_gives_a_column_or_a_clean_error(text):
         return
     assert result.index.equals(FRAME.index)
     assert evaluate(str(parse(text)), FRAME).equals(result)
+
+
+def test_a_remainder_of_zero_has_no_sign():
+    assert list(evaluate("1 / (x %% -x)", pd.DataFrame({"x": [2.5]}))) == [float("inf")]
