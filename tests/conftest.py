@@ -91,7 +91,7 @@ def agreement_page(noted):
         "them. Each row gives a case's first estimate, and the one that differs most in relative",
         "terms (of those above 0.001). Published figures are rounded as they were printed, and",
         "simulated ones have Monte Carlo error.",
-        "`pytest --agreement docs/methods/agreement.md` writes this page.",
+        "`pytest tests --agreement=docs/methods/agreement.md` writes this page.",
     ]
     for source in sorted(noted):
         lines += ["", f"## {source}", ""]

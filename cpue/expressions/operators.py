@@ -14,7 +14,10 @@ from cpue_common.tables.spellings import month_as_number
 
 _ARITHMETIC = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
 # Adding zero turns numpy's remainder of -0 into R's 0.
-_ARITHMETIC_OF_WHOLES = {"%/%": np.floor_divide, "%%": lambda *pair, **keys: np.mod(*pair, **keys) + 0}
+_ARITHMETIC_OF_WHOLES = {
+    "%/%": np.floor_divide,
+    "%%": lambda *pair, **keys: np.mod(*pair, **keys) + 0,
+}
 _ORDER = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _EQUALITY = {"==": operator.eq, "!=": operator.ne}
 

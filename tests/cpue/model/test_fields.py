@@ -18,7 +18,7 @@ tweedie_random_intercept tweedie_iid_medium_mesh tweedie_iid_fine_mesh tweedie_a
 
 @pytest.mark.filterwarnings("ignore::cpue_common.errors.CpueWarning")
 @pytest.mark.parametrize("name", CASES.split())
-def test_against_sdmtmb(name, shared):
+def test_against_sdmtmb(name, shared, agreement):
 
     folder = shared / "spatial"
     case = json.loads((folder / "expected.json").read_text(encoding="utf-8"))["cases"][name]
@@ -38,6 +38,8 @@ def test_against_sdmtmb(name, shared):
     for own, theirs in zip(parts, case["parts"], strict=True):
         for key in names.keys() & theirs.keys():
             assert own[names[key]] == pytest.approx(theirs[key]["estimate"], rel=0.01)
+    for key, theirs in ("value", "bias_corrected"), ("se_log", "se_log"):
+        agreement("sdmTMB, on real surveys", name, key, case["index"][theirs], index[key])
     assert results["converged"]
     assert results["loglik_response"] == pytest.approx(case["logLik"], abs=0.01)
     assert results["df"] == case["df"]
