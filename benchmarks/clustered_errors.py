@@ -8,21 +8,11 @@ W1 has no vessels, so each base gets a fleet of its own. Each time is the fastes
 import os
 import sys
 import tempfile
-import time
 import warnings
 from functools import partial
 from pathlib import Path
 
-from standardisation import ONE_THREAD, W1, read, simulate
-
-
-def fastest(work):
-    times = []
-    for _ in range(3):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return min(times)
+from standardisation import ONE_THREAD, W1, fastest, read, simulate
 
 
 def main(folder):

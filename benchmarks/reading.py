@@ -5,25 +5,15 @@ python benchmarks/reading.py [ROWS]
 
 import sys
 import tempfile
-import time
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import pandas as pd
+from standardisation import fastest
 
 import cpue
 from cpue.prepare.logbook import prepare_logbook
 from cpue.prepare.settings import LogbookSettings, TargetingSettings
-
-
-def seconds(work: Callable[[], object]) -> float:
-    times = []
-    for _ in range(3):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return min(times)
 
 
 def main(rows: int) -> None:
@@ -34,8 +24,8 @@ def main(rows: int) -> None:
         path = Path(folder) / "logbook.csv"
         for name, options in (("plain CSV", {}), ("decimal commas", {"sep": ";", "decimal": ","})):
             frame.to_csv(path, index=False, **options)
-            ours = seconds(partial(cpue.read_table, path))
-            peer = seconds(partial(pd.read_csv, path, parse_dates=["date"], **options))
+            ours = fastest(partial(cpue.read_table, path))
+            peer = fastest(partial(pd.read_csv, path, parse_dates=["date"], **options))
             print(f"{name}: {ours:.2f} s; pandas {peer:.2f} s; ratio {ours / peer:.2f}")
     checked = LogbookSettings(catch="catch", effort="effort")
     species = TargetingSettings(species=("plaice", "skate", "cod", "greenling", "squid"))
@@ -44,7 +34,7 @@ def main(rows: int) -> None:
         ("with checks of catch and effort", (checked,)),
         ("with targeting scores too", (checked, species)),
     ):
-        print(f"{name}: {seconds(partial(prepare_logbook, *arguments, table=frame)):.3f} s")
+        print(f"{name}: {fastest(partial(prepare_logbook, *arguments, table=frame)):.3f} s")
 
 
 if __name__ == "__main__":

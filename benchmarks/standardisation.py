@@ -101,6 +101,16 @@ def timed(work):
     return result, {"cpu_s": time.process_time() - start, "peak_mb": peak(resource.RUSAGE_SELF)}
 
 
+def fastest(work):
+    """The least CPU seconds of three calls."""
+    times = []
+    for _ in range(3):
+        start = time.process_time()
+        work()
+        times.append(time.process_time() - start)
+    return min(times)
+
+
 def peak(who):
     return resource.getrusage(who).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 

@@ -53,7 +53,7 @@ def linear_predictor(
 ) -> Floats:
     """NaN where it is not estimable. A random intercept's unseen levels are at zero.
 
-    `instead` gives terms to leave out, and the predictor and inestimable that stand in for them.
+    `instead` gives terms to leave out, and what stands in for their `eta` and `inestimable`.
     """
     left_out, typical, typical_inestimable = instead
     eta, inestimable, pull = np.outer([typical, typical_inestimable, 0], np.ones(len(frame)))
@@ -85,9 +85,9 @@ def expected_rate(
     factors, slopes = [], {}
     for part in parts:
         sides = {own.problem.name: own for own in part.predictors[:-1]}
-        for own in (sides[name] for name in sides.keys() & {"presence"}):
-            factors.append(own.family.mean(etas[own]))
-            slopes[own] = log_slope(own.family.link, etas[own])
+        if presence := sides.get("presence"):
+            factors.append(presence.family.mean(etas[presence]))
+            slopes[presence] = log_slope(presence.family.link, etas[presence])
         spread = sides.get("dispersion")
         factor, slopes[part], by_spread = _factor(
             part, etas[part], etas[spread] if spread else None, corrected

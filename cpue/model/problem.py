@@ -46,8 +46,12 @@ class Problem:
     @property
     def is_direct(self) -> bool:
         """Whether the direct fitter can fit it."""
-        slopes = any(isinstance(term, SlopeTerm) for term in self.formula.terms)
-        return self.family.simpler is self.family and not (self.sides or self.fields or slopes)
+        general = self.sides or self.fields or self.has_slopes
+        return self.family.simpler is self.family and not general
+
+    @property
+    def has_slopes(self) -> bool:
+        return any(isinstance(term, SlopeTerm) for term in self.formula.terms)
 
     @property
     def has_fields(self) -> bool:

@@ -13,7 +13,7 @@ from cpue.model.response import Response, read_numbers
 from cpue.model.settings import ModelSettings
 from cpue.model.terms.fields import FieldRequest, FieldSpecification, field_term
 from cpue.model.terms.formula import Formula, parse_formula
-from cpue.model.terms.term import FixedTerm, SlopeTerm, variable_name
+from cpue.model.terms.term import FixedTerm, variable_name
 from cpue.prepare.ledger import Logbook
 from cpue_common.errors import InputError
 from cpue_common.tables.names import find_column
@@ -81,8 +81,7 @@ def with_sides(
             stated=stated.get(name, True),
         )
         sides.append(side)
-    slopes = any(isinstance(term, SlopeTerm) for term in main.formula.terms)
-    if not family.has_likelihood and (sides or has_fields or slopes):
+    if not family.has_likelihood and (sides or has_fields or main.has_slopes):
         cause = f"{family.name} has no likelihood, which slopes, fields and model.dispersion need"
         raise InputError(cause, remedy="Use negative-binomial or tweedie.")
     return replace(main, sides=tuple(sides))
