@@ -1,4 +1,4 @@
-"""CPU time to draw the figures of the example `trawl`, beside matplotlib's own `savefig`."""
+"""CPU time to draw the figures of the example `trawl`, beside matplotlib's axes and `savefig`."""
 
 import io
 import time
@@ -9,16 +9,17 @@ from pathlib import Path
 
 import cpue
 from cpue_common.document import Figure
-from cpue_common.document.drawing.files import DPI, named_files
+from cpue_common.document.drawing.files import named_files
+from cpue_common.document.drawing.png import DPI
+from cpue_common.document.drawing.shown import users_figure
 from cpue_common.document.figure_settings import FigureSettings
-from cpue_common.document.style import report_style
 
 STUDY = Path(__file__).resolve().parents[1] / "data" / "trawl" / "study.toml"
 
 
 def with_savefig(figure: Figure) -> None:
-    with report_style():
-        figure.draw().savefig(io.BytesIO(), format="png", dpi=DPI)
+    drawn = users_figure(figure.name, figure.draw, current=False)
+    drawn.savefig(io.BytesIO(), format="png", dpi=DPI)
 
 
 def as_in_a_run(formats: list[str], figure: Figure) -> None:

@@ -1,7 +1,6 @@
 """An index that has just been made, as blocks of a report."""
 
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,11 +13,9 @@ from cpue.uncertainty.bootstrap import Bootstrap, bootstrap_check
 from cpue.uncertainty.clustered import clustering_check
 from cpue.uncertainty.split_fleet import split_fleet_check
 from cpue_common.document import Block, Figure, Paragraph, headings, joined, unit_name
+from cpue_common.document.charts import Chart
 from cpue_common.findings import Finding
 from indices.index import Index
-
-if TYPE_CHECKING:
-    import matplotlib.figure
 
 
 def index_blocks(done: Standardisation, *, masked: bool = False) -> list[Block]:
@@ -120,7 +117,7 @@ def _by_group(index: Index) -> list[Block]:
     )
 
 
-def _draw(index: Index) -> "matplotlib.figure.Figure":
+def _draw(index: Index) -> Chart:
     from indices.report.index_figure import plot_index
 
     return plot_index(index)

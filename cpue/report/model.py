@@ -1,7 +1,6 @@
 """A fitted model as blocks of a report."""
 
 from functools import partial
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -24,10 +23,8 @@ from cpue.report.masking.shown import Shown
 from cpue.report.selection import CRITERIA
 from cpue.standardisation.result import Standardisation
 from cpue_common.document import Block, Facts, Figure, joined
+from cpue_common.document.charts import Chart
 from cpue_common.document.figure_settings import column_label
-
-if TYPE_CHECKING:
-    import matplotlib.figure
 
 _MOST_PANELS = 10
 _SUMMARY = (
@@ -110,7 +107,7 @@ def effect_blocks(seen: Shown) -> list[Block]:
     ]
 
 
-def _draw(shown: list[Effect], label: str) -> "matplotlib.figure.Figure":
+def _draw(shown: list[Effect], label: str) -> Chart:
     from cpue.report.figures.effects import plot_effects
 
     return plot_effects(shown, label)

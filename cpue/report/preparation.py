@@ -1,7 +1,6 @@
 """The ledger and the targeting scores, as blocks of a report."""
 
 from functools import partial
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -11,10 +10,8 @@ from cpue.prepare.ledger import Logbook
 from cpue.report.common import caption, named, paragraph, said, table
 from cpue.report.masking.shown import Shown
 from cpue_common.document import Block, Figure, headings, joined, unit_name
+from cpue_common.document.charts import Chart
 from cpue_common.document.figure_settings import column_label
-
-if TYPE_CHECKING:
-    import matplotlib.figure
 
 
 def filter_blocks(seen: Shown) -> list[Block]:
@@ -110,7 +107,7 @@ def scores_by_year(logbook: Logbook) -> pd.DataFrame:
     return pd.DataFrame(columns).rename_axis(["component", "year"]).reset_index()
 
 
-def _draw(loadings: pd.DataFrame, by_year: pd.DataFrame) -> "matplotlib.figure.Figure":
+def _draw(loadings: pd.DataFrame, by_year: pd.DataFrame) -> Chart:
     from cpue.report.figures.preparation import plot_targeting
 
     return plot_targeting(loadings, by_year)

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -16,12 +15,10 @@ from cpue.selection.validation import Validation
 from cpue.standardisation.result import Standardisation
 from cpue_common.document import Block, Figure, headings, joined
 from cpue_common.document.cells import format_value
+from cpue_common.document.charts import Chart
 from cpue_common.document.figure_settings import column_label
 from cpue_common.errors import listing
 from indices.index import Index
-
-if TYPE_CHECKING:
-    import matplotlib.figure
 
 CRITERIA = {"bic": "BIC", "aic": "AIC", "aicc": "AICc"}
 _MOST_DRAWN = 4
@@ -108,13 +105,13 @@ def _runners_up(done: Standardisation, labels: dict[str, str]) -> list[Block]:
     ]
 
 
-def _overlay(index: Index, runners_up: Sequence[RunnerUp]) -> "partial[matplotlib.figure.Figure]":
+def _overlay(index: Index, runners_up: Sequence[RunnerUp]) -> partial[Chart]:
     parts = {k: f"{own}: " for k, own in headings("columns.codes.part").items() if k != "model"}
     others = {f"{parts.get(r.part, '')}{column_label(r.change)}"[:45]: r.index for r in runners_up}
     return partial(draw_overlay, {said("series.chosen"): index, **others})
 
 
-def draw_overlay(series: dict[str, Index]) -> "matplotlib.figure.Figure":
+def draw_overlay(series: dict[str, Index]) -> Chart:
     from indices.comparison.comparison import compare
     from indices.report.figures import plot_overlay
 

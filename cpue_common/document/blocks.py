@@ -4,15 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
+from cpue_common.document.charts import Chart
 from cpue_common.document.settings import ReportSettings
 from cpue_common.findings import Finding
-
-if TYPE_CHECKING:
-    import matplotlib.figure
 
 
 @dataclass(frozen=True)
@@ -114,7 +112,7 @@ class Figure:
 
     name: str
     caption: str
-    draw: Callable[[], matplotlib.figure.Figure]
+    draw: Callable[[], Chart]
 
 
 @dataclass(frozen=True)

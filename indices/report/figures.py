@@ -1,24 +1,20 @@
 """Figures of indices."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cpue_common.document.style import BLACK, GREY, new_figure, series_style, styled, whole_years
+from cpue_common.document.charts import Chart, Panel, new_figure
+from cpue_common.document.charts.panel import Legend
+from cpue_common.document.style import BLACK, GREY, series_style
 from cpue_common.language import say
 from indices.comparison.comparison import Comparison
 from indices.comparison.scale import common_scale, with_times
 from indices.index import Index
 from indices.time import DECIMAL_YEAR, times_of
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 MOST_PANELS = 24
 _MOST_BANDS = 4
@@ -30,32 +26,16 @@ def group_title(group: str) -> str:
     return say(group, re.sub(r"(^|, )age ([^,]+)", r"\1\2 歳", group).replace("+ 歳", " 歳以上"))
 
 
-def group_panels(table: pd.DataFrame) -> tuple[Figure, list[tuple[Axes, pd.DataFrame]]]:
+def group_panels(table: pd.DataFrame) -> tuple[Chart, list[tuple[Panel, pd.DataFrame]]]:
     """A panel for each value of the table's `group`, with its rows."""
     parts = list(table.groupby("group", sort=False)) if "group" in table else [("", table)]
     parts = parts[:MOST_PANELS]
     figure, axes = new_figure(len(parts), height=3.4 if len(parts) == 1 else 2.3)
     for panel, (group, _) in zip(axes, parts, strict=True):
         panel.set_title(group_title(group))
-        whole_years(panel)
-    figure.supxlabel(say("Year", "年"))
+        panel.x.whole_numbers()
+    figure.xlabel = say("Year", "年")
     return figure, [(panel, rows) for panel, (_, rows) in zip(axes, parts, strict=True)]
-
-
-def shared_legend(figure: Figure) -> None:
-    """One legend above the panels, with each label once."""
-    entries: dict[str, Any] = {}
-    for panel in figure.axes:
-        artists: list[Any] = [*panel.get_lines(), *panel.containers]
-        for artist in artists:
-            label = str(artist.get_label())
-            if not label.startswith(("_child", "_nolegend", "_container")):
-                entries[label] = artist
-    widest = max((len(label.encode()) for label in entries), default=0)
-    columns = max(1, min(6, 110 // (widest + 7)))
-    # A label that starts with an underscore would be taken as hidden.
-    labels = [f" {label}" if label.startswith("_") else label for label in entries]
-    figure.legend(list(entries.values()), labels, loc="outside upper center", ncols=columns)
 
 
 def unconverged_name(name: str) -> str:
@@ -73,8 +53,7 @@ def _series(rows: pd.DataFrame, names: Sequence[str]) -> Iterator[tuple[str, pd.
         yield name, line.set_index("year").reindex(years), style
 
 
-@styled
-def plot_overlay(comparison: Comparison) -> Figure:
+def plot_overlay(comparison: Comparison) -> Chart:
     names = list(comparison.indices)
     figure, panels = group_panels(comparison.overlay())
     for panel, rows in panels:
@@ -83,31 +62,29 @@ def plot_overlay(comparison: Comparison) -> Figure:
             panel.plot(line.index, line["scaled"], label=label, **style)
             if len(names) <= _MOST_BANDS:
                 limits = line["lower"], line["upper"]
-                panel.fill_between(line.index, *limits, color=style["color"], alpha=0.12, lw=0)
+                panel.fill_between(line.index, *limits, color=style["color"], alpha=0.12)
         highest = rows["scaled"].max()
-        top = min(panel.get_ylim()[1], 2 * highest) if highest > 0 else 1
-        panel.set_ylim(0, top)
-    figure.supylabel(say("Index on the common scale", "共通尺度の指標値"))
-    shared_legend(figure)
+        top = min(panel.y.limits()[1], 2 * highest) if highest > 0 else 1
+        panel.y.set_limits(0, top)
+    figure.ylabel = say("Index on the common scale", "共通尺度の指標値")
+    figure.add_legend("above")
     return figure
 
 
-@styled
-def plot_ratios(comparison: Comparison) -> Figure:
+def plot_ratios(comparison: Comparison) -> Chart:
     figure, panels = group_panels(comparison.ratios())
     for panel, rows in panels:
         panel.axhline(1, color=GREY, linewidth=0.8)
         for name, line, style in _series(rows, list(comparison.indices)):
             panel.plot(line.index, line["ratio"], label=f"{name} / {rows['base'].iloc[0]}", **style)
-        low, high = panel.get_ylim()
-        panel.set_ylim(min(low, 0.98), max(high, 1.02))
-    figure.supylabel(say("Ratio", "比"))
-    shared_legend(figure)
+        low, high = panel.y.limits()
+        panel.y.set_limits(min(low, 0.98), max(high, 1.02))
+    figure.ylabel = say("Ratio", "比")
+    figure.add_legend("above")
     return figure
 
 
-@styled
-def plot_cohorts(comparison: Comparison) -> Figure:
+def plot_cohorts(comparison: Comparison) -> Chart:
     pairs, names = comparison.cohort_pairs(), list(comparison.indices)
     parts = list(pairs.groupby(["group", "age"]))[:MOST_PANELS]
     figure, axes = new_figure(len(parts), columns=3, height=2.4)
@@ -117,37 +94,32 @@ def plot_cohorts(comparison: Comparison) -> Figure:
             style: dict[str, Any] = series_style(names.index(name)) | {"linestyle": "none"}
             panel.plot(*np.transpose(logs - logs.mean(axis=0)), label=name, **style)
         panel.set_title(say(f"Age {age} to {age + 1}", f"{age} 歳→{age + 1} 歳") + f" {group}")
-    figure.supxlabel(say("Log index, centred", "指標値の対数（中心化）"))
-    figure.supylabel(say("The same cohort a year later", "同じ年級群の翌年の値"))
-    shared_legend(figure)
+    figure.xlabel = say("Log index, centred", "指標値の対数（中心化）")
+    figure.ylabel = say("The same cohort a year later", "同じ年級群の翌年の値")
+    figure.add_legend("above")
     return figure
 
 
-@styled
-def plot_each(indices: Mapping[str, Index]) -> Figure:
+def plot_each(indices: Mapping[str, Index]) -> Chart:
     """A small panel for each index, over its own mean."""
-    from matplotlib.ticker import MaxNLocator
-
     figure, axes = new_figure(len(indices), columns=3, height=2.0)
     for panel, (name, index) in zip(axes, indices.items(), strict=True):
         table = with_times(common_scale({name: index}), index.time)
-        for group, rows in table.groupby("group", sort=False):
-            (drawn,) = panel.plot(
-                times_of(rows), rows["scaled"], marker=".", label=group_title(group)
-            )
+        for place, (group, rows) in enumerate(table.groupby("group", sort=False)):
+            colour, label = series_style(place)["color"], group_title(group)
+            panel.plot(times_of(rows), rows["scaled"], ".-", color=colour, label=label)
             limits = rows["lower"], rows["upper"]
-            panel.fill_between(times_of(rows), *limits, color=drawn.get_color(), alpha=0.15, lw=0)
+            panel.fill_between(times_of(rows), *limits, color=colour, alpha=0.15)
         panel.set_title(name)
-        panel.set_ylim(0, min(panel.get_ylim()[1], 2 * np.nanmax([*table["scaled"], 0.5])))
+        panel.y.set_limits(0, min(panel.y.limits()[1], 2 * np.nanmax([*table["scaled"], 0.5])))
         if 1 < table["group"].nunique() <= _MOST_GROUPS_NAMED:
-            panel.set_ylim(0, 1.35 * panel.get_ylim()[1])
-            panel.legend(loc="upper center", fontsize=6, ncols=3, handlelength=1, columnspacing=0.8)
-        panel.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+            panel.y.set_limits(0, 1.35 * panel.y.limits()[1])
+            panel.legend = Legend(panel.entries(), "top", columns=3, size=6)
+        panel.x.whole_numbers(4)
     return figure
 
 
-@styled
-def plot_peels(series: pd.DataFrame) -> Figure:
+def plot_peels(series: pd.DataFrame) -> Chart:
     """`series` has `peel`, `group`, `year` and `value`; peel 0 is the full index."""
     figure, panels = group_panels(series)
     for panel, rows in panels:
@@ -155,8 +127,10 @@ def plot_peels(series: pd.DataFrame) -> Figure:
             last = line["year"].max()
             label = say(f"to {last}", f"{last} 年まで")
             look = series_style(peel - 1) if peel else _FULL
-            panel.plot(times_of(line), line["value"], label=label, markevery=[-1], ms=5, **look)
-        panel.set_ylim(0, 1.08 * np.nanmax([*rows["value"], 1]))
-    figure.supylabel(say("Index over its mean", "指標値（平均で割った値）"))
-    shared_legend(figure)
+            panel.plot(
+                times_of(line), line["value"], label=label, markevery=[-1], markersize=5, **look
+            )
+        panel.y.set_limits(0, 1.08 * np.nanmax([*rows["value"], 1]))
+    figure.ylabel = say("Index over its mean", "指標値（平均で割った値）")
+    figure.add_legend("above")
     return figure

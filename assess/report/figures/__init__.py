@@ -1,1 +1,1 @@
-"""Figures of assessments. Each is a plain function that returns a matplotlib figure."""
+"""Figures of assessments. Each is a plain function that returns a chart."""

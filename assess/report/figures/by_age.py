@@ -1,29 +1,24 @@
 """The history of an age-structured stock."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from assess.report.figures.layout import amount_axis, legend_below, reference_lines, yearly_panel
-from cpue_common.document.style import BLUE, VERMILION, new_figure, series_style, styled
+from assess.report.figures.layout import amount_axis, reference_lines, yearly_panel
+from cpue_common.document.charts import Chart, new_figure
+from cpue_common.document.style import BLUE, VERMILION, series_style
 from cpue_common.language import say
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
-
-def age_colours(count: int) -> np.ndarray:
+def age_colours(count: int) -> list[tuple[float, ...]]:
     from matplotlib import colormaps
 
-    return colormaps["viridis"](np.linspace(0.92, 0, count))
+    return [tuple(own) for own in colormaps["viridis"](np.linspace(0.92, 0, count))[:, :3]]
 
 
-@styled
-def plot_by_age(tables: Mapping[str, pd.DataFrame], *, stacked: bool) -> Figure:
+def plot_by_age(tables: Mapping[str, pd.DataFrame], *, stacked: bool) -> Chart:
     """A panel for each table of ages by years, whose row labels make the legend."""
     figure, panels = new_figure(len(tables), height=2.5 if len(tables) > 2 else 3.2)
     for axes, (title, table) in zip(panels, tables.items(), strict=True):
@@ -33,8 +28,8 @@ def plot_by_age(tables: Mapping[str, pd.DataFrame], *, stacked: bool) -> Figure:
             axes.stackplot(
                 table.columns,
                 layers,
-                labels=table.index,
-                colors=colours,
+                list(table.index),
+                colours,
                 edgecolor="white",
                 linewidth=0.3,
             )
@@ -46,12 +41,11 @@ def plot_by_age(tables: Mapping[str, pd.DataFrame], *, stacked: bool) -> Figure:
                 }
                 axes.plot(table.columns, values, label=age, linewidth=1.1, **style)
         yearly_panel(axes, title)
-    legend_below(figure, 6)
+    figure.add_legend("below", 6)
     return figure
 
 
-@styled
-def plot_schedules(tables: Mapping[str, pd.DataFrame]) -> Figure:
+def plot_schedules(tables: Mapping[str, pd.DataFrame]) -> Chart:
     """A panel for each table of ages by years: its mean and range by age, and its last year."""
     figure, panels = new_figure(len(tables), height=2.6)
     for axes, (title, table) in zip(panels, tables.items(), strict=True):
@@ -59,19 +53,20 @@ def plot_schedules(tables: Mapping[str, pd.DataFrame]) -> Figure:
         axes.plot(ages, table.mean(axis=1), "-o", color=BLUE, label=name)
         if (table.nunique(axis=1) > 1).any():
             band, name = (table.min(axis=1), table.max(axis=1)), say("Range", "範囲")
-            axes.fill_between(ages, *band, color=BLUE, alpha=0.18, linewidth=0, label=name)
+            axes.fill_between(ages, *band, color=BLUE, alpha=0.18, label=name)
             last = table.columns[-1]
-            axes.plot(ages, table[last], "--s", color=VERMILION, mfc="white", label=str(last))
+            axes.plot(
+                ages, table[last], "--s", color=VERMILION, markerfacecolor="white", label=str(last)
+            )
         axes.set_title(title, loc="left")
-        axes.set_xlabel(say("Age", "年齢"))
-        axes.locator_params(axis="x", integer=True)
+        axes.set(xlabel=say("Age", "年齢"))
+        axes.x.whole_numbers()
         amount_axis(axes)
-    legend_below(figure)
+    figure.add_legend("below", 4)
     return figure
 
 
-@styled
-def plot_runs_by_age(frame: pd.DataFrame, quantity: str, label: str) -> Figure:
+def plot_runs_by_age(frame: pd.DataFrame, quantity: str, label: str) -> Chart:
     """A panel for each `age`, with a line for each `run`."""
     ages, runs = frame.groupby("age"), list(frame["run"].unique())
     many = len(ages) > 4
@@ -81,19 +76,18 @@ def plot_runs_by_age(frame: pd.DataFrame, quantity: str, label: str) -> Figure:
             style: dict[str, Any] = series_style(runs.index(run)) | {"marker": ""}
             axes.plot(line["year"], line[quantity], label=run, linewidth=1.1, **style)
         yearly_panel(axes, say(f"Age {age}", f"{age}歳"))
-    figure.supylabel(label)
-    legend_below(figure)
+    figure.ylabel = label
+    figure.add_legend("below", 4)
     return figure
 
 
-@styled
 def plot_trends(
     frame: pd.DataFrame,
     labels: Mapping[str, str],
     *,
     levels: Mapping[str, Mapping[str, float]] | None = None,
     assumed: pd.Series | None = None,
-) -> Figure:
+) -> Chart:
     """A panel for each column in `labels`, with its band if there is a `<column>_lower`.
 
     The rows in `assumed` are ringed.
@@ -105,14 +99,20 @@ def plot_trends(
         if f"{quantity}_lower" in frame:
             band = years, frame[f"{quantity}_lower"], frame[f"{quantity}_upper"]
             name = say("95% interval", "95% 区間")
-            axes.fill_between(*band, color=BLUE, alpha=0.2, linewidth=0, label=name)
-            axes.set_ylim(top=min(axes.get_ylim()[1], 2.5 * values.max()))
+            axes.fill_between(*band, color=BLUE, alpha=0.2, label=name)
+            axes.y.set_limits(high=min(axes.y.limits()[1], 2.5 * values.max()))
         if assumed is not None and assumed.any():
             name = say("Assumed, not estimated", "仮定値（推定値ではない）")
             axes.plot(
-                years[assumed], values[assumed], "o", color=VERMILION, mfc="white", ms=5, label=name
+                years[assumed],
+                values[assumed],
+                "o",
+                color=VERMILION,
+                markerfacecolor="white",
+                markersize=5,
+                label=name,
             )
         reference_lines(axes, (levels or {}).get(quantity, {}))
         yearly_panel(axes, label)
-    legend_below(figure)
+    figure.add_legend("below", 4)
     return figure

@@ -1,17 +1,13 @@
 """Projections as fans."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
-from assess.report.figures.layout import legend_below, reference_lines, yearly_panel
-from cpue_common.document.style import BLACK, new_figure, series_style, styled
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from assess.report.figures.layout import reference_lines, yearly_panel
+from cpue_common.document.charts import Chart, new_figure
+from cpue_common.document.style import BLACK, series_style
 
 
 def path_rows(scenario: str, quantity: str, years: Any, values: Any) -> pd.DataFrame:
@@ -20,7 +16,6 @@ def path_rows(scenario: str, quantity: str, years: Any, values: Any) -> pd.DataF
     return wide.melt("year", var_name="run").assign(scenario=scenario, quantity=quantity)
 
 
-@styled
 def plot_fans(
     frame: pd.DataFrame,
     labels: Mapping[str, str],
@@ -28,7 +23,7 @@ def plot_fans(
     history: pd.DataFrame | None = None,
     levels: Mapping[str, Mapping[str, float]] | None = None,
     paths: pd.DataFrame | None = None,
-) -> Figure:
+) -> Chart:
     """A panel for each quantity in `labels`, with each scenario's mean and band.
 
     `frame` has `scenario`, `year`, `quantity`, `mean`, `lower` and `upper`. `history` has `year`
@@ -43,13 +38,15 @@ def plot_fans(
         for place, (scenario, rows) in enumerate(scenarios):
             style: dict[str, Any] = series_style(place) | {"marker": ""}
             band = rows["year"], rows["lower"], rows["upper"]
-            axes.fill_between(*band, color=style["color"], alpha=0.18, linewidth=0)
+            axes.fill_between(*band, color=style["color"], alpha=0.18)
             axes.plot(rows["year"], rows["mean"], label=scenario, **style)
             if paths is not None:
                 own = paths[(paths["scenario"] == scenario) & (paths["quantity"] == quantity)]
                 for _, run in own.groupby("run"):
-                    axes.plot(run["year"], run["value"], color=style["color"], lw=0.5, alpha=0.6)
+                    axes.plot(
+                        run["year"], run["value"], color=style["color"], linewidth=0.5, alpha=0.6
+                    )
         reference_lines(axes, (levels or {}).get(quantity, {}))
         yearly_panel(axes, label)
-    legend_below(figure, 3)
+    figure.add_legend("below", 3)
     return figure

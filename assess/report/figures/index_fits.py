@@ -3,74 +3,56 @@
 Each frame has `index`, `year`, `observed`, `fitted` and `residual`.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from assess.report.figures.layout import amount_axis, legend_below, yearly_panel
-from cpue_common.document.style import (
-    BLACK,
-    BLUE,
-    GREY,
-    VERMILION,
-    new_figure,
-    series_style,
-    styled,
-    whole_years,
-)
+from assess.report.figures.layout import amount_axis, yearly_panel
+from cpue_common.document.charts import Chart, Panel, amount, new_figure
+from cpue_common.document.style import BLACK, BLUE, GREY, VERMILION, series_style
 from cpue_common.language import say
 from indices.time import times_of
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
-
-def _panels(frame: pd.DataFrame) -> tuple[Figure, Iterator[tuple[Axes, tuple[str, pd.DataFrame]]]]:
+def _panels(frame: pd.DataFrame) -> tuple[Chart, Iterator[tuple[Panel, tuple[str, pd.DataFrame]]]]:
     groups = frame.groupby("index", sort=False)
     many = len(groups) > 4
     figure, panels = new_figure(len(groups), columns=3 if many else 2, height=1.9 if many else 2.5)
     return figure, zip(panels, groups, strict=True)
 
 
-@styled
-def plot_index_fits(frame: pd.DataFrame) -> Figure:
+def plot_index_fits(frame: pd.DataFrame) -> Chart:
     """Observed and fitted values by year, with a band where there are `lower` and `upper`."""
     figure, panels = _panels(frame)
     for axes, (name, rows) in panels:
         if "lower" in rows:
             band = times_of(rows), rows["lower"], rows["upper"]
-            axes.fill_between(*band, color=BLUE, alpha=0.18, linewidth=0)
+            axes.fill_between(*band, color=BLUE, alpha=0.18)
         axes.plot(times_of(rows), rows["fitted"], color=BLUE, label=say("Fitted", "予測値"))
         axes.plot(
             times_of(rows), rows["observed"], "o", color=BLACK, label=say("Observed", "観測値")
         )
         yearly_panel(axes, name)
-    legend_below(figure)
+    figure.add_legend("below", 4)
     return figure
 
 
-@styled
-def plot_index_residuals(frame: pd.DataFrame) -> Figure:
+def plot_index_residuals(frame: pd.DataFrame) -> Chart:
     figure, panels = _panels(frame)
     for axes, (name, rows) in panels:
-        colours = np.where(rows["residual"] > 0, BLUE, VERMILION)
         width = 0.6 * np.diff(np.unique(times_of(rows))).min(initial=1)
-        axes.bar(times_of(rows), rows["residual"], width=width, color=colours)
+        axes.bar(times_of(rows), rows["residual"], width=width, color=BLUE, falling=VERMILION)
         axes.axhline(0, color=GREY, linewidth=0.8)
         axes.set_title(name, loc="left")
-        whole_years(axes)
-    figure.supylabel(say("Residual", "残差"))
+        axes.x.whole_numbers()
+    figure.ylabel = say("Residual", "残差")
     return figure
 
 
-@styled
-def plot_standardised_residuals(frame: pd.DataFrame) -> Figure:
+def plot_standardised_residuals(frame: pd.DataFrame) -> Chart:
     """Every index's `standardised` residuals by year, in one panel."""
     figure, (axes,) = new_figure(height=3.2)
     for place, (name, rows) in enumerate(frame.groupby("index", sort=False)):
@@ -78,17 +60,14 @@ def plot_standardised_residuals(frame: pd.DataFrame) -> Figure:
         axes.plot(rows["year"], rows["standardised"], label=name, **style)
     for level, dashes in ((0, "-"), (-1.96, ":"), (1.96, ":")):
         axes.axhline(level, color=GREY, linewidth=0.8, linestyle=dashes)
-    axes.set_ylabel(say("Standardised residual", "標準化残差"))
-    whole_years(axes)
-    legend_below(figure)
+    axes.set(ylabel=say("Standardised residual", "標準化残差"))
+    axes.x.whole_numbers()
+    figure.add_legend("below", 4)
     return figure
 
 
-@styled
-def plot_index_against_abundance(frame: pd.DataFrame) -> Figure:
+def plot_index_against_abundance(frame: pd.DataFrame) -> Chart:
     """Each index against `abundance`, with the curve from its `q` and `b`."""
-    from matplotlib.ticker import MaxNLocator
-
     figure, panels = _panels(frame)
     for axes, (name, rows) in panels:
         grid = np.linspace(0, 1.05 * rows["abundance"].max(), 100)[1:]
@@ -100,16 +79,15 @@ def plot_index_against_abundance(frame: pd.DataFrame) -> Figure:
         axes.set(xlim=(0, None), ylim=(0, 1.15 * rows[["observed", "fitted"]].max(axis=None)))
         axes.set_title(name, loc="left")
         amount_axis(axes)
-        axes.xaxis.set_major_locator(MaxNLocator(3))
-        axes.xaxis.set_major_formatter("{x:,.10g}")
-        axes.set_xlabel(say("Abundance in the model", "モデルの資源量"))
-    figure.supylabel(say("Index", "指標値"))
-    legend_below(figure)
+        axes.x.most = 3
+        axes.x.wording = amount
+        axes.set(xlabel=say("Abundance in the model", "モデルの資源量"))
+    figure.ylabel = say("Index", "指標値")
+    figure.add_legend("below", 4)
     return figure
 
 
-@styled
-def plot_residual_quantiles(frame: pd.DataFrame) -> Figure:
+def plot_residual_quantiles(frame: pd.DataFrame) -> Chart:
     """Each index's residuals over their SD, against the quantiles of a normal distribution."""
     figure, (axes,) = new_figure(height=3.4)
     for place, (name, rows) in enumerate(frame.groupby("index", sort=False)):
@@ -117,8 +95,10 @@ def plot_residual_quantiles(frame: pd.DataFrame) -> Figure:
         expected = ndtri((np.arange(len(rows)) + 0.625) / (len(rows) + 0.25))
         style: dict[str, Any] = series_style(place) | {"linestyle": ""}
         axes.plot(expected, ordered / (rows["residual"].std() or 1), label=name, **style)
-    axes.axline((0, 0), slope=1, color=GREY, linewidth=0.8)
-    axes.set_xlabel(say("Normal quantile", "正規分布の分位点"))
-    axes.set_ylabel(say("Standardised residual", "標準化残差"))
-    legend_below(figure)
+    ends = axes.x.limits()
+    axes.plot(ends, ends, color=GREY, linewidth=0.8)
+    axes.x.set_limits(*ends)
+    axes.set(xlabel=say("Normal quantile", "正規分布の分位点"))
+    axes.set(ylabel=say("Standardised residual", "標準化残差"))
+    figure.add_legend("below", 4)
     return figure

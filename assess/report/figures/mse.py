@@ -1,25 +1,16 @@
 """Figures of an MSE."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import pandas as pd
 
-from assess.report.figures.layout import legend_below, yearly_panel
+from assess.report.figures.layout import yearly_panel
 from assess.report.labels import production_term
-from cpue_common.document.style import new_figure, series_style, styled
+from cpue_common.document.charts import Chart, new_figure, percent
+from cpue_common.document.style import series_style
 from cpue_common.language import say
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
-
-@styled
-def plot_scenarios(yearly: pd.DataFrame) -> Figure:
+def plot_scenarios(yearly: pd.DataFrame) -> Chart:
     """Median biomass and catch, and the chances of being above the target and the limit."""
-    from matplotlib.ticker import PercentFormatter
-
     titles = {
         "biomass": production_term("biomass"),
         "catch": production_term("catch"),
@@ -32,7 +23,7 @@ def plot_scenarios(yearly: pd.DataFrame) -> Figure:
             axes.plot(rows["year"], rows[column], label=scenario, **series_style(place))
         yearly_panel(axes, title)
         if column.startswith("above"):
-            axes.set_ylim(0, 1.03)
-            axes.yaxis.set_major_formatter(PercentFormatter(1))
-    legend_below(figure)
+            axes.y.set_limits(0, 1.03)
+            axes.y.wording = percent
+    figure.add_legend("below", 4)
     return figure

@@ -1,18 +1,16 @@
 """The figures that only a production model has."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.stats import norm
 
 from assess.production.estimates import decomposition
 from assess.production.result import ProductionResult
-from assess.report.figures.layout import amount_axis, legend_below, log_axis, yearly_panel
+from assess.report.figures.layout import amount_axis, log_axis, yearly_panel
 from assess.report.labels import production_term
+from cpue_common.document.charts import Chart, amount, new_figure
 from cpue_common.document.style import (
     BLACK,
     BLUE,
@@ -20,49 +18,39 @@ from cpue_common.document.style import (
     GREY,
     ORANGE,
     VERMILION,
-    new_figure,
     series_style,
-    styled,
-    whole_years,
 )
 from cpue_common.language import say
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-_PLAIN = "{x:,.10g}"
 
 
 def _line(place: int) -> dict[str, Any]:
     return series_style(place) | {"marker": ""}
 
 
-@styled
-def plot_history(series: pd.DataFrame, levels: dict[str, float]) -> Figure:
+def plot_history(series: pd.DataFrame, levels: dict[str, float]) -> Chart:
     """Catch, biomass, B/Bmsy and F/Fmsy. `levels` are named lines across the biomass."""
     figure, (catch, *panels) = new_figure(4, height=2.3, sharex=True)
     catch.bar(series["year"], series["catch"], color=GREY, width=0.7)
     yearly_panel(catch, production_term("catch"))
     for axes, name in zip(panels, ("biomass", "b_bmsy", "f_fmsy"), strict=True):
         band = series["year"], series[f"{name}_lower"], series[f"{name}_upper"]
-        axes.fill_between(*band, color=BLUE, alpha=0.18, linewidth=0)
+        axes.fill_between(*band, color=BLUE, alpha=0.18)
         axes.plot(series["year"], series[name], color=BLUE)
         if name != "biomass":
             axes.axhline(1, color=GREY, linewidth=1)
         # A very wide interval would flatten the estimate.
-        if 0 < 4 * series[name].max() < axes.get_ylim()[1]:
-            axes.set_ylim(top=4 * series[name].max())
+        if 0 < 4 * series[name].max() < axes.y.limits()[1]:
+            axes.y.set_limits(high=4 * series[name].max())
         yearly_panel(axes, production_term(name))
     for (name, level), colour, dashes in zip(
         levels.items(), (GREEN, VERMILION), ("--", ":"), strict=False
     ):
         panels[0].axhline(level, color=colour, linestyle=dashes, label=name)
-    legend_below(figure)
+    figure.add_legend("below", 4)
     return figure
 
 
-@styled
-def plot_production_curve(stock: ProductionResult) -> Figure:
+def plot_production_curve(stock: ProductionResult) -> Chart:
     """Each model's equilibrium yield, and the surplus production of each year."""
     figure, (axes,) = new_figure(height=3.6)
     for place, (name, fit) in enumerate(stock.fits.items()):
@@ -73,7 +61,9 @@ def plot_production_curve(stock: ProductionResult) -> Figure:
         biomass = max(dynamics.K, means.max()) * np.linspace(1e-4, 1, 300)
         legend = name if stock.is_ensemble else say("Equilibrium yield", "平衡漁獲量")
         axes.plot(biomass, biomass * dynamics.growth(biomass), label=legend, **_line(place))
-        axes.vlines(dynamics.deterministic().bmsy, 0, dynamics.m, style["color"], linewidth=0.7)
+        axes.vlines(
+            dynamics.deterministic().bmsy, 0, dynamics.m, color=style["color"], linewidth=0.7
+        )
         yearly = say("Change of biomass + catch", "資源量の変化 + 漁獲量")
         dots: dict[str, Any] = style | {"linestyle": "", "alpha": 0.55}
         axes.plot(means, surplus, label="" if place else yearly, **dots)
@@ -83,14 +73,13 @@ def plot_production_curve(stock: ProductionResult) -> Figure:
         ylabel=say("Surplus production", "余剰生産量"),
         xlim=(0, None),
     )
-    axes.xaxis.set_major_formatter(_PLAIN)
-    axes.yaxis.set_major_formatter(_PLAIN)
-    legend_below(figure)
+    axes.x.wording = amount
+    axes.y.wording = amount
+    figure.add_legend("below", 4)
     return figure
 
 
-@styled
-def plot_draws(draws: pd.DataFrame, quantities: Sequence[str]) -> Figure:
+def plot_draws(draws: pd.DataFrame, quantities: Sequence[str]) -> Chart:
     """The spread of each quantity that varies, by model, on a log scale."""
     varying = [name for name in quantities if draws[name].std() > 1e-9 * draws[name].median()]
     figure, panels = new_figure(len(varying), columns=3, height=1.6)
@@ -102,19 +91,19 @@ def plot_draws(draws: pd.DataFrame, quantities: Sequence[str]) -> Figure:
             counts, _ = np.histogram(rows[quantity], bins)
             style, shown = _line(place), name if len(models) > 1 else ""
             axes.plot(np.sqrt(bins[1:] * bins[:-1]), counts, label=shown, **style)
-        axes.set(yticks=[], ylim=(0, None))
+        axes.y.low, axes.y.fixed = 0, ()
         axes.set_title(production_term(quantity), loc="left")
         log_axis(axes)
-    legend_below(figure)
+    figure.add_legend("below", 4)
     return figure
 
 
-@styled
-def plot_priors(priors: pd.DataFrame) -> Figure:
+def plot_priors(priors: pd.DataFrame) -> Chart:
     """Each prior, dotted, under the normal approximation of its estimate."""
     groups, models = priors.groupby("quantity", sort=False), list(priors["model"].unique())
     figure, panels = new_figure(len(groups), columns=3, height=1.7)
     deviates = np.linspace(-3, 3, 81)
+    density = np.exp(-(deviates**2) / 2) / np.sqrt(2 * np.pi)
     for axes, (quantity, rows) in zip(panels, groups, strict=True):
         for row in rows.itertuples():
             colour = series_style(models.index(row.model))["color"]
@@ -124,17 +113,16 @@ def plot_priors(priors: pd.DataFrame) -> Figure:
                 (row.estimate, row.se_log, "-", say("estimate", "推定値")),
             ):
                 if sd > 1e-9:
-                    curve = centre * np.exp(sd * deviates), norm.pdf(deviates) / sd
+                    curve = centre * np.exp(sd * deviates), density / sd
                     axes.plot(*curve, dashes, color=colour, label=start + name)
-        axes.set(yticks=[], ylim=(0, None))
+        axes.y.low, axes.y.fixed = 0, ()
         axes.set_title(production_term(quantity), loc="left")
         log_axis(axes)
-    legend_below(figure)
+    figure.add_legend("below", 4)
     return figure
 
 
-@styled
-def plot_decomposition(parts: pd.DataFrame) -> Figure:
+def plot_decomposition(parts: pd.DataFrame) -> Chart:
     models = parts.groupby("model", sort=False)
     figure, panels = new_figure(len(models), columns=1, height=2.5, sharey=True)
     for axes, (name, rows) in zip(panels, models, strict=True):
@@ -150,20 +138,18 @@ def plot_decomposition(parts: pd.DataFrame) -> Figure:
             above, below = above + values.clip(min=0), below + values.clip(max=0)
         change = say("Change of biomass", "資源量の変化")
         axes.plot(rows["year"], rows["change"], "-o", color=BLACK, linewidth=0.8, label=change)
-        axes.use_sticky_edges = False
         axes.set_title(name if len(models) > 1 else "", loc="left")
-        axes.yaxis.set_major_formatter(_PLAIN)
-        whole_years(axes)
-    legend_below(figure)
+        axes.y.wording = amount
+        axes.x.whole_numbers()
+    figure.add_legend("below", 4)
     return figure
 
 
-@styled
-def plot_sweep(sweep: pd.DataFrame, prior: str, quantities: Sequence[str]) -> Figure:
+def plot_sweep(sweep: pd.DataFrame, prior: str, quantities: Sequence[str]) -> Chart:
     """Estimates and intervals against the prior's median, with a line for each of its SDs."""
     models = sweep.groupby("model", sort=False)
     columns = len(quantities)
-    figure, panels = new_figure(len(models) * columns, columns=columns, height=2.1, sharey="col")
+    figure, panels = new_figure(len(models) * columns, columns=columns, height=2.1, sharey="column")
     for row, (name, rows) in enumerate(models):
         for axes, quantity in zip(panels[row * columns :], quantities, strict=False):
             for place, (sd, line) in enumerate(
@@ -171,7 +157,7 @@ def plot_sweep(sweep: pd.DataFrame, prior: str, quantities: Sequence[str]) -> Fi
             ):
                 style, medians = series_style(place), line["prior_median"]
                 band = medians, line[f"{quantity}_lower"], line[f"{quantity}_upper"]
-                axes.fill_between(*band, color=style["color"], alpha=0.12, linewidth=0)
+                axes.fill_between(*band, color=style["color"], alpha=0.12)
                 axes.plot(medians, line[quantity], label=f"SD {sd:g}", **style)
             axes.set_title(
                 production_term(quantity) + (f", {name}" if len(models) > 1 else ""), loc="left"
@@ -180,8 +166,8 @@ def plot_sweep(sweep: pd.DataFrame, prior: str, quantities: Sequence[str]) -> Fi
     for axes in panels:
         amount_axis(axes)
     for axes in panels[-columns:]:
-        axes.set_xlabel(
-            say(f"Median: {production_term(prior)}", f"中央値: {production_term(prior)}")
+        axes.set(
+            xlabel=say(f"Median: {production_term(prior)}", f"中央値: {production_term(prior)}")
         )
-    legend_below(figure)
+    figure.add_legend("below", 4)
     return figure

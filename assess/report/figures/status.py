@@ -1,22 +1,16 @@
 """The Kobe plot."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cpue_common.document.style import BLACK, BLUE, GREY, VERMILION, new_figure, styled
+from cpue_common.document.charts import Chart, amount, new_figure
+from cpue_common.document.charts.panel import Legend
+from cpue_common.document.style import BLACK, BLUE, GREY, VERMILION
 from cpue_common.language import say
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _SAFE, _CAUTION, _DANGER = "#cfe9dc", "#fbf0c4", "#f3cdbd"
 
 
-@styled
 def plot_kobe(
     years: ArrayLike,
     stock_ratio: ArrayLike,
@@ -27,7 +21,7 @@ def plot_kobe(
     limit: float | None = None,
     ban: float | None = None,
     cloud: tuple[ArrayLike, ArrayLike] | None = None,
-) -> Figure:
+) -> Chart:
     """Fishing against stock size, both over their MSY levels.
 
     `limit` and `ban` are on the scale of `stock_ratio`; `cloud` holds draws of the last point.
@@ -39,9 +33,9 @@ def plot_kobe(
     right, top = (1.1 * values.max(initial=1.4) for values in (stock, fishing))
     if cloud is not None:
         right, top = np.maximum((right, top), np.nanquantile(np.asarray(cloud, float), 0.9, axis=1))
-    axes.fill_between([0, right], 0, top, color=_CAUTION, linewidth=0)
-    axes.fill_between([1, right], 0, 1, color=_SAFE, linewidth=0)
-    axes.fill_between([0, 1], 1, top, color=_DANGER, linewidth=0)
+    axes.fill_between([0, right], 0, top, color=_CAUTION)
+    axes.fill_between([1, right], 0, 1, color=_SAFE)
+    axes.fill_between([0, 1], 1, top, color=_DANGER)
     axes.axhline(1, color=GREY, linewidth=0.8)
     axes.axvline(1, color=GREY, linewidth=0.8)
     for level, label, dashes in (
@@ -60,16 +54,16 @@ def plot_kobe(
         if not np.any((across < 0.06) & (np.abs(fishing[labelled] - fishing[place]) < 0.04 * top)):
             labelled.append(place)
             point, last = (stock[place], fishing[place]), place == len(year) - 1
-            text = axes.annotate(str(year[place]), point, (5, 4), textcoords="offset points")
-            text.set(color=BLUE if last else BLACK, fontsize=11 if last else 8)
+            axes.annotate(
+                str(year[place]), point, (5, 7), 11 if last else 8, color=BLUE if last else BLACK
+            )
     axes.plot(stock[-1:], fishing[-1:], "o", color=BLUE, markersize=8)
     axes.set(xlim=(0, right), ylim=(0, top), xlabel=stock_label, ylabel=fishing_label)
-    axes.grid(False)
+    axes.grid = ""
     if right > 6:
         # A stock that was once huge would squeeze the years near its target into a sliver.
-        axes.set_xscale("function", functions=(lambda x: np.sqrt(np.abs(x)), np.square))
-        ticks = [tick for tick in (0, 0.25, 0.5, 1, 2, 4, 6, 10, 15, 25, 50) if tick < right]
-        axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
-    if axes.get_legend_handles_labels()[0]:
-        axes.legend(loc="upper right")
+        axes.x.scale, axes.x.wording = "root", amount
+        axes.x.fixed = (0, 0.25, 0.5, 1, 2, 4, 6, 10, 15, 25, 50)
+    if entries := axes.entries():
+        axes.legend = Legend(entries, "corner")
     return figure

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -11,10 +10,8 @@ from cpue.comparison.batch import STOCK_TYPES, Batch, Entry
 from cpue.comparison.versions import recorded_versions
 from cpue_common.document import Block, Facts, Figure, Notice, Report, Section, Table, headings
 from cpue_common.document.cells import format_value
+from cpue_common.document.charts import Chart
 from cpue_common.language import say
-
-if TYPE_CHECKING:
-    import matplotlib.figure
 
 _PANELS_TO_A_FIGURE = 12
 
@@ -165,7 +162,7 @@ def _versions_table(batch: Batch) -> list[Table]:
     return [Table("versions", caption, table, labels, most_rows=1000, wording=roles)] * bool(rows)
 
 
-def _plot(entries: list[Entry]) -> matplotlib.figure.Figure:
+def _plot(entries: list[Entry]) -> Chart:
     from indices.report.figures import plot_each
 
     flag = say(" (not converged)", "（未収束）")

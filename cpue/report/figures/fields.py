@@ -1,43 +1,25 @@
 """Figures of a model with fields, besides its maps."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from cpue.model.fields.mesh import Mesh
 from cpue.prepare.positions import in_one_piece
-from cpue.report.figures.layout import year_ticks
 from cpue.report.figures.maps import draw_map, frame_for
 from cpue.spatial.raster import Raster
+from cpue_common.document.charts import Axis, Chart, ColourScale, amount, new_figure
 from cpue_common.document.figure_settings import column_label
-from cpue_common.document.style import (
-    BLACK,
-    BLUE,
-    SKY,
-    new_figure,
-    series_style,
-    styled,
-    whole_years,
-)
+from cpue_common.document.style import BLACK, BLUE, SKY, series_style
 from cpue_common.language import say
 from indices.index import NORMAL_95, Index
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _MOST_SERIES = 6
 
 
-@styled
-def plot_mesh(mesh: Mesh, raster: Raster, in_grid: np.ndarray) -> Figure:
+def plot_mesh(mesh: Mesh, raster: Raster, in_grid: np.ndarray) -> Chart:
     """The triangles, over the cells of the index."""
-    from matplotlib.collections import LineCollection
-    from matplotlib.colors import ListedColormap
-
     vertices = mesh.vertices.copy()
     if mesh.spherical:
         vertices[:, 0] -= 360 * ((vertices[:, 0] - raster.east_edges.mean()) / 360).round()
@@ -48,15 +30,14 @@ def plot_mesh(mesh: Mesh, raster: Raster, in_grid: np.ndarray) -> Figure:
     height = min(4.2, 6.2 * frame.tallness)
     figure, (axes,) = new_figure(1, height=height + 0.5)
     cells = np.where(in_grid, 1.0, np.nan)
-    draw_map(axes, frame, cells, height / frame.tallness, cmap=ListedColormap([SKY]))
-    axes.add_collection(LineCollection(edges, colors=BLACK, linewidths=0.3, zorder=3), False)
+    draw_map(axes, frame, cells, ColourScale((SKY, SKY), Axis()))
+    axes.segments(edges.reshape(-1, 4), color=BLACK, linewidth=0.3, zorder=3)
     if not mesh.spherical:
         axes.set(xlabel=raster.names[0], ylabel=raster.names[1])
     return figure
 
 
-@styled
-def plot_mesh_indices(indices: Mapping[str, Index]) -> Figure:
+def plot_mesh_indices(indices: Mapping[str, Index]) -> Chart:
     """The first has its interval."""
     first = next(iter(indices.values()))
     groups = list(first.group_rows())[:_MOST_SERIES]
@@ -71,20 +52,19 @@ def plot_mesh_indices(indices: Mapping[str, Index]) -> Figure:
             if not place:
                 spread = np.exp(np.minimum(NORMAL_95 * own["relative_se_log"], 50))
                 ends = own["relative"] / spread, own["relative"] * spread
-                axes.fill_between(times[rows], *ends, color=BLUE, alpha=0.15, linewidth=0)
+                axes.fill_between(times[rows], *ends, color=BLUE, alpha=0.15)
                 axes.set_title(", ".join(f"{by} {own[by].iloc[0]}" for by in index.by))
     for axes in panels:
-        axes.set_ylim(bottom=0)
-        whole_years(axes)
-    panels[0].set_ylabel(say("Relative index", "相対値"))
-    figure.legend(*panels[0].get_legend_handles_labels(), ncols=3, loc="outside upper center")
+        axes.y.set_limits(low=0)
+        axes.x.whole_numbers()
+    panels[0].set(ylabel=say("Relative index", "相対値"))
+    figure.add_legend("above", 3)
     return figure
 
 
-@styled
 def plot_distribution(
     table: pd.DataFrame, by: tuple[str, ...], names: tuple[str, str], in_degrees: bool
-) -> Figure:
+) -> Chart:
     figure, panels = new_figure(3, columns=3, height=2.3)
     series = list(table.groupby(list(by), sort=False)) if by else [((), table)]
     if in_degrees:
@@ -102,14 +82,14 @@ def plot_distribution(
             else:
                 spread = NORMAL_95 * rows[f"{column}_se"]
                 ends = rows[column] - spread, rows[column] + spread
-            axes.fill_between(times, *ends, color=style["color"], alpha=0.15, linewidth=0)
+            axes.fill_between(times, *ends, color=style["color"], alpha=0.15)
             axes.plot(times, rows[column], label=", ".join(map(str, key)), markersize=2.5, **style)
     centres = [say(f"Centre: {name}", f"重心: {name}") for name in map(column_label, names)]
     for axes, title in zip(panels, [*centres, say("Effective area", "有効分布面積")], strict=True):
         axes.set_title(title)
-        year_ticks(axes.xaxis, 3)
-    panels[2].set_ylim(bottom=0)
-    panels[2].yaxis.set_major_formatter("{x:,.10g}")
+        axes.x.whole_numbers(3)
+    panels[2].y.set_limits(low=0)
+    panels[2].y.wording = amount
     if by:
-        figure.legend(*panels[0].get_legend_handles_labels(), ncols=6, loc="outside upper center")
+        figure.add_legend("above")
     return figure

@@ -1,33 +1,28 @@
 """Pieces that the diagnostics' figures share."""
 
-from __future__ import annotations
-
+import textwrap
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cpue_common.document.style import blank_figure, new_figure, styled
+from cpue_common.document.charts import Axis, Chart, ColourScale, Panel, new_figure
 from cpue_common.errors import warn
 from cpue_common.language import say
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
-
-def panels(count: int, **layout: Any) -> tuple[Figure, list[Axes]]:
-    """Panels with few ticks, which are most of the time that a figure takes to draw."""
+def panels(count: int, **layout: Any) -> tuple[Chart, list[Panel]]:
+    """Small panels, with few ticks."""
     figure, axes = new_figure(count, **layout)
     for own in axes:
-        own.locator_params(nbins=4)
+        own.x.most = own.y.most = 4
     return figure, axes
 
 
 def group_panels(
     titles: Sequence[str], columns: int = 3, *, sharey: bool = True
-) -> tuple[Figure, list[Axes]]:
+) -> tuple[Chart, list[Panel]]:
     """A titled panel for each region, fleet or step, on one horizontal scale."""
     columns = 2 if len(titles) in (2, 4) else 3 if len(titles) > 6 else columns
     height = 1.7 if len(titles) > columns else 2.6
@@ -37,17 +32,10 @@ def group_panels(
     return figure, axes
 
 
-def year_ticks(axis: Any, most: int = 4) -> None:
-    from matplotlib.ticker import MaxNLocator
-
-    axis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 5, 10]))
-
-
-def level_ticks(axis: Any, labels: Sequence[str], most: int, room: int = 1000) -> None:
-    """At most `most` labels, slanted if over `room` letters on a figure of the usual width."""
-    from cpue_common.document.drawing import levels
-
-    levels.level_ticks(axis, labels, most, room)
+def level_ticks(axis: Axis, labels: Sequence[str], most: int) -> None:
+    """At most `most` labels."""
+    axis.name_levels(labels, most, longest=16)
+    axis.small = True
 
 
 def every_year(table: pd.DataFrame) -> pd.DataFrame:
@@ -55,28 +43,21 @@ def every_year(table: pd.DataFrame) -> pd.DataFrame:
     return table.set_index("year").reindex(range(table["year"].min(), table["year"].max() + 1))
 
 
-def draw_by_year(axes: Axes, table: pd.DataFrame, **style: Any) -> Any:
+def draw_by_year(axes: Panel, table: pd.DataFrame, scale: ColourScale) -> None:
     """A table with a row for each level and a column for each year, as coloured cells."""
     first, last = table.columns.min(), table.columns.max()
     cells = table.reindex(columns=range(first, last + 1)).to_numpy(float)
-    axes.grid(False)
-    image = axes.pcolormesh(
-        np.arange(first, last + 2) - 0.5, np.arange(len(table) + 1) - 0.5, cells, **style
-    )
-    level_ticks(axes.yaxis, list(table.index), 10)
-    year_ticks(axes.xaxis)
-    return image
+    axes.cells(np.arange(first, last + 2) - 0.5, np.arange(len(table) + 1) - 0.5, cells, scale)
+    level_ticks(axes.y, list(table.index), 10)
+    axes.x.whole_numbers(4)
 
 
 def by_level_and_year(rows: pd.DataFrame, level: str, value: str) -> pd.DataFrame:
     return rows.pivot(index=level, columns="year", values=value).reindex(rows[level].unique())
 
 
-@styled
-def plot_failure(error: Exception) -> Figure:
+def plot_failure(error: Exception) -> Chart:
     """Stands in for a figure that could not be drawn, and says why."""
     text = say("This figure could not be drawn", "この図は描画できなかった")
     warn(message := f"{text}: {type(error).__name__}: {error}")
-    figure = blank_figure(0.8)
-    figure.text(0.02, 0.5, message[:300], va="center", wrap=True)
-    return figure
+    return Chart(0.8, title=textwrap.fill(message[:300], 100))

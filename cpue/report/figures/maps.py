@@ -1,23 +1,19 @@
 """Every map: cells of colour, with the coast where positions are in degrees."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from functools import partial
+from typing import Literal
 
 import numpy as np
 
 from cpue.model.arrays import Floats
 from cpue.spatial.land import Detail, on_land, shores
 from cpue.spatial.raster import Raster
+from cpue_common.document.charts import Axis, Chart, ColourScale, Panel, amount, new_figure
+from cpue_common.document.charts.panel import ColourBar
 from cpue_common.document.figure_settings import column_label
-from cpue_common.document.style import GREY, SCENERY, WIDTH, new_figure, styled
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-    from matplotlib.path import Path
+from cpue_common.document.style import GREY, WIDTH
 
 #: "residual" is about zero too, but never so narrow that a harmless misfit looks strong.
 Scale = Literal["log", "linear", "about zero", "residual"]
@@ -34,8 +30,8 @@ class Frame:
     box: tuple[float, float, float, float]
     #: The length of a unit east over that of a unit north.
     aspect: float
-    #: The land and its outline.
-    coast: tuple[Path, Path] | None
+    #: The land and its outline, in pieces that a row of NaN parts.
+    coast: tuple[Floats, Floats] | None
     land_on_top: bool
 
     @property
@@ -64,9 +60,7 @@ def frame_for(raster: Raster, shown: np.ndarray, margin: float | None = None) ->
     return Frame(raster, (low[0], high[0], low[1], high[1]), aspect, _coast(low, high), at_sea)
 
 
-def _coast(low: Floats, high: Floats) -> tuple[Path, Path] | None:
-    from matplotlib.path import Path
-
+def _coast(low: Floats, high: Floats) -> tuple[Floats, Floats] | None:
     span = (high - low).max()
     detail: Detail = "i" if span < 15 else "l" if span < 90 else "c"
     found = shores(low[0], high[0], low[1], high[1], detail)
@@ -77,12 +71,15 @@ def _coast(low: Floats, high: Floats) -> tuple[Path, Path] | None:
     sides = ((found.points > high).astype(int) - (found.points < low)) @ [1, 3]
     kept = (sides == 0) | (sides != np.roll(sides, 1)) | (sides != np.roll(sides, -1))
     kept[found.starts] = kept[found.starts + found.sizes - 1] = True
-    codes = np.full(len(sides), Path.LINETO)
-    codes[found.starts] = Path.MOVETO
-    points, codes = found.points[kept].clip(low, high), codes[kept]
+    starts = np.zeros(len(sides), bool)
+    starts[found.starts] = True
+    points, starts = found.points[kept].clip(low, high), starts[kept]
     # Land is cut in two along 180 degrees, where there is no shore.
     cut = (points[:, 0] % 360 == 180) & (np.roll(points[:, 0], 1) == points[:, 0])
-    return Path(points, codes), Path(points, np.where(cut, Path.MOVETO, codes))
+    land, outline = (
+        np.insert(points, np.flatnonzero(own), np.nan, 0) for own in (starts, starts | cut)
+    )
+    return land, outline
 
 
 def _degrees(value: float, sides: str) -> str:
@@ -90,58 +87,36 @@ def _degrees(value: float, sides: str) -> str:
     return f"{abs(value):g}°" + (sides[int(value > 0)] if abs(value) not in (0, 180) else "")
 
 
-def draw_map(axes: Axes, frame: Frame, values: Floats, width: float, **style: Any) -> Any:
-    """`width` is about that of the panel in inches, which decides how many labels it has."""
-    from matplotlib.patches import PathPatch
-    from matplotlib.ticker import FuncFormatter, MaxNLocator
-
+def draw_map(axes: Panel, frame: Frame, values: Floats, scale: ColourScale) -> None:
     raster = frame.raster
-    image = axes.imshow(
-        values.reshape(raster.shape),
-        origin="lower",
-        extent=(*raster.east_edges[[0, -1]], *raster.north_edges[[0, -1]]),
-        aspect=1 / frame.aspect,
-        interpolation="none",
-        zorder=1,
-        **style,
-    )
+    axes.cells(raster.east_edges, raster.north_edges, values.reshape(raster.shape), scale)
     if frame.coast:
         land, outline = frame.coast
-        depth = 2 if frame.land_on_top else 0.5
-        # `add_patch` would measure the whole coast for limits that are then set anyway.
-        for patch in (
-            PathPatch(land, facecolor=_LAND, linewidth=0, zorder=depth),
-            PathPatch(outline, fill=False, edgecolor=GREY, linewidth=0.4, zorder=2.1),
-        ):
-            axes.add_artist(patch).set(in_layout=False, gid=SCENERY)
+        axes.scenery(land, filled=True, color=_LAND, zorder=2 if frame.land_on_top else 0.5)
+        axes.scenery(outline, filled=False, color=GREY, linewidth=0.4, zorder=2.1)
     axes.set(xlim=frame.box[:2], ylim=frame.box[2:])
-    axes.grid(False)
-    axes.spines[:].set(visible=True, linewidth=0.5)
-    axes.tick_params(labelsize=7.5, length=2, pad=2)
-    rooms = (axes.xaxis, width / 0.55, "WE"), (axes.yaxis, width * frame.tallness / 0.45, "SN")
-    for axis, room, sides in rooms:
-        wide = raster.in_degrees and np.ptp(axis.get_view_interval()) > 60
-        steps = [1, 2, 3, 6, 9, 10] if wide else [1, 2, 5, 10]
-        axis.set_major_locator(MaxNLocator(int(np.clip(room, 3, 7)), steps=steps, min_n_ticks=2))
+    axes.framed, axes.tallness = True, frame.tallness
+    for axis, sides in ((axes.x, "WE"), (axes.y, "SN")):
+        wide = raster.in_degrees and np.ptp(axis.limits()) > 60
+        axis.steps, axis.most, axis.small = (1, 2, 3, 6, 9) if wide else (1, 2, 5), 6, True
         if raster.in_degrees:
-            axis.set_major_formatter(FuncFormatter(lambda v, _, sides=sides: _degrees(v, sides)))
-    return image
+            axis.wording = partial(_degrees, sides=sides)
 
 
-def colours(values: Floats, scale: Scale) -> dict[str, Any]:
-    """For `draw_map`. A few extreme cells do not take the whole range of colours."""
-    from matplotlib.colors import LogNorm, Normalize
-
+def colours(values: Floats, scale: Scale) -> ColourScale:
+    """A few extreme cells do not take the whole range of colours."""
     known = values[np.isfinite(values) & ((values > 0) | (scale != "log"))]
     known = known if len(known) else np.ones(1)
+    axis = Axis(most=5, steps=(1, 2, 5), wording=amount, small=True)
     if scale in ("about zero", "residual"):
         limit = max(float(np.quantile(np.abs(known), 0.98)), 0.5 if scale == "residual" else 1e-3)
-        return {"cmap": "coolwarm", "norm": Normalize(-limit, limit)}
+        axis.set_limits(-limit, limit)
+        return ColourScale("coolwarm", axis)
     low, high = np.quantile(known, [0.01, 0.999])
-    if scale == "linear":
-        return {"cmap": "viridis_r", "norm": Normalize(low, high)}
-    low = np.clip(low, high / 1e4, high / 1.2)
-    return {"cmap": "viridis_r", "norm": LogNorm(low, high, clip=True)}
+    if scale == "log":
+        axis.scale, axis.most, low = "log", 7, np.clip(low, high / 1e4, high / 1.2)
+    axis.set_limits(low, high)
+    return ColourScale("viridis_r", axis)
 
 
 def _arrangement(count: int, tallness: float) -> tuple[int, float]:
@@ -157,37 +132,24 @@ def _arrangement(count: int, tallness: float) -> tuple[int, float]:
     return columns, width(columns)
 
 
-@styled
-def plot_maps(raster: Raster, layers: Mapping[str, Floats], label: str, scale: Scale) -> Figure:
+def plot_maps(raster: Raster, layers: Mapping[str, Floats], label: str, scale: Scale) -> Chart:
     """A panel for each layer, under its title. Cells without a value are NaN."""
-    from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
-
     stacked = np.array(list(layers.values()))
-    frame, style = frame_for(raster, np.isfinite(stacked).any(axis=0)), colours(stacked, scale)
+    frame, shades = frame_for(raster, np.isfinite(stacked).any(axis=0)), colours(stacked, scale)
     columns, width = _arrangement(len(layers), frame.tallness)
     spare = 0.3 + 0.3 / -(-len(layers) // columns)
     figure, panels = new_figure(len(layers), columns=columns, height=width * frame.tallness + spare)
-    figure.set_layout_engine("compressed")
     for place, (axes, (title, values)) in enumerate(zip(panels, layers.items(), strict=True)):
-        values = np.maximum(values, style["norm"].vmin) if scale == "log" else values
-        image = draw_map(axes, frame, values, width, **style)
-        axes.set_title(title, pad=3)
+        values = np.maximum(values, shades.axis.limits()[0]) if scale == "log" else values
+        draw_map(axes, frame, values, shades)
+        axes.set_title(title)
         if place % columns:
-            axes.set_yticks([])
+            axes.y.fixed = ()
         elif not raster.in_degrees:
-            axes.set_ylabel(column_label(raster.names[1]))
+            axes.set(ylabel=column_label(raster.names[1]))
         if place + columns < len(layers):
-            axes.set_xticks([])
+            axes.x.fixed = ()
         elif not raster.in_degrees:
-            axes.set_xlabel(column_label(raster.names[0]))
-    shrink = min(1.0, 3.4 / figure.get_figheight())
-    bar = figure.colorbar(image, ax=panels, label=label, shrink=shrink, pad=0.02)
-    spread = image.norm.vmax / image.norm.vmin if scale == "log" else 0
-    if spread > 8:
-        subs = (1.0,) if spread > 200 else (1.0, 2.0, 5.0)
-        bar.set_ticks(LogLocator(subs=subs))
-    else:
-        bar.set_ticks(MaxNLocator(5, steps=[1, 2, 5, 10]))
-    bar.ax.yaxis.set_major_formatter("{x:,.10g}")
-    bar.ax.yaxis.set_minor_locator(NullLocator())
+            axes.set(xlabel=column_label(raster.names[0]))
+    figure.colour_bar = ColourBar(shades, label)
     return figure

@@ -1,36 +1,28 @@
 """Figures of a yearly update."""
 
-from __future__ import annotations
-
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cpue_common.document.cells import format_value
-from cpue_common.document.style import BLACK, COLOURS, GREY, new_figure, styled
+from cpue_common.document.charts import Chart, Panel, new_figure, percent
+from cpue_common.document.style import BLACK, COLOURS, GREY
 from cpue_common.language import say
-from indices.report.figures import MOST_PANELS, group_panels, group_title, shared_legend
+from indices.report.figures import MOST_PANELS, group_panels, group_title
 from indices.time import PERIOD, times_of
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _HATCHES = ("", "////", "", "....")
 
 
 def _look(place: int) -> dict[str, Any]:
-    return {"color": COLOURS[place], "hatch": _HATCHES[place], "edgecolor": "white", "linewidth": 0}
+    return {"color": COLOURS[place], "hatch": _HATCHES[place], "edgecolor": "white"}
 
 
-@styled
-def plot_revisions(revisions: pd.DataFrame, titles: Mapping[str, str]) -> Figure:
+def plot_revisions(revisions: pd.DataFrame, titles: Mapping[str, str]) -> Chart:
     """Each year's revision as stacked steps."""
-    from matplotlib.ticker import PercentFormatter
-
     figure, panels = group_panels(revisions.dropna(subset="total"))
     for panel, rows in panels:
         above, below = np.zeros((2, len(rows)))
@@ -38,20 +30,19 @@ def plot_revisions(revisions: pd.DataFrame, titles: Mapping[str, str]) -> Figure
         for place, (step, title) in enumerate(titles.items()):
             share = rows[step].to_numpy()
             start = np.where(share >= 0, above, below)
-            panel.bar(times_of(rows), share, width, bottom=start, label=title, **_look(place))
+            panel.bar(times_of(rows), share, width, start=start, label=title, **_look(place))
             above, below = above + np.maximum(share, 0), below + np.minimum(share, 0)
         panel.axhline(0, color=GREY, linewidth=0.8)
         panel.plot(times_of(rows), rows["total"], "o", color=BLACK, label=say("Total", "合計"))
         margin = max(0.05 * (above.max() - below.min()), 0.002)
-        panel.set_ylim(below.min() - margin, above.max() + margin)
-        panel.yaxis.set_major_formatter(PercentFormatter(1))
-    figure.supylabel(say("Revision of the stored value", "登録済みの値からの変化率"))
-    shared_legend(figure)
+        panel.y.set_limits(below.min() - margin, above.max() + margin)
+        panel.y.wording = percent
+    figure.ylabel = say("Revision of the stored value", "登録済みの値からの変化率")
+    figure.add_legend("above")
     return figure
 
 
-@styled
-def plot_bridge(revisions: pd.DataFrame, titles: Mapping[str, str], version: str) -> Figure:
+def plot_bridge(revisions: pd.DataFrame, titles: Mapping[str, str], version: str) -> Chart:
     """From the stored version's last value to its new one, a step at a time."""
     revised = revisions.dropna(subset="total")
     rows = (revised.groupby("group", sort=False) if "group" in revised else revised).tail(1)
@@ -65,12 +56,11 @@ def plot_bridge(revisions: pd.DataFrame, titles: Mapping[str, str], version: str
         _waterfall(panel, levels, names, looks, "{:.3f}".format, digits=2)
         period = f" ({row[PERIOD]})" if PERIOD in row else ""
         panel.set_title(f"{row['year']}{period} {group_title(row.get('group', ''))}")
-    figure.supxlabel(say("Index on the common scale", "共通尺度の指標値"))
+    figure.xlabel = say("Index on the common scale", "共通尺度の指標値")
     return figure
 
 
-@styled
-def plot_advice_bridge(steps: pd.DataFrame, titles: Mapping[str, str], catch: str) -> Figure:
+def plot_advice_bridge(steps: pd.DataFrame, titles: Mapping[str, str], catch: str) -> Chart:
     """From the earlier advice to this year's, with a panel for each assessment."""
     names = [textwrap.fill(title, 44) for title in titles.values()]
     lines = max(name.count("\n") for name in names) + 1
@@ -81,35 +71,35 @@ def plot_advice_bridge(steps: pd.DataFrame, titles: Mapping[str, str], catch: st
         levels = rows["advised_catch"].to_numpy()[:-1]
         looks = [_look(int(change < 0)) for change in np.diff(levels)]
         _waterfall(panel, levels, names, looks, format_value, digits=1)
-        panel.set(xlabel=catch, title=str(assessment) * (groups.ngroups > 1))
+        panel.set(xlabel=catch)
+        panel.set_title(str(assessment) * (groups.ngroups > 1))
     return figure
 
 
 def _waterfall(
-    panel: Axes,
+    panel: Panel,
     levels: np.ndarray,
     names: Sequence[str],
     looks: Sequence[dict[str, Any]],
-    amount: Callable[[float], str],
+    wording: Callable[[float], str],
     digits: int,
 ) -> None:
     """The first and the last level as points, and between them a bar for each change."""
-    label: dict[str, Any] = {"xytext": (6, 0), "textcoords": "offset points", "va": "center"}
     for place, look in enumerate(looks, 1):
         before, after = levels[place - 1 : place + 1]
-        panel.barh(place, after - before, left=before, height=0.6, **look)
+        panel.bar(place, after - before, 0.6, before, upright=False, **look)
         if levels[0]:
             share = round((after - before) / levels[0], digits + 2) + 0
-            panel.annotate(f"{share:+.{digits}%}", (max(before, after), place), **label)
+            panel.annotate(f"{share:+.{digits}%}", (max(before, after), place), (6, 0))
     for place, level in enumerate(levels):
         ends = [place - 0.3 * (place > 0), place + 1.3 - 0.3 * (place == len(looks))]
-        panel.plot([level, level], ends, color=GREY, lw=0.8)
+        panel.plot([level, level], ends, color=GREY, linewidth=0.8)
     for place, level in ((0, levels[0]), (len(levels), levels[-1])):
         panel.plot(level, place, "o", color=BLACK, markersize=6)
-        panel.annotate(amount(level), (level, place), **label)
+        panel.annotate(wording(level), (level, place), (6, 0))
     span = max(np.ptp(levels), 0.01 * levels[0]) or 1
-    panel.set_xlim(levels.min() - 0.1 * span, levels.max() + 0.35 * span)
-    panel.set_yticks(range(len(names)), names)
-    panel.set_ylim(len(names) - 0.5, -0.5)
-    panel.locator_params(axis="x", nbins=5)
-    panel.grid(axis="y", visible=False)
+    panel.x.set_limits(levels.min() - 0.1 * span, levels.max() + 0.35 * span)
+    panel.y.name_levels(names)
+    panel.y.set_limits(len(names) - 0.5, -0.5)
+    panel.x.most = 5
+    panel.grid = "x"

@@ -1,78 +1,55 @@
-"""Changing the colours of a finished figure: to grey, or to those of a user's style."""
+"""The colours of values, and changing a chart's colours: to grey, or to a user's."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
 import matplotlib
 import numpy as np
-from matplotlib.collections import Collection
-from matplotlib.colors import ListedColormap, to_hex, to_rgba, to_rgba_array
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
-from matplotlib.text import Text
+from matplotlib.colors import Colormap, LinearSegmentedColormap, to_hex, to_rgb
 
-from cpue_common.document.style import BLACK, COLOURS
+from cpue_common.document.charts import Chart, ColourScale
+from cpue_common.document.charts.marks import Bars, Cells, Colour, Dots
+from cpue_common.document.style import COLOURS
 
-_PAINTS = {
-    Line2D: ("color", "markerfacecolor", "markeredgecolor"),
-    Patch: ("facecolor", "edgecolor"),
-    Collection: ("facecolor", "edgecolor"),
-    Text: ("color",),
-}
 _LUMINANCE = np.array([0.299, 0.587, 0.114])
 #: The palette's first colours are about as bright as each other, so they get greys of their own.
 _GREYS = dict(zip(COLOURS, (0.1, 0.5, 0.3, 0.68, 0.42, 0.6, 0.0, 0.46), strict=True))
 
 
-def to_grey(figure: Figure) -> None:
-    def grey(colour: np.ndarray) -> Any:
-        return [_GREYS.get(to_hex(tuple(colour)).upper(), colour @ _LUMINANCE)] * 3
+@functools.cache
+def colour_map(colours: str | tuple[Colour, ...]) -> Colormap:
+    if isinstance(colours, str):
+        return matplotlib.colormaps[colours]
+    listed: Any = colours
+    return LinearSegmentedColormap.from_list("", listed)
 
-    _repaint(figure, grey)
-    for artist in figure.findobj(_is_mapped):
-        mapped: Any = artist
-        colours = mapped.get_cmap()(np.linspace(0, 1, 256))
-        if np.ptp(colours[:, :3], axis=1).max() > 1e-6:
+
+def colours_of(values: np.ndarray, scale: ColourScale) -> np.ndarray:
+    """Bytes of red, green, blue and opacity. A blank value is clear."""
+    return colour_map(scale.colours)(np.clip(scale.axis.share(values), 0, 1), bytes=True)
+
+
+def repaint(chart: Chart, change: Callable[[str], Colour | None]) -> None:
+    """`change` takes a colour's code in capitals, and gives another colour or None."""
+    for mark in (own for panel in chart.panels for own in panel.marks):
+        looks: list[Any] = (
+            [mark.look, mark.falling or {}] if isinstance(mark, Bars) else [mark.look]
+        )
+        for look in looks:
+            for key in ("color", "markerfacecolor", "edgecolor"):
+                if look.get(key, "none") != "none":
+                    look[key] = change(to_hex(look[key]).upper()) or look[key]
+
+
+def to_grey(chart: Chart) -> None:
+    repaint(chart, _grey)
+    for mark in (own for panel in chart.panels for own in panel.marks):
+        if isinstance(mark, Cells | Dots) and (scale := mark.scale):
             # Darker is more, even on a scale that diverged. White is left for cells with no value.
-            _set_colour_map(mapped, ListedColormap(np.linspace([0.93] * 3, [0.05] * 3, 256)))
+            plain = len(set(scale.colours)) == 1
+            scale.colours = ((0.75,) * 3,) * 2 if plain else ((0.93,) * 3, (0.05,) * 3)
 
 
-def _set_colour_map(mapped: Any, colours: ListedColormap) -> None:
-    """A colour bar forgets its ticks when its colours change."""
-    bar = mapped.colorbar
-    ticks = bar and (bar.locator, bar.formatter, bar.minorlocator)
-    mapped.set_cmap(colours)
-    if bar:
-        bar.locator, bar.formatter, bar.minorlocator = ticks
-
-
-def to_users_colours(figure: Figure) -> None:
-    """Where the user's style has a cycle of colours or an ink of its own."""
-    style, default = matplotlib.rcParams, matplotlib.rcParamsDefault
-    changes = {}
-    if style["axes.prop_cycle"] != default["axes.prop_cycle"]:
-        cycle = style["axes.prop_cycle"].by_key().get("color", [style["lines.color"]])
-        changes = {own: cycle[place % len(cycle)] for place, own in enumerate(COLOURS[:6])}
-    if style["text.color"] != default["text.color"]:
-        for line in (own for axes in figure.axes for own in axes.lines if own.get_color() == BLACK):
-            line.set_color(style["text.color"])
-    if changes:
-        _repaint(figure, lambda own: to_rgba(changes.get(to_hex(tuple(own)).upper(), own))[:3])
-
-
-def _is_mapped(artist: Any) -> bool:
-
-    return hasattr(artist, "get_cmap") and artist.get_array() is not None
-
-
-def _repaint(figure: Figure, change: Callable[[np.ndarray], Any]) -> None:
-    """`change` takes and gives red, green and blue."""
-    for kind, paints in _PAINTS.items():
-        for artist in set(figure.findobj(kind)):
-            # All are read first, as a marker takes its colour from its line.
-            old = {name: to_rgba_array(getattr(artist, f"get_{name}")()) for name in paints}
-            for name, colours in old.items():
-                if colours[:, 3].any() and not (name == "facecolor" and _is_mapped(artist)):
-                    new = [(*change(colour[:3]), colour[3]) for colour in colours]
-                    getattr(artist, f"set_{name}")(new if kind is Collection else new[0])
+def _grey(code: str) -> Colour:
+    return (_GREYS.get(code, float(to_rgb(code) @ _LUMINANCE)),) * 3

@@ -1,30 +1,27 @@
-"""What the settings do to every figure once it is drawn."""
+"""What the settings do to every chart."""
 
-from matplotlib.figure import Figure
-
+from cpue_common.document.charts import Chart
 from cpue_common.document.drawing.colours import to_grey
 from cpue_common.document.figure_settings import AxisLabels, figure_settings
-from cpue_common.document.style import WIDTH
 
 
-def finish(figure: Figure, name: str) -> None:
-    settings, (width, height) = figure_settings(), figure.get_size_inches()
-    inches = round(settings.figure_width / 2.54, 2)
-    figure.set_size_inches(width * inches / WIDTH, height * settings.figure_stretch)
+def finish(chart: Chart, name: str) -> None:
+    settings = figure_settings()
+    chart.width = round(settings.figure_width / 2.54, 2)
+    chart.height *= settings.figure_stretch
     if labels := settings.axis_labels.get(name):
-        _relabel(figure, labels)
+        _relabel(chart, labels)
     if settings.greyscale:
-        to_grey(figure)
+        to_grey(chart)
 
 
-def _relabel(figure: Figure, labels: AxisLabels) -> None:
+def _relabel(chart: Chart, labels: AxisLabels) -> None:
     """One panel has the label itself, and several share it."""
-    panels = [axes for axes in figure.axes if axes.get_label() != "<colorbar>"]
-    for side, text in (("x", labels.x), ("y", labels.y)):
+    for side, text in (("xlabel", labels.x), ("ylabel", labels.y)):
         if text is None:
             continue
-        shared = len(panels) != 1 or getattr(figure, f"get_sup{side}label")()
-        for axes in panels:
-            getattr(axes, f"set_{side}label")("" if shared else text)
+        shared = len(chart.panels) != 1 or getattr(chart, side)
+        for panel in chart.panels:
+            setattr(panel, side, "" if shared else text)
         if shared:
-            getattr(figure, f"sup{side}label")(text)
+            setattr(chart, side, text)

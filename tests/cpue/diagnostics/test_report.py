@@ -14,6 +14,7 @@ from cpue.diagnostics.settings import DiagnosticsSettings
 from cpue.diagnostics.view import LogbookViews
 from cpue.model.effects import effects, reading_order
 from cpue.report.masking.effects import masked_effects
+from cpue_common.document.drawing.layout import Layout
 
 
 @pytest.fixture
@@ -229,10 +230,8 @@ def test_a_narrow_map_and_a_vast_multiplier_stay_readable(fishery, diagnose):
     frame["cpue"] *= np.where(frame["area"] == "east", 1e5, 1)
     figures = diagnose(frame, "cpue ~ year + area")._places().figures()
     drawn = {own.name: own.draw() for own in figures if own.name in ("effort_map", "cdi_area")}
-    assert drawn["cdi_area"].axes[0].get_ylabel() == "Log multiplier"
-    axes = drawn["effort_map"].axes[0]
-    west, east = axes.get_xlim()
-    assert 1 <= sum(west <= tick <= east for tick in axes.get_xticks()) <= 3
+    assert drawn["cdi_area"].panels[0].ylabel == "Log multiplier"
+    assert 1 <= len(Layout(drawn["effort_map"]).frames[0].x.texts) <= 3
 
 
 def test_months_written_as_text_are_shown_in_their_order(fishery, diagnose):

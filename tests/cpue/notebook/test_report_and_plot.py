@@ -12,7 +12,7 @@ from matplotlib import pyplot
 import cpue
 import cpue.study.standardise.stage as stage
 import indices
-from cpue_common.document.style import blank_figure
+from cpue_common.document.drawing.shown import ShownFigure
 
 FORMULA = "cpue ~ year + qtr + depth"
 QUICK = {"simulations": 20}
@@ -122,7 +122,7 @@ def test_a_grid_may_be_a_frame(fit, tmp_path, undrawn):
 
 
 def test_a_figure_outside_pyplot_can_be_shown():
-    figure = blank_figure(1)
+    figure = ShownFigure()
     assert figure.canvas.manager is None
     figure.show(warn=False)
     assert pyplot.gcf() is figure

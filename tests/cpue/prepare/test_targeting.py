@@ -124,7 +124,7 @@ def test_the_report_shows_the_drift_and_the_units(days):
     by_year = scores_by_year(logbook)
     assert abs(np.corrcoef(by_year["year"], by_year["mean"])[0, 1]) > 0.9
     blocks = targeting_blocks(logbook)
-    assert len(next(b for b in blocks if isinstance(b, Figure)).draw().axes) == 2
+    assert len(next(b for b in blocks if isinstance(b, Figure)).draw().panels) == 2
     shares = [b for b in blocks if isinstance(b, Table)][-1].frame
     np.testing.assert_allclose(shares["cluster1"] + shares["cluster2"], 1)
     assert ledger_blocks(logbook)[0].labels["effort_left"] == "Effort left (hour)"

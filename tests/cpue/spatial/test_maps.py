@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib.path import Path
 
 import cpue
 from cpue.diagnostics.coverage import coverage
@@ -14,6 +15,7 @@ from cpue.report.figures.maps import plot_maps
 from cpue.report.masking.effects import masked_effects
 from cpue.spatial.land import on_land, water_share
 from cpue.spatial.raster import Raster
+from cpue_common.document.drawing.layout import Layout
 
 pytestmark = pytest.mark.filterwarnings("ignore::cpue.CpueWarning")
 
@@ -102,12 +104,14 @@ def test_catch_rates_are_per_effort_and_a_masked_square_is_not_the_remainder(squ
 
 def test_a_map_across_180_degrees_has_the_coast_on_both_sides_in_true_shape():
     raster = Raster(np.arange(170.0, 196), np.arange(60.0, 67), ("lon", "lat"), True)
-    axes = plot_maps(raster, {"": np.arange(150.0)}, "Effort", "log").axes[0]
-    land, outline = (patch.get_path() for patch in axes.patches)
-    inside = land.contains_points([(175, 66), (183, 66.8), (182, 61)])
+    (frame,) = Layout(plot_maps(raster, {"": np.arange(150.0)}, "Effort", "log")).frames
+    panel = frame.panel
+    land, outline = (mark.points for mark in panel.marks[1:])
+    inside = Path(land).contains_points([(175, 66), (183, 66.8), (182, 61)])
     assert inside.tolist() == [True, True, False]
-    assert axes.get_aspect() == pytest.approx(1 / np.cos(np.radians(63)))
-    labels = [axes.xaxis.get_major_formatter()(east) for east in (170, 180, 190)]
-    assert labels == ["170°E", "180°", "170°W"]
-    drawn = np.flatnonzero(outline.codes == outline.LINETO)
-    assert not ((outline.vertices[drawn, 0] == 180) & (outline.vertices[drawn - 1, 0] == 180)).any()
+    per_degree = np.divide(
+        (frame.box.width, frame.box.height), np.ptp([panel.x.limits(), panel.y.limits()], axis=1)
+    )
+    assert per_degree[0] / per_degree[1] == pytest.approx(np.cos(np.radians(63)))
+    assert panel.x.texts([170, 180, 190]) == ["170°E", "180°", "170°W"]
+    assert not ((outline[1:, 0] == 180) & (outline[:-1, 0] == 180)).any()

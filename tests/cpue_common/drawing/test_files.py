@@ -7,48 +7,34 @@ import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
+from cpue_common.document.charts import Axis, ColourScale, new_figure
+from cpue_common.document.charts.panel import ColourBar
 from cpue_common.document.drawing.files import figure_files
-from cpue_common.document.drawing.levels import level_ticks
-from cpue_common.document.drawing.quick_axis import use_quick_axes
 from cpue_common.document.drawing.shown import users_figure
 from cpue_common.document.figure_settings import FigureSettings, column_label, use_figure_settings
-from cpue_common.document.style import BLUE, VERMILION, new_figure, report_style, styled
+from cpue_common.document.style import BLUE, VERMILION
 
 NAMES = ["north of the long headland", "=south", "東"]
 
 
-@styled
 def draw():
     figure, (left, right) = new_figure(2, height=2)
     left.fill_between([1, 2, 3], [0, 1, 2], [2, 4, 6], color=BLUE, alpha=0.2, label="interval")
     left.plot([1, 2, 3], [1, np.nan, 4], "o-", color=VERMILION, label="index")
-    left.set(xlabel="year", ylabel="CPUE", title="Trend")
-    cells = right.pcolormesh([0, 1, 2], [0, 1], [[1, 2, np.nan], [4, 5, 6]], cmap="coolwarm")
-    level_ticks(right.xaxis, NAMES, 3, room=20)
-    figure.colorbar(cells, label="Mean")
+    left.set(xlabel="year", ylabel="CPUE")
+    left.set_title("Trend")
+    scale = ColourScale("coolwarm", Axis())
+    right.cells(np.arange(4) - 0.5, [0, 1, 2], [[1, 2, np.nan], [4, 5, 6]], scale)
+    right.x.name_levels(NAMES, longest=16)
+    figure.colour_bar = ColourBar(scale, "Mean")
     return figure
 
 
 def files(**keys):
     with use_figure_settings(FigureSettings.parse({"figure_formats": ["svg", "csv"]} | keys)):
         return figure_files("trend", draw)
-
-
-def test_quick_axes_draw_what_matplotlib_draws():
-    def pixels(quick):
-        with report_style():
-            figure = draw()
-            if quick:
-                use_quick_axes(figure)
-                assert not any(axes.yaxis.get_visible() for axes in figure.axes)
-            canvas = FigureCanvasAgg(figure)
-            canvas.draw()
-        return np.asarray(canvas.buffer_rgba()).astype(int)
-
-    assert (np.abs(pixels(True) - pixels(False)).max(axis=2) > 8).mean() < 1e-4
 
 
 def test_the_data_are_what_is_drawn_and_no_more():
@@ -82,14 +68,19 @@ def test_the_glossary_renames_whole_columns(term, label):
         assert column_label(term) == label
 
 
-def test_a_colour_bar_keeps_its_ticks_in_grey():
-    def on_a_log_scale():
+@pytest.mark.parametrize("name", ["<script>&$x$", "_hidden", "a\x00\x1bb", "サケ ガレイ", "صلالة"])
+@pytest.mark.filterwarnings("ignore:Glyph")
+def test_a_users_name_stays_text(name):
+    def named():
         figure, (axes,) = new_figure()
-        figure.colorbar(axes.pcolormesh([[1, 500]], norm="log"), ticks=[3, 300], format="{x:g} t")
+        axes.plot([0, 1], [0, 1], label=name)
+        figure.add_legend("above")
         return figure
 
-    with use_figure_settings(FigureSettings(greyscale=True, figure_formats="svg")):
-        assert b">300 t<" in figure_files("cells", on_a_log_scale)["svg"]
+    texts = ET.fromstring(figure_files("named", named)["svg"]).findall(".//{*}text")
+    assert texts[-1].text == "".join(filter(str.isprintable, name))
+    (text,) = users_figure("named", named, current=False).legends[0].texts
+    assert text.get_text() == name and not text.get_parse_math()
 
 
 def test_a_users_style_wins():
