@@ -5,11 +5,14 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 from cpue_common.findings import Finding
 from cpue_common.progress import announce
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+#: Reference counts would double the time to compile. "contract" fuses a product with a sum.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "fastmath": {"contract"}}
 
 
 class _Notice(event.Listener):
@@ -38,6 +41,16 @@ def compiled(function: Function) -> Function:
     or NaN, as in numpy.
     """
     try:
-        return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:
-        return cast(Function, numba.njit(error_model="numpy")(function))
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def inner_loop(function: Function) -> Function:
+    """Compile as part of a caller. Neither may make an array."""
+    return cast(Function, register_jitable(**_OPTIONS)(function))
+
+
+def spliced(function: Function) -> Function:
+    """An `inner_loop` with one caller, so that what it calls is not optimised once more."""
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 
 def residual_tests(frame: pd.DataFrame) -> pd.DataFrame:
@@ -18,10 +18,10 @@ def residual_tests(frame: pd.DataFrame) -> pd.DataFrame:
         n, pairs = len(centred), np.diff(series["year"]) == 1
         row = dict.fromkeys(("normality_p", "autocorrelation", "autocorrelation_p"), np.nan)
         if n >= 4 and np.ptp(centred) > 1e-9:
-            row["normality_p"] = stats.shapiro(centred).pvalue
+            row["normality_p"] = scipy.stats.shapiro(centred).pvalue
             if pairs.any():
                 r = (centred[1:] * centred[:-1])[pairs].sum() / (centred @ centred)
                 row["autocorrelation"] = r
-                row["autocorrelation_p"] = stats.chi2.sf(n * (n + 2) * r**2 / pairs.sum(), 1)
+                row["autocorrelation_p"] = scipy.special.chdtrc(1, n * (n + 2) * r**2 / pairs.sum())
         rows.append({"index": name, "n": n, **row})
     return pd.DataFrame(rows)

@@ -1,7 +1,9 @@
 """The bytes of the CSV and JSON files that we write, atomic writes, and hashes."""
 
+import csv
 import dataclasses
 import hashlib
+import io
 import json
 import math
 import os
@@ -35,18 +37,27 @@ def inert_text(value: object) -> object:
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
     """UTF-8, with a byte-order mark where Excel needs one. The row labels are not written."""
-    safe = table.copy()
-    for place, dtype in enumerate(table.dtypes):
-        if not pd.api.types.is_numeric_dtype(dtype):
-            cells = [inert_text(cell) for cell in table.iloc[:, place].tolist()]
-            safe.isetitem(place, pd.Series(cells, index=table.index, dtype=object))
-    safe.columns = [inert_text(name) for name in table.columns]
-    text = safe.to_csv(index=False, lineterminator="\n")
+    writer = csv.writer(stream := io.StringIO(), lineterminator="\n")
+    writer.writerow(map(inert_text, table.columns))
+    writer.writerows(zip(*(_cells(column) for _, column in table.items()), strict=True))
+    text = stream.getvalue()
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")
+
+
+def _cells(column: pd.Series) -> list[object]:
+    cells = column.tolist()
+    if not pd.api.types.is_numeric_dtype(column.dtype):
+        words = {cell: inert_text(cell) for cell in {own for own in cells if isinstance(own, str)}}
+        cells = [words[cell] if isinstance(cell, str) else cell for cell in cells]
+    for place in np.flatnonzero(column.array.isna()).tolist():
+        cells[place] = ""
+    return cells
 
 
 def plain(value: Any) -> Any:
     """`value` in JSON's own types. Anything missing or infinite becomes None."""
+    if type(value) in (str, int, bool):
+        return value
     if isinstance(value, np.ndarray | np.generic):
         return plain(value.tolist())
     if isinstance(value, Mapping | pd.Series):

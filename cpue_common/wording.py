@@ -52,6 +52,7 @@ def text(kind: str, piece: str, language: Language, facts: Mapping[str, Any]) ->
     return fill(template(kind, piece, language), kind, language, facts)
 
 
+@functools.cache
 def template(kind: str, piece: str, language: Language) -> str:
     topic, *path = kind.split(".")
     table, found = _topic(topic), ""

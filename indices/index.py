@@ -208,20 +208,20 @@ class Index:
         with np.errstate(over="ignore"):
             spread = np.exp(NORMAL_95 * se_log)
         timings, unfinished = self.time.timings_of(self.time_steps()), self.provisional_years
-        return self.table[self.key_columns].assign(
-            value=value,
-            se_log=se_log,
-            lower=value / spread,
-            upper=value * spread,
-            relative=relative,
-            relative_se_log=relative_se_log,
-            nominal=self.table["nominal"],
-            n=self.table["n"],
-            note=self.table["note"],
+        columns = {
+            **{name: self.table[name] for name in self.key_columns},
+            "value": value,
+            "se_log": se_log,
+            "lower": value / spread,
+            "upper": value * spread,
+            "relative": relative,
+            "relative_se_log": relative_se_log,
+            **{name: self.table[name] for name in ("nominal", "n", "note")},
             **({} if self.time.is_plain else {"timing": timings}),
             **({} if self.converged else {CONVERGED: False}),
             **({marks.PROVISIONAL: self.table["year"].isin(unfinished)} if unfinished else {}),
-        )
+        }
+        return pd.DataFrame(columns)
 
     @property
     def key_columns(self) -> list[str]:

@@ -115,13 +115,15 @@ class TimeAxis:
 
     def frame(self, steps: ArrayLike, *, decimal: bool = False) -> pd.DataFrame:
         """The `columns` of these steps; with `decimal`, periods have their decimal year too."""
-        years, places = np.divmod(np.asarray(steps, np.int64), self.size)
-        frame = pd.DataFrame({"year": years})
-        if self:
-            frame[PERIOD] = np.array(self.periods)[places]
+        keys = self.arrays(steps)
         if self and decimal:
-            frame[DECIMAL_YEAR] = years + self.timings_of(steps)
-        return frame
+            keys[DECIMAL_YEAR] = keys["year"] + self.timings_of(steps)
+        return pd.DataFrame(keys)
+
+    def arrays(self, steps: ArrayLike) -> dict[str, Any]:
+        """The same as arrays."""
+        years, places = np.divmod(np.asarray(steps, np.int64), self.size)
+        return {"year": years} | ({PERIOD: np.array(self.periods)[places]} if self else {})
 
     def timings_of(self, steps: ArrayLike) -> NDArray[np.float64]:
         return np.array(self.timings or [0.0])[np.asarray(steps, np.int64) % self.size]

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike, NDArray
-from scipy.optimize import brentq
 
 from cpue_common.errors import InputError
 
@@ -37,4 +37,6 @@ def solve_proportion(
             f"no age shift gives a weight ratio of {ratio:g} in {year}",
             remedy=f"It can reach from 1 to {reached(1):.6f}. Change the ratio, or widen `ages`.",
         )
-    return float(brentq(lambda proportion: reached(proportion) - ratio, 0, 1, xtol=1e-12))
+    return float(
+        scipy.optimize.brentq(lambda proportion: reached(proportion) - ratio, 0, 1, xtol=1e-12)
+    )

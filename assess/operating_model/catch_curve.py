@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import scipy
 from numpy.typing import NDArray
-from scipy.stats import linregress
 
 from assess.operating_model.part_settings import CatchCurveSettings
 from cpue_common.errors import InputError, warn
@@ -37,7 +37,7 @@ def fit_catch_curve(
     chosen &= shares > 0
     if chosen.sum() < 3:
         raise InputError("a catch curve needs three ages with fish", remedy="Widen `ages`.")
-    line = linregress(ages[chosen], np.log(shares[chosen]))
+    line = scipy.stats.linregress(ages[chosen], np.log(shares[chosen]))
     fitted = np.exp(line.intercept + line.slope * ages[chosen])
     points = pd.DataFrame({"age": ages[chosen], "observed": shares[chosen], "fitted": fitted})
     return CatchCurve(float(-line.slope), float(line.stderr), points)

@@ -8,8 +8,8 @@ gradient, which costs less than compiling its exact form would.
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.optimize import Bounds, minimize
 
 from assess.operating_model.backend import Differentiated, Vector
 
@@ -125,12 +125,14 @@ def _descend(
         if latest.largest_gradient < _AIM:
             raise StopIteration
 
-    result = minimize(
+    result = scipy.optimize.minimize(
         whitened,
         np.zeros(len(scale)),
         jac=True,
         method="L-BFGS-B",
-        bounds=Bounds((box.low - origin.point) / scale, (box.high - origin.point) / scale),
+        bounds=scipy.optimize.Bounds(
+            (box.low - origin.point) / scale, (box.high - origin.point) / scale
+        ),
         callback=stop_when_flat,
         options={"maxiter": iterations, "maxcor": 20, "ftol": 0, "gtol": 0, "maxls": 30},
     )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property, partial
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 
 from assess.recruitment.curves import Curve
 from assess.recruitment.model import Array, Model
@@ -106,7 +106,7 @@ def descend(
     }
     for _ in range(4):
         simplex = angles + np.eye(size + 1, size, -1) * 0.02
-        found = minimize(
+        found = scipy.optimize.minimize(
             at, angles, method="Nelder-Mead", options=options | {"initial_simplex": simplex}
         )
         settled = value - found.fun < 10 * tolerance or (

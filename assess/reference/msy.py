@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq, minimize_scalar
+import scipy
 
 from assess.biology import LARGEST_F, Array
 from assess.dynamics import recruitment_factors, run_steadily
@@ -93,7 +93,9 @@ class LongRun:
         if not catches[top] > catches[-1] * (1 + 1e-6):
             return points
         ends, options = (levels[top - 1], levels[top + 1]), {"xatol": 1e-3 * levels[top]}
-        fmsy = minimize_scalar(lambda f: -self.at(f)["catch"], bounds=ends, options=options).x
+        fmsy = scipy.optimize.minimize_scalar(
+            lambda f: -self.at(f)["catch"], bounds=ends, options=options
+        ).x
         points |= {"fmsy": float(fmsy)} | self.at_fmsy(fmsy)
         for name, share in (("limit", self.settings.limit_yield), ("ban", self.settings.ban_yield)):
             points[name] = self._ssb_yielding(share * points["msy"], fmsy)
@@ -107,7 +109,9 @@ class LongRun:
         beyond = sorted(level for level in self._known if level >= fmsy)
         for low, high in itertools.pairwise(beyond):
             if self.at(high)["catch"] < catch:
-                level = brentq(lambda f: self.at(f)["catch"] - catch, low, high, rtol=1e-4)
+                level = scipy.optimize.brentq(
+                    lambda f: self.at(f)["catch"] - catch, low, high, rtol=1e-4
+                )
                 return float(self.at(level)["ssb"])
         return np.nan
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq, minimize_scalar
+import scipy
 
 from assess.biology import LARGEST_F, Array
 from assess.reference.basis import Basis
@@ -47,12 +47,12 @@ def per_recruit_points(
     yields = gain(grid)
     if yields.max() > yields[-1] * (1 + 1e-9):
         ends = grid[yields.argmax() + np.array([-1, 1])]
-        points["fmax"] = minimize_scalar(
+        points["fmax"] = scipy.optimize.minimize_scalar(
             lambda f: -gain(f)[0], bounds=ends, options={"xatol": 1e-9}
         ).x
     if (flatter := excess_slope(grid) < 0).any():
         ends = grid[flatter.argmax() + np.array([-1, 0])]
-        points["f01"] = brentq(lambda f: excess_slope(f)[0], *ends)
+        points["f01"] = scipy.optimize.brentq(lambda f: excess_slope(f)[0], *ends)
     wanted = {f"f{percent:g}spr": percent for percent in percents}
     if len(recruits_per_ssb):
         unfished = basis.biology.spawners_per_recruit(0 * basis.selectivity)[0]

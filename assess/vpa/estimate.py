@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq
+import scipy
 from scipy.special import exprel
 
 from assess.biology import Biology
@@ -216,7 +216,7 @@ def _f_for_catch(estimate: Estimate, age: int, year: int, alive: float) -> float
         raise InputError(cause, remedy="Replace fewer years, or average other year classes.")
     if baranov and share > 0:
         return float(
-            brentq(
+            scipy.optimize.brentq(
                 lambda f: -np.expm1(-f - m) * f / (f + m) - share,
                 1e-300,
                 1e18,

@@ -8,10 +8,9 @@ from math import exp, expm1, isnan, log, log1p, nan, pi, sqrt
 from typing import NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-from assess.compiled import compiled
+from assess.compiled import compiled, inner_loop, spliced
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -20,7 +19,6 @@ BY_AGE, SELECTIVITY, SELECTIVITY_UPDATE = range(3)
 #: The columns of `Tuning.fits`.
 LOG_Q, EXPONENT, SQUARES, SIGMA, TERM = range(5)
 _MOST_PASSES = 3000
-_inner = register_jitable(error_model="numpy")
 
 
 class Cohorts(NamedTuple):
@@ -83,7 +81,7 @@ class Tuning(NamedTuple):
     fits: Floats
 
 
-@_inner
+@inner_loop
 def _from_catch(cohorts: Cohorts, age: int, year: int, f: float) -> None:
     m, catch = cohorts.natural[age, year], cohorts.catch[age, year]
     cohorts.fishing[age, year] = f
@@ -93,7 +91,7 @@ def _from_catch(cohorts: Cohorts, age: int, year: int, f: float) -> None:
         cohorts.numbers[age, year] = -catch * cohorts.growth[age, year] / expm1(-f)
 
 
-@_inner
+@inner_loop
 def _baranov_f(
     cohorts: Cohorts, first: int, last: int, year: int, ratio: float, survivors: float, f: float
 ) -> float:
@@ -114,7 +112,7 @@ def _baranov_f(
     return f
 
 
-@_inner
+@inner_loop
 def _back_calculate(cohorts: Cohorts, ratio: float, first_year: int) -> None:
     """N and F back to `first_year`, from the F in the last year's column."""
     catch, growth, numbers, fishing = (
@@ -160,7 +158,7 @@ def _back_calculate(cohorts: Cohorts, ratio: float, first_year: int) -> None:
             fishing[age, year] = fishing[oldest, year]
 
 
-@_inner
+@inner_loop
 def _reference_f(cohorts: Cohorts, terminal: Terminal, relative: bool) -> None:
     """Into `scratch`: mean F at age over the reference years, each over its largest if asked."""
     ages, years = cohorts.catch.shape[0], terminal.last_reference - terminal.first_reference + 1
@@ -176,7 +174,7 @@ def _reference_f(cohorts: Cohorts, terminal: Terminal, relative: bool) -> None:
             )
 
 
-@_inner
+@spliced
 def _solve(cohorts: Cohorts, terminal: Terminal, point: Floats, first_year: int) -> bool:
     """N and F for one vector of parameters. False if the terminal F has no fixed point."""
     ages, final = cohorts.catch.shape[0], cohorts.catch.shape[1] - 1
@@ -218,7 +216,7 @@ def _solve(cohorts: Cohorts, terminal: Terminal, point: Floats, first_year: int)
     return False
 
 
-@_inner
+@inner_loop
 def _survivors(cohorts: Cohorts) -> None:
     """The year after the last, without its recruits, and fished as the last was."""
     final = cohorts.catch.shape[1] - 1
@@ -232,7 +230,7 @@ def _survivors(cohorts: Cohorts) -> None:
             numbers[age, final + 1] += left
 
 
-@_inner
+@inner_loop
 def _regress(cohorts: Cohorts, tuning: Tuning, series: int) -> None:
     """The series' abundances, and by weighted least squares its q, b and sum of squares."""
     first, end, timing = tuning.bounds[series], tuning.bounds[series + 1], tuning.timing[series]
@@ -267,7 +265,7 @@ def _regress(cohorts: Cohorts, tuning: Tuning, series: int) -> None:
     tuning.fits[series, EXPONENT], tuning.fits[series, SQUARES] = b, squares
 
 
-@_inner
+@inner_loop
 def _term(tuning: Tuning, series: int) -> float:
     """The series' sum of squares or -lnL (less a constant of its yearly errors), and its sigma."""
     fits, bounds = tuning.fits, tuning.bounds

@@ -5,8 +5,7 @@ from functools import cache, partial
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.spatial import KDTree
+import scipy
 
 from assess.curvature import curvature
 from assess.findings import failure
@@ -66,7 +65,7 @@ def _design(size: int) -> tuple[Array, np.ndarray]:
     cube: Any = (
         np.outer(np.arange(1, min(64 << size, 2048)), root ** -np.arange(1.0, size + 1)) % 1.0
     )
-    return cube, KDTree(cube).query(cube, 2 * size + 1)[1][:, 1:]
+    return cube, scipy.spatial.KDTree(cube).query(cube, 2 * size + 1)[1][:, 1:]
 
 
 def search(problem: Problem, starts: Sequence[Array]) -> Starts[Array]:
@@ -117,7 +116,9 @@ def _minimise(problem: Problem, start: Array) -> tuple[Array, bool]:
         return values[0] + beyond @ beyond, np.where(beyond == 0, slope, 2 * beyond)
 
     options = {"ftol": 1e-13, "gtol": 1e-8, "maxiter": 400, "maxcor": 20}
-    point = minimize(value_and_slope, start, jac=True, method="L-BFGS-B", options=options).x
+    point = scipy.optimize.minimize(
+        value_and_slope, start, jac=True, method="L-BFGS-B", options=options
+    ).x
     point = np.clip(point, low, high)
     for _ in range(15):
         (value, slope), hessian = value_and_slope(point), curvature(problem.evaluate, point)

@@ -22,13 +22,13 @@ def coverage(views: LogbookViews) -> dict[str, pd.DataFrame]:
         amounts["effort"] = weights * view.logbook.numbers(effort) / view.logbook.rows_per_record
 
     def tally(codes: Integers, size: int, yearly: bool = False) -> tuple[pd.DataFrame, Flags]:
-        table = pd.DataFrame({name: totals(codes, size, own) for name, own in amounts.items()})
-        fished = (table["records"] > 0).to_numpy()
-        table["zero_share"] = table.pop("zero_share") / table["records"].where(fished)
+        table = {name: totals(codes, size, own) for name, own in amounts.items()}
+        fished = table["records"] > 0
+        table["zero_share"] = table.pop("zero_share") / np.where(fished, table["records"], np.nan)
         if view.vessel is not None:
             table["vessels"] = view.vessels_in(codes, size)
-        table.loc[view.withheld(codes, size, yearly=yearly)] = np.nan
-        return table, fished
+        blank = view.withheld(codes, size, yearly=yearly)
+        return pd.DataFrame({k: np.where(blank, np.nan, own) for k, own in table.items()}), fished
 
     by_year = tally(view.year.codes, len(view.year))[0]
     by_year.insert(0, "year", view.years)

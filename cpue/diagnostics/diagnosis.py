@@ -56,6 +56,8 @@ class Diagnosis:
     fields: FieldDiagnosis | None = None
     #: The number of rows behind whatever was done on a sample.
     sampled: dict[str, int] = field(default_factory=dict)
+    #: The checklist's lines on the residuals, once they have been asked for.
+    residual_checks: list[Finding] | None = None
     #: Why each diagnostic that is missing could not be worked out.
     failures: dict[str, str] = field(default_factory=dict)
 
@@ -88,12 +90,12 @@ class Diagnosis:
         return steps.largest_change(table["with_targeting"], table["without_targeting"])
 
     def table(self, name: str) -> pd.DataFrame:
-        return self.tables.get(name, pd.DataFrame())
+        return self.tables[name] if name in self.tables else pd.DataFrame()
 
     def add(self, name: str, table: pd.DataFrame) -> None:
         if len(table):
-            earlier = [self.tables[name]] if name in self.tables else []
-            self.tables[name] = pd.concat([*earlier, table], ignore_index=True)
+            both = pd.concat([self.tables[name], table]) if name in self.tables else table
+            self.tables[name] = both.reset_index(drop=True)
 
     @contextmanager
     def attempt(self, name: str) -> Iterator[None]:
@@ -234,7 +236,7 @@ def _residuals(found: Diagnosis, residuals: Residuals, rng: np.random.Generator)
     view, part = residuals.view, residuals.part
 
     def add(name: str, table: pd.DataFrame) -> None:
-        found.add(name, table.assign(part=part)[["part", *table.columns]])
+        found.add(name, pd.DataFrame({"part": part, **dict(table.items())}))
 
     with found.attempt("residual_tests"):
         add("residual_simulation", pd.DataFrame([residuals.simulated]))
@@ -248,8 +250,7 @@ def _residuals(found: Diagnosis, residuals: Residuals, rng: np.random.Generator)
     with found.attempt("residual_patterns"):
         each = patterns.patterns(residuals, patterns.covariates(found.model, view, part))
         found.patterns += each
-        for own in each:
-            add("residual_classes", own.table.assign(against=own.against)[["against", *own.table]])
+        add("residual_classes", patterns.stacked(each))
         if cells := patterns.by_year_and_area(residuals, found.model):
             add("residual_year_area", cells.table)
             each.append(cells)
@@ -273,9 +274,9 @@ def _by_group(found: Diagnosis) -> None:
             found.group_residuals[name] = own = residuals.of_records(inside)
             each = patterns.patterns(own, against) if against else []
             found.group_patterns[name] = [p.trimmed() for p in each if p.table["mean"].count() > 1]
-            for pattern in found.group_patterns[name]:
-                table = pattern.table.assign(group=name, against=pattern.against)
-                found.add("residual_classes_by_group", table[["group", "against", *pattern.table]])
+            if own_patterns := found.group_patterns[name]:
+                (table := patterns.stacked(own_patterns)).insert(0, "group", name)
+                found.add("residual_classes_by_group", table)
 
 
 def _series(estimate: Estimate, view: LogbookView) -> Integers:

@@ -25,6 +25,8 @@ from cpue.model.terms.variables import Variable
 from cpue_common.findings import Finding
 
 _MOST_LEVELS = 40
+#: Some of the fitted rows, or all.
+Rows = Integers | slice
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,10 +95,10 @@ def _of_term(
     variables = list(dict.fromkeys(v for coding in codings for v in coding.variables))
     own = [variable for variable in variables if not set(variable.columns) <= index_columns]
     link = "log" if part.problem.response.logged else part.family.link
-    member = groups.codes[fitted]
+    member = groups.codes[fitted] if len(groups) else None
     for place, name in [(-1, ""), *enumerate(groups.labels)]:
-        inside = np.flatnonzero(member == place) if name else np.arange(len(fitted))
-        if not len(inside):
+        inside = np.flatnonzero(member == place) if name else slice(None)
+        if not len(fitted[inside]):
             continue
         rows, effect, frequency = fitted[inside], whole[inside], part.data.frequency
         weights, year = None if frequency is None else frequency[inside], view.year.codes[rows]
@@ -110,20 +112,23 @@ def _of_term(
         classes = _classes(part, own, effect, view, rows, inside)
         delta = means(year, len(view.year), effect, weights)
         scale = part.problem.response.log_base
-        table = pd.DataFrame({"level": classes.labels})
-        table["effect"] = scale * means(classes.codes, len(classes), effect, weights)
         undrawn = name and len(groups) > MOST_APART
         errors = np.nan if shared or undrawn else _errors(part, codings, classes, inside)
-        table["standard_error"] = scale * errors
-        table.loc[view.hidden(classes.codes, len(classes), rows), table.columns[1:]] = np.nan
+        shown = np.where(view.hidden(classes.codes, len(classes), rows), np.nan, scale)
+        effects = shown * means(classes.codes, len(classes), effect, weights)
+        table = pd.DataFrame(
+            {"level": classes.labels, "effect": effects, "standard_error": shown * errors}
+        )
         codes, size = year * len(classes) + classes.codes, len(view.year) * len(classes)
         counts = totals(codes, size, weights).reshape(len(view.year), -1)
         shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1e-300)
         shares[view.withheld(codes, size, rows, yearly=True).reshape(shares.shape)] = np.nan
-        annual = pd.Series(_factor(part, link, delta, year, inside), index=view.years)
-        annual = annual.mask(annual.index.isin(views.main.thin_years))
+        thin = np.isin(view.years, views.main.thin_years)
         if name and view.vessel is not None:
-            annual = annual.mask(view.hidden(year, len(view.year), rows))
+            thin |= view.hidden(year, len(view.year), rows)
+        annual = pd.Series(
+            np.where(thin, np.nan, _factor(part, link, delta, year, inside)), view.years
+        )
         yield Influence(part.problem.name, label, classes.name, link, table, shares, annual, name)
 
 
@@ -159,7 +164,7 @@ def _together(
     return [(members, name(members)) for members in sets]
 
 
-def _cells(part: Part, variables: list[Variable], inside: Integers) -> tuple[Integers, Integers]:
+def _cells(part: Part, variables: list[Variable], inside: Rows) -> tuple[Integers, Integers]:
     """The combinations of the variables on these fitted rows, with numbers cut into classes."""
     coded = []
     for variable in variables:
@@ -171,7 +176,7 @@ def _cells(part: Part, variables: list[Variable], inside: Integers) -> tuple[Int
             for own in covariates:
                 classes = quantile_classes("", own, 40 // (len(variables) * len(covariates)) + 2)
                 coded.append((classes.codes, len(classes)))
-    return combinations(coded, len(inside))
+    return combinations(coded, len(part.data.y[inside]))
 
 
 def _common_effect(
@@ -194,7 +199,7 @@ def _classes(
     effect: Floats,
     view: LogbookView,
     rows: Integers,
-    inside: Integers,
+    inside: Rows,
 ) -> Classes:
     """The term's levels, or classes of its covariate, or else classes of its effect."""
     values = [part.problem.records.values[v][part.separation.active][inside] for v in variables]
@@ -218,25 +223,28 @@ def _classes(
     return Classes(name, classes.codes, [str(rank + 1) for rank in range(len(classes))])
 
 
-def _errors(part: Part, codings: list[Coding], classes: Classes, inside: Integers) -> Floats:
+def _errors(part: Part, codings: list[Coding], classes: Classes, inside: Rows) -> Floats:
     """The standard error of each class's mean contribution less the overall mean."""
     design, weights = part.design, part.data.frequency
     wanted = np.zeros(len(part.coefficients), dtype=bool)
     for coding in codings:
         wanted[part.columns[coding]] = True
     wanted, size = wanted[part.aliasing.kept], len(classes)
-    member = np.bincount(inside, minlength=design.rows).astype(float)
+    member = np.zeros(design.rows)
+    member[inside] = 1
     weights, codes = member if weights is None else member * weights, np.zeros(design.rows, int)
     codes[inside] = classes.codes
-    sums = design.totals_by(weights, codes, size)
+    # The widest term cannot be left out of a design.
+    used = wanted | (np.arange(design.width) >= design.dense_width)
+    sums = design.select(used).totals_by(weights, codes, size)
     counts = np.maximum(totals(codes, size, weights), 1e-300)
-    contrasts = (sums / counts[:, None] - sums.sum(axis=0) / counts.sum()) * wanted
+    contrasts = (sums / counts[:, None] - sums.sum(axis=0) / counts.sum()) * wanted[used]
     whole = np.zeros((size, len(part.coefficients)))
-    whole[:, part.aliasing.kept] = contrasts
+    whole[:, np.flatnonzero(part.aliasing.kept)[used]] = contrasts
     return np.sqrt(np.maximum(part.posterior.covariance_of(part.forms(whole)).diagonal(), 0))
 
 
-def _factor(part: Part, link: str, delta: Floats, year: Integers, inside: Integers) -> Floats:
+def _factor(part: Part, link: str, delta: Floats, year: Integers, inside: Rows) -> Floats:
     eta, frequency = part.active_eta[inside], part.data.frequency
     weights = None if frequency is None else frequency[inside]
     if link == "log":
@@ -256,11 +264,16 @@ def annual_table(found: list[Influence]) -> pd.DataFrame:
     for term in dict.fromkeys(own.term for own in found if own.part != "model"):
         parts = pd.concat([own.annual for own in found if own.term == term], axis="columns")
         series["model", term] = parts.sort_index().prod(axis="columns", min_count=1)
-    pieces = [
-        pd.DataFrame({"part": part, "term": term, "year": own.index, "influence": own.to_numpy()})
+    rows = [
+        (part, term, year, value)
         for (part, term), own in sorted(series.items(), key=lambda item: item[0][0] != "model")
+        for year, value in own.items()
     ]
-    return pd.concat(pieces, ignore_index=True) if pieces else pd.DataFrame()
+    return (
+        pd.DataFrame(rows, columns=["part", "term", "year", "influence"])
+        if rows
+        else pd.DataFrame()
+    )
 
 
 def group_table(found: list[Influence]) -> pd.DataFrame:

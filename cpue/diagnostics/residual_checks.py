@@ -36,11 +36,12 @@ _LEAST_RESIDUALS = 30
 _LEAST_FREEDOM = 15
 
 
-def residual_checks(found: Diagnosis) -> Iterator[Finding]:
-    has_zeros = any(part.family.limits for part in found.model.parts)
-    for name in (name for name in _LINES if name != "zeros" or has_zeros):
-        yield _unless_blind(found, _tests(found, name))
-    yield _unless_blind(found, _patterns(found))
+def residual_checks(found: Diagnosis) -> list[Finding]:
+    if found.residual_checks is None:
+        has_zeros = any(part.family.limits for part in found.model.parts)
+        lines = [_tests(found, name) for name in _LINES if name != "zeros" or has_zeros]
+        found.residual_checks = [_unless_blind(found, own) for own in (*lines, _patterns(found))]
+    return found.residual_checks
 
 
 def not_checked(name: str, why: str, **facts: Any) -> Finding:

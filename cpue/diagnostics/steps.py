@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -113,10 +114,11 @@ class Refits:
             found[column] = 1 - misfit / null if null > 0 else np.nan
         return found
 
-    @property
-    def labels(self) -> pd.DataFrame:
+    @cached_property
+    def labels(self) -> dict[Hashable, pd.Series]:
         index = self.estimate.index
-        return index.time.frame(index.time_steps(), decimal=True).join(index.table[list(index.by)])
+        times = index.time.frame(index.time_steps(), decimal=True)
+        return dict(times.items()) | {name: index.table[name] for name in index.by}
 
 
 def _without_fields(problem: Problem) -> Problem:
@@ -159,7 +161,9 @@ def steps(refits: Refits) -> tuple[pd.DataFrame, pd.DataFrame]:
         values, parts = refits.fit(kept.__contains__)
         label = " + ".join(refits.terms[key].label for key in keys) or "1"
         relative = refits.relative(values)
-        indices.append(refits.labels.assign(step=number, term=label, relative=relative))
+        indices.append(
+            pd.DataFrame(refits.labels | {"step": number, "term": label, "relative": relative})
+        )
         change = np.nan if before is None else largest_change(relative, before)
         rows.append({"step": number, "term": label, "change": change} | refits.explained(parts))
         before = relative
@@ -182,7 +186,7 @@ def without_targeting(refits: Refits) -> pd.DataFrame:
     dropped = {key for key, columns in refits.columns.items() if columns & scores}
     if not dropped:
         return pd.DataFrame()
-    return refits.labels.assign(
+    return pd.DataFrame(refits.labels).assign(
         with_targeting=refits.relative(refits.estimate.index.table["value"].to_numpy(float)),
         without_targeting=refits.relative(refits.fit(lambda key: key not in dropped)[0]),
     )

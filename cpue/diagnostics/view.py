@@ -60,6 +60,8 @@ class Classes:
 
 def totals(codes: Integers, size: int, values: Floats | None = None) -> Floats:
     """The sum of `values`, or the count, for each code; blanks are passed over."""
+    if codes.min(initial=0) >= 0:
+        return np.bincount(codes, values, size).astype(float)
     return np.bincount(codes + 1, values, size + 1)[1:].astype(float)
 
 
@@ -72,7 +74,7 @@ def means(codes: Integers, size: int, values: Floats, weights: Floats | None = N
 def quantile_classes(name: str, values: Floats, count: int = _CLASSES) -> Classes:
     """Classes with about equal numbers of rows."""
     known = np.isfinite(values)
-    ranked = np.sort(values[known])
+    (ranked := values[known]).sort()
     if not len(ranked):
         return Classes(name, np.full(len(values), -1), [], np.zeros(0))
     starts = 1 + np.flatnonzero(np.diff(ranked) > _ROUNDING * np.abs(ranked[1:]))
@@ -121,10 +123,16 @@ class LogbookView:
         self.fields = fields
         self.logbook, self.frame, self.frequency = logbook, logbook.frame, frequency
         self.settings, self.least_vessels = settings, least_vessels
+        self._columns: dict[str, Hashable | None] = {}
         self._levels: dict[Hashable, Classes] = {}
         self._classes: dict[Hashable, Classes] = {}
 
     def column(self, role: str) -> Hashable | None:
+        if role not in self._columns:
+            self._columns[role] = self._find_column(role)
+        return self._columns[role]
+
+    def _find_column(self, role: str) -> Hashable | None:
         if (stated := getattr(self.settings, role, None)) is not None:
             return find_column(self.frame.columns, stated)
         sides = ("longitude", "latitude")

@@ -1,6 +1,7 @@
 """A model's estimates as tables: covariances, random effects, effects and tests of smooths."""
 
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -85,17 +86,17 @@ def effect_table(
     pieces = []
     for part, effect in found:
         places = np.indices(effect.estimate.shape).reshape(len(effect.margins), -1)
-        table = pd.DataFrame(
-            {"part": part.problem.name, "term": _label(effect)}, range(places.shape[1])
-        )
-        sets = np.zeros(len(table), dtype=int)
+        keys: dict[str, Any] = {"part": part.problem.name, "term": _label(effect)}
+        sets = np.zeros(places.shape[1], dtype=int)
         for margin, own, column in zip(effect.margins, places, ("at", "at_2"), strict=False):
             values = np.array(margin.levels, dtype=object) if margin.levels else margin.values
-            table[column if name is None else margin.name] = np.asarray(values)[own]
+            keys[column if name is None else margin.name] = np.asarray(values)[own]
             sets = sets if margin.sets is None else margin.sets[own]
         assert effect.standard_error is not None
         numbers = _with_limits(effect.estimate.ravel(), effect.standard_error.ravel())
-        pieces.append(table.assign(**numbers, set=sets + 1).dropna(subset="estimate"))
+        pieces.append(
+            pd.DataFrame(keys | numbers | {"set": sets + 1})[~np.isnan(effect.estimate.ravel())]
+        )
     last = [*_ESTIMATE, "set"]
     table = (
         pd.concat(pieces, ignore_index=True)

@@ -66,7 +66,10 @@ def record_table(model: Model, part: str | None, seed: int) -> pd.DataFrame:
 
 def extreme_records(model: Model, found: Residuals) -> pd.DataFrame:
     """Those with the largest residuals, with the model's columns and their place in the file."""
-    order = np.argsort(-np.abs(found.scores), kind="stable")
+    sizes, largest = np.abs(found.scores), np.zeros(len(found.view.frame) + _EXTREME)
+    np.maximum.at(largest, found.rows, sizes)
+    order = np.flatnonzero(sizes >= np.partition(largest, -_EXTREME)[-_EXTREME])
+    order = order[np.argsort(-sizes[order], kind="stable")]
     order = order[np.sort(np.unique(found.rows[order], return_index=True)[1])][:_EXTREME]
     rows, logbook = found.rows[order], model.logbook
     frame = logbook.frame.iloc[rows]

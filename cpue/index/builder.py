@@ -179,7 +179,7 @@ def _stand_in(part: Part, layout: Layout) -> Part | None:
     return fit_part(part.problem.with_terms(kept)) if gaps else None
 
 
-def _with_every_year(groups: Groups) -> tuple[pd.DataFrame, Integers]:
+def _with_every_year(groups: Groups) -> tuple[dict[str, Any], Integers]:
     """The index's rows, and the group of each; -1 for a time step without records."""
     seen = np.unique(groups.steps)
     years = np.arange(seen[0], seen[-1] + 1)
@@ -189,7 +189,7 @@ def _with_every_year(groups: Groups) -> tuple[pd.DataFrame, Integers]:
     by = {
         str(column): _plain(groups.frame[column]).to_numpy()[first] for column in groups.series_by
     }
-    return groups.time.frame(years[year]).assign(**by), rows
+    return groups.time.arrays(years[year]) | by, rows
 
 
 def _on_rows(covariance: Floats, rows: Integers) -> Floats:
@@ -214,14 +214,17 @@ def assemble(
     converged: bool,
 ) -> Index:
     """An index from each group's value, with a blank row for a year that has no records."""
-    groups, (table, rows) = layout.groups, _with_every_year(layout.groups)
+    groups, (keys, rows) = layout.groups, _with_every_year(layout.groups)
     counts, blank = np.append(groups.n, 0)[rows], np.isnan(value)
     unfished = [note("no_records" if groups.time else "no_year")]
-    table = table.assign(
-        value=np.append(value, np.nan)[rows],
-        nominal=np.append(groups.nominal, np.nan)[rows],
-        n=counts if (counts % 1).any() else counts.astype(int),
-        note=[note_text(notes[row] if row >= 0 else unfished, converged) for row in rows],
+    table = pd.DataFrame(
+        keys
+        | {
+            "value": np.append(value, np.nan)[rows],
+            "nominal": np.append(groups.nominal, np.nan)[rows],
+            "n": counts if (counts % 1).any() else counts.astype(int),
+            "note": [note_text(notes[row] if row >= 0 else unfished, converged) for row in rows],
+        }
     )
     covariance = np.where(blank | blank[:, None], np.nan, covariance)
     by = tuple(map(str, groups.series_by))

@@ -142,9 +142,9 @@ def model_step(model: Model) -> Finding:
 
 def layout_steps(model: Model, layout: Layout) -> list[Finding]:
     """What was done with the random terms and with the effort, where it is not the plain rule."""
-    roles, steps = layout.roles, []
+    steps, pairs = [], zip(layout.roles["covariate"], layout.roles["role"], strict=True)
     fields = {part.fields.term.label for part in model.predictors if part.fields}
-    if terms := [t for t in roles["covariate"][roles["role"] == "density"] if t not in fields]:
+    if terms := [t for t, role in pairs if role == "density" and t not in fields]:
         steps.append(step("density", terms=terms))
     steps += [step("fields")] * bool(fields)
     if (effort := layout.offsets.typical_effort) is not None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import lsq_linear
+import scipy
 
 from cpue.longline.settings import MarketSettings, UnreportedSettings
 from cpue.longline.steps import step, with_steps
@@ -107,7 +107,9 @@ def fit_market(
             remedy="Narrow `years`, or add later sales.",
         )
     bounds = (0 if settings.non_negative else -np.inf, np.inf)
-    solution = lsq_linear(design, sales - np.dot(sold, reported), bounds, method="bvls").x
+    solution = scipy.optimize.lsq_linear(
+        design, sales - np.dot(sold, reported), bounds, method="bvls"
+    ).x
     unreported = pd.Series(unknowns @ solution, years)
     seen = np.dot(np.sum(sold, axis=0), years == last)
     if seen < 0.5:

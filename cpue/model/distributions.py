@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from cpue.model.arrays import Flags, Floats, Integers
-from cpue.model.families.family import Family
+from cpue.model.families.family import Family, Sampler
 
 _LARGEST_MEAN = 1e15
 
@@ -55,10 +55,11 @@ class Distribution:
         """P(Y < y) and P(Y <= y)."""
         return self.family.steps(y, self._location, self.precision)
 
-    def draw(self, rng: np.random.Generator) -> Floats:
+    @cached_property
+    def draw(self) -> Sampler:
         mean = self._location
         mean = mean if self.family.link != "log" else np.minimum(mean, _LARGEST_MEAN)
-        return self.family.draw(mean, rng, self.precision)
+        return self.family.sampler(mean, self.precision)
 
 
 @dataclass(frozen=True, eq=False)

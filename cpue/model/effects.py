@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy import ndimage, sparse
+import scipy
+from scipy import sparse
 
 from cpue.expressions.nodes import Name
 from cpue.expressions.values import is_text
@@ -269,7 +270,7 @@ def _near_records(part: Part, columns: tuple[Hashable, ...], margins: tuple[Marg
     each = zip(margins, columns, strict=True)
     occupied[tuple(margin.nearest(frame[c].to_numpy(float)) for margin, c in each)] = True
     if all(margin.squares for margin in margins):
-        return ndimage.binary_fill_holes(occupied)
+        return scipy.ndimage.binary_fill_holes(occupied)
     if margins[0].coordinate:
-        return ndimage.binary_fill_holes(ndimage.distance_transform_edt(~occupied) <= 3)
-    return ndimage.binary_dilation(occupied, iterations=2)
+        return scipy.ndimage.binary_fill_holes(scipy.ndimage.distance_transform_edt(~occupied) <= 3)
+    return scipy.ndimage.binary_dilation(occupied, iterations=2)

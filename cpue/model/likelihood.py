@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from cpue.model.arrays import Floats
 from cpue.model.families.family import Family, Observations
@@ -70,7 +70,7 @@ def null_deviance(part: Part) -> float:
     def score(intercept: float) -> float:
         return float(weights @ family.derivatives(data.y, offset + intercept)[1])
 
-    return deviance(family, data, offset + optimize.brentq(score, middle - 40, middle + 40))
+    return deviance(family, data, offset + scipy.optimize.brentq(score, middle - 40, middle + 40))
 
 
 def _least_deviance(part: Part) -> float:
@@ -83,4 +83,4 @@ def _least_deviance(part: Part) -> float:
         with np.errstate(all="ignore"):
             return data.total(replace(fitted, eta=offset + intercept).deviance(data.y))
 
-    return float(optimize.minimize_scalar(misfit, (middle, middle + 0.3), tol=1e-4).fun)
+    return float(scipy.optimize.minimize_scalar(misfit, (middle, middle + 0.3), tol=1e-4).fun)

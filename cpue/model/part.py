@@ -93,15 +93,20 @@ class Part:
         whole[self.aliasing.kept] = values
         return whole
 
-    @cached_property
-    def _embedding(self) -> Matrix:
-        entries = np.ones(len(self.places)), (np.flatnonzero(self.aliasing.kept), self.places)
-        return sparse.csr_array(entries, shape=(len(self.counted), len(self.posterior.mode)))
-
     def forms(self, matrix: Matrix, coding: Coding | None = None) -> Matrix:
         """Rows of the whole design, or of one term, as sums of the posterior's coefficients."""
-        own = self._embedding if coding is None else self._embedding[self.columns[coding]]
-        return sparse.csr_array(matrix) @ own
+        kept = self.aliasing.kept if coding is None else self.aliasing.kept[self.columns[coding]]
+        places = np.zeros(len(kept), dtype=np.intp)
+        places[kept] = self.places if coding is None else self.places_of(coding)
+        if isinstance(matrix, np.ndarray):
+            rows, columns = np.nonzero(matrix)
+            values, starts = matrix[rows, columns], np.searchsorted(rows, range(len(matrix) + 1))
+        else:
+            matrix = matrix.tocsr()
+            values, columns, starts = matrix.data, matrix.indices, matrix.indptr
+        used = kept[columns]
+        parts = values[used], places[columns[used]], np.append(0, np.cumsum(used))[starts]
+        return sparse.csr_array(parts, shape=(matrix.shape[0], len(self.posterior.mode)))
 
     @cached_property
     def coefficients(self) -> Floats:

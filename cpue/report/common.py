@@ -44,12 +44,16 @@ def table(
     """Nothing for an empty table. With `most_rows` of zero, it is only a file."""
     if frame.empty:
         return []
-    if "part" in frame and (frame["part"] == "model").all():
+    if "part" in frame and set(frame["part"].tolist()) == {"model"}:
         frame = frame.drop(columns="part")
         view = None if view is None else view.drop(columns="part", errors="ignore")
     shown = frame if view is None else view
     codes = {
-        column: {own: column_label(own) for own in shown[column] if isinstance(own, str)}
+        column: {
+            own: column_label(own)
+            for own in dict.fromkeys(shown[column].tolist())
+            if isinstance(own, str)
+        }
         for column in _NAMING
         if column in shown
     }

@@ -1,7 +1,7 @@
 """Blocks of the fishing ground, for cross-validation."""
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from cpue.model.arrays import Integers
 from cpue.model.model import Model
@@ -31,7 +31,7 @@ def spatial_blocks(model: Model, count: int) -> Integers:
     points = in_space(ground.knots(min(20 * count, max(count, 2000)))[0], ground.spherical)
     centres = points[:count].copy()
     for _ in range(_ROUNDS):
-        nearest = KDTree(centres).query(points)[1]
+        nearest = scipy.spatial.KDTree(centres).query(points)[1]
         for block in np.unique(nearest):
             centres[block] = points[nearest == block].mean(axis=0)
-    return KDTree(centres).query(in_space(positions, ground.spherical))[1]
+    return scipy.spatial.KDTree(centres).query(in_space(positions, ground.spherical))[1]

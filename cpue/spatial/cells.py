@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree, QhullError
+import scipy
 
 from cpue.model.arrays import Floats
 from cpue.model.fields.mesh import EARTH_RADIUS
@@ -91,12 +91,12 @@ class _Between:
         self.area, self.corners = 0.0, np.zeros((0, 3), dtype=int)
         try:
             self.found, self.origin = triangulation(flat)
-        except QhullError:  # too few sites for a triangle
+        except scipy.spatial.QhullError:  # too few sites for a triangle
             return
         # A survey's stations are far apart, though the tows at each are not.
         stations = points[spread_knots(points, 150, self.length / 100)[0]]
         apart = points if len(stations) == 150 else stations
-        triangles, apart = self.found.simplices, KDTree(apart).query(apart, [2])[0]
+        triangles, apart = self.found.simplices, scipy.spatial.KDTree(apart).query(apart, [2])[0]
         scale = self.chart.scale(flat[triangles].mean(axis=1))
         widest = max(self.length / 25, 2 * np.quantile(apart, 0.9))
         self.kept = circumcircles(flat, triangles)[1] / scale < widest

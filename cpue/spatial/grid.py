@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
+import scipy
 
 from cpue.model.arrays import Floats, Integers
 from cpue.prepare.ledger import Logbook
@@ -80,7 +80,7 @@ class _Place:
 
     def __init__(self, points: Floats, site: Integers, codes: Integers, measured: bool) -> None:
         used, self.site = np.unique(site, return_inverse=True)
-        self.tree, self.codes, self.measured = KDTree(points[used]), codes, measured
+        self.tree, self.codes, self.measured = scipy.spatial.KDTree(points[used]), codes, measured
         size = codes.max(initial=0) + 1
         pairs = np.sort(self.site * size + codes)
         self.counts = np.bincount(self.site)

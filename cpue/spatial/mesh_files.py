@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 import pandas as pd
+import scipy
 from scipy import sparse
-from scipy.spatial import KDTree
 
 from cpue.model.arrays import Floats, Integers
 from cpue.model.fields.mesh import Mesh
@@ -34,7 +34,10 @@ def read_mesh(points: Table, corners: Table, names: tuple[str, str], spherical: 
     unused = np.bincount(mesh.triangles.ravel(), minlength=len(places)) == 0
     refuse(points, unused, "this vertex is in no triangle", "Are both tables of the same mesh?")
     in_space = mesh.in_space(places)
-    twins = KDTree(in_space).query(in_space, [2])[0][:, 0] <= 1e-9 * np.ptp(in_space, axis=0).max()
+    twins = (
+        scipy.spatial.KDTree(in_space).query(in_space, [2])[0][:, 0]
+        <= 1e-9 * np.ptp(in_space, axis=0).max()
+    )
     refuse(points, twins, "another vertex is at the same place", "Merge them.")
     with np.errstate(all="ignore"):
         flat = ~(mesh.areas > 1e-9 * (mesh.edges**2).sum(axis=2).max(axis=1))

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import ConvexHull, KDTree
+import scipy
 
 from cpue.model.arrays import Flags, Floats, Integers
 from cpue.model.fields.mesh import Mesh
@@ -93,10 +93,14 @@ class Ground:
 
 def _border(chart: Chart, inside: Floats, knots: Floats, margin: float) -> Floats:
     """A convex ring at `margin` from the points, whose steps lengthen away from the knots."""
-    hull = inside[ConvexHull(inside, qhull_options="QJ").vertices] if len(inside) > 3 else inside
+    hull = (
+        inside[scipy.spatial.ConvexHull(inside, qhull_options="QJ").vertices]
+        if len(inside) > 3
+        else inside
+    )
     circle = np.exp(2j * np.pi * (np.arange(48) + 0.3) / 48).view(float).reshape(-1, 2)
     around = (hull[:, None] + margin * chart.scale(hull)[:, None, None] * circle).reshape(-1, 2)
-    ring = around[ConvexHull(around).vertices]
+    ring = around[scipy.spatial.ConvexHull(around).vertices]
     ring = np.roll(ring, -(ring @ circle[0]).argmax(), axis=0)
     ring = np.vstack([ring, ring[:1]])
     along = np.append(0, np.linalg.norm(np.diff(ring, axis=0), axis=1).cumsum())
@@ -105,7 +109,7 @@ def _border(chart: Chart, inside: Floats, knots: Floats, margin: float) -> Float
         return np.column_stack([np.interp(places, along, own) for own in ring.T])
 
     places, spherical = np.linspace(0, along[-1], 2000), chart.axes is not None
-    steps = KDTree(knots).query(in_space(chart.positions(at(places)), spherical))[0]
+    steps = scipy.spatial.KDTree(knots).query(in_space(chart.positions(at(places)), spherical))[0]
     steps = np.minimum(steps, min(2 * margin, _LONGEST_EDGE if spherical else np.inf))
     counted = (places[1] / np.minimum(steps * chart.scale(at(places)), along[-1] / 12)).cumsum()
     wanted = np.linspace(counted[0], counted[-1], int(np.ceil(counted[-1])), endpoint=False)
@@ -159,5 +163,5 @@ def spacing_at(mesh: Mesh, sites: Floats) -> float:
 
 def knots_in(mesh: Mesh, sites: Floats) -> int:
     """How many vertices are the nearest one to some record."""
-    nearest = KDTree(mesh.in_space(mesh.vertices)).query(mesh.in_space(sites))[1]
+    nearest = scipy.spatial.KDTree(mesh.in_space(mesh.vertices)).query(mesh.in_space(sites))[1]
     return len(np.unique(nearest))

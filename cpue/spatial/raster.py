@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from cpue.model.arrays import Floats
 from cpue.prepare.positions import in_one_piece, lattice_step
@@ -56,7 +56,11 @@ def raster_over(cells: Floats, names: tuple[str, str], in_degrees: bool) -> Rast
     low, span = near.min(axis=0), np.ptp(near, axis=0)
     if not size.all() or (span > _MOST_ACROSS * size).any():
         shape = np.array([np.cos(np.radians(np.median(cells[:, 1]))) if in_degrees else 1, 1])
-        apart = KDTree(cells * shape).query(cells * shape, [2])[0] if len(cells) > 1 else 1
+        apart = (
+            scipy.spatial.KDTree(cells * shape).query(cells * shape, [2])[0]
+            if len(cells) > 1
+            else 1
+        )
         size = np.maximum(1.5 * np.median(apart) / shape, span / _MOST_ACROSS)
     east, north = (
         a + b * (np.arange(round(c / b) + 2) - 0.5) for a, b, c in zip(low, size, span, strict=True)

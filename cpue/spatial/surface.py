@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import Delaunay, KDTree
+import scipy
 
 from cpue.model.arrays import Floats, Integers
 from cpue.model.fields.mesh import EARTH_RADIUS, on_sphere
@@ -82,7 +82,7 @@ class Chart:
             number = np.arange(400) + 0.5
             spiral = np.column_stack([137.508 * number, np.degrees(np.arcsin(number / 200 - 1))])
             tried = on_sphere(spiral) / EARTH_RADIUS
-            up = -tried[KDTree(points).query(tried)[0].argmax()]
+            up = -tried[scipy.spatial.KDTree(points).query(tried)[0].argmax()]
         east = np.cross([1e-12, 0, 1], up)
         axes = np.array([east, np.cross(up, east), up])
         return cls(axes / np.linalg.norm(axes, axis=1, keepdims=True))
@@ -107,14 +107,14 @@ class Chart:
         return 1 + (flat**2).sum(axis=1) / (2 * EARTH_RADIUS) ** 2
 
 
-def triangulation(points: Floats) -> tuple[Delaunay, Floats]:
+def triangulation(points: Floats) -> "tuple[scipy.spatial.Delaunay, Floats]":
     """Of the points less the origin that comes with it.
 
     A square has two diagonals. A slight, fixed shake chooses, so that rounding does not.
     """
     shake = np.random.default_rng(0).uniform(-1e-8, 1e-8, points.shape)
     origin = points.mean(axis=0)
-    return Delaunay(points - origin + shake * np.ptp(points, axis=0).max()), origin
+    return scipy.spatial.Delaunay(points - origin + shake * np.ptp(points, axis=0).max()), origin
 
 
 def circumcircles(points: Floats, triangles: Integers) -> tuple[Floats, Floats]:

@@ -44,7 +44,9 @@ def format_column(column: pd.Series, specification: str | None = None) -> list[s
             decimals = min(3 - math.floor(math.log10(sizes.max())), 6)
             decimals = max(0, decimals, 1 - math.floor(math.log10(sizes.min())))
             specification = f",.{0 if (sizes == sizes.round()).all() else decimals}f"
-    return [_written_out(format_value(value, specification), specification) for value in column]
+    return [
+        _written_out(format_value(value, specification), specification) for value in column.tolist()
+    ]
 
 
 def _written_out(text: str, specification: str | None) -> str:

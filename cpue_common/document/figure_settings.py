@@ -55,11 +55,12 @@ class FigureSettings(Settings):
         return cls.parse({**(defaults or {}), **keys})
 
 
+_DEFAULTS = FigureSettings.model_construct()
 _current: ContextVar[FigureSettings | None] = ContextVar("figure_settings", default=None)
 
 
 def figure_settings() -> FigureSettings:
-    return _current.get() or FigureSettings.model_construct()
+    return _current.get() or _DEFAULTS
 
 
 @contextmanager

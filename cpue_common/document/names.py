@@ -71,8 +71,11 @@ def series_names(name: str, table: pd.DataFrame, *, years: bool) -> Iterator[tup
     by = [column for column in before if column not in time] * bool(table.duplicated(time).any())
     if table.duplicated([*by, *time]).any():
         return
-    for levels, rows in table.groupby(by, observed=True) if by else [((), table)]:
-        records = (rows.dropna(subset=ranked) if ranked else rows).to_dict("records")
+    every = table.to_dict("records")
+    groups = table.groupby(by, observed=True).indices if by else {(): range(len(every))}
+    for key, places in groups.items():
+        levels, rows = key if isinstance(key, tuple) else (key,), [every[place] for place in places]
+        records = [row for row in rows if not (ranked and pd.isna(row[ranked]))]
         chosen = dict(zip(("last", "previous"), records[::-1], strict=False))
         if records:
             chosen["first"] = records[0]
@@ -80,7 +83,7 @@ def series_names(name: str, table: pd.DataFrame, *, years: bool) -> Iterator[tup
             chosen["highest"] = max(records, key=lambda row: row[ranked])
             chosen["lowest"] = min(records, key=lambda row: row[ranked])
         if years:
-            chosen |= {"-".join(str(row[t]) for t in time): row for row in rows.to_dict("records")}
+            chosen |= {"-".join(str(row[t]) for t in time): row for row in rows}
         for when, row in chosen.items():
             for column, value in row.items():
                 yield ".".join(map(str, (name, *levels, when, column))), value

@@ -90,14 +90,15 @@ class Paper:
         return dict(itertools.chain(names.result_names(self.report.results), series))
 
 
-def number(report: Report) -> Paper:
+def number(report: Report, *, cells: bool = True) -> Paper:
+    """Without `cells`, the tables are named but not set."""
     errors: list[InputError] = []
     if report.settings.text:
         from cpue_common.document.manuscript import read_manuscript, with_manuscript
 
         report, errors = with_manuscript(report, read_manuscript(report.settings.text))
     with use_figure_settings(report.settings):
-        return _Numbering(Paper(report, errors=errors)).finish()
+        return _Numbering(Paper(report, errors=errors), cells).finish()
 
 
 def safe_name(name: str) -> str:
@@ -106,8 +107,8 @@ def safe_name(name: str) -> str:
 
 
 class _Numbering:
-    def __init__(self, paper: Paper) -> None:
-        self.paper, self.report = paper, paper.report
+    def __init__(self, paper: Paper, cells: bool) -> None:
+        self.paper, self.report, self.cells = paper, paper.report, cells
         self.counts: Counter[str] = Counter()
         self.anchors = (f"n{count}" for count in itertools.count(1))
         self.in_appendix = False
@@ -224,6 +225,7 @@ class _Numbering:
             self.paper.figures[name] = block
         elif isinstance(block, Table):
             self.paper.tables[name] = block
+        if isinstance(block, Table) and self.cells:
             grid, rows = _grid(block)
             cut = words("document.cut", shown=len(grid.rows), rows=rows, file=f"tables/{name}.csv")
             item = replace(item, grid=grid, remark=cut * (rows > len(grid.rows)))
@@ -327,10 +329,14 @@ def _without_floats(items: list[Item]) -> list[Item]:
 def _grid(table: Table) -> tuple[Grid, int]:
     """The cells that are shown, and the number of rows that there are."""
     view = table.frame if table.view is None else table.view
-    shown = view.head(table.most_rows)
     # A column of notes without any note only takes up room.
-    blank = [name for name, cells in shown.items() if len(cells) and set(map(str, cells)) == {""}]
-    shown = shown.drop(columns=blank)
+    shown = {
+        name: cells
+        for name, cells in (
+            view if len(view) <= table.most_rows else view.head(table.most_rows)
+        ).items()
+        if set(map(str, cells.tolist())) != {""}
+    }
     verdicts = {
         name: dict(zip((True, False), pair.split("|"), strict=True))
         for name, pair in headings("document.verdict").items()
@@ -338,10 +344,10 @@ def _grid(table: Table) -> tuple[Grid, int]:
     }
     for name, own in (verdicts | dict(table.wording)).items():
         if name in shown:
-            shown = shown.assign(**{name: [own.get(code, code) for code in shown[name]]})
+            shown[name] = pd.Series([own.get(code, code) for code in shown[name].tolist()])
     columns = [
         [
-            [Span(text, link=quote(path or ""))]
+            [Span(text, link=quote(path) if path else "")]
             for text, path in zip(
                 format_column(cells, table.formats.get(name)),
                 itertools.chain(table.links.get(name, ()), itertools.repeat("")),
@@ -350,8 +356,8 @@ def _grid(table: Table) -> tuple[Grid, int]:
         ]
         for name, cells in shown.items()
     ]
-    labels = [[Span(table.labels.get(name) or column_label(name))] for name in shown.columns]
-    numeric = [pd.api.types.is_numeric_dtype(dtype) for dtype in shown.dtypes]
+    labels = [[Span(table.labels.get(name) or column_label(name))] for name in shown]
+    numeric = [pd.api.types.is_numeric_dtype(cells) for cells in shown.values()]
     return Grid(labels, list(zip(*columns, strict=True)), numeric), len(view)
 
 

@@ -68,7 +68,7 @@ def draw_figures(figures: Mapping[str, Figure]) -> list[dict[str, bytes]]:
 def table_files(report: Report) -> dict[str, bytes]:
     """`tables/*.csv` alone. Nothing is drawn, and the authors' text is not read."""
     bare = replace(report, settings=report.settings.model_copy(update={"text": None}))
-    return _table_files(number(bare))
+    return _table_files(number(bare, cells=False))
 
 
 def check_early(

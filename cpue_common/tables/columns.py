@@ -130,7 +130,9 @@ def _plain_numbers(column: pa.ChunkedArray, settings: ReadSettings) -> np.ndarra
 
 def _too_long(values: np.ndarray) -> bool:
     """Whether floats would lose the last digits, as they do of long identifiers."""
-    return values.dtype.kind == "f" and bool((np.abs(values) >= _EXACT_WHOLES).any())
+    return values.dtype.kind == "f" and bool(
+        max(np.fmax.reduce(values, initial=0), -np.fmin.reduce(values, initial=0)) >= _EXACT_WHOLES
+    )
 
 
 def whole_if_all(values: np.ndarray) -> np.ndarray:

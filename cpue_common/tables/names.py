@@ -16,7 +16,7 @@ def find_column(
 
     Another letter case counts only where no column has the case given, and just one has another.
     """
-    names = list(columns)
+    names = columns.tolist() if hasattr(columns, "tolist") else list(columns)  # an Index is slow
     if name in names:
         return names[names.index(name)]
     folded = fold_name(name)

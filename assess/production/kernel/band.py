@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from assess.production.kernel.layout import Floats, inner_loop
+from assess.compiled import inner_loop
+from assess.production.kernel.layout import Floats
 
 
 @inner_loop

@@ -2,8 +2,9 @@
 
 import math
 
+from assess.compiled import inner_loop
 from assess.production.kernel.band import factorise, solve
-from assess.production.kernel.layout import SDB, SDC, SDF, Design, Floats, K, N, Work, inner_loop
+from assess.production.kernel.layout import SDB, SDC, SDF, Design, Floats, K, N, Work
 from assess.production.kernel.shared import Shared, couple, move_targets, solve_whole
 
 #: Columns of `Work.terms`. With z = log(B/K) and p = n - 1: (exp(p z) - 1) / p; F times the step;

@@ -12,6 +12,7 @@ value to second order, and the gradient through y.
 
 import math
 
+from assess.compiled import inner_loop
 from assess.production.kernel.band import invert
 from assess.production.kernel.joint import CURVE, ERROR, FISHING, SHARE, find_mode, solve_hessian
 from assess.production.kernel.layout import (
@@ -25,7 +26,6 @@ from assess.production.kernel.layout import (
     M,
     N,
     Work,
-    inner_loop,
 )
 from assess.production.kernel.shared import Shared, add_gradient, prepare, widen_inverse
 

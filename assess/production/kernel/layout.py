@@ -4,26 +4,15 @@ States alternate, log B and log F for each point of the time grid. A symmetric b
 rows: `band[i, d]` is the entry (i, i + d).
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 #: Places of the log parameters. After these come q of each index, then sdi of each index.
 M, K, N, SDB, SDF, SDC, FIRST_Q = range(7)
-
-
-def inner_loop(function: Function) -> Function:
-    """Compile as part of the caller, which must hold every array that the function uses.
-
-    Without a Python entry point or reference counts, it compiles in half the time.
-    """
-    return cast(Function, register_jitable(error_model="numpy", _nrt=False)(function))
 
 
 class Design(NamedTuple):

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from assess.compiled import compiled
+from assess.compiled import compiled, inner_loop
 from assess.production.kernel.laplace import marginal_density
-from assess.production.kernel.layout import Design, Floats, Work, inner_loop, new_work
+from assess.production.kernel.layout import Design, Floats, Work, new_work
 from assess.production.kernel.shared import Shared, new_shared
 
 # The approximation falls without bound where the inner Hessian turns singular. A search that has

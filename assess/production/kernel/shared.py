@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from assess.compiled import inner_loop
 from assess.production.kernel.band import solve
-from assess.production.kernel.layout import FIRST_Q, Design, Floats, Work, inner_loop
+from assess.production.kernel.layout import FIRST_Q, Design, Floats, Work
 
 
 class Shared(NamedTuple):

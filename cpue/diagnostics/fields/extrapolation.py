@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
+import scipy
 
 from cpue.index.builder import Estimate, build_index
 from cpue.model.arrays import Floats
@@ -21,7 +21,7 @@ def far_distance(fields: FittedFields, cells: Floats) -> float:
     that is less. But no less than a year's records would be apart if they were evenly spread, so
     that a survey of the whole ground is not taken for an extrapolation."""
     points = in_space(distinct(cells), fields.mesh.spherical)
-    side = np.median(KDTree(points).query(points, [2])[0]) if len(points) > 1 else 0
+    side = np.median(scipy.spatial.KDTree(points).query(points, [2])[0]) if len(points) > 1 else 0
     half = min(fields.ranges().values(), default=np.inf) / 2
     records = pd.DataFrame(fields.coordinates.of(fields.logbook))
     sites = records.assign(step=time_steps(fields.logbook)).drop_duplicates()["step"].value_counts()
@@ -39,7 +39,7 @@ def extrapolation(
     points, wanted = in_space(cells, spherical), time_steps(logbook, layout.groups.frame)
 
     def is_far(own: Floats) -> Floats:
-        tree = KDTree(in_space(distinct(own), spherical), balanced_tree=False)
+        tree = scipy.spatial.KDTree(in_space(distinct(own), spherical), balanced_tree=False)
         return ~(tree.query(points, distance_upper_bound=distance)[0] <= distance)
 
     fished = {step: is_far(positions[steps == step]) for step in np.unique(steps)}

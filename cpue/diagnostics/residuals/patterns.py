@@ -1,6 +1,6 @@
 """Residuals against the fitted values, each covariate, the year and area, and on a map."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special
 
 from cpue.diagnostics.residuals.sets import Residuals
-from cpue.diagnostics.view import Classes, LogbookView, means, quantile_classes, totals
+from cpue.diagnostics.view import Classes, LogbookView, quantile_classes, totals
 from cpue.model.arrays import Floats, Integers
 from cpue.model.model import Model
 from cpue_common.tables.names import find_column
@@ -71,26 +71,33 @@ def patterns(residuals: Residuals, against: Iterable[tuple[Classes, bool]]) -> l
     each = [(fitted, fitted.codes, True), *((c, c.codes[residuals.rows], i) for c, i in against)]
     found = []
     for classes, codes, inside in each:
-        table, effect, tail = _by_cell(residuals, codes, len(classes))
-        table.insert(0, "level", classes.labels)
-        quartiles = _quartiles(codes, len(classes), bins)
-        table[["lower_quartile", "median", "upper_quartile"]] = np.where(
-            table[["mean"]].isna(), np.nan, quartiles
+        cells, effect, tail = _by_cell(residuals, codes, len(classes))
+        quartiles = np.where(
+            np.isnan(cells["mean"]), np.nan, _quartiles(codes, len(classes), bins).T
         )
+        named = zip(("lower_quartile", "median", "upper_quartile"), quartiles, strict=True)
+        table = pd.DataFrame({"level": classes.labels, **cells, **dict(named)})
         found.append(
             Pattern(residuals.part, classes.name, inside, effect, tail, table, classes.centres)
         )
     return found
 
 
+def stacked(found: Sequence[Pattern]) -> pd.DataFrame:
+    """Their tables as one, with what each is `against`."""
+    table = pd.concat([own.table for own in found], ignore_index=True)
+    table.insert(0, "against", [own.against for own in found for _ in range(len(own.table))])
+    return table
+
+
 def by_year_and_area(residuals: Residuals, model: Model) -> Pattern | None:
     view = residuals.view
     if view.area is None or len(view.area) < 2:
         return None
-    cells = view.year.crossed(view.area)[residuals.rows]
-    table, effect, tail = _by_cell(residuals, cells, len(view.year) * len(view.area))
-    table.insert(0, "year", np.repeat(view.years, len(view.area)))
-    table.insert(1, "area", view.area.labels * len(view.year))
+    codes = view.year.crossed(view.area)[residuals.rows]
+    cells, effect, tail = _by_cell(residuals, codes, len(view.year) * len(view.area))
+    years, areas = np.repeat(view.years, len(view.area)), view.area.labels * len(view.year)
+    table = pd.DataFrame({"year": years, "area": areas, **cells})
     name = f"{view.year.name}:{view.area.name}"
     both = {view.year.name, view.area.name}
     inside = any(
@@ -104,29 +111,36 @@ def by_year_and_area(residuals: Residuals, model: Model) -> Pattern | None:
 
 def mean_by(residuals: Residuals, codes: Integers, size: int) -> pd.DataFrame:
     """`n` and `mean` for cells that are given for every row of the view."""
-    return _by_cell(residuals, codes[residuals.rows], size)[0]
+    return pd.DataFrame(_by_cell(residuals, codes[residuals.rows], size)[0])
 
 
-def _by_cell(residuals: Residuals, codes: Integers, size: int) -> tuple[pd.DataFrame, float, float]:
-    """Each cell's mean normal score, and a one-way analysis of variance."""
-    counts, scores = totals(codes, size), residuals.scores
-    used, n, mean = counts > 0, counts.sum(), means(codes, size, scores)
+def _by_cell(
+    residuals: Residuals, codes: Integers, size: int
+) -> tuple[dict[str, Floats], float, float]:
+    """Each cell's `n` and `mean` normal score, and a one-way analysis of variance."""
+    shifted, scores = np.add(codes, 1, dtype=np.intp), residuals.scores
+    counts = np.bincount(shifted, minlength=size + 1)[1:].astype(float)
+    used, n = counts > 0, counts.sum()
+    mean, tested = (
+        np.bincount(shifted, own, size + 1)[1:] / np.where(used, counts, np.nan)
+        for own in (scores, residuals.tested_scores)
+    )
     df, effect, tail = int(used.sum()) - 1, np.nan, np.nan
 
     def between(cell_means: Floats, values: Floats) -> float:
         centre = counts[used] @ cell_means[used] / n
-        total = (values if n == len(values) else values[codes >= 0]).var() * n
-        return float(counts[used] @ (cell_means[used] - centre) ** 2 / max(total, 1e-300))
+        values = values if n == len(values) else values[codes >= 0]
+        total = values @ values - n * centre**2
+        return float(counts[used] @ (cell_means[used] - centre) ** 2 / max(total, 1e-9 * n))
 
     if 0 < df < n - 1:
         effect = max(0.0, 1 - (1 - between(mean, scores)) * (n - 1) / (n - 1 - df))
-        share = between(means(codes, size, residuals.tested_scores), residuals.tested_scores)
+        share = between(tested, residuals.tested_scores)
         tail = float(special.betaincc(df / 2, (n - 1 - df) / 2, min(share, 1)))
     hidden = residuals.view.hidden(codes, size, residuals.rows) & used
     # Under masking, counts here could be taken from the totals of other tables.
     counted = np.where(used & (residuals.view.least_vessels > 1), np.nan, counts)
-    table = {"n": counted, "mean": np.where(hidden, np.nan, mean)}
-    return pd.DataFrame(table), effect, tail
+    return {"n": counted, "mean": np.where(hidden, np.nan, mean)}, effect, tail
 
 
 def _quartiles(codes: Integers, size: int, bins: Integers) -> Floats:

@@ -31,15 +31,17 @@ def simulate(
     the zero ratio is the observed number of zeros over the mean simulated number. Their p-values
     are DHARMa's, which take the parameters as known and so reject too seldom.
     """
-    below, not_above = np.zeros((2, len(y)))
+    below, not_above = np.zeros((2, len(y)), dtype=np.int32)
     variances, zeros = [], []
     # A stream each: a rounding error that changes one draw then changes no other simulation.
     for stream in rng.spawn(times):
         values = draw(stream)
         below += values < y
         not_above += values <= y
-        variances.append((values - mean).var())
         zeros.append(np.count_nonzero(values == 0))
+        errors = values - mean
+        errors -= errors.sum() / len(y)
+        variances.append(errors @ errors / len(y))
     residuals = (below + rng.random(len(y)) * (not_above - below)) / times
     dispersion = _against(float((y - mean).var()), np.array(variances))
     zero = _against(float((y == 0).sum()), np.array(zeros)) if has_zeros else (np.nan,) * 2

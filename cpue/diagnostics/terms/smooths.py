@@ -2,8 +2,8 @@
 
 import numpy as np
 import pandas as pd
+import scipy
 from scipy import linalg
-from scipy.spatial import KDTree
 
 from cpue.model.arrays import Flags, Floats, Integers
 from cpue.model.matrices.aliasing import eliminate, independent, unit_scaled
@@ -89,7 +89,7 @@ def shaken(points: Floats, rng: np.random.Generator) -> Floats:
 
 def neighbours(points: Floats, count: int, of: Flags | slice = slice(None)) -> Integers:
     """The `count` nearest other points of each."""
-    tree = KDTree(points, leafsize=32, compact_nodes=False, balanced_tree=False)
+    tree = scipy.spatial.KDTree(points, leafsize=32, compact_nodes=False, balanced_tree=False)
     return tree.query(points[of], list(range(2, count + 2)))[1]
 
 

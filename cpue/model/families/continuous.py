@@ -1,13 +1,15 @@
 """The normal and Gamma distributions."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from cpue.model.arrays import Floats
-from cpue.model.families.family import Adjustment, Family, Observations
+from cpue.model.families.family import Adjustment, Family, Observations, Sampler
 from cpue.model.families.links import Link
 
 # An exact fit has no dispersion, and the likelihood must stay finite all the same.
@@ -47,7 +49,10 @@ class Gaussian(Family):
         return upper, upper
 
     def draw(self, mean: Floats, random: np.random.Generator, precision: Any = 1) -> Floats:
-        return random.normal(mean, np.sqrt(self.dispersion / precision))
+        return self.sampler(mean, precision)(random)
+
+    def sampler(self, mean: Floats, precision: Any = 1) -> Sampler:
+        return partial(_normal, mean, np.sqrt(self.dispersion / precision))
 
     def estimate(self, data: Observations, eta: Floats, adjustment: Adjustment) -> Self:
         residual = data.y - eta
@@ -57,6 +62,10 @@ class Gaussian(Family):
 
     def start(self, data: Observations) -> Floats:
         return data.y
+
+
+def _normal(mean: Floats, sd: Floats, random: np.random.Generator) -> Floats:
+    return mean + sd * random.standard_normal(mean.shape)
 
 
 @dataclass(frozen=True)
@@ -109,4 +118,4 @@ class Gamma(Family):
         if misfit < 1e-10 * data.count * precision.mean():
             return replace(self, dispersion=max(misfit / data.count, _LEAST_DISPERSION))
         guess = np.log(misfit / (data.count - adjustment.free))
-        return replace(self, dispersion=np.exp(optimize.brentq(score, guess - 20, guess + 1)))
+        return replace(self, dispersion=np.exp(scipy.optimize.brentq(score, guess - 20, guess + 1)))

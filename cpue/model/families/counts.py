@@ -6,7 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from cpue.model.arrays import Floats
 from cpue.model.families.family import Adjustment, Family, Observations, Parameter, bin_means
@@ -169,7 +170,7 @@ class NegativeBinomial(Family):
         low, high = self.shape_bounds
         if score(high) >= 0 or score(low) <= 0:
             return self.with_shape(high if score(high) >= 0 else low)
-        return self.with_shape(optimize.brentq(score, low, high, xtol=1e-10))
+        return self.with_shape(scipy.optimize.brentq(score, low, high, xtol=1e-10))
 
 
 @dataclass(frozen=True)

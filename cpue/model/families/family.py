@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from cpue.model.arrays import Flags, Floats, Integers, pieces
 from cpue.model.families.links import Link, inverse
+
+Sampler = Callable[[np.random.Generator], Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -203,6 +205,10 @@ class Family(ABC):
 
     @abstractmethod
     def draw(self, mean: Floats, random: np.random.Generator, precision: Any = 1) -> Floats: ...
+
+    def sampler(self, mean: Floats, precision: Any = 1) -> Sampler:
+        """`draw` for many simulations, with whatever they share worked out once."""
+        return partial(self.draw, mean, precision=precision)
 
     def estimate(self, data: Observations, eta: Floats, adjustment: Adjustment) -> Self:
         """The family with its parameters at their best for this linear predictor."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -9,7 +10,14 @@ import pandas as pd
 from scipy import special
 
 from cpue.model.arrays import Floats, Integers
-from cpue.model.families.family import Adjustment, Family, Observations, Parameter, bin_means
+from cpue.model.families.family import (
+    Adjustment,
+    Family,
+    Observations,
+    Parameter,
+    Sampler,
+    bin_means,
+)
 from cpue.model.families.tweedie_distribution import distribution_function
 from cpue.model.newton import by_differences, minimise
 
@@ -37,16 +45,18 @@ def log_series(log_y: Floats, power: float, dispersion: Floats | float) -> Float
     result = np.empty(len(log_y))
     for start in range(0, len(log_y), _ROWS_AT_ONCE):
         rows = slice(start, start + _ROWS_AT_ONCE)
-        j = first[rows, None] + stride[rows, None] * np.arange(counts[rows].max())
-        if (largest := j[:, -1].max()) < j.size:
+        j = first[rows] + stride[rows] * np.arange(counts[rows].max())[:, None]
+        if (largest := j[-1].max()) < j.size:
             every = np.arange(largest + 1)
-            divisor = (special.gammaln(every + 1) + special.gammaln(shape * every))[j.astype(int)]
+            divisor = (special.gammaln(every + 1) + special.gammaln(shape * every)).take(
+                j.astype(int)
+            )
         else:
             divisor = special.gammaln(j + 1) + special.gammaln(shape * j)
-        terms = j * log_z[rows, None] - divisor
-        top = terms.max(axis=1)
-        terms -= top[:, None]
-        result[rows] = top + np.log(stride[rows] * np.exp(np.maximum(terms, -60)).sum(axis=1))
+        terms = j * log_z[rows] - divisor
+        terms -= (top := terms.max(axis=0))
+        np.exp(np.maximum(terms, -60, out=terms), out=terms)
+        result[rows] = top + np.log(stride[rows] * terms.sum(axis=0))
     return result
 
 
@@ -119,10 +129,15 @@ class Tweedie(Family):
     def _kernel(self, y: Floats, mean: Floats) -> Floats:
         above, below = self.power - 1, 2 - self.power
         with np.errstate(divide="ignore", invalid="ignore"):
-            return np.where(y > 0, y * mean**-above / above, 0) + mean**below / below
+            power = np.exp(below * np.log(mean))  # `**` takes twice as long
+            return (
+                np.where(y > 0, np.where(mean > 0, y * power / mean, np.inf) / above, 0)
+                + power / below
+            )
 
     def deviance(self, y: Floats, mean: Floats) -> Floats:
-        return 2 * (self._kernel(y, mean) - self._kernel(y, y))
+        below = 2 - self.power
+        return 2 * (self._kernel(y, mean) - y**below / (below * (self.power - 1)))
 
     def log_density(self, y: Floats, mean: Floats, precision: Floats | None = None) -> Floats:
         dispersion = self.dispersion / (1 if precision is None else precision)
@@ -140,10 +155,13 @@ class Tweedie(Family):
         return np.where(y > 0, upper, 0), upper
 
     def draw(self, mean: Floats, random: np.random.Generator, precision: Any = 1) -> Floats:
+        return self.sampler(mean, precision)(random)
+
+    def sampler(self, mean: Floats, precision: Any = 1) -> Sampler:
         power, dispersion = self.power, self.dispersion / precision
-        shoals = random.poisson(mean ** (2 - power) / (dispersion * (2 - power)))
-        scale = dispersion * (power - 1) * mean ** (power - 1)
-        return random.gamma(shoals * (2 - power) / (power - 1), scale)
+        shoals = mean ** (2 - power) / (dispersion * (2 - power))
+        scale, shape = dispersion * (power - 1) * mean ** (power - 1), (2 - power) / (power - 1)
+        return partial(_summed_shoals, shoals, shape, scale)
 
     def estimate(self, data: Observations, eta: Floats, adjustment: Adjustment) -> Self:
         held = self.fixed or not adjustment.seeks_shape
@@ -180,6 +198,12 @@ class Tweedie(Family):
         high = np.array([np.inf, POWER_BOUNDS[1] * _POWER_SCALE])
         best = minimise(by_differences(loss), start, (low[:size], high[:size]), 1e-8)
         return replace(self, dispersion=float(np.exp(best[0])), power=power_at(best))
+
+
+def _summed_shoals(
+    shoals: Floats, shape: float, scale: Floats, random: np.random.Generator
+) -> Floats:
+    return scale * random.standard_gamma(shape * random.poisson(shoals))
 
 
 def _on_nodes(x: Floats) -> tuple[Floats, Integers, list[Floats]]:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy
 from scipy import sparse
-from scipy.spatial import KDTree
 
 from cpue.model.arrays import Floats, Integers
 
@@ -88,7 +88,7 @@ class Mesh:
         """Each position's triangle, -1 outside the mesh, and its weights on the three corners."""
         points, inverses = self.in_space(positions), np.linalg.inv(self.corners)
         found, weights = np.full(len(points), -1), np.zeros((len(points), 3))
-        centres = KDTree(self.corners.mean(axis=1))
+        centres = scipy.spatial.KDTree(self.corners.mean(axis=1))
         # A position is nearly always in one of the few triangles whose centres are nearest.
         # Each round tries the nearer ones again, as the order of ties changes with the count.
         for count in sorted({min(own, len(inverses)) for own in (1, 4, 32, len(inverses))}):

@@ -174,6 +174,8 @@ class DirectPosterior(Posterior):
         return head.toarray() - tail @ self._factor.shares, tail
 
     def covariance_of(self, forms: Matrix) -> Floats:
+        if not len(self._factor.diagonal):
+            return self.dispersion * (forms @ (forms @ self._factor.inverse).T)
         head, tail = self._reduced(forms)
         within = as_dense(tail.multiply(1 / self._factor.diagonal) @ tail.T)
         return self.dispersion * (head @ self._factor.inverse @ head.T + within)

@@ -7,7 +7,7 @@ that is absent from most depths. Here the marginal likelihood itself must improv
 from dataclasses import replace
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from cpue.model.arrays import Floats
 from cpue.model.families.family import Observations
@@ -63,8 +63,10 @@ def search(design: Design, data: Observations, smoothness: Smoothness, start: So
         low, high = np.r_[low, ends[0]], np.r_[high, ends[1]]
         point = np.r_[point, stretch * (start.family.shape or 0)]
     options = {"gtol": 1e-5, "ftol": 1e-14, "maxfun": 300, "maxcor": 30}
-    bounds = optimize.Bounds(low, high)
-    optimize.minimize(evaluate, point, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+    bounds = scipy.optimize.Bounds(low, high)
+    scipy.optimize.minimize(
+        evaluate, point, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+    )
     if not np.isfinite(least):
         return replace(best, iterations=steps)
     point = np.r_[best.log_lambda, [stretch * (best.family.shape or 0)] * shape]

@@ -21,6 +21,8 @@ from cpue.model.matrices.gram import Factor, Gram
 _LARGEST_TABLE = 1_200_000
 _CELLS_AT_ONCE = 1_000_000
 _CACHED_POINTS = 10_000
+#: Of a basis, whose products then stay in the cache.
+_FEW_ROWS = 2000
 #: The least size of a strip that is worth a dense product.
 _STRIP_POINTS, _STRIP_COLUMNS = 50, 4
 
@@ -89,6 +91,14 @@ class Block:
                 return None
             found.append((points, columns, own[:, columns].toarray()))
         return found
+
+    def take(self, rows: Integers) -> Block:
+        """A sample leaves behind the points that it lacks, where those are many."""
+        index = self.index.take(rows)
+        if not 0 < len(rows) < self.points or self.points < _CACHED_POINTS:
+            return replace(self, index=index)
+        used, index = np.unique(index, return_inverse=True)
+        return Block(index, _rows(self.basis, used), self.columns)
 
     def sums(self, values: Floats) -> Floats:
         """The total of `values` at each point."""
@@ -267,9 +277,9 @@ class Design:
         return row_products(reduced, factor.inverse, reduced) + 1 / factor.diagonal[self.groups]
 
     def take(self, rows: Integers | Flags) -> Design:
-        blocks = tuple(replace(block, index=block.index[rows]) for block in self.blocks)
-        count = int(rows.sum()) if rows.dtype == bool else len(rows)
-        return Design(blocks, count, self.width, self.wide and self.wide.take(rows))
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows
+        blocks = tuple(block.take(rows) for block in self.blocks)
+        return Design(blocks, len(rows), self.width, self.wide and self.wide.take(rows))
 
     def select(self, kept: Flags) -> Design:
         """Only the columns that are `kept`, among which are all those of the groups."""
@@ -316,7 +326,9 @@ def _narrowed(block: Block, order: Integers) -> Integers:
 
 def _square(block: Block, sums: Floats) -> Floats:
     if block.is_dense:
-        return (block.transposed * sums) @ block.basis
+        few = (slice(start, start + _FEW_ROWS) for start in range(0, block.points, _FEW_ROWS))
+        each = ((block.basis[rows].T * sums[rows]) @ block.basis[rows] for rows in few)
+        return sum(each, np.zeros((len(block.columns),) * 2))
     basis, width = block.basis, len(block.columns)
     if block.pairs is not None:
         rows, cells, products = block.pairs
@@ -379,8 +391,15 @@ def _own_products(block: Block, middle: Floats) -> Floats:
 
 def _paired(left: Matrix, down: Integers, middle: Floats, right: Matrix, up: Integers) -> Floats:
     """For each pair of a row of `left` and one of `right`, their product through `middle`."""
-    result, step = np.empty(len(down)), max(1, _CELLS_AT_ONCE // max(1, *middle.shape))
+    result, step = np.empty(len(down)), _FEW_ROWS
+    # Where rows share their points, each point is turned once.
+    shared = left.shape[0] < len(down) and left.shape[0] * middle.shape[1] <= _LARGEST_TABLE
+    every = left @ middle if shared else None
     for rows in (slice(start, start + step) for start in range(0, len(down), step)):
-        turned = left[down[rows]] @ middle
-        result[rows] = np.einsum("ij,ij->i", turned, as_dense(right[up[rows]]))
+        turned = _rows(left, down[rows]) @ middle if every is None else _rows(every, down[rows])
+        result[rows] = np.einsum("ij,ij->i", turned, as_dense(_rows(right, up[rows])))
     return result
+
+
+def _rows(matrix: Matrix, places: Integers) -> Matrix:
+    return matrix.take(places, axis=0) if isinstance(matrix, np.ndarray) else matrix[places]

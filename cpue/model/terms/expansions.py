@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import scipy
 from numpy.polynomial import legendre
-from scipy.interpolate import BSpline
 
 from cpue.expressions import arguments
 from cpue.expressions.evaluator import value_of
@@ -177,11 +177,11 @@ def _b_splines(
     _require_values(x, degree := _whole("degree", degree))
     found = np.pad(_knots(x, df, knots, degree + intercept, boundary_knots), degree, mode="edge")
     each = np.eye(len(found) - degree - 1)
-    basis = functools.partial(_along, BSpline(found, each, degree))
+    basis = functools.partial(_along, scipy.interpolate.BSpline(found, each, degree))
     return Expansion(basis, each[:, 1 - intercept :])
 
 
-def _along(curves: BSpline, points: Floats) -> Floats:
+def _along(curves: "scipy.interpolate.BSpline", points: Floats) -> Floats:
     return curves(points[:, 0])
 
 

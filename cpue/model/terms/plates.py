@@ -10,12 +10,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 from scipy import linalg, special
-from scipy.sparse.linalg import eigsh
-from scipy.spatial.distance import cdist
+from scipy.linalg import blas
+from scipy.sparse.linalg import LinearOperator, eigsh
 
 from cpue.model.arrays import Floats, combinations, value_codes
-from cpue.model.terms.splines import Spline, natural
+from cpue.model.terms.splines import Natural, Spline
 
 _ROWS_AT_ONCE = 64
 
@@ -33,12 +34,19 @@ class _Plate:
 
     def __call__(self, points: Floats) -> Floats:
         index, examples = combinations([value_codes(x) for x in points.T], len(points))
-        distinct = self.place(points[examples])
-        rough = [
-            self.kernel(distinct[start : start + _ROWS_AT_ONCE], self.knots) @ self.weights
-            for start in range(0, len(distinct), _ROWS_AT_ONCE)
-        ]
-        return np.hstack([np.vstack(rough), self.flat(distinct)])[index]
+        # Binned points come in this order, and each only once.
+        as_given = len(examples) == len(points) and (np.diff(index) == 1).all()
+        distinct, rough = self.place(points[examples]), self.weights.shape[1]
+        values = np.empty((len(distinct), rough + (flat := self.flat(distinct)).shape[1]))
+        for rows in _few_rows(len(distinct)):
+            values[rows, :rough] = self.kernel(distinct[rows], self.knots) @ self.weights
+        values[:, rough:] = flat
+        return values if as_given else values[index]
+
+
+def _few_rows(count: int) -> list[slice]:
+    """So few that their kernel stays in the cache."""
+    return [slice(start, start + _ROWS_AT_ONCE) for start in range(0, count, _ROWS_AT_ONCE)]
 
 
 def thin_plate_order(dimension: int, order: int | None) -> int:
@@ -60,7 +68,7 @@ def thin_plate(
         return spline
     # On a line these are natural cubic splines, which are far quicker to evaluate as such.
     apart = np.diff(plate.knots[:, 0], prepend=-np.inf) > 1e-6
-    return replace(spline, basis=natural(points[apart, 0], at_knots[apart]))
+    return replace(spline, basis=Natural(points[apart, 0], at_knots[apart]))
 
 
 def on_sphere(points: Floats, size: int, order: int, counts: Floats | None = None) -> Spline:
@@ -79,22 +87,29 @@ def _truncated(
     """
     count, flat = len(plate.knots), plate.flat(plate.knots)
     root = np.ones((count, 1)) if counts is None else np.sqrt(counts)[:, None]
-    kernel = plate.kernel(plate.knots, plate.knots)
-    kernel *= root
-    kernel *= root.T
+    # Only its upper triangle is filled, and read.
+    kernel = np.zeros((count, count), order="F")
+    for rows in _few_rows(count):
+        own = plate.kernel(plate.knots[rows], plate.knots[: rows.stop])
+        kernel.T[rows, : rows.stop] = (
+            own if counts is None else own * root[rows] * root[: rows.stop].T
+        )
     vectors = np.eye(size)
     if count > size:
         if count < 8 * size:
-            values, vectors = linalg.eigh(kernel)
+            values, vectors = linalg.eigh(kernel, lower=False)
         else:
-            values, vectors = eigsh(kernel, size, v0=np.cos(np.arange(count) ** 2), tol=1e-12)
+            times = LinearOperator(
+                kernel.shape, functools.partial(blas.dsymv, 1, kernel), dtype=float
+            )
+            values, vectors = eigsh(times, size, v0=np.cos(np.arange(count) ** 2), tol=1e-12)
         leading = np.argsort(-np.abs(values))[:size]
         leading = leading[np.argsort(-values[leading])]
         values, vectors = values[leading], vectors[:, leading]
     free = flat.shape[1]
     allowed = linalg.qr((vectors.T @ (root * flat))[pivots])[0][:, free:][pivots, pivots]
     weights = vectors @ allowed
-    rough = kernel @ weights
+    rough = blas.dsymm(1, kernel, weights)
     penalty = (allowed.T * values) @ allowed if count > size else weights.T @ rough
     spline = Spline(
         replace(plate, weights=weights * root), np.pad(penalty, (0, free)), free, scaled=True
@@ -114,8 +129,12 @@ def _monomials(points: Floats, order: int) -> Floats:
 
 
 def _plane_kernel(points: Floats, knots: Floats, order: int) -> Floats:
-    squared, power = cdist(points, knots, "sqeuclidean"), 2 * order - points.shape[1]
-    squared += 0 if power % 2 else 1e-300
+    power = 2 * order - points.shape[1]
+    if power < 2:  # its root would show the rounding errors of the product below
+        return -scipy.spatial.distance.cdist(points, knots)
+    first = np.column_stack([points, (points**2).sum(axis=1), np.ones(len(points))])
+    squared = first @ np.vstack([-2 * knots.T, np.ones(len(knots)), (knots**2).sum(axis=1)])
+    np.maximum(squared, 1e-300, out=squared)
     factor = np.sqrt(squared) if power % 2 else np.log(squared)
     for _ in range(power // 2):
         factor *= squared
@@ -135,9 +154,9 @@ def _sphere_kernel(points: Floats, knots: Floats, order: int) -> Floats:
     (1981), up to a constant factor.
     """
     if order < 0:
-        chord = cdist(points, knots)
+        chord = scipy.spatial.distance.cdist(points, knots)
         return -chord if order == -2 else special.xlogy(chord**2, chord)
-    haversine = np.minimum(cdist(points, knots, "sqeuclidean") / 4, 1)
+    haversine = np.minimum(scipy.spatial.distance.cdist(points, knots, "sqeuclidean") / 4, 1)
     if order == 0:
         return 1 - np.pi**2 / 6 + special.spence(haversine)
     # Her integrals of u^n / sqrt(u^2 - 4 w u + 4 w) from 0 to 1, by their recurrence in n.

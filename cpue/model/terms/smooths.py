@@ -35,7 +35,7 @@ class _Curve:
     #: The covariates, the basis and its turn.
     margins: tuple[tuple[tuple[Variable, ...], Callable[[Floats], Floats], Floats], ...]
     turn: Floats | None = None
-    centre: Floats | float = 0.0
+    centre: Floats | None = None
 
     def __call__(self, values: ValuesByVariable) -> Floats:
         return self.of(
@@ -47,7 +47,8 @@ class _Curve:
 
     def of(self, margins: Sequence[Floats]) -> Floats:
         product = functools.reduce(Entries.times, map(Entries.dense, margins)).values
-        return (product if self.turn is None else product @ self.turn) - self.centre
+        product = product if self.turn is None else product @ self.turn
+        return product if self.centre is None else product - self.centre
 
 
 @dataclass(frozen=True, eq=False)
@@ -188,8 +189,8 @@ def learn_smooth(
     if centred:
         turn, roughness = _constrained(shares @ columns, roughness, sheared=term.kind != "t2")
         columns = columns @ turn
-        curve = replace(curve, turn=turn, centre=shares @ columns)
-        columns -= curve.centre
+        curve = replace(curve, turn=turn, centre=(centre := shares @ columns))
+        columns -= centre
     roughness, held = _penalties(term, roughness * units[:, None], select)
     variables = (*covariates, *factors, *([by] if by else []))
     common = term, variables, covariates, curve

@@ -21,7 +21,7 @@ def table(
 def _view(frame: pd.DataFrame) -> pd.DataFrame:
     """Without columns of zeros, and without Type III tests that only repeat those of Type II."""
     idle = [name for name in ("aliased", "zero_share") if name in frame and not frame[name].any()]
-    frame = frame.drop(columns=idle)
+    frame = frame.drop(columns=idle) if idle else frame
     if "type" not in frame:
         return frame
     same = [name for name in ("part", "term", "df", "deviance") if name in frame]

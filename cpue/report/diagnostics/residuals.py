@@ -32,11 +32,12 @@ def _outcome(found: Diagnosis) -> Iterator[str]:
     if (tests := found.table("residual_tests")).empty:
         return
     yield said("residuals.shown")
-    if len(ratio := tests.query("part == 'model' and test == 'dispersion'")["effect"].dropna()):
+    whole = (tests["part"] == "model") & (tests["test"] == "dispersion")
+    if len(ratio := tests["effect"][whole].dropna()):
         yield said("residuals.dispersion", ratio=ratio.iloc[0])
     if any(pattern.table["mean"].notna().any() for pattern in found.patterns):
         yield said("residuals.patterns")
-    checks = list(residual_checks(found))
+    checks = residual_checks(found)
     if titles := [check.title for check in checks if check.status in ("warn", "fail")]:
         yield said("residuals.flagged", titles=titles)
     elif all(check.status == "pass" for check in checks):
