@@ -66,19 +66,22 @@ def run_steadily(biology: Biology, curve: Curve, f: Array, recruits: float, fact
     lag, below = int(biology.ages[0]), len(biology.ages) - 1
     steady, survival = biology.per_recruit(f)[:, 0], np.exp(-f - biology.natural_mortality)[:, 0]
     per_fish = biology.spawning_weight(f)[:, 0]
-    spawned: list[float | Array] = [recruits * steady @ per_fish] * lag
-    # Latest first: the rows from `row` on are the recruitments behind each age.
-    born = np.full((len(factors) + below, factors.shape[1]), recruits)
-    oldest = born[0] * steady[-1]
+    # Latest first: the rows from `row` on are the recruitments behind each age. Once a row has
+    # reached the oldest age, it takes in those that are left of the row before.
+    born = np.empty((len(factors) + below + 1, factors.shape[1]))
+    born[len(factors) :] = recruits
     entering, staying = steady[-2] * survival[-2], survival[-1] * biology.plus_group
-    weights = (steady * per_fish)[1:-1]
+    born[-1] /= 1 - min(staying, 1 - 1e-12)
+    alive = np.append(steady[:-1], entering)
+    weights = alive * per_fish
+    spawned: list[float | Array] = [recruits * steady @ per_fish] * lag
     for row, factor in zip(range(len(factors) - 1, -1, -1), factors, strict=True):
-        oldest = oldest * staying + born[row + below] * entering
-        older = weights @ born[row + 1 : row + below] + per_fish[-1] * oldest
-        np.multiply(curve(spawned.pop(0) if lag else older), factor, out=born[row])
+        ages = born[row : row + below + 1]
+        ages[-1] += staying * born[row + below + 1]
+        np.multiply(curve(spawned.pop(0) if lag else weights[1:] @ ages[1:]), factor, out=ages[0])
         if lag:
-            spawned.append(older + per_fish[0] * born[row])
-    return Year(biology, np.vstack([born[:below] * steady[:-1, None], oldest]), f)
+            spawned.append(weights @ ages)
+    return Year(biology, born[: below + 1] * alive[:, None], f)
 
 
 def run_forward(

@@ -236,7 +236,7 @@ def _residuals(found: Diagnosis, residuals: Residuals, rng: np.random.Generator)
     view, part = residuals.view, residuals.part
 
     def add(name: str, table: pd.DataFrame) -> None:
-        found.add(name, pd.DataFrame({"part": part, **dict(table.items())}))
+        found.add(name, pd.DataFrame({"part": pd.Series(part, table.index), **dict(table.items())}))
 
     with found.attempt("residual_tests"):
         add("residual_simulation", pd.DataFrame([residuals.simulated]))

@@ -3,7 +3,6 @@
 import html
 import re
 from xml.etree.ElementTree import Element, tostring
-from xml.sax.saxutils import escape, quoteattr
 
 _TAGS = re.compile(r"m(ath|i|n|o|text|space|row|style|frac|sqrt|root|su[bp]|subsup|table|tr|td)")
 _LIMITS = ("mover", "munder", "munderover")
@@ -65,7 +64,7 @@ def _tag(name: str, *content: str) -> str:
 
 
 def _value(name: str, value: str) -> str:
-    return f"<m:{name} m:val={quoteattr(value)}/>"
+    return f'<m:{name} m:val="{html.escape(value)}"/>'
 
 
 def _row(nodes: list[Element]) -> str:
@@ -104,7 +103,7 @@ def _sum(sign: Element, term: list[Element]) -> str:
 
 def _run(text: str, look: str = "") -> str:
     font = '<w:rPr><w:rFonts w:ascii="Cambria Math" w:hAnsi="Cambria Math"/></w:rPr>'
-    content = f'<m:t xml:space="preserve">{escape(text)}</m:t>'
+    content = f'<m:t xml:space="preserve">{html.escape(text, quote=False)}</m:t>'
     return _tag("r", _tag("rPr", look) if look else "", font, content)
 
 

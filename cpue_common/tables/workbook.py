@@ -30,10 +30,13 @@ _FILLED_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]*(?<!/)>')
 def read_workbook(content: bytes, settings: ReadSettings, path: Path) -> Grid:
     from python_calamine import CalamineError, CalamineWorkbook
 
+    # An OpenDocument file starts with this member, and calamine reads no merged cells from it.
+    merges = content[30:38] != b"mimetype"
     try:
         if content.startswith(b"PK"):
             _check_size(content, path)
-        sheet = _chosen_sheet(CalamineWorkbook.from_filelike(io.BytesIO(content)), settings, path)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        sheet = _chosen_sheet(book, settings, path, merges)
         limits.check_shape(sheet.total_height, sheet.total_width, path, sheet=True)
         rows = sheet.to_python(skip_empty_area=False)
         formulas = uncalculated_cells(content, sheet.name) if content.startswith(b"PK") else {}
@@ -47,7 +50,7 @@ def read_workbook(content: bytes, settings: ReadSettings, path: Path) -> Grid:
         if not formulas:
             raise
         raise _uncalculated(min(map(min, formulas.values())), None, path) from None
-    ranges = sheet.merged_cell_ranges or ()
+    ranges = sheet.merged_cell_ranges if merges else ()
     if merged := sorted({first + 1 for (first, _), (last, _) in ranges if above <= first < last}):
         warn(Finding("tables.merged_cells", file=path.name, lines=merged))
     return grid
@@ -83,15 +86,15 @@ def _uncalculated(row: int, column: str | None, path: Path) -> InputError:
     return InputError(cause, file=path, row=row, column=column, remedy=remedy)
 
 
-def _chosen_sheet(book: Any, settings: ReadSettings, path: Path) -> Any:
+def _chosen_sheet(book: Any, settings: ReadSettings, path: Path, merges: bool) -> Any:
     if settings.sheet is not None:
         name = find_column(book.sheet_names, settings.sheet)
         if name is None:
             remedy = suggest(settings.sheet, book.sheet_names, "Sheets")
             raise InputError(f"no sheet '{settings.sheet}'", file=path, remedy=remedy)
-        return book.get_sheet_by_name(name)
+        return book.get_sheet_by_name(name, load_merged_cells=merges)
     shown = [
-        book.get_sheet_by_name(about.name)
+        book.get_sheet_by_name(about.name, load_merged_cells=merges)
         for about in book.sheets_metadata
         if str(about.typ).endswith("WorkSheet") and str(about.visible).endswith(".Visible")
     ]

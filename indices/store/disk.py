@@ -13,8 +13,6 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from cpue_common.errors import InputError
 from cpue_common.files import json_bytes, move, write_atomically
 from indices.index_files import FORMAT, read_record
@@ -87,6 +85,8 @@ class Disk:
             raise InputError("this is a file, not a store", file=self.root, remedy="Give a folder.")
         if (self.root / MARKER).exists():
             read_record(self.root / MARKER)
+        from filelock import FileLock, Timeout  # brings asyncio, which no reader needs
+
         try:
             self._work.mkdir(parents=True, exist_ok=True)
             with FileLock(self._work / "lock", timeout=_SECONDS_TO_WAIT):

@@ -2,6 +2,7 @@
 
 import contextlib
 import gzip
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -133,3 +134,15 @@ def test_formulas_with_their_values(tmp_path):
             if place:
                 sheet.write_formula(place, 3, row[3], None, value)
     assert read_table(tmp_path / "book.xlsx")["cpue"].tolist() == [2, 0]
+
+
+def test_an_opendocument_sheet(tmp_path):
+    text = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'
+    number = '<table:table-cell office:value-type="float" office:value="{}"/>'
+    cells = [(text * 2).format("year", "catch"), *map((number * 2).format, (2010, 2011), (4, 0.5))]
+    rows = "".join(f"<table:table-row>{own}</table:table-row>" for own in cells)
+    with zipfile.ZipFile(tmp_path / "book.ods", "w") as book:
+        book.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        book.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        book.writestr("content.xml", f'<table:table table:name="a">{rows}</table:table>')
+    assert read_table(tmp_path / "book.ods")["catch"].tolist() == [4, 0.5]
