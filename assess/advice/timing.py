@@ -1,14 +1,17 @@
 """What hangs on the timing of an index that states none."""
 
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 from assess.findings import age_range, not_checked
 from assess.index_series import IndexSeries
-from assess.production.result import ProductionResult
 from assess.vpa.fit import VpaFit
 from assess.vpa.refits import with_timings
 from cpue_common.errors import CpueError, collect_warnings
 from cpue_common.findings import Finding
+
+if TYPE_CHECKING:
+    from assess.production.result import ProductionResult
 
 _KIND = "advice.advice_timing"
 #: When a fishery that runs all year is, on average.
@@ -49,13 +52,13 @@ def _spawning_time(vpa: VpaFit) -> float:
     return round(float(by_m or by_f), 3)
 
 
-def other_production_timings(stock: ProductionResult) -> dict[str, float]:
+def other_production_timings(stock: "ProductionResult") -> dict[str, float]:
     """Mid-year for each index that states none. At an annual step that is the year's start too."""
     steps = next(iter(stock.fits.values())).model.steps
     return {one.name: _MID_YEAR for one in _unstated(stock.data.series)} if steps > 1 else {}
 
 
-def check_production_timing(stock: ProductionResult, beta: float | None) -> Finding:
+def check_production_timing(stock: "ProductionResult", beta: float | None) -> Finding:
     if not (timings := other_production_timings(stock)):
         return Finding(f"{_KIND}.{'annual' if _unstated(stock.series) else 'stated'}", "pass")
     if not stock.converged:

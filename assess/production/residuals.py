@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-import scipy
 from scipy import special
 
 from assess.production.kernel.layout import FIRST_Q, SDC
@@ -91,10 +90,10 @@ def one_step_tests(residuals: pd.DataFrame) -> pd.DataFrame:
         if n > _LAGS + 1 and centred.any():
             lags = np.array([centred[k:] @ centred[:-k] for k in range(1, _LAGS + 1)])
             scores = np.sqrt(n) * lags / (centred @ centred)
-            row["bias_p"] = scipy.stats.ttest_1samp(values, 0).pvalue
+            row["bias_p"] = 2 * special.stdtr(n - 1, -abs(values.mean()) * np.sqrt(n) / row["sd"])
             row["normality_p"] = residual_tests(series)["normality_p"].iloc[0]
-            row["portmanteau_p"] = scipy.stats.chi2.sf(scores @ scores, _LAGS - 1)
-            row["single_lag_p"] = 2 * scipy.stats.norm.sf(np.abs(scores).max())
+            row["portmanteau_p"] = special.chdtrc(_LAGS - 1, scores @ scores)
+            row["single_lag_p"] = 2 * special.ndtr(-np.abs(scores).max())
         rows.append(row)
     tests = ["bias_p", "normality_p", "portmanteau_p", "single_lag_p"]
     return pd.DataFrame(rows, columns=["kind", "index", "n", "sd", *tests])

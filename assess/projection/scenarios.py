@@ -76,17 +76,19 @@ def yearly_table(
     interval: float,
 ) -> pd.DataFrame:
     """The means of `run_scenario`'s runs, with their bands and probabilities."""
-    tail = (1 - interval) / 2
+    ends = (1 + np.array([-interval, interval])) / 2 * (future.factors.shape[1] - 1)
+    below, above = np.floor(ends).astype(int), np.ceil(ends).astype(int)
     columns: dict[str, Any] = {"rule": scenario.rule, "level": scenario.level, "year": future.years}
     for name in BANDED:
-        # Sorting is several times faster than numpy's own selection.
-        lower, upper = np.quantile(np.sort(runs[name]), [tail, 1 - tail], axis=1)
+        # As `np.quantile`, whose selection is several times slower than sorting.
+        ordered = np.sort(runs[name])
+        lower, upper = (ordered[:, below] + ends % 1 * (ordered[:, above] - ordered[:, below])).T
         columns |= {name: runs[name].mean(axis=1), f"{name}_lower": lower, f"{name}_upper": upper}
     columns["f_fmsy"] = columns["f"] / points["fmsy"]
     columns["f_over_current"] = columns["f"] / future.basis.current_f
     for name in ("target", "limit", "ban"):
-        above = (runs["ssb"] > points[name]).mean(axis=1)
-        columns[f"p_{name}"] = np.nan if np.isnan(points[name]) else above
+        share = (runs["ssb"] > points[name]).mean(axis=1)
+        columns[f"p_{name}"] = np.nan if np.isnan(points[name]) else share
     return pd.DataFrame(columns | {"p_short": runs["short"].mean(axis=1)})
 
 

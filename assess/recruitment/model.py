@@ -34,9 +34,15 @@ class Model:
         return self.regime if name in self.by_regime else 0 * self.regime
 
     @cached_property
-    def _members(self) -> dict[str, list[NDArray[np.intp]]]:
+    def _members(self) -> dict[str, list[NDArray[np.intp] | slice]]:
+        """The years that take each of a parameter's values."""
         groups = {name: self.groups(name) for name in ("a", "b", "gamma", "sd")}
-        return {n: [np.flatnonzero(g == k) for k in range(g.max() + 1)] for n, g in groups.items()}
+        return {
+            name: [np.flatnonzero(own == k) for k in range(own.max() + 1)]
+            if own.any()
+            else [slice(None)]
+            for name, own in groups.items()
+        }
 
     @cached_property
     def searched(self) -> list[tuple[str, float, float]]:
@@ -76,17 +82,19 @@ class Model:
         """Every parameter's value and the residual, points by years."""
         low, width, columns = self._layout
         values = low + width * points
-        found = {name: values[:, where] for name, where in columns.items()}
+        found = {name: values.take(where, axis=1) for name, where in columns.items()}
         for name in {"b", "gamma"} & set(found):
             found[name] = np.exp(found[name])
         raw = self.log_recruits - np.log(
             shape(self.curve, self.ssb, found["b"], found.get("gamma"))
         )
-        log_a = found.get("a", np.zeros_like(raw))
+        log_a = found["a"] if "a" in found else np.zeros(raw.shape)
         if "rho" in found:
-            rho = found["rho"][:, :1]
-            ones, white = (innovations(e, rho, self.years)[0] for e in (np.ones_like(raw), raw))
-            log_a += ((ones * white).sum(axis=1) / (ones * ones).sum(axis=1))[:, None]
+            both = np.ones((2, *raw.shape))
+            both[1] = raw
+            (ones, white), found["factor"] = innovations(both, found["rho"][:, :1], self.years)
+            level = (np.vecdot(ones, white) / np.vecdot(ones, ones))[:, None]
+            log_a, found["white"] = log_a + level, white - level * ones
         else:
             for rows in self._members["a"]:
                 log_a[:, rows] += _centre(raw[:, rows], self.loss)[:, None]
@@ -96,11 +104,12 @@ class Model:
         """-lnL of the log recruits."""
         found = self._by_year(points)
         if "rho" in found:
-            return autoregressive_objective(found["residual"], found["rho"][:, :1], self.years)
+            return _normal_objective(found["white"], found["factor"])
         total = np.zeros(len(points))
         for rows in self._members["sd"]:
-            errors, n = found["residual"][:, rows], len(rows)
+            errors = found["residual"][:, rows]
             if self.loss == "L1":
+                n = errors.shape[1]
                 total += n * (np.log(2 * np.abs(errors).sum(axis=1) / n + 1e-12) + 1)
             else:
                 total += _normal_objective(errors)
@@ -128,7 +137,7 @@ class Model:
         best, reach = 0.0, LARGEST_RHO
         for _ in range(5):
             grid = np.clip(best + np.linspace(-reach, reach, 41), -LARGEST_RHO, LARGEST_RHO)
-            values = autoregressive_objective(errors[None], grid[:, None], self.years)
+            values = _normal_objective(*innovations(errors[None], grid[:, None], self.years))
             best, reach = float(grid[values.argmin()]), reach / 20
         return best
 
@@ -141,9 +150,11 @@ def _centre(values: Array, loss: Loss) -> Array:
     return (ordered[:, (n - 1) // 2] + ordered[:, n // 2]) / 2
 
 
-def _normal_objective(errors: Array) -> Array:
+def _normal_objective(errors: Array, factors: Array | None = None) -> Array:
+    """Of independent errors, which `factors` scaled to one variance."""
     n = errors.shape[1]
-    return n / 2 * (np.log(2 * np.pi * (errors * errors).sum(axis=1) / n + 1e-24) + 1)
+    value = n / 2 * (np.log(np.vecdot(errors, errors) * (2 * np.pi / n) + 1e-24) + 1)
+    return value if factors is None else value - np.log(factors).sum(axis=1)
 
 
 def innovations(errors: Array, rho: Array, years: NDArray[np.int64]) -> tuple[Array, Array]:
@@ -155,10 +166,5 @@ def innovations(errors: Array, rho: Array, years: NDArray[np.int64]) -> tuple[Ar
     carried[:, 1:] = rho ** (years[1:] - years[:-1])
     factors = np.sqrt((1 - rho * rho) / (1 - carried * carried))
     white = errors * factors
-    white[:, 1:] -= (carried * factors)[:, 1:] * errors[:, :-1]
+    white[..., 1:] -= (carried * factors)[:, 1:] * errors[..., :-1]
     return white, factors
-
-
-def autoregressive_objective(errors: Array, rho: Array, years: NDArray[np.int64]) -> Array:
-    white, factors = innovations(errors, rho, years)
-    return _normal_objective(white) - np.log(factors).sum(axis=1)

@@ -53,8 +53,8 @@ def main(arguments: list[str] | None = None) -> None:
         allow_forking()
         # At its exit Python would search every module's objects for garbage, for 0.3 s.
         atexit.register(gc.freeze)
-    # Imports and figures make many small objects, and collecting often costs a tenth of a run.
-    gc.set_threshold(50_000)
+    # Imports make half a million objects that all stay, and searching them costs a tenth of a run.
+    gc.set_threshold(1_000_000)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # A CP932 console lacks some characters, and that must not end a finished run.
