@@ -36,8 +36,10 @@ def check_cells(result: OperatingModel) -> tuple[Finding, Finding, Finding]:
     failed = _cells(result, lambda fit: not fit.minimum.converged)
     # The weights go to the cells that converged, if there are any.
     unweighted = result.grid.converged.any() and not result.grid.converged.all()
-    weights = Finding("operating_model.no_weight", "note") if unweighted else None
-    facts = {"gradient": gradient, "limit": GRADIENT_TOLERANCE, "weights": weights}
+    sequel = [Finding("operating_model.no_weight", "note")] if unweighted else []
+    if endless := _cells(result, lambda fit: fit.minimum.runaway):
+        sequel.append(Finding("operating_model.runaway", "note", cells=endless))
+    facts = {"gradient": gradient, "limit": GRADIENT_TOLERANCE, "sequel": sequel}
     bound = list(dict.fromkeys(name for fit in _fits(result) for name in fit.on_bound))
     return (
         _line("converged", "fail", failed, **facts),

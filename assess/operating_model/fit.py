@@ -15,6 +15,9 @@ from assess.operating_model.part_settings import Estimate
 from assess.operating_model.problem import Problem
 from cpue_common.errors import InputError
 
+#: The least that the objective must rise with a stock e times as large, for B0 to be estimated.
+_LEAST_RISE = 0.01
+
 
 @dataclass(frozen=True, eq=False)
 class WarmStart:
@@ -97,12 +100,22 @@ def fit_cell(problem: Problem, warm: WarmStart | None = None) -> Fit:
 def find_mode(problem: Problem, warm: WarmStart | None = None) -> Minimum:
     """Descend from a neighbour's optimum where there is one, and otherwise, or on failure, cold."""
     function, box = differentiate(objective, problem.model), _box(problem)
-    iterations, found = problem.settings.max_iterations, []
+    found: list[Minimum] = []
+
+    def descend(start: Vector, transform: Vector | None = None) -> None:
+        own = minimise(function, start, box, transform, problem.settings.max_iterations)
+        larger = np.r_[own.point[0] + 1, own.point[1:]]
+        runaway = own.converged and function(larger)[0] < own.value + _LEAST_RISE
+        found.append(replace(own, runaway=bool(runaway)))
+
     if warm is not None and warm.labels == problem.layout.labels:
-        start = _best_size(function, warm.point, warm.point[0] + np.linspace(-0.7, 1.0, 35))
-        found.append(minimise(function, start, box, warm.transform, iterations))
+        sizes = warm.point[0] + np.linspace(-0.7, 1.0, 35)
+        descend(_best_size(function, warm.point, sizes), warm.transform)
     if not (found and found[0].converged):
-        found.append(minimise(function, _cold_start(function, problem), box, None, iterations))
+        descend(_cold_start(function, problem))
+    if found[-1].runaway:
+        # A long step can reach a stock that no catch dents, where B0 has no gradient to return by.
+        descend(_best_size(function, found[-1].point, _log_sizes(problem)))
     return min(found, key=lambda one: (not one.converged, one.value))
 
 
@@ -172,12 +185,16 @@ def _best_size(function: Differentiated, point: Vector, log_sizes: Vector) -> Ve
     return points[int(np.argmin(values))] if np.isfinite(min(values)) else points[-1]
 
 
-def _cold_start(function: Differentiated, problem: Problem) -> Vector:
+def _log_sizes(problem: Problem) -> Vector:
+    """Values of ln B0, from once to a thousand times the largest yearly catch."""
     stock = problem.model.stock
     # With a spawning exponent, B0 is not in the unit of the catch.
     scale = stock.spawning_output[0, -1] / stock.stock_weights[0, -1] or 1.0
-    sizes = np.log(scale * stock.catch.sum((1, 2)).max() * np.geomspace(1, 1000, 40))
-    start = _best_size(function, np.array(problem.layout.start), sizes)
+    return np.log(scale * stock.catch.sum((1, 2)).max() * np.geomspace(1, 1000, 40))
+
+
+def _cold_start(function: Differentiated, problem: Problem) -> Vector:
+    start = _best_size(function, np.array(problem.layout.start), _log_sizes(problem))
     start[0] += 0.3
     if not np.isfinite(function(start)[0]):
         remedy = "Check that catches and weights are in the same unit (`weight_scale`)."

@@ -45,10 +45,13 @@ class Minimum:
     value: float
     largest_gradient: float
     iterations: int
+    #: Whether it is flat only because it lies on the way to infinity.
+    runaway: bool = False
 
     @property
     def converged(self) -> bool:
-        return bool(np.isfinite(self.value) and self.largest_gradient < GRADIENT_TOLERANCE)
+        flat = np.isfinite(self.value) and self.largest_gradient < GRADIENT_TOLERANCE
+        return bool(flat and not self.runaway)
 
 
 def curvature(function: Differentiated, point: Vector) -> tuple[Vector, Vector]:

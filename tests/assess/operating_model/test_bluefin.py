@@ -11,10 +11,13 @@ import assess
 from assess.index_series import gather_series
 from assess.inputs.operating_model.problem import build_problem
 from assess.inputs.operating_model.tables import TableCache
+from assess.operating_model import fit as fit_module
+from assess.operating_model.checklist import check_cells
 from assess.operating_model.fit import describe, fit_cell, with_errors
 from assess.operating_model.grid import Grid
 from assess.operating_model.optimise import Minimum
 from assess.operating_model.projection import project
+from assess.operating_model.result import OperatingModel
 from assess.operating_model.settings import OperatingModelSettings, ProjectionSettings
 from cpue_common.errors import CpueWarning, InputError
 from cpue_common.study_file import read_toml
@@ -158,6 +161,28 @@ def test_central_fit_from_cold(central, expected, folder):
     archived = pd.read_csv(folder / "reference" / "ccsbt_archived_recruits.csv")
     both = fit.timeseries().merge(archived, on="year").query("1951 <= year <= 2003")
     assert np.log(both[["recruitment", "recruits"]]).corr().iloc[0, 1] == approx(0.987, abs=0.001)
+
+
+@pytest.fixture
+def from_an_endless_stock(central, monkeypatch):
+    """Where rounding sends one cold start in ten."""
+    start = central[0].minimum.point.copy()
+    start[0] += 20
+    monkeypatch.setattr(fit_module, "_cold_start", lambda *_: start)
+
+
+def test_a_search_returns_from_an_endless_stock(problem, expected, from_an_endless_stock):
+    found = fit_cell(problem({})).minimum
+    assert found.converged
+    assert found.value == approx(expected["central_fit_objective"]["value"], abs=0.02)
+
+
+def test_an_endless_stock_has_not_converged(problem, settings, from_an_endless_stock, monkeypatch):
+    monkeypatch.setattr(fit_module, "_best_size", lambda _, point, sizes: point)
+    fit = fit_cell(problem({}))
+    assert fit.minimum.largest_gradient < 0.01 and not fit.minimum.converged
+    result = OperatingModel(settings, fit, Grid({}, [()], [fit], np.ones(1)), None)
+    assert "converge: central. The data set no upper limit to B0" in str(check_cells(result)[0])
 
 
 @pytest.mark.parametrize(
