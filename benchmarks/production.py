@@ -139,7 +139,7 @@ def main(rscript: str) -> None:
             basis = f"side by side; objectives differ by {gap:.0e}"
         print(
             f"{name}, {steps} steps: {1000 * ours:.2f} ms; spict {1000 * peer:.0f} ms ({basis}); "
-            f"{peer / ours:.0f} times less (target {100 if steps == 1 else 10})",
+            f"{peer / ours:.0f} times less (target {150 if steps == 1 else 10})",
             flush=True,
         )
     models = {"model1": {}, "model2": {"priors": {"n": (2, 0.5), "r": (0.32, 0.5)}}}
