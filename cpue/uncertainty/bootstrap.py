@@ -107,6 +107,8 @@ def bootstrap_indices(
 ) -> list[Bootstrap]:
     """Several indices of one model. `rebuild` gives a replicate's values of all, end to end."""
     units, sizes = _units(model, settings)
+    if model.has_fields:
+        warn(Finding("bootstrap.fields"))
     ends = np.cumsum([len(index.table) for index in indices])
     seeds = np.random.SeedSequence([seed, 1981]).spawn(settings.replicates)
     batches = [seeds[start : start + _BATCH] for start in range(0, len(seeds), _BATCH)]

@@ -43,6 +43,11 @@ def test_blocks_are_alike_in_area_and_harder_to_predict_than_rows():
     assert blocks["n"] == 400 and blocks["log_density"] < rows["log_density"] - 0.05
 
 
+def test_a_bootstrap_says_that_it_holds_the_fields_fixed():
+    with pytest.warns(cpue.CpueWarning, match="holds the fields' variances and range fixed"):
+        fitted(yearly="off", formula="y ~ year").bootstrap(replicates=20)
+
+
 @pytest.mark.slow
 def test_selection_variants_and_peels():
     sections = {"selection": {}, "index_retrospective": {"peels": 1}, "diagnostics": OFF}
