@@ -96,8 +96,7 @@ def plot_residual_quantiles(frame: pd.DataFrame) -> Chart:
         style: dict[str, Any] = series_style(place) | {"linestyle": ""}
         axes.plot(expected, ordered / (rows["residual"].std() or 1), label=name, **style)
     ends = axes.x.limits()
-    axes.plot(ends, ends, color=GREY, linewidth=0.8)
-    axes.x.set_limits(*ends)
+    axes.scenery(np.column_stack([ends, ends]), filled=False, color=GREY, linewidth=0.8)
     axes.set(xlabel=say("Normal quantile", "正規分布の分位点"))
     axes.set(ylabel=say("Standardised residual", "標準化残差"))
     figure.add_legend("below", 4)

@@ -29,7 +29,7 @@ def plot_coverage(by_year: pd.DataFrame, turnover: pd.DataFrame) -> Chart:
     zeros = bool((by_year["zero_share"] > 0).any())
     figure, axes = panels(1 + zeros + (len(turnover) > 0), columns=3, height=2.3)
     table, (column, title) = every_year(by_year), amount_title(by_year)
-    axes[0].bar(table.index, table[column].fillna(0), 1)
+    axes[0].bar(table.index, table[column].fillna(0), 1, stairs=True)
     axes[0].set_title(title)
     if zeros:
         axes[1].plot(table.index, table["zero_share"], "o-")
@@ -38,8 +38,12 @@ def plot_coverage(by_year: pd.DataFrame, turnover: pd.DataFrame) -> Chart:
         axes[1].y.wording = percent
     if len(turnover):
         fleet, own = every_year(turnover).fillna(0), axes[-1]
-        own.bar(fleet.index, fleet["vessels"], 1, color=ORANGE, label=say("New", "新規"))
-        own.bar(fleet.index, fleet["returning"], 1, color=BLUE, label=say("Returning", "継続"))
+        layers = (
+            ("vessels", ORANGE, say("New", "新規")),
+            ("returning", BLUE, say("Returning", "継続")),
+        )
+        for counted, colour, label in layers:
+            own.bar(fleet.index, fleet[counted], 1, stairs=True, color=colour, label=label)
         own.set_title(say("Vessels", "隻数"))
         own.y.set_limits(0, 1.3 * fleet["vessels"].max())
         own.legend = Legend(own.entries(), "top", columns=2, size=8)

@@ -84,6 +84,8 @@ class Bars(Mark):
     upright: bool
     #: The look of those that end below their start, if it is another.
     falling: Look | None
+    #: Whether they stand side by side on zero, so that their heights say all.
+    stairs: bool = False
 
 
 @dataclass(eq=False)

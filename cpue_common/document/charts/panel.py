@@ -141,13 +141,14 @@ class Panel:
         *,
         upright: bool = True,
         falling: Colour | None = None,
+        stairs: bool = False,
         **look: Unpack[Look],
     ) -> None:
         """`falling` is the colour of those whose length is negative."""
         numbers = np.array(_numbers(place, length, width, start))
         place, length, width, start = numbers[:, np.isfinite(numbers).all(axis=0)]
         other = look | {"color": falling} if falling else None
-        self._add(Bars(look, place, width, start, start + length, upright, other), [], [])
+        self._add(Bars(look, place, width, start, start + length, upright, other, stairs), [], [])
         across, along = (self.x, self.y) if upright else (self.y, self.x)
         across.include(place - width / 2, place + width / 2)
         along.include(start, start + length, bases=[0])

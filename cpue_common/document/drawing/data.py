@@ -65,7 +65,10 @@ def _read(mark: Mark) -> Piece | None:
             moved |= {"y_end": y_end} if (y != y_end).any() else {}
             return "range", {"x": x, "y": y} | moved
         case Band(_, x, low, high):
+            x, low, high = np.array([x, low, high])[:, np.argsort(x, kind="stable")]
             return "band", {"x": x, "y": np.minimum(low, high), "y_end": np.maximum(low, high)}
+        case Bars(place=place, end=end, stairs=True):
+            return "bar", {"x": place, "y": end}
         case Bars(_, place, _, start, end, upright):
             across, along = "xy" if upright else "yx"
             return "bar", {across: place, along: start, f"{along}_end": end}
