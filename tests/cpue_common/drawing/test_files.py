@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from PIL import Image
 
+from cpue.report.figures.coverage import plot_coverage
 from cpue_common.document.charts import Axis, ColourScale, new_figure
 from cpue_common.document.charts.panel import ColourBar
 from cpue_common.document.drawing.files import figure_files
@@ -47,6 +48,17 @@ def test_the_data_are_what_is_drawn_and_no_more():
     assert list(cells["value"]) == [1, 2, 4, 5, 6]
     assert list(cells["x"][-3:]) == [NAMES[0], "'=south", "東"]
     assert "CPUE" in {text.text for text in ET.fromstring(made["svg"]).findall(".//{*}text")}
+
+
+def test_the_coverage_gives_each_years_amount_as_y():
+    by_year = pd.DataFrame({"year": [2001, 2002], "records": [30, 50], "zero_share": 0.0})
+    files = figure_files("coverage", lambda: plot_coverage(by_year, pd.DataFrame()))
+    data = pd.read_csv(io.BytesIO(files["csv"]))
+    assert data.drop(columns=["panel", "series"]).to_dict("list") == {
+        "drawn_as": ["bar", "bar"],
+        "x": [2001, 2002],
+        "y": [30, 50],
+    }
 
 
 def test_size_greys_labels_and_formats_are_settings():
