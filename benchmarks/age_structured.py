@@ -2,8 +2,7 @@
 
     python benchmarks/age_structured.py
 
-frasyr runs side by side if Rscript (or the program named in RSCRIPT) can load it. Otherwise the
-ratios are against its times as recorded on another run, and the output says so.
+It needs an Rscript with frasyr, on the path or named in RSCRIPT.
 """
 
 import os
@@ -30,8 +29,6 @@ from cpue.study.index_inputs import study_indices
 from cpue.study.schema import load_study
 
 TARGET = 100
-#: frasyr 2.2.0.3 on R 4.3.3, one thread of a two-core AMD EPYC virtual machine.
-RECORDED = {"pollock": 38.9, "retrospective": 15.6, "projection": 14.9}
 
 
 def inputs(name, changes):
@@ -70,13 +67,8 @@ def timed(work, repeats=7):
 
 
 def frasyr():
-    """Seconds and answer by task; empty where frasyr is not installed."""
-    program = shutil.which(os.environ.get("RSCRIPT", "Rscript"))
-    if (
-        not program
-        or subprocess.run([program, "-e", "library(frasyr)"], capture_output=True).returncode
-    ):
-        return {}
+    """Seconds and answer by task."""
+    program = shutil.which(os.environ.get("RSCRIPT", "Rscript")) or sys.exit("No Rscript found.")
     command = [program, Path(__file__).with_suffix(".R"), example_folders()["pollock"].parent]
     lines = subprocess.run(
         command, stdout=subprocess.PIPE, text=True, check=True
@@ -100,13 +92,10 @@ def main():
     with threadpool_limits(1):
         ours = {task: timed(work) for task, work in our_tasks().items()}
     peer = frasyr()
-    print(
-        "frasyr ran side by side." if peer else "frasyr is not installed: its times are recorded."
-    )
     print(f"{'task':<14}{'ours, s':>9}{'frasyr, s':>11}{'ratio':>8}   answers (target: {TARGET})")
     for task, (seconds, answer) in ours.items():
-        theirs, their_answer = peer.get(task, (RECORDED[task], None))
-        answers = f"{answer:.6g}" + (f" / {their_answer:.6g}" if peer else "")
+        theirs, their_answer = peer[task]
+        answers = f"{answer:.6g} / {their_answer:.6g}"
         print(f"{task:<14}{seconds:>9.4f}{theirs:>11.1f}{theirs / seconds:>8.0f}   {answers}")
     with tempfile.TemporaryDirectory() as cache:
         for name, state in (("pollock", "first run"), ("pollock", "warm"), ("anchovy", "warm")):

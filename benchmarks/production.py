@@ -2,9 +2,8 @@
 
 python benchmarks/production.py [RSCRIPT]
 
-spict runs side by side if RSCRIPT (by default `Rscript`) has it. Otherwise the ratios are to times
-recorded on another machine, and the output says so. spict's own three stocks are read from
-../shared where that exists.
+RSCRIPT (by default `Rscript`) needs spict. Its own three stocks are read from ../shared where that
+exists.
 
 Each side is timed on the call that a user makes, with the data in memory. Ours is
 `fit_production(catch, indices).summary()`, from a DataFrame and `Index` values to the table of
@@ -32,16 +31,9 @@ from assess.production.result import ProductionResult
 EXAMPLES = Path(__file__).resolve().parents[2] / "shared" / "stocks" / "spict-examples"
 SOHACHI = Path(str(files("cpue.examples"))) / "sohachi"
 TURNS = 3
-#: Seconds of spict 1.3.9 for a fit with standard errors, by stock and steps a year.
-RECORDED = {
-    ("albacore", 1): 0.10,
-    ("hake", 1): 0.16,
-    ("lobster", 1): 0.23,
-    ("albacore", 16): 3.1,
-    ("hake", 16): 2.6,
-    ("lobster", 16): 5.6,
-    ("sohachi", 1): 0.28,
-}
+#: Stocks, and steps a year.
+CASES = [(name, steps) for steps in (1, 16) for name in ("albacore", "hake", "lobster")]
+CASES += [("sohachi", 1)]
 SPICT = """
 suppressWarnings(suppressMessages(library(spict)))
 arguments <- commandArgs(TRUE)
@@ -83,16 +75,13 @@ def seconds(work: Callable[[], object], repeats: int) -> float:
     return statistics.median(times)
 
 
-def spict(rscript: str, source: Path, steps: int) -> tuple[float, float] | None:
-    """Seconds and objective; None where spict does not run."""
+def spict(rscript: str, source: Path, steps: int) -> tuple[float, float]:
+    """Seconds and objective."""
     with tempfile.TemporaryDirectory() as folder:
         script = Path(folder) / "fit.R"
         script.write_text(SPICT)
-        try:
-            command = [rscript, str(script), str(source), str(steps)]
-            done = subprocess.run(command, capture_output=True, text=True, check=True)
-        except (OSError, subprocess.CalledProcessError):
-            return None
+        command = [rscript, str(script), str(source), str(steps)]
+        done = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True)
     taken, objective = done.stdout.split()[-2:]
     return float(taken), float(objective)
 
@@ -116,7 +105,7 @@ def main(rscript: str) -> None:
     sohachi = sohachi_fitter()
     first = seconds(partial(sohachi, steps_per_year=1), 1)
     print(f"first call, which compiles unless that is cached: {first:.1f} s")
-    for (name, steps), recorded in RECORDED.items():
+    for name, steps in CASES:
         source, fit = SOHACHI, sohachi
         if name != "sohachi":
             if not (source := EXAMPLES / f"{name}.csv").exists():
@@ -132,11 +121,8 @@ def main(rscript: str) -> None:
             for _ in range(TURNS)
         ]
         ours = statistics.median(own for own, _ in turns)
-        peer, basis = recorded, "recorded on another machine"
-        if live := [theirs for _, theirs in turns if theirs]:
-            gap = abs(live[0][1] - fit().objective)
-            peer = statistics.median(taken for taken, _ in live)
-            basis = f"side by side; objectives differ by {gap:.0e}"
+        peer = statistics.median(taken for _, (taken, _) in turns)
+        basis = f"objectives differ by {abs(turns[0][1][1] - fit().objective):.0e}"
         print(
             f"{name}, {steps} steps: {1000 * ours:.2f} ms; spict {1000 * peer:.0f} ms ({basis}); "
             f"{peer / ours:.0f} times less (target {150 if steps == 1 else 10})",
