@@ -198,8 +198,10 @@ def _from_frame(frame: pd.DataFrame, settings: ReadSettings, path: Path | None =
         if frame[name].dtype == object and pd.api.types.infer_dtype(frame[name]) in _MEASURED:
             frame[name] = frame[name].mask(frame[name].isna()).astype(float)
         # A time stays as the clock of its own zone showed it, as it does in a text file.
-        if getattr(getattr(frame[name].dtype, "pyarrow_dtype", frame[name].dtype), "tz", None):
-            frame[name] = frame[name].dt.tz_localize(None)
+        held = getattr(frame[name].dtype, "pyarrow_dtype", frame[name].dtype)
+        if zone := getattr(held, "tz", None):
+            # Left in Arrow's type, pandas 2 would give the time in UTC.
+            frame[name] = frame[name].astype(pd.DatetimeTZDtype(tz=zone)).dt.tz_localize(None)
     return Table(frame, origin=origin, ambiguities=ambiguities)
 
 

@@ -48,7 +48,7 @@ def check_duplicates(
         rows = with_catch(rows)
         setting = _hashes(settings, rows)
         whole, caught = _hashes([setting, *others], rows), _hashes(catches, rows)
-        codes, names = pd.factorize(frame[year].array.take(rows))
+        codes, names = frame[year].array.take(rows).factorize()
         order = np.argsort(codes.astype(np.min_scalar_type(-len(names))), kind="stable")
         starts = np.searchsorted(codes[order], range(len(names) + 1))
         for name, start, stop in zip(names, starts, starts[1:], strict=False):
@@ -148,7 +148,7 @@ def _bits(cells: Any) -> np.ndarray:
     if isinstance(cells, pd.Categorical):
         return cells.codes
     plain = str(cells.dtype) in ("int64", "float64")
-    return np.asarray(cells) if plain else pd.factorize(cells)[0]
+    return np.asarray(cells) if plain else cells.factorize()[0]
 
 
 def _mixed(columns: list[np.ndarray], rows: int) -> np.ndarray:
