@@ -63,9 +63,7 @@ def dates(value: Value) -> Value:
             column = isinstance(value, pd.Series)
             plain = value.astype(_held(value)) if column else value
             found = pd.to_datetime(plain, format="ISO8601")
-            local = (found.dt if column else found).tz_localize(None)
-            # pandas 2 cannot compare Arrow's times with numpy's.
-            return local.astype("datetime64[us]") if column else local
+            return (found.dt if column else found).tz_localize(None)
     except ValueError:
         pass
     raise InputError("dates compare only with dates", remedy='Write them as "2010-04-30".')

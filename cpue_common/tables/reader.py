@@ -197,11 +197,12 @@ def _from_frame(frame: pd.DataFrame, settings: ReadSettings, path: Path | None =
         # Databases and Parquet give Decimals, which as objects would enter a model as a factor.
         if frame[name].dtype == object and pd.api.types.infer_dtype(frame[name]) in _MEASURED:
             frame[name] = frame[name].mask(frame[name].isna()).astype(float)
+        # pandas 2 cannot compare Arrow's times with numpy's, and takes their clock for UTC.
+        if isinstance(frame[name].dtype, pd.ArrowDtype) and frame[name].dtype.kind == "M":
+            frame[name] = pa.array(frame[name]).to_pandas(date_as_object=False).array
         # A time stays as the clock of its own zone showed it, as it does in a text file.
-        held = getattr(frame[name].dtype, "pyarrow_dtype", frame[name].dtype)
-        if zone := getattr(held, "tz", None):
-            # Left in Arrow's type, pandas 2 would give the time in UTC.
-            frame[name] = frame[name].astype(pd.DatetimeTZDtype(tz=zone)).dt.tz_localize(None)
+        if isinstance(frame[name].dtype, pd.DatetimeTZDtype):
+            frame[name] = frame[name].dt.tz_localize(None)
     return Table(frame, origin=origin, ambiguities=ambiguities)
 
 

@@ -165,7 +165,7 @@ def test_central_fit_from_cold(central, expected, folder):
 
 @pytest.fixture
 def from_an_endless_stock(central, monkeypatch):
-    """Where rounding sends one cold start in ten."""
+    """Where rounding sends a cold start now and then."""
     start = central[0].minimum.point.copy()
     start[0] += 20
     monkeypatch.setattr(fit_module, "_cold_start", lambda *_: start)

@@ -91,6 +91,15 @@ def test_a_time_zone_keeps_its_own_clock(tmp_path):
         assert prepare_logbook(keys, table=source).frame["year"].tolist() == [2011]
 
 
+@pytest.mark.parametrize("kind", ["timestamp[us, tz=Asia/Tokyo]", "timestamp[us]", "date32"])
+def test_arrow_dates_can_be_filtered_however_far_off(kind):
+    days = pd.Series(["2010-06-01", "2011-06-01", "9000-06-01"]).astype("datetime64[us]")
+    days = days.dt.tz_localize("Asia/Tokyo") if "tz" in kind else days
+    table = pd.DataFrame({"date": days.astype(f"{kind}[pyarrow]"), "year": [2010, 2011, 2012]})
+    keys = LogbookSettings(filters=["date < '2011-01-01'"])
+    assert prepare_logbook(keys, table=table).frame["year"].tolist() == [2010]
+
+
 ROWS = [["year", "catch", "hours", "cpue"], [2001, 4, 2, "=B2/C2"], [2002, 0, 3, "=B3/C3"]]
 
 
